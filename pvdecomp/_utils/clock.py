@@ -1,0 +1,71 @@
+"""Regular time grids."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# Nineteen years at one minute.
+MAX_GRID_LENGTH = 10_000_000
+
+
+def infer_step(index: pd.DatetimeIndex) -> pd.Timedelta:
+    """Return the commonest distance between neighbouring times."""
+    times = np.sort(index.as_unit("ns").asi8)
+    distances = np.diff(times)
+    steps, counts = np.unique(distances[distances > 0], return_counts=True)
+    if not len(steps):
+        raise ValueError("At least two different times are needed to tell the time step.")
+    return pd.Timedelta(int(steps[counts.argmax()]), "ns")
+
+
+def describe_step(step: pd.Timedelta) -> str:
+    """Write a duration as people say it."""
+    seconds = step.total_seconds()
+    for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds % size == 0:
+            return f"{seconds / size:g} {unit}"
+    return f"{seconds:g} s"
+
+
+def on_grid(data: Any, step: pd.Timedelta | None = None) -> Any:
+    """Put a Series or DataFrame on a regular grid in time order. Absent times become NaN."""
+    index = data.index
+    if not isinstance(index, pd.DatetimeIndex):
+        raise TypeError(
+            f"The data needs a DatetimeIndex, not a {type(index).__name__}. "
+            "Use read_plant, or set_index on a column parsed with pandas.to_datetime."
+        )
+    if index.hasnans:
+        raise ValueError("The index has missing times (NaT). Drop those rows.")
+    if index.has_duplicates:
+        raise ValueError(
+            f"The time {index[index.duplicated()][0]} occurs more than once. If daylight saving "
+            "repeats an hour, give the time zone (read_plant's timezone, or tz_localize); "
+            "otherwise drop the duplicates."
+        )
+    if not index.is_monotonic_increasing:
+        data = data.sort_index()
+        index = data.index
+    step = infer_step(index) if step is None else step
+    elapsed = index.as_unit("ns").asi8 - index[0].value
+    off_grid = elapsed % step.value != 0
+    if off_grid.any():
+        raise ValueError(
+            f"The time {index[off_grid][0]} is off the {describe_step(step)} grid that starts at "
+            f"{index[0]}. Resample the data to one step."
+        )
+    length = int(elapsed[-1] // step.value) + 1
+    if length == len(index):
+        return data
+    if length > MAX_GRID_LENGTH:
+        raise ValueError(
+            f"{index[0]} to {index[-1]} makes {length:,} steps of {describe_step(step)}; the "
+            f"limit is {MAX_GRID_LENGTH:,}. Look for a stray timestamp, or resample."
+        )
+    return data.reindex(make_grid(index[0], length, step).as_unit(index.unit).rename(index.name))
+
+
+def make_grid(start: pd.Timestamp, length: int, step: pd.Timedelta) -> pd.DatetimeIndex:
+    """Return ``length`` times that are ``step`` apart in elapsed time."""
+    return pd.date_range(start, periods=length, freq=step)

@@ -1,0 +1,80 @@
+"""Rows and targets for meta-estimators, which pass DataFrames on with their names."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_array, check_consistent_length
+from sklearn.utils.validation import validate_data
+
+from .typing import Estimator, Floats, Integers, Table, Target
+
+
+def check_table(estimator: Estimator, X: Table, *, reset: bool) -> Table:
+    """Record or compare the columns. A DataFrame stays one, and NaN is left to the learner."""
+    if isinstance(X, pd.DataFrame):
+        return validate_data(estimator, X, reset=reset, skip_check_array=True)
+    return validate_data(estimator, X, reset=reset, ensure_all_finite=False)
+
+
+def check_target(estimator: Estimator, X: Table, y: Target) -> Floats:
+    """Return ``y`` as floats of one or two dimensions. Some values may be missing, but not all."""
+    if y is None:
+        name = type(estimator).__name__
+        raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+    values = check_array(
+        y, ensure_2d=False, dtype=np.float64, ensure_all_finite="allow-nan", input_name="y"
+    )
+    check_consistent_length(X, values)
+    if not is_measured(values).any():
+        raise ValueError("Input y contains NaN in every row, so there is nothing to learn from.")
+    return values
+
+
+def check_weights(sample_weight: Any, n_rows: int) -> Floats | None:
+    """Return one weight per row, or ``None``."""
+    if sample_weight is None:
+        return None
+    weights = np.asarray(sample_weight, dtype=float)
+    if weights.ndim == 0:
+        weights = np.full(n_rows, weights)
+    if weights.shape != (n_rows,):
+        raise ValueError(f"sample_weight has shape {weights.shape}, but there are {n_rows} rows.")
+    return weights
+
+
+def is_measured(y: Floats) -> Any:
+    """Tell which rows have all their targets."""
+    return ~np.isnan(as_columns(y)).any(axis=1)
+
+
+def as_columns(y: Any) -> Floats:
+    """View one target or several as columns."""
+    values = np.asarray(y)
+    return values[:, None] if values.ndim == 1 else values
+
+
+def take_rows(data: Table, rows: Any) -> Table:
+    """Select rows by position."""
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return data.iloc[rows]
+    return (data if hasattr(data, "shape") else np.asarray(data))[rows]
+
+
+def time_order(*tables: Any) -> Integers:
+    """Return the row positions in time order, from the first table that has a DatetimeIndex."""
+    for table in tables:
+        index = getattr(table, "index", None)
+        if isinstance(index, pd.DatetimeIndex):
+            return np.asarray(index.argsort(kind="stable"))
+    first = tables[0]
+    return np.arange(first.shape[0] if hasattr(first, "shape") else len(first))
+
+
+def label_like(values: Floats, template: Target, rows: Any) -> Target:
+    """Give ``values`` the names and the index that ``template`` has at ``rows``, if it has any."""
+    if isinstance(template, pd.Series):
+        return pd.Series(values, index=template.index[rows], name=template.name)
+    if isinstance(template, pd.DataFrame):
+        return pd.DataFrame(values, index=template.index[rows], columns=template.columns)
+    return values

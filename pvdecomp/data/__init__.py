@@ -1,0 +1,1 @@
+from ._example import load_example
