@@ -1,0 +1,107 @@
+"""Complete ensemble EMD with adaptive noise, in its original and its improved form."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pvdecomp._utils.typing import Floats
+
+from ._kernel.sifting import StoppingRule, needs_sifting
+from ._noise import noise_modes, to_unit_spread, white_noise
+from ._sifting import NoiseAssistedDecomposer
+
+_ANY_THREE_EXTREMA = StoppingRule(1, rilling=False)
+
+
+class CEEMDAN(NoiseAssistedDecomposer):
+    """Complete ensemble EMD with adaptive noise, which averages first modes.
+
+    Follows Torres, Colominas, Schlotthauer and Flandrin, "A complete ensemble empirical mode
+    decomposition with adaptive noise". Stage 1 adds white noise, and stage k its mode k - 1 at
+    unit spread. PyEMD's class of this name is closer to :class:`ICEEMDAN`.
+    See :class:`BaseDecomposer` for the methods and fitted attributes.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        Columns of the result, the residue included. By default, as many as the signal has.
+    n_trials : int, default=100
+        Noisy copies to average.
+    noise_std : float, default=0.2
+        The noise's standard deviation, relative to that of what is left to decompose.
+    n_siftings : int, optional
+        Siftings for each mode. By default, Rilling's test decides.
+    max_siftings : int, default=100
+        The cap on Rilling's test.
+    random_state : int, RandomState or Generator, optional
+        Seeds the noise.
+    n_jobs : int, optional
+        Threads over trials; -1 for all cores. The result does not depend on it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> signal = np.sin(np.arange(300)) + np.sin(np.arange(300) / 12)
+    >>> components = CEEMDAN(5, random_state=0).decompose(signal)
+    >>> components.shape, np.allclose(components.sum(axis=1), signal)
+    ((300, 5), True)
+    """
+
+    def _unit_modes(self, signals: Floats, rule: StoppingRule, seed: int) -> Iterator[Floats]:
+        shape = (self.n_trials, signals.shape[1])
+        later_noise = noise_modes(*shape, seed, rule, self.n_jobs)
+        residues, active = signals, np.ones(len(signals), dtype=bool)
+        noise = white_noise(*shape, seed)
+        while True:
+            mode = self._mean_first_mode(residues, active, noise, rule)
+            yield mode
+            residues = residues - mode
+            active &= needs_sifting(residues, _ANY_THREE_EXTREMA)
+            if not active.any():
+                return
+            noise = to_unit_spread(next(later_noise)[0])
+
+
+class ICEEMDAN(NoiseAssistedDecomposer):
+    """Improved CEEMDAN, which averages local means and leaves less noise in the modes.
+
+    Follows Colominas, Schlotthauer and Torres, "Improved complete ensemble EMD: a suitable tool
+    for biomedical signal processing". Stage k adds the noise's mode k, which is scaled to unit
+    spread at stage 1 only. The residue may still oscillate.
+
+    Parameters
+    ----------
+    n_components, n_trials, noise_std, n_siftings, max_siftings, random_state, n_jobs
+        As for :class:`CEEMDAN`.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> frame = pd.DataFrame({"power": np.sin(np.arange(200) / 3)})
+    >>> decomposer = ICEEMDAN(3, random_state=0).set_output(transform="pandas")
+    >>> list(decomposer.fit_transform(frame))
+    ['power_imf1', 'power_imf2', 'power_residue']
+    """
+
+    def _unit_modes(self, signals: Floats, rule: StoppingRule, seed: int) -> Iterator[Floats]:
+        residues, active = signals, np.ones(len(signals), dtype=bool)
+        for noise in self._stage_noise(signals.shape[1], rule, seed):
+            # r - <M(r + noise)> is <E1(r + noise)> - <noise>, because M(x) = x - E1(x).
+            mean_noise = np.outer(active * self._noise_amplitudes(residues), noise.mean(axis=0))
+            mode = self._mean_first_mode(residues, active, noise, rule) - mean_noise
+            yield mode
+            residues = residues - mode
+            active &= needs_sifting(residues, rule)
+            if not active.any():
+                return
+
+    def _stage_noise(self, n_samples: int, rule: StoppingRule, seed: int) -> Iterator[Floats]:
+        """Yield each stage's noise. A trial out of modes gives its residue once, then nothing."""
+        had_mode = np.ones(self.n_trials, dtype=bool)
+        stages = noise_modes(self.n_trials, n_samples, seed, rule, self.n_jobs)
+        for stage, (noise, left) in enumerate(stages):
+            has_mode = noise.any(axis=1)
+            if (just_ended := had_mode & ~has_mode).any():
+                noise = np.where(just_ended[:, None], left, noise)
+            had_mode = has_mode
+            yield noise if stage else to_unit_spread(noise)

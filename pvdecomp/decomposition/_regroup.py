@@ -1,0 +1,118 @@
+"""Merging many components into a few bands."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import clone
+
+from pvdecomp._utils.random import seed_unseeded
+from pvdecomp._utils.typing import Floats, RandomState, Table
+from pvdecomp._utils.validation import check_choice, check_count
+
+from ._base import BaseDecomposer
+from ._ceemdan import ICEEMDAN
+from ._entropy import permutation_entropy, sample_entropy
+
+_ENTROPIES = {"sample": sample_entropy, "permutation": permutation_entropy}
+
+
+class EntropyRegrouper(BaseDecomposer):
+    """Sum neighbouring components of like entropy into a few bands.
+
+    Neighbours are merged by Ward's rule until ``n_components`` bands are left. ``fit`` fixes the
+    bands, so that every later window is regrouped in the same way.
+
+    Parameters
+    ----------
+    decomposer : decomposer, default=ICEEMDAN()
+        Gives the components to merge.
+    n_components : int, default=3
+        Bands. The last one holds the residue.
+    entropy : {"sample", "permutation"}, default="sample"
+        Sample entropy (runs of 2, within 0.2 standard deviations) or permutation entropy (of 3).
+    random_state : int, RandomState or Generator, optional
+        Seeds the decomposer, unless that has a seed.
+
+    Attributes
+    ----------
+    entropies_ : ndarray of shape (n_original_components,)
+        Each original component's entropy, averaged over the fitted columns.
+    bands_ : ndarray of shape (n_original_components,)
+        The band that each original component goes to.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> noise = np.random.default_rng(0).normal(size=(500, 1))
+    >>> regrouper = EntropyRegrouper(ICEEMDAN(6, random_state=0), n_components=3)
+    >>> regrouper.fit_transform(noise).shape, len(regrouper.bands_)
+    ((500, 3), 6)
+    """
+
+    n_components: int
+
+    def __init__(
+        self,
+        decomposer: BaseDecomposer | None = None,
+        n_components: int = 3,
+        *,
+        entropy: str = "sample",
+        random_state: RandomState = None,
+    ) -> None:
+        self.decomposer = decomposer
+        self.n_components = n_components
+        self.entropy = entropy
+        self.random_state = random_state
+
+    def fit(self, X: Table, y: None = None) -> Self:
+        """Choose the bands from X of shape (n_samples, n_series)."""
+        signals = self._remember(X)
+        self.decomposer_ = self._new_decomposer(self.seed_)
+        components = np.asarray(self.decomposer_.fit_transform(signals.T)).T
+        self.entropies_ = self._measure(components.reshape(len(signals), -1, signals.shape[1]))
+        self.bands_ = _merge_neighbours(self.entropies_, self.n_components)
+        self.n_components_ = self.n_components
+        return self
+
+    def fit_transform(self, X: Table, y: None = None) -> Table:
+        """Fit, and return each column's bands: (n_samples, n_series * n_components)."""
+        return self.fit(X).transform(X)
+
+    def _check_parameters(self) -> None:
+        check_count(self.n_components, "n_components")
+        check_choice(self.entropy, "entropy", _ENTROPIES)
+
+    def _new_decomposer(self, seed: int) -> BaseDecomposer:
+        return seed_unseeded(
+            ICEEMDAN() if self.decomposer is None else clone(self.decomposer), seed
+        )
+
+    def _measure(self, components: Floats) -> Floats:
+        return np.apply_along_axis(_ENTROPIES[self.entropy], 2, components).mean(axis=0)
+
+    def _recipe(self) -> tuple[Any, ...]:
+        return type(self), self.decomposer_._recipe(), self.bands_.tolist(), self.n_components
+
+    def _modes(self, signals: Floats, n_modes: int | None, seed: int) -> Iterator[Floats]:
+        if hasattr(self, "bands_"):
+            components, bands = self.decomposer_._decompose_rows(signals), self.bands_
+        else:
+            components = self._new_decomposer(seed)._decompose_rows(signals)
+            bands = _merge_neighbours(self._measure(components), self.n_components)
+        for band in range(bands.max()):
+            yield components[:, bands == band].sum(axis=1)
+
+
+def _merge_neighbours(entropies: Floats, n_bands: int) -> Any:
+    """Return each component's band."""
+    groups = [[value] for value in entropies]
+
+    def added_spread(i: int) -> float:
+        left, right = groups[i], groups[i + 1]
+        return float((np.mean(left) - np.mean(right)) ** 2 / (1 / len(left) + 1 / len(right)))
+
+    while len(groups) > n_bands:
+        i = min(range(len(groups) - 1), key=added_spread)
+        groups[i : i + 2] = [groups[i] + groups[i + 1]]
+    return np.repeat(np.arange(len(groups)), [len(group) for group in groups])

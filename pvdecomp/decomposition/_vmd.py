@@ -1,0 +1,116 @@
+"""Variational mode decomposition."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from pvdecomp._utils.typing import Floats
+from pvdecomp._utils.validation import check_count, check_number
+
+from ._base import BaseDecomposer
+from ._kernel.compiler import entry_point
+
+_MOST_MODES = 12
+_UNEXPLAINED = 0.01
+
+
+class VMD(BaseDecomposer):
+    """Variational mode decomposition: narrow bands around centre frequencies that it finds.
+
+    Follows Dragomiretskiy and Zosso, "Variational mode decomposition", with mirrored ends and
+    evenly spread starting frequencies. The residue is what no band takes, so it is mostly noise;
+    the trend is the last mode.
+
+    Parameters
+    ----------
+    n_components : int or None, default=5
+        The modes plus the residue. ``None`` takes the fewest modes, up to 12, that leave under
+        1 % of the variance.
+    alpha : float, default=2000
+        The penalty on bandwidth. Larger values give narrower bands.
+    tau : float, default=0
+        The step of the dual ascent. 0 tolerates noise; more forces the residue towards zero.
+    tol : float, default=1e-9
+        Stop when the modes' squared change falls below this share of the signal's energy.
+    max_iterations : int, default=500
+        The cap on iterations.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> fast, slow = np.sin(np.arange(500)), np.sin(np.arange(500) / 10)
+    >>> components = VMD(3).decompose(fast + slow)
+    >>> bool(np.corrcoef(components[:, 1], slow)[0, 1] > 0.99)
+    True
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = 5,
+        *,
+        alpha: float = 2000.0,
+        tau: float = 0.0,
+        tol: float = 1e-9,
+        max_iterations: int = 500,
+    ) -> None:
+        self.n_components = n_components
+        self.alpha = alpha
+        self.tau = tau
+        self.tol = tol
+        self.max_iterations = max_iterations
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number(self.alpha, "alpha", above=True)
+        check_number(self.tau, "tau")
+        check_number(self.tol, "tol")
+        check_count(self.max_iterations, "max_iterations")
+
+    def _modes(self, signals: Floats, n_modes: int | None, seed: int) -> Iterator[Floats]:
+        peak = np.abs(signals).max()
+        for count in [n_modes] if n_modes else range(1, _MOST_MODES + 1):
+            modes = np.stack([self._bands(signal, count) for signal in signals], axis=1)
+            left = (signals - modes.sum(axis=0)) / peak
+            if (left.var(axis=1) < _UNEXPLAINED * (signals / peak).var(axis=1)).all():
+                break
+        yield from modes
+
+    def _bands(self, signal: Floats, n_modes: int) -> Floats:
+        # The spectrum of a mirrored signal is its cosine transform, up to a phase that the
+        # filters do not touch. So the work is real, and half the size.
+        peak = np.abs(signal).max()
+        settings = float(self.alpha), float(self.tau), float(self.tol), int(self.max_iterations)
+        spectra, centres = _separate(fft.dct(signal / peak), n_modes, *settings)
+        return peak * fft.idct(spectra[np.argsort(-centres, kind="stable")])
+
+
+@entry_point
+def _separate(
+    spectrum: Floats, n_modes: int, alpha: float, tau: float, tol: float, max_iterations: int
+) -> tuple[Any, Any]:
+    """Alternate Wiener filters with updates of their centres, in cycles per sample."""
+    n = len(spectrum)
+    modes, left, dual = np.zeros((n_modes, n)), spectrum.copy(), np.zeros(n)
+    centres = 0.5 * np.arange(n_modes) / n_modes
+    energy = (spectrum * spectrum).sum()
+    for _ in range(max_iterations):
+        change = 0.0
+        for k in range(n_modes):
+            power = moment = 0.0
+            for i in range(n):
+                frequency = 0.5 * i / n
+                free = left[i] + modes[k, i]
+                value = (free + 0.5 * dual[i]) / (1.0 + alpha * (frequency - centres[k]) ** 2)
+                change += (value - modes[k, i]) ** 2
+                power += value * value
+                moment += frequency * value * value
+                modes[k, i], left[i] = value, free - value
+            if power > 0.0:
+                centres[k] = moment / power
+        for i in range(n):
+            dual[i] += tau * left[i]
+        if change <= tol * energy:
+            break
+    return modes, centres
