@@ -1,0 +1,5 @@
+"""Meta-estimators that combine learners."""
+
+from ._decompose import DecomposeEnsembleRegressor
+
+__all__ = ["DecomposeEnsembleRegressor"]
