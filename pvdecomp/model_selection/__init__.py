@@ -1,0 +1,6 @@
+"""Tuning with metaheuristics, and splitting in time order."""
+
+from ._search import MetaheuristicSearchCV
+from ._split import TailSplit
+
+__all__ = ["MetaheuristicSearchCV", "TailSplit"]

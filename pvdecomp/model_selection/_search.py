@@ -1,0 +1,281 @@
+"""Hyperparameter search by a metaheuristic."""
+
+import numbers
+import time
+from typing import Any, Self
+
+import numpy as np
+from sklearn import get_config
+from sklearn.base import is_regressor
+from sklearn.metrics import check_scoring
+from sklearn.utils import indexable
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.parallel import Parallel
+from sklearn.utils.validation import check_is_fitted
+
+from pvdecomp._utils.progress import progress_bar
+from pvdecomp._utils.random import make_generator
+from pvdecomp._utils.tables import check_target, is_measured, take_rows
+from pvdecomp._utils.typing import Estimator, Floats, RandomState, Table, Target
+from pvdecomp._utils.validation import check_count, check_number, quote
+from pvdecomp.optimizers import Run, make_optimizer
+
+from ._delegate import BestEstimatorProxy
+from ._space import Space
+from ._split import Split, make_splits
+from ._trials import Trials, configure
+
+
+class MetaheuristicSearchCV(BestEstimatorProxy):
+    """Tune any estimator with a metaheuristic, in place of ``RandomizedSearchCV``.
+
+    Rows whose regression target is missing are left out of every fit and score.
+
+    Parameters
+    ----------
+    estimator : estimator
+        What to tune.
+    param_distributions : dict or list of dicts
+        For each parameter, a list of values or a SciPy distribution.
+    optimizer : str, Optimizer, or a mealpy class or instance, default="gwo"
+        "hummingbird", "sparrow", "hippopotamus", "beluga", "black_hole", "pso", "ga", "gwo" or
+        "random".
+    max_evaluations : int, default=100
+        Exactly this many different candidates are tried, if the space has so many. A candidate
+        that comes up again is neither fitted nor counted again.
+    population_size : int, optional
+        By default the optimiser object's own, or else 20.
+    max_time : float, optional
+        Seconds after which no new generation starts.
+    patience : int, optional
+        Stop after this many generations without a better score.
+    scoring : str, callable, list or dict, optional
+        As for ``RandomizedSearchCV``.
+    refit : bool, str or callable, default=True
+        As for ``RandomizedSearchCV``. Of several metrics, the search follows the one named here,
+        or else the first.
+    cv : int, splitter or iterable, optional
+        ``None`` (5 splits) and integers split in time order, and leave out training rows whose
+        targets reach into the test.
+    error_score : float or "raise", default=nan
+        The score of a fit that fails. The search fails only if all candidates do.
+    return_train_score : bool, default=False
+        Also score on the training rows.
+    n_jobs : int, optional
+        Fits run at once, through joblib. The result does not depend on it.
+    pre_dispatch : int or str, default="2*n_jobs"
+        As for ``RandomizedSearchCV``.
+    progress : bool, default=False
+        Show a progress bar.
+    verbose : int, default=0
+        Any positive value shows the bar too.
+    random_state : int, RandomState or Generator, optional
+        Seeds the optimiser.
+
+    Attributes
+    ----------
+    cv_results_ : dict of arrays
+        As in scikit-learn, and each candidate's ``generation``, from 0.
+    best_estimator_, best_params_, best_score_, best_index_, n_splits_, scorer_, refit_time_
+        As in scikit-learn.
+    convergence_ : ndarray of shape (n_candidates,)
+        The best score after each candidate.
+
+    Examples
+    --------
+    >>> from scipy.stats import loguniform
+    >>> from sklearn.linear_model import Ridge
+    >>> from pvdecomp import load_example, make_supervised
+    >>> X, y = make_supervised(load_example().iloc[:1000], "power", lags=8)
+    >>> space = {"alpha": loguniform(1e-2, 1e9)}
+    >>> search = MetaheuristicSearchCV(Ridge(), space, optimizer="sparrow", max_evaluations=25)
+    >>> len(search.fit(X, y).cv_results_["params"])
+    25
+    """
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        param_distributions: Any,
+        *,
+        optimizer: Any = "gwo",
+        max_evaluations: int = 100,
+        population_size: int | None = None,
+        max_time: float | None = None,
+        patience: int | None = None,
+        scoring: Any = None,
+        refit: Any = True,
+        cv: Any = None,
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+        n_jobs: int | None = None,
+        pre_dispatch: int | str = "2*n_jobs",
+        progress: bool = False,
+        verbose: int = 0,
+        random_state: RandomState = None,
+    ) -> None:
+        self.estimator = estimator
+        self.param_distributions = param_distributions
+        self.optimizer = optimizer
+        self.max_evaluations = max_evaluations
+        self.population_size = population_size
+        self.max_time = max_time
+        self.patience = patience
+        self.scoring = scoring
+        self.refit = refit
+        self.cv = cv
+        self.error_score = error_score
+        self.return_train_score = return_train_score
+        self.n_jobs = n_jobs
+        self.pre_dispatch = pre_dispatch
+        self.progress = progress
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def fit(self, X: Table, y: Target = None, **params: Any) -> Self:
+        """Search, then refit the best candidate on all rows.
+
+        ``params`` go to the estimator's ``fit``, except that ``groups`` goes to the splitter.
+        """
+        self._check_parameters()
+        X, y = indexable(X, y)
+        measured = self._measured_rows(X, y)
+        splits = self._splits(X, y, params.pop("groups", None), measured)
+        options = {"scoring": self.scoring, "return_train_score": self.return_train_score}
+        trials = Trials(
+            self.estimator, X, y, splits, options | {"params": params}, self.error_score
+        )
+        self._search(trials)
+        metric = self._metric(trials)
+        trials.report_failures(metric)
+
+        self.cv_results_, self.n_splits_ = trials.results(), len(splits)
+        self.multimetric_ = metric != "score"
+        scores = self.cv_results_[f"mean_test_{metric}"]
+        self.convergence_ = np.fmax.accumulate(scores)
+        chosen = self.refit(self.cv_results_) if callable(self.refit) else np.nanargmax(scores)
+        self.best_index_ = int(chosen)
+        self.best_params_, self.best_score_ = trials.candidates[chosen], float(scores[chosen])
+        self.metric_ = metric
+        if self.refit:
+            self._refit(X, y, params, measured)
+        return self
+
+    def score(self, X: Table, y: Target = None, **params: Any) -> float:
+        """Score the best estimator by the search's metric, leaving out missing targets."""
+        check_is_fitted(self)
+        if not self.refit:
+            raise AttributeError("score needs a refitted estimator. Pass refit=True.")
+        X, y, params = _select(X, y, params, self._measured_rows(X, y))
+        scorer = self.scorer_[self.metric_] if isinstance(self.scorer_, dict) else self.scorer_
+        score = scorer(self.best_estimator_, X, y, **params)
+        return score[self.metric_] if isinstance(score, dict) else score
+
+    @property
+    def scorer_(self) -> Any:
+        """The scorer, or a dictionary of several."""
+        if isinstance(self.scoring, list | tuple | set | dict):
+            named = self.scoring if isinstance(self.scoring, dict) else {s: s for s in self.scoring}
+            return {name: check_scoring(self.estimator, one) for name, one in named.items()}
+        return check_scoring(self.estimator, self.scoring)
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Route fit parameters to the estimator and the scorer."""
+        router, scorer = MetadataRouter(owner=self), check_scoring(self.estimator, self.scoring)
+        fit = MethodMapping().add(caller="fit", callee="fit")
+        score = (
+            MethodMapping().add(caller="fit", callee="score").add(caller="score", callee="score")
+        )
+        router.add(estimator=self.estimator, method_mapping=fit)
+        return router.add(scorer=scorer, method_mapping=score)
+
+    def _check_parameters(self) -> None:
+        check_count(self.max_evaluations, "max_evaluations")
+        check_count(self.patience, "patience", optional=True)
+        if self.max_time is not None:
+            check_number(self.max_time, "max_time")
+        if self.error_score != "raise" and not isinstance(self.error_score, numbers.Real):
+            raise ValueError(f"error_score must be 'raise' or a number, not {self.error_score!r}.")
+        if isinstance(self.scorer_, dict):
+            self._check_refit(list(self.scorer_))
+
+    def _check_refit(self, metrics: list[str]) -> None:
+        if self.refit and not callable(self.refit) and self.refit not in metrics:
+            raise ValueError(
+                f"With several metrics, refit must be False or one of {quote(metrics)}."
+            )
+
+    def _measured_rows(self, X: Table, y: Target) -> Any:
+        """Return a mask of the rows with a target, or ``None`` if none is missing."""
+        if not is_regressor(self.estimator):
+            return None
+        measured = is_measured(check_target(self, X, y))
+        return None if measured.all() else measured
+
+    def _splits(self, X: Table, y: Target, groups: Any, measured: Any) -> list[Split]:
+        splits = make_splits(self.cv, X, y, groups)
+        if measured is not None:
+            splits = [(train[measured[train]], test[measured[test]]) for train, test in splits]
+        splits = [(train, test) for train, test in splits if len(train) and len(test)]
+        if not splits:
+            raise ValueError("No split has measured targets both to train and to test on.")
+        return splits
+
+    def _metric(self, trials: Trials) -> str:
+        metrics = [name[5:] for name in trials.measures() if name.startswith("test_")]
+        if metrics in ([], ["score"]):
+            return "score"
+        self._check_refit(metrics)
+        return self.refit if isinstance(self.refit, str) else metrics[0]
+
+    def _search(self, trials: Trials) -> None:
+        space = Space(self.param_distributions)
+        optimizer = make_optimizer(self.optimizer, self.population_size, self.random_state)
+        parallel = Parallel(self.n_jobs, pre_dispatch=self.pre_dispatch)
+        start = time.monotonic()
+
+        def objective(points: Floats) -> Floats:
+            trials.add(space.decode(points), run.iteration, parallel)
+            advance(len(points))
+            scores = trials.values(f"test_{self._metric(trials)}", -len(points)).mean(axis=1)
+            # The black hole needs a loss that is not negative: an error, or 1 - R².
+            return -scores if str(self.scoring).startswith("neg_") else 1 - scores
+
+        def should_stop() -> bool:
+            if not run.values:
+                return False
+            if self.max_time is not None and time.monotonic() - start >= self.max_time:
+                return True
+            idle = run.iteration - trials.generations[np.argmin(run.values)]
+            return self.patience is not None and idle >= self.patience and run.best_value < np.inf
+
+        run = Run(
+            objective,
+            space.n_dimensions,
+            self.max_evaluations,
+            make_generator(optimizer.random_state),
+            identify=space.identify,
+            should_stop=should_stop,
+        )
+        shown = self.progress or self.verbose > 0
+        with parallel, progress_bar("Searching", self.max_evaluations, shown) as advance:
+            optimizer.drive(run)
+
+    def _refit(self, X: Table, y: Target, params: dict[str, Any], measured: Any) -> None:
+        X, y, params = _select(X, y, params, measured)
+        if get_config()["enable_metadata_routing"]:
+            params = process_routing(self, "fit", **params)["estimator"]["fit"]
+        start = time.perf_counter()
+        self.best_estimator_ = configure(self.estimator, self.best_params_).fit(X, y, **params)
+        self.refit_time_ = time.perf_counter() - start
+
+
+def _select(X: Table, y: Target, params: dict[str, Any], rows: Any) -> tuple[Table, Target, Any]:
+    """Keep the masked rows, also of the parameters that have a value for each row."""
+    if rows is None:
+        return X, y, params
+    selected = {
+        name: take_rows(value, rows) if np.shape(value)[:1] == rows.shape else value
+        for name, value in params.items()
+    }
+    return take_rows(X, rows), take_rows(y, rows), selected

@@ -1,0 +1,79 @@
+"""From an optimiser's points to an estimator's parameters."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from pvdecomp._utils.typing import Floats
+
+# Keeps the quantiles of unbounded distributions finite, and of integer ones in range.
+_EDGE = 1e-9
+
+
+class Space:
+    """A search space as ``RandomizedSearchCV`` takes it, with one coordinate for each parameter.
+
+    A list of dictionaries has one more coordinate, the last, which chooses among them.
+    """
+
+    def __init__(self, distributions: Any) -> None:
+        self.branches = [distributions] if isinstance(distributions, Mapping) else distributions
+        if not isinstance(self.branches, Sequence) or not all(
+            isinstance(branch, Mapping) for branch in self.branches
+        ):
+            raise TypeError("param_distributions must be a dictionary, or a list of them.")
+        self.names = sorted({name for branch in self.branches for name in branch})
+        if not self.names:
+            raise ValueError("param_distributions names no parameter to tune.")
+        for branch in self.branches:
+            for name, options in branch.items():
+                listed = isinstance(options, Sequence | np.ndarray) and not isinstance(options, str)
+                if not (len(options) if listed else hasattr(options, "ppf")):
+                    raise TypeError(
+                        f"{name!r} needs a list of values, or a SciPy distribution with a ppf "
+                        f"such as loguniform(1, 100); got {options!r}."
+                    )
+        self.n_dimensions = len(self.names) + (len(self.branches) > 1)
+
+    def identify(self, points: Floats) -> list[Hashable]:
+        """Return keys that are equal for points that decode alike."""
+        return list(self._codes(points))
+
+    def decode(self, points: Floats) -> list[dict[str, Any]]:
+        """Return each point's parameters."""
+        candidates = []
+        for number, codes in self._codes(points):
+            branch = self.branches[number]
+            candidates.append(
+                {
+                    name: code if hasattr(branch[name], "ppf") else branch[name][code]
+                    for name, code in codes
+                }
+            )
+        return candidates
+
+    def _codes(self, points: Floats) -> list[tuple[int, tuple[tuple[str, Any], ...]]]:
+        """Return each point's branch, and each parameter's value or place in its list."""
+        quantiles = np.clip((points + 1) / 2, _EDGE, 1 - _EDGE)
+        columns = [
+            {
+                name: _encode(branch[name], quantiles[:, k])
+                for k, name in enumerate(self.names)
+                if name in branch
+            }
+            for branch in self.branches
+        ]
+        return [
+            (number, tuple((name, codes[row]) for name, codes in columns[number].items()))
+            for row, number in enumerate(_encode(self.branches, quantiles[:, -1]))
+        ]
+
+
+def _encode(options: Any, quantiles: Floats) -> list[Any]:
+    if not hasattr(options, "ppf"):
+        return (quantiles * len(options)).astype(int).tolist()
+    values = options.ppf(quantiles)
+    discrete = isinstance(getattr(options, "dist", options), stats.rv_discrete)
+    return (values.astype(int) if discrete and (values % 1 == 0).all() else values).tolist()

@@ -1,0 +1,51 @@
+"""The black hole algorithm."""
+
+import numpy as np
+
+from pvdecomp._utils.typing import Booleans, Floats
+
+from ._base import Optimizer
+from ._moves import scalars
+from ._run import Run
+
+
+class BlackHole(Optimizer):
+    """Stars fall towards the best one, and those that come too close are born anew.
+
+    Follows Hatamlou, "Black hole: a new heuristic optimization approach for data clustering".
+    Its horizon is a ratio of objective values, so give it a loss that is not negative.
+    See :class:`Optimizer` for the parameters and ``minimize``.
+
+    Examples
+    --------
+    >>> result = BlackHole(random_state=0).minimize(lambda x: (x[0] - 3) ** 2, [(0, 10)])
+    >>> result.x.round(1)
+    array([3.])
+    """
+
+    def _search(self, run: Run) -> None:
+        size = self.population_size
+        stars = run.sample(size)
+        values = run.evaluate(stars)
+        for _ in run.iterations(size, size - 1):
+            hole = values.argmin()
+            others = np.arange(size) != hole
+            stars[others] = attract(run.rng, stars[others], stars[hole])
+            values[others] = run.evaluate(stars[others])
+            reborn = swallowed(stars, values)
+            stars[reborn] = run.sample(int(reborn.sum()))
+            values[reborn] = run.evaluate(stars[reborn])
+
+
+def attract(rng: np.random.Generator, stars: Floats, hole: Floats) -> Floats:
+    """Move each star a random part of the way to the black hole."""
+    return stars + scalars(rng, stars) * (hole - stars)
+
+
+def swallowed(stars: Floats, values: Floats) -> Booleans:
+    """Tell which stars are within the best one's horizon."""
+    hole = values.argmin()
+    radius = values[hole] / values.sum() if values.sum() > 0 else 0.0
+    inside = np.linalg.norm(stars - stars[hole], axis=1) < radius
+    inside[hole] = False
+    return inside

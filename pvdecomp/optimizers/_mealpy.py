@@ -1,0 +1,184 @@
+"""The adapter to mealpy, which no other module imports."""
+
+import copy
+import math
+import random
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from typing import Any
+
+import numpy as np
+
+from pvdecomp._utils.random import draw_seed
+from pvdecomp._utils.typing import Floats, RandomState
+from pvdecomp._utils.validation import check_choice
+
+from ._base import Optimizer
+from ._run import PENALTY, Run, RunOverError
+
+NAMED = {"pso": ("PSO", "OriginalPSO"), "ga": ("GA", "BaseGA"), "gwo": ("GWO", "OriginalGWO")}
+_MOST_EPOCHS = 100_000
+
+
+class MealpyOptimizer(Optimizer):
+    """Any optimiser of mealpy, silent and within an exact budget.
+
+    mealpy 3.0.2 is under the GPL, version 3. It is imported only when this class runs.
+
+    Parameters
+    ----------
+    algorithm : {"pso", "ga", "gwo"}, mealpy class or mealpy instance, default="pso"
+        An instance gives its own settings, except for the population and the epochs. It is not
+        changed.
+    population_size : int, default=20
+        At least 5. The genetic algorithm needs an even number of at least 10.
+    random_state : int, RandomState or Generator, optional
+        Seeds the search.
+
+    Examples
+    --------
+    >>> optimizer = MealpyOptimizer("gwo", random_state=0)
+    >>> optimizer.minimize(lambda x: (x[0] - 3) ** 2, [(0, 10)]).x.round(2)
+    array([3.])
+    """
+
+    min_population_size = 5
+
+    def __init__(
+        self, algorithm: Any = "pso", population_size: int = 20, *, random_state: RandomState = None
+    ) -> None:
+        self.algorithm = algorithm
+        super().__init__(population_size, random_state=random_state)
+
+    def _check_population(self) -> None:
+        import mealpy
+
+        size = self.population_size
+        if issubclass(self._class(), mealpy.GA.BaseGA) and (size < 10 or size % 2):
+            raise ValueError(
+                f"The genetic algorithm needs an even population_size of at least 10, not {size}."
+            )
+        super()._check_population()
+
+    def _class(self) -> Any:
+        import mealpy
+
+        if isinstance(self.algorithm, str):
+            check_choice(self.algorithm, "algorithm", NAMED)
+            module, name = NAMED[self.algorithm]
+            return getattr(getattr(mealpy, module), name)
+        if not is_mealpy(self.algorithm):
+            raise TypeError(f"{self.algorithm!r} is not a mealpy optimiser.")
+        return self.algorithm if isinstance(self.algorithm, type) else type(self.algorithm)
+
+    def _search(self, run: Run) -> None:
+        cost = self.population_size if isinstance(self.algorithm, str) else self._epoch_cost(run)
+        epochs = math.ceil((run.max_evaluations - self.population_size) / cost)
+        while True:  # again, if repeated candidates have left some of the budget
+            self._solve(run, min(max(epochs, 2), _MOST_EPOCHS))
+
+    def _epoch_cost(self, run: Run) -> float:
+        """Count an epoch's evaluations on a bowl, since schedules need the number of epochs."""
+        size, epochs = self.population_size, 10
+        rng = np.random.default_rng(0)
+        trial = Run(lambda x: ((x - 0.3) ** 2).sum(axis=1), run.n_dimensions, 10**6, rng)
+        with suppress(RunOverError):
+            self._solve(trial, epochs)
+        return max(1.0, (trial.n_evaluations - size) / epochs)
+
+    def _solve(self, run: Run, epochs: int) -> None:
+        import mealpy
+
+        base = self._class()
+        given = {} if isinstance(self.algorithm, str | type) else self.algorithm.get_parameters()
+        settings = given | {"epoch": epochs, "pop_size": self.population_size}
+        try:
+            model = type(base.__name__, (_Batched, base), {})(**settings)
+        except ValueError as error:
+            raise ValueError(f"mealpy's {base.__name__} refuses {settings}: {error}") from error
+        model.shared_run = run
+        box = mealpy.FloatVar(lb=[-1.0] * run.n_dimensions, ub=[1.0] * run.n_dimensions)
+        # mealpy calls this only to count the objectives. Evaluations go through _Batched.
+        problem = {"obj_func": lambda x: 0.0, "bounds": box, "minmax": "min", "log_to": None}
+        seed = draw_seed(run.rng)
+        # The named three never use global generators, so they are safe in threads too.
+        seeded = nullcontext() if isinstance(self.algorithm, str) else _seed_globally(seed)
+        with seeded, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="mealpy")
+            model.solve(problem, mode="swarm", seed=seed)
+
+
+def is_mealpy(optimizer: Any) -> bool:
+    """Recognise a mealpy class or instance without importing mealpy."""
+    kind = optimizer if isinstance(optimizer, type) else type(optimizer)
+    return any(parent.__module__ == "mealpy.optimizer" for parent in kind.__mro__)
+
+
+class _Batched:
+    """Goes before a mealpy class, and sends its evaluations to a run in batches."""
+
+    shared_run: Run
+    pop: list[Any]
+    pop_size: int
+    generator: np.random.Generator
+    generate_agent: Any
+    _ready: tuple[tuple[bytes, float], ...] = ()
+    _rehearsed: list[Floats] | None = None
+
+    def get_target(self, solution: Floats, counted: bool = True) -> Any:
+        from mealpy.utils.target import Target
+
+        if self._rehearsed is not None:
+            self._rehearsed.append(solution)
+            return Target([2 * PENALTY])
+        if not self._ready or self._ready[0][0] != np.asarray(solution).tobytes():
+            self._prepare([solution])
+        value, self._ready = self._ready[0][1], self._ready[1:]
+        return Target([value])
+
+    def _prepare(self, solutions: Any) -> None:
+        """Evaluate together the points that ``get_target`` is about to be asked for."""
+        values = self.shared_run.evaluate(np.clip(np.nan_to_num(np.array(solutions)), -1, 1))
+        keys = [np.asarray(solution).tobytes() for solution in solutions]
+        self._ready = tuple(zip(keys, values.tolist(), strict=True))
+
+    def update_target_for_population(self, pop: list[Any]) -> list[Any]:
+        self._prepare([agent.solution for agent in pop])
+        for agent in pop:
+            agent.target = self.get_target(agent.solution)
+        return pop
+
+    def generate_population(self, pop_size: int | None = None) -> list[Any]:
+        points = self.shared_run.sample(self.pop_size if pop_size is None else pop_size)
+        self._prepare(points)
+        return [self.generate_agent(point) for point in points]
+
+    def evolve(self, epoch: int) -> None:
+        import mealpy
+
+        self.shared_run.next_iteration()
+        evolve = super().evolve  # type: ignore[misc]
+        if evolve.__func__ is mealpy.PSO.OriginalPSO.evolve:
+            # It evaluates one particle at a time, though no move depends on another's value.
+            # A rehearsal with the same random numbers reveals the whole generation.
+            saved = copy.deepcopy((self.pop, self.generator))
+            self._rehearsed = []
+            evolve(epoch)
+            points, self._rehearsed = self._rehearsed, None
+            self.pop, self.generator = saved
+            self._prepare(points)
+        evolve(epoch)
+
+
+@contextmanager
+def _seed_globally(seed: int) -> Iterator[None]:
+    """Seed the global generators, which a few of mealpy's algorithms use, and restore them."""
+    states = random.getstate(), np.random.get_state()  # noqa: NPY002
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+    try:
+        yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])  # noqa: NPY002

@@ -1,0 +1,70 @@
+"""Optimisers by name."""
+
+from typing import Any
+
+from sklearn.base import clone
+
+from pvdecomp._utils.typing import RandomState
+from pvdecomp._utils.validation import quote
+
+from ._base import Optimizer
+from ._beluga import BelugaWhale
+from ._black_hole import BlackHole
+from ._hippopotamus import Hippopotamus
+from ._hummingbird import Hummingbird
+from ._mealpy import NAMED, MealpyOptimizer, is_mealpy
+from ._random import RandomSearch
+from ._sparrow import SparrowSearch
+
+_OWN: dict[str, type[Optimizer]] = {
+    "hummingbird": Hummingbird,
+    "sparrow": SparrowSearch,
+    "hippopotamus": Hippopotamus,
+    "beluga": BelugaWhale,
+    "black_hole": BlackHole,
+    "random": RandomSearch,
+}
+OPTIMIZER_NAMES = (*_OWN, *NAMED)
+
+
+def make_optimizer(
+    optimizer: Any, population_size: int | None = None, random_state: RandomState = None
+) -> Optimizer:
+    """Return a new optimiser.
+
+    Parameters
+    ----------
+    optimizer : str, Optimizer, or a mealpy class or instance
+        A name is one of ``OPTIMIZER_NAMES``.
+    population_size : int, optional
+        By default an instance's own, or else 20.
+    random_state : int, RandomState or Generator, optional
+        By default an instance's own.
+
+    Returns
+    -------
+    Optimizer
+
+    Examples
+    --------
+    >>> make_optimizer("sparrow", 10)
+    SparrowSearch(population_size=10)
+    """
+    if isinstance(optimizer, str) and optimizer in OPTIMIZER_NAMES:
+        made = _OWN[optimizer]() if optimizer in _OWN else MealpyOptimizer(optimizer)
+    elif isinstance(optimizer, Optimizer):
+        made = clone(optimizer)
+    elif isinstance(optimizer, type) and issubclass(optimizer, Optimizer):
+        made = optimizer()
+    elif is_mealpy(optimizer):
+        made = MealpyOptimizer(optimizer, getattr(optimizer, "pop_size", 20))
+    else:
+        raise ValueError(
+            f"Unknown optimizer {optimizer!r}. Use one of {quote(OPTIMIZER_NAMES)}, "
+            "an Optimizer, or a mealpy class or instance."
+        )
+    if population_size is not None:
+        made.population_size = population_size
+    if random_state is not None:
+        made.random_state = random_state
+    return made
