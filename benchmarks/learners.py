@@ -1,0 +1,62 @@
+"""Each learner's error and fit time, a kernel ELM's memory, and a BiLSTM epoch against torch."""
+
+import tracemalloc
+
+import numpy as np
+import torch
+from common import load_plant, make_parser, show, timed
+
+import pvdecomp
+from pvdecomp import metrics
+
+
+def accuracy(frame):
+    X, y = pvdecomp.make_supervised(frame.iloc[: 31 * 96], "power", lags=96)
+    train, test = next(pvdecomp.TailSplit(0.2).split(X))
+    rows = {"persistence": {"R² in MW": metrics.r2(y.iloc[test], X["power_lag0"].iloc[test])}}
+    for name in pvdecomp.learners.__all__:
+        rows[name] = {}
+        for label, unit in (("MW", 1), ("W", 1e6)):
+            model = getattr(pvdecomp, name)(random_state=0)
+            seconds = timed(model.fit, X.iloc[train] * unit, y.iloc[train] * unit)
+            forecast = model.predict(X.iloc[test] * unit) / unit
+            rows[name][f"R² in {label}"] = metrics.r2(y.iloc[test], forecast)
+        rows[name] |= {"RMSE": metrics.rmse(y.iloc[test], forecast), "fit s": seconds}
+    show(rows)
+
+
+def kernel_memory(frame):
+    power = frame[["power"]].dropna().to_numpy().ravel()
+    X = np.lib.stride_tricks.sliding_window_view(np.resize(power, 35_096), 97)
+    tracemalloc.start()
+    seconds = timed(pvdecomp.HKELMRegressor(random_state=0).fit, X[:, :-1], X[:, -1])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    show({"HKELM, 35,000 rows": {"s": seconds, "MB": peak / 1e6, "of exact": peak / 8 / 35e3**2}})
+
+
+def epoch_cost(frame, epochs=10):
+    X, y = pvdecomp.make_supervised(frame.iloc[: 31 * 96], "power", lags=24)
+
+    def bare():
+        inputs = torch.tensor(X.to_numpy() / y.std(), dtype=torch.float32)[:, :, None]
+        targets = torch.tensor(y.to_numpy() / y.std(), dtype=torch.float32)[:, None]
+        lstm = torch.nn.LSTM(1, 32, batch_first=True, bidirectional=True)
+        head = torch.nn.Linear(64, 1)
+        adam = torch.optim.Adam([*lstm.parameters(), *head.parameters()], 0.005)
+        for _ in range(epochs):
+            for rows in torch.randperm(len(inputs)).split(64):
+                adam.zero_grad()
+                output = head(torch.cat(tuple(lstm(inputs[rows])[1][0]), dim=1))
+                torch.nn.functional.mse_loss(output, targets[rows]).backward()
+                adam.step()
+
+    model = pvdecomp.BiLSTMRegressor(epochs=epochs, patience=None)
+    ours, theirs = np.median([(timed(model.fit, X, y), timed(bare)) for _ in range(5)], axis=0)
+    show({"BiLSTM epoch": {"ms": ours / epochs * 1e3, "over bare torch": ours / theirs}})
+
+
+if __name__ == "__main__":
+    plant = load_plant(make_parser(__doc__).parse_args().folder)
+    for benchmark in (accuracy, kernel_memory, epoch_cost):
+        benchmark(plant)

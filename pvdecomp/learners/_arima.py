@@ -1,0 +1,137 @@
+"""ARIMA as a regressor on each row's own history."""
+
+import warnings
+from contextlib import suppress
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from pvdecomp._utils import tables
+from pvdecomp._utils.clock import on_grid
+from pvdecomp._utils.typing import Floats, RandomState, Table, Tags, Target
+from pvdecomp._utils.validation import check_count
+from pvdecomp.lags import OWN_COMPONENT, lag_positions, lead_of, window_positions
+
+
+class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    """statsmodels' ARIMA, estimated on the training target and run on each row's window of lags.
+
+    The forecast from a window is linear in it, so ``fit`` works out the weights once and
+    ``predict`` is a matrix product. Other columns of X are not used.
+
+    Parameters
+    ----------
+    order : (int, int, int), default=(2, 0, 1)
+        Autoregressive terms, differences and moving-average terms.
+    series : str, optional
+        The variable whose lags are the target's past. By default an ensemble's own component,
+        or else the first lagged variable. Without lag names the row is the window, newest first.
+    gap : int, default=0
+        Leads skipped before the first target. Names from ``make_supervised`` take precedence.
+    random_state : ignored
+        The fit is deterministic.
+
+    Attributes
+    ----------
+    params_ : ndarray
+        statsmodels' parameters, for the standardised series.
+    converged_ : bool
+        Whether the likelihood's optimiser converged.
+    coef_ : ndarray of shape (n_outputs, n_lags)
+        The weights of the window, newest value first.
+    intercept_ : ndarray of shape (n_outputs,)
+        In the target's unit.
+
+    Examples
+    --------
+    >>> from pvdecomp import load_example, make_supervised
+    >>> X, y = make_supervised(load_example().iloc[:500], "power", lags=8)
+    >>> ARIMARegressor((1, 0, 0)).fit(X, y).score(X, y) > 0.7
+    True
+    """
+
+    def __init__(
+        self,
+        order: tuple[int, int, int] = (2, 0, 1),
+        *,
+        series: str | None = None,
+        gap: int = 0,
+        random_state: RandomState = None,
+    ) -> None:
+        self.order = order
+        self.series = series
+        self.gap = gap
+        self.random_state = random_state
+
+    def fit(self, X: Table, y: Target) -> Self:
+        """Estimate the model on y of shape (n_samples[, n_leads]), taken in time order."""
+        check_count(self.gap, "gap", 0)
+        inputs = validate_data(self, X, dtype=np.float64, ensure_min_samples=3)
+        targets = tables.check_target(self, inputs, y)
+        self.target_shape_, targets = targets.shape[1:], tables.as_columns(targets)
+        self.window_columns_ = self._find_window()
+        names = getattr(y, "columns", [getattr(y, "name", None)] * targets.shape[1])
+        leads = np.array([lead_of(name) or self.gap + k + 1 for k, name in enumerate(names)])
+
+        series = _on_the_clock(targets[:, 0], getattr(X, "index", None))
+        mean, scale = np.nanmean(series), np.nanstd(series)
+        self.coef_ = np.zeros((len(leads), len(self.window_columns_)))
+        self.params_, self.converged_, offset = np.empty(0), True, np.zeros(len(leads))
+        if scale > 0:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about starting values; see converged_
+                offset = self._estimate((series - mean) / scale, leads)
+        self.intercept_ = mean * (1 - self.coef_.sum(axis=1)) + scale * offset
+        return self
+
+    def predict(self, X: Table) -> Floats:
+        """Forecast from each row's window, with shape (n_samples[, n_leads])."""
+        check_is_fitted(self)
+        windows = validate_data(self, X, dtype=np.float64, reset=False)[:, self.window_columns_]
+        return (windows @ self.coef_.T + self.intercept_).reshape(-1, *self.target_shape_)
+
+    def _find_window(self) -> list[int]:
+        names = getattr(self, "feature_names_in_", None)
+        lagged = lag_positions([] if names is None else names)
+        if self.series is None and not lagged:
+            return list(range(self.n_features_in_))
+        default = OWN_COMPONENT if OWN_COMPONENT in lagged else next(iter(lagged), "")
+        return window_positions(names, self.series or default, self.n_features_in_)
+
+    def _estimate(self, series: Floats, leads: Any) -> Floats:
+        """Set the parameters and weights, and return the forecast from a window of zeros."""
+        from statsmodels.tsa.arima.model import ARIMA
+
+        try:
+            fitted = ARIMA(series, order=self.order).fit(cov_type="none", low_memory=True)
+        except np.linalg.LinAlgError:  # a very smooth component is as good as not stationary
+            model = ARIMA(series, order=self.order, enforce_stationarity=False)
+            fitted = model.fit(cov_type="none", low_memory=True)
+        self.params_, self.converged_ = fitted.params, bool(fitted.mle_retvals["converged"])
+
+        def forecast(window: Floats) -> Floats:
+            run = fitted.model.clone(window).filter(fitted.params, cov_type="none")
+            return run.forecast(int(leads.max()))[leads - 1]
+
+        impulses = np.eye(len(self.window_columns_))[::-1]
+        offset = forecast(0 * impulses[0])
+        self.coef_ = np.column_stack([forecast(impulse) - offset for impulse in impulses])
+        return offset
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = True  # on tables that are no series' history
+        return tags
+
+
+def _on_the_clock(values: Floats, index: Any) -> Floats:
+    """Put the values in time order, with NaN at absent times if they lie on a grid."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return values
+    series = pd.Series(values, index).sort_index()
+    with suppress(ValueError):
+        series = on_grid(series)
+    return series.to_numpy()

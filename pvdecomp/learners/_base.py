@@ -1,0 +1,73 @@
+"""Validation and scaling, so that a learner deals with standardised arrays only."""
+
+from abc import ABCMeta, abstractmethod
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from pvdecomp._utils import tables
+from pvdecomp._utils.random import make_generator
+from pvdecomp._utils.typing import Floats, RandomState, Table, Target
+
+
+class ScaledRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
+    """A regressor whose result does not depend on the units of its inputs or target."""
+
+    random_state: RandomState
+
+    @abstractmethod
+    def _fit(self, X: Floats, y: Floats, rng: np.random.Generator) -> None:
+        """Learn from standardised rows in time order. ``y`` has one column for each output."""
+
+    @abstractmethod
+    def _predict(self, X: Floats) -> Floats:
+        """Return standardised targets of shape (n_samples, n_outputs)."""
+
+    def fit(self, X: Table, y: Target) -> Self:
+        """Fit to X of shape (n_samples, n_features) and y of shape (n_samples[, n_outputs]).
+
+        Rows with a missing target are left out.
+        """
+        inputs = validate_data(self, X, dtype=np.float64)
+        targets = tables.check_target(self, inputs, y)
+        order = tables.time_order(X if hasattr(X, "iloc") else inputs)
+        rows = order[tables.is_measured(targets)[order]]
+        inputs, self.target_shape_ = inputs[rows], targets.shape[1:]
+        targets = tables.as_columns(targets[rows])
+
+        self.input_mean_, self.input_scale_ = standardisation(inputs)
+        # A constant target keeps its scale of 0, and so is predicted exactly.
+        self.target_mean_, self.target_scale_ = targets.mean(axis=0), targets.std(axis=0)
+        self._fit(
+            (inputs - self.input_mean_) / self.input_scale_,
+            (targets - self.target_mean_) / np.where(self.target_scale_, self.target_scale_, 1.0),
+            make_generator(self.random_state),
+        )
+        return self
+
+    def predict(self, X: Table) -> Floats:
+        """Predict in the target's unit, with shape (n_samples[, n_outputs])."""
+        check_is_fitted(self)
+        inputs = validate_data(self, X, dtype=np.float64, reset=False)
+        scaled = self._predict((inputs - self.input_mean_) / self.input_scale_)
+        return (self.target_mean_ + self.target_scale_ * scaled).reshape(-1, *self.target_shape_)
+
+
+def standardisation(X: Floats) -> tuple[Floats, Floats]:
+    """Return each column's mean and scale. A constant column's scale is 1."""
+    scaler = StandardScaler().fit(X)
+    return scaler.mean_, scaler.scale_
+
+
+def solve_penalised(gram: Floats, right: Floats, C: float) -> Floats:
+    """Solve ``(gram + I / C) x = right``, changing ``gram``."""
+    gram[np.diag_indices_from(gram)] += 1 / C
+    try:
+        factor = linalg.cho_factor(gram.T, lower=True, check_finite=False)
+    except linalg.LinAlgError:  # rounding has outweighed a very small penalty
+        return linalg.lstsq(gram, right)[0]
+    return linalg.cho_solve(factor, right, check_finite=False)

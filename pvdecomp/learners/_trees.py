@@ -1,0 +1,90 @@
+"""LightGBM, kept as its own text format so that model files outlive library versions."""
+
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from pvdecomp._utils.random import draw_seed
+from pvdecomp._utils.tables import check_weights
+from pvdecomp._utils.threads import count_threads
+from pvdecomp._utils.typing import Floats, RandomState, Table, Tags, Target
+
+
+class BoostedTrees(RegressorMixin, BaseEstimator):
+    """Gradient boosting with random split points, which suits noisy, correlated rows.
+
+    It fits the mean, or a ``quantile``. Without ``n_jobs``, OpenMP's limit sets the threads.
+    """
+
+    def __init__(
+        self,
+        n_trees: int = 100,
+        *,
+        learning_rate: float = 0.1,
+        n_leaves: int = 31,
+        min_leaf_size: int = 20,
+        feature_share: float = 1.0,
+        quantile: float | None = None,
+        n_jobs: int | None = None,
+        random_state: RandomState = None,
+    ) -> None:
+        self.n_trees = n_trees
+        self.learning_rate = learning_rate
+        self.n_leaves = n_leaves
+        self.min_leaf_size = min_leaf_size
+        self.feature_share = feature_share
+        self.quantile = quantile
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Table, y: Target, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit to X of shape (n_samples, n_features), which may have gaps, and a single target."""
+        import lightgbm
+
+        X, y = validate_data(self, X, y, ensure_all_finite="allow-nan", y_numeric=True)
+        weights = check_weights(sample_weight, len(y))
+        settings = {
+            "learning_rate": self.learning_rate,
+            "num_leaves": self.n_leaves,
+            "min_data_in_leaf": self.min_leaf_size,
+            "feature_fraction": self.feature_share,
+            "extra_trees": True,
+            "max_bin": 63,
+            "bin_construct_sample_cnt": 10_000,
+            "deterministic": True,
+            "force_col_wise": True,
+            "num_threads": self._threads(),
+            "seed": draw_seed(self.random_state) % 2**31,
+            "verbosity": -1,
+        }
+        if self.quantile is not None:
+            settings |= {"objective": "quantile", "alpha": self.quantile}
+        data = lightgbm.Dataset(X, y, weight=weights)
+        booster = lightgbm.train(settings, data, self.n_trees, keep_training_booster=True)
+        self.model_ = booster.model_to_string()
+        return self
+
+    def predict(self, X: Table) -> Floats:
+        """Predict, with shape (n_samples,)."""
+        check_is_fitted(self)
+        X = validate_data(self, X, reset=False, ensure_all_finite="allow-nan")
+        return np.asarray(_booster(self.model_).predict(X, num_threads=self._threads()))
+
+    def _threads(self) -> int:
+        return 0 if self.n_jobs is None else count_threads(self.n_jobs)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+@lru_cache(maxsize=64)
+def _booster(model: str) -> Any:
+    import lightgbm
+
+    return lightgbm.Booster({"verbosity": -1}, model_str=model)
