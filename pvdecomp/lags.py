@@ -5,6 +5,7 @@ value two steps after it. No other module builds or parses these names.
 """
 
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ import pandas as pd
 from ._utils.clock import on_grid
 from ._utils.typing import Floats
 from ._utils.validation import as_names, check_choice, check_count, quote
+from .exceptions import DataWarning
 
 __all__ = ["lag_name", "lag_positions", "lead_name", "lead_of", "make_supervised", "variable_of"]
 
@@ -84,6 +86,12 @@ def window_positions(columns: Sequence[object] | None, series: str, n_columns: i
     if columns is None:
         return list(range(n_columns))
     positions = lag_positions(columns)
+    if not positions and series not in list(columns):
+        message = (
+            "No column is named as a lag, so each whole row is taken as a window, newest first."
+        )
+        warnings.warn(f"{message} make_supervised names them.", DataWarning, stacklevel=3)
+        return list(range(n_columns))
     if series not in positions:
         raise ValueError(
             f"X has no column {lag_name(series, 0)!r}; it has lags of "

@@ -40,6 +40,8 @@ def check_weights(sample_weight: Any, n_rows: int) -> Floats | None:
         weights = np.full(n_rows, weights)
     if weights.shape != (n_rows,):
         raise ValueError(f"sample_weight has shape {weights.shape}, but there are {n_rows} rows.")
+    if not weights.any():
+        raise ValueError("Every sample weight is zero, so there is nothing to learn from.")
     return weights
 
 

@@ -100,7 +100,7 @@ class ICEEMDAN(NoiseAssistedDecomposer):
         had_mode = np.ones(self.n_trials, dtype=bool)
         stages = noise_modes(self.n_trials, n_samples, seed, rule, self.n_jobs)
         for stage, (noise, left) in enumerate(stages):
-            has_mode = noise.any(axis=1)
+            has_mode = np.asarray(noise.any(axis=1))
             if (just_ended := had_mode & ~has_mode).any():
                 noise = np.where(just_ended[:, None], left, noise)
             had_mode = has_mode

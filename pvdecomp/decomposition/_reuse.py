@@ -57,8 +57,8 @@ def newest_components(
     A window with a missing value gives NaN.
     """
     if np.isinf(windows).any():
-        row = np.isinf(windows).any(axis=1).argmax()
-        raise ValueError(f"The window in row {row} holds infinity. Replace it with NaN.")
+        first = np.isinf(windows).any(axis=1).argmax()
+        raise ValueError(f"The window in row {first} holds infinity. Replace it with NaN.")
     n_kept = min(max(n_lags, _KEPT_LAGS), windows.shape[1])
     identity = _identify(decomposer, n_kept)
     newest = np.full((len(windows), n_components, n_lags), np.nan)

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.utils import get_tags
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.parallel import Parallel
 from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils import tables
 from pvdecomp._utils.fitting import fit_clone, predict_columns
+from pvdecomp._utils.parallel import task
 from pvdecomp._utils.random import seed_unseeded
 from pvdecomp._utils.typing import Estimator, Floats, RandomState, Table, Tags, Target
 from pvdecomp._utils.validation import check_count
@@ -121,7 +122,7 @@ class DecomposeEnsembleRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimat
         inputs = self._inputs(tables.take_rows(X, rows))
         weights = None if weights is None else weights[rows]
         self.estimators_ = Parallel(self.n_jobs)(
-            delayed(fit_clone)(learner, table, tables.label_like(target, y, rows), weights)
+            task(fit_clone, learner, table, tables.label_like(target, y, rows), weights)
             for learner, table, target in zip(self._learners(), inputs, targets, strict=True)
         )
         return self

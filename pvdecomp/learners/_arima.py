@@ -79,7 +79,8 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         series = _on_the_clock(targets[:, 0], getattr(X, "index", None))
         mean, scale = np.nanmean(series), np.nanstd(series)
         self.coef_ = np.zeros((len(leads), len(self.window_columns_)))
-        self.params_, self.converged_, offset = np.empty(0), True, np.zeros(len(leads))
+        self.params_, self.converged_ = np.empty(0), True
+        offset: Floats = np.zeros(len(leads))
         if scale > 0:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about starting values; see converged_

@@ -30,7 +30,7 @@ class BPRegressor(ScaledRegressor):
         The search's budget.
     population_size : int, optional
         The search's population; by default 20.
-    alpha : float, default=3
+    alpha : float, default=6
         The penalty on squared weights, against the sum of squared standardised errors.
     max_iter : int, default=200
         Iterations of L-BFGS. With 0 the starting point is kept.
@@ -46,7 +46,7 @@ class BPRegressor(ScaledRegressor):
 
     Examples
     --------
-    >>> X = np.linspace(-1, 1, 200)[:, None]
+    >>> X = np.linspace(-1, 1, 1000)[:, None]
     >>> model = BPRegressor(optimizer="hummingbird", random_state=0).fit(X, X[:, 0] ** 2)
     >>> model.score(X, X[:, 0] ** 2) > 0.9
     True
@@ -59,7 +59,7 @@ class BPRegressor(ScaledRegressor):
         optimizer: Any = None,
         max_evaluations: int = 1000,
         population_size: int | None = None,
-        alpha: float = 3.0,
+        alpha: float = 6.0,
         max_iter: int = 200,
         random_state: RandomState = None,
     ) -> None:

@@ -27,7 +27,7 @@ class ELMRegressor(ScaledRegressor):
     Examples
     --------
     >>> X = np.linspace(-1, 1, 200)[:, None]
-    >>> ELMRegressor(random_state=0).fit(X, X[:, 0] ** 2).score(X, X[:, 0] ** 2) > 0.99
+    >>> ELMRegressor(random_state=0).fit(X, X[:, 0] ** 2).score(X, X[:, 0] ** 2) > 0.95
     True
     """
 

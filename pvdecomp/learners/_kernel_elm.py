@@ -12,6 +12,7 @@ from pvdecomp._utils.validation import check_count, check_number
 from ._base import ScaledRegressor, solve_penalised, standardisation
 from ._elm import fit_autoencoder
 
+_ACTIVATION_SPREAD = 0.5
 _ROWS_PER_BATCH = 2000
 _ROWS_PER_KERNEL_BLOCK = 64  # small enough for a block's passes to stay in the processor's cache
 
@@ -130,8 +131,8 @@ class DHKELMRegressor(HKELMRegressor):
     """A deep hybrid kernel ELM: stacked ELM autoencoders, then :class:`HKELMRegressor`.
 
     Follows Yan, "Short-term photovoltaic power prediction based on ICEEMDAN and optimized deep
-    hybrid kernel extreme learning machine". Stacked logistic layers shrink their signal, so the
-    last layer's output is standardised.
+    hybrid kernel extreme learning machine". Stacked logistic layers saturate or collapse, so each
+    has a gain that keeps its units responsive, and its output is standardised.
 
     Parameters
     ----------
@@ -189,12 +190,15 @@ class DHKELMRegressor(HKELMRegressor):
         check_number(self.autoencoder_C, "autoencoder_C", above=True)
         self.layers_ = []
         for _ in range(self.n_layers):
-            self.layers_.append(fit_autoencoder(X, self.hidden_size, self.autoencoder_C, rng))
-            X = expit(X @ self.layers_[-1].T)
-        self.code_mean_, self.code_scale_ = standardisation(X)
-        super()._fit((X - self.code_mean_) / self.code_scale_, y, rng)
+            weights = fit_autoencoder(X, self.hidden_size, self.autoencoder_C, rng).T
+            weights *= _ACTIVATION_SPREAD / ((X @ weights).std() or 1.0)
+            code = expit(X @ weights)
+            mean, scale = standardisation(code)
+            self.layers_.append((weights, mean, scale))
+            X = (code - mean) / scale
+        super()._fit(X, y, rng)
 
     def _predict(self, X: Floats) -> Floats:
-        for weights in self.layers_:
-            X = expit(X @ weights.T)
-        return super()._predict((X - self.code_mean_) / self.code_scale_)
+        for weights, mean, scale in self.layers_:
+            X = (expit(X @ weights) - mean) / scale
+        return super()._predict(X)

@@ -29,12 +29,12 @@ def sequence_layout(columns: Any, n_columns: int, window: int | None) -> Integer
     """Return the column that holds each (time, channel), oldest time first.
 
     Each lagged variable is a channel, and so is every other column. Where a channel has fewer
-    values than the sequence has steps, its oldest is repeated. Without lag names, the whole row
-    is one channel, newest value first.
+    values than the sequence has steps, its oldest is repeated. Without lag names, the whole row,
+    newest value first, is one more channel.
     """
     channels = list(lag_positions([] if columns is None else columns).values())
-    channels = channels or [list(range(n_columns))]
     lagged = {column for channel in channels for column in channel}
+    channels = channels or [list(range(n_columns))]
     channels += [[column] for column in range(n_columns) if column not in lagged]
     length = min(max(map(len, channels)), window or n_columns)
     return np.array(
@@ -109,7 +109,7 @@ class LSTMRegressor(NetworkRegressor):
     """A long short-term memory network. It needs the ``neural`` extra.
 
     Lag columns become a sequence with one channel for each variable, and every other column a
-    constant channel. Without column names, a row is one sequence, newest value first.
+    constant channel. Without lag names, the row is also read as a sequence, newest value first.
 
     Parameters
     ----------

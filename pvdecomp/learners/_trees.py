@@ -17,7 +17,8 @@ from pvdecomp._utils.typing import Floats, RandomState, Table, Tags, Target
 class BoostedTrees(RegressorMixin, BaseEstimator):
     """Gradient boosting with random split points, which suits noisy, correlated rows.
 
-    It fits the mean, or a ``quantile``. Without ``n_jobs``, OpenMP's limit sets the threads.
+    It fits a ``quantile``, or else the mean, with errors above ``huber_limit`` counting less.
+    Without ``n_jobs``, OpenMP's limit sets the threads.
     """
 
     def __init__(
@@ -29,6 +30,7 @@ class BoostedTrees(RegressorMixin, BaseEstimator):
         min_leaf_size: int = 20,
         feature_share: float = 1.0,
         quantile: float | None = None,
+        huber_limit: float | None = None,
         n_jobs: int | None = None,
         random_state: RandomState = None,
     ) -> None:
@@ -38,6 +40,7 @@ class BoostedTrees(RegressorMixin, BaseEstimator):
         self.min_leaf_size = min_leaf_size
         self.feature_share = feature_share
         self.quantile = quantile
+        self.huber_limit = huber_limit
         self.n_jobs = n_jobs
         self.random_state = random_state
 
@@ -47,7 +50,7 @@ class BoostedTrees(RegressorMixin, BaseEstimator):
 
         X, y = validate_data(self, X, y, ensure_all_finite="allow-nan", y_numeric=True)
         weights = check_weights(sample_weight, len(y))
-        settings = {
+        settings: dict[str, Any] = {
             "learning_rate": self.learning_rate,
             "num_leaves": self.n_leaves,
             "min_data_in_leaf": self.min_leaf_size,
@@ -63,6 +66,8 @@ class BoostedTrees(RegressorMixin, BaseEstimator):
         }
         if self.quantile is not None:
             settings |= {"objective": "quantile", "alpha": self.quantile}
+        elif self.huber_limit is not None:
+            settings |= {"objective": "huber", "alpha": self.huber_limit}
         data = lightgbm.Dataset(X, y, weight=weights)
         booster = lightgbm.train(settings, data, self.n_trees, keep_training_booster=True)
         self.model_ = booster.model_to_string()
@@ -87,4 +92,4 @@ class BoostedTrees(RegressorMixin, BaseEstimator):
 def _booster(model: str) -> Any:
     import lightgbm
 
-    return lightgbm.Booster({"verbosity": -1}, model_str=model)
+    return lightgbm.Booster(model_str=model)

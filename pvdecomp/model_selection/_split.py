@@ -59,6 +59,11 @@ def make_splits(cv: Any, X: Table, y: Target, groups: Any = None) -> list[Split]
     if cv is None or isinstance(cv, numbers.Integral):
         order = time_order(X, y)
         splitter = TimeSeriesSplit(5 if cv is None else cv, gap=overlap(y))
+        if len(order) <= splitter.n_splits:
+            raise ValueError(
+                f"n_samples={len(order)} is too few for {splitter.n_splits} splits in time order. "
+                "Give more rows, or a smaller cv."
+            )
         return [(order[train], order[test]) for train, test in splitter.split(order)]
     positions = np.arange(len(time_order(X)))
     return [(positions[train], positions[test]) for train, test in check_cv(cv).split(X, y, groups)]

@@ -10,8 +10,9 @@ from scipy.stats import rankdata
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import cross_validate
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.parallel import Parallel
 
+from pvdecomp._utils.parallel import task
 from pvdecomp._utils.typing import Estimator, Floats, Table, Target
 
 from ._split import Split
@@ -38,7 +39,7 @@ class Trials:
         models = [configure(self.estimator, candidate) for candidate in candidates]
         strict = self.error_score == "raise"
         found = parallel(
-            delayed(_try_fold)(model, self.X, self.y, split, self.options, strict)
+            task(_try_fold, model, self.X, self.y, split, self.options, strict)
             for model in models
             for split in self.splits
         )

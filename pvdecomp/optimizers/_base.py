@@ -85,7 +85,9 @@ class Optimizer(BaseEstimator, metaclass=ABCMeta):
         """
         box = np.asarray(bounds, dtype=float)
         if box.ndim != 2 or box.shape[1] != 2 or not box.size or not np.isfinite(box).all():
-            raise ValueError(f"bounds must hold a finite (low, high) for each coordinate: {bounds}")
+            raise ValueError(
+                f"bounds must hold a finite (low, high) for each coordinate: {bounds!r}"
+            )
         low, high = box.T
         if (low > high).any():
             raise ValueError(f"The bounds of coordinate {(low > high).argmax()} are reversed.")

@@ -40,7 +40,7 @@ class Hummingbird(Optimizer):
             visits[everyone[guided], targets[guided]] = 0
             promote(visits, everyone[moved])
             if t % (2 * size) == 0:  # the worst bird migrates
-                worst = values.argmax(keepdims=True)
+                worst = values.argmax(axis=0, keepdims=True)
                 birds[worst] = run.sample(1)
                 values[worst] = run.evaluate(birds[worst])
                 visits[worst] += 1

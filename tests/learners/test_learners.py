@@ -94,7 +94,9 @@ def test_the_low_rank_form_is_exact_at_full_rank_and_small_on_many_rows():
 
 def test_dhkelm_is_hkelm_on_its_autoencoders_code():
     model = DHKELMRegressor(2, hidden_size=8, random_state=0).fit(X, Y)
-    code = expit(expit(STANDARD @ model.layers_[0].T) @ model.layers_[1].T)
+    code = STANDARD
+    for weights, _, _ in model.layers_:
+        code = StandardScaler().fit_transform(expit(code @ weights))
     shallow = HKELMRegressor(C=model.C, width=model.width).fit(code, Y)
     assert_allclose(model.predict(X), shallow.predict(code), atol=1e-6)
 
@@ -144,7 +146,7 @@ def test_arima_in_an_ensemble_uses_its_own_component(table):
 def test_lags_become_time_and_channels():
     columns = ["power_lag0", "power_lag1", "power_lag2", "ghi_lag0", "ghi_lag1", "nwp_lead1"]
     assert sequence_layout(columns, 6, None).tolist() == [[2, 4, 5], [1, 4, 5], [0, 3, 5]]
-    assert sequence_layout(None, 6, 2).tolist() == [[1], [0]]
+    assert sequence_layout(None, 3, 2).tolist() == [[1, 0, 1, 2], [0, 0, 1, 2]]
 
 
 def test_early_stopping_returns_the_best_epoch_on_the_last_rows():

@@ -49,7 +49,9 @@ def _loader(width: int) -> Any:
     def load(typing: Any, array: Any, index: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             lanes = ir.VectorType(ir.DoubleType(), width)
-            return builder.load(_address(context, builder, array, *values, lanes), align=8)
+            return builder.load(
+                _address(context, builder, array, values[0], values[1], lanes), align=8
+            )
 
         return Vector(width)(array, types.intp), generate
 
@@ -81,7 +83,9 @@ def lane_numbers(typing: Any) -> Any:
 @intrinsic
 def pair_of(typing: Any, value: Any) -> Any:
     """Return two lanes that both hold ``value``."""
-    return Vector(2)(types.float64), lambda _, builder, __, values: _as_vector(builder, *values, 2)
+    return Vector(2)(types.float64), lambda _, builder, __, values: _as_vector(
+        builder, values[0], 2
+    )
 
 
 @intrinsic

@@ -1,0 +1,44 @@
+"""Finished work on disk, so that an interrupted run resumes."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import pvdecomp
+
+from .files import FilePath, write_atomically
+
+
+def default_folder() -> Path:
+    """Return the user's cache folder for pvdecomp."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pvdecomp"
+
+
+class Journal:
+    """JSON results in a folder, each under a hash of all that it depends on."""
+
+    def __init__(self, folder: FilePath | None) -> None:
+        self.folder = None if folder is None else Path(folder).resolve()
+        if self.folder is not None:
+            self.folder.mkdir(parents=True, exist_ok=True)
+
+    def get(self, key: Any) -> Any:
+        """Return the result, or ``None`` if there is none that can be read."""
+        try:
+            return json.loads(self._path(self.folder, key).read_bytes()) if self.folder else None
+        except (OSError, ValueError):
+            return None
+
+    def put(self, key: Any, result: Any) -> None:
+        """Keep a result."""
+        if self.folder is not None:
+            write_atomically(self._path(self.folder, key), json.dumps(result).encode())
+
+    @staticmethod
+    def _path(folder: Path, key: Any) -> Path:
+        return (
+            folder
+            / f"{hashlib.sha256(repr((pvdecomp.__version__, key)).encode()).hexdigest()}.json"
+        )

@@ -1,0 +1,75 @@
+"""What the interval estimators share: a point model and its out-of-sample errors."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.linear_model import Ridge
+from sklearn.utils import get_tags
+from sklearn.utils.parallel import Parallel
+from sklearn.utils.validation import check_is_fitted
+
+from pvdecomp._utils import tables
+from pvdecomp._utils.fitting import fit_clone, predict_columns
+from pvdecomp._utils.parallel import task
+from pvdecomp._utils.random import seed_unseeded
+from pvdecomp._utils.typing import Estimator, Floats, RandomState, Table, Tags, Target
+from pvdecomp.model_selection._split import make_splits
+
+
+class BaseIntervalRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
+    """Wraps a regressor, and measures its errors on rows that it has not seen."""
+
+    estimator: Estimator
+    cv: Any
+    n_jobs: int | None
+    random_state: RandomState
+
+    def predict(self, X: Table) -> Floats:
+        """Return the point forecast, of shape (n_samples[, n_outputs])."""
+        return self._shaped(self._forecast(X))
+
+    def _estimator(self) -> Estimator:
+        return Ridge() if self.estimator is None else self.estimator
+
+    def _fit_point_model(self, X: Table, y: Target) -> tuple[Floats, Floats]:
+        """Fit ``estimator_``. Return the targets and their held-out forecasts, NaN where none."""
+        X = tables.check_table(self, X, reset=True)
+        values = tables.check_target(self, X, y)
+        self.target_shape_ = values.shape[1:]
+        if isinstance(self.cv, str) and self.cv == "prefit":
+            check_is_fitted(self.estimator)
+            self.estimator_ = self.estimator
+            return tables.as_columns(values), predict_columns(self.estimator_, X)
+
+        measured = tables.is_measured(values)
+        splits = make_splits(self.cv, X, tables.label_like(values, y, slice(None)))
+        splits = [(train[measured[train]], test) for train, test in splits if measured[train].any()]
+        point = seed_unseeded(clone(self._estimator()), self.random_state)
+        self.estimator_, *models = Parallel(self.n_jobs)(
+            task(
+                fit_clone,
+                point,
+                tables.take_rows(X, rows),
+                tables.label_like(values[rows], y, rows),
+            )
+            for rows in [np.flatnonzero(measured), *(train for train, _ in splits)]
+        )
+        held_out = np.full(tables.as_columns(values).shape, np.nan)
+        for model, (_, test) in zip(models, splits, strict=True):
+            held_out[test] = predict_columns(model, tables.take_rows(X, test))
+        return tables.as_columns(values), held_out
+
+    def _forecast(self, X: Table) -> Floats:
+        check_is_fitted(self)
+        return predict_columns(self.estimator_, tables.check_table(self, X, reset=False))
+
+    def _shaped(self, values: Floats) -> Floats:
+        """Drop the axis of outputs, the second, if ``y`` had none."""
+        return values if self.target_shape_ else values[:, 0]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags, inner = super().__sklearn_tags__(), get_tags(self._estimator())
+        tags.input_tags.allow_nan = inner.input_tags.allow_nan
+        tags.target_tags.multi_output = True
+        return tags

@@ -1,0 +1,32 @@
+"""Scores for forecasts and intervals, and tests for comparing models.
+
+Every score leaves out the entries whose target is missing, and pools several outputs.
+"""
+
+from ._comparison import DieboldMarianoResult, FriedmanResult, diebold_mariano_test, friedman_test
+from ._interval import interval_score, picp, pinaw, pinball_loss
+from ._point import accuracy, bias, mae, mape, nmae, nrmse, qualification_rate, r2, rmse, skill
+from ._scorers import SCORER_NAMES, get_scorer
+
+__all__ = [
+    "SCORER_NAMES",
+    "DieboldMarianoResult",
+    "FriedmanResult",
+    "accuracy",
+    "bias",
+    "diebold_mariano_test",
+    "friedman_test",
+    "get_scorer",
+    "interval_score",
+    "mae",
+    "mape",
+    "nmae",
+    "nrmse",
+    "picp",
+    "pinaw",
+    "pinball_loss",
+    "qualification_rate",
+    "r2",
+    "rmse",
+    "skill",
+]
