@@ -1,0 +1,71 @@
+"""From bytes to text."""
+
+import codecs
+import re
+from contextlib import suppress
+
+from pvdecomp.exceptions import PlantFileError
+
+from ._sheet import Notes
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def to_utf8(content: bytes, encoding: str | None, notes: Notes) -> bytes:
+    """Return the text as UTF-8, with plain line feeds and no byte-order mark."""
+    if encoding is not None or not content.isascii() or b"\0" in content[:4096]:
+        if encoding is None:
+            encoding = _detect(content)
+            if encoding != "utf-8":
+                notes.add(f"Read the text as {encoding}.")
+        try:
+            content = content.decode(encoding).replace("\ufeff", "").encode()
+        except (UnicodeError, LookupError) as error:
+            raise PlantFileError(
+                f"The file is not {encoding} ({error}). Give its encoding."
+            ) from None
+    content = content.rstrip(b"\0\x1a")
+    if b"\0" in content[:4096]:
+        raise PlantFileError("This is not a text file, workbook or Parquet file. Export it as CSV.")
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content
+
+
+def _detect(content: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[:4096:2].count(0), content[1:4096:2].count(0)
+    if max(even, odd) > min(len(content), 4096) // 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    with suppress(UnicodeError):
+        content.decode()
+        return "utf-8"
+
+    # Statistical detectors do badly on a table, whose only words are in its header. Western
+    # accents stand alone within words, while Chinese and other scripts come in runs.
+    sample = content[: 2**16].rpartition(b"\n")[0] or content
+    outside_words = re.sub(rb"[a-zA-Z][\x80-\xff]{1,2}(?=[a-zA-Z])", b"", sample)
+    if not re.search(rb"[\x80-\xff]{2}", outside_words):
+        return "cp1252" if _decodes(content, "cp1252") else "latin-1"
+    if _decodes(sample, "gb2312"):
+        return "gb18030"
+    from charset_normalizer import from_bytes
+
+    words = b"\n".join(line for line in sample.splitlines() if not line.isascii())
+    known = ["gb18030", "cp1252", "big5", "cp932", "cp949", "cp1251"]
+    best = from_bytes(words, cp_isolation=known).best()
+    return best.encoding if best else "latin-1"
+
+
+def _decodes(content: bytes, encoding: str) -> bool:
+    with suppress(UnicodeError):
+        content.decode(encoding)
+        return True
+    return False
