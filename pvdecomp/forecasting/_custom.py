@@ -1,0 +1,85 @@
+"""Any regressor in place of the default model, on a table like ``make_supervised``'s."""
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.utils.parallel import Parallel
+
+from pvdecomp._utils.fitting import fit_clone, predict_columns, takes_several_targets
+from pvdecomp._utils.parallel import task
+from pvdecomp._utils.random import seed_unseeded
+from pvdecomp._utils.typing import Estimator, Floats, Integers
+from pvdecomp.lags import lag_name, lead_name
+
+from ._examples import Pairs, Training
+from ._history import History
+
+
+class CustomModel:
+    """One fit for all leads if the regressor takes several targets, and else one for each lead.
+
+    Only targets before the position ``stop`` are learnt.
+    """
+
+    def __init__(
+        self, estimator: Estimator, training: Training, lags: int, stop: int, n_jobs: int | None
+    ) -> None:
+        history, leads = training.pairs.history, training.leads
+        self.lags, self.leads = lags, leads
+        first = np.flatnonzero(~np.isnan(history.power))[0] + history.plant.steps(24)
+        origins = np.arange(first, stop - leads[-1])
+        power = history.power[origins[:, None] + leads] * history.plant.peak
+        lit = history.clear_sky_at(origins[:, None], leads) > 0
+        power[~lit & np.isnan(power)] = 0.0  # an unlogged night is known to be dark
+
+        groups = [np.arange(len(leads))]
+        usable = lit.any(axis=1) & ~np.isnan(power).any(axis=1)
+        if not takes_several_targets(estimator) or usable.sum() < lit.any(axis=1).sum() / 2:
+            groups = list(groups[0][:, None])
+
+        def table(group: Integers) -> tuple[pd.DataFrame, pd.DataFrame | pd.Series]:
+            rows = lit[:, group].any(axis=1) & ~np.isnan(power[:, group]).any(axis=1)
+            X = self._tabulate(history, origins[rows], leads[group])
+            names = [lead_name("power", lead) for lead in leads[group]]
+            y = pd.DataFrame(power[rows][:, group], X.index, names)
+            return X, y if len(group) > 1 else y.iloc[:, 0]
+
+        seeded = seed_unseeded(clone(estimator), training.seed)
+        self.estimators = Parallel(n_jobs)(task(fit_clone, seeded, *table(g)) for g in groups)
+
+    def predict(self, pairs: Pairs) -> Floats:
+        """Return power, in units of the peak."""
+        power = np.empty(len(pairs))
+        groups = np.split(self.leads, len(self.estimators))
+        for estimator, leads in zip(self.estimators, groups, strict=True):
+            mine = np.isin(pairs.leads, leads)
+            origins, rows = np.unique(pairs.origins[mine], return_inverse=True)
+            if len(origins):
+                found = predict_columns(estimator, self._tabulate(pairs.history, origins, leads))
+                power[mine] = found[rows, pairs.leads[mine] - leads[0]]
+        if not np.isfinite(power).all():
+            raise ValueError("The estimator predicted NaN or infinity. Check its settings.")
+        return power / pairs.history.plant.peak
+
+    def _tabulate(self, history: History, origins: Integers, leads: Integers) -> pd.DataFrame:
+        """Return the inputs in the data's own units, with gaps filled from earlier values."""
+        plant, expected = history.plant, history.clear_sky * history.recent_index
+        power = plant.peak * np.where(np.isnan(history.power), expected, history.power)
+        columns: dict[str, Floats] = {
+            lag_name("power", k): power[np.maximum(origins - k, 0)] for k in range(self.lags)
+        }
+        for column in plant.weather:
+            values = pd.Series(history.weather[column.name]).ffill(limit=plant.steps(3))
+            usual = expected * column.scale if column.follows_sun else column.mean
+            filled = np.where(values.isna(), usual, values)
+            if column.known_ahead:
+                columns |= {lead_name(column.name, k): filled[origins + k] for k in leads}
+            else:
+                columns[lag_name(column.name, 0)] = filled[origins]
+        for lead in leads:
+            clear_sky = plant.peak * history.clear_sky_at(origins, np.full(len(origins), lead))
+            columns[lead_name("clear_sky", lead)] = clear_sky
+            columns[lead_name("smart_persistence", lead)] = (
+                clear_sky * history.recent_index[origins]
+            )
+        return pd.DataFrame(columns, history.times[origins])

@@ -1,0 +1,101 @@
+"""The forecasts that a model has to beat."""
+
+import numpy as np
+import pandas as pd
+
+from pvdecomp._utils.typing import Floats
+
+from ._base import BaseForecaster
+from ._examples import Pairs, Training
+from ._history import DIM
+
+
+class Persistence(BaseForecaster):
+    """The newest measured power, held. Night is 0.
+
+    The parameters, methods and intervals are :class:`PVForecaster`'s, without ``decompose``,
+    ``estimator`` and ``lags``. That holds for all references.
+
+    Examples
+    --------
+    >>> from pvdecomp import load_example
+    >>> frame = load_example().loc[:"2016-08-01 09:00"]
+    >>> forecast = Persistence(4).fit(frame).predict(frame)["forecast"]
+    >>> bool(np.allclose(forecast, frame["power"].iloc[-1]))
+    True
+    """
+
+    def _predict(self, pairs: Pairs) -> Floats:
+        held = pd.Series(pairs.history.power).ffill(limit=pairs.history.plant.steps(24))
+        return held.fillna(0.0).to_numpy()[pairs.origins]
+
+
+class SameTimeYesterday(BaseForecaster):
+    """The power at the target's time on the last day that has it, within a week of the origin.
+
+    Examples
+    --------
+    >>> from pvdecomp import load_example
+    >>> frame = load_example().loc[:"2016-08-01 09:00"]
+    >>> forecast = SameTimeYesterday(1).fit(frame).predict(frame)["forecast"]
+    >>> bool(np.allclose(forecast, frame["power"]["2016-07-31 09:15"]))
+    True
+    """
+
+    def _predict(self, pairs: Pairs) -> Floats:
+        history, per_day = pairs.history, pairs.history.plant.steps_per_day
+        found = pairs.clear_sky * history.recent_index[pairs.origins]
+        for further in range(6, -1, -1):
+            back = np.ceil((np.ceil(pairs.leads / per_day) + further) * per_day).astype(int)
+            earlier = history.power[np.maximum(pairs.targets - back, 0)]
+            found = np.where(np.isnan(earlier) | (pairs.targets < back), found, earlier)
+        return found
+
+
+class SmartPersistence(BaseForecaster):
+    """The newest clear-sky index, held: at night, that of the last 24 hours.
+
+    Examples
+    --------
+    >>> from pvdecomp import load_example
+    >>> frame = load_example().loc[:"2016-08-01 07:00"]
+    >>> SmartPersistence(4).fit(frame).predict(frame)["forecast"].is_monotonic_increasing
+    True
+    """
+
+    def _predict(self, pairs: Pairs) -> Floats:
+        return pairs.clear_sky * pairs.history.recent_index[pairs.origins]
+
+
+class ClimatologyPersistence(BaseForecaster):
+    """The mix (γ k + (1 - γ) mean k) times the clear sky, for the newest clear-sky index k.
+
+    Attributes
+    ----------
+    mean_index_ : float
+        The mean clear-sky index in training.
+    autocorrelation_ : ndarray of shape (horizon,)
+        γ, the index's correlation with itself at each lead.
+
+    Examples
+    --------
+    >>> from pvdecomp import load_example
+    >>> gamma = ClimatologyPersistence(16).fit(load_example()).autocorrelation_
+    >>> bool(gamma[0] > gamma[-1])
+    True
+    """
+
+    def _fit(self, training: Training) -> None:
+        history = training.pairs.history
+        index = pd.Series(history.power / np.maximum(history.clear_sky, DIM))
+        index = index.where(history.clear_sky > 0.1).clip(upper=2)  # dawn's index is mostly noise
+        newest = pd.Series(history.recent_index)
+        self.mean_index_ = float(index.mean())
+        with np.errstate(invalid="ignore", divide="ignore"):
+            found = [index.corr(newest.shift(lead)) for lead in training.leads]
+        self.autocorrelation_ = np.nan_to_num(found).clip(0, 1)
+
+    def _predict(self, pairs: Pairs) -> Floats:
+        gamma = self.autocorrelation_[pairs.leads - self.gap - 1]
+        newest = pairs.history.recent_index[pairs.origins]
+        return (gamma * newest + (1 - gamma) * self.mean_index_) * pairs.clear_sky

@@ -1,0 +1,95 @@
+"""Every estimator against scikit-learn's own checks."""
+
+import pytest
+from sklearn.base import BaseEstimator
+from sklearn.linear_model import Ridge
+from sklearn.tree import DecisionTreeRegressor
+from sklearn.utils import estimator_checks
+
+import pvdecomp as pv
+from pvdecomp.forecasting import BaseForecaster
+from pvdecomp.learners._trees import BoostedTrees
+
+NOISY = {"n_trials": 3, "random_state": 0}
+NETWORK = {"epochs": 12, "learning_rate": 0.01, "hidden_size": 16, "batch_size": 32}
+SEARCH = {"optimizer": "hummingbird", "max_evaluations": 2, "cv": 2, "error_score": "raise"}
+TRANSFORMERS = [
+    pv.EMD(),
+    pv.EEMD(**NOISY),
+    pv.CEEMDAN(**NOISY),
+    pv.ICEEMDAN(**NOISY),
+    pv.VMD(),
+    pv.PyEMDDecomposer(method="emd"),
+    pv.EntropyRegrouper(pv.EMD()),
+    pv.WindowDecomposer(pv.EMD(2)),
+    pv.CorrelationSelector(k=2),
+]
+ESTIMATORS = [
+    *TRANSFORMERS,
+    pv.DecomposeEnsembleRegressor(),
+    pv.DecomposeEnsembleRegressor(Ridge(), pv.EMD(2), history="power"),
+    pv.MetaheuristicSearchCV(
+        DecisionTreeRegressor(random_state=0), {"max_depth": [4, 5]}, **SEARCH
+    ),
+    pv.IntervalRegressor(),
+    pv.AdaptiveIntervalRegressor(),
+    pv.ARIMARegressor((1, 0, 0)),
+    pv.BPRegressor(),
+    pv.BPRegressor(optimizer="hummingbird", max_evaluations=40),
+    pv.ELMRegressor(),
+    pv.HKELMRegressor(),
+    pv.DHKELMRegressor(),
+    pv.FCNRegressor(**NETWORK),
+    pv.LSTMRegressor(**NETWORK),
+    pv.BiLSTMRegressor(**NETWORK),
+    pv.GRURegressor(**NETWORK),
+    BoostedTrees(30, min_leaf_size=5),
+]
+
+
+def expected_failures(estimator):
+    check = "check_sample_weight_equivalence_on_dense_data"
+    if isinstance(estimator, BoostedTrees):
+        return {check: "Leaf sizes and bins count rows, not their weights."}
+    if getattr(estimator, "history", None):
+        return {check: "Repeating a row changes the series that is decomposed."}
+    return {}
+
+
+@pytest.mark.filterwarnings("ignore::pvdecomp.LookAheadWarning")
+@estimator_checks.parametrize_with_checks(
+    ESTIMATORS, expected_failed_checks=expected_failures, xfail_strict=True
+)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore::pvdecomp.LookAheadWarning", "ignore:X (does not have|has)")
+@pytest.mark.parametrize(
+    "check",
+    [
+        "check_transformer_get_feature_names_out",
+        "check_set_output_transform",
+        "check_set_output_transform_pandas",
+        "check_transformer_get_feature_names_out_pandas",
+    ],
+)
+@pytest.mark.parametrize("transformer", TRANSFORMERS, ids=lambda one: type(one).__name__)
+def test_names_and_output(transformer, check):
+    getattr(estimator_checks, check)(type(transformer).__name__, transformer)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=lambda one: type(one).__name__)
+def test_column_names(estimator):
+    estimator_checks.check_dataframe_column_names_consistency(type(estimator).__name__, estimator)
+
+
+def test_no_estimator_is_left_out():
+    public = [getattr(pv, name) for name in pv.__all__]
+    estimators = {one for one in public if isinstance(one, type) and issubclass(one, BaseEstimator)}
+    forecasters = {one for one in estimators if issubclass(one, BaseForecaster)}
+    assert estimators - forecasters <= set(map(type, ESTIMATORS))
+    for kind in forecasters:  # they take a plant's frame, so only the checks without data apply
+        estimator_checks.check_no_attributes_set_in_init(kind.__name__, kind())
+        estimator_checks.check_parameters_default_constructible(kind.__name__, kind())
+        estimator_checks.check_set_params(kind.__name__, kind())
