@@ -1,0 +1,76 @@
+"""Cutting a paper's data sets out of a plant's history."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pvdecomp._utils.clock import infer_step
+from pvdecomp.data import clean
+from pvdecomp.data._words import says
+from pvdecomp.solar import day_types, recent_types
+from pvdecomp.solar._sun import day_fraction, find_noon
+
+from ._paper import Paper
+
+FEWEST_DAYS = 6
+
+
+@dataclass
+class Period:
+    """One data set: the paper's hours of each day, joined end to end as the papers join them."""
+
+    name: str
+    frame: pd.DataFrame  # power, missing where it was not measured, and weather
+    weather: pd.Series  # each row's measured day type
+    recent_weather: pd.Series  # the type known at each row
+    window: int  # the lags that the causal protocol decomposes
+
+
+def cut_periods(frame: pd.DataFrame, paper: Paper, days: int) -> list[Period]:
+    """Take the paper's months if the file has them, and else evenly spread stretches."""
+    frame = clean(frame, fill=False)[0].select_dtypes("number")
+    step = infer_step(frame.index)
+    if step > pd.Timedelta(hours=1):
+        raise ValueError("The papers forecast minutes ahead. Give data at 1 hour or finer.")
+    frame = frame.loc[frame["power"].first_valid_index() : frame["power"].last_valid_index()]
+    shift = round((0.5 - find_noon(frame["power"])) * 96) / 96
+    hours = np.round((day_fraction(frame.index) + shift) * 24, 6) % 24
+    dates = frame.index.tz_convert(None) if frame.index.tz else frame.index
+    dates = (dates + pd.Timedelta(days=(shift + 0.5) % 1 - 0.5)).normalize()
+    producing = dates[(frame["power"] > 0).to_numpy()].unique()
+    if len(producing) < FEWEST_DAYS:
+        raise ValueError(
+            f"The data has {len(producing)} days with production. Give at least {FEWEST_DAYS}."
+        )
+
+    kept = (hours >= paper.hours[0]) & (hours <= paper.hours[1])
+    measured = [name for name in frame if name == "power" or not says("forecast", str(name))]
+    types = day_types(frame["power"]), recent_types(frame["power"])
+    periods = []
+    for name, chosen in _choose_days(producing, paper, days).items():
+        rows = kept & dates.isin(chosen)
+        part = frame.loc[rows, ["power"] if paper.weather == "none" else measured]
+        part = part.loc[:, (part.notna().mean() > 0.3) | (part.columns == "power")]
+        window = int(np.clip(rows.sum() // len(chosen), 2 * paper.n_lags, 96))
+        periods.append(Period(name, part, types[0][rows], types[1][rows], window))
+    return periods
+
+
+def _choose_days(days: pd.DatetimeIndex, paper: Paper, length: int) -> dict[str, pd.DatetimeIndex]:
+    found = {}
+    for months in paper.months:
+        chosen = days[days.month.isin(months)]
+        chosen = (
+            chosen[chosen.year == chosen.year.value_counts().idxmax()] if len(chosen) else chosen
+        )
+        if len(chosen) >= 0.8 * paper.days:
+            name = "-".join(chosen.month_name().unique())
+            found[name] = chosen if length == paper.days else chosen[-length:]
+    if len(found) >= min(2, len(paper.months)):
+        return found
+    count = int(np.clip(len(days) // length, 1, len(paper.months)))
+    stretches = [part[-length:] for part in np.array_split(np.arange(len(days)), count)]
+    return {
+        f"{days[part[0]]:%Y-%m-%d} to {days[part[-1]]:%Y-%m-%d}": days[part] for part in stretches
+    }

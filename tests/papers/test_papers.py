@@ -1,0 +1,108 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+from sklearn.linear_model import Ridge
+from typer.testing import CliRunner
+
+from pvdecomp import (
+    ICEEMDAN,
+    DecomposeEnsembleRegressor,
+    LookAheadWarning,
+    audit,
+    metrics,
+    reproduce,
+)
+from pvdecomp.cli import app
+from pvdecomp.papers import PAPERS, _reproduce, forecast_period, liang, zeng
+from pvdecomp.papers._periods import cut_periods
+from tests.plants import make_plant
+
+PLANT = make_plant(20, "30min")
+MODELS = [(paper, name) for paper in PAPERS for name in PAPERS[paper].models]
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_each_paper_runs_end_to_end(paper, tmp_path):
+    PLANT.to_csv(tmp_path / "plant.csv")
+    line = f"reproduce {paper} {tmp_path}/plant.csv --budget smoke --jobs 1 --cache {tmp_path}"
+    done = CliRunner().invoke(app, f"{line} --format csv")
+    table = pd.read_csv(io.StringIO(done.stdout)).set_index(["protocol", "model"])
+    for protocol in ("published", "causal"):
+        assert list(table.loc[protocol].index) == ["persistence", *PAPERS[paper].models]
+    assert (table["rmse"] >= table["mae"]).all() and (table["mae"] > 0).all()
+    assert table.loc[("published", PAPERS[paper].models[-1]), "looks_ahead"]
+    assert not table.loc["causal", "looks_ahead"].any()
+    assert (table.loc["causal", "task"] == "forecast").all()
+    assert table["task"].str.contains("known weather").any() == (paper in ("zeng", "yan"))
+
+    shown = CliRunner().invoke(app, f"{line} --plots {tmp_path}/figures").stdout
+    extras = {"zeng": "Coverage", "qu": "kernel_size", "liang": "Friedman", "yan": "by weather"}
+    assert "LOOKS AHEAD" in shown and extras[paper] in shown
+    assert (tmp_path / "figures" / f"{paper}-convergence-causal.png").exists()
+
+
+@pytest.mark.parametrize(("paper", "name"), MODELS)
+def test_audit_passes_the_causal_protocol_and_flags_the_published_one(paper, name):
+    model, frame = PAPERS[paper].make_model(name, "smoke"), PLANT[["power", "ghi"]][:260]
+
+    def passes(protocol):
+        return audit(
+            lambda data: forecast_period(model, data, protocol, window=24), frame, frame.index[220]
+        )
+
+    assert passes("causal")
+    if "EMD" in name:
+        assert not passes("published")
+
+
+def test_the_published_gain_is_look_ahead(example):
+    frame = example[["power"]][:1500]
+    model = DecomposeEnsembleRegressor(
+        Ridge(), ICEEMDAN(6, n_trials=20, random_state=0), history="power", keep_lags=4
+    )
+    with pytest.warns(LookAheadWarning):
+        published = forecast_period(model, frame, "published")
+    plain, causal = (forecast_period(one, frame) for one in (Ridge(), model))
+    actual = frame["power"].shift(-1)[plain.index]
+    assert (
+        metrics.skill(actual, published, plain) > 0.4 > 0.1 > metrics.skill(actual, causal, plain)
+    )
+
+
+def test_an_interrupted_run_resumes(tmp_path, monkeypatch):
+    work, done = _reproduce._work, []
+
+    def interrupted(task):
+        done.append(task.key)
+        if len(done) == 4:
+            raise KeyboardInterrupt
+        return work(task)
+
+    expected = reproduce("zeng", PLANT, budget="smoke").table
+    monkeypatch.setattr(_reproduce, "_work", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        reproduce("zeng", PLANT, budget="smoke", cache=tmp_path)
+    assert_frame_equal(reproduce("zeng", PLANT, budget="smoke", cache=tmp_path).table, expected)
+    assert len(done) == 2 * len(zeng.MODELS) + 1
+
+
+def test_the_papers_budget_states_its_cost_first(monkeypatch, capsys):
+    monkeypatch.setattr(_reproduce, "_work", lambda task: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        reproduce("qu", PLANT[:500], budget="paper", models=["SSA-FCN"])
+    assert "Estimate: 501 trainings, about" in capsys.readouterr().err
+
+
+def test_data_sets_are_the_papers_months_and_local_hours():
+    year = make_plant(365, start="2023-01-01", longitude=120)
+    names = [period.name for period in cut_periods(year, liang.PAPER, 30)]
+    assert names == ["March", "June", "September", "December"]
+    (december,) = cut_periods(year, zeng.PAPER, 31)
+    assert set((december.frame.index.hour + 8) % 24) == set(range(7, 19))
+    assert "nwp" not in december.frame
+    assert np.isclose(
+        december.frame["power"].sum(), year["power"]["2023-11-30 16:00":"2023-12-31 15:00"].sum()
+    )
