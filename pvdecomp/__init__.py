@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .data import load_example
+    from .data import clean, load_example, read_plant
     from .decomposition import (
         CEEMDAN,
         EEMD,
@@ -21,8 +21,33 @@ if TYPE_CHECKING:
     )
     from .ensemble import DecomposeEnsembleRegressor
     from .exceptions import DataWarning, LookAheadWarning, ModelFileError, PlantFileError
+    from .feature_selection import CorrelationSelector
+    from .forecasting import (
+        ClimatologyPersistence,
+        Persistence,
+        PVForecaster,
+        SameTimeYesterday,
+        SmartPersistence,
+        audit,
+        backtest,
+        load_model,
+        save_model,
+    )
+    from .intervals import AdaptiveIntervalRegressor, IntervalRegressor
     from .lags import make_supervised
+    from .learners import (
+        ARIMARegressor,
+        BiLSTMRegressor,
+        BPRegressor,
+        DHKELMRegressor,
+        ELMRegressor,
+        FCNRegressor,
+        GRURegressor,
+        HKELMRegressor,
+        LSTMRegressor,
+    )
     from .model_selection import MetaheuristicSearchCV, TailSplit
+    from .papers import reproduce
 
 __version__ = "0.1.0"
 __all__ = [
@@ -31,28 +56,59 @@ __all__ = [
     "EMD",
     "ICEEMDAN",
     "VMD",
+    "ARIMARegressor",
+    "AdaptiveIntervalRegressor",
+    "BPRegressor",
+    "BiLSTMRegressor",
+    "ClimatologyPersistence",
+    "CorrelationSelector",
+    "DHKELMRegressor",
     "DataWarning",
     "DecomposeEnsembleRegressor",
+    "ELMRegressor",
     "EntropyRegrouper",
+    "FCNRegressor",
+    "GRURegressor",
+    "HKELMRegressor",
+    "IntervalRegressor",
+    "LSTMRegressor",
     "LookAheadWarning",
     "MetaheuristicSearchCV",
     "ModelFileError",
+    "PVForecaster",
+    "Persistence",
     "PlantFileError",
     "PyEMDDecomposer",
+    "SameTimeYesterday",
+    "SmartPersistence",
     "TailSplit",
     "WindowDecomposer",
+    "audit",
+    "backtest",
+    "clean",
     "load_example",
+    "load_model",
     "make_supervised",
+    "read_plant",
+    "reproduce",
+    "save_model",
 ]
 
 _HOMES = {
-    "data": "load_example",
+    "data": "load_example clean read_plant",
     "decomposition": "CEEMDAN EEMD EMD ICEEMDAN VMD "
     "EntropyRegrouper PyEMDDecomposer WindowDecomposer",
     "ensemble": "DecomposeEnsembleRegressor",
     "exceptions": "DataWarning LookAheadWarning ModelFileError PlantFileError",
+    "feature_selection": "CorrelationSelector",
+    "forecasting": "PVForecaster Persistence SameTimeYesterday SmartPersistence "
+    "ClimatologyPersistence audit backtest load_model save_model",
+    "intervals": "IntervalRegressor AdaptiveIntervalRegressor",
     "lags": "make_supervised",
+    "learners": "ARIMARegressor BiLSTMRegressor BPRegressor DHKELMRegressor "
+    "ELMRegressor FCNRegressor GRURegressor HKELMRegressor LSTMRegressor",
     "model_selection": "MetaheuristicSearchCV TailSplit",
+    "papers": "reproduce",
 }
 
 

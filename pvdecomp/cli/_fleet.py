@@ -1,0 +1,151 @@
+"""Many plants at once, on local processes or a Dask cluster, resuming where a run stopped."""
+
+import dataclasses
+import hashlib
+import json
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import joblib
+import pandas as pd
+
+from pvdecomp._utils.journal import Journal, default_folder
+from pvdecomp._utils.progress import progress_bar
+from pvdecomp._utils.validation import quote
+
+from ._jobs import Job, Outcome
+from ._options import Fleet, Modelling, Reading
+from ._output import to_json
+from ._terminal import describe_error, on_terminal, tell
+
+Work = Callable[[Job], Outcome]
+Record = dict[str, Any]  # "rows" and "notes", or an "error"
+_SITE_NUMBERS, _SITE_TEXTS = ("capacity", "latitude", "longitude"), ("timezone", "power", "weather")
+
+
+def plan(
+    files: list[Path], reading: Reading, modelling: Modelling, sites: Path | None
+) -> list[Job]:
+    """Return a job for each file, with its own name and its row of the sites table."""
+    files = list({file.resolve(): file for file in files}.values())
+    stems, own = Counter(file.stem for file in files), _read_sites(sites)
+    jobs = []
+    for file in files:
+        site = own.get(file.resolve(), own.get(file.name, {}))
+        if sites is not None and not site:
+            tell(f"{file.name} has no settings in {sites}.")
+        numbers: dict[str, Any] = {key: site[key] for key in _SITE_NUMBERS if key in site}
+        texts: dict[str, Any] = {key: site[key] for key in _SITE_TEXTS if key in site}
+        name = file.stem if stems[file.stem] == 1 else "_".join(file.resolve().parts[-2:])
+        options = dataclasses.replace(reading, **texts), dataclasses.replace(modelling, **numbers)
+        jobs.append(Job(file, *options, name))
+    if twice := [name for name, n in Counter(job.name for job in jobs).items() if n > 1]:
+        raise ValueError(f"Several files would be the plant {quote(twice)}. Rename them.")
+    return jobs
+
+
+def _read_sites(path: Path | None) -> dict[Any, dict[str, Any]]:
+    """Return each row under its file's name and under its path from the table's folder."""
+    if path is None:
+        return {}
+    types = dict.fromkeys(_SITE_NUMBERS, float) | dict.fromkeys(["file", *_SITE_TEXTS], str)
+    table = pd.read_csv(path, dtype=types, skipinitialspace=True)
+    if "file" not in table or set(table) - set(types) or table["file"].isna().any():
+        raise ValueError(f"{path} needs a full column 'file', and may have only {quote(types)}.")
+    sites: dict[Any, dict[str, Any]] = {}
+    for _, row in table.iterrows():
+        site = row.dropna().to_dict()
+        if "weather" in site:
+            site["weather"] = path.parent / site["weather"]
+        sites[row["file"]] = sites[(path.parent / row["file"]).resolve()] = site
+    return sites
+
+
+def run_fleet(work: Work, jobs: list[Job], fleet: Fleet) -> tuple[pd.DataFrame, int]:
+    """Return one table for all the plants that finished, and the number that failed."""
+    journal = Journal(fleet.cache or default_folder() / "fleet")
+    jobs = [_with_full_paths(job) for job in jobs]
+    keys = {job.name: _key(work, job) for job in jobs}
+    records: dict[str, Record] = {}
+    for job in jobs if fleet.resume else ():
+        record = journal.get(keys[job.name])
+        if record and record["output"] == _digest(job.output):
+            records[job.name] = record
+    if records:
+        tell(f"Skipping {len(records)} of {len(jobs)} plants, which are done.")
+
+    waiting = {job.name: job for job in jobs if job.name not in records}
+    run = _on_cluster if fleet.scheduler else _on_processes
+    with progress_bar("Plants", len(waiting), on_terminal() and bool(waiting)) as advance:
+        for name, record in run(work, list(waiting.values()), fleet) if waiting else ():
+            records[name] = record
+            if "error" in record:
+                tell(f"Error: {name}: {record['error']}", "red")
+            else:
+                journal.put(keys[name], record | {"output": _digest(waiting[name].output)})
+            advance(1)
+
+    rows = []
+    for job in jobs:
+        for note in records[job.name].get("notes", []):
+            tell(f"{job.name}: {note}", "dim")
+        rows += [{"plant": job.name} | row for row in records[job.name].get("rows", [])]
+    return pd.DataFrame(rows), sum("error" in record for record in records.values())
+
+
+def _with_full_paths(job: Job) -> Job:
+    """Resolve the paths, since a worker may be in another folder."""
+
+    def full(path: Path | None) -> Any:
+        return path and path.resolve()
+
+    reading = dataclasses.replace(job.reading, weather=full(job.reading.weather))
+    paths = {name: full(getattr(job, name)) for name in ("file", "saved", "output")}
+    return dataclasses.replace(job, reading=reading, **paths)
+
+
+def _key(work: Any, job: Job) -> tuple[Any, ...]:
+    contents = [_digest(path) for path in (job.file, job.reading.weather, job.saved)]
+    return work.func.__name__, work.keywords, job, contents
+
+
+def _digest(path: Path | None) -> str | None:
+    try:
+        with Path(path or "").open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError:  # the plant's own run will say what is wrong
+        return None
+
+
+def _attempt(work: Work, job: Job) -> tuple[str, Record]:
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            outcome = work(job)
+    except Exception as error:
+        return job.name, {"error": describe_error(error)}
+    notes = dict.fromkeys([*outcome.notes, *(str(warning.message) for warning in caught)])
+    return job.name, {"rows": json.loads(to_json(outcome.table)), "notes": list(notes)}
+
+
+def _on_processes(work: Work, jobs: list[Job], fleet: Fleet) -> Iterator[tuple[str, Record]]:
+    n_workers = min(joblib.effective_n_jobs(fleet.jobs), len(jobs))
+    parallel = joblib.Parallel(n_workers, batch_size=1, return_as="generator_unordered")
+    yield from parallel(joblib.delayed(_attempt)(work, job) for job in jobs)
+
+
+def _on_cluster(work: Work, jobs: list[Job], fleet: Fleet) -> Iterator[tuple[str, Record]]:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise ImportError('--scheduler needs Dask. In a clone: pip install ".[dask]"') from None
+
+    with Client(fleet.scheduler, timeout=15, set_as_default=False) as client:
+        names = {client.submit(_attempt, work, job, pure=False): job.name for job in jobs}
+        for future in as_completed(names, loop=client.loop):
+            try:
+                yield future.result()
+            except Exception as error:  # the plant took down its workers, again and again
+                yield names[future], {"error": describe_error(error)}

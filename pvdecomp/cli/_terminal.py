@@ -1,0 +1,51 @@
+"""Messages for people, on standard error."""
+
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
+from rich.console import Console
+from rich.text import Text
+
+_OPTIONS = (
+    "power time timezone dayfirst decimal separator encoding sheet quantity duplicates step "
+    "capacity"
+)
+
+
+def plain(text: object) -> str:
+    """Replace the control characters with which a name could command the terminal."""
+    return re.sub(
+        "[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]", "?", str(text)
+    )
+
+
+def tell(message: str, style: str = "") -> None:
+    """Print a message as it is: no markup in it is read."""
+    Console(stderr=True, soft_wrap=True).print(Text(plain(message), style))
+
+
+def on_terminal() -> bool:
+    """Tell whether someone is watching."""
+    return sys.stderr.isatty()
+
+
+@contextmanager
+def working(activity: str) -> Iterator[None]:
+    """Show a spinner on a terminal."""
+    with Console(stderr=True).status(Text(plain(activity))) if on_terminal() else nullcontext():
+        yield
+
+
+def describe_error(error: BaseException) -> str:
+    """Return an error's message, with the flags for the options that it names."""
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    message = " ".join([str(error), *getattr(error, "__notes__", [])])
+    if not isinstance(error, ValueError | OSError | ImportError):
+        return f"{type(error).__name__}: {message} (PVDECOMP_DEBUG=1 shows where.)"
+    asked = r"(?:[Gg]ive (?:the |its |that (?:as )?)?|with |or the )"
+    flags = [f"--{name}" for name in _OPTIONS.split() if re.search(rf"{asked}{name}\b", message)]
+    flags += ["--monthfirst"] if "--dayfirst" in flags else []
+    return f"{message} See {', '.join(flags)}." if flags else message

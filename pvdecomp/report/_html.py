@@ -1,0 +1,85 @@
+"""One self-contained page from a backtest."""
+
+import base64
+from collections.abc import Sequence
+from importlib import resources
+
+import pandas as pd
+
+import pvdecomp
+from pvdecomp._utils.files import FilePath, write_atomically
+from pvdecomp.forecasting import BacktestResult
+
+from ._comparison import ErrorDensityDisplay, LeadErrorDisplay
+from ._display import Display
+from ._series import ForecastDisplay
+from ._verdict import amount, percent, verdict
+
+
+def write_report(
+    result: BacktestResult, path: FilePath, *, title: str = "PV plant", notes: Sequence[str] = ()
+) -> None:
+    """Write an HTML page on the backtest's first model, verdict first. It needs no network.
+
+    Parameters
+    ----------
+    result : BacktestResult
+        From ``backtest``.
+    path : path
+        The file, written atomically.
+    title : str, default="PV plant"
+        The plant's name.
+    notes : list of str, optional
+        What was done to the data, such as ``frame.attrs["notes"]``.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from pvdecomp import SmartPersistence, backtest, load_example
+    >>> path = pathlib.Path(tempfile.mkdtemp()) / "report.html"
+    >>> write_report(backtest(SmartPersistence(4), load_example()[:1500]), path, title="Roof")
+    >>> "Roof" in path.read_text(encoding="utf-8")
+    True
+    """
+    import jinja2
+
+    scores, coverage = result.scores(), result.coverage()
+    name, scored = scores.index[0], result.scored
+    own, recent = scored[scored["model"] == name], last_days(result)
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters |= {"percent": percent, "amount": amount, "image": _as_address}
+    source = (resources.files(__package__) / "report.jinja").read_text(encoding="utf-8")
+    page = environment.from_string(source).render(
+        title=title,
+        notes=notes,
+        result=result,
+        verdict=verdict(result),
+        scores=scores,
+        coverage=coverage.loc[name] if name in coverage.index else None,
+        breakdowns={
+            by: table.loc[name] for by in ("weather", "season") if len(table := result.scores(by))
+        },
+        period=(own["time"].min(), own["time"].max()),
+        hours_ahead=(recent.forecast["time"] - recent.forecast["origin"]).max()
+        / pd.Timedelta("1h"),
+        recent=recent,
+        by_lead=LeadErrorDisplay(result),
+        density=ErrorDensityDisplay(own["actual"] - own["forecast"], result.unit),
+        version=pvdecomp.__version__,
+    )
+    write_atomically(path, page.encode(errors="replace"))
+
+
+def last_days(result: BacktestResult, days: int = 5) -> ForecastDisplay:
+    """Show the first model's last days, each time as forecast about an hour ahead."""
+    table = result.forecasts[result.forecasts["model"] == result.forecasts["model"].iloc[0]]
+    table = table[table["time"] > table["time"].max() - pd.Timedelta(days=days)]
+    distance = (table["time"] - table["origin"] - pd.Timedelta(hours=1)).abs()
+    nearest = table.loc[distance.groupby(table["time"]).idxmin()]
+    if table["origin"].nunique() > table["time"].nunique() / 2:  # one lead is dense enough
+        nearest = table[distance == distance.min()].drop_duplicates("time")
+    return ForecastDisplay(nearest, nearest.set_index("time")["actual"], result.unit)
+
+
+def _as_address(display: Display) -> str:
+    return "data:image/png;base64," + base64.b64encode(display.render()).decode()

@@ -1,0 +1,21 @@
+import pytest
+from typer.testing import CliRunner
+
+from pvdecomp.cli import app
+from tests.plants import make_plant
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Run a command in a folder that holds plant.csv."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    make_plant(20)[:-15].to_csv("plant.csv")
+
+    def invoke(line, code=0):
+        result = CliRunner().invoke(app, line.split())
+        assert result.exit_code == code, result.output
+        assert "Traceback" not in result.output
+        return result
+
+    return invoke
