@@ -65,6 +65,8 @@ def compare(plant, frame, task, python):
     for lead in (1, 4, 16) if leads[0] == 1 else ():
         at = np.where(ours["lead"] == lead, actual, np.nan)
         row[f"at lead {lead}"] = 1 - metrics.skill(at, forecasts["ours"], forecasts["peer"])
+    # One plant's sensor reads 17 W/m² all night, when [0, 0] always holds. That flatters coverage.
+    actual = np.where(outcome["power"] > 0, actual, np.nan)
     for level in (80, 90, 95):
         ends = ours[f"lower_{level}"], ours[f"upper_{level}"]
         row[f"cover {level}"] = 100 * metrics.picp(actual, *ends)

@@ -3,6 +3,8 @@
 import hashlib
 import json
 import os
+import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +24,12 @@ class Journal:
     def __init__(self, folder: FilePath | None) -> None:
         self.folder = None if folder is None else Path(folder).resolve()
         if self.folder is not None:
-            self.folder.mkdir(parents=True, exist_ok=True)
+            with suppress(OSError):
+                self.folder.mkdir(parents=True, exist_ok=True)
+            if not (self.folder.is_dir() and os.access(self.folder, os.W_OK)):
+                message = f"Cannot write to {folder}, so this run cannot be resumed."
+                warnings.warn(f"{message} Choose another cache.", stacklevel=3)
+                self.folder = None
 
     def get(self, key: Any) -> Any:
         """Return the result, or ``None`` if there is none that can be read."""

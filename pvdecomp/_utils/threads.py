@@ -1,5 +1,6 @@
 """Threads for compiled code that releases the interpreter lock."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -17,6 +18,15 @@ def count_threads(n_jobs: int | None) -> int:
     if n_jobs is None:
         return 1
     return n_jobs if n_jobs > 0 else max(1, cpu_count() + 1 + n_jobs)
+
+
+def threads_or_all(n_jobs: int | None) -> int:
+    """Let ``None`` be all cores, or the share that joblib or Dask has given this worker."""
+    if n_jobs is not None:
+        return count_threads(n_jobs)
+    given = os.environ.get("OMP_NUM_THREADS", "")
+    cores = int(given) if given.isdigit() and int(given) else cpu_count()
+    return 3 if cores == 2 else cores  # three equal tasks then end together
 
 
 def map_in_threads(

@@ -22,9 +22,6 @@ _SHARES = {
     "skill_persistence": "skill % vs\npersistence",
     "skill_smart_persistence": "skill % vs\nsmart pers.",
     "mape": "MAPE %",
-    "coverage": "coverage %",
-    "level": "level %",
-    "width": "width %",
 }
 _MOST_ROWS = 400
 

@@ -114,6 +114,7 @@ def _show_all(result: "Reproduction", by: Group | None) -> None:
             found = found[found["model"] == found["model"].iloc[-1]].drop(
                 columns=["model", "looks_ahead"]
             )
+            found = found.map(lambda cell: f"{cell:.3g}" if isinstance(cell, float) else cell)
             show(found, f"Hyperparameters of {result.parameters['model'].iloc[-1]}, {protocol}")
         if len(result.intervals):
             wide = own(result.intervals).pivot(

@@ -100,13 +100,13 @@ def check_capacity(power: Floats, capacity: float) -> None:
     """Refuse a capacity that cannot be this plant's, or is in another unit."""
     check_number(capacity, "capacity", above=True)
     peak, producing = robust_peak(power), power[power > 0]
-    if len(producing) and np.mean(producing > 1.1 * capacity) > 0.01 and peak > 1.1 * capacity:
+    if np.sum(producing > 1.1 * capacity) > max(5, 0.003 * len(producing)):
         problem = "is often above"
     elif 0 < peak < capacity / 30:
         problem = "stays far below"
     else:
         return
     raise ValueError(
-        f"Power, which reaches {peak:.4g}, {problem} the capacity of {capacity:g}. Give the "
-        "capacity in the same unit as the power (W, kW or MW), or leave it out."
+        f"Power, which reaches {np.quantile(producing, 0.998):.4g}, {problem} the capacity of "
+        f"{capacity:g}. Give the capacity in the same unit (W, kW or MW), or leave it out."
     )

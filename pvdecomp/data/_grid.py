@@ -50,7 +50,7 @@ def merge_duplicates(frame: pd.DataFrame, rule: str | None, notes: Notes) -> pd.
             f"{differing.idxmax()}. If the rows are several inverters, give duplicates='sum'; "
             "or choose 'first', 'last' or 'mean'. If the clock has 12 hours, export AM and PM."
         )
-    note = f"Merged the repeated rows of {len(differing):,} times"
+    note = f"Merged the rows of {len(differing):,} repeated time(s)"
     if differing.any():
         note += (
             f"; {differing.sum():,} differ, from {differing.idxmax()} (took the {rule or 'first'})"

@@ -50,9 +50,11 @@ def parse_numbers(
 
 
 def _tidy(cells: Any) -> Any:
-    """Drop spaces and apostrophes, which only ever group digits, and use the plain minus."""
+    """Drop spaces and apostrophes, which only ever group digits, and use plain characters."""
     cells = compute.replace_substring_regex(cells, "[\\s\xa0\u202f\u2009'’]", "")
-    return compute.replace_substring(cells, "−", "-")
+    cells = compute.replace_substring(compute.utf8_normalize(cells, "NFKC"), "−", "-")
+    # Accountants write -2 as (2) or 2-.
+    return compute.replace_substring_regex(cells, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")
 
 
 def _sample(column: Column, size: int = _SAMPLE) -> Any:

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.random import draw_seed
+from pvdecomp._utils.threads import map_in_threads, threads_or_all
 from pvdecomp._utils.typing import Floats, Integers, RandomState
 from pvdecomp._utils.validation import as_names, check_count, check_levels
 from pvdecomp.exceptions import DataWarning, ModelFileError
@@ -26,7 +27,7 @@ from ._history import MEMORY_DAYS, History
 from ._plant import Plant
 from ._storage import load_model, save_model
 
-_ROWS_PER_BATCH = 50_000
+_ROWS_PER_BATCH = 16_000
 
 
 def interval_columns(level: float) -> tuple[str, str]:
@@ -107,6 +108,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         plant = Plant.survey(frame, future, self.capacity, self.latitude, self.longitude)
         history, leads = History(frame, plant), np.arange(self.horizon) + self.gap + 1
         faults = _frames.report_faults(history)
+        self._check_capacity(history)
 
         training = choose_training(history, leads, draw_seed(self.random_state))
         self._fit(training)
@@ -185,9 +187,12 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         """Return the steps before an origin that its forecast may depend on."""
         return self.plant_.steps(24 * (MEMORY_DAYS + REPLAY_DAYS + 2))
 
+    def _prediction_threads(self) -> int:
+        return 1
+
     def _check_capacity(self, history: History) -> None:
         if self.capacity is not None:
-            above = np.sum(history.power * history.plant.peak > 1.1 * self.capacity)
+            above = np.sum(history.power * history.plant.peak > 1.02 * self.capacity)
             if above > history.plant.steps(6):
                 message = f"Power is often above the capacity of {self.capacity:g}, which caps the"
                 warnings.warn(f"{message} forecast. Correct it and fit again.", DataWarning, 3)
@@ -203,7 +208,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
             halves=pairs.take(np.flatnonzero(known)).blocks() % 2 == 0,
             weights=pairs.divisor[known],
             seed=training.seed,
-            n_jobs=self.n_jobs,
+            n_jobs=threads_or_all(self.n_jobs),
         )
 
     def _point(self, pairs: Pairs) -> Floats:
@@ -225,7 +230,8 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
             )
             # An interval always holds its forecast, even after weeks of errors to one side.
             scores = np.clip(scores, *np.tile([[-np.inf, 0], [0, np.inf]], len(levels)))
-        for batch in gen_batches(len(lit), _ROWS_PER_BATCH):
+
+        def fill(batch: slice) -> None:
             rows = lit[batch]
             part = pairs.take(rows)
             point = self._point(part)
@@ -233,4 +239,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
             if errors is not None and len(levels):
                 spreads = errors.spreads(part.inputs, point / part.divisor) * part.divisor[:, None]
                 values[rows, 1:] += errors.offsets(spreads, scores[rows // len(self.leads_)])
+
+        batches = list(gen_batches(len(lit), _ROWS_PER_BATCH))
+        list(map_in_threads(fill, batches, self._prediction_threads()))
         return values

@@ -1,7 +1,9 @@
 """The default model: ridge regression and boosted trees on the clear-sky index, blended."""
 
 import numpy as np
+from joblib import parallel_config
 
+from pvdecomp._utils.threads import map_in_threads
 from pvdecomp._utils.typing import Estimator, Floats
 from pvdecomp.decomposition import ICEEMDAN
 from pvdecomp.ensemble import DecomposeEnsembleRegressor
@@ -35,7 +37,8 @@ class DefaultModel:
         self.ridge.fit(inputs, index, weights, n_days)
         linear = self.ridge.predict(inputs)
         self.trees = _make_trees(training, decompose, n_jobs)
-        self.trees.fit(_with_column(inputs, linear), index - _HEAD_START * linear, weights)
+        with parallel_config(backend="threading"):
+            self.trees.fit(_with_column(inputs, linear), index - _HEAD_START * linear, weights)
         self.tree_share = 0.45 * n_days / (n_days + _DAYS_FOR_TREES)
 
     def predict(self, pairs: Pairs) -> Floats:
@@ -57,10 +60,12 @@ def held_out_forecasts(training: Training, n_jobs: int | None) -> Floats:
     pairs = training.pairs
     folds = pairs.blocks() % _N_FOLDS
     index = np.full(len(pairs), np.nan)
-    for fold in np.unique(folds):
+
+    def fill(fold: int) -> None:
         held = folds == fold
-        model = DefaultModel(training, False, n_jobs, ~held)
-        index[held] = model.predict_index(pairs.inputs[held])
+        index[held] = DefaultModel(training, False, 1, ~held).predict_index(pairs.inputs[held])
+
+    list(map_in_threads(fill, np.unique(folds).tolist(), n_jobs))
     return index * pairs.divisor
 
 
@@ -76,10 +81,9 @@ def _make_trees(training: Training, decompose: bool, n_jobs: int | None) -> Esti
         min_leaf_size=min(20 * steps_per_hour * training.n_passes, len(training.pairs) // 40) + 1,
         feature_share=0.3,
         huber_limit=0.25,
-        n_jobs=n_jobs,
         random_state=training.seed,
     )
     if not decompose:
         return trees
     decomposer = ICEEMDAN(3, n_trials=20, n_siftings=10, random_state=training.seed, n_jobs=n_jobs)
-    return DecomposeEnsembleRegressor(trees, decomposer)
+    return DecomposeEnsembleRegressor(trees, decomposer, n_jobs=n_jobs)

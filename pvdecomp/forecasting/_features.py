@@ -101,7 +101,7 @@ class Features:
 
     def _add_curves(self) -> None:
         history = self.history
-        before = history.like_moments(history.power)
+        before = history.earlier_power
         shapes = [
             before[:, 0],
             row_mean(before[:, :7]),
@@ -125,13 +125,14 @@ class Features:
         history, steps = self.history, self.history.plant.steps
         values = history.weather[column.name] / column.scale
         values = np.where((values > -0.1) & (values < 5), np.maximum(values, 0), np.nan)
-        curve = history.clear_curve(values)
+        earlier = history.like_moments(values)
+        curve = history.clear_curve(earlier)
         now = history.index(values, curve)
         if column.known_ahead:
             lately = history.index(values, curve, steps(3))
             self.indices += [now, lately, history.index(values, curve, steps(24))]
             self.indices.append(history.index(history.power, values, steps(72)))
-            best = history.smooth(np.fmax.reduce(history.like_moments(values), axis=1))
+            best = history.smooth(np.fmax.reduce(earlier, axis=1))
             clearness = history.index(values, best) - USUAL_INDEX
             ahead = [now - USUAL_INDEX, clearness, clearness**2]
             self.linear += [("target", index) for index in ahead]

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
+from pvdecomp._utils.threads import threads_or_all
 from pvdecomp._utils.typing import Estimator, Floats, RandomState
 from pvdecomp._utils.validation import check_count
 
@@ -116,7 +118,8 @@ class PVForecaster(BaseForecaster):
     def _fit(self, training: Training) -> None:
         self.model_: DefaultModel | CustomModel
         if self.estimator is None:
-            self.model_ = DefaultModel(training, self.decompose, self.n_jobs)
+            with threadpool_limits(1, "blas"):  # the threads go to whole models
+                self.model_ = DefaultModel(training, self.decompose, threads_or_all(self.n_jobs))
         else:
             self.model_ = self._fit_custom(training, len(training.pairs.history))
 
@@ -128,7 +131,8 @@ class PVForecaster(BaseForecaster):
 
     def _held_out(self, training: Training) -> Floats:
         if self.estimator is None:
-            return held_out_forecasts(training, self.n_jobs)
+            with threadpool_limits(1, "blas"):
+                return held_out_forecasts(training, threads_or_all(self.n_jobs))
         pairs = training.pairs
         stop = int(np.quantile(pairs.targets, 0.75))
         inside = pairs.origins + training.leads[-1] < len(pairs.history)
@@ -139,6 +143,10 @@ class PVForecaster(BaseForecaster):
 
     def _predict(self, pairs: Pairs) -> Floats:
         return self.model_.predict(pairs)
+
+    def _prediction_threads(self) -> int:
+        # Another library's regressor may not bear being called from several threads.
+        return threads_or_all(self.n_jobs) if isinstance(self.model_, DefaultModel) else 1
 
     def _memory(self) -> int:
         return super()._memory() + getattr(self.model_, "lags", 0)

@@ -22,8 +22,8 @@ from ._plant import Plant
 CLEAR_SKY_DAYS = 21
 # The days before an origin that its inputs depend on: the curve's own, then means over three.
 MEMORY_DAYS = CLEAR_SKY_DAYS + 5
-# A clear-sky power below this share of the peak is night; up to DIM, an index is mostly noise.
-NIGHT, DIM = 0.001, 0.02
+# Up to this share of the peak, a clear-sky index is mostly noise.
+DIM = 0.02
 USUAL_INDEX = 0.8
 
 
@@ -62,15 +62,20 @@ class History:
     @cached_property
     def clear_sky(self) -> Floats:
         """Clear-sky power from the days before, or the usual day after a long outage."""
-        plant, curve = self.plant, self.clear_curve(self.power)
+        plant, curve = self.plant, self.clear_curve(self.earlier_power)
         running = trailing_sum(self.power > 0.1, plant.steps(24)) > plant.steps(1)
         days_run = np.nansum(self.days_before(running, CLEAR_SKY_DAYS), axis=1)
         slots = (day_fraction(self.times) * len(plant.usual_day) + 1e-6).astype(int)
         return np.where(days_run < 4, np.maximum(curve, plant.usual_day[slots]), curve)
 
-    def clear_curve(self, values: Floats) -> Floats:
-        """Return a high quantile of the same time on the days before, smoothed."""
-        return self.smooth(row_quantile(self.like_moments(values), 0.9))
+    def clear_curve(self, earlier: Floats) -> Floats:
+        """Return a high quantile of the ``like_moments`` on the days before, smoothed."""
+        return self.smooth(row_quantile(earlier, 0.9))
+
+    @cached_property
+    def earlier_power(self) -> Floats:
+        """The power's ``like_moments``."""
+        return self.like_moments(self.power)
 
     def like_moments(self, values: Floats) -> Floats:
         """Return the values at the same share of the daylight on each of the days before.
@@ -138,13 +143,13 @@ class History:
     def clear_sky_at(self, origins: Integers, leads: Integers) -> Floats:
         """Return the targets' clear-sky power as known at the origins. It is exactly 0 at night."""
         clear_sky = self.clear_sky[self.curve_positions(origins, leads)]
-        night = clear_sky < NIGHT
+        night = clear_sky < self.plant.night_level
         if self.sun is not None:
             # A stamp may end or start its interval, and the sun climbs 0.26 in an hour at most.
             twilight = 0.03 + 0.26 * self.plant.step_ns / 3.6e12
             height = self.sun[origins + leads]
             return np.where(
-                (height < -twilight) | (night & (height < 0.05)), 0, np.maximum(clear_sky, NIGHT)
+                (height < -twilight) | (night & (height < 0.05)), 0, np.maximum(clear_sky, 0.001)
             )
         return np.where(night, 0.0, clear_sky)
 

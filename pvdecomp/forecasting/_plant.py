@@ -39,6 +39,7 @@ class Plant:
     peak: float  # the unit of all power inside the forecaster
     highest: float
     impossible: float
+    night_level: float  # what a clear sky must exceed to count as daylight
     noon: float  # as a fraction of the day
     usual_day: Floats  # clear-sky power through the day, for when recent days tell nothing
     weather: list[WeatherColumn]
@@ -86,6 +87,7 @@ class Plant:
             peak=peak,
             highest=float(sound.max()),
             impossible=impossible / peak,
+            night_level=_night_level(sound),
             noon=find_noon(sound),
             usual_day=_usual_day(sound, step),
             weather=[_describe(frame[name], sound, name in future) for name in frame.columns[1:]],
@@ -112,6 +114,13 @@ def _check_history(power: pd.Series, step: pd.Timedelta, peak: float) -> None:
             f"The history has production on {n_days} day(s), and the minimum is {MIN_DAYS} days. "
             "Give at least that; two weeks or more are better."
         )
+
+
+def _night_level(power: pd.Series) -> float:
+    """Return a level just above what the meter shows around midnight, from 0.1 % to 3 %."""
+    from_noon = (day_fraction(power.index) - find_noon(power)) % 1
+    noise = power[np.abs(from_noon - 0.5) < 1.5 / 24].quantile(0.98)
+    return float(np.clip(np.nan_to_num(1.3 * noise), 0.001, 0.03))
 
 
 def _usual_day(power: pd.Series, step: pd.Timedelta) -> Floats:

@@ -1,7 +1,6 @@
 """The linear half of the default model."""
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.learners._base import solve_penalised
@@ -29,15 +28,13 @@ class LeadRidge:
         design, departure = self._design(inputs), index - inputs[:, DAY_INDEX]
         # More rows from the same days bring no news, so the penalty keeps pace with them.
         found, penalty = [], _PENALTY * len(index) / len(self.knots) / n_days
-        # Idle BLAS threads spin, and would take the cores from the trees that come next.
-        with threadpool_limits(1, "blas"):
-            for share in self._shares(inputs).T:
-                rows = np.flatnonzero(share)
-                own, target, scale = design[rows], departure[rows], clear_sky[rows]
-                weights = share[rows] * scale**2
-                errors = np.abs(own @ _solve(own, target, weights, penalty) - target) * scale
-                weights *= _LARGE_ERROR / np.maximum(errors, _LARGE_ERROR)
-                found.append(_solve(own, target, weights, penalty))
+        for share in self._shares(inputs).T:
+            rows = np.flatnonzero(share)
+            own, target, scale = design[rows], departure[rows], clear_sky[rows]
+            weights = share[rows] * scale**2
+            errors = np.abs(own @ _solve(own, target, weights, penalty) - target) * scale
+            weights *= _LARGE_ERROR / np.maximum(errors, _LARGE_ERROR)
+            found.append(_solve(own, target, weights, penalty))
         self.coefficients = np.array(found)
 
     def predict(self, inputs: Floats) -> Floats:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
 from sklearn.utils import get_tags
 from sklearn.utils.parallel import Parallel
@@ -37,7 +38,8 @@ class BaseIntervalRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         X = tables.check_table(self, X, reset=True)
         values = tables.check_target(self, X, y)
         self.target_shape_ = values.shape[1:]
-        if isinstance(self.cv, str) and self.cv == "prefit":
+        frozen = isinstance(self.estimator, FrozenEstimator)
+        if frozen or (isinstance(self.cv, str) and self.cv == "prefit"):
             check_is_fitted(self.estimator)
             self.estimator_ = self.estimator
             return tables.as_columns(values), predict_columns(self.estimator_, X)

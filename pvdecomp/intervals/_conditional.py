@@ -1,9 +1,11 @@
 """Errors whose size depends on the inputs, and whose distribution follows recent outcomes."""
 
-import numpy as np
-from sklearn.base import clone
+from itertools import product
 
-from pvdecomp._utils.typing import Booleans, Estimator, Floats
+import numpy as np
+
+from pvdecomp._utils.threads import map_in_threads
+from pvdecomp._utils.typing import Booleans, Estimator, Floats, Integers
 from pvdecomp.learners._trees import BoostedTrees
 
 FEWEST_ERRORS = 5
@@ -41,17 +43,25 @@ class ConditionalErrors:
         self.forecast_scale = float(np.abs(forecast).mean()) or 1.0
         table, errors = self._table(inputs, forecast), errors / self.unit
         weights = np.ones(len(errors)) if weights is None else weights
-        self.models = _fit_spreads(table, errors, weights, seed, n_jobs)
 
         # Scores of rows that the models have learnt would be too small, so each half is scored
         # by models of the other.
         if halves is None or min(halves.sum(), (~halves).sum()) < 2:
             halves = np.arange(len(errors)) < len(errors) // 2
-        scores, stride = [], len(errors) // _ROWS_FOR_SCORES + 1
-        for half in (halves, ~halves):
-            learn, test = np.flatnonzero(half)[::stride], np.flatnonzero(~half)[::stride]
-            models = _fit_spreads(table[learn], errors[learn], weights[learn], seed, n_jobs)
-            scores.append(self.score(_predict_spreads(models, table[test]), errors[test]))
+        stride = len(errors) // _ROWS_FOR_SCORES + 1
+        one, other = np.flatnonzero(halves)[::stride], np.flatnonzero(~halves)[::stride]
+
+        def fit(job: tuple[Integers | slice, int]) -> Estimator:
+            rows, side = job
+            return _fit_spread(table[rows], side * errors[rows], weights[rows], seed)
+
+        parts: list[Integers | slice] = [slice(None), one, other]
+        models = list(map_in_threads(fit, list(product(parts, (-1, 1))), n_jobs))
+        self.models = models[:2]
+        scores = [
+            self.score(_predict_spreads(pair, table[rows]), errors[rows])
+            for pair, rows in ((models[2:4], other), (models[4:], one))
+        ]
         shares = (np.arange(_KEPT_SCORES) + 0.5) / _KEPT_SCORES
         self.prior = np.quantile(np.concatenate(scores), shares)
 
@@ -85,9 +95,7 @@ class ConditionalErrors:
         return np.column_stack([inputs, (forecast / self.forecast_scale).astype(inputs.dtype)])
 
 
-def _fit_spreads(
-    table: Floats, errors: Floats, weights: Floats, seed: int, n_jobs: int | None
-) -> list[Estimator]:
+def _fit_spread(table: Floats, errors: Floats, weights: Floats, seed: int) -> Estimator:
     trees = BoostedTrees(
         60,
         learning_rate=0.12,
@@ -95,10 +103,9 @@ def _fit_spreads(
         min_leaf_size=max(50, len(errors) // 80),
         feature_share=0.5,
         quantile=1 - _TAIL,
-        n_jobs=n_jobs,
         random_state=seed,
     )
-    return [clone(trees).fit(table, side * errors, weights) for side in (-1, 1)]
+    return trees.fit(table, errors, weights)
 
 
 def _predict_spreads(models: list[Estimator], table: Floats) -> Floats:

@@ -30,7 +30,8 @@ class IntervalRegressor(BaseIntervalRegressor):
         absolute errors.
     cv : int, splitter, iterable or "prefit", optional
         Where the errors come from. ``None`` (5 splits) and integers split in time order. With
-        ``"prefit"`` the estimator is already fitted, and ``fit`` takes a calibration set.
+        ``"prefit"``, or a ``FrozenEstimator``, the estimator is already fitted, and ``fit`` takes
+        a calibration set.
     bandwidth : float or {"auto", "scott", "silverman"}, default="auto"
         The kernel's standard deviation, in the target's unit. ``"auto"`` narrows Scott's until
         the density's quantiles agree with the errors'.

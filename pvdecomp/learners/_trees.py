@@ -10,7 +10,6 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.tables import check_weights
-from pvdecomp._utils.threads import count_threads
 from pvdecomp._utils.typing import Floats, RandomState, Table, Tags, Target
 
 
@@ -18,7 +17,8 @@ class BoostedTrees(RegressorMixin, BaseEstimator):
     """Gradient boosting with random split points, which suits noisy, correlated rows.
 
     It fits a ``quantile``, or else the mean, with errors above ``huber_limit`` counting less.
-    Without ``n_jobs``, OpenMP's limit sets the threads.
+    It keeps to one thread, since OpenMP's threads stall badly on a busy machine. Several models
+    can run in Python threads.
     """
 
     def __init__(
@@ -31,7 +31,6 @@ class BoostedTrees(RegressorMixin, BaseEstimator):
         feature_share: float = 1.0,
         quantile: float | None = None,
         huber_limit: float | None = None,
-        n_jobs: int | None = None,
         random_state: RandomState = None,
     ) -> None:
         self.n_trees = n_trees
@@ -41,7 +40,6 @@ class BoostedTrees(RegressorMixin, BaseEstimator):
         self.feature_share = feature_share
         self.quantile = quantile
         self.huber_limit = huber_limit
-        self.n_jobs = n_jobs
         self.random_state = random_state
 
     def fit(self, X: Table, y: Target, sample_weight: ArrayLike | None = None) -> Self:
@@ -60,7 +58,7 @@ class BoostedTrees(RegressorMixin, BaseEstimator):
             "bin_construct_sample_cnt": 10_000,
             "deterministic": True,
             "force_col_wise": True,
-            "num_threads": self._threads(),
+            "num_threads": 1,
             "seed": draw_seed(self.random_state) % 2**31,
             "verbosity": -1,
         }
@@ -77,10 +75,7 @@ class BoostedTrees(RegressorMixin, BaseEstimator):
         """Predict, with shape (n_samples,)."""
         check_is_fitted(self)
         X = validate_data(self, X, reset=False, ensure_all_finite="allow-nan")
-        return np.asarray(_booster(self.model_).predict(X, num_threads=self._threads()))
-
-    def _threads(self) -> int:
-        return 0 if self.n_jobs is None else count_threads(self.n_jobs)
+        return np.asarray(_booster(self.model_).predict(X, num_threads=1))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -2,12 +2,15 @@
 
 import numbers
 import time
+import warnings
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn import get_config
-from sklearn.base import is_regressor
+from sklearn.base import is_classifier, is_regressor
 from sklearn.metrics import check_scoring
+from sklearn.model_selection import StratifiedKFold
 from sklearn.utils import indexable
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.parallel import Parallel
@@ -56,7 +59,7 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         or else the first.
     cv : int, splitter or iterable, optional
         ``None`` (5 splits) and integers split in time order, and leave out training rows whose
-        targets reach into the test.
+        targets reach into the test. Only rows that are sorted by class get stratified folds.
     error_score : float or "raise", default=nan
         The score of a fit that fails. The search fails only if all candidates do.
     return_train_score : bool, default=False
@@ -214,6 +217,11 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
 
     def _splits(self, X: Table, y: Target, groups: Any, measured: Any) -> list[Split]:
         splits = make_splits(self.cv, X, y, groups)
+        by_time = self.cv is None or isinstance(self.cv, numbers.Integral)
+        if by_time and is_classifier(self.estimator) and _sorted_by_class(X, y):
+            message = "The rows are sorted by class and have no times, so the folds are stratified."
+            warnings.warn(f"{message} Pass cv to choose otherwise.", stacklevel=3)
+            splits = make_splits(StratifiedKFold(len(splits)), X, y)
         if measured is not None:
             splits = [(train[measured[train]], test[measured[test]]) for train, test in splits]
         splits = [(train, test) for train, test in splits if len(train) and len(test)]
@@ -268,6 +276,14 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         start = time.perf_counter()
         self.best_estimator_ = configure(self.estimator, self.best_params_).fit(X, y, **params)
         self.refit_time_ = time.perf_counter() - start
+
+
+def _sorted_by_class(X: Table, y: Target) -> bool:
+    """Recognise rows that are no time series: in time order, no split would see every class."""
+    labels = np.asarray(y)
+    if labels.ndim != 1 or isinstance(getattr(X, "index", None), pd.DatetimeIndex):
+        return False
+    return 1 < len(np.unique(labels)) == 1 + np.count_nonzero(labels[1:] != labels[:-1])
 
 
 def _select(X: Table, y: Target, params: dict[str, Any], rows: Any) -> tuple[Table, Target, Any]:

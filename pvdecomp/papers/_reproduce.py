@@ -106,16 +106,15 @@ def reproduce(
     }
     journal = Journal(cache)
     results = {trial.key: journal.get(trial.key) for trial in trials.values()}
-    waiting = list(
-        {trial.key: trial for trial in trials.values() if not results[trial.key]}.values()
-    )
+    distinct = {trial.key: trial for trial in trials.values()}
+    waiting = [trial for key, trial in distinct.items() if not results[key]]
     if budget == "paper" and waiting:
         meter = CostMeter()
         for trial in waiting:
             meter.add(trial.model, trial.frame, trial.design)
         print(meter.describe(joblib.effective_n_jobs(n_jobs)), file=sys.stderr, flush=True)
 
-    # The proposed models take longest, so they go first and no worker is left with one at the end.
+    # The proposed models take longest, so they go first.
     waiting.sort(key=lambda trial: -chosen.models.index(trial.key[0]))
     runs = Parallel(n_jobs, batch_size=1, return_as="generator_unordered")(
         task(_work, one) for one in waiting

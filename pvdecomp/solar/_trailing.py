@@ -18,7 +18,7 @@ def delay(values: Floats, steps: int) -> Floats:
 
 def earlier_days(values: Floats, steps_per_day: float, n_days: int) -> Floats:
     """Return the values at the same time on each earlier day: shape (n_samples, n_days)."""
-    return np.column_stack([delay(values, round(d * steps_per_day)) for d in range(1, n_days + 1)])
+    return np.array([delay(values, round(d * steps_per_day)) for d in range(1, n_days + 1)]).T
 
 
 def row_quantile(table: Floats, quantile: float) -> Floats:

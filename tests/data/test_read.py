@@ -159,6 +159,11 @@ def test_broken_files_are_refused_with_the_cause(read, text, message):
         read(text)
 
 
+def test_more_spellings_of_numbers(read):
+    frame = read(rows("t,P", "(2.5)", "2.5-", "−2.5", "４０.５", "1e3", "7 W"))
+    assert frame["power"].tolist() == [-2.5, -2.5, -2.5, 40.5, 1000, 7]
+
+
 def test_sentinels_and_totals_are_reported(read):
     with pytest.warns(DataWarning, match="'Total 12'.*'ERR'.*-99, 65535"):
         frame = read(rows("t,P", 5, -99, "--", "ERR", 65535, -3, 7) + "\nTotal,12")

@@ -225,6 +225,12 @@ def test_what_cannot_be_forecast_is_named(default, frame, origin, message):
         PVForecaster().predict(frame)
 
 
+def test_a_meter_that_is_noisy_at_night_still_gets_zeros():
+    noisy = TRAIN["power"] + np.random.default_rng(0).uniform(-0.02, 0.05, len(TRAIN))
+    table = PVForecaster(3).fit(noisy).predict(noisy)
+    assert not table.iloc[:, 3:].any(axis=None)
+
+
 def test_faulty_readings_are_reported_and_ignored():
     spiked = TRAIN.copy()
     spiked.iloc[300, 0] = 1e4

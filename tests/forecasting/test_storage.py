@@ -85,10 +85,12 @@ for k in range({len(models)}):
     assert 1 <= refitted.estimators_[0].estimators_[0].best_params_["C"] <= 9
 
 
-def test_a_file_of_format_1_opens_and_predicts_as_it_did(example):
-    """The file was fitted on the example up to 20 July 2016. Never regenerate it."""
-    table = load_model(HERE / "format_1.pvd").predict(example, "2016-08-15 09:00")
-    expected = pd.read_csv(HERE / "format_1.csv")
+@pytest.mark.parametrize("name", ["format_1_default", "format_1_hybrid"])
+def test_a_file_of_format_1_opens_and_predicts_as_it_did(example, name):
+    """The files were fitted on the example's first days. Never regenerate them."""
+    frame = example.assign(nwp_ghi=example["ghi"], nwp_temp=example["temp_air"])
+    table = load_model(HERE / f"{name}.pvd").predict(frame, "2016-08-15 09:00")
+    expected = pd.read_csv(HERE / f"{name}.csv")
     assert_frame_equal(table[expected.columns], expected, rtol=1e-6)
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import loguniform, norm, randint, uniform
 from sklearn import config_context
 from sklearn.base import BaseEstimator, RegressorMixin, clone
-from sklearn.datasets import make_classification, make_regression
+from sklearn.datasets import load_iris, make_classification, make_regression
 from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV, GroupKFold, TimeSeriesSplit
@@ -132,6 +132,14 @@ def test_a_classifier_in_a_pipeline_with_groups():
     assert found.fit(X, y, groups=np.arange(100) % 4).score(X, y) > 0.8
     assert found.predict_proba(X).shape == (100, len(found.classes_))
     assert not hasattr(search(), "predict_proba")
+
+
+def test_rows_sorted_by_class_are_no_time_series():
+    with pytest.warns(UserWarning, match="stratified"):
+        found = search(LogisticRegression(max_iter=999), {"C": [1, 10]}).fit(
+            *load_iris(return_X_y=True)
+        )
+    assert found.best_score_ > 0.9
 
 
 def test_inside_and_around_an_ensemble(table):
