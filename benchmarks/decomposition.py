@@ -18,7 +18,6 @@ from pvdecomp import CEEMDAN, ICEEMDAN, WindowDecomposer
 from pvdecomp.decomposition import clear_cache
 
 EQUAL_WORK = {"n_trials": 100, "noise_std": 0.2, "n_siftings": 10, "random_state": 0}
-N_WINDOWS, N_PEER_WINDOWS = 1000, 3
 
 
 def first_compilation():
@@ -34,11 +33,8 @@ def first_compilation():
     show({"first call": {"compiling, s": float(runs[0]), "from the cache, s": float(runs[1])}})
 
 
-def pyemd(signal, n_components=None):
-    if n_components is None:
-        return PyEMD.CEEMDAN(parallel=False, seed=0)(signal)
-    sifter = PyEMD.EMD(FIXE=10)
-    ceemdan = PyEMD.CEEMDAN(100, 0.2, ext_EMD=sifter, parallel=False, seed=0)
+def pyemd(signal, n_components):
+    ceemdan = PyEMD.CEEMDAN(100, 0.2, ext_EMD=PyEMD.EMD(FIXE=10), parallel=False, seed=0)
     return ceemdan(signal, max_imf=n_components - 1)
 
 
@@ -47,49 +43,60 @@ def ours(function, data):
     return timed(function, data, repeats=5, before=clear_cache)
 
 
-def compare(power):
-    signal = power[:2976]
-    windows = np.lib.stride_tricks.sliding_window_view(power, 192)[:N_WINDOWS]
-    some = windows[:: N_WINDOWS // N_PEER_WINDOWS][:N_PEER_WINDOWS]
+def per_window(decomposer, windows, n_jobs=1):
+    transformer = WindowDecomposer(decomposer, n_jobs=n_jobs)
+    return ours(transformer.fit_transform, windows[:, ::-1]) / len(windows)
 
-    def per_window(decomposer):
-        return ours(WindowDecomposer(decomposer).fit_transform, windows[:, ::-1]) / N_WINDOWS
 
-    def row(own, peer):
-        return {"ours, ms": 1e3 * own, "peer, ms": 1e3 * peer, "times faster": peer / own}
+def row(own, peer):
+    return {"ours, ms": 1e3 * own, "peer, ms": 1e3 * peer, "times faster": peer / own}
 
-    whole = timed(pyemd, signal, 9)
-    rows = {
-        f"{kind.__name__}, equal work": row(ours(kind(9, **EQUAL_WORK).decompose, signal), whole)
-        for kind in (ICEEMDAN, CEEMDAN)
+
+def equal_work(signal, windows):
+    """Take turns with the peer, so that both meet the same load on the machine."""
+    kinds = (ICEEMDAN, CEEMDAN)
+    rounds = [
+        [
+            *(ours(kind(9, **EQUAL_WORK).decompose, signal) for kind in kinds),
+            timed(pyemd, signal, 9),
+        ]
+        for _ in range(3)
+    ]
+    *own, peer = np.median(rounds, axis=0)
+    rows = {kind.__name__: row(seconds, peer) for kind, seconds in zip(kinds, own, strict=True)}
+    rounds = [
+        [per_window(ICEEMDAN(6, **EQUAL_WORK), part), timed(pyemd, part[0], 6)]
+        for part in np.split(windows, 5)
+    ]
+    show(rows | {"each window": row(*np.median(rounds, axis=0))})
+
+
+def threads(signal, windows):
+    runs = {
+        "series": lambda n: ours(ICEEMDAN(9, **EQUAL_WORK, n_jobs=n).decompose, signal),
+        "windows": lambda n: per_window(ICEEMDAN(6, **EQUAL_WORK), windows[:128], n),
     }
-    window = np.mean([timed(pyemd, one, 6) for one in some])
-    rows["window, equal work"] = row(per_window(ICEEMDAN(6, **EQUAL_WORK)), window)
-    default = ours(ICEEMDAN(random_state=0).decompose, signal)
-    rows["defaults"] = row(default, timed(pyemd, signal))
-    window = np.mean([timed(pyemd, one) for one in some])
-    rows["window, defaults"] = row(per_window(ICEEMDAN(random_state=0)), window)
+    speedups = {name: np.median([run(1) / run(2) for _ in range(7)]) for name, run in runs.items()}
+    show({"two threads over one": speedups})
+
+
+def defaults(signal):
+    """The peers' stopping rules run to their cap on flat nights, so the signal is kept short."""
+    peers = {"PyEMD": PyEMD.CEEMDAN(parallel=False, seed=0)}
     if find_spec("pysdkit"):
         import pysdkit
 
-        rows["defaults, PySDKit"] = row(default, timed(pysdkit.CEEMDAN().fit_transform, signal))
-    show(rows)
-
-    def speedup(run):
-        return np.median([run(1) / run(2) for _ in range(3)])
-
-    def on_series(n_jobs):
-        return ours(ICEEMDAN(9, **EQUAL_WORK, n_jobs=n_jobs).decompose, signal)
-
-    def on_windows(n_jobs):
-        transformer = WindowDecomposer(ICEEMDAN(6, **EQUAL_WORK), n_jobs=n_jobs)
-        return ours(transformer.fit_transform, windows[:256, ::-1])
-
-    show({"two threads over one": {"series": speedup(on_series), "windows": speedup(on_windows)}})
+        peers["PySDKit"] = pysdkit.CEEMDAN().fit_transform
+    own = ours(ICEEMDAN(random_state=0).decompose, signal)
+    for name, peer in peers.items():
+        show({f"defaults, {name}": row(own, timed(peer, signal.copy()))})
 
 
 if __name__ == "__main__":
-    plant = load_plant(make_parser(__doc__).parse_args().folder)
+    power = load_plant(make_parser(__doc__).parse_args().folder)["power"].dropna().to_numpy()
+    trailing = np.lib.stride_tricks.sliding_window_view(power, 192)[:1000]
     first_compilation()
     with threadpool_limits(1):
-        compare(plant["power"].dropna().to_numpy())
+        equal_work(power[:2976], trailing)
+        threads(power[:2976], trailing)
+        defaults(power[:480])

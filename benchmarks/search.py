@@ -4,6 +4,8 @@ Each task tunes a learner to forecast one hour ahead on two weeks of a plant. Re
 search's validation RMSE stays above the best that any search found. The test is the next week.
 """
 
+import warnings
+
 import joblib
 import numpy as np
 import optuna
@@ -12,6 +14,7 @@ from common import load_plant, make_parser, show, timed
 from scipy.stats import loguniform, randint, uniform
 from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import RandomizedSearchCV, cross_val_score
 from sklearn.svm import SVR
 from threadpoolctl import threadpool_limits
@@ -85,6 +88,7 @@ def make_search(method, learner, space, seed, budget=BUDGET):
 
 def tune(task, method, seed, training, test):
     _, learner, space = TASKS[task]
+    warnings.simplefilter("ignore", ConvergenceWarning)  # SVR's iterations are capped
     if method == "Optuna TPE":
         score, model = tune_with_tpe(learner, space, seed, training)
     else:
@@ -121,7 +125,7 @@ def overhead(training):
     space = {"learning_rate": uniform(0.05, 0.01), "l2_regularization": uniform(0, 0.1)}
     methods = [
         "RandomizedSearchCV",
-        MetaheuristicSearchCV(learner, space).optimizer,
+        "gwo",
         "hippopotamus",
     ]
     with threadpool_limits(1):

@@ -1,14 +1,17 @@
 """Threads for compiled code that releases the interpreter lock."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from typing import TypeVar
 
 from joblib import cpu_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_NAME = "pvdecomp"
 
 
 def count_threads(n_jobs: int | None) -> int:
@@ -36,9 +39,14 @@ def map_in_threads(
 
     joblib polls its workers every 10 ms, which is longer than most of these tasks take.
     """
-    n_threads = min(count_threads(n_jobs), len(items))
-    if n_threads <= 1:
-        yield from map(function, items)
-        return
-    with ThreadPoolExecutor(n_threads) as pool:
-        yield from pool.map(function, items)
+    n_threads = count_threads(n_jobs)
+    nested = threading.current_thread().name.startswith(_NAME)  # it would wait for its own pool
+    if n_threads == 1 or len(items) == 1 or nested:
+        return map(function, items)
+    return _pool(n_threads, os.getpid()).map(function, items)
+
+
+@lru_cache(maxsize=4)
+def _pool(n_threads: int, process: int) -> ThreadPoolExecutor:
+    """Keep threads, since new ones start on their parent's core. A forked process has none."""
+    return ThreadPoolExecutor(n_threads, _NAME)

@@ -1,6 +1,7 @@
 """Complete ensemble EMD with adaptive noise, in its original and its improved form."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class CEEMDAN(NoiseAssistedDecomposer):
 
     def _unit_modes(self, signals: Floats, rule: StoppingRule, seed: int) -> Iterator[Floats]:
         shape = (self.n_trials, signals.shape[1])
-        later_noise = noise_modes(*shape, seed, rule, self.n_jobs)
+        later_noise = noise_modes(*shape, seed, rule, self.n_jobs, residue=False)
         residues, active = signals, np.ones(len(signals), dtype=bool)
         noise = white_noise(*shape, seed)
         while True:
@@ -59,7 +60,7 @@ class CEEMDAN(NoiseAssistedDecomposer):
             active &= needs_sifting(residues, _ANY_THREE_EXTREMA)
             if not active.any():
                 return
-            noise = to_unit_spread(next(later_noise)[0])
+            noise = to_unit_spread(next(later_noise))
 
 
 class ICEEMDAN(NoiseAssistedDecomposer):
@@ -85,7 +86,8 @@ class ICEEMDAN(NoiseAssistedDecomposer):
 
     def _unit_modes(self, signals: Floats, rule: StoppingRule, seed: int) -> Iterator[Floats]:
         residues, active = signals, np.ones(len(signals), dtype=bool)
-        for noise in self._stage_noise(signals.shape[1], rule, seed):
+        stages = noise_modes(self.n_trials, signals.shape[1], seed, rule, self.n_jobs, residue=True)
+        for noise in chain([to_unit_spread(next(stages))], stages):
             # r - <M(r + noise)> is <E1(r + noise)> - <noise>, because M(x) = x - E1(x).
             mean_noise = np.outer(active * self._noise_amplitudes(residues), noise.mean(axis=0))
             mode = self._mean_first_mode(residues, active, noise, rule) - mean_noise
@@ -94,14 +96,3 @@ class ICEEMDAN(NoiseAssistedDecomposer):
             active &= needs_sifting(residues, rule)
             if not active.any():
                 return
-
-    def _stage_noise(self, n_samples: int, rule: StoppingRule, seed: int) -> Iterator[Floats]:
-        """Yield each stage's noise. A trial out of modes gives its residue once, then nothing."""
-        had_mode = np.ones(self.n_trials, dtype=bool)
-        stages = noise_modes(self.n_trials, n_samples, seed, rule, self.n_jobs)
-        for stage, (noise, left) in enumerate(stages):
-            has_mode = np.asarray(noise.any(axis=1))
-            if (just_ended := had_mode & ~has_mode).any():
-                noise = np.where(just_ended[:, None], left, noise)
-            had_mode = has_mode
-            yield noise if stage else to_unit_spread(noise)

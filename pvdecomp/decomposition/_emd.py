@@ -49,7 +49,7 @@ class EMD(SiftingDecomposer):
 
     def _unit_modes(self, signals: Floats, rule: StoppingRule, seed: int) -> Iterator[Floats]:
         residues = signals.copy()
-        while (modes := take_first_modes(residues, rule, None)).any():
+        while (modes := take_first_modes(residues, rule, None)[0]).any():
             yield modes
 
 
@@ -78,5 +78,5 @@ class EEMD(NoiseAssistedDecomposer):
             noise -= noise.mean(axis=0)
         copies = signals[:, None] + self._noise_amplitudes(signals)[:, None, None] * noise
         residues = copies.reshape(-1, n_samples)
-        while (modes := take_first_modes(residues, rule, self.n_jobs)).any():
+        while (modes := take_first_modes(residues, rule, self.n_jobs)[0]).any():
             yield modes.reshape(n_rows, self.n_trials, n_samples).mean(axis=1)

@@ -18,26 +18,38 @@ def white_noise(n_trials: int, n_samples: int, seed: int) -> Floats:
 
 
 def noise_modes(
-    n_trials: int, n_samples: int, seed: int, rule: StoppingRule, n_jobs: int | None
-) -> Iterator[tuple[Floats, Floats]]:
-    """Yield, without end, the next mode of every trial's noise and what is left after it.
+    n_trials: int,
+    n_samples: int,
+    seed: int,
+    rule: StoppingRule,
+    n_jobs: int | None,
+    *,
+    residue: bool,
+) -> Iterator[Floats]:
+    """Yield, without end, the next mode of every trial's noise. Do not change them.
 
-    A trial that has run out of modes gets zeros.
+    A trial that has run out of modes gives zeros, after its residue once if that is asked for.
     """
-    residues = None
+    left: Floats = np.empty(0)
+    n_taken = 0
     for k in count():
-        key = (n_trials, n_samples, seed, rule, k)
-        modes, left = NOISE.get((*key, "modes")), NOISE.get((*key, "left"))
-        if modes is None or left is None:
-            left = white_noise(n_trials, n_samples, seed) if residues is None else residues.copy()
-            modes = take_first_modes(left, rule, n_jobs)
-            NOISE.put((*key, "modes"), modes)
-            NOISE.put((*key, "left"), left)
-        residues = left
-        yield modes, left
+        key = (n_trials, n_samples, seed, rule, residue, k)
+        if (known := NOISE.get(key)) is not None:
+            yield known
+            continue
+        if not n_taken:
+            left = white_noise(n_trials, n_samples, seed)
+        while n_taken <= k:  # more than once only if earlier modes came from the cache
+            modes, found = take_first_modes(left, rule, n_jobs)
+            if residue:
+                modes[~found], left[~found] = left[~found], 0.0
+            n_taken += 1
+        NOISE.put(key, modes)
+        yield modes
 
 
 def to_unit_spread(noise: Floats) -> Floats:
     """Divide each row by its standard deviation. Rows of zeros stay."""
-    spread = noise.std(axis=1, ddof=1, keepdims=True)
-    return noise / np.where(spread > 0, spread, 1.0)
+    n = noise.shape[1]
+    squares = np.einsum("ij,ij->i", noise, noise) - noise.sum(axis=1) ** 2 / n  # no temporaries
+    return noise * np.sqrt((n - 1) / np.where(squares > 0, squares, np.inf))[:, None]

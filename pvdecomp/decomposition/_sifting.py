@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvdecomp._utils.threads import count_threads, map_in_threads
+from pvdecomp._utils.threads import map_in_threads
 from pvdecomp._utils.typing import Booleans, Floats, RandomState
 from pvdecomp._utils.validation import check_count, check_number
 
@@ -16,8 +16,6 @@ from ._kernel.sifting import StoppingRule
 # Trials are summed in blocks of this size whatever the number of threads, so that the rounding,
 # and with it the result, does not depend on n_jobs.
 _TRIALS_PER_BLOCK = 10
-# A residue this small, next to a signal whose peak is 1, is rounding error.
-_NEGLIGIBLE = 1e-10
 
 
 class SiftingDecomposer(BaseDecomposer):
@@ -89,19 +87,14 @@ class NoiseAssistedDecomposer(SiftingDecomposer):
         return self.noise_std * signals.std(axis=1, ddof=1)
 
 
-def take_first_modes(residues: Floats, rule: StoppingRule, n_jobs: int | None) -> Floats:
-    """Return each row's first mode, and subtract it from the row. It is zero if there is none."""
-
-    def take(rows: slice) -> None:
-        part = residues[rows]
-        found = sifting.first_modes(part, rule)[0]
-        found[np.abs(part).max(axis=1) < _NEGLIGIBLE] = 0.0
-        modes[rows] = found
-        part -= found
-
-    modes = np.empty_like(residues)
-    n_rows, n_samples = residues.shape
-    # Blocks small enough to stay in the processor's cache, and enough of them for every thread.
-    size = max(1, min(2**16 // n_samples, -(-n_rows // (4 * count_threads(n_jobs)))))
-    list(map_in_threads(take, [slice(i, i + size) for i in range(0, n_rows, size)], n_jobs))
-    return modes
+def take_first_modes(
+    residues: Floats, rule: StoppingRule, n_jobs: int | None
+) -> tuple[Floats, Booleans]:
+    """Subtract each row's first mode from it. Return the modes, and which rows had one."""
+    modes, size = np.zeros(residues.shape), max(_TRIALS_PER_BLOCK, len(residues) // 16)
+    siftings = map_in_threads(
+        lambda rows: sifting.take_first_modes(residues[rows], modes[rows], rule),
+        [slice(i, i + size) for i in range(0, len(residues), size)],
+        n_jobs,
+    )
+    return modes, np.concatenate(list(siftings)) != sifting.NO_MODE

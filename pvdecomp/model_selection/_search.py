@@ -40,7 +40,7 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         What to tune.
     param_distributions : dict or list of dicts
         For each parameter, a list of values or a SciPy distribution.
-    optimizer : str, Optimizer, or a mealpy class or instance, default="gwo"
+    optimizer : str, Optimizer, or a mealpy class or instance, default="hippopotamus"
         "hummingbird", "sparrow", "hippopotamus", "beluga", "black_hole", "pso", "ga", "gwo" or
         "random".
     max_evaluations : int, default=100
@@ -101,7 +101,7 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         estimator: Estimator,
         param_distributions: Any,
         *,
-        optimizer: Any = "gwo",
+        optimizer: Any = "hippopotamus",
         max_evaluations: int = 100,
         population_size: int | None = None,
         max_time: float | None = None,

@@ -112,4 +112,5 @@ class ForecastDisplay(Display):
         if self.actual is not None:
             ax.plot(along_time(ax, self.actual.index), self.actual, "k", lw=0.8, label="measured")
         ax.margins(x=0)
-        tidy(ax, y_label=with_unit("Power", self.unit), legend=True)
+        along = "" if table["time"].dtype.kind == "M" else "Step"
+        tidy(ax, along, with_unit("Power", self.unit), legend=True)

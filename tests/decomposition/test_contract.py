@@ -109,6 +109,14 @@ def test_one_seed_gives_one_result(decomposer):
     assert not np.allclose(clone(decomposer).set_params(random_state=1).decompose(NOISE), expected)
 
 
+def test_noise_from_the_cache_continues_as_new_noise_would():
+    clear_cache()
+    expected = ICEEMDAN(6, n_trials=5, random_state=0).decompose(NOISE)
+    clear_cache()
+    ICEEMDAN(3, n_trials=5, random_state=0).decompose(NOISE)
+    assert_array_equal(ICEEMDAN(6, n_trials=5, random_state=0).decompose(NOISE), expected)
+
+
 def test_all_trials_have_different_noise():
     correlations = np.corrcoef(white_noise(100, 500, 0)) - np.eye(100)
     assert np.abs(correlations).max() < 0.3

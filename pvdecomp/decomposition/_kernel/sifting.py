@@ -12,6 +12,9 @@ from .spline import Splines, fit_splines, sample_spline
 from .vectors import WIDTH, load, store
 
 NO_MODE = -1
+_ROWS = 3 + len(Splines._fields)
+# A residue this small, next to a signal whose peak is 1, is rounding error.
+_NEGLIGIBLE = 1e-10
 
 
 class StoppingRule(NamedTuple):
@@ -26,9 +29,9 @@ def allocate(n: int) -> tuple[Floats, Integers]:
     """Return the padded scratch rows for signals of ``n`` samples, and room for their extrema."""
     # Rows start on cache lines, an odd number of lines apart so that they share no cache set.
     length = ((n + BLOCK + 4 * WIDTH) // WIDTH | 1) * WIDTH
-    memory = np.zeros(10 * length + WIDTH)
+    memory = np.zeros(_ROWS * length + WIDTH)
     skip = -(np.int64(memory.ctypes.data) // 8) % WIDTH
-    return memory[skip : skip + 10 * length].reshape(10, length), np.empty(n + 1, np.int64)
+    return memory[skip : skip + _ROWS * length].reshape(_ROWS, length), np.empty(n + 1, np.int64)
 
 
 @inner
@@ -39,7 +42,14 @@ def sift(scratch: Floats, extrema: Integers, n: int, rule: StoppingRule) -> int:
     """
     mode, one, other = scratch[0], scratch[1], scratch[2]
     splines = Splines(
-        scratch[3], scratch[4], scratch[5], scratch[6], scratch[7], scratch[8], scratch[9]
+        scratch[3],
+        scratch[4],
+        scratch[5],
+        scratch[6],
+        scratch[7],
+        scratch[8],
+        scratch[9],
+        scratch[10],
     )
     mode[n : n + WIDTH] = 0.0
     for sifting in range(rule.limit):
@@ -75,19 +85,23 @@ def _is_mode(mode: Floats, one: Floats, other: Floats, n: int, n_extrema: int) -
 
 
 @entry_point
-def first_modes(signals: Floats, rule: StoppingRule) -> tuple[Floats, Integers]:
-    """Return the first mode of each row (zero where it has none) and the siftings it took."""
-    n_rows, n = signals.shape
+def take_first_modes(residues: Floats, modes: Floats, rule: StoppingRule) -> Integers:
+    """Move each row's first mode, if it has one, to ``modes``. Return the siftings each took."""
+    n_rows, n = residues.shape
     scratch, extrema = allocate(n)
-    modes, siftings = np.zeros((n_rows, n)), np.empty(n_rows, np.int64)
+    siftings, mode = np.full(n_rows, NO_MODE), scratch[0]
     for row in range(n_rows):
+        residue, taken, n_large = residues[row], modes[row], 0
         for i in range(n):
-            scratch[0, i] = signals[row, i]
-        siftings[row] = sift(scratch, extrema, n, rule)
+            mode[i] = residue[i]
+            n_large += abs(residue[i]) >= _NEGLIGIBLE
+        if n_large:
+            siftings[row] = sift(scratch, extrema, n, rule)
         if siftings[row] != NO_MODE:
             for i in range(n):
-                modes[row, i] = scratch[0, i]
-    return modes, siftings
+                taken[i] = mode[i]
+                residue[i] -= mode[i]
+    return siftings
 
 
 @entry_point
@@ -113,4 +127,6 @@ def sum_noisy_first_modes(
 
 def needs_sifting(signals: Floats, rule: StoppingRule) -> Booleans:
     """Tell which rows have three extrema and, under Rilling's rule, are not yet a mode."""
-    return first_modes(signals, StoppingRule(1, rule.rilling))[1] > 0
+    return (
+        take_first_modes(signals.copy(), np.empty_like(signals), StoppingRule(1, rule.rilling)) > 0
+    )

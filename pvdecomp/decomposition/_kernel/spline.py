@@ -10,7 +10,7 @@ from numba import uint64
 from pvdecomp._utils.typing import Floats
 
 from .compiler import inner
-from .vectors import WIDTH, lane_numbers, load, load_pair, pair_of, store
+from .vectors import WIDTH, lane_numbers, load, load_pair, pair_of, store, subtract_product
 
 
 class Splines(NamedTuple):
@@ -18,6 +18,7 @@ class Splines(NamedTuple):
 
     times: Floats
     values: Floats
+    inverse_widths: Floats
     secants: Floats
     below: Floats
     diagonal: Floats
@@ -31,11 +32,12 @@ def fit_splines(splines: Splines, even_stop: int, odd_stop: int) -> None:
 
     The coefficients, by rising power, end up in ``values``, ``slopes``, ``below`` and ``above``.
     """
-    times, values, secants, below, diagonal, above, slopes = splines
+    times, values, inverse_widths, secants, below, diagonal, above, slopes = splines
     size = max(even_stop, odd_stop - 1)
     for j in range(0, size, WIDTH):
-        width = load(times, j + 2) - load(times, j)
-        store(secants, j, (load(values, j + 2) - load(values, j)) / width)
+        inverse_width = 1.0 / (load(times, j + 2) - load(times, j))
+        store(inverse_widths, j, inverse_width)
+        store(secants, j, (load(values, j + 2) - load(values, j)) * inverse_width)
     for j in range(2, size, WIDTH):
         before = load(times, j) - load(times, j - 2)
         after = load(times, j + 2) - load(times, j)
@@ -47,8 +49,7 @@ def fit_splines(splines: Splines, even_stop: int, odd_stop: int) -> None:
     _close_system(splines, 1, odd_stop - 2, size)
     _solve(below, diagonal, above, slopes, size)
     for j in range(0, size, WIDTH):
-        inverse_width = 1.0 / (load(times, j + 2) - load(times, j))
-        slope, secant = load(slopes, j), load(secants, j)
+        slope, secant, inverse_width = load(slopes, j), load(secants, j), load(inverse_widths, j)
         bend = (slope + load(slopes, j + 2) - 2.0 * secant) * inverse_width
         store(below, j, (secant - slope) * inverse_width - bend)
         store(above, j, bend * inverse_width)
@@ -57,7 +58,7 @@ def fit_splines(splines: Splines, even_stop: int, odd_stop: int) -> None:
 @inner
 def _close_system(splines: Splines, first: int, last: int, size: int) -> None:
     """Write one spline's end conditions, and pad it to the other's size with identity rows."""
-    times, _, secants, below, diagonal, above, slopes = splines
+    times, _, _, secants, below, diagonal, above, slopes = splines
     below[first] = above[last] = 0.0
     if last - first == 4:  # three knots: a parabola
         diagonal[first] = above[first] = diagonal[last] = below[last] = 1.0
@@ -94,7 +95,8 @@ def _solve(below: Floats, diagonal: Floats, above: Floats, solution: Floats, siz
             coupling = left * previous_above * older_minor
             older_minor, minor = minor, load_pair(diagonal, j) * minor - coupling
             inverse_pivot = older_minor / minor
-            carried = load_pair(solution, j) * inverse_pivot - left * inverse_pivot * carried
+            scaled = load_pair(solution, j) * inverse_pivot
+            carried = subtract_product(scaled, left * inverse_pivot, carried)
             store(solution, j, carried)
             store(above, j, right * inverse_pivot)
             previous_above = right
@@ -109,7 +111,7 @@ def sample_spline(splines: Splines, first: int, n: int, out: Floats) -> None:
 
     Each segment writes whole vectors. What runs past its end, the next segment overwrites.
     """
-    times, constant, _, square, _, cube, linear = splines
+    times, constant, _, _, square, _, cube, linear = splines
     j, two = uint64(first), uint64(2)  # unsigned indices skip numba's test for negative ones
     while times[j + two] <= 0.0:
         j += two

@@ -11,6 +11,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
@@ -97,6 +98,19 @@ def lanes_above(typing: Any, vector: Any, limit: Any) -> Any:
         return builder.zext(builder.bitcast(above, ir.IntType(vector.width)), _WORD)
 
     return types.int64(vector, types.float64), generate
+
+
+@intrinsic
+def subtract_product(typing: Any, total: Any, left: Any, right: Any) -> Any:
+    """Return ``total - left * right`` in one step, where the compiler might fuse another pair."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = values[0].type
+        name, kind = f"llvm.fmuladd.v{total.width}f64", ir.FunctionType(lanes, [lanes] * 3)
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(function, [builder.fneg(values[1]), values[2], values[0]])
+
+    return total(total, left, right), generate
 
 
 @intrinsic
