@@ -81,7 +81,7 @@ def threads(signal, windows):
 
 
 def defaults(signal):
-    """The peers' stopping rules run to their cap on flat nights, so the signal is kept short."""
+    """Take a short signal, since the peers' stopping rules run to their cap on flat nights."""
     peers = {"PyEMD": PyEMD.CEEMDAN(parallel=False, seed=0)}
     if find_spec("pysdkit"):
         import pysdkit

@@ -6,9 +6,12 @@ from typing import NamedTuple
 # Written so that both Python's and Arrow's regular expressions read it.
 CLOCK = (
     r"(?:[上下]午\s*)?\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?(?:\s*[AaPp]\.?\s?[Mm]\.?)?"
-    r"(?:\s*(?:Z|(?:UTC|GMT)?\s*[+-]\d{1,2}(?::?\d{2})?|UTC|GMT))?"
+    r"(?:\s*(?:Z|(?:UTC|GMT)?\s*[+-]\d{1,2}(?::?\d{2})?|UTC|GMT|CES?T|MES?Z))?"
 )
 STAMP = rf"^(?P<before>.*?)(?P<clock>{CLOCK})(?P<after>(?:[\s,].*)?)$"
+# 20240613T1200 and the like, and how to write them with colons.
+BASIC_ISO = r"^(\d{8})[T:_ ](\d\d)(\d\d)(?:00)?(Z?)$", r"\1 \2:\3\4"
+_CENTRAL_EUROPE = {"CET": "+1", "MEZ": "+1", "CEST": "+2", "MESZ": "+2"}
 
 _CLOCK_PARTS = re.compile(
     r"([上下]午)?\s*(\d+):(\d+)(?::([\d.,]+))?\s*(?:([AP])\.?\s?M\.?)?\s*"
@@ -59,6 +62,7 @@ def parse_date(text: str) -> Date | None:
 
 def parse_clock(text: str) -> Clock | None:
     """Read a time of day, or return ``None``. 24:00 is the end of the day."""
+    text = re.sub("|".join(_CENTRAL_EUROPE), lambda name: _CENTRAL_EUROPE[name[0]], text)
     match = _CLOCK_PARTS.fullmatch(text.strip().upper())
     if not match:
         return None
@@ -81,7 +85,7 @@ def kind_of(text: str) -> str | None:
     text = text.strip().replace("\xa0", " ").replace("\u202f", " ")
     if len(text) > 60:
         return None
-    if match := re.match(STAMP, text):
+    if match := re.match(STAMP, re.sub(*BASIC_ISO, text)):
         rest = match["before"] + match["after"]
         return "clock" if not rest.strip() else "stamp" if parse_date(rest) else None
     if parse_date(text):

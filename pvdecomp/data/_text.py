@@ -71,7 +71,8 @@ def _align_spaced_header(lines: list[str], first_row: list[str]) -> Rows:
         if len(names) == len(first_row) - 1 and ":" in first_row[1]:
             return [[names[0], "time of day", *names[1:]]]
     raise PlantFileError(
-        "Spaces separate the columns but also occur in their names. Export with commas or tabs."
+        "Either the times are written in an unknown way, or spaces separate the columns and also "
+        "occur in their names. Export times like 2024-06-01 12:00, with commas or tabs."
     )
 
 

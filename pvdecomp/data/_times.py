@@ -17,7 +17,7 @@ from pvdecomp.exceptions import PlantFileError
 
 from ._columns import find_column
 from ._sheet import Column, Notes, Sheet
-from ._stamps import STAMP, Date, kind_of, parse_clock, parse_date
+from ._stamps import BASIC_ISO, STAMP, Date, kind_of, parse_clock, parse_date
 from ._words import says
 
 
@@ -46,6 +46,9 @@ def parse_times(
     dates, clocks = _split(cells)
     if len(columns) > 1:
         clocks = _split(columns[1].cells.cast(pa.string()))[1]
+        if compute.any(compute.and_(dates.is_null(), clocks.is_valid())).as_py():
+            notes.add("Rows with a time but no date have the date above them, as in merged cells.")
+            dates = compute.fill_null_forward(dates)
     date_codes, date_texts = _distinct(dates)
     clock_codes, clock_texts = _distinct(clocks)
     # A spreadsheet writes midnight as the bare date.
@@ -115,7 +118,7 @@ def _split(cells: Any) -> tuple[Any, Any]:
     cells = compute.utf8_trim_whitespace(
         compute.replace_substring_regex(cells, "[\xa0\u202f]", " ")
     )
-    parts = compute.extract_regex(cells, STAMP)
+    parts = compute.extract_regex(compute.replace_substring_regex(cells, *BASIC_ISO), STAMP)
     before, clock, after = (compute.struct_field(parts, k) for k in range(3))
     return compute.coalesce(compute.binary_join_element_wise(before, after, ""), cells), clock
 
@@ -155,11 +158,11 @@ def _is_day_first(dates: dict[str, Date], preamble: str) -> bool:
         raise PlantFileError(
             f"{day_first[0]!r} has the day first and {month_first[0]!r} the month. Make them alike."
         )
-    if len({date.year for date in dates.values()}) > 3 and len(dates) < 3 * len(
-        {date.year for date in dates.values()}
-    ):
+    n_years = len({date.year for date in dates.values()})
+    if n_years > min(len({date[1:3] for date in dates.values()}), 25):
         raise PlantFileError(
-            f"{next(iter(dates))!r} seems to start with the year. Write all 4 digits."
+            f"The date {next(iter(dates))!r} seems to start with the year. Export years with four "
+            "digits or, if it does not, give dayfirst."
         )
     if day_first or month_first:
         return bool(day_first)

@@ -20,7 +20,7 @@ _WORDS = {
     "other": (
         r"irrad|radiat|einstrahl|辐[射照]|reactive|blind|无功|apparent|schein|视在|factor|因数|"
         r"consum|verbrauch|用电|\bload\b|import|export|bezug|einspeis|batter|charg|电池|capacity|"
-        r"容量|limit|rated|nominal|额定|setpoint|theor|理论|status|price"
+        r"容量|limit|rated|nominal|额定|setpoint|theor|理论|status|price|specific|spezif|/kwp"
     ),
 }
 

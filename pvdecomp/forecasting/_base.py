@@ -23,7 +23,7 @@ from . import _frames
 from ._calibration import REPLAY_DAYS, daily_quantiles
 from ._examples import Pairs, Training, choose_training
 from ._features import Features
-from ._history import MEMORY_DAYS, History
+from ._history import DIM, MEMORY_DAYS, History
 from ._plant import Plant
 from ._storage import load_model, save_model
 
@@ -206,6 +206,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
             index[known],
             (pairs.actual / pairs.divisor)[known],
             halves=pairs.take(np.flatnonzero(known)).blocks() % 2 == 0,
+            scored=pairs.clear_sky[known] > DIM,
             weights=pairs.divisor[known],
             seed=training.seed,
             n_jobs=threads_or_all(self.n_jobs),

@@ -9,6 +9,7 @@ from pvdecomp.intervals._conditional import ConditionalErrors
 
 from ._examples import Pairs
 from ._features import Features
+from ._history import DIM
 
 REPLAY_DAYS = 21
 _HALF_LIFE_DAYS = 7
@@ -59,4 +60,6 @@ def _choose_replay(features: Features, days: Integers, leads: Integers) -> Pairs
     targets = np.repeat(np.flatnonzero(wanted), repeats)
     draws = ticks[targets] // plant.steps(0.5) * repeats + np.arange(len(targets)) % repeats
     chosen = leads[(draws * _GOLDEN % 1 * len(leads)).astype(int)]
-    return Pairs(features, targets - chosen, chosen).learnable()
+    pairs = Pairs(features, targets - chosen, chosen).learnable()
+    # Twilight's errors are tiny in power but wild as an index, and would widen the whole day.
+    return pairs.take(np.flatnonzero(pairs.clear_sky > DIM))

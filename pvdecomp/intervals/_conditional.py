@@ -19,7 +19,8 @@ class ConditionalErrors:
     """Two quantile models say how far below and above its forecast a row's outcome may fall.
 
     An error divided by the spread on its side is a score. Intervals are quantiles of the scores
-    times the spreads, so they are nested, and exist for any level.
+    times the spreads, so they are nested, and exist for any level. ``halves`` splits the rows into
+    two independent parts, and only the ``scored`` ones set the scores' first distribution.
     """
 
     def __init__(
@@ -29,6 +30,7 @@ class ConditionalErrors:
         actual: Floats,
         *,
         halves: Booleans | None = None,
+        scored: Booleans | None = None,
         weights: Floats | None = None,
         seed: int = 0,
         n_jobs: int | None = None,
@@ -62,8 +64,9 @@ class ConditionalErrors:
             self.score(_predict_spreads(pair, table[rows]), errors[rows])
             for pair, rows in ((models[2:4], other), (models[4:], one))
         ]
+        counted = slice(None) if scored is None else scored[np.r_[other, one]]
         shares = (np.arange(_KEPT_SCORES) + 0.5) / _KEPT_SCORES
-        self.prior = np.quantile(np.concatenate(scores), shares)
+        self.prior = np.quantile(np.concatenate(scores)[counted], shares)
 
     def spreads(self, inputs: Floats, forecast: Floats) -> Floats:
         """Return the spread below and above each forecast: shape (n_rows, 2)."""

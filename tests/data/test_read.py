@@ -150,6 +150,7 @@ def test_ambiguity_names_the_option_that_settles_it(read, text, message, option,
         (rows("t,P", "1", '"2', "3"), "quotation mark"),
         (rows("t,P", "900 W", "1.2 kW"), "mixes the units"),
         (rows("t;P", "1.5", "2,5", separator=";"), "both decimal"),
+        ("t,P\n24/06/11 23:00,1\n24/06/12 00:00,2", "start with the year"),
         ("t,P\n13/01/2024 10:00,1\n01/14/2024 10:00,2", "day first and"),
         ("t,P\n2024-06-13 10:00Z,1\n2024-06-13 11:00,2", "some have none"),
     ],
@@ -197,6 +198,9 @@ def test_a_logger_that_keeps_standard_time(read):
         ("date,P\n45456.416666667,1\n45456.458333333,2", "2024-06-13 10:00:00"),
         ("t,P\n2024-06-13T10:00-0700,1\n2024-06-13T11:00-0700,2", "2024-06-13 10:00:00-07:00"),
         ("t,P\n2024年6月13日 下午11:00,1\n2024年6月13日 24:00,2", "2024-06-13 23:00:00"),
+        ("t,P\n2024-06-13 10:00 CEST,1\n2024-06-13 11:00 CEST,2", "2024-06-13 10:00:00+02:00"),
+        ("t,P\n20240613T100000,1\n20240613T110000,2", "2024-06-13 10:00:00"),
+        ("d,t,P\n2024-06-13,23:00,1\n2024-06-14,00:00,2", "2024-06-13 23:00:00"),
         ("time  power\n2024-06-13 10:00   1\n2024-06-13 11:00   2", "2024-06-13 10:00:00"),
         ("2024-06-13 10:00,1\n2024-06-13 11:00,2", "2024-06-13 10:00:00"),
     ],
@@ -208,6 +212,11 @@ def test_more_spellings_of_time(read, text, first):
         "h",
         [1, 2],
     )
+
+
+def test_a_date_that_is_written_once_a_day(read):
+    dates = TIMES.strftime("%Y-%m-%d").where(TIMES.hour == 0, "")
+    assert_frame_equal(read(CLEAN.set_index([dates, TIMES.strftime("%H:%M")])), CLEAN)
 
 
 def test_missing_nights_stay_missing_and_jitter_is_snapped(read):
