@@ -15,7 +15,7 @@ _HOUR = pd.Timedelta(hours=1)
 _MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
 
 
-def parse_zone(zone: str | datetime.tzinfo) -> datetime.tzinfo:
+def parse_zone(zone: str | datetime.tzinfo) -> str | datetime.tzinfo:
     """Read a name such as ``Europe/Berlin``, or an offset such as ``+08:00`` or ``UTC+8``."""
     if isinstance(zone, datetime.tzinfo):
         return zone
@@ -23,7 +23,7 @@ def parse_zone(zone: str | datetime.tzinfo) -> datetime.tzinfo:
         offset = datetime.timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0))
         return datetime.timezone(-offset if match[1] == "-" else offset)
     try:
-        return zoneinfo.ZoneInfo(zone)
+        return zoneinfo.ZoneInfo(zone).key  # by name, pandas 2 and 3 each use their own library
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
         raise PlantFileError(
             f"Unknown timezone {zone!r}. Use a name like Europe/Berlin, or an offset like +08:00."
