@@ -43,11 +43,14 @@ def measure(job, frame, years):
 
 
 if __name__ == "__main__":
-    plant, rows = load_plant(make_parser(__doc__).parse_args().folder), {}
+    jobs, parser = ["decomposition", "make_supervised", "fit", "backtest"], make_parser(__doc__)
+    parser.add_argument("--only", nargs="+", choices=jobs, default=jobs)
+    arguments = parser.parse_args()
+    plant, rows = load_plant(arguments.folder), {}
     with ProcessPoolExecutor(
         1, multiprocessing.get_context("spawn"), max_tasks_per_child=1
     ) as pool:
-        for job in ("decomposition", "make_supervised", "fit", "backtest"):
+        for job in arguments.only:
             (one, _), (ten, memory) = (
                 pool.submit(measure, job, plant, n).result() for n in (1, 10)
             )

@@ -26,12 +26,12 @@ def noise_modes(
     *,
     residue: bool,
 ) -> Iterator[Floats]:
-    """Yield, without end, the next mode of every trial's noise. Do not change them.
+    """Yield, without end, the next mode of every trial's noise. Each holds until the next.
 
     A trial that has run out of modes gives zeros, after its residue once if that is asked for.
     """
     left: Floats = np.empty(0)
-    n_taken = 0
+    n_taken, spare = 0, None
     for k in count():
         key = (n_trials, n_samples, seed, rule, residue, k)
         if (known := NOISE.get(key)) is not None:
@@ -40,11 +40,12 @@ def noise_modes(
         if not n_taken:
             left = white_noise(n_trials, n_samples, seed)
         while n_taken <= k:  # more than once only if earlier modes came from the cache
-            modes, found = take_first_modes(left, rule, n_jobs)
+            modes, found = take_first_modes(left, rule, n_jobs, out=spare)
             if residue:
                 modes[~found], left[~found] = left[~found], 0.0
             n_taken += 1
-        NOISE.put(key, modes)
+        if not NOISE.put(key, modes):
+            spare = modes  # not kept, and fresh memory is slow to touch
         yield modes
 
 

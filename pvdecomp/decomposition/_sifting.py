@@ -88,13 +88,16 @@ class NoiseAssistedDecomposer(SiftingDecomposer):
 
 
 def take_first_modes(
-    residues: Floats, rule: StoppingRule, n_jobs: int | None
+    residues: Floats, rule: StoppingRule, n_jobs: int | None, out: Floats | None = None
 ) -> tuple[Floats, Booleans]:
     """Subtract each row's first mode from it. Return the modes, and which rows had one."""
-    modes, size = np.zeros(residues.shape), max(_TRIALS_PER_BLOCK, len(residues) // 16)
+    modes = np.empty(residues.shape) if out is None else out
+    size = max(_TRIALS_PER_BLOCK, len(residues) // 16)
     siftings = map_in_threads(
         lambda rows: sifting.take_first_modes(residues[rows], modes[rows], rule),
         [slice(i, i + size) for i in range(0, len(residues), size)],
         n_jobs,
     )
-    return modes, np.concatenate(list(siftings)) != sifting.NO_MODE
+    found = np.concatenate(list(siftings)) != sifting.NO_MODE
+    modes[~found] = 0.0
+    return modes, found

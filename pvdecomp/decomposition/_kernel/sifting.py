@@ -24,13 +24,15 @@ class StoppingRule(NamedTuple):
     rilling: bool
 
 
-@entry_point
 def allocate(n: int) -> tuple[Floats, Integers]:
-    """Return the padded scratch rows for signals of ``n`` samples, and room for their extrema."""
+    """Return the padded scratch rows for signals of ``n`` samples, and room for their extrema.
+
+    NumPy allocates them, since it asks for huge pages, which long signals need.
+    """
     # Rows start on cache lines, an odd number of lines apart so that they share no cache set.
     length = ((n + BLOCK + 4 * WIDTH) // WIDTH | 1) * WIDTH
     memory = np.zeros(_ROWS * length + WIDTH)
-    skip = -(np.int64(memory.ctypes.data) // 8) % WIDTH
+    skip = -(memory.ctypes.data // 8) % WIDTH
     return memory[skip : skip + _ROWS * length].reshape(_ROWS, length), np.empty(n + 1, np.int64)
 
 
@@ -84,11 +86,16 @@ def _is_mode(mode: Floats, one: Floats, other: Floats, n: int, n_extrema: int) -
     return abs(crossings - n_extrema) <= 1
 
 
-@entry_point
 def take_first_modes(residues: Floats, modes: Floats, rule: StoppingRule) -> Integers:
     """Move each row's first mode, if it has one, to ``modes``. Return the siftings each took."""
+    return _take_first_modes(residues, modes, rule, *allocate(residues.shape[1]))
+
+
+@entry_point
+def _take_first_modes(
+    residues: Floats, modes: Floats, rule: StoppingRule, scratch: Floats, extrema: Integers
+) -> Integers:
     n_rows, n = residues.shape
-    scratch, extrema = allocate(n)
     siftings, mode = np.full(n_rows, NO_MODE), scratch[0]
     for row in range(n_rows):
         residue, taken, n_large = residues[row], modes[row], 0
@@ -104,13 +111,23 @@ def take_first_modes(residues: Floats, modes: Floats, rule: StoppingRule) -> Int
     return siftings
 
 
-@entry_point
 def sum_noisy_first_modes(
     signals: Floats, amplitudes: Floats, noise: Floats, rule: StoppingRule
 ) -> Floats:
     """Add each row of ``noise`` to each signal at its amplitude, and sum the first modes."""
+    return _sum_noisy_first_modes(signals, amplitudes, noise, rule, *allocate(signals.shape[1]))
+
+
+@entry_point
+def _sum_noisy_first_modes(
+    signals: Floats,
+    amplitudes: Floats,
+    noise: Floats,
+    rule: StoppingRule,
+    scratch: Floats,
+    extrema: Integers,
+) -> Floats:
     n_rows, n = signals.shape
-    scratch, extrema = allocate(n)
     totals = np.zeros((n_rows, n))
     mode = scratch[0]
     for row in range(n_rows):
