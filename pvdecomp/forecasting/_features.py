@@ -3,7 +3,6 @@
 import numpy as np
 
 from pvdecomp._utils.typing import Floats, Integers
-from pvdecomp.solar._sun import day_fraction
 from pvdecomp.solar._trailing import delay, row_mean, row_quantile, trailing_sum
 
 from ._history import CLEAR_SKY_DAYS, DIM, USUAL_INDEX, History
@@ -113,8 +112,7 @@ class Features:
             known = np.where(np.isnan(shape), history.clear_sky, shape)
             self.linear.append(("curve", history.smooth(known)))
         self.linear.append(("curve", np.gradient(history.clear_sky) * history.plant.steps(0.25)))
-        from_noon = (day_fraction(history.times) - history.plant.noon + 0.5) % 1 - 0.5
-        self.linear.append(("target", 2 * np.pi * from_noon))
+        self.linear.append(("target", 2 * np.pi * history.from_noon))
         if history.sun is not None:
             height = np.maximum(history.sun, 0)
             usual = row_mean(history.days_before(height, CLEAR_SKY_DAYS))

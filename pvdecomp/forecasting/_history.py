@@ -14,7 +14,7 @@ from scipy import ndimage
 from pvdecomp._utils.typing import Booleans, Floats, Integers
 from pvdecomp.data._faults import find_stuck
 from pvdecomp.solar import sun_height
-from pvdecomp.solar._sun import day_fraction, day_shape
+from pvdecomp.solar._sun import day_fraction, day_shape, day_slots
 from pvdecomp.solar._trailing import DAY, earlier_days, row_quantile, trailing_sum
 
 from ._plant import Plant
@@ -60,12 +60,17 @@ class History:
         return (self.nanoseconds - round((self.plant.noon - 0.5) * DAY.value)) // DAY.value
 
     @cached_property
+    def from_noon(self) -> Floats:
+        """Each time's distance from the plant's noon, in days from -0.5 to 0.5."""
+        return (day_fraction(self.times) - self.plant.noon + 0.5) % 1 - 0.5
+
+    @cached_property
     def clear_sky(self) -> Floats:
         """Clear-sky power from the days before, or the usual day after a long outage."""
         plant, curve = self.plant, self.clear_curve(self.earlier_power)
         running = trailing_sum(self.power > 0.1, plant.steps(24)) > plant.steps(1)
         days_run = np.nansum(self.days_before(running, CLEAR_SKY_DAYS), axis=1)
-        slots = (day_fraction(self.times) * len(plant.usual_day) + 1e-6).astype(int)
+        slots = day_slots(self.times, len(plant.usual_day))
         return np.where(days_run < 4, np.maximum(curve, plant.usual_day[slots]), curve)
 
     def clear_curve(self, earlier: Floats) -> Floats:
@@ -97,8 +102,7 @@ class History:
         days = np.arange(self.days[0] - CLEAR_SKY_DAYS, self.days[-1] + 1)
         half, late = day_shape(days * DAY.value, self.plant.seasons_latitude)
         today = (self.days - days[0])[:, None]
-        from_noon = ((day_fraction(self.times) - self.plant.noon + 0.5) % 1 - 0.5)[:, None]
-        share = np.clip((from_noon - late[today]) / half[today], -1, 1)
+        share = np.clip((self.from_noon[:, None] - late[today]) / half[today], -1, 1)
         shift = late[today - back] - late[today] + share * (half[today - back] - half[today])
         # A curve never draws on less than a day ago, so that it is known a day ahead.
         steps = np.minimum((shift - back) * per_day, -math.floor(per_day) - 1e-9)

@@ -12,7 +12,7 @@ from pvdecomp._utils.typing import Floats
 from pvdecomp.data._clean import check_capacity
 from pvdecomp.data._faults import IMPOSSIBLE
 from pvdecomp.solar import check_timezone
-from pvdecomp.solar._sun import day_fraction, estimate_latitude, find_noon, robust_peak
+from pvdecomp.solar._sun import day_fraction, day_slots, estimate_latitude, find_noon, robust_peak
 from pvdecomp.solar._trailing import DAY
 
 MIN_DAYS = 7
@@ -80,6 +80,7 @@ class Plant:
             check_timezone(frame["power"], latitude, longitude)
         impossible = 3 * peak if capacity is None else IMPOSSIBLE * capacity
         sound = frame["power"].where(frame["power"] <= impossible).clip(lower=0) / peak
+        noon = find_noon(sound)
         return cls(
             step_ns=step.value,
             has_zone=frame.index.tz is not None,
@@ -87,8 +88,8 @@ class Plant:
             peak=peak,
             highest=float(sound.max()),
             impossible=impossible / peak,
-            night_level=_night_level(sound),
-            noon=find_noon(sound),
+            night_level=_night_level(sound, noon),
+            noon=noon,
             usual_day=_usual_day(sound, step),
             weather=[_describe(frame[name], sound, name in future) for name in frame.columns[1:]],
             latitude=None if latitude is None else float(latitude),
@@ -116,9 +117,9 @@ def _check_history(power: pd.Series, step: pd.Timedelta, peak: float) -> None:
         )
 
 
-def _night_level(power: pd.Series) -> float:
+def _night_level(power: pd.Series, noon: float) -> float:
     """Return a level just above what the meter shows around midnight, from 0.1 % to 3 %."""
-    from_noon = (day_fraction(power.index) - find_noon(power)) % 1
+    from_noon = (day_fraction(power.index) - noon) % 1
     noise = power[np.abs(from_noon - 0.5) < 1.5 / 24].quantile(0.98)
     return float(np.clip(np.nan_to_num(1.3 * noise), 0.001, 0.03))
 
@@ -127,7 +128,7 @@ def _usual_day(power: pd.Series, step: pd.Timedelta) -> Floats:
     n_slots = math.floor(DAY / step)
     last = power.index[power > 0.1][-1]
     recent = power[(power.index > last - 30 * DAY) & (power.index <= last + DAY / 2)]
-    slots = (day_fraction(recent.index) * n_slots + 1e-6).astype(int)
+    slots = day_slots(recent.index, n_slots)
     return recent.groupby(slots).quantile(0.8).reindex(range(n_slots)).fillna(0.0).to_numpy()
 
 

@@ -15,6 +15,11 @@ def day_fraction(times: pd.DatetimeIndex) -> Floats:
     return times.as_unit("ns").asi8 % DAY.value / DAY.value
 
 
+def day_slots(times: pd.DatetimeIndex, n_slots: int) -> Integers:
+    """Return which of ``n_slots`` equal parts of the day each time is in, despite rounding."""
+    return (day_fraction(times) * n_slots + 1e-6).astype(int)
+
+
 def robust_peak(values: Floats) -> float:
     """Return a high value that a few spikes cannot move, or 0 if none is positive."""
     positive = values[values > 0]
