@@ -26,7 +26,7 @@ from pvdecomp.optimizers import SparrowSearch
 from tests.plants import make_plant
 
 PLANT = make_plant(12)[:-15]
-HERE = Path(__file__).parent
+HERE = Path(__file__).parent / "files"
 
 
 def search(estimator, space):
@@ -83,15 +83,6 @@ for k in range({len(models)}):
         )
     refitted = PVForecaster.load(tmp_path / "5.pvd").fit(PLANT)
     assert 1 <= refitted.estimators_[0].estimators_[0].best_params_["C"] <= 9
-
-
-@pytest.mark.parametrize("name", ["format_1_default", "format_1_hybrid"])
-def test_a_file_of_format_1_opens_and_predicts_as_it_did(example, name):
-    """The files were fitted on the example's first days. Never regenerate them."""
-    frame = example.assign(nwp_ghi=example["ghi"], nwp_temp=example["temp_air"])
-    table = load_model(HERE / f"{name}.pvd").predict(frame, "2016-08-15 09:00")
-    expected = pd.read_csv(HERE / f"{name}.csv")
-    assert_frame_equal(table[expected.columns], expected, rtol=1e-6)
 
 
 def test_every_trusted_type_of_ours_is_still_importable():

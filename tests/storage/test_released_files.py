@@ -1,0 +1,30 @@
+"""Files that earlier releases wrote, with what they predicted then. Never regenerate them."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+from sklearn.base import clone
+
+from pvdecomp import load_model, make_supervised, save_model
+
+FILES = sorted((Path(__file__).parent / "files").glob("*.pvd"))
+
+
+@pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning")
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+def test_a_file_opens_predicts_as_it_did_and_can_be_saved_again(example, path, tmp_path):
+    expected, model = pd.read_csv(path.with_suffix(".csv")), load_model(path)
+    save_model(model, tmp_path / "again.pvd")
+    for one in (model, load_model(tmp_path / "again.pvd")):
+        if "table" in path.stem:
+            X = make_supervised(example[:700], "power", lags=16, past=["ghi"])[0]
+            table = pd.DataFrame({"forecast": one.predict(X[500:520])})
+        else:
+            frame = example.assign(nwp_ghi=example["ghi"], nwp_temp=example["temp_air"])
+            table = one.predict(frame, ["2016-08-15 09:00", "2016-09-13 13:00"])
+        assert_frame_equal(
+            table[expected.columns][: len(expected)], expected, rtol=1e-6, check_dtype=False
+        )
+        assert repr(clone(one)).startswith(type(one).__name__)
