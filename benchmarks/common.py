@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp import load_example
+from pvdecomp._utils.clock import infer_step
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,43 @@ PLANTS = {
     "xinjiang": Plant("xinjiang2019.xlsx", 50, "总辐射(W/m2)"),
     "stategrid5": Plant("stategrid5.xlsx", 110, "Total solar irradiance (W/m2)"),
 }
+
+
+# Tidy tables in the folder's plants/: power, measured weather, and forecasts named nwp_*.
+SITES = {
+    "golden": {},
+    "devon": {"latitude": 50.33, "longitude": -4.03},
+    "reunion": {"latitude": -21.33, "longitude": 55.48},
+    "sydney": {},
+    "trondheim": {"latitude": 63.42, "longitude": 10.4},
+    "dangjin": {"latitude": 37.051, "longitude": 126.51},
+    "gefcom1": {},
+    "pvod01": {"latitude": 38.183, "longitude": 117.457},
+    "pvod02": {"latitude": 38.057, "longitude": 114.199},
+    "pvod07": {"latitude": 36.644, "longitude": 113.642},
+    "xinjiang": {},
+    "stategrid5": {},
+}
+
+
+def load_site(folder, name):
+    """Return a tidy table on its grid, or the bundled example if there is no folder."""
+    path = Path(folder or "") / "plants" / f"{name}.parquet"
+    frame = pd.read_parquet(path).astype(float) if folder else load_example()
+    frame["power"] = frame["power"].clip(lower=0)
+    return frame.asfreq(infer_step(frame.index))
+
+
+def stretch(power, days, at):
+    """Return the first stretch without a gap or a dead day, after the share ``at`` of a series."""
+    per_day = pd.Timedelta("1D") // infer_step(power.index)
+    length = days * per_day
+    starts = np.arange(0, len(power) - length, per_day)
+    for start in np.roll(starts, -int(at * len(starts))):
+        part = power.iloc[start : start + length].ffill(limit=per_day // 12)
+        if part.notna().all() and part.to_numpy().reshape(days, -1).any(axis=1).all():
+            return part
+    raise SystemExit(f"No {days} days are complete.")
 
 
 def make_parser(description):

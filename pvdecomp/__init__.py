@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         WindowDecomposer,
     )
     from .ensemble import DecomposeEnsembleRegressor
+    from .evaluation import audit, backtest, compare
     from .exceptions import DataWarning, LookAheadWarning, ModelFileError, PlantFileError
     from .feature_selection import CorrelationSelector
     from .forecasting import (
@@ -28,8 +29,6 @@ if TYPE_CHECKING:
         PVForecaster,
         SameTimeYesterday,
         SmartPersistence,
-        audit,
-        backtest,
         load_model,
         save_model,
     )
@@ -86,6 +85,7 @@ __all__ = [
     "audit",
     "backtest",
     "clean",
+    "compare",
     "load_example",
     "load_model",
     "make_supervised",
@@ -99,10 +99,11 @@ _HOMES = {
     "decomposition": "CEEMDAN EEMD EMD ICEEMDAN VMD "
     "EntropyRegrouper PyEMDDecomposer WindowDecomposer",
     "ensemble": "DecomposeEnsembleRegressor",
+    "evaluation": "audit backtest compare",
     "exceptions": "DataWarning LookAheadWarning ModelFileError PlantFileError",
     "feature_selection": "CorrelationSelector",
     "forecasting": "PVForecaster Persistence SameTimeYesterday SmartPersistence "
-    "ClimatologyPersistence audit backtest load_model save_model",
+    "ClimatologyPersistence load_model save_model",
     "intervals": "IntervalRegressor AdaptiveIntervalRegressor",
     "lags": "make_supervised",
     "learners": "ARIMARegressor BiLSTMRegressor BPRegressor DHKELMRegressor "

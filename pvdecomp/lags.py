@@ -5,16 +5,15 @@ value two steps after it. No other module builds or parses these names.
 """
 
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ._utils.clock import on_grid
-from ._utils.typing import Floats
+from ._utils.sliding import bare_window, check_window_order
+from ._utils.typing import Floats, Table
 from ._utils.validation import as_names, check_choice, check_count, quote
-from .exceptions import DataWarning
 
 __all__ = ["lag_name", "lag_positions", "lead_name", "lead_of", "make_supervised", "variable_of"]
 
@@ -81,17 +80,15 @@ def lag_positions(columns: Iterable[object]) -> dict[str, list[int]]:
     return positions
 
 
-def window_positions(columns: Sequence[object] | None, series: str, n_columns: int) -> list[int]:
-    """Return where a series' window is, newest first. Without names, that is the whole row."""
-    if columns is None:
-        return list(range(n_columns))
-    positions = lag_positions(columns)
-    if not positions and series not in list(columns):
-        message = (
-            "No column is named as a lag, so each whole row is taken as a window, newest first."
-        )
-        warnings.warn(f"{message} make_supervised names them.", DataWarning, stacklevel=3)
-        return list(range(n_columns))
+def window_positions(
+    X: Table, columns: Sequence[object] | None, series: str, window_order: str | None
+) -> list[int]:
+    """Return where a series' window is, newest first. Without lag names, that is the whole row."""
+    check_window_order(window_order)
+    names = [] if columns is None else list(columns)
+    positions = lag_positions(names)
+    if not positions and (window_order is not None or series not in names):
+        return bare_window(np.asarray(X, dtype=float), window_order)
     if series not in positions:
         raise ValueError(
             f"X has no column {lag_name(series, 0)!r}; it has lags of "

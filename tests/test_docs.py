@@ -17,6 +17,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PACKAGES = [
     "decomposition",
+    "evaluation",
     "forecasting",
     "lags",
     "metrics",

@@ -28,6 +28,10 @@ ESTIMATORS = [
     *TRANSFORMERS,
     pv.DecomposeEnsembleRegressor(),
     pv.DecomposeEnsembleRegressor(Ridge(), pv.EMD(2), history="power"),
+    pv.DecomposeEnsembleRegressor(Ridge(), "passthrough", combiner=Ridge()),
+    pv.DecomposeEnsembleRegressor(
+        Ridge(), pv.EMD(2), history="power", combiner="guarded", window_order="oldest_first"
+    ),
     pv.MetaheuristicSearchCV(
         DecisionTreeRegressor(random_state=0), {"max_depth": [4, 5]}, **SEARCH
     ),
@@ -35,6 +39,7 @@ ESTIMATORS = [
     pv.AdaptiveIntervalRegressor(),
     pv.ARIMARegressor((1, 0, 0)),
     pv.BPRegressor(),
+    pv.BPRegressor(solver="gradient_descent"),
     pv.BPRegressor(optimizer="hummingbird", max_evaluations=40),
     pv.ELMRegressor(),
     pv.HKELMRegressor(),
@@ -51,12 +56,14 @@ def expected_failures(estimator):
     check = "check_sample_weight_equivalence_on_dense_data"
     if isinstance(estimator, BoostedTrees):
         return {check: "Leaf sizes and bins count rows, not their weights."}
-    if getattr(estimator, "history", None):
+    if hasattr(getattr(estimator, "combiner", None), "fit"):
+        return {check: "Repeating a row changes which rows are held out."}
+    if getattr(estimator, "history", None) and estimator.combiner == "sum":
         return {check: "Repeating a row changes the series that is decomposed."}
     return {}
 
 
-@pytest.mark.filterwarnings("ignore::pvdecomp.LookAheadWarning")
+@pytest.mark.filterwarnings("ignore::pvdecomp.LookAheadWarning", "ignore:No column is named")
 @estimator_checks.parametrize_with_checks(
     ESTIMATORS, expected_failed_checks=expected_failures, xfail_strict=True
 )

@@ -14,6 +14,7 @@ LAYERS = [
     "cli",
     "report",
     "papers",
+    "evaluation",
     "forecasting",
     "data",
     "solar",

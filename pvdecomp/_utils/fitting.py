@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
+from sklearn import config_context, get_config
 from sklearn.base import clone
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import MetadataRouter, get_routing_for_object
 
 from .tables import as_columns
 from .typing import Estimator, Floats, Table, Target
@@ -18,16 +20,20 @@ def takes_several_targets(estimator: Estimator) -> bool:
 
 
 def fit_clone(
-    estimator: Estimator, X: Table, y: Target, sample_weight: Floats | None = None
+    estimator: Estimator, X: Table, y: Target, metadata: dict[str, Any] | None = None
 ) -> Estimator:
     """Fit a clone, or one for each column of ``y`` if the estimator takes a single target."""
-    model = clone(estimator)
-    weights: dict[str, Any] = {}
-    if sample_weight is not None:
-        weights[_weight_name(model)] = sample_weight
-    if np.ndim(y) == 2 and not takes_several_targets(model):
-        model = MultiOutputRegressor(model)
-    return model.fit(X, y, **weights)
+    model, metadata, routing = clone(estimator), dict(metadata or {}), False
+    if get_config()["enable_metadata_routing"]:
+        routing = isinstance(get_routing_for_object(model), MetadataRouter)
+    elif "sample_weight" in metadata:
+        weights = metadata.pop("sample_weight")
+        metadata[_weight_name(model)] = weights
+    if np.ndim(y) < 2 or takes_several_targets(model):
+        return model.fit(X, y, **metadata)
+    # A plain regressor's metadata has been routed already.
+    with config_context(enable_metadata_routing=routing):
+        return MultiOutputRegressor(model).fit(X, y, **metadata)
 
 
 def predict_columns(model: Estimator, X: Table) -> Floats:

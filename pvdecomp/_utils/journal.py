@@ -1,6 +1,5 @@
 """Finished work on disk, so that an interrupted run resumes."""
 
-import hashlib
 import json
 import os
 import warnings
@@ -8,9 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import pvdecomp
-
 from .files import FilePath, write_atomically
+from .fingerprint import environment, fingerprint
 
 
 def default_folder() -> Path:
@@ -19,7 +17,7 @@ def default_folder() -> Path:
 
 
 class Journal:
-    """JSON results in a folder, each under a hash of all that it depends on."""
+    """JSON results in a folder, each under a hash of its key and of the installed code."""
 
     def __init__(self, folder: FilePath | None) -> None:
         self.folder = None if folder is None else Path(folder).resolve()
@@ -45,7 +43,4 @@ class Journal:
 
     @staticmethod
     def _path(folder: Path, key: Any) -> Path:
-        return (
-            folder
-            / f"{hashlib.sha256(repr((pvdecomp.__version__, key)).encode()).hexdigest()}.json"
-        )
+        return folder / f"{fingerprint((environment(), key))}.json"

@@ -1,5 +1,6 @@
 """Rows and targets for meta-estimators, which pass DataFrames on with their names."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -63,12 +64,41 @@ def take_rows(data: Table, rows: Any) -> Table:
     return (data if hasattr(data, "shape") else np.asarray(data))[rows]
 
 
-def time_order(*tables: Any) -> Integers:
-    """Return the row positions in time order, from the first table that has a DatetimeIndex."""
+def take_columns(data: Table, columns: list[int]) -> Table:
+    """Select columns by position."""
+    return data.iloc[:, columns] if isinstance(data, pd.DataFrame) else data[:, columns]
+
+
+def take_metadata(metadata: dict[str, Any], rows: Any, n_rows: int) -> dict[str, Any]:
+    """Select rows of those fit parameters that have a value for each of ``n_rows``."""
+
+    def for_each_row(value: Any) -> bool:
+        shape = (len(value),) if isinstance(value, list) else getattr(value, "shape", ())
+        return shape[:1] == (n_rows,)
+
+    return {
+        name: take_rows(value, rows) if for_each_row(value) else value
+        for name, value in metadata.items()
+    }
+
+
+def target_names(y: Target) -> list[Any]:
+    """Return each output's name, or ``None`` for it."""
+    if hasattr(y, "columns"):
+        return list(y.columns)
+    return [getattr(y, "name", None)] * math.prod(getattr(y, "shape", ())[1:])
+
+
+def time_order(*tables: Any, numbered: bool = False) -> Integers:
+    """Return the row positions in time order, from the first table that has a DatetimeIndex.
+
+    If rows are ``numbered``, an index of distinct integers counts as time too.
+    """
     for table in tables:
         index = getattr(table, "index", None)
-        if isinstance(index, pd.DatetimeIndex):
-            return np.asarray(index.argsort(kind="stable"))
+        counts = numbered and isinstance(index, pd.Index) and index.dtype.kind in "iu"
+        if isinstance(index, pd.DatetimeIndex) or (counts and index.is_unique):  # type: ignore[union-attr]
+            return np.asarray(index.argsort(kind="stable"))  # type: ignore[union-attr]
     first = tables[0]
     return np.arange(first.shape[0] if hasattr(first, "shape") else len(first))
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from pvdecomp import report
-from pvdecomp.forecasting import BaseForecaster, backtest
+from pvdecomp.evaluation import backtest
+from pvdecomp.forecasting import BaseForecaster
 from pvdecomp.papers import PAPERS
 
 from ._options import Format, Modelling, Reading

@@ -45,6 +45,7 @@ def reproduce(
     cache: Annotated[
         Path | None, Option(help="Where finished models are kept.", show_default="user's cache")
     ] = None,
+    resume: Annotated[bool, Option(help="Reuse the models that are finished.")] = True,
     jobs: Annotated[int, Option(help="Models at once; -1 for all cores.")] = -1,
     seed: Seed = 0,
     output: Annotated[Path | None, Option("--output", "-o", help="Write the table.")] = None,
@@ -74,6 +75,7 @@ def reproduce(
         budget=budget.value,
         models=model,
         cache=cache or default_folder() / "papers",
+        resume=resume,
         n_jobs=jobs,
         progress=on_terminal(),
         random_state=seed,

@@ -55,6 +55,10 @@ class BaseDecomposer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     """
 
     n_components: int | None
+    _no_part_of_recipe: tuple[str, ...] = (
+        *("n_components", "n_components_", "random_state", "seed_", "n_jobs"),
+        *("fingerprint_", "n_features_in_", "feature_names_in_", "_sklearn_output_config"),
+    )
 
     @abstractmethod
     def _modes(self, signals: Floats, n_modes: int | None, seed: int) -> Iterator[Floats]:
@@ -150,11 +154,18 @@ class BaseDecomposer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         return self.n_components or getattr(self, "n_components_", None)
 
     def _recipe(self) -> tuple[Any, ...]:
-        """Return everything besides the signal that the components depend on."""
-        settings = self.get_params(deep=False)
-        for name in ("n_components", "n_jobs", "random_state"):
-            settings.pop(name, None)
-        return type(self), settings, self._width(), self._seed()
+        """Return everything besides the signal that the components depend on.
+
+        That is each setting, and whatever a subclass has learnt in ``fit``.
+        """
+        state = {
+            name: value._recipe()
+            if isinstance(value, BaseDecomposer) and name[-1] == "_"
+            else value
+            for name, value in vars(self).items()
+            if name not in self._no_part_of_recipe
+        }
+        return type(self), state, self._width(), self._seed()
 
     def _decompose_rows(self, signals: Floats) -> Floats:
         """Decompose each row on its own, giving (n_rows, n_components, n_samples)."""
@@ -174,6 +185,8 @@ class BaseDecomposer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         for k, mode in enumerate(modes):
             components[varying, k] = mode
             components[:, -1] -= components[:, k]
+        if not np.isfinite(components[:, -1]).all():
+            raise ValueError(f"{self!r} gave modes that are not finite. Check its settings.")
         return components
 
 

@@ -51,6 +51,7 @@ class EntropyRegrouper(BaseDecomposer):
     """
 
     n_components: int
+    _no_part_of_recipe = (*BaseDecomposer._no_part_of_recipe, "entropies_")
 
     def __init__(
         self,
@@ -90,9 +91,6 @@ class EntropyRegrouper(BaseDecomposer):
 
     def _measure(self, components: Floats) -> Floats:
         return np.apply_along_axis(_ENTROPIES[self.entropy], 2, components).mean(axis=0)
-
-    def _recipe(self) -> tuple[Any, ...]:
-        return type(self), self.decomposer_._recipe(), self.bands_.tolist(), self.n_components
 
     def _modes(self, signals: Floats, n_modes: int | None, seed: int) -> Iterator[Floats]:
         if hasattr(self, "bands_"):

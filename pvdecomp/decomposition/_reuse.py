@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import pickle
+from weakref import WeakKeyDictionary
 
 import joblib
 import numpy as np
@@ -21,16 +22,21 @@ _PROCESS_SEED = draw_seed(None)
 # At least this many newest values are kept, so that a search over n_lags finds them too.
 _KEPT_LAGS = 8
 _WINDOWS_PER_TASK = 32
+# A fitted decomposer that cannot be hashed shares its results with itself alone.
+_TOKENS: WeakKeyDictionary[Estimator, str] = WeakKeyDictionary()
 
 
-def fit_decomposer(decomposer: Estimator, signals: Floats) -> Estimator:
-    """Return a clone whose width and noise are fixed, from signals in columns."""
+def fit_decomposer(decomposer: Estimator, signals: Floats) -> tuple[Estimator, int]:
+    """Return a clone whose width and noise are fixed from signals in columns, and that width."""
     if not hasattr(decomposer, "decompose"):
         raise TypeError(
-            f"decomposer must have a decompose method, as ICEEMDAN() has; got {decomposer!r}."
+            "decomposer must be 'passthrough' or have a decompose method, as ICEEMDAN() has; got "
+            f"{decomposer!r}."
         )
     fitted = seed_unseeded(clone(decomposer, safe=False), _PROCESS_SEED)
-    return fitted.fit(signals) if hasattr(fitted, "fit") else fitted
+    fitted = fitted.fit(signals) if hasattr(fitted, "fit") else fitted
+    width = getattr(fitted, "n_components_", None)
+    return fitted, width or decompose_series(fitted, signals[:, 0]).shape[1]
 
 
 def decompose_series(decomposer: Estimator, signal: Floats) -> Floats:
@@ -105,7 +111,9 @@ def _identify(decomposer: Estimator, purpose: object) -> bytes:
     try:
         return joblib.hash((recipe, purpose, id(type(decomposer)))).encode()
     except (pickle.PicklingError, AttributeError, TypeError):  # a local class or a lambda
-        return str(draw_seed(None)).encode()
+        return (
+            _TOKENS.setdefault(decomposer, str(draw_seed(None))).encode() + repr(purpose).encode()
+        )
 
 
 def _key(identity: bytes, signal: Floats) -> bytes:

@@ -14,6 +14,8 @@ from ._kernel.compiler import entry_point
 
 _MOST_MODES = 12
 _UNEXPLAINED = 0.01
+# A band is a part of the spectrum, so it cannot be many times its highest peak.
+_DIVERGED = 5
 
 
 class VMD(BaseDecomposer):
@@ -31,7 +33,8 @@ class VMD(BaseDecomposer):
     alpha : float, default=2000
         The penalty on bandwidth. Larger values give narrower bands.
     tau : float, default=0
-        The step of the dual ascent. 0 tolerates noise; more forces the residue towards zero.
+        The step of the dual ascent. 0 tolerates noise; more, below 4, forces the residue towards
+        zero.
     tol : float, default=1e-9
         Stop when the modes' squared change falls below this share of the signal's energy.
     max_iterations : int, default=500
@@ -65,6 +68,10 @@ class VMD(BaseDecomposer):
         super()._check_parameters()
         check_number(self.alpha, "alpha", above=True)
         check_number(self.tau, "tau")
+        if self.tau >= 4:  # each step then overshoots by more than it corrects
+            raise ValueError(
+                f"VMD diverges with tau={self.tau}. Keep tau below 4; 0 to 1 is usual."
+            )
         check_number(self.tol, "tol")
         check_count(self.max_iterations, "max_iterations")
 
@@ -82,7 +89,10 @@ class VMD(BaseDecomposer):
         # filters do not touch. So the work is real, and half the size.
         peak = np.abs(signal).max()
         settings = float(self.alpha), float(self.tau), float(self.tol), int(self.max_iterations)
-        spectra, centres = _separate(fft.dct(signal / peak), n_modes, *settings)
+        spectrum = fft.dct(signal / peak)
+        spectra, centres = _separate(spectrum, n_modes, *settings)
+        if not np.abs(spectra).max() <= _DIVERGED * np.abs(spectrum).max():
+            raise ValueError(f"VMD diverged with tau={self.tau}. Lower tau to 1 or less, or to 0.")
         return peak * fft.idct(spectra[np.argsort(-centres, kind="stable")])
 
 

@@ -4,21 +4,20 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from pvdecomp._utils.chronology import remember_times, warn_if_earlier
 from pvdecomp._utils.typing import Estimator, Floats, Table, Tags
 from pvdecomp._utils.validation import check_count
 from pvdecomp.lags import lag_name, window_positions
 
 from ._base import component_names, input_names
 from ._ceemdan import ICEEMDAN
-from ._reuse import fit_decomposer, newest_components
-
-_WINDOWS_TO_FIT_ON = 16
+from ._source import UsesSource, kept_positions, lags_seen, row_labels
 
 
-class WindowDecomposer(TransformerMixin, BaseEstimator):
+class WindowDecomposer(TransformerMixin, UsesSource):
     """Decompose each row's window of lags, and add the newest values of each component.
 
     Rows do not affect each other, so this is causal under any splitter or Pipeline. Windows are
@@ -27,15 +26,16 @@ class WindowDecomposer(TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    decomposer : decomposer, default=ICEEMDAN(6, random_state=0)
-        Splits each window.
+    decomposer : decomposer or "passthrough", default=ICEEMDAN(6, random_state=0)
+        Splits each window. ``"passthrough"`` adds nothing and keeps the same lags, for an ablation.
     series : str, default="power"
-        The variable whose lags are the window. Without column names the whole row is the window,
-        newest value first.
+        The variable whose lags are the window.
     n_lags : int, default=4
         Newest values to add of each component, at most the window's length.
     keep_lags : int, optional
         Pass on only this many of the window's own newest values. By default all are passed on.
+    window_order : {"newest_first", "oldest_first"}, optional
+        For an X without lag names: says that each row is one bare window, in this order.
     n_jobs : int, optional
         Threads over windows; -1 for all cores.
     progress : bool, default=False
@@ -64,6 +64,7 @@ class WindowDecomposer(TransformerMixin, BaseEstimator):
         n_lags: int = 4,
         *,
         keep_lags: int | None = None,
+        window_order: str | None = None,
         n_jobs: int | None = None,
         progress: bool = False,
     ) -> None:
@@ -71,6 +72,7 @@ class WindowDecomposer(TransformerMixin, BaseEstimator):
         self.series = series
         self.n_lags = n_lags
         self.keep_lags = keep_lags
+        self.window_order = window_order
         self.n_jobs = n_jobs
         self.progress = progress
 
@@ -80,34 +82,33 @@ class WindowDecomposer(TransformerMixin, BaseEstimator):
         check_count(self.keep_lags, "keep_lags", 0, optional=True)
         values = self._read(X, reset=True)
         names = getattr(self, "feature_names_in_", None)
-        self.window_columns_ = window_positions(names, self.series, values.shape[1])
-        self.kept_columns_ = kept_positions(self.window_columns_, self.keep_lags, values.shape[1])
+        remember_times(self, X)
+        self.window_columns_ = window_positions(values, names, self.series, self.window_order)
         self.n_lags_ = min(self.n_lags, len(self.window_columns_))
-
-        complete = np.flatnonzero(~np.isnan(values)[:, self.window_columns_].any(axis=1))
-        if not len(complete):
-            raise ValueError(
-                f"Every window of {self.series!r} has a missing value (NaN). Fill absent nights "
-                "with 0 and short gaps with ffill, or use fewer lags."
-            )
-        rows = complete[:: -(-len(complete) // _WINDOWS_TO_FIT_ON)]
-        examples = values[rows][:, self.window_columns_[::-1]].T
-        decomposer = ICEEMDAN(6, random_state=0) if self.decomposer is None else self.decomposer
-        self.decomposer_ = fit_decomposer(decomposer, examples)
-        self.n_components_ = getattr(self.decomposer_, "n_components_", None) or int(
-            np.shape(self.decomposer_.decompose(examples[:, 0]))[1]
-        )
+        n_kept = self.keep_lags
+        if self._passes_through():
+            self.decomposer_, self.n_components_ = self.decomposer, 0
+            n_kept = lags_seen(self.n_lags, self.keep_lags)
+        else:
+            lags, labels = values[:, self.window_columns_], row_labels(X)
+            self._source.fit(self.series, lags, labels)
+            decomposer, windows = self._decomposer(), self._source.windows(lags, labels)
+            self.decomposer_, self.n_components_ = self._source.fit_decomposer(decomposer, windows)
+        self.kept_columns_ = kept_positions(self.window_columns_, n_kept, values.shape[1])
         return self
 
     def transform(self, X: Table) -> Table:
         """Return the kept columns of X, then ``n_lags`` values of each component."""
         check_is_fitted(self)
-        values = self._read(X, reset=False)
-        newest = newest_components(
+        warn_if_earlier(self, X)
+        values, labels = self._read(X, reset=False), row_labels(X)
+        if not self.n_components_:
+            return values[:, self.kept_columns_]
+        newest = self._source.components(
             self.decomposer_,
-            values[:, self.window_columns_],
-            self.n_components_,
-            self.n_lags_,
+            self._source.windows(values[:, self.window_columns_], labels),
+            labels,
+            (self.n_components_, self.n_lags_),
             n_jobs=self.n_jobs,
             progress=self.progress,
         )
@@ -118,10 +119,13 @@ class WindowDecomposer(TransformerMixin, BaseEstimator):
         kept = input_names(self, input_features)[self.kept_columns_]
         added = [
             lag_name(f"{self.series}_{component}", lag)
-            for component in component_names(self.n_components_)
+            for component in component_names(self.n_components_)[: self.n_components_]
             for lag in range(self.n_lags_)
         ]
         return np.array([*kept, *added], dtype=object)
+
+    def _decomposer(self) -> Estimator:
+        return ICEEMDAN(6, random_state=0) if self.decomposer is None else self.decomposer
 
     def _read(self, X: Table, *, reset: bool) -> Floats:
         return validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite="allow-nan")
@@ -130,9 +134,3 @@ class WindowDecomposer(TransformerMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
-
-
-def kept_positions(window_columns: list[int], keep_lags: int | None, n_columns: int) -> list[int]:
-    """Return all column positions but those of the window beyond its newest ``keep_lags``."""
-    dropped = set() if keep_lags is None else set(window_columns[keep_lags:])
-    return [column for column in range(n_columns) if column not in dropped]

@@ -1,51 +1,98 @@
 """One learner for each component of the target."""
 
 from collections.abc import Iterator
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
-from sklearn.ensemble import HistGradientBoostingRegressor
-from sklearn.utils import get_tags
+from sklearn.base import clone
 from sklearn.utils.parallel import Parallel
 from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils import tables
+from pvdecomp._utils.chronology import remember_times, warn_if_earlier
 from pvdecomp._utils.fitting import fit_clone, predict_columns
 from pvdecomp._utils.parallel import task
 from pvdecomp._utils.random import seed_unseeded
-from pvdecomp._utils.typing import Estimator, Floats, RandomState, Table, Tags, Target
-from pvdecomp._utils.validation import check_count
-from pvdecomp.decomposition import ICEEMDAN
+from pvdecomp._utils.sliding import KEEP_NAMES
+from pvdecomp._utils.typing import Estimator, Floats, Integers, RandomState, Table, Target
+from pvdecomp._utils.validation import check_choice, check_count
 from pvdecomp.decomposition._reuse import decompose_series, fit_decomposer, newest_components
-from pvdecomp.decomposition._window import kept_positions
-from pvdecomp.lags import OWN_COMPONENT, lag_name, window_positions
+from pvdecomp.decomposition._source import kept_positions, lags_seen, row_labels
+from pvdecomp.lags import (
+    OWN_COMPONENT,
+    lag_name,
+    lag_positions,
+    lead_of,
+    variable_of,
+    window_positions,
+)
+from pvdecomp.model_selection._split import overlap
+
+from ._combiner import guarded_share, held_out_folds
+from ._learners import check_autoregression, make_room_for_component, reads_own_component
+from ._parameters import EnsembleParameters
+from ._stepwise import find_target_windows
 
 
-class DecomposeEnsembleRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
-    """Decompose the training target, fit one learner to each component, and sum their forecasts.
+@dataclass
+class _Rows:
+    """The training rows that have a target, in time order."""
 
-    Only ``fit`` decomposes a whole series, and only the training one. A prediction depends on
-    its own row of X alone, so it is causal. With a linear learner and no ``history`` the sum
-    equals the learner fitted without decomposition: any gain needs a nonlinear learner.
+    X: Table
+    y: Target
+    components: Floats  # of y: (n_components, n_rows, n_outputs)
+    own_lags: Floats | None  # of each component: (n_rows, n_components, n_lags)
+    metadata: list[dict[str, Any]]  # for each learner's fit
+
+    def take(self, rows: Integers) -> "_Rows":
+        return _Rows(
+            tables.take_rows(self.X, rows),
+            tables.take_rows(self.y, rows),
+            self.components[:, rows],
+            None if self.own_lags is None else self.own_lags[rows],
+            [tables.take_metadata(one, rows, len(self.y)) for one in self.metadata],
+        )
+
+
+class DecomposeEnsembleRegressor(EnsembleParameters):
+    """Decompose the training target, fit one learner to each component, and combine the forecasts.
+
+    Only training rows are ever decomposed together. A prediction depends on its own row of X
+    alone, so it is causal. With a linear learner and no ``history`` the sum equals the learner
+    fitted without decomposition: any gain needs a nonlinear learner, or ``history``.
 
     Parameters
     ----------
     estimator : regressor or list of regressors, optional
         Cloned for every component, or one for each, fastest first. A searcher here tunes each
         component. By default, small boosted trees.
-    decomposer : decomposer, default=ICEEMDAN(4, random_state=0)
+    decomposer : decomposer or "passthrough", default=ICEEMDAN(4, random_state=0)
         Splits the target. With a list of learners, the default has as many components.
+        ``"passthrough"`` fits one learner on the same lags, for an ablation.
     history : str, optional
         The variable whose lags in X are the target's past, such as ``"power"``. Each row's window
         is decomposed too, and each learner gets its own component's newest values as
         ``component_lag0`` and so on.
+    targets : {"auto", "stepwise", "whole"}, default="auto"
+        What the learners are trained to forecast. ``"stepwise"``: the newest components of the
+        window that ends at the target, which are the same bands as their inputs. It needs
+        ``history``. ``"whole"``: the components of the whole training series. ``"auto"`` is
+        stepwise wherever those windows can be built from the training rows.
+    combiner : {"sum", "guarded"} or regressor, default="sum"
+        ``"guarded"`` also fits the (first) learner without decomposition, and adds to its
+        forecast a share, from 0 to 1, of the ensemble's difference from it. A regressor maps the
+        components' forecasts to the target. Both learn from forecasts of the last two quarters
+        of the training rows, each made from the rows before, so the learners are fitted three
+        times.
     n_lags : int, default=4
-        How many such values.
+        How many of its component's values a learner gets.
     keep_lags : int, optional
         With ``history``, show the learners only this many of the window's own newest values.
+    window_order : {"newest_first", "oldest_first"}, optional
+        For an X without lag names: says that each row is one bare window, in this order.
     n_jobs : int, optional
         Components fitted at once, through joblib, and threads over windows.
     random_state : int, RandomState or Generator, optional
@@ -55,22 +102,34 @@ class DecomposeEnsembleRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimat
     ----------
     estimators_ : list of regressors
         One for each component, the residue's last.
-    decomposer_ : decomposer
+    decomposer_ : decomposer or "passthrough"
         The clone in use.
     n_components_ : int
         Number of components.
+    targets_ : {"stepwise", "whole"}
+        The kind in use.
+    undecomposed_ : regressor or None
+        The guard's learner.
+    share_ : float or ndarray of shape (n_outputs,)
+        How much of the ensemble's difference the guard lets through; 1 without a guard.
+    combiners_ : list of regressors
+        The clone of a ``combiner`` for each output, if it is a regressor.
 
     Examples
     --------
     >>> from sklearn.linear_model import Ridge
     >>> from pvdecomp import EMD, load_example, make_supervised
-    >>> X, y = make_supervised(load_example(), "power", lags=8)
-    >>> model = DecomposeEnsembleRegressor(Ridge(), decomposer=EMD(3)).fit(X[:2000], y[:2000])
+    >>> X, y = make_supervised(load_example(), "power", lags=48)
+    >>> model = DecomposeEnsembleRegressor(Ridge(), EMD(3), history="power", keep_lags=4)
+    >>> model.fit(X[:2000], y[:2000]).targets_
+    'stepwise'
     >>> model.predict_components(X[2000:2100]).shape
     (100, 3)
     >>> model.score(X[2000:], y[2000:]) > 0.8
     True
     """
+
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"sample_weight": True}
 
     def __init__(
         self,
@@ -78,156 +137,253 @@ class DecomposeEnsembleRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimat
         decomposer: Estimator = None,
         *,
         history: str | None = None,
+        targets: str = "auto",
+        combiner: Estimator = "sum",
         n_lags: int = 4,
         keep_lags: int | None = None,
+        window_order: str | None = None,
         n_jobs: int | None = None,
         random_state: RandomState = None,
     ) -> None:
         self.estimator = estimator
         self.decomposer = decomposer
         self.history = history
+        self.targets = targets
+        self.combiner = combiner
         self.n_lags = n_lags
         self.keep_lags = keep_lags
+        self.window_order = window_order
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Table, y: Target, sample_weight: ArrayLike | None = None) -> Self:
-        """Decompose ``y`` in time order and fit the learners.
+    def fit(
+        self, X: Table, y: Target, sample_weight: ArrayLike | None = None, **params: Any
+    ) -> Self:
+        """Decompose ``y`` and fit the learners.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
             Rows in time order, or in any order with a DatetimeIndex.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
-            Each column is decomposed on its own. Rows with a missing target are left out.
+            Rows with a missing target are left out.
         sample_weight : array-like of shape (n_samples,), optional
             Passed to the learners. It does not affect the decomposition.
+        **params
+            Passed or routed to the learners, such as ``groups`` for a search.
 
         Returns
         -------
         self
         """
-        order = tables.time_order(X, y) if hasattr(X, "shape") else None
         X = tables.check_table(self, X, reset=True)
         values = tables.check_target(self, X, y)
         weights = tables.check_weights(sample_weight, len(values))
-        order = np.arange(len(values)) if order is None else order
-        rows = order[tables.is_measured(values)[order]]
-        self._locate_history(X)
         self.target_shape_ = values.shape[1:]
+        self._check_parameters(y)
+        remember_times(self, X)
+        order = tables.time_order(X, y, numbered=self.history is not None)
+        X, y = tables.take_rows(X, order), tables.label_like(values[order], y, order)
+        self._locate_history(X)
 
-        components = self._decompose_target(tables.as_columns(values[rows]))
+        components = self._decompose_target(X, y)
         self.n_components_ = len(components)
-        targets = components.reshape(len(components), len(rows), *self.target_shape_)
-        inputs = self._inputs(tables.take_rows(X, rows))
-        weights = None if weights is None else weights[rows]
-        self.estimators_ = Parallel(self.n_jobs)(
-            task(fit_clone, learner, table, tables.label_like(target, y, rows), weights)
-            for learner, table, target in zip(self._learners(), inputs, targets, strict=True)
-        )
+        metadata = self._route(params if weights is None else params | {"sample_weight": weights})
+        metadata = [tables.take_metadata(one, order, len(y)) for one in metadata]
+        rows = _Rows(X, y, components, self._own_lags(X), metadata)
+        measured = tables.is_measured(values[order])
+        rows = rows if measured.all() else rows.take(np.flatnonzero(measured))
+
+        self.estimators_, self.undecomposed_ = self._fit_learners(rows)
+        self._fit_combiner(rows, None if weights is None else weights[order][measured])
         return self
 
     def predict_components(self, X: Table) -> Floats:
         """Forecast each component: shape (n_samples[, n_outputs], n_components)."""
-        check_is_fitted(self)
-        X = tables.check_table(self, X, reset=False)
-        forecasts = map(predict_columns, self.estimators_, self._inputs(X))
-        return np.stack(list(forecasts), axis=-1).reshape(len(X), *self.target_shape_, -1)
+        forecasts = self._forecast(self._check(X))
+        return forecasts.reshape(len(forecasts), *self.target_shape_, -1)
 
     def predict(self, X: Table) -> Floats:
-        """Sum the components' forecasts: shape (n_samples[, n_outputs])."""
-        return self.predict_components(X).sum(axis=-1)
+        """Combine the components' forecasts: shape (n_samples[, n_outputs])."""
+        X = self._check(X)
+        forecasts = self._forecast(X)
+        combined = forecasts.sum(axis=-1)
+        if self.undecomposed_ is not None:
+            plain = predict_columns(self.undecomposed_, self._undecomposed_table(X))
+            combined = plain + self.share_ * (combined - plain)
+        for output, combiner in enumerate(self.combiners_):
+            combined[:, output] = np.ravel(combiner.predict(forecasts[:, output]))
+        return combined.reshape(len(combined), *self.target_shape_)
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Get the parameters. Those of a list of learners are named ``estimator__0__alpha``."""
-        params = super().get_params(deep)
-        if deep and self._has_list():
-            for k, learner in enumerate(self.estimator):
-                nested = learner.get_params() if hasattr(learner, "get_params") else {}
-                params |= {f"estimator__{k}__{name}": value for name, value in nested.items()}
-        return params
+    def _check(self, X: Table) -> Table:
+        check_is_fitted(self)
+        warn_if_earlier(self, X)
+        return tables.check_table(self, X, reset=False)
 
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters, nested ones too, also those of the default learner and decomposer."""
-        for name in ("estimator", "decomposer"):
-            if name in params:
-                setattr(self, name, params.pop(name))
-            if getattr(self, name) is None and any(key.startswith(f"{name}__") for key in params):
-                setattr(self, name, getattr(self, f"_{name}")())
-        if self._has_list():
-            for key in [key for key in params if key.startswith("estimator__")]:
-                k, _, name = key.removeprefix("estimator__").partition("__")
-                if not (k.isdigit() and name):
-                    raise ValueError(f"estimator is a list: write estimator__0__..., not {key!r}.")
-                self.estimator[int(k)].set_params(**{name: params.pop(key)})
-        return super().set_params(**params)
+    def _forecast(self, X: Table) -> Floats:
+        return _stack_forecasts(self.estimators_, self._tables(X, self._own_lags(X)))
 
-    def _has_list(self) -> bool:
-        return isinstance(self.estimator, list | tuple)
-
-    def _estimator(self) -> Estimator:
-        if self.estimator is not None:
-            return self.estimator
-        return HistGradientBoostingRegressor(
-            max_iter=60, max_leaf_nodes=15, max_bins=63, early_stopping=False, random_state=0
-        )
-
-    def _decomposer(self) -> Estimator:
-        if self.decomposer is not None:
-            return self.decomposer
-        return ICEEMDAN(len(self.estimator) if self._has_list() else 4, random_state=0)
-
-    def _learners(self) -> list[Estimator]:
-        learners = self.estimator if self._has_list() else [self._estimator()] * self.n_components_
-        if len(learners) != self.n_components_:
-            raise ValueError(
-                f"estimator lists {len(learners)} learners, but there are {self.n_components_} "
-                f"components. Set the decomposer's n_components to {len(learners)}."
-            )
-        return [seed_unseeded(clone(learner), self.random_state) for learner in learners]
-
-    def _decompose_target(self, y: Floats) -> Floats:
-        """Return shape (n_components, n_samples, n_outputs)."""
-        decomposer = seed_unseeded(clone(self._decomposer(), safe=False), self.random_state)
-        self.decomposer_ = fit_decomposer(decomposer, y[:, :1])
-        return np.array([decompose_series(self.decomposer_, column) for column in y.T]).T
-
-    def _locate_history(self, X: Table) -> None:
+    def _check_parameters(self, y: Target) -> None:
         check_count(self.n_lags, "n_lags")
         check_count(self.keep_lags, "keep_lags", 0, optional=True)
+        check_choice(self.targets, "targets", ("auto", "stepwise", "whole"))
+        if not hasattr(self.combiner, "fit"):
+            check_choice(self.combiner, "combiner, unless a regressor,", ("sum", "guarded"))
+        if not self._passes_through():
+            variable = variable_of(tables.target_names(y)[0] or "power")
+            check_autoregression(self._estimator(), self.history, variable)
+            if self.targets == "stepwise" and self.history is None:
+                raise ValueError("targets='stepwise' needs windows. Give history, such as 'power'.")
+
+    def _locate_history(self, X: Table) -> None:
+        names = getattr(self, "feature_names_in_", None)
         self.window_columns_ = []
-        if self.history is not None:
-            names = getattr(self, "feature_names_in_", None)
-            self.window_columns_ = window_positions(names, self.history, X.shape[1])
-
-    def _component_history(self, X: Table) -> Floats:
-        """Return shape (n_samples, n_components, n_lags), newest first."""
-        columns = self.window_columns_
-        windows = X.iloc[:, columns] if isinstance(X, pd.DataFrame) else X[:, columns]
-        return newest_components(
-            self.decomposer_,
-            np.asarray(windows, dtype=float),
-            self.n_components_,
-            min(self.n_lags, len(columns)),
-            n_jobs=self.n_jobs,
-        )
-
-    def _inputs(self, X: Table) -> Iterator[Table]:
-        """Yield each learner's table."""
-        if not self.window_columns_:
-            yield from [X] * self.n_components_
+        self.named_inputs_ = names is not None or reads_own_component(self._estimator())
+        if self.history is None:
             return
-        kept = kept_positions(self.window_columns_, self.keep_lags, X.shape[1])
-        for own in self._component_history(X).swapaxes(0, 1):
-            if hasattr(self, "feature_names_in_") and isinstance(X, pd.DataFrame):
-                names = [lag_name(OWN_COMPONENT, lag) for lag in range(own.shape[1])]
-                yield pd.concat([pd.DataFrame(own, X.index, names), X.iloc[:, kept]], axis=1)
-            else:
-                yield np.hstack([own, np.asarray(X)[:, kept]])
+        named = names is not None and (self.history in names or lag_positions(names))
+        if not named and self.window_order is None and self.history != "power":
+            raise ValueError(f"X has no lag names to find {self.history!r} by. {KEEP_NAMES}")
+        self.window_columns_ = window_positions(X, names, self.history, self.window_order)
+        self._source.fit(self.history, self._lags(X), row_labels(X))
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        learners = self.estimator if self._has_list() else [self._estimator()]
-        tags.input_tags.allow_nan = all(get_tags(one).input_tags.allow_nan for one in learners)
-        tags.target_tags.multi_output = True
-        return tags
+    def _lags(self, X: Table) -> Floats:
+        return np.asarray(tables.take_columns(X, self.window_columns_), dtype=float)
+
+    def _decompose_target(self, X: Table, y: Target) -> Floats:
+        """Set ``decomposer_`` and ``targets_``. Return shape (n_components, n_rows, n_outputs)."""
+        values, labels = tables.as_columns(y), row_labels(X, y)
+        self.decomposer_, self.targets_ = self.decomposer, "whole"
+        if self._passes_through():
+            return values[None]
+        decomposer = seed_unseeded(clone(self._decomposer(), safe=False), self.random_state)
+        if prescribed := self._source.split_target(decomposer, values, labels):
+            self.decomposer_ = prescribed[0]
+            return prescribed[1]
+
+        found = None
+        if self.targets != "whole" and self.window_columns_:
+            windows = self._source.windows(self._lags(X), labels)
+            leads = [
+                lead_of(name) if variable_of(name) == self.history else None
+                for name in tables.target_names(y)
+            ]
+            found = find_target_windows(windows, values, labels, leads)
+        if found is None:
+            if self.targets == "stepwise":
+                raise ValueError(
+                    "The windows that end at the targets cannot be built, since the rows' places "
+                    "in the series are unknown. Keep the index and the names that make_supervised "
+                    "gives X and y, or use targets='whole'."
+                )
+            first = values[tables.is_measured(values), :1]
+            self.decomposer_ = fit_decomposer(decomposer, first)[0]
+            return self._whole_components(values)
+        self.targets_ = "stepwise"
+        self.decomposer_, width = self._source.fit_decomposer(decomposer, found.of(0))
+        newest = [
+            newest_components(self.decomposer_, found.of(output), width, 1, n_jobs=self.n_jobs)
+            for output in range(values.shape[1])
+        ]
+        return np.concatenate(newest, axis=2).swapaxes(0, 1)
+
+    def _whole_components(self, values: Floats) -> Floats:
+        measured = tables.is_measured(values)
+        found = np.array([decompose_series(self.decomposer_, one) for one in values[measured].T]).T
+        components = np.full((len(found), *values.shape), np.nan)
+        components[:, measured] = found
+        return components
+
+    def _own_lags(self, X: Table) -> Floats | None:
+        """Return shape (n_samples, n_components, n_lags), newest first."""
+        if not self.window_columns_ or self._passes_through():
+            return None
+        labels, shape = row_labels(X), (self.n_components_, self._n_lags())
+        windows = self._source.windows(self._lags(X), labels)
+        return self._source.components(self.decomposer_, windows, labels, shape, n_jobs=self.n_jobs)
+
+    def _n_lags(self) -> int:
+        return min(self.n_lags, len(self.window_columns_))
+
+    def _tables(self, X: Table, own_lags: Floats | None) -> Iterator[Table]:
+        """Yield each learner's table."""
+        if own_lags is None:
+            return iter([self._undecomposed_table(X)] * self.n_components_)
+        return (self._with_component(X, own) for own in own_lags.swapaxes(0, 1))
+
+    def _with_component(self, X: Table, own: Floats) -> Table:
+        kept = kept_positions(self.window_columns_, self.keep_lags, X.shape[1])
+        rest = tables.take_columns(X, kept)
+        if not self.named_inputs_:
+            return np.hstack([own, rest])
+        columns = getattr(self, "feature_names_in_", [f"x{k}" for k in range(X.shape[1])])
+        rest = pd.DataFrame(rest).set_axis(make_room_for_component(np.take(columns, kept)), axis=1)
+        names = [lag_name(OWN_COMPONENT, lag) for lag in range(own.shape[1])]
+        return pd.concat([pd.DataFrame(own, rest.index, names), rest], axis=1)
+
+    def _undecomposed_table(self, X: Table) -> Table:
+        """Return the same lags as the components' learners see between them."""
+        if not self.window_columns_:
+            return X
+        if reads_own_component(self._estimator()):
+            return self._with_component(X, self._lags(X)[:, : self._n_lags()])
+        n_seen = lags_seen(self.n_lags, self.keep_lags)
+        return tables.take_columns(X, kept_positions(self.window_columns_, n_seen, X.shape[1]))
+
+    def _fit_learners(self, rows: _Rows) -> tuple[list[Estimator], Estimator]:
+        """Return each component's learner, and the guard's or ``None``."""
+        learners = [self._source.hand_down(one, k) for k, one in enumerate(self._learners())]
+        shaped = rows.components.reshape(len(learners), *np.shape(rows.y))
+        targets = [tables.label_like(one, rows.y, slice(None)) for one in shaped]
+        inputs = self._tables(rows.X, rows.own_lags)
+        jobs: Any = zip(learners, inputs, targets, rows.metadata, strict=True)
+        if guarded := self._is_guarded():
+            plain = self._undecomposed_table(rows.X)
+            jobs = [*jobs, (self._learners()[0], plain, rows.y, rows.metadata[0])]
+        fitted = Parallel(self.n_jobs)(task(fit_clone, *job) for job in jobs)
+        return fitted[: len(learners)], fitted[-1] if guarded else None
+
+    def _is_guarded(self) -> bool:
+        named = isinstance(self.combiner, str)
+        return named and self.combiner == "guarded" and not self._passes_through()
+
+    def _fit_combiner(self, rows: _Rows, weights: Floats | None) -> None:
+        self.share_: Any = 1.0
+        self.combiners_ = []
+        if isinstance(self.combiner, str) and not self._is_guarded():
+            return
+        held, forecasts, plain = [], [], []
+        for train, test in held_out_folds(len(rows.y), overlap(rows.y)):
+            earlier, later = rows.take(train), rows.take(test)
+            if self.targets_ == "whole" and not self._passes_through():
+                # Components of all training rows would tell the learners of the held-out ones.
+                values, labels = tables.as_columns(earlier.y), row_labels(earlier.X, earlier.y)
+                if not self._source.split_target(self.decomposer_, values, labels):
+                    earlier.components = self._whole_components(values)
+            learners, guard = self._fit_learners(earlier)
+            held.append(test)
+            forecasts.append(_stack_forecasts(learners, self._tables(later.X, later.own_lags)))
+            if guard is not None:
+                plain.append(predict_columns(guard, self._undecomposed_table(later.X)))
+
+        test, parts = np.concatenate(held), np.concatenate(forecasts)
+        actual = tables.as_columns(rows.y)[test]
+        if plain:
+            own, given = (
+                np.concatenate(plain),
+                np.ones(len(test)) if weights is None else weights[test],
+            )
+            share = guarded_share(actual - own, parts.sum(axis=-1) - own, given)
+            self.share_ = share if self.target_shape_ else float(share[0])
+            return
+        combiner = seed_unseeded(clone(self.combiner), self.random_state)
+        metadata = self._combiner_metadata(None if weights is None else weights[test])
+        self.combiners_ = [
+            fit_clone(combiner, parts[:, output], column, metadata)
+            for output, column in enumerate(actual.T)
+        ]
+
+
+def _stack_forecasts(learners: list[Estimator], inputs: Iterator[Table]) -> Floats:
+    """Return shape (n_samples, n_outputs, n_components)."""
+    return np.stack(list(map(predict_columns, learners, inputs)), axis=-1)

@@ -1,11 +1,12 @@
-"""Forecasting a plant from its own table: the forecaster, references, backtest and audit."""
+"""Forecasting a plant from its own table: the forecaster, and the references it has to beat."""
 
-from ._audit import AuditResult, audit
-from ._backtest import backtest
+from typing import Any
+
+import pvdecomp
+
 from ._base import BaseForecaster
 from ._forecaster import PVForecaster
 from ._references import ClimatologyPersistence, Persistence, SameTimeYesterday, SmartPersistence
-from ._result import BacktestResult
 from ._storage import FORMAT_VERSION, load_model, save_model
 
 __all__ = [
@@ -23,3 +24,10 @@ __all__ = [
     "load_model",
     "save_model",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Serve the names that live in a higher layer, and may be imported from here too."""
+    if name in ("AuditResult", "BacktestResult", "audit", "backtest"):
+        return getattr(pvdecomp.evaluation, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

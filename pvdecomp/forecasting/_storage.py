@@ -134,7 +134,20 @@ def _open(content: bytes, trusted: Sequence[str], name: str) -> Estimator:
             f"{name} holds types that are not trusted: {quote(unknown)}. If you know them to be "
             "safe, list them in trusted."
         )
-    return _rebuild(skops.io.loads(content, trusted=found), _unpack)
+    return _rebuild(skops.io.loads(content, trusted=found), lambda one: _upgrade(_unpack(one)))
+
+
+def _upgrade(value: Any) -> Any:
+    """Give an estimator from an earlier release the settings that keep it as it was."""
+    name, state = type(value).__name__, getattr(value, "__dict__", {})
+    if name == "DecomposeEnsembleRegressor" and "targets" not in state:
+        state |= {"targets": "whole", "combiner": "sum", "undecomposed_": None, "combiners_": []}
+        state["named_inputs_"] = "feature_names_in_" in state
+    if name == "BPRegressor" and "solver" not in state:
+        state |= {"solver": "lbfgs", "learning_rate": 0.1}
+    if isinstance(value, BaseEstimator) and "window_order" in value._get_param_names():
+        state.setdefault("window_order", None)
+    return value
 
 
 def _rebuild(value: Any, convert: Callable[[Any], Any]) -> Any:

@@ -11,6 +11,7 @@ from sklearn.utils.parallel import Parallel
 from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils import tables
+from pvdecomp._utils.chronology import remember_times, warn_if_earlier
 from pvdecomp._utils.fitting import fit_clone, predict_columns
 from pvdecomp._utils.parallel import task
 from pvdecomp._utils.random import seed_unseeded
@@ -38,6 +39,7 @@ class BaseIntervalRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         X = tables.check_table(self, X, reset=True)
         values = tables.check_target(self, X, y)
         self.target_shape_ = values.shape[1:]
+        remember_times(self, X)
         frozen = isinstance(self.estimator, FrozenEstimator)
         if frozen or (isinstance(self.cv, str) and self.cv == "prefit"):
             check_is_fitted(self.estimator)
@@ -64,6 +66,7 @@ class BaseIntervalRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
 
     def _forecast(self, X: Table) -> Floats:
         check_is_fitted(self)
+        warn_if_earlier(self, X)
         return predict_columns(self.estimator_, tables.check_table(self, X, reset=False))
 
     def _shaped(self, values: Floats) -> Floats:

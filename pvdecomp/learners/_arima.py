@@ -10,9 +10,11 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pvdecomp._utils import tables
+from pvdecomp._utils.chronology import remember_times, warn_if_earlier
 from pvdecomp._utils.clock import on_grid
 from pvdecomp._utils.typing import Floats, RandomState, Table, Tags, Target
 from pvdecomp._utils.validation import check_count
+from pvdecomp.exceptions import DataWarning
 from pvdecomp.lags import OWN_COMPONENT, lag_positions, lead_of, window_positions
 
 
@@ -28,9 +30,11 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         Autoregressive terms, differences and moving-average terms.
     series : str, optional
         The variable whose lags are the target's past. By default an ensemble's own component,
-        or else the first lagged variable. Without lag names the row is the window, newest first.
+        or else the first lagged variable.
     gap : int, default=0
         Leads skipped before the first target. Names from ``make_supervised`` take precedence.
+    window_order : {"newest_first", "oldest_first"}, optional
+        For an X without lag names: says that each row is one bare window, in this order.
     random_state : ignored
         The fit is deterministic.
 
@@ -59,11 +63,13 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         *,
         series: str | None = None,
         gap: int = 0,
+        window_order: str | None = None,
         random_state: RandomState = None,
     ) -> None:
         self.order = order
         self.series = series
         self.gap = gap
+        self.window_order = window_order
         self.random_state = random_state
 
     def fit(self, X: Table, y: Target) -> Self:
@@ -72,8 +78,9 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         inputs = validate_data(self, X, dtype=np.float64, ensure_min_samples=3)
         targets = tables.check_target(self, inputs, y)
         self.target_shape_, targets = targets.shape[1:], tables.as_columns(targets)
-        self.window_columns_ = self._find_window()
-        names = getattr(y, "columns", [getattr(y, "name", None)] * targets.shape[1])
+        self.window_columns_ = self._find_window(inputs)
+        remember_times(self, X)
+        names = tables.target_names(y if hasattr(y, "iloc") else targets)
         leads = np.array([lead_of(name) or self.gap + k + 1 for k, name in enumerate(names)])
 
         series = _on_the_clock(targets[:, 0], getattr(X, "index", None))
@@ -86,21 +93,30 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
                 warnings.simplefilter("ignore")  # about starting values; see converged_
                 offset = self._estimate((series - mean) / scale, leads)
         self.intercept_ = mean * (1 - self.coef_.sum(axis=1)) + scale * offset
+        errors = (
+            inputs[:, self.window_columns_] @ self.coef_[0] + self.intercept_[0] - targets[:, 0]
+        )
+        if np.nanmean(errors**2) > 3 * scale**2 > 0:
+            warnings.warn(
+                "The ARIMA forecasts its own training rows far worse than their mean does. The "
+                "lags must be the target's own past, in its unit: do not scale either.",
+                DataWarning,
+                stacklevel=2,
+            )
         return self
 
     def predict(self, X: Table) -> Floats:
         """Forecast from each row's window, with shape (n_samples[, n_leads])."""
         check_is_fitted(self)
+        warn_if_earlier(self, X)
         windows = validate_data(self, X, dtype=np.float64, reset=False)[:, self.window_columns_]
         return (windows @ self.coef_.T + self.intercept_).reshape(-1, *self.target_shape_)
 
-    def _find_window(self) -> list[int]:
+    def _find_window(self, inputs: Floats) -> list[int]:
         names = getattr(self, "feature_names_in_", None)
         lagged = lag_positions([] if names is None else names)
-        if self.series is None and not lagged:
-            return list(range(self.n_features_in_))
         default = OWN_COMPONENT if OWN_COMPONENT in lagged else next(iter(lagged), "")
-        return window_positions(names, self.series or default, self.n_features_in_)
+        return window_positions(inputs, names, self.series or default, self.window_order)
 
     def _estimate(self, series: Floats, leads: Any) -> Floats:
         """Set the parameters and weights, and return the forecast from a window of zeros."""

@@ -10,6 +10,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pvdecomp._utils import tables
+from pvdecomp._utils.chronology import remember_times, warn_if_earlier
 from pvdecomp._utils.random import make_generator
 from pvdecomp._utils.typing import Floats, RandomState, Table, Target
 
@@ -34,6 +35,7 @@ class ScaledRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, metaclass
         """
         inputs = validate_data(self, X, dtype=np.float64)
         targets = tables.check_target(self, inputs, y)
+        remember_times(self, X)
         order = tables.time_order(X if hasattr(X, "iloc") else inputs)
         rows = order[tables.is_measured(targets)[order]]
         inputs, self.target_shape_ = inputs[rows], targets.shape[1:]
@@ -52,6 +54,7 @@ class ScaledRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, metaclass
     def predict(self, X: Table) -> Floats:
         """Predict in the target's unit, with shape (n_samples[, n_outputs])."""
         check_is_fitted(self)
+        warn_if_earlier(self, X)
         inputs = validate_data(self, X, dtype=np.float64, reset=False)
         scaled = self._predict((inputs - self.input_mean_) / self.input_scale_)
         return (self.target_mean_ + self.target_scale_ * scaled).reshape(-1, *self.target_shape_)

@@ -7,14 +7,14 @@ from scipy.optimize import minimize
 from sklearn.utils import gen_batches
 
 from pvdecomp._utils.typing import Floats, RandomState
-from pvdecomp._utils.validation import check_count, check_number
+from pvdecomp._utils.validation import check_choice, check_count, check_number
 from pvdecomp.optimizers import make_optimizer
 
 from ._base import ScaledRegressor
 
 
 class BPRegressor(ScaledRegressor):
-    """One hidden layer of tanh units, trained on back-propagated gradients by L-BFGS.
+    """One hidden layer of tanh units, trained on back-propagated gradients.
 
     With an ``optimizer`` this is the AHA-BP or PSO-BP of Zeng et al., "A short-term PV power
     prediction and uncertainty analysis model based on CEEMDAN and AHA-BP": a search over all
@@ -30,10 +30,15 @@ class BPRegressor(ScaledRegressor):
         The search's budget.
     population_size : int, optional
         The search's population; by default 20.
+    solver : {"lbfgs", "gradient_descent"}, default="lbfgs"
+        L-BFGS with the default penalty reaches about the same error from any start. Plain
+        gradient descent over all rows, the classic back-propagation, stays near its start.
+    learning_rate : float, default=0.1
+        The step of gradient descent. A step that raises the loss is undone and halved.
     alpha : float, default=6
         The penalty on squared weights, against the sum of squared standardised errors.
     max_iter : int, default=200
-        Iterations of L-BFGS. With 0 the starting point is kept.
+        Iterations of the solver. With 0 the starting point is kept.
     random_state : int, RandomState or Generator, optional
         Seeds the start.
 
@@ -59,6 +64,8 @@ class BPRegressor(ScaledRegressor):
         optimizer: Any = None,
         max_evaluations: int = 1000,
         population_size: int | None = None,
+        solver: str = "lbfgs",
+        learning_rate: float = 0.1,
         alpha: float = 6.0,
         max_iter: int = 200,
         random_state: RandomState = None,
@@ -67,6 +74,8 @@ class BPRegressor(ScaledRegressor):
         self.optimizer = optimizer
         self.max_evaluations = max_evaluations
         self.population_size = population_size
+        self.solver = solver
+        self.learning_rate = learning_rate
         self.alpha = alpha
         self.max_iter = max_iter
         self.random_state = random_state
@@ -75,9 +84,12 @@ class BPRegressor(ScaledRegressor):
         check_count(self.hidden_size, "hidden_size")
         check_count(self.max_iter, "max_iter", 0)
         check_number(self.alpha, "alpha")
+        check_number(self.learning_rate, "learning_rate", above=True)
+        check_choice(self.solver, "solver", ("lbfgs", "gradient_descent"))
         # Bounds that shrink with a layer's inputs keep its units out of saturation.
         sizes = [(X.shape[1] + 1, self.hidden_size), (self.hidden_size + 1, y.shape[1])]
         limits = np.concatenate([np.full(n * m, np.sqrt(6 / n)) for n, m in sizes])
+        self.weights_: Floats
         if self.optimizer is None:
             self.weights_, self.convergence_ = rng.uniform(-limits, limits) / 2, np.empty(0)
         else:
@@ -89,12 +101,25 @@ class BPRegressor(ScaledRegressor):
             )
             self.weights_, self.convergence_ = found.x, found.history
         self.n_iter_ = 0
-        if self.max_iter:
+        if self.solver == "gradient_descent":
+            self.weights_, self.n_iter_ = self._descend(self.weights_, X, y), self.max_iter
+        elif self.max_iter:
             options = {"maxiter": self.max_iter}
             found = minimize(
                 self._loss, self.weights_, (X, y), method="L-BFGS-B", jac=True, options=options
             )
             self.weights_, self.n_iter_ = found.x, found.nit
+
+    def _descend(self, weights: Floats, X: Floats, y: Floats) -> Floats:
+        rate, (loss, gradient) = self.learning_rate, self._loss(weights, X, y)
+        for _ in range(self.max_iter):
+            moved = weights - rate * gradient
+            found = self._loss(moved, X, y)
+            if found[0] <= loss:
+                weights, (loss, gradient) = moved, found
+            else:
+                rate /= 2
+        return weights
 
     def _predict(self, X: Floats) -> Floats:
         return self._forward(self.weights_, X)[1]

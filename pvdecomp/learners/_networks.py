@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pvdecomp._utils.random import draw_seed
+from pvdecomp._utils.sliding import bare_window, check_window_order, slides
 from pvdecomp._utils.typing import Floats, Integers, RandomState
 from pvdecomp._utils.validation import check_count, check_number
 from pvdecomp.lags import lag_positions
@@ -25,16 +26,18 @@ def require_torch() -> Any:
         ) from error
 
 
-def sequence_layout(columns: Any, n_columns: int, window: int | None) -> Integers:
+def sequence_layout(
+    columns: Any, n_columns: int, window: int | None, oldest_first: bool = False
+) -> Integers:
     """Return the column that holds each (time, channel), oldest time first.
 
     Each lagged variable is a channel, and so is every other column. Where a channel has fewer
-    values than the sequence has steps, its oldest is repeated. Without lag names, the whole row,
-    newest value first, is one more channel.
+    values than the sequence has steps, its oldest is repeated. Without lag names, the whole row
+    is one more channel.
     """
     channels = list(lag_positions([] if columns is None else columns).values())
     lagged = {column for channel in channels for column in channel}
-    channels = channels or [list(range(n_columns))]
+    channels = channels or [list(range(n_columns))[:: -1 if oldest_first else 1]]
     channels += [[column] for column in range(n_columns) if column not in lagged]
     length = min(max(map(len, channels)), window or n_columns)
     return np.array(
@@ -61,6 +64,7 @@ class NetworkRegressor(ScaledRegressor):
         validation_fraction: float = 0.15,
         patience: int | None = 10,
         window: int | None = None,
+        window_order: str | None = None,
         device: str = "cpu",
         random_state: RandomState = None,
     ) -> None:
@@ -72,6 +76,7 @@ class NetworkRegressor(ScaledRegressor):
         self.validation_fraction = validation_fraction
         self.patience = patience
         self.window = window
+        self.window_order = window_order
         self.device = device
         self.random_state = random_state
 
@@ -89,7 +94,7 @@ class NetworkRegressor(ScaledRegressor):
 
         names = getattr(self, "feature_names_in_", None)
         self.architecture_ = self._architecture() | {
-            "layout": sequence_layout(names, X.shape[1], self.window),
+            "layout": sequence_layout(names, X.shape[1], self.window, self._oldest_first(X, names)),
             "n_outputs": y.shape[1],
             "hidden_size": int(self.hidden_size),
             "n_layers": int(self.n_layers),
@@ -101,6 +106,14 @@ class NetworkRegressor(ScaledRegressor):
         if not all(np.isfinite(weights).all() for weights in self.weights_.values()):
             raise ValueError(f"Training diverged. Lower learning_rate from {self.learning_rate}.")
 
+    def _oldest_first(self, X: Floats, names: Any) -> bool:
+        check_window_order(self.window_order)
+        if self.window_order is not None or lag_positions([] if names is None else names):
+            return self.window_order == "oldest_first"
+        # Any table will do for a network, so only one that visibly runs backwards gets a warning.
+        backwards = X.shape[1] > 1 and slides(X)[1].all()
+        return bool(backwards and bare_window(X, None)[0])
+
     def _predict(self, X: Floats) -> Floats:
         return require_torch().predict(self.architecture_, self.weights_, X)
 
@@ -109,7 +122,7 @@ class LSTMRegressor(NetworkRegressor):
     """A long short-term memory network. It needs the ``neural`` extra.
 
     Lag columns become a sequence with one channel for each variable, and every other column a
-    constant channel. Without lag names, the row is also read as a sequence, newest value first.
+    constant channel. Without lag names, the row is also read as a sequence.
 
     Parameters
     ----------
@@ -130,6 +143,9 @@ class LSTMRegressor(NetworkRegressor):
         rows for all epochs.
     window : int, optional
         Use only this many of the newest lags.
+    window_order : {"newest_first", "oldest_first"}, optional
+        The order of a row without lag names. By default newest first, unless the rows show the
+        opposite, which raises a warning.
     device : str, default="cpu"
         Where torch trains.
     random_state : int, RandomState or Generator, optional
@@ -200,7 +216,9 @@ class FCNRegressor(NetworkRegressor):
         Pooling levels.
     kernel_size : int, default=3
         Steps that a filter spans.
-    epochs, learning_rate, batch_size, validation_fraction, patience, window, device, random_state
+    epochs, learning_rate, batch_size, validation_fraction, patience
+        As for :class:`LSTMRegressor`.
+    window, window_order, device, random_state
         As for :class:`LSTMRegressor`.
 
     Examples
@@ -222,6 +240,7 @@ class FCNRegressor(NetworkRegressor):
         validation_fraction: float = 0.15,
         patience: int | None = 10,
         window: int | None = None,
+        window_order: str | None = None,
         device: str = "cpu",
         random_state: RandomState = None,
     ) -> None:
@@ -235,6 +254,7 @@ class FCNRegressor(NetworkRegressor):
             validation_fraction=validation_fraction,
             patience=patience,
             window=window,
+            window_order=window_order,
             device=device,
             random_state=random_state,
         )

@@ -8,7 +8,11 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from pvdecomp._utils.tables import as_columns
+from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.validation import check_choice, check_count, check_levels
+
+# Two seeds of one model can differ by this share of RMSE, beyond the chance of the test period.
+EFFECT_OF_A_SEED = 0.05
 
 
 class FriedmanResult(NamedTuple):
@@ -140,13 +144,43 @@ def diebold_mariano_test(
         differs = bool(gaps.any())
         return DieboldMarianoResult(float(gaps[0] * np.inf) if differs else 0.0, float(not differs))
 
-    if max_lag is None:
-        rho = np.clip(centred[1:] @ centred[:-1] / (centred @ centred), 0, 0.97)
-        max_lag = max(horizon - 1, int(1.1447 * (n * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3)))
-    variance = centred @ centred + 2 * sum(
-        (1 - lag / (max_lag + 1)) * (centred[lag:] @ centred[:-lag])
-        for lag in range(1, min(max_lag, n - 1) + 1)
-    )
+    variance = n**2 * variance_of_mean(gaps, horizon, max_lag)
     correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
     statistic = float(gaps.sum() * np.sqrt(correction / variance))
     return DieboldMarianoResult(statistic, float(2 * stats.t.sf(abs(statistic), n - 1)))
+
+
+def variance_of_mean(series: Floats, horizon: int, max_lag: int | None = None) -> float:
+    """Return Newey and West's variance of an autocorrelated series' mean."""
+    n, centred = len(series), series - series.mean()
+    if not centred.any():
+        return 0.0
+    if max_lag is None:
+        rho = np.clip(centred[1:] @ centred[:-1] / (centred @ centred), 0, 0.97)
+        max_lag = max(horizon - 1, int(1.1447 * (n * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3)))
+    total = centred @ centred + 2 * sum(
+        (1 - lag / (max_lag + 1)) * (centred[lag:] @ centred[:-lag])
+        for lag in range(1, min(max_lag, n - 1) + 1)
+    )
+    return float(total / n**2)
+
+
+def seeded_pvalue(first: Floats, second: Floats, horizon: int, least_effect: float) -> float:
+    """Test whether two methods' RMSEs differ by more than the share ``least_effect``.
+
+    Each has squared errors of shape (n_seeds, n_times). The variance is the sum of that from the
+    test period and that from each method's seeds, with Satterthwaite's degrees of freedom.
+    """
+    gaps = first.mean(axis=0) - second.mean(axis=0)
+    excess = abs(gaps.mean()) - ((1 + least_effect) ** 2 - 1) * min(first.mean(), second.mean())
+    if excess <= 1e-12 * first.mean() or len(gaps) < horizon + 2:
+        return 1.0
+    sources = [(variance_of_mean(gaps, horizon), len(gaps) - 1)]
+    for by_seed in (first.mean(axis=1), second.mean(axis=1)):
+        if len(by_seed) > 1:
+            sources.append((by_seed.var(ddof=1) / len(by_seed), len(by_seed) - 1))
+    variances, freedoms = np.transpose(sources)
+    if not variances.any():
+        return 0.0
+    freedom = variances.sum() ** 2 / (variances**2 / freedoms).sum()
+    return float(2 * stats.t.sf(excess / np.sqrt(variances.sum()), freedom))

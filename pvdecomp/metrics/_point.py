@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import metrics
 
+from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.validation import check_number
 
 from ._pairs import measured
@@ -199,3 +200,15 @@ def skill(y_true: ArrayLike, y_pred: ArrayLike, y_reference: ArrayLike) -> float
     if not reference:
         return -np.inf if own else 0.0
     return 1 - own / reference
+
+
+def error_scores(actual: Floats, forecast: ArrayLike, threshold: float) -> dict[str, float]:
+    """Return the usual scores of measured targets, with NaN for one that is undefined."""
+    large = (np.abs(actual) > threshold).any()
+    return {
+        "rmse": rmse(actual, forecast),
+        "mae": mae(actual, forecast),
+        "bias": bias(actual, forecast),
+        "r2": r2(actual, forecast) if len(actual) > 1 else np.nan,
+        "mape": mape(actual, forecast, threshold=threshold) if large else np.nan,
+    }

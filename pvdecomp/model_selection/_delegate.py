@@ -9,13 +9,15 @@ from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from pvdecomp._utils.chronology import warn_if_earlier
 from pvdecomp._utils.typing import Estimator, Table, Tags
 
 
 def _delegate(name: str) -> Any:
-    def method(self: "BestEstimatorProxy", X: Table, **params: Any) -> Any:
+    def method(self: "BestEstimatorProxy", X: Table, *arguments: Any, **params: Any) -> Any:
         check_is_fitted(self)
-        return getattr(self.best_estimator_, name)(X, **params)
+        warn_if_earlier(self, X)
+        return getattr(self.best_estimator_, name)(X, *arguments, **params)
 
     method.__name__ = name
     method.__doc__ = f"Call the best estimator's ``{name}``."
@@ -43,6 +45,7 @@ class BestEstimatorProxy(MetaEstimatorMixin, BaseEstimator):
     predict_log_proba = _delegate("predict_log_proba")
     predict_components = _delegate("predict_components")
     predict_interval = _delegate("predict_interval")
+    predict_quantiles = _delegate("predict_quantiles")
     decision_function = _delegate("decision_function")
     score_samples = _delegate("score_samples")
     transform = _delegate("transform")

@@ -16,14 +16,16 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.parallel import Parallel
 from sklearn.utils.validation import check_is_fitted
 
+from pvdecomp._utils.chronology import remember_times, warn_if_earlier
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.random import make_generator
-from pvdecomp._utils.tables import check_target, is_measured, take_rows
+from pvdecomp._utils.tables import check_target, is_measured, take_metadata, take_rows, time_order
 from pvdecomp._utils.typing import Estimator, Floats, RandomState, Table, Target
 from pvdecomp._utils.validation import check_count, check_number, quote
 from pvdecomp.optimizers import Run, make_optimizer
 
 from ._delegate import BestEstimatorProxy
+from ._experiment import Experiment, takes_weights
 from ._space import Space
 from ._split import Split, make_splits
 from ._trials import Trials, configure
@@ -138,16 +140,18 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
     def fit(self, X: Table, y: Target = None, **params: Any) -> Self:
         """Search, then refit the best candidate on all rows.
 
-        ``params`` go to the estimator's ``fit``, except that ``groups`` goes to the splitter.
+        ``params`` go to the estimator's ``fit``, except that ``groups`` goes to the splitter, and
+        ``sample_weight`` to the scorer too. With metadata routing on, they go where requested.
         """
         self._check_parameters()
         X, y = indexable(X, y)
         measured = self._measured_rows(X, y)
-        splits = self._splits(X, y, params.pop("groups", None), measured)
-        options = {"scoring": self.scoring, "return_train_score": self.return_train_score}
-        trials = Trials(
-            self.estimator, X, y, splits, options | {"params": params}, self.error_score
-        )
+        params, for_scorer, for_splitter = self._route(params)
+        splits = self._splits(X, y, for_splitter, measured)
+        scorer = check_scoring(self.estimator, self.scoring)
+        n_rows, on_training = len(time_order(X)), self.return_train_score
+        experiment = Experiment(X, y, n_rows, scorer, params, for_scorer, on_training)
+        trials = Trials(self.estimator, experiment, splits, self.error_score)
         self._search(trials)
         metric = self._metric(trials)
         trials.report_failures(metric)
@@ -160,6 +164,7 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         self.best_index_ = int(chosen)
         self.best_params_, self.best_score_ = trials.candidates[chosen], float(scores[chosen])
         self.metric_ = metric
+        remember_times(self, X)
         if self.refit:
             self._refit(X, y, params, measured)
         return self
@@ -169,6 +174,7 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         check_is_fitted(self)
         if not self.refit:
             raise AttributeError("score needs a refitted estimator. Pass refit=True.")
+        warn_if_earlier(self, X)
         X, y, params = _select(X, y, params, self._measured_rows(X, y))
         scorer = self.scorer_[self.metric_] if isinstance(self.scorer_, dict) else self.scorer_
         score = scorer(self.best_estimator_, X, y, **params)
@@ -183,14 +189,37 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         return check_scoring(self.estimator, self.scoring)
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """Route fit parameters to the estimator and the scorer."""
+        """Route fit parameters to the estimator, the scorer and the splitter."""
         router, scorer = MetadataRouter(owner=self), check_scoring(self.estimator, self.scoring)
         fit = MethodMapping().add(caller="fit", callee="fit")
         score = (
             MethodMapping().add(caller="fit", callee="score").add(caller="score", callee="score")
         )
         router.add(estimator=self.estimator, method_mapping=fit)
+        router.add(
+            splitter=self.cv, method_mapping=MethodMapping().add(caller="fit", callee="split")
+        )
         return router.add(scorer=scorer, method_mapping=score)
+
+    def _route(self, params: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+        """Return the metadata of the estimator, of the scorer and of the splitter."""
+        if not get_config()["enable_metadata_routing"]:
+            groups = {"groups": params.pop("groups")} if "groups" in params else {}
+            weights = params.get("sample_weight")
+            weighted = weights is not None and self._scorers_take_weights()
+            return params, {"sample_weight": weights} if weighted else {}, groups
+        if not self.get_metadata_routing().consumes("fit", ["groups"]):
+            params.pop("groups", None)
+        routed = process_routing(self, "fit", **params)
+        return routed["estimator"]["fit"], routed["scorer"]["score"], routed["splitter"]["split"]
+
+    def _scorers_take_weights(self) -> bool:
+        scorers = self.scorer_.values() if isinstance(self.scorer_, dict) else [self.scorer_]
+        taking = [takes_weights(scorer) for scorer in scorers]
+        if not all(taking):
+            message = "A scorer takes no sample_weight, so its scores are not weighted."
+            warnings.warn(f"{message} Use one of scikit-learn's, which do.", stacklevel=4)
+        return any(taking)
 
     def _check_parameters(self) -> None:
         check_count(self.max_evaluations, "max_evaluations")
@@ -215,8 +244,8 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         measured = is_measured(check_target(self, X, y))
         return None if measured.all() else measured
 
-    def _splits(self, X: Table, y: Target, groups: Any, measured: Any) -> list[Split]:
-        splits = make_splits(self.cv, X, y, groups)
+    def _splits(self, X: Table, y: Target, metadata: dict[str, Any], measured: Any) -> list[Split]:
+        splits = make_splits(self.cv, X, y, **metadata)
         by_time = self.cv is None or isinstance(self.cv, numbers.Integral)
         if by_time and is_classifier(self.estimator) and _sorted_by_class(X, y):
             message = "The rows are sorted by class and have no times, so the folds are stratified."
@@ -271,8 +300,6 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
 
     def _refit(self, X: Table, y: Target, params: dict[str, Any], measured: Any) -> None:
         X, y, params = _select(X, y, params, measured)
-        if get_config()["enable_metadata_routing"]:
-            params = process_routing(self, "fit", **params)["estimator"]["fit"]
         start = time.perf_counter()
         self.best_estimator_ = configure(self.estimator, self.best_params_).fit(X, y, **params)
         self.refit_time_ = time.perf_counter() - start
@@ -290,8 +317,4 @@ def _select(X: Table, y: Target, params: dict[str, Any], rows: Any) -> tuple[Tab
     """Keep the masked rows, also of the parameters that have a value for each row."""
     if rows is None:
         return X, y, params
-    selected = {
-        name: take_rows(value, rows) if np.shape(value)[:1] == rows.shape else value
-        for name, value in params.items()
-    }
-    return take_rows(X, rows), take_rows(y, rows), selected
+    return take_rows(X, rows), take_rows(y, rows), take_metadata(params, rows, len(rows))

@@ -1,5 +1,7 @@
 """From an optimiser's points to an estimator's parameters."""
 
+import numbers
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -35,6 +37,14 @@ class Space:
                         f"{name!r} needs a list of values, or a SciPy distribution with a ppf "
                         f"such as loguniform(1, 100); got {options!r}."
                     )
+                if _looks_like_a_range(options):
+                    low, high = options[:2]
+                    warnings.warn(
+                        f"{name!r} has {options!r}, which tries only those values. For a range, "
+                        f"use SciPy's loguniform({low}, {high}), uniform({low}, {high - low:g}) "
+                        "or randint. For just these values, write a list.",
+                        stacklevel=4,
+                    )
         self.n_dimensions = len(self.names) + (len(self.branches) > 1)
 
     def identify(self, points: Floats) -> list[Hashable]:
@@ -69,6 +79,16 @@ class Space:
             (number, tuple((name, codes[row]) for name, codes in columns[number].items()))
             for row, number in enumerate(_encode(self.branches, quantiles[:, -1]))
         ]
+
+
+def _looks_like_a_range(options: Any) -> bool:
+    """Recognise other libraries' (low, high) and (low, high, "log-uniform")."""
+    if not isinstance(options, tuple) or len(options) < 2:
+        return False
+    numeric = all(
+        isinstance(end, numbers.Real) and not isinstance(end, bool) for end in options[:2]
+    )
+    return numeric and all("uniform" in str(prior) for prior in options[2:])
 
 
 def _encode(options: Any, quantiles: Floats) -> list[Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator, TimeSeriesSplit, check_cv
 
-from pvdecomp._utils.tables import time_order
+from pvdecomp._utils.tables import target_names, time_order
 from pvdecomp._utils.typing import Integers, Table, Target
 from pvdecomp._utils.validation import check_number
 from pvdecomp.lags import lead_of
@@ -50,11 +50,10 @@ class TailSplit(BaseCrossValidator):
 
 def overlap(y: Target) -> int:
     """Return how many rows before an origin have a target after it."""
-    names = getattr(y, "columns", [getattr(y, "name", None)])
-    return max(lead_of(name) or 1 for name in names) - 1
+    return max(lead_of(name) or 1 for name in target_names(y)) - 1
 
 
-def make_splits(cv: Any, X: Table, y: Target, groups: Any = None) -> list[Split]:
+def make_splits(cv: Any, X: Table, y: Target, **metadata: Any) -> list[Split]:
     """Read ``cv`` as scikit-learn does, except that ``None`` and integers split in time order."""
     if cv is None or isinstance(cv, numbers.Integral):
         order = time_order(X, y)
@@ -66,4 +65,5 @@ def make_splits(cv: Any, X: Table, y: Target, groups: Any = None) -> list[Split]
             )
         return [(order[train], order[test]) for train, test in splitter.split(order)]
     positions = np.arange(len(time_order(X)))
-    return [(positions[train], positions[test]) for train, test in check_cv(cv).split(X, y, groups)]
+    splits = check_cv(cv).split(X, y, **metadata)
+    return [(positions[train], positions[test]) for train, test in splits]

@@ -9,12 +9,12 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
-from sklearn.model_selection import cross_validate
 from sklearn.utils.parallel import Parallel
 
 from pvdecomp._utils.parallel import task
-from pvdecomp._utils.typing import Estimator, Floats, Table, Target
+from pvdecomp._utils.typing import Estimator, Floats
 
+from ._experiment import Experiment
 from ._split import Split
 
 Outcome = dict[str, float] | str  # a fold's times and scores, or why it failed
@@ -25,10 +25,8 @@ class Trials:
     """The candidates of one search, all scored on the same splits."""
 
     estimator: Estimator
-    X: Table
-    y: Target
+    experiment: Experiment
     splits: list[Split]
-    options: dict[str, Any]  # of cross_validate
     error_score: float | str
     candidates: list[dict[str, Any]] = field(default_factory=list)
     generations: list[int] = field(default_factory=list)
@@ -39,7 +37,7 @@ class Trials:
         models = [configure(self.estimator, candidate) for candidate in candidates]
         strict = self.error_score == "raise"
         found = parallel(
-            task(_try_fold, model, self.X, self.y, split, self.options, strict)
+            task(_try_fold, model, self.experiment, split, strict)
             for model in models
             for split in self.splits
         )
@@ -110,13 +108,10 @@ def configure(estimator: Estimator, candidate: dict[str, Any]) -> Estimator:
     return clone(estimator).set_params(**clone(candidate, safe=False))
 
 
-def _try_fold(
-    model: Estimator, X: Table, y: Target, split: Split, options: dict[str, Any], strict: bool
-) -> Outcome:
+def _try_fold(model: Estimator, experiment: Experiment, split: Split, strict: bool) -> Outcome:
     try:
-        found = cross_validate(model, X, y, cv=[split], error_score="raise", n_jobs=1, **options)
+        return experiment.run(model, *split)
     except Exception as error:
         if strict:
             raise
         return f"{type(error).__name__}: {error}"
-    return {measure: float(values[0]) for measure, values in found.items()}

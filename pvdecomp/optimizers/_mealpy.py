@@ -18,7 +18,7 @@ from ._base import Optimizer
 from ._run import PENALTY, Run, RunOverError
 
 NAMED = {"pso": ("PSO", "OriginalPSO"), "ga": ("GA", "BaseGA"), "gwo": ("GWO", "OriginalGWO")}
-_MOST_EPOCHS = 100_000
+_TRIAL_EPOCHS, _MOST_EPOCHS = 10, 100_000
 
 
 class MealpyOptimizer(Optimizer):
@@ -55,7 +55,7 @@ class MealpyOptimizer(Optimizer):
         import mealpy
 
         size = self.population_size
-        if issubclass(self._class(), mealpy.GA.BaseGA) and (size < 10 or size % 2):
+        if self._class() is mealpy.GA.BaseGA and (size < 10 or size % 2):
             raise ValueError(
                 f"The genetic algorithm needs an even population_size of at least 10, not {size}."
             )
@@ -73,30 +73,51 @@ class MealpyOptimizer(Optimizer):
         return self.algorithm if isinstance(self.algorithm, type) else type(self.algorithm)
 
     def _search(self, run: Run) -> None:
-        cost = self.population_size if isinstance(self.algorithm, str) else self._epoch_cost(run)
+        mode, cost = "swarm", float(self.population_size)
+        # A few algorithms work only when they evaluate one point at a time.
+        for mode in () if isinstance(self.algorithm, str) else ("swarm", "single"):
+            with suppress(ValueError):
+                cost = self._epoch_cost(run, mode)
+                break
         epochs = math.ceil((run.max_evaluations - self.population_size) / cost)
         while True:  # again, if repeated candidates have left some of the budget
-            self._solve(run, min(max(epochs, 2), _MOST_EPOCHS))
+            self._solve(self._build(epochs), run, mode)
 
-    def _epoch_cost(self, run: Run) -> float:
+    def _epoch_cost(self, run: Run, mode: str) -> float:
         """Count an epoch's evaluations on a bowl, since schedules need the number of epochs."""
-        size, epochs = self.population_size, 10
-        rng = np.random.default_rng(0)
-        trial = Run(lambda x: ((x - 0.3) ** 2).sum(axis=1), run.n_dimensions, 10**6, rng)
+        rng, size = np.random.default_rng(0), self.population_size
+        trial = Run(
+            lambda x: 1 + ((x - 0.3) ** 2).mean(axis=1),
+            run.n_dimensions,
+            10**6,
+            rng,
+            should_stop=lambda: trial.iteration == _TRIAL_EPOCHS,
+        )
         with suppress(RunOverError):
-            self._solve(trial, epochs)
-        return max(1.0, (trial.n_evaluations - size) / epochs)
+            self._solve(self._build(_TRIAL_EPOCHS), trial, mode)
+        return max(1.0, (trial.n_evaluations - size) / _TRIAL_EPOCHS)
 
-    def _solve(self, run: Run, epochs: int) -> None:
-        import mealpy
-
+    def _build(self, epochs: int) -> Any:
+        """Make the optimiser, with more epochs than are wanted if its other settings need them."""
         base = self._class()
         given = {} if isinstance(self.algorithm, str | type) else self.algorithm.get_parameters()
-        settings = given | {"epoch": epochs, "pop_size": self.population_size}
-        try:
-            model = type(base.__name__, (_Batched, base), {})(**settings)
-        except ValueError as error:
-            raise ValueError(f"mealpy's {base.__name__} refuses {settings}: {error}") from error
+        kind = type(base.__name__, (_Batched, base), {})
+        while True:
+            epochs = min(max(epochs, 2), _MOST_EPOCHS)
+            settings = given | {"epoch": epochs, "pop_size": self.population_size}
+            try:
+                return kind(**settings)
+            except ValueError as error:
+                if epochs == _MOST_EPOCHS:
+                    raise ValueError(
+                        f"mealpy's {base.__name__} refuses a population of {self.population_size} "
+                        f"with its other settings: {error} Change either."
+                    ) from error
+                epochs = math.ceil(1.2 * epochs)
+
+    def _solve(self, model: Any, run: Run, mode: str) -> None:
+        import mealpy
+
         model.shared_run = run
         box = mealpy.FloatVar(lb=[-1.0] * run.n_dimensions, ub=[1.0] * run.n_dimensions)
         # mealpy calls this only to count the objectives. Evaluations go through _Batched.
@@ -104,9 +125,18 @@ class MealpyOptimizer(Optimizer):
         seed = draw_seed(run.rng)
         # The named three never use global generators, so they are safe in threads too.
         seeded = nullcontext() if isinstance(self.algorithm, str) else _seed_globally(seed)
-        with seeded, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="mealpy")
-            model.solve(problem, mode="swarm", seed=seed)
+        try:
+            with seeded, warnings.catch_warnings():
+                warnings.filterwarnings("ignore", module="mealpy")
+                model.solve(problem, mode=mode, seed=seed)
+        except Exception as error:
+            if model.evaluating or isinstance(error, RunOverError):
+                raise
+            raise ValueError(
+                f"mealpy's {type(model).__name__} failed in its own code, with a population of "
+                f"{self.population_size} on {run.n_dimensions} parameter(s) "
+                f"({type(error).__name__}: {error}). Try another population_size or optimiser."
+            ) from error
 
 
 def is_mealpy(optimizer: Any) -> bool:
@@ -121,8 +151,10 @@ class _Batched:
     shared_run: Run
     pop: list[Any]
     pop_size: int
+    mode: str
     generator: np.random.Generator
     generate_agent: Any
+    evaluating = False  # so that an error of the objective is not blamed on mealpy
     _ready: tuple[tuple[bytes, float], ...] = ()
     _rehearsed: list[Floats] | None = None
 
@@ -139,11 +171,16 @@ class _Batched:
 
     def _prepare(self, solutions: Any) -> None:
         """Evaluate together the points that ``get_target`` is about to be asked for."""
-        values = self.shared_run.evaluate(np.clip(np.nan_to_num(np.array(solutions)), -1, 1))
+        points = np.clip(np.nan_to_num(np.array(solutions)), -1, 1)
+        self.evaluating = True
+        values = self.shared_run.evaluate(points)
+        self.evaluating = False
         keys = [np.asarray(solution).tobytes() for solution in solutions]
         self._ready = tuple(zip(keys, values.tolist(), strict=True))
 
     def update_target_for_population(self, pop: list[Any]) -> list[Any]:
+        if self.mode == "single":  # each agent has its value already
+            return pop
         self._prepare([agent.solution for agent in pop])
         for agent in pop:
             agent.target = self.get_target(agent.solution)

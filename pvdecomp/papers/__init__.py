@@ -1,11 +1,8 @@
-"""Four published models as plain compositions, and their tables under two protocols.
-
-This is the only place in pvdecomp that can look ahead, and it says so wherever it does.
-"""
+"""Four published models as plain compositions, and their tables under two protocols."""
 
 from . import liang, qu, yan, zeng
+from ._forecast import forecast_period
 from ._paper import BUDGETS, Paper
-from ._protocols import forecast_period
 from ._reproduce import PAPERS, reproduce
 from ._result import Reproduction
 

@@ -8,29 +8,39 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.model_selection import GridSearchCV, ParameterGrid
 from sklearn.pipeline import Pipeline
 
+from pvdecomp._utils.nesting import parts
 from pvdecomp._utils.typing import Estimator
 from pvdecomp.ensemble import DecomposeEnsembleRegressor
+from pvdecomp.lags import make_supervised
 from pvdecomp.model_selection import MetaheuristicSearchCV
 
-from ._protocols import Design, tabulate
+from ._paper import Paper
+from ._periods import Period
 
 
 class CostMeter:
-    """Adds up the trainings of models, and their seconds on one core."""
+    """Adds up the trainings of a paper's models, and their seconds on one core."""
 
-    def __init__(self) -> None:
+    def __init__(self, paper: Paper, periods: list[Period]) -> None:
+        self.paper, self.periods = paper, periods
         self.trainings, self.seconds = 0, 0.0
         self._timed: dict[str, float] = {}
 
-    def add(self, model: Estimator, frame: pd.DataFrame, design: Design) -> None:
-        """Count one model on one data set."""
-        learner, count = _unwrap(model, frame["power"].ffill().fillna(0.0))
+    def add(self, model: Estimator, calibrated: bool) -> None:
+        """Count one model on all data sets, under the protocols that differ for it."""
+        first = self.periods[0]
+        frame = first.frame.reset_index(drop=True).ffill().fillna(0.0)
+        learner, count = _unwrap(model, frame["power"])
         if repr(learner) not in self._timed:
-            X, y, training = tabulate(learner, frame, design)
+            X, y = make_supervised(frame, lags=self.paper.n_lags, past=first.weather_columns)
+            training = slice(round((1 - self.paper.test_size) * len(X)))
             clone(learner).fit(X[:20], y[:20])  # imports are not part of the cost
             start = time.perf_counter()
             clone(learner).fit(X[training], y[training])
             self._timed[repr(learner)] = time.perf_counter() - start
+        decomposes = any(isinstance(part, DecomposeEnsembleRegressor) for part in parts(model))
+        count *= len(self.periods) * (1 + calibrated)
+        count *= 1 + (decomposes or self.paper.knows_weather(frame))
         self.trainings += count
         self.seconds += count * self._timed[repr(learner)]
 

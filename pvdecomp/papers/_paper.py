@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
+import pandas as pd
+
 from pvdecomp._utils.typing import Estimator
 from pvdecomp._utils.validation import check_choice
 
@@ -59,6 +61,10 @@ class Paper:
     weather: str
     by_weather: bool = False
     intervals: bool = False
+
+    def knows_weather(self, frame: pd.DataFrame) -> bool:
+        """Tell whether the published protocol feeds in weather measured at the target time."""
+        return "known" in self.weather and frame.shape[1] > 1
 
 
 def by_budget(budget: str, *, smoke: Setting, quick: Setting, paper: Setting) -> Setting:

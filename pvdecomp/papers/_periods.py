@@ -1,6 +1,6 @@
 """Cutting a paper's data sets out of a plant's history."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,15 @@ class Period:
     recent_weather: pd.Series  # the type known at each row
     window: int  # the lags that the causal protocol decomposes
 
+    @property
+    def weather_columns(self) -> list[str]:
+        """The measured weather."""
+        return [name for name in self.frame if name != "power"]
+
+    def before_test(self, test_size: float) -> "Period":
+        """Return the training part, as a data set of its own."""
+        return replace(self, frame=self.frame.iloc[: -round(test_size * len(self.frame))])
+
 
 def cut_periods(frame: pd.DataFrame, paper: Paper, days: int) -> list[Period]:
     """Take the paper's months if the file has them, and else evenly spread stretches."""
@@ -47,14 +56,17 @@ def cut_periods(frame: pd.DataFrame, paper: Paper, days: int) -> list[Period]:
     kept = (hours >= paper.hours[0]) & (hours <= paper.hours[1])
     measured = [name for name in frame if name == "power" or not says("forecast", str(name))]
     types = day_types(frame["power"]), recent_types(frame["power"])
-    periods = []
-    for name, chosen in _choose_days(producing, paper, days).items():
-        rows = kept & dates.isin(chosen)
-        part = frame.loc[rows, ["power"] if paper.weather == "none" else measured]
-        part = part.loc[:, (part.notna().mean() > 0.3) | (part.columns == "power")]
-        window = int(np.clip(rows.sum() // len(chosen), 2 * paper.n_lags, 96))
-        periods.append(Period(name, part, types[0][rows], types[1][rows], window))
-    return periods
+    chosen = {
+        name: kept & dates.isin(own) for name, own in _choose_days(producing, paper, days).items()
+    }
+    frame = frame[["power"] if paper.weather == "none" else measured]
+    present = np.all([frame[rows].notna().mean() > 0.3 for rows in chosen.values()], axis=0)
+    frame = frame.loc[:, present | (frame.columns == "power")]
+    window = int(np.clip(dates[kept].value_counts().max(), 2 * paper.n_lags, 96))
+    return [
+        Period(name, frame[rows], types[0][rows], types[1][rows], window)
+        for name, rows in chosen.items()
+    ]
 
 
 def _choose_days(days: pd.DatetimeIndex, paper: Paper, length: int) -> dict[str, pd.DatetimeIndex]:

@@ -1,28 +1,26 @@
 """Running all of a paper's models under both protocols."""
 
 import sys
-from dataclasses import dataclass
+import warnings
 from typing import Any
 
 import joblib
-import numpy as np
 import pandas as pd
-from sklearn.utils.parallel import Parallel
 
 from pvdecomp._utils.files import FilePath
-from pvdecomp._utils.journal import Journal
-from pvdecomp._utils.parallel import task
-from pvdecomp._utils.progress import progress_bar
+from pvdecomp._utils.nesting import rewrite
 from pvdecomp._utils.typing import Estimator
 from pvdecomp._utils.validation import as_names, check_choice
 from pvdecomp.data import load_example
+from pvdecomp.ensemble import DecomposeEnsembleRegressor
+from pvdecomp.evaluation import PROTOCOLS, Comparison, compare
+from pvdecomp.exceptions import LookAheadWarning
 from pvdecomp.learners._networks import require_torch
 
 from . import liang, qu, yan, zeng
 from ._cost import CostMeter
 from ._paper import Paper, by_budget
 from ._periods import FEWEST_DAYS, Period, cut_periods
-from ._protocols import PROTOCOLS, Design, find_ensemble, run
 from ._result import Reproduction, assemble
 
 PAPERS: dict[str, Paper] = {
@@ -33,17 +31,6 @@ PAPERS: dict[str, Paper] = {
 }
 
 
-@dataclass
-class Trial:
-    """One model on one data set."""
-
-    key: tuple[Any, ...]
-    model: Estimator
-    frame: pd.DataFrame
-    design: Design
-    calibrate: bool
-
-
 def reproduce(
     paper: str,
     frame: pd.DataFrame | None = None,
@@ -51,6 +38,7 @@ def reproduce(
     budget: str = "quick",
     models: list[str] | None = None,
     cache: FilePath | None = None,
+    resume: bool = True,
     n_jobs: int | None = None,
     progress: bool = False,
     random_state: int = 0,
@@ -69,6 +57,8 @@ def reproduce(
         Only these rows of the table.
     cache : path, optional
         A folder for each finished model's results, from which a second run resumes.
+    resume : bool, default=True
+        With ``False``, the cache is written but not read.
     n_jobs : int, optional
         Models fitted at once, through joblib.
     progress : bool, default=False
@@ -96,59 +86,49 @@ def reproduce(
     days = by_budget(budget, smoke=FEWEST_DAYS, quick=chosen.days, paper=chosen.days)
     periods = cut_periods(load_example() if frame is None else frame, chosen, days)
 
-    trials = {
-        (protocol, period.name, name): _plan(
-            chosen, period, protocol, name, made[name], budget, random_state
-        )
-        for protocol in PROTOCOLS
-        for period in periods
-        for name in names
-    }
-    journal = Journal(cache)
-    results = {trial.key: journal.get(trial.key) for trial in trials.values()}
-    distinct = {trial.key: trial for trial in trials.values()}
-    waiting = [trial for key, trial in distinct.items() if not results[key]]
-    if budget == "paper" and waiting:
-        meter = CostMeter()
-        for trial in waiting:
-            meter.add(trial.model, trial.frame, trial.design)
+    if budget == "paper":
+        meter = CostMeter(chosen, periods)
+        for name, model in made.items():
+            meter.add(model, calibrated=chosen.intervals and name == chosen.models[-1])
         print(meter.describe(joblib.effective_n_jobs(n_jobs)), file=sys.stderr, flush=True)
+    options = {"cache": cache, "resume": resume, "n_jobs": n_jobs, "progress": progress}
+    options["random_state"] = random_state
 
-    # The proposed models take longest, so they go first.
-    waiting.sort(key=lambda trial: -chosen.models.index(trial.key[0]))
-    runs = Parallel(n_jobs, batch_size=1, return_as="generator_unordered")(
-        task(_work, one) for one in waiting
-    )
-    with progress_bar("Fitting models", len(waiting), progress and bool(waiting)) as advance:
-        for key, result in runs:
-            journal.put(key, result)
-            results[key] = result
-            advance(1)
-    return assemble(chosen, periods, {label: results[trial.key] for label, trial in trials.items()})
+    results, calibrations = _compare(chosen, made, periods, options), []
+    proposed = chosen.models[-1]
+    if chosen.intervals and proposed in made:  # the same experiment within the training part
+        earlier = [period.before_test(chosen.test_size) for period in periods]
+        calibrations = _compare(chosen, {proposed: made[proposed]}, earlier, options)
+    return assemble(chosen, periods, results, calibrations)
 
 
-def _plan(
-    paper: Paper, period: Period, protocol: str, name: str, model: Estimator, budget: str, seed: int
-) -> Trial:
-    settings = (paper.test_size, paper.n_lags, period.window, paper.weather)
-    design = Design(protocol, *settings)
-    if find_ensemble(model) is None and not design.knows_weather(period.frame):
-        design = Design("causal", *settings)  # the protocols agree, so one run serves both
-    data = joblib.hash((np.ascontiguousarray(period.frame), list(period.frame)))
-    key = (name, paper.citation, budget, seed, design, data)
-    return Trial(key, model, period.frame, design, paper.intervals and name == paper.models[-1])
-
-
-def _work(trial: Trial) -> tuple[tuple[Any, ...], dict[str, Any]]:
-    forecast, learners = run(trial.model, trial.frame, trial.design)
-    result = {
-        "forecast": forecast.tolist(),
-        "looks_ahead": trial.design.protocol == "published",
-        "known_weather": trial.design.knows_weather(trial.frame),
-        "parameters": [getattr(learner, "best_params_", {}) for learner in learners],
-        "convergence": [np.abs(getattr(one, "convergence_", [])).tolist() for one in learners],
+def _compare(
+    paper: Paper, models: dict[str, Estimator], periods: list[Period], options: dict[str, Any]
+) -> list[Comparison]:
+    """Compare the models on all periods at once, or once for each protocol if the inputs differ."""
+    weather, known = periods[0].weather_columns, paper.knows_weather(periods[0].frame)
+    causal = {name: rewrite(model, _with_history) for name, model in models.items()}
+    runs: list[tuple[Any, Any, dict[str, Any]]] = [(PROTOCOLS, models, {"past": weather})]
+    if known or paper.weather == "known only":
+        lags = {"lags": 0} if known and paper.weather == "known only" else {}
+        published = {"future" if known else "past": weather} | lags
+        runs = [("published", models, published), ("causal", causal, {"past": weather})]
+    frames = {period.name: period.frame.reset_index(drop=True) for period in periods}
+    design: dict[str, Any] = {
+        "lags": paper.n_lags,
+        "window": periods[0].window,
+        "test_size": paper.test_size,
     }
-    if trial.calibrate:  # the same experiment within the training part gives the errors
-        earlier = trial.frame.iloc[: -len(forecast)]
-        result["calibration"] = run(trial.model, earlier, trial.design)[0].tolist()
-    return trial.key, result
+    with warnings.catch_warnings():
+        # Both protocols are what was asked for, and every table labels them.
+        warnings.filterwarnings("ignore", "The published protocol", LookAheadWarning)
+        return [
+            compare(own, frames, protocols=protocols, minimum=0, **(design | inputs | options))
+            for protocols, own, inputs in runs
+        ]
+
+
+def _with_history(part: Estimator) -> Estimator:
+    """Give an ensemble that the paper feeds no lags its components' own, and stepwise targets."""
+    lacks = isinstance(part, DecomposeEnsembleRegressor) and part.history is None
+    return part.set_params(history="power") if lacks else part

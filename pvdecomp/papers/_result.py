@@ -9,7 +9,9 @@ import pandas as pd
 from sklearn.linear_model import LinearRegression
 
 from pvdecomp import metrics
+from pvdecomp.evaluation import Comparison
 from pvdecomp.intervals import IntervalRegressor
+from pvdecomp.metrics._point import error_scores
 
 from ._paper import Paper
 from ._periods import Period
@@ -17,6 +19,7 @@ from ._periods import Period
 LEVELS = (0.8, 0.9, 0.95)
 FORECASTING, ESTIMATING = "forecast", "estimate from known weather"
 _LABELS = ["model", "protocol", "looks_ahead", "task"]
+_COLUMNS = ["model", "looks_ahead", "task", "time", "actual", "protocol", "period", "weather"]
 
 
 @dataclass(repr=False, eq=False)
@@ -72,10 +75,8 @@ class Reproduction:
         keys, rows = _LABELS if by is None else [*_LABELS, by], []
         threshold = max(0.1 * self.forecasts["actual"].max(), 0)
         for labels, group in self.forecasts.dropna(subset="actual").groupby(keys, sort=False):
-            pair = group["actual"], group["forecast"]
-            mape = metrics.mape(*pair, threshold=threshold) if pair[0].max() > threshold else np.nan
-            r2 = metrics.r2(*pair) if len(group) > 1 else np.nan
-            rows.append((*labels, metrics.rmse(*pair), metrics.mae(*pair), r2, mape))
+            scores = error_scores(group["actual"].to_numpy(), group["forecast"], threshold)
+            rows.append(dict(zip(keys, labels, strict=True)) | scores)
         return pd.DataFrame(rows, columns=[*keys, "rmse", "mae", "r2", "mape"])
 
     def friedman(self, protocol: str) -> metrics.FriedmanResult:
@@ -89,46 +90,55 @@ class Reproduction:
 
 
 def assemble(
-    paper: Paper, periods: list[Period], results: dict[tuple[str, str, str], dict[str, Any]]
+    paper: Paper, periods: list[Period], results: list[Comparison], calibrations: list[Comparison]
 ) -> Reproduction:
-    """Turn the results, keyed by (protocol, period, model), into tables."""
-    by_name, forecasts, parameters, intervals = {one.name: one for one in periods}, {}, [], []
-    for (protocol, name, model), result in results.items():
-        period, n = by_name[name], len(result["forecast"])
-        power, labels = period.frame["power"], {"protocol": protocol, "period": name}
-        test = {"time": power.index[-n:], "actual": power.to_numpy()[-n:]}
-        test |= labels | {"weather": period.weather.to_numpy()[-n:]}
-        held = power.ffill().fillna(0.0).to_numpy()[-n - 1 : -1]
-        for one, values, ahead, known in (
-            ("persistence", held, False, False),
-            (model, result["forecast"], result["looks_ahead"], result["known_weather"]),
-        ):
-            about = {"looks_ahead": ahead, "task": ESTIMATING if known else FORECASTING}
-            forecasts[protocol, name, one] = pd.DataFrame(
-                {"model": one, **about, **test, "forecast": values}
-            )
-        labels |= {"looks_ahead": result["looks_ahead"], "model": model}
-        found = enumerate(result["parameters"], start=1)
-        parameters += [labels | {"component": k} | best for k, best in found if best]
-        if "calibration" in result:
-            intervals += [labels | row for row in _coverage(period, protocol, result)]
+    """Give the comparisons' rows their times and weather types again, and score the intervals."""
+    by_name, tables, intervals = {one.name: one for one in periods}, [], []
+    keys, labels = ["protocol", "period", "model"], ["protocol", "period", "looks_ahead", "model"]
+    earlier = {key: own for one in calibrations for key, own in one.forecasts.groupby(keys)}
+    found = pd.concat([result.forecasts for result in results])
+    for (protocol, name, model), own in found.groupby(keys, sort=False):
+        period, learnt = by_name[name], model != "persistence"
+        known = learnt and protocol == "published" and paper.knows_weather(period.frame)
+        own = own.assign(
+            looks_ahead=own["looks_ahead"] | known,
+            task=ESTIMATING if known else FORECASTING,
+            weather=period.weather.to_numpy()[own["time"]],
+            row=own["time"],
+            time=period.frame.index[own["time"]],
+        )
+        tables.append(own[[*_COLUMNS, "forecast"]])
+        if learnt and (protocol, name, model) in earlier:
+            scores = _coverage(period, protocol, earlier[protocol, name, model], own)
+            intervals += [own[labels].iloc[0].to_dict() | row for row in scores]
+    forecasts = pd.concat(tables, ignore_index=True)
+    parameters = pd.concat([result.parameters for result in results], ignore_index=True)
+    if len(parameters):
+        own = parameters.drop(columns=["lead", "seed", "looks_ahead"])
+        parameters = forecasts[labels].drop_duplicates().merge(own)
     return Reproduction(
         paper,
         {name: period.frame["power"] for name, period in by_name.items()},
-        pd.concat(forecasts.values(), ignore_index=True),
-        pd.DataFrame(parameters),
-        {key: one["convergence"] for key, one in results.items() if any(one["convergence"])},
+        forecasts,
+        parameters,
+        {
+            (protocol, period, model): histories
+            for result in results
+            for (model, protocol, _, _, period), histories in result.convergence.items()
+        },
         pd.DataFrame(intervals),
     )
 
 
-def _coverage(period: Period, protocol: str, result: dict[str, Any]) -> Iterator[dict[str, Any]]:
+def _coverage(
+    period: Period, protocol: str, calibration: pd.DataFrame, test: pd.DataFrame
+) -> Iterator[dict[str, Any]]:
     """Fit each error distribution on the calibration forecasts, and score it on the test."""
-    forecasts = np.r_[result["calibration"], result["forecast"]][:, None]
-    n, cut = len(forecasts), len(result["calibration"])
-    actual, weather = period.frame["power"].to_numpy()[-n:], period.weather.to_numpy()[-n:]
+    forecasts, cut = np.r_[calibration["forecast"], test["forecast"]][:, None], len(calibration)
+    rows = np.r_[calibration["time"], test["row"]]
+    actual, weather = period.frame["power"].to_numpy()[rows], period.weather.to_numpy()[rows]
     # A causal interval may only know the type of the hours before its origin.
-    groups = weather if protocol == "published" else period.recent_weather.to_numpy()[-n - 1 : -1]
+    groups = weather if protocol == "published" else period.recent_weather.to_numpy()[rows - 1]
     unchanged = LinearRegression().fit([[0], [1]], [0, 1])
     measured = ~np.isnan(actual[cut:])
     kinds = {"all": measured} | {

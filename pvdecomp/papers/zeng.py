@@ -36,6 +36,8 @@ def make_model(name: str = MODELS[-1], budget: str = "quick", random_state: int 
     network = BPRegressor(
         optimizer="hummingbird" if "AHA" in parts else "pso" if "PSO" in parts else None,
         max_evaluations=by_budget(budget, smoke=40, quick=2000, paper=10_000),
+        solver="gradient_descent",
+        alpha=0.0,
         max_iter=by_budget(budget, smoke=20, quick=200, paper=1000),
         random_state=random_state,
     )

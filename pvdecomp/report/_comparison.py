@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pvdecomp._utils.typing import Estimator
-from pvdecomp.forecasting import BacktestResult
+from pvdecomp.evaluation import BacktestResult, Comparison
 from pvdecomp.intervals._errors import ErrorDistribution
 from pvdecomp.metrics import FriedmanResult, friedman_test
 
@@ -161,6 +161,24 @@ class RankDisplay(Display):
     def from_errors(cls, errors: pd.DataFrame, ax: Any = None) -> Self:
         """Test and plot a table with a row for each data set and a column for each model."""
         return cls(friedman_test(errors)).plot(ax)
+
+    @classmethod
+    def from_comparison(
+        cls,
+        result: Comparison,
+        protocol: str | None = None,
+        lead: int | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Plot the ranks from ``compare``, by default causal ones. See ``Comparison.friedman``."""
+        display = cls(result.friedman(protocol, lead))
+        causal = protocol != "published" and (result.table["protocol"] == "causal").any()
+        display.title = "Causal protocol" if causal else "Published protocol (looks ahead)"
+        return display.plot(ax)
+
+    def _make_axes(self, figure: Any) -> Any:
+        figure.set_size_inches(9, max(3.6, 1 + 0.3 * len(self.result.ranks)))
+        return figure.subplots()
 
     def _draw(self, ax: Any) -> None:
         ranks = self.result.ranks

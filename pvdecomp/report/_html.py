@@ -8,7 +8,7 @@ import pandas as pd
 
 import pvdecomp
 from pvdecomp._utils.files import FilePath, write_atomically
-from pvdecomp.forecasting import BacktestResult
+from pvdecomp.evaluation import BacktestResult
 
 from ._comparison import ErrorDensityDisplay, LeadErrorDisplay
 from ._display import Display

@@ -6,7 +6,7 @@ import pandas as pd
 
 from pvdecomp.decomposition import ICEEMDAN
 from pvdecomp.decomposition._base import component_names
-from pvdecomp.forecasting import BacktestResult
+from pvdecomp.evaluation import BacktestResult
 
 from ._display import Display
 from ._html import last_days

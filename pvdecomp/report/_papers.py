@@ -1,12 +1,11 @@
 """The figures of a reproduction."""
 
-from typing import Any
-
 import pandas as pd
 
+from pvdecomp._utils.nesting import parts
 from pvdecomp.decomposition._base import component_names
+from pvdecomp.evaluation import PROTOCOLS
 from pvdecomp.papers import Reproduction
-from pvdecomp.papers._protocols import PROTOCOLS, find_ensemble
 
 from ._comparison import ConvergenceDisplay, ErrorDensityDisplay, RankDisplay
 from ._display import Display
@@ -35,14 +34,14 @@ def paper_figures(result: Reproduction) -> dict[str, Display]:
     ['components', 'forecast-published', 'errors-published', 'forecast-causal', 'errors-causal']
     """
     (period, power), model = next(iter(result.periods.items())), result.forecasts["model"].iloc[-1]
-    ensemble: Any = find_ensemble(result.paper.make_model())
-    parts = ensemble.decomposer.decompose(power.ffill().fillna(0.0))
+    decomposer = next(one for one in parts(result.paper.make_model()) if hasattr(one, "decompose"))
+    values = decomposer.decompose(power.ffill().fillna(0.0))
     figures: dict[str, Display] = {}
 
     def add(name: str, display: Display, title: str) -> None:
         figures[name], display.title = display, title
 
-    components = pd.DataFrame(parts, columns=component_names(parts.shape[1]))
+    components = pd.DataFrame(values, columns=component_names(values.shape[1]))
     add("components", ComponentsDisplay(components), f"{period}, decomposed whole (looks ahead)")
     for protocol in PROTOCOLS:
         title, table = f"{model}, {PROTOCOL_LABELS[protocol]}", result.forecasts

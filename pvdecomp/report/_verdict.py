@@ -3,7 +3,8 @@
 import pandas as pd
 
 from pvdecomp._utils.clock import describe_step
-from pvdecomp.forecasting import BacktestResult
+from pvdecomp.evaluation import BacktestResult
+from pvdecomp.metrics._comparison import EFFECT_OF_A_SEED
 
 
 def verdict(result: BacktestResult) -> list[str]:
@@ -62,11 +63,13 @@ def verdict(result: BacktestResult) -> list[str]:
 
 
 def _on_decomposition(row: pd.Series) -> str:
-    chance = "more than" if row["pvalue"] < 0.05 else "within"
-    return (
-        f"Decomposition {'lowered' if row['gain'] > 0 else 'raised'} the error by "
-        f"{percent(abs(row['gain']))}, which is {chance} chance (p = {row['pvalue']:.2g})."
-    )
+    verb = "lowered" if row["gain"] > 0 else "raised"
+    change = f"Decomposition {verb} the error by {percent(abs(row['gain']))}"
+    if not row["pvalue"] < 0.05:
+        return f"{change}, which is within chance (p = {row['pvalue']:.2g})."
+    if abs(row["gain"]) < EFFECT_OF_A_SEED:
+        return f"{change}, which is no more than another random seed can do."
+    return f"{change}, which is more than chance (p = {row['pvalue']:.2g})."
 
 
 def percent(share: float) -> str:

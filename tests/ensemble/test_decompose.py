@@ -41,15 +41,24 @@ def test_the_defaults_beat_persistence(example):
     assert (cross_val_score(DecomposeEnsembleRegressor(), X, y, cv=cv) > persistence).all()
 
 
-@pytest.mark.parametrize("history", [None, "power"])
-@settings(max_examples=8)
+@pytest.mark.parametrize("combiner", ["sum", "guarded", Ridge()])
+@pytest.mark.parametrize(
+    ("history", "targets"),
+    [(None, "auto"), ("power", "auto"), ("power", "stepwise"), ("power", "whole")],
+)
+@settings(max_examples=4)
 @given(origin=st.integers(300, 380), seed=st.integers(0, 99))
-def test_the_future_does_not_change_earlier_predictions(example, history, origin, seed):
+def test_the_future_does_not_change_earlier_predictions(
+    example, history, targets, combiner, origin, seed
+):
     def forecast(frame):
         X, y = make_supervised(frame, "power", lags=32, past=["ghi"])
         windows = WindowDecomposer(EMD(2)).set_output(transform="pandas")
         model = make_pipeline(
-            windows, DecomposeEnsembleRegressor(TREE, DECOMPOSER, history=history)
+            windows,
+            DecomposeEnsembleRegressor(
+                TREE, DECOMPOSER, history=history, targets=targets, combiner=combiner
+            ),
         )
         return model.fit(X[:250], y[:250]).predict(X), X.index <= frame.index[origin]
 

@@ -3,7 +3,6 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from pandas.testing import assert_frame_equal
 from sklearn.linear_model import Ridge
 from typer.testing import CliRunner
 
@@ -72,28 +71,24 @@ def test_the_published_gain_is_look_ahead(example):
     )
 
 
-def test_an_interrupted_run_resumes(tmp_path, monkeypatch):
-    work, done = _reproduce._work, []
-
-    def interrupted(task):
-        done.append(task.key)
-        if len(done) == 4:
-            raise KeyboardInterrupt
-        return work(task)
-
-    expected = reproduce("zeng", PLANT, budget="smoke").table
-    monkeypatch.setattr(_reproduce, "_work", interrupted)
-    with pytest.raises(KeyboardInterrupt):
-        reproduce("zeng", PLANT, budget="smoke", cache=tmp_path)
-    assert_frame_equal(reproduce("zeng", PLANT, budget="smoke", cache=tmp_path).table, expected)
-    assert len(done) == 2 * len(zeng.MODELS) + 1
+def test_a_second_run_reuses_the_first_unless_told_not_to(tmp_path):
+    line = f"reproduce zeng --budget smoke --model BP --jobs 1 --cache {tmp_path} --format csv"
+    first, second, third = (CliRunner().invoke(app, line + end) for end in ("", "", " --no-resume"))
+    assert first.stdout == second.stdout == third.stdout
+    assert ["Reusing" in run.stderr for run in (first, second, third)] == [False, True, False]
 
 
 def test_the_papers_budget_states_its_cost_first(monkeypatch, capsys):
-    monkeypatch.setattr(_reproduce, "_work", lambda task: 1 / 0)
+    monkeypatch.setattr(_reproduce, "compare", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         reproduce("qu", PLANT[:500], budget="paper", models=["SSA-FCN"])
     assert "Estimate: 501 trainings, about" in capsys.readouterr().err
+
+
+def test_zengs_network_depends_on_its_start(table):
+    X, y = table
+    scores = [zeng.make_model("BP", "quick", seed).fit(X, y).score(X, y) for seed in range(3)]
+    assert min(scores) > 0.7 and np.ptp(scores) > 1e-3
 
 
 def test_data_sets_are_the_papers_months_and_local_hours():

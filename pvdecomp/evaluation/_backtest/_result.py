@@ -9,8 +9,8 @@ import pandas as pd
 
 from pvdecomp import metrics
 from pvdecomp._utils.validation import check_choice
-
-from ._base import interval_columns
+from pvdecomp.forecasting._base import interval_columns
+from pvdecomp.metrics._point import error_scores
 
 SEASONS = ("spring", "summer", "autumn", "winter")
 MAPE_THRESHOLD = 0.1  # of capacity
@@ -131,18 +131,11 @@ class BacktestResult:
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("model")
 
     def _point_scores(self, actual: Any, forecast: Any) -> dict[str, float]:
-        threshold = MAPE_THRESHOLD * self.capacity
-        error, large = metrics.rmse(actual, forecast), (actual > threshold).any()
-        return {
-            "rmse": error,
-            "mae": metrics.mae(actual, forecast),
-            "bias": metrics.bias(actual, forecast),
-            "nrmse": error / self.capacity,
-            "r2": metrics.r2(actual, forecast) if len(actual) > 1 else np.nan,
-            "mape": metrics.mape(actual, forecast, threshold=threshold) if large else np.nan,
-            "qualification_rate": metrics.qualification_rate(actual, forecast, self.capacity),
-            "n": len(actual),
-        }
+        scores = error_scores(actual, forecast, MAPE_THRESHOLD * self.capacity)
+        scores["nrmse"], scores["n"] = scores["rmse"] / self.capacity, len(actual)
+        scores["qualification_rate"] = metrics.qualification_rate(actual, forecast, self.capacity)
+        order = ("rmse", "mae", "bias", "nrmse", "r2", "mape", "qualification_rate", "n")
+        return {name: scores[name] for name in order}
 
     def _apply(self, score: Callable[..., Any], by: str | None, columns: list[str]) -> pd.DataFrame:
         if by is not None:

@@ -15,14 +15,20 @@ from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.validation import as_names, check_count, check_number
 from pvdecomp.data import clean
+from pvdecomp.forecasting import (
+    BaseForecaster,
+    ClimatologyPersistence,
+    Persistence,
+    PVForecaster,
+    SameTimeYesterday,
+    SmartPersistence,
+)
+from pvdecomp.forecasting._frames import in_zone
 from pvdecomp.lags import select_columns
 from pvdecomp.solar import day_types, is_daylight
 
-from ._base import BaseForecaster
-from ._frames import in_zone
-from ._references import ClimatologyPersistence, Persistence, SameTimeYesterday, SmartPersistence
+from .._variants import decomposes, name_models, without_decomposition
 from ._result import SEASONS, BacktestResult
-from ._twin import without_decomposition
 
 _REFERENCES = {
     "persistence": Persistence,
@@ -115,15 +121,7 @@ def backtest(
 
 
 def _name(forecaster: Forecasters) -> dict[str, BaseForecaster]:
-    if isinstance(forecaster, Mapping):
-        models = dict(forecaster)
-    else:
-        listed = list(forecaster) if isinstance(forecaster, Sequence) else [forecaster]
-        names = [type(model).__name__ for model in listed]
-        models = {
-            name if names.count(name) == 1 else f"{name} {names[: k + 1].count(name)}": listed[k]
-            for k, name in enumerate(names)
-        }
+    models = name_models(forecaster)
     if not models or not all(isinstance(model, BaseForecaster) for model in models.values()):
         raise TypeError(
             "backtest takes forecasters. Wrap a regressor: PVForecaster(estimator=...)."
@@ -141,13 +139,27 @@ def _add_references(models: dict[str, BaseForecaster]) -> dict[str, str]:
     """Add the twins and references to ``models``, and return each twin's name by its model's."""
     first, twins = next(iter(models.values())), {}
     for name, model in list(models.items()):
-        if (twin := without_decomposition(model)) is not None:
+        if (twin := _twin(model)) is not None:
             twins[name] = f"{name} without decomposition"
             models.setdefault(twins[name], twin)
     site = {name: getattr(first, name) for name in _SITE}
     for name, kind in _REFERENCES.items():
         models.setdefault(name, kind(**site, confidence_levels=None, random_state=0))
     return twins
+
+
+def _twin(forecaster: BaseForecaster) -> BaseForecaster | None:
+    """Return the forecaster without its decomposition, or ``None`` if it has none."""
+    if not isinstance(forecaster, PVForecaster):
+        return None
+    twin, estimator = clone(forecaster).set_params(confidence_levels=None), forecaster.estimator
+    if estimator is None:
+        return twin.set_params(decompose=False) if twin.decompose else None
+    return (
+        twin.set_params(estimator=without_decomposition(estimator))
+        if decomposes(estimator)
+        else None
+    )
 
 
 def _choose_origins(

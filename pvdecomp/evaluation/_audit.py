@@ -13,9 +13,8 @@ from pvdecomp._utils.random import make_generator
 from pvdecomp._utils.typing import RandomState
 from pvdecomp._utils.validation import as_names, check_number
 from pvdecomp.exceptions import DataWarning, LookAheadWarning
-
-from ._base import BaseForecaster
-from ._frames import in_zone
+from pvdecomp.forecasting import BaseForecaster
+from pvdecomp.forecasting._frames import in_zone
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -1,0 +1,54 @@
+"""What an ensemble has to know about its learners: the columns and the metadata that they take."""
+
+from typing import Any
+
+from sklearn.base import clone
+from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
+
+from pvdecomp._utils.nesting import parts
+from pvdecomp._utils.typing import Estimator
+from pvdecomp.lags import OWN_COMPONENT, lag_name, lag_positions
+from pvdecomp.learners import ARIMARegressor
+
+
+def reads_own_component(learner: Estimator) -> bool:
+    """Tell whether some part of the learner looks for its component's lags by name."""
+    return any(
+        getattr(part, "history", None) == OWN_COMPONENT
+        or getattr(part, "series", None) == OWN_COMPONENT
+        or (isinstance(part, ARIMARegressor) and part.series is None)
+        for part in parts(learner)
+        if isinstance(getattr(part, "history", ""), str)
+    )
+
+
+def check_autoregression(learner: Estimator, history: str | None, variable: str) -> None:
+    """Refuse a learner that would continue the whole series where its component is asked for."""
+    for part in parts(learner):
+        if isinstance(part, ARIMARegressor) and part.series in (history or variable, history):
+            raise ValueError(
+                "ARIMARegressor continues the series whose lags it reads, so in an ensemble it "
+                f"needs its own component's. Give the ensemble history={history or variable!r}, "
+                "and leave the ARIMA's series unset."
+            )
+
+
+def make_room_for_component(columns: Any) -> list[Any]:
+    """Rename the lags that an outer ensemble has handed down, so that ours can take their name."""
+    variables, outer = lag_positions(columns), OWN_COMPONENT
+    while outer in variables:
+        outer = f"outer_{outer}"
+    renamed = list(columns)
+    for lag, position in enumerate(variables.get(OWN_COMPONENT, [])):
+        renamed[position] = lag_name(outer, lag)
+    return renamed
+
+
+def wanting_weights(learner: Estimator) -> Estimator:
+    """Let a plain learner that takes weights, and has not said whether it wants them, get them."""
+    request = get_routing_for_object(learner)
+    unset = (
+        isinstance(request, MetadataRequest)
+        and request.fit.requests.get("sample_weight", 0) is None
+    )
+    return clone(learner).set_fit_request(sample_weight=True) if unset else learner

@@ -1,0 +1,106 @@
+"""A model with other seeds, without its decomposition, or without its search."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pvdecomp._utils.nesting import parts, rewrite
+from pvdecomp._utils.typing import Estimator
+from pvdecomp.decomposition._source import PASSTHROUGH, UsesSource
+from pvdecomp.learners import BPRegressor
+
+_SPACES = ("param_distributions", "param_grid", "search_spaces")
+
+
+def name_models(models: Any) -> dict[str, Estimator]:
+    """Return a dictionary as it is, and name one model or a list by their classes."""
+    if isinstance(models, Mapping):
+        return dict(models)
+    listed = list(models) if isinstance(models, Sequence) else [models]
+    kinds = [type(model).__name__ for model in listed]
+    return {
+        kind if kinds.count(kind) == 1 else f"{kind} {kinds[: k + 1].count(kind)}": listed[k]
+        for k, kind in enumerate(kinds)
+    }
+
+
+def decomposes(model: Estimator) -> bool:
+    """Tell whether any part is a ``WindowDecomposer`` or an ensemble that splits the series."""
+    return any(isinstance(part, UsesSource) and not part._passes_through() for part in parts(model))
+
+
+def searches(model: Estimator) -> bool:
+    """Tell whether any part is a search."""
+    return any(_space_name(part) or _searches_weights(part) for part in parts(model))
+
+
+def lags_wanted(model: Estimator) -> int:
+    """Return the most values of a series that the model's decomposers are set to pass on."""
+    users: list[Any] = [part for part in parts(model) if isinstance(part, UsesSource)]
+    return max((max(user.n_lags, user.keep_lags or 0) for user in users), default=0)
+
+
+def reseeded(model: Estimator, seed: int, *, override: bool) -> Estimator:
+    """Return a clone with this seed in each part that has none, or with ``override`` in all."""
+
+    def change(part: Estimator) -> Estimator:
+        own = part.get_params(deep=False).get("random_state", part)
+        if isinstance(part, UsesSource) and override and part.decomposer is None:
+            part.set_params(decomposer=part._decomposer().set_params(random_state=seed))
+        wanted = own is None or (override and own is not part)
+        return part.set_params(random_state=seed) if wanted else part
+
+    return rewrite(model, change)
+
+
+def without_decomposition(model: Estimator, *, whole_window: bool = False) -> Estimator:
+    """Return the model on the same lags or, for ``whole_window``, on all that it is given."""
+
+    def change(part: Estimator) -> Estimator:
+        if isinstance(part, UsesSource):
+            part.set_params(decomposer=PASSTHROUGH, **({"keep_lags": None} if whole_window else {}))
+            if isinstance(getattr(part, "estimator", None), list | tuple):
+                part.set_params(estimator=part.estimator[:1])
+        elif whole_window and type(getattr(part, "window", None)) is int:  # a network's sequence
+            part.set_params(window=None)
+        return _narrow_search(part) if _space_name(part) else part
+
+    return rewrite(model, change)
+
+
+def without_search(model: Estimator) -> Estimator:
+    """Return the model with each search replaced by the estimator that it starts from."""
+
+    def change(part: Estimator) -> Estimator:
+        if _searches_weights(part):
+            return part.set_params(optimizer=None)
+        return part.estimator if _space_name(part) else part
+
+    return rewrite(model, change)
+
+
+def _narrow_search(search: Estimator) -> Estimator:
+    """Stop tuning what is gone. A search with nothing left gives way to its estimator."""
+    name, present = _space_name(search), search.estimator.get_params()
+    space = getattr(search, name)
+    branches = [
+        {
+            key: options
+            for key, options in branch.items()
+            if key in present and "decomposer" not in key.split("__")
+        }
+        for branch in ([space] if isinstance(space, Mapping) else space)
+    ]
+    branches = [branch for branch in branches if branch]
+    if not branches:
+        return search.estimator
+    return search.set_params(**{name: branches[0] if len(branches) == 1 else branches})
+
+
+def _space_name(part: Estimator) -> str:
+    return next(
+        (name for name in _SPACES if hasattr(part, name) and hasattr(part, "estimator")), ""
+    )
+
+
+def _searches_weights(part: Estimator) -> bool:
+    return isinstance(part, BPRegressor) and part.optimizer is not None

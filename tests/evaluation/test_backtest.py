@@ -1,0 +1,68 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+from sklearn.linear_model import Ridge
+
+from pvdecomp import EMD, DecomposeEnsembleRegressor, Persistence, PVForecaster, backtest
+from tests.plants import make_plant
+
+PLANT = make_plant(40, start="2024-04-25")
+PLANT.loc["2024-05-30 10:00":"2024-05-30 13:00", "power"] = np.nan
+MODEL = PVForecaster(3, capacity=10, random_state=0)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return backtest(MODEL, PLANT)
+
+
+def test_scores_are_those_of_the_measured_daylight_forecasts(result):
+    own = result.forecasts.query("model == 'PVForecaster' and daylight").dropna(subset="actual")
+    assert own["time"].dt.hour.between(5, 19).all()
+    assert (own["actual"].to_numpy() == PLANT["power"][own["time"]]).all()
+    scores, rmse = result.scores(), np.sqrt(((own["forecast"] - own["actual"]) ** 2).mean())
+    assert len(scores) == 6
+    assert scores.loc["PVForecaster", ["rmse", "nrmse", "n", "skill_persistence"]].tolist() == (
+        pytest.approx([rmse, rmse / 10, len(own), 1 - rmse / scores.loc["persistence", "rmse"]])
+    )
+    held = own["actual"].between(own["lower_90"], own["upper_90"]).mean()
+    assert result.coverage().loc[("PVForecaster", 0.9), "coverage"] == pytest.approx(held)
+
+
+@pytest.mark.parametrize("by", ["lead", "weather", "season"])
+def test_breakdowns_add_up(result, by):
+    scores = result.scores(by)
+    assert scores["n"].groupby("model", observed=True).sum().equals(result.scores()["n"])
+    assert (scores.loc["persistence", "skill_persistence"] == 0).all()
+    assert len(result.coverage(by)) == 3 * len(scores.loc["PVForecaster"])
+    assert by != "season" or list(scores.loc["persistence"].index) == ["spring", "summer"]
+
+
+def test_what_decomposition_is_worth(result):
+    row, rmse = result.decomposition().loc["PVForecaster"], result.scores()["rmse"]
+    assert row["gain"] == pytest.approx(
+        1 - rmse.iloc[0] / rmse["PVForecaster without decomposition"]
+    )
+    assert 0 < row["pvalue"] < 1
+    linear = PVForecaster(2, estimator=DecomposeEnsembleRegressor(Ridge(), EMD(3)), lags=4)
+    assert backtest(linear, PLANT).decomposition()["gain"].iloc[0] == pytest.approx(0, abs=1e-9)
+
+
+def test_each_refit_sees_the_data_up_to_its_first_origin():
+    options = {"start": "2024-05-25", "refit": "5D", "references": False}
+    found = backtest({"mine": MODEL}, PLANT, **options, n_jobs=2).forecasts
+    origin = pd.Timestamp("2024-05-31 09:00")
+    expected = (
+        PVForecaster(**MODEL.get_params()).fit(PLANT[:"2024-05-30 00:00"]).predict(PLANT, origin)
+    )
+    assert_frame_equal(
+        found.query("origin == @origin")[expected.columns].reset_index(drop=True), expected
+    )
+
+
+def test_models_must_be_comparable():
+    with pytest.raises(ValueError, match="same horizon"):
+        backtest([Persistence(1), Persistence(2)], PLANT)
+    with pytest.raises(TypeError, match="estimator="):
+        backtest(Ridge(), PLANT)
