@@ -19,25 +19,35 @@ if TYPE_CHECKING:
         PyEMDDecomposer,
         WindowDecomposer,
     )
-    from .ensemble import DecomposeEnsembleRegressor
+    from .ensemble import DecomposeEnsembleRegressor, ResidualRegressor
     from .evaluation import audit, backtest, compare
-    from .exceptions import DataWarning, LookAheadWarning, ModelFileError, PlantFileError
+    from .exceptions import (
+        DataError,
+        DataWarning,
+        LookAheadWarning,
+        ModelFileError,
+        PlantFileError,
+        WeatherServiceError,
+    )
     from .feature_selection import CorrelationSelector
+    from .findings import Finding
     from .forecasting import (
         ClimatologyPersistence,
         Persistence,
+        PhysicalForecaster,
         PVForecaster,
         SameTimeYesterday,
         SmartPersistence,
-        load_model,
-        save_model,
+        make_default_model,
     )
     from .intervals import AdaptiveIntervalRegressor, IntervalRegressor
     from .lags import make_supervised
     from .learners import (
         ARIMARegressor,
         BiLSTMRegressor,
+        BoostedTrees,
         BPRegressor,
+        DenseRegressor,
         DHKELMRegressor,
         ELMRegressor,
         FCNRegressor,
@@ -47,6 +57,9 @@ if TYPE_CHECKING:
     )
     from .model_selection import MetaheuristicSearchCV, TailSplit
     from .papers import reproduce
+    from .solar import SolarFeatures, SolarRidge
+    from .storage import load_model, save_model
+    from .weather import fetch_weather, read_weather
 
 __version__ = "0.1.0"
 __all__ = [
@@ -59,14 +72,18 @@ __all__ = [
     "AdaptiveIntervalRegressor",
     "BPRegressor",
     "BiLSTMRegressor",
+    "BoostedTrees",
     "ClimatologyPersistence",
     "CorrelationSelector",
     "DHKELMRegressor",
+    "DataError",
     "DataWarning",
     "DecomposeEnsembleRegressor",
+    "DenseRegressor",
     "ELMRegressor",
     "EntropyRegrouper",
     "FCNRegressor",
+    "Finding",
     "GRURegressor",
     "HKELMRegressor",
     "IntervalRegressor",
@@ -76,40 +93,54 @@ __all__ = [
     "ModelFileError",
     "PVForecaster",
     "Persistence",
+    "PhysicalForecaster",
     "PlantFileError",
     "PyEMDDecomposer",
+    "ResidualRegressor",
     "SameTimeYesterday",
     "SmartPersistence",
+    "SolarFeatures",
+    "SolarRidge",
     "TailSplit",
+    "WeatherServiceError",
     "WindowDecomposer",
     "audit",
     "backtest",
     "clean",
     "compare",
+    "fetch_weather",
     "load_example",
     "load_model",
+    "make_default_model",
     "make_supervised",
     "read_plant",
+    "read_weather",
     "reproduce",
     "save_model",
 ]
 
 _HOMES = {
-    "data": "load_example clean read_plant",
-    "decomposition": "CEEMDAN EEMD EMD ICEEMDAN VMD "
-    "EntropyRegrouper PyEMDDecomposer WindowDecomposer",
-    "ensemble": "DecomposeEnsembleRegressor",
+    "data": "clean load_example read_plant",
+    "decomposition": "CEEMDAN EEMD EMD ICEEMDAN VMD EntropyRegrouper PyEMDDecomposer "
+    "WindowDecomposer",
+    "ensemble": "DecomposeEnsembleRegressor ResidualRegressor",
     "evaluation": "audit backtest compare",
-    "exceptions": "DataWarning LookAheadWarning ModelFileError PlantFileError",
+    "exceptions": "DataError DataWarning LookAheadWarning ModelFileError PlantFileError "
+    "WeatherServiceError",
     "feature_selection": "CorrelationSelector",
-    "forecasting": "PVForecaster Persistence SameTimeYesterday SmartPersistence "
-    "ClimatologyPersistence load_model save_model",
-    "intervals": "IntervalRegressor AdaptiveIntervalRegressor",
+    "findings": "Finding",
+    "forecasting": "ClimatologyPersistence Persistence PhysicalForecaster PVForecaster "
+    "SameTimeYesterday SmartPersistence make_default_model",
+    "intervals": "AdaptiveIntervalRegressor IntervalRegressor",
     "lags": "make_supervised",
-    "learners": "ARIMARegressor BiLSTMRegressor BPRegressor DHKELMRegressor "
-    "ELMRegressor FCNRegressor GRURegressor HKELMRegressor LSTMRegressor",
+    "learners": "ARIMARegressor BiLSTMRegressor BoostedTrees BPRegressor DenseRegressor "
+    "DHKELMRegressor ELMRegressor FCNRegressor GRURegressor HKELMRegressor "
+    "LSTMRegressor",
     "model_selection": "MetaheuristicSearchCV TailSplit",
     "papers": "reproduce",
+    "solar": "SolarFeatures SolarRidge",
+    "storage": "load_model save_model",
+    "weather": "fetch_weather read_weather",
 }
 
 

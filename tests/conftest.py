@@ -22,3 +22,18 @@ def example():
 def table(example):
     """Ten days of the example as a supervised table."""
     return make_supervised(example.iloc[:960], "power", lags=48, past=["ghi"])
+
+
+@pytest.fixture
+def service(monkeypatch, tmp_path):
+    """The weather service on loopback, in place of the real one, with an empty cache."""
+    import pandas as pd
+
+    from tests.weather.service import serve
+
+    with serve(pd.Timestamp.now("UTC").normalize()) as server:
+        monkeypatch.setenv("OPEN_METEO_URL", server.url)
+        monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.delenv("OPEN_METEO_API_KEY", raising=False)
+        yield server

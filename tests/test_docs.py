@@ -25,6 +25,7 @@ PACKAGES = [
     "papers",
     "report",
     "solar",
+    "weather",
 ]
 PUBLIC = {
     name: getattr(module, name)

@@ -8,7 +8,6 @@ from sklearn.utils import estimator_checks
 
 import pvdecomp as pv
 from pvdecomp.forecasting import BaseForecaster
-from pvdecomp.learners._trees import BoostedTrees
 
 NOISY = {"n_trials": 3, "random_state": 0}
 NETWORK = {"epochs": 12, "learning_rate": 0.01, "hidden_size": 16, "batch_size": 32}
@@ -48,13 +47,20 @@ ESTIMATORS = [
     pv.LSTMRegressor(**NETWORK),
     pv.BiLSTMRegressor(**NETWORK),
     pv.GRURegressor(**NETWORK),
-    BoostedTrees(30, min_leaf_size=5),
+    pv.BoostedTrees(30, min_leaf_size=5),
+    pv.DenseRegressor((16,), n_steps=100, learning_rate=0.02),
+    pv.ResidualRegressor(Ridge(), DecisionTreeRegressor(max_depth=1, random_state=0)),
+    pv.SolarRidge(),
 ]
 
 
 def expected_failures(estimator):
     check = "check_sample_weight_equivalence_on_dense_data"
-    if isinstance(estimator, BoostedTrees):
+    if isinstance(estimator, pv.DenseRegressor):
+        return {check: "Batches are drawn at random by weight."}
+    if isinstance(estimator, pv.SolarRidge):
+        return {check: "The weights are the clear sky, which counts squared."}
+    if isinstance(estimator, pv.BoostedTrees):
         return {check: "Leaf sizes and bins count rows, not their weights."}
     if hasattr(getattr(estimator, "combiner", None), "fit"):
         return {check: "Repeating a row changes which rows are held out."}
@@ -95,6 +101,7 @@ def test_no_estimator_is_left_out():
     public = [getattr(pv, name) for name in pv.__all__]
     estimators = {one for one in public if isinstance(one, type) and issubclass(one, BaseEstimator)}
     forecasters = {one for one in estimators if issubclass(one, BaseForecaster)}
+    forecasters |= {pv.PhysicalForecaster, pv.SolarFeatures}
     assert estimators - forecasters <= set(map(type, ESTIMATORS))
     for kind in forecasters:  # they take a plant's frame, so only the checks without data apply
         estimator_checks.check_no_attributes_set_in_init(kind.__name__, kind())

@@ -16,14 +16,16 @@ LAYERS = [
     "papers",
     "evaluation",
     "forecasting",
-    "data",
+    "storage",
+    "weather",
     "solar",
+    "data",
     "ensemble intervals",
     "model_selection",
     "decomposition learners feature_selection",
     "optimizers metrics",
     "lags",
-    "_utils exceptions",
+    "_utils exceptions findings",
 ]
 DEPTH = {package: depth for depth, names in enumerate(LAYERS) for package in names.split()}
 HOMES = {
@@ -32,7 +34,8 @@ HOMES = {
     "skorch": {"_torch"},
     "PyEMD": {"_pyemd"},
     "lightgbm": {"_trees"},
-    "skops": {"_storage"},
+    "skops": {"_members"},
+    "urllib": {"_http", "_open_meteo"},
     "distributed": {"_fleet"},
 }
 

@@ -69,3 +69,16 @@ def on_grid(data: Any, step: pd.Timedelta | None = None) -> Any:
 def make_grid(start: pd.Timestamp, length: int, step: pd.Timedelta) -> pd.DatetimeIndex:
     """Return ``length`` times that are ``step`` apart in elapsed time."""
     return pd.date_range(start, periods=length, freq=step)
+
+
+def describe_duration(duration: pd.Timedelta) -> str:
+    """Write any duration to a sensible precision: minutes, then hours, then days."""
+    hours = duration / pd.Timedelta(hours=1)
+    if hours < 1:
+        return f"{60 * hours:.3g} min"
+    return f"{round(hours, 2):g} h" if hours < 72 else f"{round(hours / 24, 1):g} days"
+
+
+def describe_time(time: pd.Timestamp) -> str:
+    """Write a time to the minute, with its offset if it has one."""
+    return time.isoformat(sep=" ", timespec="minutes")

@@ -20,6 +20,13 @@ def check_writable(path: FilePath) -> None:
 def write_atomically(path: FilePath, content: bytes) -> None:
     """Replace the file in one step. If anything fails, what was there stays."""
     check_writable(path)
+    try:
+        _replace(path, content)
+    except OSError as error:  # name the user's file, and not the draft
+        raise type(error)(error.errno, error.strerror or str(error), os.fspath(path)) from error
+
+
+def _replace(path: FilePath, content: bytes) -> None:
     if Path(path).exists() and not Path(path).is_file():  # a pipe or device cannot be replaced
         Path(path).write_bytes(content)
         return

@@ -9,6 +9,7 @@ from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, get_routing_for_object
+from sklearn.utils.validation import has_fit_parameter
 
 from .tables import as_columns
 from .typing import Estimator, Floats, Table, Target
@@ -46,3 +47,25 @@ def _weight_name(model: Estimator) -> str:
         name, last = model.steps[-1]
         return f"{name}__{_weight_name(last)}"
     return "sample_weight"
+
+
+def takes_weights(estimator: Estimator) -> bool:
+    """Tell whether ``fit_clone`` can pass ``sample_weight`` on to all that the estimator fits."""
+    if isinstance(estimator, Pipeline):
+        return takes_weights(estimator[-1])
+    own = has_fit_parameter(estimator, "sample_weight")
+    if hasattr(estimator, "baseline"):  # it hands them to those that take them
+        return own
+    inner = getattr(estimator, "estimators", None) or getattr(estimator, "estimator", None)
+    inner = [] if inner is None else inner if isinstance(inner, list | tuple) else [inner]
+    inner = [one[1] if isinstance(one, tuple) else one for one in inner]
+    passes = own or hasattr(estimator, "estimators")
+    return passes and all(takes_weights(one) for one in inner if not isinstance(one, str))
+
+
+def takes_nan(estimator: Estimator) -> bool:
+    """Tell whether every part that sees the inputs takes missing values."""
+    members = getattr(estimator, "steps", None) or getattr(estimator, "estimators", None)
+    if members is None:
+        return bool(get_tags(estimator).input_tags.allow_nan)
+    return all(takes_nan(one) for _, one in members if hasattr(one, "fit"))

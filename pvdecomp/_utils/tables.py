@@ -89,13 +89,28 @@ def target_names(y: Target) -> list[Any]:
     return [getattr(y, "name", None)] * math.prod(getattr(y, "shape", ())[1:])
 
 
+def row_times(table: Any) -> pd.DatetimeIndex | None:
+    """Return the rows' times: the index, or in a table of origins and leads the targets' times."""
+    index = getattr(table, "index", None)
+    if isinstance(index, pd.MultiIndex) and "time" in index.names:
+        index = index.get_level_values("time")
+    return index if isinstance(index, pd.DatetimeIndex) else None
+
+
+def count_days(table: Any) -> int:
+    """Return on how many days the rows lie, or 0 if they have no times."""
+    times = row_times(table)
+    return 0 if times is None else len(np.unique(times.as_unit("s").asi8 // 86_400))
+
+
 def time_order(*tables: Any, numbered: bool = False) -> Integers:
     """Return the row positions in time order, from the first table that has a DatetimeIndex.
 
     If rows are ``numbered``, an index of distinct integers counts as time too.
     """
     for table in tables:
-        index = getattr(table, "index", None)
+        index = row_times(table)
+        index = getattr(table, "index", None) if index is None else index
         counts = numbered and isinstance(index, pd.Index) and index.dtype.kind in "iu"
         if isinstance(index, pd.DatetimeIndex) or (counts and index.is_unique):  # type: ignore[union-attr]
             return np.asarray(index.argsort(kind="stable"))  # type: ignore[union-attr]

@@ -114,7 +114,7 @@ def decompose(
 
     pvdecomp decompose plant.csv --method ceemdan --output parts.csv --plot parts.png
     """
-    check_outputs([plot, output], [file, reading.weather])
+    check_outputs([plot, output], [file, reading.weather_file])
     import numpy as np
     import pandas as pd
 

@@ -11,25 +11,33 @@ from typing import Any
 
 import joblib
 import pandas as pd
+from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from pvdecomp._utils.journal import Journal, default_folder
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.validation import quote
+from pvdecomp.data._reading._sources import list_files
+from pvdecomp.findings import Finding
 
-from ._jobs import Job, Outcome
-from ._options import Fleet, Modelling, Reading
+from ._jobs import Job, Outcome, perform
+from ._options import OPEN_METEO, Fleet, Modelling, Reading
 from ._output import to_json
 from ._terminal import describe_error, on_terminal, tell
 
 Work = Callable[[Job], Outcome]
-Record = dict[str, Any]  # "rows" and "notes", or an "error"
-_SITE_NUMBERS, _SITE_TEXTS = ("capacity", "latitude", "longitude"), ("timezone", "power", "weather")
+Record = dict[str, Any]  # an outcome in plain values, or an "error"
+_SITE_NUMBERS, _SITE_TEXTS = (
+    ("capacity", "latitude", "longitude", "tilt", "azimuth"),
+    ("timezone", "power", "weather"),
+)
 
 
 def plan(
     files: list[Path], reading: Reading, modelling: Modelling, sites: Path | None
 ) -> list[Job]:
     """Return a job for each file, with its own name and its row of the sites table."""
+    if not files:
+        return [Job(None, reading, modelling, "the plant")]
     files = list({file.resolve(): file for file in files}.values())
     stems, own = Counter(file.stem for file in files), _read_sites(sites)
     jobs = []
@@ -58,14 +66,14 @@ def _read_sites(path: Path | None) -> dict[Any, dict[str, Any]]:
     sites: dict[Any, dict[str, Any]] = {}
     for _, row in table.iterrows():
         site = row.dropna().to_dict()
-        if "weather" in site:
-            site["weather"] = path.parent / site["weather"]
+        if site.get("weather", OPEN_METEO) != OPEN_METEO:
+            site["weather"] = str(path.parent / site["weather"])
         sites[row["file"]] = sites[(path.parent / row["file"]).resolve()] = site
     return sites
 
 
-def run_fleet(work: Work, jobs: list[Job], fleet: Fleet) -> tuple[pd.DataFrame, int]:
-    """Return one table for all the plants that finished, and the number that failed."""
+def run_fleet(work: Work, jobs: list[Job], fleet: Fleet) -> dict[str, Outcome]:
+    """Return the outcome of each plant that finished. The others' errors are printed."""
     journal = Journal(fleet.cache or default_folder() / "fleet")
     jobs = [_with_full_paths(job) for job in jobs]
     keys = {job.name: _key(work, job) for job in jobs}
@@ -75,7 +83,9 @@ def run_fleet(work: Work, jobs: list[Job], fleet: Fleet) -> tuple[pd.DataFrame, 
         if record and record["output"] == _digest(job.output):
             records[job.name] = record
     if records:
-        tell(f"Skipping {len(records)} of {len(jobs)} plants, which are done.")
+        tell(
+            f"Skipping {len(records)} of {len(jobs)} plants, which are done. --no-resume runs all."
+        )
 
     waiting = {job.name: job for job in jobs if job.name not in records}
     run = _on_cluster if fleet.scheduler else _on_processes
@@ -88,12 +98,15 @@ def run_fleet(work: Work, jobs: list[Job], fleet: Fleet) -> tuple[pd.DataFrame, 
                 journal.put(keys[name], record | {"output": _digest(waiting[name].output)})
             advance(1)
 
-    rows = []
-    for job in jobs:
-        for note in records[job.name].get("notes", []):
-            tell(f"{job.name}: {note}", "dim")
-        rows += [{"plant": job.name} | row for row in records[job.name].get("rows", [])]
-    return pd.DataFrame(rows), sum("error" in record for record in records.values())
+    return {
+        job.name: _as_outcome(records[job.name]) for job in jobs if "error" not in records[job.name]
+    }
+
+
+def _as_outcome(record: Record) -> Outcome:
+    energy = None if record["energy"] is None else pd.DataFrame(record["energy"])
+    findings = [Finding.from_dict(one) for one in record["findings"]]
+    return Outcome(pd.DataFrame(record["rows"]), (), energy, record["freshness"], findings)
 
 
 def _with_full_paths(job: Job) -> Job:
@@ -102,38 +115,72 @@ def _with_full_paths(job: Job) -> Job:
     def full(path: Path | None) -> Any:
         return path and path.resolve()
 
-    reading = dataclasses.replace(job.reading, weather=full(job.reading.weather))
+    weather = (
+        str(full(job.reading.weather_file)) if job.reading.weather_file else job.reading.weather
+    )
+    reading = dataclasses.replace(job.reading, weather=weather)
     paths = {name: full(getattr(job, name)) for name in ("file", "saved", "output")}
     return dataclasses.replace(job, reading=reading, **paths)
 
 
 def _key(work: Any, job: Job) -> tuple[Any, ...]:
-    contents = [_digest(path) for path in (job.file, job.reading.weather, job.saved)]
+    contents = [_digest(path) for path in (job.file, job.reading.weather_file, job.saved)]
     return work.func.__name__, work.keywords, job, contents
 
 
 def _digest(path: Path | None) -> str | None:
     try:
-        with Path(path or "").open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
+        digests = []
+        for file in [] if path is None else list_files(path):
+            with file.open("rb") as stream:
+                digests.append(hashlib.file_digest(stream, "sha256").hexdigest())
+        return " ".join(digests) or None
     except OSError:  # the plant's own run will say what is wrong
         return None
 
 
 def _attempt(work: Work, job: Job) -> tuple[str, Record]:
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            outcome = work(job)
+        with warnings.catch_warnings(record=True) as caught:  # those of other libraries
+            outcome = perform(work, job)
     except Exception as error:
         return job.name, {"error": describe_error(error)}
-    notes = dict.fromkeys([*outcome.notes, *(str(warning.message) for warning in caught)])
-    return job.name, {"rows": json.loads(to_json(outcome.table)), "notes": list(notes)}
+    others = [
+        Finding("other", text, warns=False)
+        for text in dict.fromkeys(str(one.message) for one in caught)
+    ]
+    return job.name, {
+        "rows": json.loads(to_json(outcome.table)),
+        "energy": None if outcome.energy is None else json.loads(to_json(outcome.energy)),
+        "freshness": outcome.freshness,
+        "findings": [finding.to_dict() for finding in [*outcome.findings, *others]],
+    }
 
 
 def _on_processes(work: Work, jobs: list[Job], fleet: Fleet) -> Iterator[tuple[str, Record]]:
-    n_workers = min(joblib.effective_n_jobs(fleet.jobs), len(jobs))
-    parallel = joblib.Parallel(n_workers, batch_size=1, return_as="generator_unordered")
-    yield from parallel(joblib.delayed(_attempt)(work, job) for job in jobs)
+    """Run the jobs. If a worker is killed, those that were under way are tried one by one."""
+    n_workers, waiting = (
+        min(joblib.effective_n_jobs(fleet.jobs), len(jobs)),
+        {job.name: job for job in jobs},
+    )
+    n_suspects = 0
+    while waiting:
+        batch = list(waiting.values())[: 1 if n_suspects else None]
+        parallel = joblib.Parallel(n_workers, batch_size=1, return_as="generator_unordered")
+        try:
+            for name, record in parallel(joblib.delayed(_attempt)(work, job) for job in batch):
+                del waiting[name]
+                yield name, record
+        except TerminatedWorkerError:
+            if not n_suspects:
+                n_suspects = 2 * n_workers + 1
+            else:
+                del waiting[batch[0].name]
+                yield (
+                    batch[0].name,
+                    {"error": "Its process was killed, perhaps for lack of memory."},
+                )
+        n_suspects = max(n_suspects - 1, 0)
 
 
 def _on_cluster(work: Work, jobs: list[Job], fleet: Fleet) -> Iterator[tuple[str, Record]]:

@@ -28,13 +28,24 @@ class Budget(StrEnum):
     paper = "paper"
 
 
-File = Annotated[Path, Argument(help="The plant's export: text, xlsx, xls or Parquet.")]
+class Role(StrEnum):
+    """What a weather file holds."""
+
+    forecast = "forecast"
+    measured = "measured"
+
+
+OPEN_METEO = "open-meteo"
+PAPER_NAMES = ("zeng", "qu", "liang", "yan")
+File = Annotated[Path, Argument(help="The plant's export, or a folder or quoted pattern of them.")]
 Files = Annotated[list[Path], Argument(help="One plant's export, or those of a fleet.")]
 FormatOption = Annotated[Format, Option("--format", help="csv and json print nothing else.")]
 Seed = Annotated[int, Option(min=0, help="Seeds all that is random.")]
 
 _reading = functools.partial(Option, rich_help_panel="Reading the file", show_default=False)
+_weather = functools.partial(Option, rich_help_panel="Weather", show_default=False)
 _model = functools.partial(Option, rich_help_panel="The plant and the model")
+_checks = functools.partial(Option, rich_help_panel="Findings")
 _fleet = functools.partial(Option, rich_help_panel="Fleets")
 
 
@@ -56,7 +67,26 @@ class Reading:
     missing: Annotated[list[str] | None, _reading(help="A mark for no value.")] = None
     duplicates: Annotated[str | None, _reading(help="first, last, mean or sum.")] = None
     step: Annotated[str | None, _reading(help="Average to this step, such as 15min.")] = None
-    weather: Annotated[Path | None, _reading(help="A weather file to join on.")] = None
+    where: Annotated[list[str] | None, _reading(help="Keep these rows, as in site=1.")] = None
+    weather: Annotated[str | None, _weather(help="A weather file, or open-meteo.")] = None
+    weather_is: Annotated[
+        Role | None, _weather(help="By default a forecast if it reaches past the newest power.")
+    ] = None
+    weather_time: Annotated[list[str] | None, _weather(help="Its time column.")] = None
+    weather_timezone: Annotated[str | None, _weather(help="Its zone, if not the plant's.")] = None
+    weather_label: Annotated[
+        str | None, _weather(help="A time is its interval's start, middle or end, or an instant.")
+    ] = None
+    weather_step: Annotated[str | None, _weather(help="Average it to this step.")] = None
+    weather_issued: Annotated[str | None, _weather(help="Its column of issue times.")] = None
+    weather_delay: Annotated[str | None, _weather(help="From issue to arrival, as 6h.")] = None
+    weather_where: Annotated[list[str] | None, _weather(help="Keep these of its rows.")] = None
+    weather_url: Annotated[str | None, _weather(help="Another Open-Meteo server.")] = None
+
+    @property
+    def weather_file(self) -> Path | None:
+        """The weather, if it is a file."""
+        return None if self.weather in (None, OPEN_METEO) else Path(self.weather or "")
 
 
 @dataclass
@@ -64,15 +94,20 @@ class Modelling:
     """What makes a forecaster."""
 
     model: Annotated[
-        str, _model(help="default, zeng, qu, liang, yan, or for forecast a saved model.")
+        str, _model(help="default, zeng, qu, liang, yan, physical, or for forecast a saved model.")
     ] = "default"
-    horizon: Annotated[int | None, _model(min=1, help="Steps ahead.", show_default="4 hours")] = (
-        None
-    )
+    horizon: Annotated[
+        str | None, _model(help="Steps, a duration, today or tomorrow.", show_default="4h")
+    ] = None
     gap: Annotated[int, _model(min=0, help="Steps to skip before those.")] = 0
+    issue_time: Annotated[str | None, _model(help="Of a daily forecast, such as 08:00.")] = None
     capacity: Annotated[float | None, _model(help="The plant's limit, in power's unit.")] = None
     latitude: Annotated[float | None, _model(help="Degrees north.")] = None
     longitude: Annotated[float | None, _model(help="Degrees east.")] = None
+    tilt: Annotated[float | None, _model(help="Degrees, for the physical model.")] = None
+    azimuth: Annotated[float | None, _model(help="Degrees from north; 180 is south.")] = None
+    exclude: Annotated[str | None, _model(help="A column that marks outages.")] = None
+    respond: Annotated[bool, _model(help="Whether to follow outages and limits.")] = True
     past: Annotated[
         list[str] | None, _model(help="A measured column.", show_default="irradiance")
     ] = None
@@ -84,6 +119,7 @@ class Modelling:
         list[float] | None, _model(help="An interval, in %.", show_default="80, 90, 95")
     ] = None
     decompose: Annotated[bool, _model(help="Whether the default model decomposes.")] = True
+    inputs: Annotated[str, _model(help="For a paper's model: lags or solar.")] = "lags"
     budget: Annotated[Budget, _model(help="For a paper's model.")] = Budget.quick
     seed: Annotated[int, _model(min=0, help="Seeds all that is random.")] = 0
 
@@ -103,6 +139,25 @@ class Fleet:
         Path | None, _fleet(help="Where finished plants are kept.", show_default="user's cache")
     ] = None
     resume: Annotated[bool, _fleet(help="Skip the plants that are done.")] = True
+
+
+@dataclass
+class Checking:
+    """What becomes of the findings."""
+
+    strict: Annotated[bool, _checks("--strict", help="Exit with 3 after any warning.")] = False
+    findings: Annotated[Path | None, _checks(help="Write them as CSV, or as .json.")] = None
+
+
+def as_pairs(texts: list[str] | None) -> dict[str, Any] | None:
+    """Read conditions such as ``site=1``. A column that is named twice may have either value."""
+    pairs: dict[str, Any] = {}
+    for text in texts or ():
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise ValueError(f"Write a column, = and a value, as in site=1, not {text!r}.")
+        pairs.setdefault(name.strip(), []).append(value.strip())
+    return {name: own[0] if len(own) == 1 else own for name, own in pairs.items()} or None
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -23,6 +23,7 @@ _SHARES = {
     "skill_smart_persistence": "skill % vs\nsmart pers.",
     "mape": "MAPE %",
 }
+_TIMES = ("origin", "time", "trained_to")
 _MOST_ROWS = 400
 
 
@@ -45,7 +46,12 @@ def emit(table: "pd.DataFrame", form: Format, path: Path | None = None, title: s
     as_json = form is Format.json or (form is Format.table and str(path).endswith(".json"))
     content = to_json(table) if as_json else _to_csv(table)
     if path is None:
-        sys.stdout.write(content)
+        # Programs expect UTF-8, whatever the console's code page.
+        sys.stdout.flush()
+        if hasattr(sys.stdout, "buffer"):
+            sys.stdout.buffer.write(content.encode(errors="replace"))
+        else:
+            sys.stdout.write(content)
     else:
         write_atomically(path, content.encode(errors="replace"))
         tell(f"Wrote {path}.")
@@ -74,8 +80,12 @@ def say(sentence: str, style: str = "") -> None:
 
 
 def _cells(column: "pd.Series") -> list[str]:
-    if column.dtype.kind == "M":
-        cells = column.dt.strftime("%Y-%m-%d %H:%M")
+    import pandas as pd
+
+    from pvdecomp._utils.clock import describe_time
+
+    if column.dtype.kind == "M" or column.name in _TIMES:  # a fleet's times come as text
+        cells = column.map(lambda time: describe_time(pd.Timestamp(time)), na_action="ignore")
     elif column.name in _SHARES and column.dtype.kind == "f":
         cells = column.map(lambda share: f"{100 * share:.1f}")
     elif column.dtype.kind == "f":
@@ -91,7 +101,12 @@ def _cells(column: "pd.Series") -> list[str]:
 def _with_iso_times(table: "pd.DataFrame") -> "pd.DataFrame":
     table = table.copy()
     for name in [name for name, column in table.items() if column.dtype.kind == "M"]:
-        table[name] = table[name].astype(str).str.replace(" ", "T").where(table[name].notna())
+        codes, times = table[name].factorize()
+        table[name] = (
+            times.map(lambda time: time.isoformat()).take(codes).where(codes >= 0)
+            if len(times)
+            else None
+        )
     return table
 
 

@@ -1,82 +1,172 @@
 """From options to a plant's frame and its forecaster."""
 
-import dataclasses
-import warnings
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from pvdecomp._utils.clock import describe_step, infer_step
 from pvdecomp._utils.validation import quote
 from pvdecomp.data import read_plant
-from pvdecomp.data._words import says
-from pvdecomp.exceptions import DataWarning
-from pvdecomp.forecasting import PVForecaster
-from pvdecomp.papers import PAPERS
+from pvdecomp.data._reading._words import says, watt_unit
+from pvdecomp.exceptions import DataError
+from pvdecomp.findings import Finding, gathered, warn_of
 
-from ._options import Modelling, Reading
+from ._options import PAPER_NAMES, Modelling, Reading, as_pairs
+
+_OF_READ_PLANT = (
+    "power time timezone dayfirst decimal separator encoding sheet quantity missing duplicates "
+    "step weather_time weather_timezone"
+)
 
 
-def read(path: Path, reading: Reading) -> pd.DataFrame:
-    """Read a file. Its notes, which hold the reader's warnings too, start with a summary."""
-    options = {
-        key: value for key, value in dataclasses.asdict(reading).items() if value is not None
-    }
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
-        frame = read_plant(path, **options)
+def read(path: Path | None, reading: Reading, *, join: bool = True) -> pd.DataFrame:
+    """Read a file, with the weather file joined on. Its notes start with a summary."""
+    if path is None:
+        raise DataError("Name the plant's file. Only --model physical needs none.")
+    options = {name: getattr(reading, name) for name in _OF_READ_PLANT.split()}
+    options |= {"where": as_pairs(reading.where), "weather_where": as_pairs(reading.weather_where)}
+    options |= {"weather": reading.weather_file if join else None}
+    with gathered():
+        frame = read_plant(path, **{name: one for name, one in options.items() if one is not None})
     unit = f", in {frame.attrs['unit']}" if frame.attrs["unit"] else ""
-    frame.attrs["notes"].insert(
-        0,
+    summary = (
         f"Read {len(frame):,} steps of {describe_step(infer_step(frame.index))} from "
-        f"{frame.index[0]} to {frame.index[-1]}. Power is {frame.attrs['power_column']!r}{unit}.",
+        f"{frame.index[0]} to {frame.index[-1]}. Power is {frame.attrs['power_column']!r}{unit}."
     )
+    frame.attrs["notes"].insert(0, Finding("reading", summary, warns=False))
     return frame
 
 
-def make_forecaster(
-    frame: pd.DataFrame, modelling: Modelling, needed_from: pd.Timestamp | None
-) -> PVForecaster:
-    """Set up a forecaster, and add a note on the columns that it uses.
+def read_with_weather(
+    path: Path | None, reading: Reading, modelling: Modelling
+) -> tuple[pd.DataFrame, Any]:
+    """Return the plant's frame, and the weather file apart from it if that is a forecast."""
+    from ._weather import forecast_file
 
-    A weather forecast is only chosen if it covers the horizon after ``needed_from``.
-    """
-    if modelling.model != "default" and modelling.model not in PAPERS:
-        raise ValueError(
-            f"--model must be one of {quote(['default', *PAPERS])}, or for forecast a saved "
-            f"model's file; {modelling.model!r} is neither."
-        )
-    step, notes = infer_step(frame.index), frame.attrs["notes"]
-    horizon = modelling.horizon or max(1, pd.Timedelta(hours=4) // step)
-    past, future = modelling.past or [], modelling.future or []
-    free = (
-        []
-        if modelling.power_only
-        else frame.columns.drop(["power", *past, *future], errors="ignore")
+    frame, weather = read(path, reading, join=False), None
+    with gathered() as notes:
+        if reading.weather_file is not None:
+            weather = forecast_file(frame, reading, modelling)
+    if reading.weather_file is not None and weather is None:
+        frame = read(path, reading)
+    warn_of([*frame.attrs["notes"], *notes])
+    return frame, weather
+
+
+def read_for_model(path: Path | None, reading: Reading, model: Any) -> tuple[pd.DataFrame, Any]:
+    """Return the frame and the weather forecast in the way that a saved model has learnt them."""
+    from ._weather import read_forecasts
+
+    named = {*(model.past or ()), *(model.future or ())}
+    apart = any(column.name not in named for column in model.plant_.weather)
+    if reading.timezone is None and model.timezone is not None:
+        reading = replace(reading, timezone=model.timezone)
+    frame = read(path, reading, join=bool(named) and not apart)
+    warn_of(frame.attrs["notes"])
+    unjoined = apart or not named
+    return frame, read_forecasts(reading) if unjoined and reading.weather_file else None
+
+
+def make_physical(modelling: Modelling, reading: Reading) -> Any:
+    """Set up the model for a plant without history."""
+    from pvdecomp.forecasting import PhysicalForecaster
+
+    names = ("gap", "issue_time", "capacity", "tilt", "azimuth", "latitude", "longitude")
+    site = {name: getattr(modelling, name) for name in names}
+    return PhysicalForecaster(
+        _horizon(modelling) or "tomorrow", timezone=reading.timezone, step=reading.step, **site
     )
+
+
+def make_forecaster(
+    frame: pd.DataFrame, modelling: Modelling, reading: Reading, needed_from: pd.Timestamp | None
+) -> Any:
+    """Set up a forecaster, and report the columns that it uses."""
+    from pvdecomp.forecasting import PVForecaster
+
+    if modelling.model == "physical":
+        return make_physical(modelling, reading)
+    if modelling.model not in ("default", *PAPER_NAMES):
+        raise ValueError(
+            f"--model must be one of {quote(['default', 'physical', *PAPER_NAMES])}, or for "
+            f"forecast a saved model's file; {modelling.model!r} is neither."
+        )
+    estimator = None
+    if modelling.model != "default":
+        from pvdecomp.papers import PAPERS
+
+        estimator = PAPERS[modelling.model].make_model(
+            budget=modelling.budget.value, random_state=modelling.seed
+        )
+    horizon = _horizon(modelling) or max(1, pd.Timedelta(hours=4) // infer_step(frame.index))
+    past, future = _choose_columns(frame, modelling, horizon, needed_from)
+    levels = [level / 100 if level >= 1 else level for level in modelling.level or (80, 90, 95)]
+    names = (
+        "gap",
+        "issue_time",
+        "capacity",
+        "latitude",
+        "longitude",
+        "exclude",
+        "respond",
+        "decompose",
+        "inputs",
+    )
+    return PVForecaster(
+        horizon,
+        past=past,
+        future=future,
+        timezone=reading.timezone,
+        confidence_levels=levels,
+        estimator=estimator,
+        random_state=modelling.seed,
+        **{name: getattr(modelling, name) for name in names},
+    )
+
+
+def _horizon(modelling: Modelling) -> Any:
+    text = modelling.horizon
+    return int(text) if text is not None and text.lstrip("-").isdecimal() else text
+
+
+def _choose_columns(
+    frame: pd.DataFrame, modelling: Modelling, horizon: Any, needed_from: pd.Timestamp | None
+) -> tuple[list[str], list[str]]:
+    """Take irradiance as measured, and names that say so as forecasts if they reach far enough."""
+    from pvdecomp.solar._features._horizon import Horizon
+
+    past, future, notes = modelling.past or [], modelling.future or [], []
+    taken = ["power", modelling.exclude, *past, *future]
+    free = [] if modelling.power_only else frame.columns.drop(taken, errors="ignore")
     lit = frame[frame["power"] > 0]
     free = [name for name in free if lit[name].iloc[: len(lit) // 2].notna().mean() > 0.5]
     past = past or [n for n in free if says("irradiance", n) and not says("forecast", n)]
     if not future:
-        future = [name for name in free if says("forecast", name)]
-        end = None if needed_from is None else needed_from + (modelling.gap + horizon) * step
+        future, step = [name for name in free if says("forecast", name)], infer_step(frame.index)
+        reach = Horizon.of(horizon, modelling.gap, step)
+        ahead = reach.last * step if reach.day is None else pd.Timedelta(days=reach.day, hours=1)
+        end = None if needed_from is None else needed_from + ahead
         if short := [name for name in future if end and frame[name].last_valid_index() < end]:
-            notes.append(f"Not using {quote(short)}, which would have to reach {end}.")
+            notes.append(
+                Finding(
+                    "inputs",
+                    f"Not using {quote(short)}, which would have to reach {end}.",
+                    warns=False,
+                )
+            )
             future = [name for name in future if name not in short]
-    notes.append(f"Forecasting from {quote(['power', *past, *future], 30)}.")
-
-    paper = PAPERS.get(modelling.model)
-    levels = [level / 100 if level >= 1 else level for level in modelling.level or (80, 90, 95)]
-    return PVForecaster(
-        horizon,
-        gap=modelling.gap,
-        capacity=modelling.capacity,
-        past=past,
-        future=future,
-        latitude=modelling.latitude,
-        longitude=modelling.longitude,
-        confidence_levels=levels,
-        decompose=modelling.decompose,
-        estimator=paper
-        and paper.make_model(budget=modelling.budget.value, random_state=modelling.seed),
-        random_state=modelling.seed,
-    )
+        if doubtful := [
+            name
+            for name in future
+            if says("power", name) or says("energy", name) or watt_unit(name)
+        ]:
+            message = f"{quote(doubtful)} is trusted to be known in advance, by its name alone."
+            action = "If it was made from measurements, errors look too small."
+            notes.append(
+                Finding("trusted_input", message, action, options=("future", "power_only"))
+            )
+    used = f"Forecasting from {quote(['power', *past, *future], 30)}."
+    warn_of([*notes, Finding("inputs", used, warns=False)])
+    return past, future

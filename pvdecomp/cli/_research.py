@@ -59,7 +59,7 @@ def reproduce(
 
     pvdecomp reproduce liang plant.xlsx --plots figures --format csv
     """
-    check_outputs([output], [file, reading.weather])
+    check_outputs([output], [file, reading.weather_file])
     from pvdecomp import papers
     from pvdecomp._utils.journal import default_folder
     from pvdecomp.report import paper_figures

@@ -2,16 +2,14 @@
 
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 
 from rich.console import Console
 from rich.text import Text
 
-_OPTIONS = (
-    "power time timezone dayfirst decimal separator encoding sheet quantity duplicates step "
-    "capacity"
-)
+# Arguments of the library whose flags have other names.
+_FLAGS = {"dayfirst": "--dayfirst, --monthfirst", "now": "--origin now"}
 
 
 def plain(text: object) -> str:
@@ -38,14 +36,18 @@ def working(activity: str) -> Iterator[None]:
         yield
 
 
+def with_flags(message: str, options: Iterable[str]) -> str:
+    """Add the flags for the options that bear on an error or a finding."""
+    flags = [_FLAGS.get(name, f"--{name.replace('_', '-')}") for name in options]
+    flags = [flag for flag in flags if flag not in message]
+    return f"{message} See {', '.join(flags)}." if flags else message
+
+
 def describe_error(error: BaseException) -> str:
-    """Return an error's message, with the flags for the options that it names."""
+    """Return an error as one line."""
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
     message = " ".join([str(error), *getattr(error, "__notes__", [])])
     if not isinstance(error, ValueError | OSError | ImportError):
         return f"{type(error).__name__}: {message} (PVDECOMP_DEBUG=1 shows where.)"
-    asked = r"(?:[Gg]ive (?:the |its |that (?:as )?)?|with |or the )"
-    flags = [f"--{name}" for name in _OPTIONS.split() if re.search(rf"{asked}{name}\b", message)]
-    flags += ["--monthfirst"] if "--dayfirst" in flags else []
-    return f"{message} See {', '.join(flags)}." if flags else message
+    return with_flags(message, getattr(error, "options", ()))

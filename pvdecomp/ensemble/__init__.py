@@ -1,5 +1,6 @@
 """Meta-estimators that combine learners."""
 
 from ._decompose import DecomposeEnsembleRegressor
+from ._residual import ResidualRegressor
 
-__all__ = ["DecomposeEnsembleRegressor"]
+__all__ = ["DecomposeEnsembleRegressor", "ResidualRegressor"]

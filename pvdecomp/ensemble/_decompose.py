@@ -285,7 +285,10 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
             newest_components(self.decomposer_, found.of(output), width, 1, n_jobs=self.n_jobs)
             for output in range(values.shape[1])
         ]
-        return np.concatenate(newest, axis=2).swapaxes(0, 1)
+        components = np.concatenate(newest, axis=2).swapaxes(0, 1)
+        # Rows that share a target time share its window, though their values may differ slightly.
+        components[-1] += values - components.sum(axis=0)
+        return components
 
     def _whole_components(self, values: Floats) -> Floats:
         measured = tables.is_measured(values)

@@ -47,6 +47,8 @@ def find_target_windows(
         Each output's lead, where its name says that it is the lags' own variable.
     """
     length = windows.shape[1]
+    if isinstance(labels, pd.MultiIndex) and list(labels.names) == ["origin", "time"]:
+        return _by_origin_and_time(windows, y, labels)
     reach = max(lead or min(len(y), _LONGEST_UNNAMED_LEAD) for lead in leads)
     distances, sliding = _distances(windows, labels, apart=length + reach)
     positions = length + np.r_[0, distances.cumsum()]
@@ -75,6 +77,17 @@ def find_target_windows(
     return TargetWindows(own_series, ends, length)
 
 
+def _by_origin_and_time(windows: Floats, y: Floats, labels: pd.MultiIndex) -> TargetWindows:
+    """Do the same for a table with a row for each origin and lead, whose index has both times."""
+    origins, targets = (labels.get_level_values(k).as_unit("ns").asi8 for k in (0, 1))
+    step, length = np.gcd.reduce(np.r_[origins, targets] - origins.min()), windows.shape[1]
+    origins, targets = (length + (times - origins.min()) // step for times in (origins, targets))
+    series = _lay_out(windows, origins, int(targets.max() - origins.max()))
+    return TargetWindows(
+        [_write(series.copy(), targets, one) for one in y.T], [targets] * y.shape[1], length
+    )
+
+
 def _distances(windows: Floats, labels: Any, apart: int) -> tuple[Integers, bool]:
     """Return the steps from each row to the next, and whether the lags confirm them."""
     timed = isinstance(labels, pd.DatetimeIndex)
@@ -100,7 +113,7 @@ def _distances(windows: Floats, labels: Any, apart: int) -> tuple[Integers, bool
 
 
 def _lay_out(windows: Floats, positions: Integers, reach: int) -> Floats:
-    series = np.full(positions[-1] + reach + 1, np.nan)
+    series = np.full(positions.max() + reach + 1, np.nan)
     for lag in reversed(range(windows.shape[1])):
         _write(series, positions - lag, windows[:, lag])
     return series

@@ -14,7 +14,8 @@ from pvdecomp._utils.typing import RandomState
 from pvdecomp._utils.validation import as_names, check_number
 from pvdecomp.exceptions import DataWarning, LookAheadWarning
 from pvdecomp.forecasting import BaseForecaster
-from pvdecomp.forecasting._frames import in_zone
+from pvdecomp.solar._features._frames import in_zone
+from pvdecomp.solar._features._weather import check_weather
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,11 +56,12 @@ class AuditResult:
 
 
 def audit(
-    subject: BaseForecaster | Callable[[Any], Any],
+    subject: BaseForecaster | Callable[..., Any],
     data: Any,
     origins: Any = None,
     *,
     future: Sequence[str] | None = None,
+    weather: pd.DataFrame = None,
     tolerance: float = 1e-9,
     random_state: RandomState = 0,
 ) -> AuditResult:
@@ -80,6 +82,10 @@ def audit(
         Index labels. By default three, spread over the second half, where the series is high.
     future : list of str, optional
         Columns known in advance, which are left as they are. A forecaster names its own.
+    weather : DataFrame, optional
+        Weather forecasts, which a forecaster gets as such and a function as its second argument.
+        If they are indexed by (``issued``, ``time``), the runs issued after each origin are
+        changed too.
     tolerance : float, default=1e-9
         Changes below this share of an output column's largest value are rounding.
     random_state : int, RandomState or Generator, default=0
@@ -107,10 +113,14 @@ def audit(
     if not (data.index.is_monotonic_increasing and data.index.is_unique):
         raise ValueError("The data must be in time order, without repeated times. Sort it.")
     positions = _positions(data, origins)
-    function = _as_function(subject, data, positions)
+    weather = check_weather(weather, getattr(data.index, "tz", None))
+    function = _as_function(subject, data, positions, weather)
 
-    def run(given: Any) -> pd.DataFrame:
-        return _as_table(function(given.to_numpy(copy=True) if plain else given.copy()), data.index)
+    def run(given: Any, runs: Any = weather) -> pd.DataFrame:
+        given = given.to_numpy(copy=True) if plain else given.copy()
+        return _as_table(
+            function(given) if runs is None else function(given, runs.copy()), data.index
+        )
 
     rng, rows = make_generator(random_state), []
     with warnings.catch_warnings():
@@ -121,7 +131,8 @@ def audit(
             raise ValueError("Two runs on the same data differ, which hides look-ahead. Seed it.")
         for position in positions:
             origin, versions = data.index[position], _other_futures(data, position, future, rng)
-            moves = pd.concat([_moves(original, run(one), origin, tolerance) for one in versions])
+            outputs = map(run, versions, _other_runs(weather, origin, rng))
+            moves = pd.concat([_moves(original, one, origin, tolerance) for one in outputs])
             moves = moves.groupby(level=[0, 1]).max()
             moved = moves[moves > 0].index.get_level_values(0)
             rows.append((origin, len(moves), len(moved), moves.max(), moved.min()))
@@ -147,7 +158,7 @@ def _positions(data: Any, origins: Any) -> list[int]:
     return [int(part[np.argsort(series[part])[len(part) * 9 // 10]]) for part in parts]
 
 
-def _as_function(subject: Any, data: Any, positions: list[int]) -> Callable[[Any], Any]:
+def _as_function(subject: Any, data: Any, positions: list[int], weather: Any) -> Callable[..., Any]:
     if not isinstance(subject, BaseForecaster):
         if not callable(subject):
             raise TypeError(
@@ -155,14 +166,20 @@ def _as_function(subject: Any, data: Any, positions: list[int]) -> Callable[[Any
                 "PVForecaster(estimator=...), or in a function that fits and predicts."
             )
         return subject
-    if not subject.__sklearn_is_fitted__():
-        subject = clone(subject).fit(data.iloc[: positions[0] + 1])
-    elif subject.plant_.end_ns > data.index[positions[0]].value:
-        subject = clone(subject).fit(data.iloc[: positions[0] + 1])  # it has seen the origins
+    # One that has seen the origins in training is fitted again, on the data before them.
+    if (
+        not subject.__sklearn_is_fitted__()
+        or subject.plant_.end_ns > data.index[positions[0]].value
+    ):
+        subject = clone(subject).fit(
+            data.iloc[: positions[0] + 1], **({} if weather is None else {"weather": weather})
+        )
     # The later origins keep the changed data in play while the earlier ones are forecast.
     near = np.unique(np.clip(np.add.outer(positions, [-2, -1, 0, 1]), 0, None))
     near = near[near <= max(positions[-1], len(data) - subject.leads_[-1] - 1)]
-    return lambda frame: subject.predict(frame, origins=frame.index[near])
+    if weather is None:
+        return lambda frame: subject.predict(frame, origins=frame.index[near])
+    return lambda frame, runs: subject.predict(frame, origins=frame.index[near], weather=runs)
 
 
 def _other_futures(
@@ -187,6 +204,16 @@ def _other_futures(
                 # A series that is never negative stays so, since the subject may rely on that.
                 changed[name] = np.maximum(values, 0 if measured.min() >= 0 else -np.inf)
         yield changed.iloc[:, 0].rename(data.name) if isinstance(data, pd.Series) else changed
+
+
+def _other_runs(weather: Any, origin: Any, rng: np.random.Generator) -> Iterator[Any]:
+    """Yield the weather with higher, and with lower, values in the runs issued after the origin."""
+    for low, high in ((1.2, 1.6), (0.2, 0.7)):
+        if weather is None or weather.index.nlevels == 1:
+            yield weather
+        else:
+            later = np.asarray(weather.index.get_level_values("issued") > origin)[:, None]
+            yield weather * np.where(later, rng.uniform(low, high, weather.shape), 1.0)
 
 
 def _as_table(output: Any, index: pd.Index) -> pd.DataFrame:

@@ -3,11 +3,13 @@
 from typing import Any
 
 import pvdecomp
+from pvdecomp.storage import FORMAT_VERSION, load_model, save_model
 
 from ._base import BaseForecaster
 from ._forecaster import PVForecaster
+from ._models._default import make_default_model
+from ._physical import PhysicalForecaster
 from ._references import ClimatologyPersistence, Persistence, SameTimeYesterday, SmartPersistence
-from ._storage import FORMAT_VERSION, load_model, save_model
 
 __all__ = [
     "FORMAT_VERSION",
@@ -17,11 +19,13 @@ __all__ = [
     "ClimatologyPersistence",
     "PVForecaster",
     "Persistence",
+    "PhysicalForecaster",
     "SameTimeYesterday",
     "SmartPersistence",
     "audit",
     "backtest",
     "load_model",
+    "make_default_model",
     "save_model",
 ]
 

@@ -1,38 +1,39 @@
-"""What all forecasters share: the frame, the night, the bounds and the intervals."""
+"""The way from a plant's frame to a forecast, which all forecasters share. It reads top down."""
 
-import warnings
 from abc import ABCMeta, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import gen_batches
 from sklearn.utils.validation import check_is_fitted
+from threadpoolctl import threadpool_limits
 
 from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.threads import map_in_threads, threads_or_all
 from pvdecomp._utils.typing import Floats, Integers, RandomState
-from pvdecomp._utils.validation import as_names, check_count, check_levels
-from pvdecomp.exceptions import DataWarning, ModelFileError
-from pvdecomp.intervals._conditional import ConditionalErrors, central_probabilities
+from pvdecomp._utils.validation import check_levels
+from pvdecomp.exceptions import ModelFileError
+from pvdecomp.findings import Finding, warn_of
+from pvdecomp.intervals._conditional import central_probabilities
+from pvdecomp.solar import SolarFeatures
+from pvdecomp.solar._features._pairs import Pairs
+from pvdecomp.solar._plant import Plant
+from pvdecomp.storage import load_model, save_model
 
-from . import _frames
-from ._calibration import REPLAY_DAYS, daily_quantiles
-from ._examples import Pairs, Training, choose_training
-from ._features import Features
-from ._history import DIM, MEMORY_DAYS, History
-from ._plant import Plant
-from ._storage import load_model, save_model
+from ._operation import _checks, _requests
+from ._operation._responses import given_limit, respond
+from ._tables import forecast_table, interval_columns
+from ._training import Training
+from ._uncertainty import _energy
+from ._uncertainty._calibration import REPLAY_DAYS, calibrated_scores
+from ._uncertainty._errors import ErrorModel, to_values
 
 _ROWS_PER_BATCH = 16_000
-
-
-def interval_columns(level: float) -> tuple[str, str]:
-    """Name the columns of an interval, such as ``lower_90`` and ``upper_90``."""
-    return f"lower_{100 * level:g}", f"upper_{100 * level:g}"
 
 
 class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
@@ -47,43 +48,40 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
 
     def __init__(
         self,
-        horizon: int = 16,
+        horizon: int | str | pd.Timedelta = 16,
         *,
         gap: int = 0,
+        issue_time: str | None = None,
         capacity: float | None = None,
         past: Sequence[str] | None = None,
         future: Sequence[str] | None = None,
         latitude: float | None = None,
         longitude: float | None = None,
         timezone: str | None = None,
+        exclude: str | None = None,
+        respond: bool = True,
         confidence_levels: Sequence[float] | None = (0.8, 0.9, 0.95),
+        max_rows: int = 60_000,
         n_jobs: int | None = None,
         random_state: RandomState = None,
     ) -> None:
         self.horizon = horizon
         self.gap = gap
+        self.issue_time = issue_time
         self.capacity = capacity
         self.past = past
         self.future = future
         self.latitude = latitude
         self.longitude = longitude
         self.timezone = timezone
+        self.exclude = exclude
+        self.respond = respond
         self.confidence_levels = confidence_levels
+        self.max_rows = max_rows
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    @abstractmethod
-    def _predict(self, pairs: Pairs) -> Floats:
-        """Return the power of daylight pairs, in units of the plant's peak."""
-
-    def _fit(self, training: Training) -> None:
-        """Learn whatever ``_predict`` needs."""
-
-    def _held_out(self, training: Training) -> Floats:
-        """Forecast the training pairs without having learnt them, or give NaN."""
-        return self._predict(training.pairs)
-
-    def fit(self, frame: pd.DataFrame, y: None = None) -> Self:
+    def fit(self, frame: pd.DataFrame, y: None = None, *, weather: pd.DataFrame = None) -> Self:
         """Learn from a plant's history.
 
         Parameters
@@ -93,76 +91,203 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
             the ``past`` and ``future`` columns. It may have gaps, and needs 7 days of production.
         y : None
             Not used.
+        weather : DataFrame, optional
+            Past weather forecasts at any step, as from ``read_weather``. Every column is used. If
+            the index is (``issued``, ``time``), each origin sees only the runs issued by then.
 
         Returns
         -------
         self
         """
-        check_count(self.horizon, "horizon")
-        check_count(self.gap, "gap", 0)
-        levels, future = self._levels(), as_names(self.future)
-        if (self.latitude is None) != (self.longitude is None):
-            raise ValueError("Give both latitude and longitude, or neither.")
-        frame = _frames.in_zone(frame, self.timezone)
-        frame = _frames.training_frame(frame, as_names(self.past), future)
-        plant = Plant.survey(frame, future, self.capacity, self.latitude, self.longitude)
-        history, leads = History(frame, plant), np.arange(self.horizon) + self.gap + 1
-        faults = _frames.report_faults(history)
-        self._check_capacity(history)
-
-        training = choose_training(history, leads, draw_seed(self.random_state))
-        self._fit(training)
-        self.errors_ = self._fit_errors(training) if len(levels) else None
-        self.plant_, self.leads_, self.faults_ = plant, leads, faults
+        levels, seed = self._levels(), draw_seed(self.random_state)
+        # Threads go to whole models, which gains more and keeps the rounding the same.
+        with threadpool_limits(1, "blas"):
+            # 1. Measure the plant, clean its history, and choose origins and leads to learn from.
+            features = self._make_features()
+            tabulator = features._survey(frame, weather)
+            pairs, whole = features._training_pairs(tabulator, seed)
+            training = Training(pairs, whole, features.horizon_.leads, seed)
+            # 2. Fit the model, and let it forecast days that it has not seen.
+            held_out = self._fit(training, bool(len(levels)))
+            # 3. Learn from those errors how far a step, and a day's total, may miss.
+            self.errors_ = self._fit_errors(training, held_out, features) if len(levels) else None
+        self.features_, history = features, tabulator.history
+        self.faults_ = {name: int(found.sum()) for name, found in history.faults.items()}
+        self.findings_ = [*features.findings_, *_checks.check_training(history)]
+        warn_of(self.findings_)
         return self
 
-    def predict(self, frame: pd.DataFrame, origins: Any = None) -> pd.DataFrame:
-        """Forecast from the newest measured power, or as it would have been issued at ``origins``.
+    def predict(
+        self,
+        frame: pd.DataFrame,
+        origins: Any = None,
+        *,
+        weather: pd.DataFrame = None,
+        now: Any = None,
+        limit: float | pd.Series | None = None,
+    ) -> pd.DataFrame:
+        """Forecast from the newest measured power, from ``now``, or as if issued at ``origins``.
 
         Parameters
         ----------
         frame : DataFrame
-            As for ``fit``. The seven weeks before an origin are used, and less will do. ``future``
-            columns must reach the last target.
+            As for ``fit``. The nine weeks before an origin are used, and less will do.
         origins : datetime or list of datetimes, optional
             Times on the frame's grid. Nothing measured after an origin affects its forecast,
             except that the model has seen the training period.
+        weather : DataFrame, optional
+            The forecast, with the columns of ``fit``. It need only cover the times ahead.
+        now : datetime, optional
+            When the forecast is asked for. The origin is the last step up to it, however old the
+            newest reading is. pvdecomp never reads the clock itself.
+        limit : float or Series, optional
+            The most that the plant may give, in power's unit. In a Series by time, each value
+            holds until the next, and NaN lifts the limit.
 
         Returns
         -------
-        DataFrame of shape (n_origins * horizon, 4 + 2 * n_levels)
+        DataFrame of shape (n_origins * n_leads, 4 + 2 * n_levels)
             ``origin``, the target's ``time``, its ``lead`` in steps, and in power's unit the
-            ``forecast``, ``lower_90``, ``upper_90`` and so on.
+            ``forecast``, ``lower_90``, ``upper_90`` and so on. ``attrs["findings"]`` has what
+            :meth:`check` finds, each of which also raises a ``DataWarning``.
         """
-        check_is_fitted(self, "plant_")
-        plant, leads = self.plant_, self.leads_
-        frame = _frames.in_zone(frame, self.timezone)
-        times = _frames.find_origins(frame, origins, plant)
-        # Curves are smoothed across the last target, so the grid goes on a little after it.
-        before, after = self._memory() + 2 * leads[-1], leads[-1] + plant.steps(0.25) + 1
-        history = History(_frames.stretch_around(frame, times, plant, before, after), plant)
-        positions = history.times.get_indexer(times)
-        pairs = Pairs(
-            Features(history, leads[-1]),
-            np.repeat(positions, len(leads)),
-            np.tile(leads, len(times)),
-        )
-        _frames.check_future(frame, plant, history.times[pairs.targets])
-        _frames.check_unit(history, positions.min())
-        _frames.report_faults(history)
+        pairs, findings = self._prepare(frame, origins, weather, now)
+        warn_of(findings)
+        return forecast_table(pairs, self._intervals(pairs, limit, totals=False), findings)
 
-        values = self._forecast(pairs, positions) * plant.peak
-        limit = self.capacity or plant.peak * history.highest_known(pairs.origins)[:, None]
-        self._check_capacity(history)
-        ends = [name for level in self._levels() for name in interval_columns(level)]
-        return pd.DataFrame(
-            {
-                "origin": history.times[pairs.origins],
-                "time": history.times[pairs.targets],
-                "lead": pairs.leads,
-                **dict(zip(["forecast", *ends], np.clip(values, 0, limit).T, strict=True)),
-            }
-        )
+    def _prepare(
+        self, frame: Any, origins: Any, weather: Any, now: Any
+    ) -> tuple[Pairs, list[Finding]]:
+        """4. Clean the weeks before the origins, and check the plant and its inputs."""
+        check_is_fitted(self)
+        replay = self.plant_.steps(24 * (REPLAY_DAYS + 2)) + getattr(self, "lags", 0)
+        pairs = self.features_._look_from(frame, origins, now, weather, replay, self.respond)
+        from_newest = origins is None and now is None
+        findings = _requests.check_request(self.features_, pairs, frame, weather, from_newest)
+        return pairs, findings + _checks.check_forecast(pairs)
+
+    def _forecast(
+        self, pairs: Pairs, probabilities: Floats, limit: Any, totals: bool = False
+    ) -> tuple[Floats, Floats]:
+        """Return the point forecast and its quantiles, in power's unit."""
+        point, quantiles = np.zeros(len(pairs)), np.zeros((len(pairs), len(probabilities)))
+        lit, errors = np.flatnonzero(pairs.clear_sky > 0), self.errors_  # night stays exactly 0
+        if len(probabilities) and errors is None:
+            raise ValueError("The model was fitted without confidence_levels. Fit it again.")
+        # 5. Find how many spreads an interval must span, from the misses of the last weeks.
+        if errors is not None and len(probabilities) and len(lit):
+            scores, row_of = (
+                (_energy.total_scores(errors, probabilities)[None], np.zeros(len(pairs), int))
+                if totals
+                else calibrated_scores(errors, self._point, pairs, self.leads_, probabilities)
+            )
+
+        # 6. Run the model on the pairs' table, and the model of its errors.
+        def fill(batch: slice) -> None:
+            rows = lit[batch]
+            part = pairs.take(rows)
+            point[rows] = self._point(part)
+            if errors is not None and len(probabilities):
+                knots = errors.knots(part, point[rows] / part.divisor)
+                quantiles[rows] = to_values(errors.scores, knots, scores[row_of[rows]])
+                quantiles[rows] *= part.divisor[:, None]
+
+        batches = list(gen_batches(len(lit), _ROWS_PER_BATCH)) if len(lit) else []
+        list(map_in_threads(fill, batches, self._prediction_threads()))
+        return self._bound(pairs, point, quantiles, probabilities, limit)
+
+    def _bound(
+        self,
+        pairs: Pairs,
+        point: Floats,
+        quantiles: Floats,
+        probabilities: Floats,
+        limit: Any,
+        responds: bool = True,
+    ) -> tuple[Floats, Floats]:
+        """7. Follow an outage or a limit, and keep between 0 and the most that the plant gives."""
+        plant, history = self.plant_, pairs.history
+        if history.respond and responds:
+            respond(pairs, point, quantiles, probabilities)
+        top = plant.peak * history.highest_known(pairs.origins)
+        if plant.capacity is not None:
+            top = np.where(history.grown[pairs.origins] & history.respond, top, plant.capacity)
+        top = np.fmin(top, given_limit(limit, history.times[pairs.targets]))
+        return np.clip(point * plant.peak, 0, top), np.clip(quantiles * plant.peak, 0, top[:, None])
+
+    def _intervals(self, pairs: Pairs, limit: Any, totals: bool) -> dict[str, Floats]:
+        levels = self._levels()
+        point, ends = self._forecast(pairs, central_probabilities(levels), limit, totals)
+        columns = {"forecast": point}
+        for k, level in enumerate(levels):
+            # An interval always holds its forecast, even after weeks of errors to one side.
+            bounds = np.minimum(ends[:, k], point), np.maximum(ends[:, len(levels) + k], point)
+            columns |= dict(zip(interval_columns(level), bounds, strict=True))
+        return columns
+
+    def predict_quantiles(
+        self,
+        frame: pd.DataFrame,
+        quantiles: ArrayLike,
+        origins: Any = None,
+        *,
+        weather: pd.DataFrame = None,
+        now: Any = None,
+        limit: float | pd.Series | None = None,
+    ) -> pd.DataFrame:
+        """Forecast any quantiles, which never cross. The other arguments are ``predict``'s.
+
+        Returns
+        -------
+        DataFrame of shape (n_origins * n_leads, 3 + n_quantiles)
+            ``origin``, ``time``, ``lead``, then ``q0.1`` and so on, in power's unit.
+        """
+        probabilities = check_levels(quantiles, "quantiles")
+        pairs, findings = self._prepare(frame, origins, weather, now)
+        warn_of(findings)
+        values = self._forecast(pairs, probabilities, limit)[1]
+        columns = {
+            f"q{share:.10g}": one for share, one in zip(probabilities, values.T, strict=True)
+        }
+        return forecast_table(pairs, columns, findings)
+
+    def predict_energy(
+        self,
+        frame: pd.DataFrame,
+        origins: Any = None,
+        *,
+        weather: pd.DataFrame = None,
+        now: Any = None,
+        limit: float | pd.Series | None = None,
+    ) -> pd.DataFrame:
+        """Forecast each local day's energy. The arguments are ``predict``'s.
+
+        The intervals are calibrated on daily totals, and are narrower than the sums of the steps'
+        intervals, since errors partly cancel.
+
+        Returns
+        -------
+        DataFrame of shape (n_origins * n_days, 4 + 2 * n_levels)
+            ``origin``, ``day``, then ``energy``, ``lower_90``, ``upper_90`` and so on in power's
+            unit times hours, and the ``hours`` of that day which the horizon covers.
+        """
+        pairs, findings = self._prepare(frame, origins, weather, now)
+        warn_of(findings)
+        steps = forecast_table(pairs, self._intervals(pairs, limit, totals=True), findings)
+        table = _energy.sum_by_day(steps, self.plant_.step, self.features_._zone())
+        table.attrs = steps.attrs
+        return table
+
+    def check(
+        self,
+        frame: pd.DataFrame,
+        origins: Any = None,
+        *,
+        weather: pd.DataFrame = None,
+        now: Any = None,
+    ) -> list[Finding]:
+        """Return what ``predict`` would warn of, without a forecast or a warning."""
+        return self._prepare(frame, origins, weather, now)[1]
 
     def save(self, path: FilePath, *, trusted: Sequence[str] = ()) -> None:
         """Write the fitted forecaster to one file. See :func:`save_model`."""
@@ -176,71 +301,54 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
             raise ModelFileError(f"{path} holds a {type(model).__name__}. Read it with load_model.")
         return model
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "plant_")
+    @property
+    def leads_(self) -> Integers:
+        """The leads that the model covers, in steps."""
+        return self.features_.horizon_.leads
+
+    @property
+    def plant_(self) -> Plant:
+        """What was measured about the plant in training."""
+        return self.features_.plant_
+
+    @abstractmethod
+    def _predict(self, pairs: Pairs) -> Floats:
+        """Return the power of daylight pairs, in units of the plant's peak."""
+
+    def _fit(self, training: Training, hold_out: bool) -> Callable[[Pairs], Floats]:
+        """Learn what ``_predict`` needs. Return a like function for the training period's pairs.
+
+        If ``hold_out``, it must not have learnt the targets that it forecasts, or else give NaN.
+        """
+        return self._predict
+
+    def _fit_errors(
+        self, training: Training, held_out: Callable[[Pairs], Floats], features: SolarFeatures
+    ) -> ErrorModel:
+        steps, days = (
+            np.maximum(held_out(pairs), 0) / pairs.divisor
+            for pairs in (training.pairs, training.whole)
+        )
+        errors = ErrorModel.fit(training, steps, self._uses_weather(), threads_or_all(self.n_jobs))
+        errors.energy_scores = _energy.score_totals(errors, training, days, features._zone())
+        return errors
+
+    def _make_features(self) -> SolarFeatures:
+        shared = SolarFeatures().get_params().keys() - {"lags"}
+        return SolarFeatures(**{name: getattr(self, name) for name in shared})
+
+    def _point(self, pairs: Pairs) -> Floats:
+        return np.maximum(self._predict(pairs), 0)
 
     def _levels(self) -> Floats:
         given = () if self.confidence_levels is None else self.confidence_levels
         return np.unique(check_levels(given, "confidence_levels"))
 
-    def _memory(self) -> int:
-        """Return the steps before an origin that its forecast may depend on."""
-        return self.plant_.steps(24 * (MEMORY_DAYS + REPLAY_DAYS + 2))
+    def _uses_weather(self) -> bool:
+        return False
 
     def _prediction_threads(self) -> int:
         return 1
 
-    def _check_capacity(self, history: History) -> None:
-        if self.capacity is not None:
-            above = np.sum(history.power * history.plant.peak > 1.02 * self.capacity)
-            if above > history.plant.steps(6):
-                message = f"Power is often above the capacity of {self.capacity:g}, which caps the"
-                warnings.warn(f"{message} forecast. Correct it and fit again.", DataWarning, 3)
-
-    def _fit_errors(self, training: Training) -> ConditionalErrors:
-        pairs = training.pairs
-        index = np.maximum(self._held_out(training), 0) / pairs.divisor
-        known = ~np.isnan(index)
-        return ConditionalErrors(
-            pairs.inputs[known],
-            index[known],
-            (pairs.actual / pairs.divisor)[known],
-            halves=pairs.take(np.flatnonzero(known)).blocks() % 2 == 0,
-            scored=pairs.clear_sky[known] > DIM,
-            weights=pairs.divisor[known],
-            seed=training.seed,
-            n_jobs=threads_or_all(self.n_jobs),
-        )
-
-    def _point(self, pairs: Pairs) -> Floats:
-        return np.maximum(self._predict(pairs), 0)
-
-    def _forecast(self, pairs: Pairs, origins: Integers) -> Floats:
-        """Return the forecast, then each level's lower and upper end. Night stays 0."""
-        levels, errors = self._levels(), self.errors_
-        values = np.zeros((len(pairs), 1 + 2 * len(levels)))
-        lit = np.flatnonzero(pairs.clear_sky > 0)
-        if len(levels) and errors is None:
-            raise ValueError("The model was fitted without confidence_levels. Fit it again.")
-        if not len(lit):
-            return values
-        if errors is not None and len(levels):
-            shares = central_probabilities(levels).reshape(2, -1).T.ravel()
-            scores = daily_quantiles(
-                errors, self._point, pairs.features, origins, self.leads_, shares
-            )
-            # An interval always holds its forecast, even after weeks of errors to one side.
-            scores = np.clip(scores, *np.tile([[-np.inf, 0], [0, np.inf]], len(levels)))
-
-        def fill(batch: slice) -> None:
-            rows = lit[batch]
-            part = pairs.take(rows)
-            point = self._point(part)
-            values[rows] = point[:, None]
-            if errors is not None and len(levels):
-                spreads = errors.spreads(part.inputs, point / part.divisor) * part.divisor[:, None]
-                values[rows, 1:] += errors.offsets(spreads, scores[rows // len(self.leads_)])
-
-        batches = list(gen_batches(len(lit), _ROWS_PER_BATCH))
-        list(map_in_threads(fill, batches, self._prediction_threads()))
-        return values
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "features_")

@@ -1,54 +1,81 @@
 """The forecaster that an engineer operates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+import pandas as pd
 
-from pvdecomp._utils.threads import threads_or_all
+from pvdecomp._utils.nesting import parts
+from pvdecomp._utils.threads import map_in_threads, threads_or_all
 from pvdecomp._utils.typing import Estimator, Floats, RandomState
-from pvdecomp._utils.validation import check_count
+from pvdecomp._utils.validation import check_choice, check_count
+from pvdecomp.findings import warn_of
+from pvdecomp.solar import SolarFeatures
+from pvdecomp.solar._features._pairs import NEWEST, Pairs
 
 from ._base import BaseForecaster
-from ._custom import CustomModel
-from ._default import DefaultModel, held_out_forecasts
-from ._examples import Pairs, Training
+from ._explain import contributions
+from ._models._default import make_default_model
+from ._models._lags import LagModel
+from ._models._solar import SolarModel
+from ._tables import forecast_table
+from ._training import Training
+
+_N_FOLDS, _ROWS_PER_FOLD = 2, 15_000
 
 
 class PVForecaster(BaseForecaster):
     """Forecast a plant's power, with intervals, from one step to days ahead.
 
-    The default model divides power by a clear-sky curve from the plant's last three weeks, and
-    averages a ridge regression with a decomposition ensemble of boosted trees. Intervals depend
-    on the conditions, and adapt daily from the misses of the last three weeks. Night is exactly 0.
+    Power is divided by the plant's own clear-sky curve, and :func:`make_default_model` forecasts
+    that index from :class:`SolarFeatures`' table. Intervals depend on the conditions, and adapt
+    daily, for each range of leads, from the misses of the last three weeks. Night is exactly 0.
 
     Parameters
     ----------
-    horizon : int, default=16
-        Number of leads.
+    horizon : int, str or Timedelta, default=16
+        A number of steps, a duration such as ``"4h"``, or by the local clock the rest of
+        ``"today"`` or all of ``"tomorrow"``.
     gap : int, default=0
-        Leads to skip. At 15 minutes, a forecast issued at 08:00 for all of tomorrow has
-        ``gap=63`` and ``horizon=96``.
+        Steps to skip before a number of steps or a duration.
+    issue_time : str, optional
+        When the daily forecast is issued, such as ``"08:00"``. Training favours that time, and a
+        backtest issues one forecast a day at it. ``predict`` still works at any time.
     capacity : float, optional
         The plant's limit, in power's unit. By default, the most it has been seen to give.
     past : list of str, optional
         Columns known up to the origin, such as measured irradiance.
     future : list of str, optional
-        Columns known in advance for the target times, such as a weather forecast.
+        Columns known in advance for the target times. A separate ``weather`` needs no listing.
     latitude, longitude : float, optional
         Degrees north and east. They add the sun's position, and a check of the time zone.
     timezone : str, optional
-        The zone of times that have none. Without it, coordinates take such times as UTC.
+        The zone of times that have none, and of the local day. Without it, coordinates take such
+        times as UTC.
+    exclude : str, optional
+        A column that is not 0 while the plant was down or curtailed. Those readings are not
+        taken for weather.
+    respond : bool, default=True
+        Whether to act on what the checks find: keep outages and limits out of the training, and
+        follow them in the forecast. They are reported either way.
     confidence_levels : list of float or None, default=(0.8, 0.9, 0.95)
         The intervals to give. ``None`` gives none, and fits faster.
     decompose : bool, default=True
         Whether the default model's trees are fitted to ICEEMDAN components or to the whole.
     estimator : regressor, optional
-        Used in place of the default model. It gets ``make_supervised``'s table without gaps, and
-        ``clear_sky`` and ``smart_persistence`` at each lead. It is fitted once for each lead
-        unless it takes several targets, and again on three quarters of the data for the intervals.
+        Used in place of the default model.
+    inputs : {"lags", "solar"}, default="lags"
+        What ``estimator`` learns from. ``"solar"`` is the default model's table and target, and
+        is mostly the more accurate; gaps are filled if the estimator takes none. ``"lags"`` is
+        ``make_supervised``'s table in the data's own units, with ``clear_sky`` and
+        ``smart_persistence`` at each lead, and needs a fit for each lead unless the estimator
+        takes several targets. The intervals cost two more fits, or one, on part of the data.
     lags : int, default=96
-        Values of power in that table.
+        Values of power in the ``"lags"`` table, and in the ``"solar"`` one if a part of the
+        estimator decomposes windows.
+    max_rows : int, default=60000
+        The most pairs of origin and lead in the ``"solar"`` table. Lower it for slow estimators.
     n_jobs : int, optional
         Threads of the default model (all cores by default), or leads of ``estimator`` fitted at
         once (one by default). The result does not depend on it.
@@ -57,12 +84,16 @@ class PVForecaster(BaseForecaster):
 
     Attributes
     ----------
-    leads_ : ndarray of shape (horizon,)
+    features_ : SolarFeatures
+        The fitted transformer.
+    findings_ : list of Finding
+        What was noticed in the training data.
+    leads_ : ndarray of shape (n_leads,)
         The leads, in steps.
     faults_ : dict
         How many training readings were negative (set to 0), or impossibly high or stuck (ignored).
     estimators_ : list of regressors
-        The fitted clones of ``estimator``, if one was given.
+        The fitted regressor, or with ``inputs="lags"`` perhaps one for each lead.
 
     Examples
     --------
@@ -75,78 +106,159 @@ class PVForecaster(BaseForecaster):
 
     def __init__(
         self,
-        horizon: int = 16,
+        horizon: int | str | pd.Timedelta = 16,
         *,
         gap: int = 0,
+        issue_time: str | None = None,
         capacity: float | None = None,
         past: Sequence[str] | None = None,
         future: Sequence[str] | None = None,
         latitude: float | None = None,
         longitude: float | None = None,
         timezone: str | None = None,
+        exclude: str | None = None,
+        respond: bool = True,
         confidence_levels: Sequence[float] | None = (0.8, 0.9, 0.95),
         decompose: bool = True,
         estimator: Estimator = None,
+        inputs: str = "lags",
         lags: int = 96,
+        max_rows: int = 60_000,
         n_jobs: int | None = None,
         random_state: RandomState = None,
     ) -> None:
         self.decompose = decompose
         self.estimator = estimator
+        self.inputs = inputs
         self.lags = lags
         super().__init__(
             horizon,
             gap=gap,
+            issue_time=issue_time,
             capacity=capacity,
             past=past,
             future=future,
             latitude=latitude,
             longitude=longitude,
             timezone=timezone,
+            exclude=exclude,
+            respond=respond,
             confidence_levels=confidence_levels,
+            max_rows=max_rows,
             n_jobs=n_jobs,
             random_state=random_state,
         )
 
     @property
     def estimators_(self) -> list[Estimator]:
-        """The fitted clones of ``estimator``: one for all leads, or one for each."""
-        if not isinstance(self.model_, CustomModel):
-            raise AttributeError("estimators_ exists only when an estimator was given.")
+        """The fitted regressors: one for all leads, or one for each."""
         return self.model_.estimators
 
-    def _fit(self, training: Training) -> None:
-        self.model_: DefaultModel | CustomModel
-        if self.estimator is None:
-            with threadpool_limits(1, "blas"):  # the threads go to whole models
-                self.model_ = DefaultModel(training, self.decompose, threads_or_all(self.n_jobs))
-        else:
-            self.model_ = self._fit_custom(training, len(training.pairs.history))
+    def explain(
+        self,
+        frame: pd.DataFrame,
+        origins: Any = None,
+        *,
+        weather: pd.DataFrame = None,
+        now: Any = None,
+        limit: float | pd.Series | None = None,
+    ) -> pd.DataFrame:
+        """Split a forecast into what each source contributed. The arguments are ``predict``'s.
 
-    def _fit_custom(self, training: Training, stop: int) -> CustomModel:
+        Returns
+        -------
+        DataFrame of shape (n_origins * n_leads, 8)
+            ``origin``, ``time``, ``lead`` and the ``forecast``, then four columns in power's unit
+            that sum to it. ``clear_sky`` is what a usual day gives under that clear sky.
+            ``newest_readings`` (three hours, and any outage or limit that they show),
+            ``recent_days`` and ``weather_forecast`` each add their Shapley value.
+        """
+        pairs, findings = self._prepare(frame, origins, weather, now)
+        warn_of(findings)
+        lit = np.flatnonzero(pairs.clear_sky > 0)
+        daylight, nothing = pairs.take(lit), np.empty((len(pairs), 0))
+
+        def forecast_without(sources: tuple[str, ...]) -> Floats:
+            point = np.zeros(len(pairs))
+            if len(lit):
+                point[lit] = np.maximum(self._predict(daylight, sources), 0)
+            responds = NEWEST not in sources
+            return self._bound(pairs, point, nothing, np.empty(0), limit, responds)[0]
+
+        return forecast_table(pairs, contributions(forecast_without), findings)
+
+    def _make_features(self) -> SolarFeatures:
         check_count(self.lags, "lags")
-        if not hasattr(self.estimator, "fit"):
+        check_choice(self.inputs, "inputs", ("lags", "solar"))
+        if self.estimator is not None and not hasattr(self.estimator, "fit"):
             raise TypeError(f"estimator must be a scikit-learn regressor, not {self.estimator!r}.")
-        return CustomModel(self.estimator, training, self.lags, stop, self.n_jobs)
+        wanted = [
+            getattr(one, name, None)
+            for one in parts(self.estimator)
+            for name in ("history", "series")
+        ]
+        windows = self.inputs == "solar" and any(isinstance(name, str) for name in wanted)
+        return super()._make_features().set_params(**({"lags": self.lags} if windows else {}))
 
-    def _held_out(self, training: Training) -> Floats:
-        if self.estimator is None:
-            with threadpool_limits(1, "blas"):
-                return held_out_forecasts(training, threads_or_all(self.n_jobs))
-        pairs = training.pairs
-        stop = int(np.quantile(pairs.targets, 0.75))
-        inside = pairs.origins + training.leads[-1] < len(pairs.history)
-        later = np.flatnonzero((pairs.targets >= stop) & inside)
-        forecasts = np.full(len(pairs), np.nan)
-        forecasts[later] = self._fit_custom(training, stop).predict(pairs.take(later))
-        return forecasts
+    def _fit(self, training: Training, hold_out: bool) -> Callable[[Pairs], Floats]:
+        self.model_: SolarModel | LagModel
+        if self.estimator is not None and self.inputs == "lags":
+            return self._fit_on_lags(training, hold_out)
+        estimator = make_default_model(self.decompose) if self.estimator is None else self.estimator
+        folds = training.blocks(training.pairs) % _N_FOLDS
+        others = [np.flatnonzero(folds != fold) for fold in range(_N_FOLDS * hold_out)]
+        # Their errors are wanted, not their best, and part of the rows gives nearly the same.
+        subsets: list[Any] = [
+            slice(None),
+            *(rows[:: len(rows) // _ROWS_PER_FOLD + 1] for rows in others),
+        ]
+        training.examples  # noqa: B018 (built once, before the threads ask for it)
+        self.model_, *models = map_in_threads(
+            lambda rows: SolarModel.fit(estimator, training, rows),
+            subsets,
+            self._prediction_threads(),
+        )
 
-    def _predict(self, pairs: Pairs) -> Floats:
-        return self.model_.predict(pairs)
+        def held_out(pairs: Pairs) -> Floats:
+            power, own = np.empty(len(pairs)), training.blocks(pairs) % _N_FOLDS
+
+            def fill(fold: int) -> None:
+                rows = np.flatnonzero(own == fold)
+                power[rows] = models[fold].predict(pairs.take(rows))
+
+            list(map_in_threads(fill, np.unique(own).tolist(), self._prediction_threads()))
+            return power
+
+        return held_out
+
+    def _fit_on_lags(self, training: Training, hold_out: bool) -> Callable[[Pairs], Floats]:
+        history = training.pairs.history
+        self.model_ = LagModel(self.estimator, training, self.lags, len(history), self.n_jobs)
+        if not hold_out:
+            return self._predict
+        stop = int(np.quantile(training.pairs.targets, 0.75))
+        earlier = LagModel(self.estimator, training, self.lags, stop, self.n_jobs)
+
+        def held_out(pairs: Pairs) -> Floats:
+            inside = pairs.origins + training.leads[-1] < len(history)
+            later, power = (
+                np.flatnonzero((pairs.targets >= stop) & inside),
+                np.full(len(pairs), np.nan),
+            )
+            power[later] = earlier.predict(pairs.take(later))
+            return power
+
+        return held_out
+
+    def _predict(self, pairs: Pairs, without: tuple[str, ...] = ()) -> Floats:
+        power = self.model_.predict(pairs, without)
+        if not np.isfinite(power).all():
+            raise ValueError("The estimator predicted NaN or infinity. Check its settings.")
+        return power
+
+    def _uses_weather(self) -> bool:
+        return self.estimator is None or self.inputs == "solar"
 
     def _prediction_threads(self) -> int:
         # Another library's regressor may not bear being called from several threads.
-        return threads_or_all(self.n_jobs) if isinstance(self.model_, DefaultModel) else 1
-
-    def _memory(self) -> int:
-        return super()._memory() + getattr(self.model_, "lags", 0)
+        return threads_or_all(self.n_jobs) if self.estimator is None else 1

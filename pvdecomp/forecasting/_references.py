@@ -1,20 +1,23 @@
 """The forecasts that a model has to beat."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.typing import Floats
+from pvdecomp.solar._features._pairs import Pairs
+from pvdecomp.solar._history import DIM
 
 from ._base import BaseForecaster
-from ._examples import Pairs, Training
-from ._history import DIM
+from ._training import Training
 
 
 class Persistence(BaseForecaster):
     """The newest measured power, held. Night is 0.
 
     The parameters, methods and intervals are :class:`PVForecaster`'s, without ``decompose``,
-    ``estimator`` and ``lags``. That holds for all references.
+    ``estimator``, ``inputs``, ``lags`` and ``explain``. That holds for all references.
 
     Examples
     --------
@@ -85,7 +88,7 @@ class ClimatologyPersistence(BaseForecaster):
     True
     """
 
-    def _fit(self, training: Training) -> None:
+    def _fit(self, training: Training, hold_out: bool) -> Callable[[Pairs], Floats]:
         history = training.pairs.history
         index = pd.Series(history.power / np.maximum(history.clear_sky, DIM))
         index = index.where(history.clear_sky > 0.1).clip(upper=2)  # dawn's index is mostly noise
@@ -94,6 +97,7 @@ class ClimatologyPersistence(BaseForecaster):
         with np.errstate(invalid="ignore", divide="ignore"):
             found = [index.corr(newest.shift(lead)) for lead in training.leads]
         self.autocorrelation_ = np.nan_to_num(found).clip(0, 1)
+        return self._predict
 
     def _predict(self, pairs: Pairs) -> Floats:
         gamma = self.autocorrelation_[pairs.leads - self.gap - 1]

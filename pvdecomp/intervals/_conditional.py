@@ -1,11 +1,8 @@
 """Errors whose size depends on the inputs, and whose distribution follows recent outcomes."""
 
-from itertools import product
-
 import numpy as np
 
-from pvdecomp._utils.threads import map_in_threads
-from pvdecomp._utils.typing import Booleans, Estimator, Floats, Integers
+from pvdecomp._utils.typing import Estimator, Floats, Integers
 from pvdecomp.learners._trees import BoostedTrees
 
 FEWEST_ERRORS = 5
@@ -19,8 +16,7 @@ class ConditionalErrors:
     """Two quantile models say how far below and above its forecast a row's outcome may fall.
 
     An error divided by the spread on its side is a score. Intervals are quantiles of the scores
-    times the spreads, so they are nested, and exist for any level. ``halves`` splits the rows into
-    two independent parts, and only the ``scored`` ones set the scores' first distribution.
+    times the spreads, so they are nested, and exist for any level.
     """
 
     def __init__(
@@ -29,11 +25,7 @@ class ConditionalErrors:
         forecast: Floats,
         actual: Floats,
         *,
-        halves: Booleans | None = None,
-        scored: Booleans | None = None,
-        weights: Floats | None = None,
         seed: int = 0,
-        n_jobs: int | None = None,
     ) -> None:
         errors = actual - forecast
         if len(errors) < FEWEST_ERRORS:
@@ -44,29 +36,23 @@ class ConditionalErrors:
         self.unit = float(np.abs(errors).mean()) or 1.0
         self.forecast_scale = float(np.abs(forecast).mean()) or 1.0
         table, errors = self._table(inputs, forecast), errors / self.unit
-        weights = np.ones(len(errors)) if weights is None else weights
+
+        def fit(rows: Integers | slice) -> list[Estimator]:
+            return [_fit_spread(table[rows], side * errors[rows], seed) for side in (-1, 1)]
 
         # Scores of rows that the models have learnt would be too small, so each half is scored
         # by models of the other.
-        if halves is None or min(halves.sum(), (~halves).sum()) < 2:
-            halves = np.arange(len(errors)) < len(errors) // 2
         stride = len(errors) // _ROWS_FOR_SCORES + 1
-        one, other = np.flatnonzero(halves)[::stride], np.flatnonzero(~halves)[::stride]
-
-        def fit(job: tuple[Integers | slice, int]) -> Estimator:
-            rows, side = job
-            return _fit_spread(table[rows], side * errors[rows], weights[rows], seed)
-
-        parts: list[Integers | slice] = [slice(None), one, other]
-        models = list(map_in_threads(fit, list(product(parts, (-1, 1))), n_jobs))
-        self.models = models[:2]
+        one, other = (
+            half[::stride] for half in np.split(np.arange(len(errors)), [len(errors) // 2])
+        )
+        self.models = fit(slice(None))
         scores = [
-            self.score(_predict_spreads(pair, table[rows]), errors[rows])
-            for pair, rows in ((models[2:4], other), (models[4:], one))
+            self.score(_predict_spreads(fit(learnt), table[rows]), errors[rows])
+            for learnt, rows in ((one, other), (other, one))
         ]
-        counted = slice(None) if scored is None else scored[np.r_[other, one]]
         shares = (np.arange(_KEPT_SCORES) + 0.5) / _KEPT_SCORES
-        self.prior = np.quantile(np.concatenate(scores)[counted], shares)
+        self.prior = np.quantile(np.concatenate(scores), shares)
 
     def spreads(self, inputs: Floats, forecast: Floats) -> Floats:
         """Return the spread below and above each forecast: shape (n_rows, 2)."""
@@ -83,22 +69,28 @@ class ConditionalErrors:
         return scores * np.where(scores < 0, spreads[:, :1], spreads[:, 1:])
 
     def quantiles(self, probabilities: Floats, recent: Floats, weights: Floats) -> Floats:
-        """Return quantiles of the recent scores, whose weights sum to 1 or less.
-
-        The weight that they lack, early on or after an outage, goes to the calibration's scores.
-        """
-        scores = np.r_[self.prior, recent]
-        left = max(1 - weights.sum(), _LEAST_PRIOR)
-        weights = np.r_[np.full(len(self.prior), left / len(self.prior)), weights]
-        order = scores.argsort(kind="stable")
-        shares = (weights[order].cumsum() - weights[order] / 2) / weights.sum()
-        return np.interp(probabilities, shares, scores[order])
+        """Return the scores' quantiles. See ``recent_quantiles``."""
+        return recent_quantiles(self.prior, recent, weights, probabilities)
 
     def _table(self, inputs: Floats, forecast: Floats) -> Floats:
         return np.column_stack([inputs, (forecast / self.forecast_scale).astype(inputs.dtype)])
 
 
-def _fit_spread(table: Floats, errors: Floats, weights: Floats, seed: int) -> Estimator:
+def recent_quantiles(
+    prior: Floats, recent: Floats, weights: Floats, probabilities: Floats
+) -> Floats:
+    """Return quantiles of the recent scores, whose weights sum to 1 or less.
+
+    The weight that they lack, early on or after an outage, goes to the calibration's scores.
+    """
+    scores, left = np.r_[prior, recent], max(1 - weights.sum(), _LEAST_PRIOR)
+    weights = np.r_[np.full(len(prior), left / len(prior)), weights]
+    order = scores.argsort(kind="stable")
+    shares = (weights[order].cumsum() - weights[order] / 2) / weights.sum()
+    return np.interp(probabilities, shares, scores[order])
+
+
+def _fit_spread(table: Floats, errors: Floats, seed: int) -> Estimator:
     trees = BoostedTrees(
         60,
         learning_rate=0.12,
@@ -108,7 +100,7 @@ def _fit_spread(table: Floats, errors: Floats, weights: Floats, seed: int) -> Es
         quantile=1 - _TAIL,
         random_state=seed,
     )
-    return trees.fit(table, errors, weights)
+    return trees.fit(table, errors)
 
 
 def _predict_spreads(models: list[Estimator], table: Floats) -> Floats:

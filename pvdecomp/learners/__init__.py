@@ -1,16 +1,20 @@
-"""The regressors of the four papers. Each scales its own inputs and target."""
+"""Regressors: those of the papers, and the default forecaster's. None needs scaled data."""
 
 from ._arima import ARIMARegressor
 from ._bp import BPRegressor
+from ._dense import DenseRegressor
 from ._elm import ELMRegressor
 from ._kernel_elm import DHKELMRegressor, HKELMRegressor
 from ._networks import BiLSTMRegressor, FCNRegressor, GRURegressor, LSTMRegressor
+from ._trees import BoostedTrees
 
 __all__ = [
     "ARIMARegressor",
     "BPRegressor",
     "BiLSTMRegressor",
+    "BoostedTrees",
     "DHKELMRegressor",
+    "DenseRegressor",
     "ELMRegressor",
     "FCNRegressor",
     "GRURegressor",

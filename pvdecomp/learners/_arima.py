@@ -22,7 +22,8 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """statsmodels' ARIMA, estimated on the training target and run on each row's window of lags.
 
     The forecast from a window is linear in it, so ``fit`` works out the weights once and
-    ``predict`` is a matrix product. Other columns of X are not used.
+    ``predict`` is a matrix product. Other columns of X are not used, but for the ``lead`` of
+    ``SolarFeatures``' table.
 
     Parameters
     ----------
@@ -83,7 +84,14 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         names = tables.target_names(y if hasattr(y, "iloc") else targets)
         leads = np.array([lead_of(name) or self.gap + k + 1 for k, name in enumerate(names)])
 
-        series = _on_the_clock(targets[:, 0], getattr(X, "index", None))
+        self.lead_column_ = None
+        if isinstance(getattr(X, "index", None), pd.MultiIndex) and "lead" in X:
+            self.lead_column_, leads = (
+                X.columns.get_loc("lead"),
+                np.arange(int(X["lead"].max())) + 1,
+            )
+
+        series = _on_the_clock(targets[:, 0], tables.row_times(X))
         mean, scale = np.nanmean(series), np.nanstd(series)
         self.coef_ = np.zeros((len(leads), len(self.window_columns_)))
         self.params_, self.converged_ = np.empty(0), True
@@ -93,9 +101,7 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
                 warnings.simplefilter("ignore")  # about starting values; see converged_
                 offset = self._estimate((series - mean) / scale, leads)
         self.intercept_ = mean * (1 - self.coef_.sum(axis=1)) + scale * offset
-        errors = (
-            inputs[:, self.window_columns_] @ self.coef_[0] + self.intercept_[0] - targets[:, 0]
-        )
+        errors = self._forecast(inputs)[:, 0] - targets[:, 0]
         if np.nanmean(errors**2) > 3 * scale**2 > 0:
             warnings.warn(
                 "The ARIMA forecasts its own training rows far worse than their mean does. The "
@@ -109,8 +115,15 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         """Forecast from each row's window, with shape (n_samples[, n_leads])."""
         check_is_fitted(self)
         warn_if_earlier(self, X)
-        windows = validate_data(self, X, dtype=np.float64, reset=False)[:, self.window_columns_]
-        return (windows @ self.coef_.T + self.intercept_).reshape(-1, *self.target_shape_)
+        inputs = validate_data(self, X, dtype=np.float64, reset=False)
+        return self._forecast(inputs).reshape(-1, *self.target_shape_)
+
+    def _forecast(self, inputs: Floats) -> Floats:
+        forecasts = inputs[:, self.window_columns_] @ self.coef_.T + self.intercept_
+        if self.lead_column_ is None:
+            return forecasts
+        leads = np.minimum(inputs[:, [self.lead_column_]].astype(int), len(self.coef_))
+        return np.take_along_axis(forecasts, leads - 1, axis=1)
 
     def _find_window(self, inputs: Floats) -> list[int]:
         names = getattr(self, "feature_names_in_", None)
@@ -148,7 +161,7 @@ def _on_the_clock(values: Floats, index: Any) -> Floats:
     """Put the values in time order, with NaN at absent times if they lie on a grid."""
     if not isinstance(index, pd.DatetimeIndex):
         return values
-    series = pd.Series(values, index).sort_index()
+    series = pd.Series(values, index).groupby(level=0).mean()
     with suppress(ValueError):
         series = on_grid(series)
     return series.to_numpy()

@@ -1,5 +1,6 @@
 """LightGBM, kept as its own text format so that model files outlive library versions."""
 
+import math
 from functools import lru_cache
 from typing import Any, Self
 
@@ -16,9 +17,33 @@ from pvdecomp._utils.typing import Floats, RandomState, Table, Tags, Target
 class BoostedTrees(RegressorMixin, BaseEstimator):
     """Gradient boosting with random split points, which suits noisy, correlated rows.
 
-    It fits a ``quantile``, or else the mean, with errors above ``huber_limit`` counting less.
-    It keeps to one thread, since OpenMP's threads stall badly on a busy machine. Several models
-    can run in Python threads.
+    This is LightGBM on one thread, since OpenMP's threads stall badly on a busy machine; several
+    models can run in Python threads. The trees are kept as text, which later versions can read.
+
+    Parameters
+    ----------
+    n_trees : int, default=100
+        Rounds of boosting.
+    learning_rate : float, default=0.1
+        Each tree's weight.
+    n_leaves : int, default=31
+        The most leaves of a tree.
+    min_leaf_size : int or float, default=20
+        The fewest rows in a leaf, or as a float their share of all rows.
+    feature_share : float, default=1
+        The share of columns that each tree may use.
+    quantile : float, optional
+        Fit this quantile in place of the mean.
+    huber_limit : float, optional
+        Larger errors, in the target's unit, count as in Huber's loss.
+    random_state : int, RandomState or Generator, optional
+        Seeds the splits.
+
+    Examples
+    --------
+    >>> X = np.linspace(-1, 1, 500)[:, None]
+    >>> BoostedTrees(random_state=0).fit(X, X[:, 0] ** 2).score(X, X[:, 0] ** 2) > 0.95
+    True
     """
 
     def __init__(
@@ -27,7 +52,7 @@ class BoostedTrees(RegressorMixin, BaseEstimator):
         *,
         learning_rate: float = 0.1,
         n_leaves: int = 31,
-        min_leaf_size: int = 20,
+        min_leaf_size: float = 20,
         feature_share: float = 1.0,
         quantile: float | None = None,
         huber_limit: float | None = None,
@@ -48,10 +73,11 @@ class BoostedTrees(RegressorMixin, BaseEstimator):
 
         X, y = validate_data(self, X, y, ensure_all_finite="allow-nan", y_numeric=True)
         weights = check_weights(sample_weight, len(y))
+        size = self.min_leaf_size
         settings: dict[str, Any] = {
             "learning_rate": self.learning_rate,
             "num_leaves": self.n_leaves,
-            "min_data_in_leaf": self.min_leaf_size,
+            "min_data_in_leaf": math.ceil(size * len(y) if size < 1 else size),
             "feature_fraction": self.feature_share,
             "extra_trees": True,
             "max_bin": 63,

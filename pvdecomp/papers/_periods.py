@@ -7,9 +7,9 @@ import pandas as pd
 
 from pvdecomp._utils.clock import infer_step
 from pvdecomp.data import clean
-from pvdecomp.data._words import says
+from pvdecomp.data._reading._words import says
 from pvdecomp.solar import day_types, recent_types
-from pvdecomp.solar._sun import day_fraction, find_noon
+from pvdecomp.solar._sun import day_fraction, day_numbers, find_noon
 
 from ._paper import Paper
 
@@ -45,8 +45,7 @@ def cut_periods(frame: pd.DataFrame, paper: Paper, days: int) -> list[Period]:
     frame = frame.loc[frame["power"].first_valid_index() : frame["power"].last_valid_index()]
     shift = round((0.5 - find_noon(frame["power"])) * 96) / 96
     hours = np.round((day_fraction(frame.index) + shift) * 24, 6) % 24
-    dates = frame.index.tz_convert(None) if frame.index.tz else frame.index
-    dates = (dates + pd.Timedelta(days=(shift + 0.5) % 1 - 0.5)).normalize()
+    dates = pd.to_datetime(day_numbers(frame.index, 0.5 - ((shift + 0.5) % 1 - 0.5)), unit="D")
     producing = dates[(frame["power"] > 0).to_numpy()].unique()
     if len(producing) < FEWEST_DAYS:
         raise ValueError(

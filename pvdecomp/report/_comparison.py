@@ -61,6 +61,8 @@ class ErrorDensityDisplay(Display):
         Measurement minus forecast. Missing ones are left out.
     unit : str, default=""
         Their unit.
+    label : str, default="Measured minus forecast"
+        What they are, if they have the other sign.
 
     Examples
     --------
@@ -69,8 +71,11 @@ class ErrorDensityDisplay(Display):
     3
     """
 
-    def __init__(self, errors: ArrayLike, unit: str = "") -> None:
+    def __init__(
+        self, errors: ArrayLike, unit: str = "", *, label: str = "Measured minus forecast"
+    ) -> None:
         self.errors = errors
+        self.label = label
         self.unit = unit
 
     @classmethod
@@ -97,7 +102,7 @@ class ErrorDensityDisplay(Display):
             if high > low:
                 density = ErrorDistribution(errors, method, (edges[1] - edges[0]) / 2).density(grid)
                 ax.plot(grid, density, color=colour, lw=1.4, label=f"{name} density")
-        tidy(ax, with_unit("Measured minus forecast", self.unit), "Density", legend=True)
+        tidy(ax, with_unit(self.label, self.unit), "Density", legend=True)
 
 
 class ConvergenceDisplay(Display):

@@ -7,19 +7,25 @@ from importlib import resources
 import pandas as pd
 
 import pvdecomp
+from pvdecomp._utils.clock import describe_duration
 from pvdecomp._utils.files import FilePath, write_atomically
+from pvdecomp._utils.numbers import amount, percent
 from pvdecomp.evaluation import BacktestResult
 
 from ._comparison import ErrorDensityDisplay, LeadErrorDisplay
+from ._days import DailyEnergyDisplay, worst_days
 from ._display import Display
 from ._series import ForecastDisplay
-from ._verdict import amount, percent, verdict
+from ._verdict import verdict
 
 
 def write_report(
     result: BacktestResult, path: FilePath, *, title: str = "PV plant", notes: Sequence[str] = ()
 ) -> None:
-    """Write an HTML page on the backtest's first model, verdict first. It needs no network.
+    """Write an HTML page on the backtest's first model, for the plant's owner. It needs no network.
+
+    Plain words, daily energy, the worst days and the findings come first, and statistics below.
+    Every error is forecast minus measured.
 
     Parameters
     ----------
@@ -46,12 +52,22 @@ def write_report(
     scores, coverage = result.scores(), result.coverage()
     name, scored = scores.index[0], result.scored
     own, recent = scored[scored["model"] == name], last_days(result)
+    remarks, disturbed = (
+        list(dict.fromkeys([*result.findings, *notes])),
+        own["operation"] != "normal",
+    )
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {"percent": percent, "amount": amount, "image": _as_address}
     source = (resources.files(__package__) / "report.jinja").read_text(encoding="utf-8")
     page = environment.from_string(source).render(
         title=title,
-        notes=notes,
+        notes=[note for note in remarks if not getattr(note, "warns", False)],
+        findings=[note for note in remarks if getattr(note, "warns", False)],
+        energy=DailyEnergyDisplay(result) if len(result.daily_energy()) else None,
+        worst=worst_days(result),
+        longest_lead=describe_duration((own["time"] - own["origin"]).max()),
+        overlapping=own["time"].duplicated().any(),
+        normal=result.scores(normal_only=True) if 0 < disturbed.mean() < 1 else None,
         result=result,
         verdict=verdict(result),
         scores=scores,
@@ -60,11 +76,12 @@ def write_report(
             by: table.loc[name] for by in ("weather", "season") if len(table := result.scores(by))
         },
         period=(own["time"].min(), own["time"].max()),
-        hours_ahead=(recent.forecast["time"] - recent.forecast["origin"]).max()
-        / pd.Timedelta("1h"),
+        ahead=describe_duration((recent.forecast["time"] - recent.forecast["origin"]).max()),
         recent=recent,
         by_lead=LeadErrorDisplay(result),
-        density=ErrorDensityDisplay(own["actual"] - own["forecast"], result.unit),
+        density=ErrorDensityDisplay(
+            own["forecast"] - own["actual"], result.unit, label="Forecast minus measured"
+        ),
         version=pvdecomp.__version__,
     )
     write_atomically(path, page.encode(errors="replace"))

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from pvdecomp._utils.clock import describe_step
+from pvdecomp._utils.clock import describe_duration
+from pvdecomp._utils.numbers import amount, percent
 from pvdecomp.evaluation import BacktestResult
 from pvdecomp.metrics._comparison import EFFECT_OF_A_SEED
 
@@ -25,41 +26,95 @@ def verdict(result: BacktestResult) -> list[str]:
     >>> verdict(backtest(Persistence(8, confidence_levels=None), load_example()))[0]
     'The forecast is no better than a simple rule: ...'
     """
-    scores, forecasts = result.scores(), result.forecasts
-    name, own = scores.index[0], scores.iloc[0]
-    ahead = forecasts["time"] - forecasts["origin"]
-    leads = dict.fromkeys(describe_step(lead) for lead in (ahead.min(), ahead.max()))
+    scores = result.scores()
+    name = scores.index[0]
     sentences = [
+        _on_references(result, scores) if result.references else "",
+        _on_energy(result),
+        _on_power(result, scores.iloc[0]),
+        _on_disturbances(result),
+        _on_coverage(result, name),
+        _on_decomposition(result.decomposition().loc[name]) if name in result.twins else "",
+    ]
+    return [sentence for sentence in sentences if sentence]
+
+
+def _on_references(result: BacktestResult, scores: pd.DataFrame) -> str:
+    best = scores.loc[result.references, "rmse"].idxmin()
+    gain = _gain(scores, best)
+    if gain <= 0.005:
+        judgement = "is no better than a simple rule"
+    elif result.pvalue(scores.index[0], best) < 0.05:
+        judgement = "beats the simple rules"
+    else:
+        judgement = "is ahead of the simple rules, but by no more than chance could give"
+    side = "below" if gain > 0 else "above"
+    error = f"its error is {percent(abs(gain))} {side} that of the best one, {best}"
+    return f"The forecast {judgement}: {error}."
+
+
+def _gain(scores: pd.DataFrame, reference: str) -> float:
+    theirs = scores.loc[reference, "rmse"]
+    return float(1 - scores["rmse"].iloc[0] / theirs) if theirs else 0.0
+
+
+def _on_energy(result: BacktestResult) -> str:
+    days = result.daily_energy()
+    if not len(days) or not days["actual"].sum():
+        return ""
+    miss, mean = days["error"].abs().mean(), days["actual"].mean()
+    unit = result.unit and f"{result.unit}h"
+    return (
+        f"On an average day it missed the energy by {amount(miss, unit)}, which is "
+        f"{percent(miss / mean)} of the {amount(mean, unit)} that such a day gave."
+    )
+
+
+def _on_power(result: BacktestResult, own: pd.Series) -> str:
+    ahead = result.forecasts["time"] - result.forecasts["origin"]
+    leads = dict.fromkeys(describe_duration(lead) for lead in (ahead.min(), ahead.max()))
+    return (
         f"In daylight, {' to '.join(leads)} ahead, its typical error (RMSE) is "
         f"{percent(own['nrmse'])} of capacity, or {amount(own['rmse'], result.unit)}."
-    ]
+    )
+
+
+def _on_disturbances(result: BacktestResult) -> str:
+    scored = result.scored
+    disturbed = scored["operation"] != "normal"
+    if not disturbed.any():
+        return ""
+    causes = " or ".join(map(str, scored["operation"][disturbed].unique())).replace(
+        "marked", "marked stop"
+    )
+    n_days = scored["time"][disturbed].dt.normalize().nunique()
+    sentence = f"The test has {n_days} day(s) with {'an' if causes[0] == 'o' else 'a'} {causes}."
+    if disturbed.all():
+        return sentence
+    normal = result.scores(normal_only=True)
+    sentence += f" Without those times the error is {percent(normal['nrmse'].iloc[0])} of capacity"
     if result.references:
-        best = scores.loc[result.references, "rmse"].idxmin()
-        gain = 1 - own["rmse"] / scores.loc[best, "rmse"] if scores.loc[best, "rmse"] else 0.0
-        judgement = "beats the simple rules" if gain > 0.005 else "is no better than a simple rule"
-        sentences.insert(
-            0,
-            f"The forecast {judgement}: its error is {percent(abs(gain))} "
-            f"{'below' if gain > 0 else 'above'} that of the best one, {best}.",
+        gain = _gain(normal, normal.loc[result.references, "rmse"].idxmin())
+        sentence += (
+            f", {percent(abs(gain))} {'below' if gain > 0 else 'above'} the best simple rule's"
         )
-    if name in (coverage := result.coverage()).index:
-        held = coverage.loc[name, "coverage"]
-        level = min(held.index, key=lambda level: abs(level - 0.9))
-        miss = held[level] - level
-        remark = (
-            "close to its promise"
-            if abs(miss) <= 0.03
-            else "too often"
-            if miss > 0
-            else "too seldom"
-        )
-        sentences.append(
-            f"The {100 * level:g} % interval held the measured power {percent(held[level])} of the "
-            f"time, which is {remark}."
-        )
-    if name in result.twins:
-        sentences.append(_on_decomposition(result.decomposition().loc[name]))
-    return sentences
+    return f"{sentence}."
+
+
+def _on_coverage(result: BacktestResult, name: str) -> str:
+    coverage = result.coverage()
+    if name not in coverage.index:
+        return ""
+    held = coverage.loc[name, "coverage"]
+    level = min(held.index, key=lambda level: abs(level - 0.9))
+    miss = held[level] - level
+    remark = (
+        "close to its promise" if abs(miss) <= 0.03 else "too often" if miss > 0 else "too seldom"
+    )
+    return (
+        f"The {100 * level:g} % interval held the measured power {percent(held[level])} of the "
+        f"time, which is {remark}."
+    )
 
 
 def _on_decomposition(row: pd.Series) -> str:
@@ -70,16 +125,3 @@ def _on_decomposition(row: pd.Series) -> str:
     if abs(row["gain"]) < EFFECT_OF_A_SEED:
         return f"{change}, which is no more than another random seed can do."
     return f"{change}, which is more than chance (p = {row['pvalue']:.2g})."
-
-
-def percent(share: float) -> str:
-    """Write a share for people."""
-    return "–" if pd.isna(share) else f"{100 * share:.1f} %"
-
-
-def amount(value: float, unit: str = "") -> str:
-    """Write power for people, to about three figures and without an exponent."""
-    if pd.isna(value):
-        return "–"
-    decimals = next((k for k in range(9) if abs(value) >= 10 ** (2 - k)), 0)
-    return f"{value:,.{decimals}f} {unit}".strip()

@@ -1,16 +1,78 @@
 """What a plant gives under a clear sky, learnt from its own recent days."""
 
+import math
+
 import numpy as np
 import pandas as pd
+from scipy import ndimage
 
 from pvdecomp._utils.clock import infer_step, on_grid
+from pvdecomp._utils.trailing import DAY, earlier_days, row_quantile
+from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.validation import check_count, check_number
+from pvdecomp.data._cleaning._faults import robust_peak
 
-from ._sun import robust_peak
-from ._trailing import DAY, earlier_days, row_quantile
+from ._sun import day_numbers, day_shape, from_noon
 
 # Below this share of the peak, a clear sky counts as dark.
 DARK = 0.01
+
+
+class EarlierDays:
+    """The one clear sky: a high quantile of the values at the same point of the days before.
+
+    Sunrise moves by half an hour in three weeks, so with a ``latitude`` that point is the same
+    share of the daylight, and the curve is smoothed. Without one it is the same clock time.
+    """
+
+    def __init__(
+        self,
+        times: pd.DatetimeIndex,
+        step: pd.Timedelta,
+        n_days: int,
+        latitude: float | None = None,
+        noon: float = 0.5,
+    ) -> None:
+        self.step, self.n_days, self.follows_sun = step, n_days, latitude is not None
+        if latitude is None:
+            return
+        per_day, back, days = DAY / step, np.arange(1, n_days + 1), day_numbers(times, noon)
+        half, late = day_shape(np.arange(days[0] - n_days, days[-1] + 1), latitude)
+        today = days - days[0] + n_days
+        share = np.clip((from_noon(times, noon) - late[today]) / half[today], -1, 1)
+        before = np.arange(len(half)) - back[:, None]
+        shift = (late[before] - late)[:, today] + share * (half[before] - half)[:, today]
+        # A curve never draws on less than a day ago, so that it is known a day ahead.
+        steps = np.minimum((shift - back[:, None]) * per_day, -math.floor(per_day) - 1e-9)
+        whole = np.floor(steps)
+        self.part = steps - whole
+        self.whole = whole.astype(np.int32) + np.arange(len(times), dtype=np.int32)
+        self.part[self.whole < 0], self.whole[self.whole < 0] = 0.0, -1
+
+    def values(self, series: Floats) -> Floats:
+        """Return the series at that point of each earlier day: shape (n_times, n_days)."""
+        found = earlier_days(series, DAY / self.step, self.n_days)
+        padded = np.r_[series, np.nan]  # where positions before the start point
+        for day, same_time in enumerate(found.T) if self.follows_sun else ():
+            part, early, late = self.part[day], padded[self.whole[day]], padded[self.whole[day] + 1]
+            between = early + part * (late - early)
+            between = np.where(np.isnan(between), np.where(part < 0.5, early, late), between)
+            # Interpolation must not carry light into a time of day that has always been dark.
+            np.copyto(same_time, between, where=(same_time > 0) | ((early > 0) & (late > 0)))
+        return found
+
+    def curve(self, earlier: Floats, quantile: float = 0.9) -> Floats:
+        """Return the clear sky from the ``values``."""
+        curve = np.maximum(row_quantile(earlier, quantile), 0)
+        return self.smooth(curve) if self.follows_sun else curve
+
+    def smooth(self, curve: Floats) -> Floats:
+        """Smooth, over a quarter of an hour each way, a curve that is known a day ahead."""
+        curve = np.maximum(np.nan_to_num(curve), 0)
+        if self.step > pd.Timedelta("20min"):
+            return curve
+        weights = np.bartlett(2 * max(1, round(pd.Timedelta("15min") / self.step)) + 3)[1:-1]
+        return np.where(curve > 0, ndimage.convolve1d(curve, weights / weights.sum()), 0.0)
 
 
 def clear_sky_power(power: pd.Series, *, days: int = 14, quantile: float = 0.9) -> pd.Series:
@@ -42,8 +104,8 @@ def clear_sky_power(power: pd.Series, *, days: int = 14, quantile: float = 0.9) 
     check_count(days, "days")
     check_number(quantile, "quantile", 0, 1)
     regular = on_grid(power.astype(float))
-    earlier = earlier_days(regular.to_numpy(), DAY / infer_step(regular.index), days)
-    curve = pd.Series(np.maximum(row_quantile(earlier, quantile), 0), regular.index)
+    earlier = EarlierDays(regular.index, infer_step(regular.index), days)
+    curve = pd.Series(earlier.curve(earlier.values(regular.to_numpy()), quantile), regular.index)
     return curve.reindex(power.index).rename("clear_sky")
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.clock import infer_step, on_grid
+from pvdecomp._utils.trailing import DAY
 
 from ._clear_sky import clear_sky_index, clear_sky_power
-from ._sun import find_noon
-from ._trailing import DAY
+from ._sun import day_numbers, find_noon
 
 DAY_TYPES = ("sunny", "cloudy", "rainy")
 
@@ -43,11 +43,10 @@ def day_types(power: pd.Series, clear_sky: pd.Series | None = None) -> pd.Series
     >>> sorted(day_types(load_example()["power"]).dropna().unique())
     ['cloudy', 'rainy', 'sunny']
     """
-    midnight = round((find_noon(power) - 0.5) * DAY.value)
+    noon = find_noon(power)
 
     def over_the_day(parts: pd.DataFrame) -> pd.DataFrame:
-        days = (parts.index.as_unit("ns").asi8 - midnight) // DAY.value
-        return parts.groupby(days).transform("sum")
+        return parts.groupby(day_numbers(parts.index, noon)).transform("sum")
 
     return _classify(power, clear_sky, over_the_day)
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from pvdecomp import DataWarning, PlantFileError, read_plant
-from pvdecomp.data import _formats, _text
+from pvdecomp.data._reading import _sheet
 
 TIMES = pd.date_range("2024-06-12", periods=48, freq="h", name="time", unit="us")
 POWER = np.round(np.clip(-np.cos(np.arange(48) * np.pi / 12), 0, 1) * 4321.5, 1)
@@ -264,10 +264,10 @@ def test_limits(read, monkeypatch):
     sparse = TIMES[0] + pd.to_timedelta([0, 1, 2, 3e7, 3e7 + 1], "s")
     with pytest.raises(PlantFileError, match="limit is 10,000,000"):
         read(CLEAN[:5].set_axis(sparse))
-    monkeypatch.setattr(_text, "MAX_ROWS", 10)
+    monkeypatch.setattr(_sheet, "MAX_ROWS", 10)
     with pytest.raises(PlantFileError, match="49 rows, and the limit is 10"):
         read(CLEAN)
-    monkeypatch.setattr(_formats, "MAX_BYTES", 100)
+    monkeypatch.setattr(_sheet, "MAX_BYTES", 100)
     with pytest.raises(PlantFileError, match="bytes, and the limit is 100"):
         read(CLEAN)
 

@@ -31,6 +31,8 @@ MODELS = {
     "default": PVForecaster(4, capacity=10, **SITE, **WEATHER),
     "two days ahead": PVForecaster(30, gap=20, **WEATHER),
     "linear": PVForecaster(4, estimator=LinearRegression(), lags=6, **WEATHER),
+    "tomorrow": PVForecaster("tomorrow", issue_time="08:00", **WEATHER),
+    "solar": PVForecaster("3h", estimator=LinearRegression(), inputs="solar", **WEATHER),
     "single target": PVForecaster(2, estimator=SVR(), lags=3, random_state=0),
     **{
         kind.__name__: kind(26, random_state=0)
@@ -189,7 +191,7 @@ def test_local_time_across_daylight_saving(start):
 @pytest.mark.parametrize(
     ("frame", "options", "message"),
     [
-        (TRAIN, {"capacity": 6}, "above the capacity of 6.*same unit"),
+        (TRAIN, {"capacity": 0.01}, "above the capacity of 0.01.*same unit"),
         (TRAIN, {"capacity": 10_000}, "far below the capacity.*same unit"),
         (PLANT.resample("D").sum(), {}, "too coarse"),
         (TRAIN[:"2024-05-06"], {}, "6 day.*minimum is 7"),
@@ -259,7 +261,9 @@ def test_references_follow_their_formulas():
         return np.quantile([power[time - 24 * k * hour] for k in range(1, 22)], 0.9)
 
     def forecast(model):
-        model.fit(TRAIN).plant_.seasons_latitude = 0.0  # so that like moments share a clock time
+        # So that the clear sky is the plain quantile at the same clock time.
+        plant = model.fit(TRAIN).plant_
+        plant.seasons_latitude = plant.seasonal_share = 0.0
         return model.predict(PLANT, origin)["forecast"].iloc[-1]
 
     index, later = power[origin] / clear_sky(origin), clear_sky(origin + hour)

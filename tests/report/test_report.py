@@ -63,5 +63,5 @@ def test_the_page_is_self_contained_and_starts_with_the_verdict(result, tmp_path
     report.write_report(result, tmp_path / "page.html", title="{{ 7 * 7 }}")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert page.index(report.verdict(result)[0]) < page.index("<h2>")
-    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 3
+    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 4
     assert "{{ 7 * 7 }}" in page and "<i>" not in page

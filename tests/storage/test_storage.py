@@ -1,4 +1,3 @@
-import importlib
 import io
 import json
 import os
@@ -21,8 +20,8 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import pvdecomp as pv
 from pvdecomp import ModelFileError, PVForecaster, load_model, save_model
-from pvdecomp.forecasting._trusted import TRUSTED_TYPES
 from pvdecomp.optimizers import SparrowSearch
+from pvdecomp.storage import _migrations, _types
 from tests.plants import make_plant
 
 PLANT = make_plant(12)[:-15]
@@ -85,9 +84,9 @@ for k in range({len(models)}):
     assert 1 <= refitted.estimators_[0].estimators_[0].best_params_["C"] <= 9
 
 
-def test_every_trusted_type_of_ours_is_still_importable():
-    paths = [name.rsplit(".", 1) for name in TRUSTED_TYPES if name.startswith("pvdecomp")]
-    assert all(hasattr(importlib.import_module(module), name) for module, name in paths)
+def test_every_stored_type_is_where_the_list_says():
+    assert all(_types.name_of(_types.class_named(name)) == name for name in _types.HOMES)
+    assert set(_migrations.MIGRATIONS) <= set(_types.HOMES)
 
 
 def archive(model=b"", version=1):
@@ -105,7 +104,7 @@ def archive(model=b"", version=1):
         (b"", "no pvdecomp model"),
         (archive()[:-30], "cut short"),
         (skops.io.dumps(Ridge()), "no pvdecomp model"),
-        (archive(version=2), "newer.*Upgrade"),
+        (archive(version=3), "newer.*Upgrade"),
         (archive(b"junk"), "cannot be rebuilt"),
         (archive(skops.io.dumps(FunctionTransformer(os.getcwd))), "not trusted.*getcwd"),
     ],
@@ -124,3 +123,57 @@ def test_a_failed_save_keeps_the_old_file(tmp_path):
     with pytest.raises(ModelFileError, match="lambda"):
         save_model(model, path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["precious"]
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "plant.pvd"
+    frame = PLANT.copy()
+    frame.attrs["unit"] = "kW"
+    model = PVForecaster(pd.Timedelta("8h"), past=["ghi"], latitude=40, longitude=0, random_state=0)
+    model.fit(frame, weather=PLANT[["nwp"]]).save(path)
+    return path
+
+
+def test_the_manifest_is_readable_and_types_have_no_paths(saved):
+    with zipfile.ZipFile(saved) as members:
+        manifest = json.loads(members.read("manifest.json"))
+        assert b"pvdecomp." not in members.read("model.json")
+    assert manifest["format_version"] == 2 and manifest["step"] == "1 h"
+    assert manifest["columns"] == {"target": "power", "past": ["ghi"], "future": ["nwp"]}
+    assert manifest["training"] == {"start": "2024-05-01T00:00:00", "end": "2024-05-12T08:00:00"}
+    assert manifest["plant"]["unit"] == "kW" and manifest["types"]["SolarRidge"] == 1
+
+
+def test_the_default_model_loads_without_skops(saved):
+    code = f"import sys, pvdecomp; pvdecomp.load_model({str(saved)!r}); "
+    code += "sys.exit('skops' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_type_is_migrated_from_its_version_and_a_newer_one_refused(saved, monkeypatch, tmp_path):
+    with monkeypatch.context() as later:
+        later.setitem(
+            _migrations.MIGRATIONS,
+            "SolarFeatures",
+            [lambda state: state.update(lags=state["lags"] + 1)],
+        )
+        load_model(saved).save(tmp_path / "later")
+        assert load_model(tmp_path / "later").features_.lags == 5
+    with pytest.raises(ModelFileError, match="'SolarFeatures' that is newer"):
+        load_model(tmp_path / "later")
+
+
+def test_any_changed_byte_is_harmless_or_named(tmp_path):
+    path, X = tmp_path / "model", [[0.0], [1.0], [3.0]]
+    save_model(model := pv.ELMRegressor(2).fit(X, [0, 1, 2]), path)
+    content, n_named = path.read_bytes(), 0
+    for position in range(0, len(content), 3):
+        path.write_bytes(
+            content[:position] + bytes([content[position] ^ 0xFF]) + content[position + 1 :]
+        )
+        try:
+            assert (load_model(path).predict(X) == model.predict(X)).all()
+        except ModelFileError as error:
+            n_named += str(path) in str(error)
+    assert n_named > len(content) / 6

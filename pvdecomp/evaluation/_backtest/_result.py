@@ -9,10 +9,13 @@ import pandas as pd
 
 from pvdecomp import metrics
 from pvdecomp._utils.validation import check_choice
-from pvdecomp.forecasting._base import interval_columns
+from pvdecomp.data._reading._zones import parse_zone
+from pvdecomp.findings import Finding
+from pvdecomp.forecasting._tables import interval_columns
 from pvdecomp.metrics._point import error_scores
+from pvdecomp.solar._features._horizon import local_clock
+from pvdecomp.solar._sun import middle_of
 
-SEASONS = ("spring", "summer", "autumn", "winter")
 MAPE_THRESHOLD = 0.1  # of capacity
 
 
@@ -24,7 +27,8 @@ class BacktestResult:
     ----------
     forecasts : DataFrame
         Every forecast: ``model``, the columns of ``predict``, the ``actual`` power, whether it
-        was ``daylight``, the day's measured ``weather`` type, and the ``season``.
+        was ``daylight``, the day's measured ``weather`` type, the ``season``, and whether the
+        plant's ``operation`` was normal, in an outage, at a limit, or marked to be excluded.
     capacity : float
         What errors are normalised by: the given capacity, or else the highest power.
     references : list of str
@@ -33,6 +37,14 @@ class BacktestResult:
         For each model that decomposes, the name of the same model without decomposition.
     unit : str
         Power's unit, if the file gave one.
+    findings : list of Finding
+        What the checks found, in training and before the forecasts.
+    trusted : list of str
+        The inputs that were taken to be known in advance.
+    by_issue_time : bool
+        Whether the weather had issue times, so that no origin saw a later run.
+    timezone : str or None
+        The zone of the local day, if it is not that of the times.
 
     Examples
     --------
@@ -47,6 +59,14 @@ class BacktestResult:
     references: list[str] = field(default_factory=list)
     twins: dict[str, str] = field(default_factory=dict)
     unit: str = ""
+    findings: list[Finding] = field(default_factory=list)
+    trusted: list[str] = field(default_factory=list)
+    by_issue_time: bool = False
+    timezone: str | None = None
+
+    def __post_init__(self) -> None:
+        if "operation" not in self.forecasts:
+            self.forecasts = self.forecasts.assign(operation="normal")
 
     @property
     def scored(self) -> pd.DataFrame:
@@ -56,8 +76,10 @@ class BacktestResult:
             raise ValueError("No daylight target was measured in the test period. Start earlier.")
         return self.forecasts[counts]
 
-    def scores(self, by: str | None = None) -> pd.DataFrame:
-        """Score each model, overall or ``by`` "lead", "weather" or "season".
+    def scores(self, by: str | None = None, *, normal_only: bool = False) -> pd.DataFrame:
+        """Score each model, overall or ``by`` "lead", "weather", "season" or "operation".
+
+        With ``normal_only``, targets in an outage, at a limit or marked are left out.
 
         Returns
         -------
@@ -66,7 +88,7 @@ class BacktestResult:
             ``r2``; ``mape`` over targets above 10 % of capacity; the ``qualification_rate``;
             the count ``n``; and the skill against each reference, such as ``skill_persistence``.
         """
-        table = self._apply(self._point_scores, by, ["actual", "forecast"])
+        table = self._apply(self._point_scores, by, ["actual", "forecast"], normal_only)
         for name in self.references:
             reference = table.loc[name, "rmse"]
             if by is not None:
@@ -111,24 +133,72 @@ class BacktestResult:
             ``rmse``, ``rmse_without``, the ``gain`` as a share of the latter (negative if
             decomposition hurts), and the Diebold-Mariano ``pvalue`` over the origins.
         """
-        rows, scored = {}, self.scored
+        rows, rmse = {}, self.scores()["rmse"]
         for name, twin in self.twins.items():
-            one, other = (
-                scored[scored["model"] == model].pivot(
-                    index="origin", columns="lead", values=["actual", "forecast"]
-                )
-                for model in (name, twin)
-            )
-            errors = [metrics.rmse(one["actual"], table["forecast"]) for table in (one, other)]
-            pvalue = np.nan
-            if len(one) >= 10:
-                test = metrics.diebold_mariano_test(
-                    one["actual"], one["forecast"], other["forecast"]
-                )
-                pvalue = test.pvalue
-            rows[name] = [*errors, 1 - errors[0] / errors[1] if errors[1] else 0.0, pvalue]
+            gain = 1 - rmse[name] / rmse[twin] if rmse[twin] else 0.0
+            rows[name] = [rmse[name], rmse[twin], gain, self.pvalue(name, twin)]
         columns = ["rmse", "rmse_without", "gain", "pvalue"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("model")
+
+    def pvalue(self, first: str, second: str) -> float:
+        """Test whether two models' errors differ by more than chance (Diebold and Mariano).
+
+        Errors within a day are much alike, so each day counts once. Under five days give NaN.
+        """
+        scored = self.scored[self.scored["model"].isin([first, second])]
+        squares = (scored["forecast"] - scored["actual"]) ** 2
+        daily = np.sqrt(
+            squares.groupby([self._dates(scored), scored["model"].astype(str).to_numpy()])
+            .sum()
+            .unstack()
+        )
+        if len(daily) < 5:
+            return np.nan
+        return metrics.diebold_mariano_test(
+            np.zeros(len(daily)), daily[first], daily[second]
+        ).pvalue
+
+    def daily_energy(self, model: str | None = None) -> pd.DataFrame:
+        """Sum a model's forecasts, by default the first's, over each local day.
+
+        Where several origins cover a time, the earliest counts. Times without a reading are left
+        out of both sums, and so is a day of which the forecasts cover under 80 % of the daylight.
+
+        Returns
+        -------
+        DataFrame
+            By day: the ``forecast`` and the ``actual`` energy in power's unit times hours, the
+            ``error`` (forecast minus actual), its ``weather`` type and the plant's ``operation``.
+        """
+        table = self.forecasts[
+            self.forecasts["model"] == (model or self.forecasts["model"].iloc[0])
+        ]
+        hours = (
+            (table["time"].iloc[0] - table["origin"].iloc[0])
+            / table["lead"].iloc[0]
+            / pd.Timedelta("1h")
+        )
+        table = (
+            table.sort_values("lead").drop_duplicates("time", keep="last").dropna(subset="actual")
+        )
+        table = table[table["daylight"]]
+        days = table.groupby(self._dates(table))
+        energy = days[["forecast", "actual"]].sum() * hours
+        energy["error"] = energy["forecast"] - energy["actual"]
+        energy["weather"] = days["weather"].first()
+        energy["operation"] = days["operation"].agg(
+            lambda own: next((one for one in own if one != "normal"), "normal")
+        )
+        usual = days.size().rolling(7, center=True, min_periods=1).median()
+        return energy[days.size() >= 0.8 * usual].rename_axis("day")
+
+    def _dates(self, table: pd.DataFrame) -> pd.DatetimeIndex:
+        zone = None if self.timezone is None else parse_zone(self.timezone)
+        # A clock such as UTC may change its date in daylight. Then the plant's midnight serves.
+        scored = pd.DatetimeIndex(self.scored["time"].unique())
+        noon = middle_of(local_clock(scored, zone))
+        shift = pd.Timedelta(days=0.5 - noon) if abs(noon - 0.5) > 0.15 else pd.Timedelta(0)
+        return (local_clock(pd.DatetimeIndex(table["time"]), zone) + shift).normalize()
 
     def _point_scores(self, actual: Any, forecast: Any) -> dict[str, float]:
         scores = error_scores(actual, forecast, MAPE_THRESHOLD * self.capacity)
@@ -137,11 +207,19 @@ class BacktestResult:
         order = ("rmse", "mae", "bias", "nrmse", "r2", "mape", "qualification_rate", "n")
         return {name: scores[name] for name in order}
 
-    def _apply(self, score: Callable[..., Any], by: str | None, columns: list[str]) -> pd.DataFrame:
+    def _apply(
+        self,
+        score: Callable[..., Any],
+        by: str | None,
+        columns: list[str],
+        normal_only: bool = False,
+    ) -> pd.DataFrame:
         if by is not None:
-            check_choice(by, "by", ("lead", "weather", "season"))
+            check_choice(by, "by", ("lead", "weather", "season", "operation"))
         keys = ["model"] if by is None else ["model", by]
-        groups = self.scored[[*keys, *columns]].dropna().groupby(keys, observed=True)
+        scored = self.scored
+        scored = scored[scored["operation"] == "normal"] if normal_only else scored
+        groups = scored[[*keys, *columns]].dropna().groupby(keys, observed=True)
         rows = [score(*group[columns].to_numpy().T) for _, group in groups]
         return pd.DataFrame(rows, groups.size().index)
 

@@ -1,6 +1,5 @@
 """Walking forward through a plant's history."""
 
-import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,22 +12,25 @@ from pvdecomp._utils.clock import infer_step, on_grid
 from pvdecomp._utils.parallel import task
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.random import draw_seed
-from pvdecomp._utils.validation import as_names, check_count, check_number
-from pvdecomp.data import clean
+from pvdecomp._utils.validation import as_names
+from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.forecasting import (
     BaseForecaster,
     ClimatologyPersistence,
     Persistence,
+    PhysicalForecaster,
     PVForecaster,
     SameTimeYesterday,
     SmartPersistence,
 )
-from pvdecomp.forecasting._frames import in_zone
 from pvdecomp.lags import select_columns
-from pvdecomp.solar import day_types, is_daylight
+from pvdecomp.solar._features._frames import in_zone
+from pvdecomp.solar._features._weather import check_weather
 
 from .._variants import decomposes, name_models, without_decomposition
-from ._result import SEASONS, BacktestResult
+from ._origins import choose_origins
+from ._outcomes import find_outcomes
+from ._result import BacktestResult
 
 _REFERENCES = {
     "persistence": Persistence,
@@ -36,7 +38,8 @@ _REFERENCES = {
     "smart persistence": SmartPersistence,
     "climatology-persistence": ClimatologyPersistence,
 }
-_SITE = ("horizon", "gap", "capacity", "latitude", "longitude", "timezone")
+_PHYSICAL = "physical model"
+_SITE = ("horizon", "gap", "issue_time", "capacity", "latitude", "longitude", "timezone")
 
 Forecasters = BaseForecaster | Sequence[BaseForecaster] | Mapping[str, BaseForecaster]
 
@@ -45,11 +48,15 @@ def backtest(
     forecaster: Forecasters,
     frame: pd.DataFrame,
     *,
+    weather: pd.DataFrame = None,
+    issue_time: str | None = None,
     start: float | str | pd.Timestamp = 0.75,
     refit: str | pd.Timedelta | None = None,
     stride: int | None = None,
     origins: Any = None,
     references: bool = True,
+    tilt: float | None = None,
+    azimuth: float | None = None,
     n_jobs: int | None = None,
     progress: bool = False,
 ) -> BacktestResult:
@@ -61,6 +68,11 @@ def backtest(
         They are cloned, and must share ``horizon`` and ``gap``. A dict's keys name them.
     frame : DataFrame
         As for ``PVForecaster.fit``.
+    weather : DataFrame, optional
+        An archive of weather forecasts, as for ``PVForecaster.fit``.
+    issue_time : str, optional
+        Issue one forecast a day, at this local time. By default the first forecaster's, or for
+        ``"today"`` and ``"tomorrow"`` 08:00.
     start : float or datetime, default=0.75
         The first origin, or the share of the period that lies before it.
     refit : str or Timedelta, optional
@@ -71,6 +83,9 @@ def backtest(
         The origins, in place of ``start`` and ``stride``.
     references : bool, default=True
         Also run the four reference forecasts, and each decomposing model without decomposition.
+    tilt, azimuth : float, optional
+        With either, ``PhysicalForecaster`` is one more reference. It needs the first forecaster's
+        capacity and coordinates, and a forecast of irradiance.
     n_jobs : int, optional
         Fits run at once, through joblib.
     progress : bool, default=False
@@ -88,13 +103,18 @@ def backtest(
     >>> bool(rmse["PVForecaster"] < rmse["persistence"])
     True
     """
-    models = _name(forecaster)
+    models = _name(forecaster, issue_time)
     first = next(iter(models.values()))
-    frame = in_zone(frame, first.timezone)
+    unit, frame = getattr(frame, "attrs", {}).get("unit", ""), in_zone(frame, first.timezone)
     select_columns(frame, "power", [], [])
-    frame = on_grid(frame)
-    times = _choose_origins(frame, models, start, stride, origins)
-    twins = _add_references(models) if references else {}
+    frame, weather = on_grid(frame), check_weather(weather, frame.index.tz)
+    future = list(
+        dict.fromkeys(
+            name for one in models.values() for name in as_names(getattr(one, "future", None))
+        )
+    )
+    times = choose_origins(frame, first, _span(frame, future, weather), start, stride, origins)
+    given, twins = list(models), _add_references(models, tilt, azimuth) if references else {}
 
     period = None if refit is None else pd.Timedelta(refit)
     if period is not None and not period >= infer_step(frame.index):
@@ -103,39 +123,78 @@ def backtest(
         )
     rounds = np.zeros(len(times)) if period is None else (times - times[0]) // period
     tasks = [(name, times[rounds == k]) for name in models for k in np.unique(rounds)]
+    ahead = frame[[name for name in future if name in frame]] if weather is None else weather
+
+    def weather_for(name: str) -> Any:
+        if isinstance(models[name], PhysicalForecaster):
+            return ahead if ahead.shape[1] else None
+        return weather if isinstance(models[name], PVForecaster) or name in given else None
+
     runs = Parallel(n_jobs, return_as="generator")(
-        task(_fit_and_forecast, models[name], frame, block) for name, block in tasks
+        task(_fit_and_forecast, models[name], frame, weather_for(name), block)
+        for name, block in tasks
     )
-    tables = []
+    tables, features = [], None
+    findings: list[Finding] = []
     with progress_bar("Backtesting", len(tasks), progress) as advance:
-        for (name, _), table in zip(tasks, runs, strict=True):
+        for (name, _), (table, found, fitted) in zip(tasks, runs, strict=True):
             table.insert(0, "model", pd.Categorical([name], list(models)).repeat(len(table)))
             tables.append(table)
+            findings += found if name in given else []
+            features = features or (fitted and (fitted, weather_for(name)))
             advance(1)
 
-    outcomes = _outcomes(frame, first)
+    history = None
+    if features:
+        ends = [times[0], frame["power"].last_valid_index()]
+        history = features[0]._look_from(frame, ends, None, features[1], 0, True).history
+    with gathered():
+        outcomes = find_outcomes(frame, history, first.latitude)
     forecasts = pd.concat(tables, ignore_index=True).join(outcomes, on="time")
     capacity = first.capacity or float(outcomes["actual"].max())
-    shown = [name for name in _REFERENCES if name in models]
-    return BacktestResult(forecasts, capacity, shown, twins, frame.attrs.get("unit", ""))
+    shown = [name for name in (*_REFERENCES, _PHYSICAL) if name in models]
+    trusted = list(dict.fromkeys([*future, *([] if weather is None else weather)]))
+    result = BacktestResult(
+        forecasts, capacity, shown, twins, unit, list(dict.fromkeys(findings)), trusted
+    )
+    result.by_issue_time = weather is not None and weather.index.nlevels == 2
+    result.timezone = first.timezone
+    warn_of(result.findings)
+    return result
 
 
-def _name(forecaster: Forecasters) -> dict[str, BaseForecaster]:
+def _name(forecaster: Forecasters, issue_time: str | None) -> dict[str, Any]:
     models = name_models(forecaster)
-    if not models or not all(isinstance(model, BaseForecaster) for model in models.values()):
+    if not models or not all(
+        isinstance(one, BaseForecaster | PhysicalForecaster) for one in models.values()
+    ):
         raise TypeError(
             "backtest takes forecasters. Wrap a regressor: PVForecaster(estimator=...)."
         )
     if len({(model.horizon, model.gap) for model in models.values()}) > 1:
         raise ValueError("The forecasters must have the same horizon and gap to be compared.")
-    # One seed for all rounds and for the twin, so that only what is compared differs.
-    return {
-        name: clone(model).set_params(random_state=draw_seed(model.random_state))
-        for name, model in models.items()
-    }
+    models = {name: clone(model) for name, model in models.items()}
+    for model in models.values():
+        model.issue_time = issue_time or model.issue_time
+        if isinstance(model, BaseForecaster):  # one seed for all rounds and for the twin
+            model.random_state = draw_seed(model.random_state)
+    return models
 
 
-def _add_references(models: dict[str, BaseForecaster]) -> dict[str, str]:
+def _span(
+    frame: pd.DataFrame, future: list[str], weather: Any
+) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """Return the first and the last time that the weather forecasts cover."""
+    ends = [frame[name].last_valid_index() or frame.index[-1] for name in future if name in frame]
+    if weather is None:
+        return frame.index[0], min(ends, default=frame.index[-1])
+    times = weather.index.get_level_values(-1)
+    return times.min(), min([*ends, times.max() + pd.Timedelta(hours=1)])
+
+
+def _add_references(
+    models: dict[str, Any], tilt: float | None, azimuth: float | None
+) -> dict[str, str]:
     """Add the twins and references to ``models``, and return each twin's name by its model's."""
     first, twins = next(iter(models.values())), {}
     for name, model in list(models.items()):
@@ -143,12 +202,15 @@ def _add_references(models: dict[str, BaseForecaster]) -> dict[str, str]:
             twins[name] = f"{name} without decomposition"
             models.setdefault(twins[name], twin)
     site = {name: getattr(first, name) for name in _SITE}
+    shared = {name: getattr(first, name) for name in ("exclude", "respond") if hasattr(first, name)}
     for name, kind in _REFERENCES.items():
-        models.setdefault(name, kind(**site, confidence_levels=None, random_state=0))
+        models.setdefault(name, kind(**site, **shared, confidence_levels=None, random_state=0))
+    if tilt is not None or azimuth is not None:
+        models.setdefault(_PHYSICAL, PhysicalForecaster(**site, tilt=tilt, azimuth=azimuth))
     return twins
 
 
-def _twin(forecaster: BaseForecaster) -> BaseForecaster | None:
+def _twin(forecaster: Any) -> BaseForecaster | None:
     """Return the forecaster without its decomposition, or ``None`` if it has none."""
     if not isinstance(forecaster, PVForecaster):
         return None
@@ -162,60 +224,17 @@ def _twin(forecaster: BaseForecaster) -> BaseForecaster | None:
     )
 
 
-def _choose_origins(
-    frame: pd.DataFrame, models: dict[str, BaseForecaster], start: Any, stride: Any, origins: Any
-) -> pd.DatetimeIndex:
-    index, step = frame.index, infer_step(frame.index)
-
-    def placed(times: Any) -> pd.DatetimeIndex:
-        times = pd.DatetimeIndex(times)
-        return times.tz_localize(index.tz) if times.tz is None else times.tz_convert(index.tz)
-
-    measured = index[frame["power"].notna()]
-    if not len(measured):
-        raise ValueError("The frame has no measured power.")
-    first, end = next(iter(models.values())), measured[-1]
-    for name in {name for model in models.values() for name in as_names(model.future)} & {*frame}:
-        end = min(end, frame[name].last_valid_index() or end)
-    if origins is None:
-        check_count(stride, "stride", optional=True)
-        if isinstance(start, numbers.Real):
-            check_number(start, "start", 0, 1, above=True)
-            start = measured[0] + start * (measured[-1] - measured[0])
-        origins = index[index >= placed([start])[0]][
-            :: stride or max(1, pd.Timedelta("15min") // step)
-        ]
-    times = placed(origins).unique().sort_values()
-    times = times[times + (first.gap + first.horizon) * step <= end]
-    if not len(times):
-        raise ValueError(
-            f"No origin has all its targets before the data ends at {end}. Start earlier."
-        )
-    return times
-
-
 def _fit_and_forecast(
-    model: BaseForecaster, frame: pd.DataFrame, origins: pd.DatetimeIndex
-) -> pd.DataFrame:
-    past = frame[frame.index <= origins[0]]
-    try:
-        fitted = clone(model).fit(past)
-    except ValueError as error:
-        error.add_note(f"The backtest was fitting on the data up to {origins[0]}.")
-        raise
-    return fitted.predict(frame, origins=origins)
-
-
-def _outcomes(frame: pd.DataFrame, site: BaseForecaster) -> pd.DataFrame:
-    """Return what happened at each time. Faulty readings are not scored."""
-    power = clean(frame[["power"]], fill=False)[0]["power"]
-    southern = (site.latitude or 0) < 0
-    seasons = (frame.index.month // 3 + (1 if southern else 3)) % 4
-    return pd.DataFrame(
-        {
-            "actual": power,
-            "daylight": is_daylight(power),
-            "weather": pd.Categorical(day_types(power), ["sunny", "cloudy", "rainy"]),
-            "season": pd.Categorical.from_codes(seasons, SEASONS),
-        }
-    )
+    model: Any, frame: pd.DataFrame, weather: Any, origins: pd.DatetimeIndex
+) -> tuple[pd.DataFrame, list[Finding], Any]:
+    """Return the forecasts, all that was found, and the fitted transformer."""
+    options = {} if weather is None else {"weather": weather}
+    with gathered() as findings:
+        try:
+            fitted = clone(model).fit(frame[frame.index <= origins[0]], **options)
+        except ValueError as error:
+            error.add_note(f"The backtest was fitting on the data up to {origins[0]}.")
+            raise
+        table = fitted.predict(frame, origins=origins, **options)
+    table.attrs = {}
+    return table, findings, getattr(fitted, "features_", None)

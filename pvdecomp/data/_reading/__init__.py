@@ -1,0 +1,1 @@
+"""From the files that loggers and portals export to a regular table."""

@@ -1,0 +1,131 @@
+"""Several rows for one time."""
+
+from typing import Any
+
+import pandas as pd
+
+from pvdecomp._utils.validation import check_choice, quote
+from pvdecomp.exceptions import PlantFileError
+
+from ._sheet import Notes
+from ._table import Table
+from ._words import says, watt_unit
+
+
+def refuse_stacked(table: Table, output: str | None) -> None:
+    """Refuse several plants, inverters or sensors in one column, if no rule says what to do."""
+    if table.series is None:
+        return
+    name, labels = table.series
+    values = [label for label in pd.unique(labels) if label]
+    remedy = f"Choose one with where={{{name!r}: {values[0]!r}}}"
+    summable = output is not None and not says("sensor", name)
+    raise PlantFileError(
+        f"The rows are {len(values)} series, told apart by {name!r}: {quote(values, 6)}. {remedy}"
+        + (", or give duplicates='sum' if they are parts of one plant." if summable else "."),
+        options="where duplicates" if summable else "where",
+    )
+
+
+def merge_duplicates(
+    table: Table, rule: str | None, output: str | None, notes: Notes
+) -> pd.DataFrame:
+    """Sort by time, and leave one row for each."""
+    frame = table.frame
+    if rule is None:
+        refuse_stacked(table, output)
+    else:
+        check_choice(rule, "duplicates", ("first", "last", "mean", "sum"))
+    if rule == "sum" and table.series is not None:  # one inverter's row may have come twice
+        frame = frame[~pd.MultiIndex.from_arrays([frame.index, table.series[1]]).duplicated()]
+    if not frame.index.is_monotonic_increasing:
+        notes.add("Sorted rows that were out of order.")
+        frame = frame.sort_index(kind="stable")
+    if frame.index.is_unique:
+        if rule == "sum" and table.series is not None:
+            raise PlantFileError(
+                f"The series of {table.series[0]!r} never share a time, so they cannot be summed "
+                "as they are. Give step, such as '15min', to average each one first.",
+                options="step",
+            )
+        return frame
+    repeated = frame[frame.index.duplicated(keep=False)].groupby(level=0)
+    differing = (repeated.max() > repeated.min()).any(axis=1)
+    if rule is None and differing.sum() > max(1, len(frame) // 200):
+        raise _refusal(table, differing, output)
+    note = f"Merged the rows of {len(differing):,} repeated time(s)"
+    if differing.any():
+        note += (
+            f"; {differing.sum():,} differ, from {differing.idxmax()} (took the {rule or 'first'})"
+        )
+    notes.add(f"{note}.", loss=rule is None and bool(differing.any()), kind="duplicates")
+    if rule == "sum" and output is not None:
+        return sum_parts(frame, table, output, notes)
+    return frame.groupby(level=0).agg(rule or "first")
+
+
+def sum_parts(frame: pd.DataFrame, table: Table, output: str, notes: Notes) -> pd.DataFrame:
+    """Sum power and energy where every part has a value, and average what is not additive."""
+    additive = [
+        column.name
+        for column in table.columns
+        if column.name == output
+        or (
+            not says("irradiance", column.name)
+            and (
+                watt_unit(column.unit or column.name)
+                or says("power", column.name)
+                or says("energy", column.name)
+            )
+        )
+    ]
+    groups = frame.groupby(level=0)
+    merged, counts = groups.mean(), groups[additive].count()
+    shares = counts[output][counts[output] > 0].value_counts(normalize=True)
+    expected = int(shares[shares >= min(0.05, shares.max())].index.max())
+    merged[additive] = groups[additive].sum().where(counts == expected)
+    odd = counts[output][(counts[output] != expected) & (counts[output] > 0)]
+    if len(odd):
+        notes.add(
+            f"{len(odd):,} time(s) are missing, since a sum needs every part: {odd.index[0]} has "
+            f"{odd.iloc[0]} rows of {expected}.",
+            loss=True,
+            kind="incomplete_sum",
+        )
+    if len(additive) < frame.shape[1]:
+        notes.add(f"Averaged, and did not sum, {quote(frame.columns.drop(additive))}.")
+    return merged
+
+
+def _refusal(table: Table, differing: Any, output: str | None) -> PlantFileError:
+    first = differing.idxmax()
+    problem = f"{differing.sum():,} times occur more than once with different values, first {first}"
+    holders = (
+        [] if table.parts is None else list(pd.unique(table.parts[table.frame.index == first]))
+    )
+    if len(holders) > 1:
+        choice = "sheet" if holders[0].startswith("sheet") else ""
+        return PlantFileError(
+            f"{problem}, in {', '.join(holders[:6])}. If those are different plants, "
+            f"{'choose one with sheet' if choice else 'read each on its own'}. If they are parts "
+            "of one plant, give duplicates='sum'. If later ones correct earlier ones, give 'last'.",
+            options=f"{choice} duplicates",
+        )
+    hours = table.frame.index.hour
+    if hours.min() >= 1 and hours.max() <= 12 and hours.nunique() > 8:
+        return PlantFileError(f"{problem}. The clock has 12 hours: export it with AM and PM.")
+    if output is None:
+        return PlantFileError(
+            f"{problem}. If these are runs of a forecast, name their issue time with issued.",
+            options="issued",
+        )
+    if not table.frame.index.hour.any():
+        return PlantFileError(
+            f"{problem}. No time of day was found: name its column, and the date's, with time.",
+            options="time",
+        )
+    return PlantFileError(
+        f"{problem}. If the rows are several inverters, give duplicates='sum'; or choose 'first', "
+        "'last' or 'mean'.",
+        options="duplicates",
+    )

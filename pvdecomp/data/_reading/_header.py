@@ -1,0 +1,121 @@
+"""Where the data starts, and what its columns are called."""
+
+import re
+from collections import Counter
+from typing import Any
+
+from pvdecomp.exceptions import PlantFileError
+
+from ._parts import has_date, part_named
+from ._sheet import Column
+from ._stamps import kind_of
+from ._words import is_unit, says, watt_unit
+
+Rows = list[list[str]]
+
+
+class NoTableError(PlantFileError):
+    """A file holds no readings. Among several files, it is passed over."""
+
+
+def find_data(rows: Rows, fewest: int = 2) -> int | None:
+    """Return the position of the first data row, or ``None`` if no column holds times."""
+    kinds = [[kind_of(cell) for cell in row[:200]] for row in rows]
+    filled = [k for k, row in enumerate(rows) if any(cell.strip() for cell in row)]
+    dated = sum("stamp" in row or "date" in row for row in kinds) > len(filled) / 2
+    for k in () if dated else filled:  # a header of year, month and day has no dates under it
+        if not _has_number(rows[k]) and has_date({part_named(cell) for cell in rows[k][:200]}):
+            return next((later for later in filled if later > k and _has_number(rows[later])), None)
+    counts = Counter((kind, k) for row in kinds for k, kind in enumerate(row))
+    for wanted in ({"stamp", "date"}, {"count"}, {"clock"}):
+        totals = Counter[int]()
+        for (kind, k), count in counts.items():
+            totals[k] += count * (kind in wanted)
+        if max(totals.values(), default=0) < fewest:
+            continue
+        column = max(sorted(totals), key=totals.__getitem__)
+        timed = [len(row) > column and row[column] in wanted for row in kinds]
+        for place, k in enumerate(filled):
+            # A title may hold a date too, but names follow it.
+            following = [rows[later] for later in filled[place + 1 : place + 5] if not timed[later]]
+            if timed[k] and (_has_number(rows[k]) or not any(map(_is_names, following))):
+                return k
+    return None
+
+
+def name_columns(above: Rows, cells: list[Any]) -> list[Column]:
+    """Name the columns from the rows above the data. Every name is different."""
+    width = len(cells)
+    header = [row + [""] * (width - len(row)) for row in header_rows(above)]
+    units = next((row for row in reversed(header) if _is_units(row)), [""] * width)
+    labels = [row for row in header if row is not units] or [units]
+    names = max(reversed(labels), key=_fitness_as_names)
+    groups = _spread(labels[labels.index(names) - 1]) if labels.index(names) else [""] * width
+
+    columns, taken = [], Counter[str]()
+    for k in range(width):
+        stack = [row[k] for row in header if row[k]]
+        name = names[k] or next((cell for cell in stack if not is_unit(cell)), f"column {k + 1}")
+        twins = [groups[j] for j in range(width) if names[j] == name]
+        if len(set(twins)) > 1:
+            name = f"{groups[k]} {name}".strip()
+        taken[name] += 1
+        unique = name if taken[name] == 1 else f"{name} #{taken[name]}"
+        unit = units[k] if is_unit(units[k]) else ""
+        columns.append(Column(unique, cells[k], unit, " ".join(stack)))
+    return columns
+
+
+def header_rows(above: Rows) -> Rows:
+    """Return the block of rows just above the data, without titles."""
+    block: Rows = []
+    for row in reversed(above):
+        cells = [" ".join(cell.split()) for cell in row]
+        # A table of the site's facts may stand right above the header.
+        if block and _is_facts(cells) and not _has_number(block[0]) and not _is_units(block[0]):
+            break
+        if any(cells[1:]):
+            block.insert(0, [cells[0].lstrip("# "), *cells[1:]])
+        elif block:
+            break
+    return block
+
+
+def refuse_without_times() -> PlantFileError:
+    """Return the error for a file in which no data was found."""
+    return NoTableError(
+        "Found no column of dates with at least two rows. Times must be written like "
+        "2024-06-01 12:00 or 01.06.2024 12:00, in one column or two, or in columns named year, "
+        "month, day and hour."
+    )
+
+
+def _has_number(row: list[str]) -> bool:
+    return any(re.fullmatch(r"[-+]?[\d.,]+", cell.strip()) and not kind_of(cell) for cell in row)
+
+
+def _is_facts(row: list[str]) -> bool:
+    """Recognise a row such as NSRDB's second, with coordinates among words."""
+    return sum(bool(re.fullmatch(r"-?\d{1,3}\.\d+", cell)) for cell in row) > 1
+
+
+def _is_names(row: list[str]) -> bool:
+    return sum(bool(cell.strip()) for cell in row) > 1 and not _has_number(row)
+
+
+def _is_units(row: list[str]) -> bool:
+    filled = [cell for cell in row[1:] if cell]
+    return 2 * sum(map(is_unit, filled)) > len(filled) or (len(filled) == 2 and is_unit(filled[1]))
+
+
+def _fitness_as_names(row: list[str]) -> tuple[int, bool]:
+    words = {cell for cell in row[1:] if re.search(r"[^\W\d]", cell) and not kind_of(cell)}
+    return len(words), any(says("power", w) or says("energy", w) or watt_unit(w) for w in words)
+
+
+def _spread(row: list[str]) -> list[str]:
+    """Repeat a merged cell's text over the empty cells to its right."""
+    spread = list(row)
+    for k in range(1, len(row)):
+        spread[k] = spread[k] or spread[k - 1]
+    return spread

@@ -1,0 +1,85 @@
+"""What a column's header says it holds."""
+
+import re
+import unicodedata
+
+_WATTS = re.compile(r"(?<![a-z0-9])([kmg]?)(wh?)(?:ac|dc)?(?![a-z0-9]|\s*/\s*[a-z]|[ ·*.]?m-?2)")
+# Bare, these would also be wind speed and a column's letter.
+_JOULES = re.compile(r"(?:[\[(]|energ\w*[ _])([kmg]?)(ws|j|joules?)(?:[\])]|$)")
+_UNIT_CELL = re.compile(
+    r"[\[(].{0,12}[\])]|[kmg]?(?:w[hs]?|j|va|var|v|a|hz)|[km]?(?:wh?|j)/m\^?2|km/h|cm|mm|°\s?[cf]?|deg\w*|%|[hk]?pa|m/s|-"
+)
+_WORDS = {
+    "time": (
+        r"time|date|stamp|epoch|^ts$|^utc$|zeit|datum|^data$|^ora|fecha|hora|"
+        r"[时時][间間刻]|日[期時付]|年月日|일[시자]|날짜|시간"
+    ),
+    "clock": r"^(?:time|clock|time of day|uhrzeit|zeit|ora|orario|hora|heure|klo?|aika|tij?d)$",
+    "hour": r"^(?:hour|hr|hh|minute|stunde)",
+    "start": r"start|begin|from|\bvon\b|开始",
+    "end": r"\bend|\bto\b|\bbis\b|结束",
+    "issue": r"issu|calc|\brun\b|\binit|ref(?:erence)? ?time|creat|base ?time|publish|起报|발표",
+    "lead": r"lead|horizon\b|^step|hours ahead|^forecast(?: hour)?$",
+    "power": (
+        r"power|leistung|poten[zct]|puissance|vermogen|\bp ?ac\b|\bwatts?\b|^p$|"
+        r"功率|出力|電力(?!量)|출력"
+    ),
+    "energy": r"energ|yield|ertrag|\be (?:total|day|today)|opbrengst|[电電]力?量|电能|[전력]량",
+    "output": (
+        r"produ[cz]|generat|erzeug|\bpv\b|solar|output|(?:ph|f)otovolt|"
+        r"[发発發][电電]|光伏|太陽光|발전|태양광"
+    ),
+    "counter": (
+        r"total|counter|cumul|lifetime|today|daily|zähler|gesamt|oggi|"
+        r"累[计积計]|積算|当日|总|누적"
+    ),
+    "whole": r"tot|\bp? ?ac\b|\bactive|actual|wirk|有功|实际|总|交流",
+    "part": r"\bdc|\bp ?dc\b|phs|phase|\bl[123]\b|string|mppt|\bppv|\bpv ?\d|直流",
+    "irradiance": r"irrad|radiat|strahlung|辐[射照]|日射|일사|\b(?:ghi|dni|dhi|poa|gti)\b|w/m",
+    "weather": r"[温溫湿濕]度|[气気][温压圧]|[风風]速|기온|온도|습도|풍속",
+    "forecast": r"nwp|forecast|predict|prognos|vorhersage|previs|预测|预报",
+    "series": (
+        r"\b(?:entity|sensor|site|plant|station|inverter|device|meter|customer|source|system|"
+        r"serial|series|channel|area|location)(?: ?(?:id|no|nr|name|key|number|code))?$|"
+        r"^(?:id|type|sn)$|站点|电站$"
+    ),
+    "sensor": r"entity|sensor|series|channel|type|category|variable|parameter|metric|field",
+    "other": (
+        r"irrad|radiat|einstrahl|辐[射照]|日射|일사|react|\bk?var\b|blind|无功|apparent|schein|"
+        r"视在|factor|因数|consum|verbrauch|用电|消費|[売買]電|소비|사용량|"
+        r"\b(?:load|home|house|from grid|to grid)\b|import|export|bezug|einspeis|batter|charg|"
+        r"电池|capacity|容量|limit|\brated|nominal|额定|setpoint|theor|理论|status|price|specific|"
+        r"spezif|/kwp"
+    ),
+}
+
+
+def normalise(text: str) -> str:
+    """Fold case, width and spacing, so that spellings of one name compare equal."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def says(topic: str, header: str) -> bool:
+    """Tell whether a header has a word of one of the topics above."""
+    return bool(re.search(_WORDS[topic], re.sub(r"[_.\-]", " ", normalise(header))))
+
+
+def count_known_words(text: str) -> int:
+    """Count the words in other than Latin letters that headers of plants and weather use."""
+    found = [word for pattern in _WORDS.values() for word in re.findall(pattern, text[:2000])]
+    return sum(len(word) > 1 and not word.isascii() for word in found)
+
+
+def is_unit(cell: str) -> bool:
+    """Tell whether a header cell holds nothing but a unit."""
+    return bool(_UNIT_CELL.fullmatch(normalise(cell)))
+
+
+def watt_unit(header: str) -> str | None:
+    """Return the unit of power or energy in a header, such as ``"kW"``, ``"Wh"`` or ``"Ws"``."""
+    text = normalise(header)
+    found = _WATTS.findall(text) or [(prefix, "ws") for prefix, _ in _JOULES.findall(text)]
+    if not found:
+        return None
+    prefix, base = found[-1]
+    return {"m": "M", "g": "G"}.get(prefix, prefix) + base.capitalize()

@@ -1,0 +1,109 @@
+"""Time zones and daylight saving."""
+
+import datetime
+import re
+import zoneinfo
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvdecomp.exceptions import PlantFileError
+
+from ._sheet import Notes
+
+_HOUR = pd.Timedelta(hours=1)
+_MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
+
+
+def parse_zone(zone: str | datetime.tzinfo) -> str | datetime.tzinfo:
+    """Read a name such as ``Europe/Berlin``, or an offset such as ``+08:00`` or ``UTC+8``."""
+    if isinstance(zone, datetime.tzinfo):
+        return zone
+    if match := re.fullmatch(r"(?:UTC|GMT)?(?:([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?)?", zone.upper()):
+        offset = datetime.timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0))
+        return datetime.timezone(-offset if match[1] == "-" else offset)
+    try:
+        return zoneinfo.ZoneInfo(zone).key  # by name, pandas 2 and 3 each use their own library
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        raise PlantFileError(
+            f"Unknown timezone {zone!r}. Use a name like Europe/Berlin, or an offset like +08:00.",
+            options="timezone",
+        ) from None
+
+
+def declared_zone(time_header: str, preamble: str) -> str | None:
+    """Return the zone that a file states, in its time column's name or above the data."""
+    offset = r"(?:UTC|GMT)(?: ?[+-]\d{1,2}(?::?\d\d)?)?"
+    name = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Etc)/[\w/+-]+"
+    written = rf"(?<![A-Za-z])({offset}|{name}|CET/CEST|MEZ/MESZ)(?![A-Za-z])"
+    lines = [re.split(r'"?[,;\t]"?', line.strip('"')) for line in preamble.splitlines()]
+    # Open-Meteo and NSRDB have a line of names above a line of values.
+    facts = {
+        k.lower(): v
+        for names, values in pairwise(lines)
+        for k, v in zip(names, values, strict=False)
+    }
+    facts |= {k.lower(): v for k, v in re.findall(r"(?m)^([\w ]+): (.*)$", preamble)}
+    for key, size in (("utc_offset_seconds", 1), ("time zone", 3600)):
+        if (
+            re.fullmatch(r"[+-]?\d+(\.\d+)?", facts.get(key, ""))
+            and abs(seconds := float(facts[key]) * size) <= 14 * 3600
+        ):
+            hours, minutes = divmod(round(abs(seconds) / 60), 60)
+            return f"UTC{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}"
+    keyed = re.search(
+        rf"(?i)(?:time ?_?zone|zeitzone|times? (?:are |is )?in)\W{{1,4}}{written}", preamble
+    )
+    if match := re.search(written, time_header.replace("_", " "), re.IGNORECASE) or keyed:
+        zone = match[1].replace(" ", "")
+        return "Europe/Berlin" if zone.upper() in ("CET/CEST", "MEZ/MESZ") else zone
+    return None
+
+
+def apply_zone(
+    times: pd.DatetimeIndex, zone: str | datetime.tzinfo | None, notes: Notes, series: Any = None
+) -> pd.DatetimeIndex:
+    """Place times, given oldest first, in a zone. Without one, refuse signs of daylight saving.
+
+    ``series`` labels the rows, if several series share their times.
+    """
+    if zone is None:
+        if times.tz is None:
+            _refuse_clock_changes(times)
+        return times
+    if times.tz is not None:
+        return times.tz_convert(parse_zone(zone))
+    # In the hour that repeats, a time's first occurrence is the summer one.
+    rows = times if series is None else pd.MultiIndex.from_arrays([times, series])
+    placed = times.tz_localize(parse_zone(zone), ambiguous=~rows.duplicated(), nonexistent="NaT")
+    if placed.hasnans:
+        raise PlantFileError(
+            f"{times[placed.isna()][0]} does not exist in {zone}, where daylight saving skips it. "
+            "The logger seems to keep one offset all year: give that as timezone, like +01:00.",
+            options="timezone",
+        )
+    unclear = times.tz_localize(parse_zone(zone), ambiguous="NaT").isna()
+    if single := int((unclear & ~times.duplicated(keep=False)).sum()):
+        notes.add(f"{single} times of the repeated hour occur once, and were taken as summer time.")
+    return placed
+
+
+def _refuse_clock_changes(times: pd.DatetimeIndex) -> None:
+    """Look for exactly one hour, early on a Sunday in spring or autumn, repeated or skipped."""
+    nights = times[
+        (times.day_of_week == 6) & times.month.isin(_MONTHS_OF_CHANGE) & (times.hour < 6)
+    ]
+    for day in nights.normalize().unique():
+        hours = nights[(nights >= day) & (nights < day + 6 * _HOUR)].hour
+        counts = np.bincount(hours, minlength=6)
+        usual = np.median(counts)
+        odd = np.flatnonzero(counts != usual)
+        if usual and len(odd) == 1 and 1 <= odd[0] <= 3 and counts[odd[0]] in (0, 2 * usual):
+            what = "repeated" if counts[odd[0]] else "skipped"
+            raise PlantFileError(
+                f"The hour from {day + odd[0] * _HOUR} is {what}, as daylight saving does. Give "
+                "the timezone, like Europe/Berlin, or a fixed offset if the clock never changes.",
+                options="timezone",
+            )

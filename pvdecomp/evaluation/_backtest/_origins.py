@@ -1,0 +1,48 @@
+"""The times from which a backtest forecasts."""
+
+import numbers
+from typing import Any
+
+import pandas as pd
+
+from pvdecomp._utils.clock import infer_step, make_grid
+from pvdecomp._utils.validation import check_count, check_number
+from pvdecomp.data._reading._zones import parse_zone
+from pvdecomp.solar._features._frames import as_times
+from pvdecomp.solar._features._horizon import Horizon, issue_positions
+
+_USUAL_ISSUE_TIME = "08:00"
+
+
+def choose_origins(
+    frame: pd.DataFrame, model: Any, weather_span: Any, start: Any, stride: Any, origins: Any
+) -> pd.DatetimeIndex:
+    """Return the origins whose targets all lie within the data and the weather forecast."""
+    index, step = frame.index, infer_step(frame.index)
+    horizon = Horizon.of(model.horizon, model.gap, step)
+    zone = None if model.timezone is None else parse_zone(model.timezone)
+    measured = index[frame["power"].notna()]
+    if not len(measured):
+        raise ValueError("The frame has no measured power.")
+    first, end = max(measured[0], weather_span[0]), min(measured[-1], weather_span[1])
+    if origins is None:
+        check_count(stride, "stride", optional=True)
+        if isinstance(start, numbers.Real):
+            check_number(start, "start", 0, 1, above=True)
+            start = first + start * (end - first)
+        issue_time = model.issue_time or (None if horizon.day is None else _USUAL_ISSUE_TIME)
+        if issue_time is not None:
+            index = index[issue_positions(index, issue_time, zone)]
+        stride = stride or (1 if issue_time else max(1, pd.Timedelta("15min") // step))
+        origins = index[index >= as_times(start, index.tz, "start")[0]][::stride]
+    times = (
+        as_times(origins, index.tz, "origins").unique().sort_values() if len(origins) else index[:0]
+    )
+    if len(times):
+        grid = make_grid(times[0], (times[-1] - times[0]) // step + horizon.last + 2, step)
+        times = times[times + step * horizon.spans(grid, grid.searchsorted(times), zone)[1] <= end]
+    if not len(times):
+        raise ValueError(
+            f"No origin has all its targets before the data ends at {end}. Start earlier."
+        )
+    return times

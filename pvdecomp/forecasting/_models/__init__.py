@@ -1,0 +1,1 @@
+"""The models behind ``PVForecaster``: the default, and any regressor on either table."""

@@ -1,0 +1,49 @@
+"""The default model, as a composition of public estimators."""
+
+from typing import Any
+
+from sklearn.ensemble import VotingRegressor
+
+from pvdecomp._utils.typing import Estimator
+from pvdecomp.decomposition import ICEEMDAN
+from pvdecomp.ensemble import DecomposeEnsembleRegressor, ResidualRegressor
+from pvdecomp.learners import BoostedTrees, DenseRegressor
+from pvdecomp.solar import SolarRidge
+
+
+def make_default_model(decompose: bool = True) -> Estimator:
+    """Return the regressor that :class:`PVForecaster` fits to :class:`SolarFeatures`' table.
+
+    It averages two corrected forecasts. Boosted trees, one set for each ICEEMDAN component,
+    correct a ridge regression, and a small network corrects damped persistence.
+
+    Parameters
+    ----------
+    decompose : bool, default=True
+        Whether the trees are fitted to components, or to the whole.
+
+    Returns
+    -------
+    VotingRegressor
+        For ``PVForecaster(estimator=..., inputs="solar")``, which seeds it.
+
+    Examples
+    --------
+    >>> model = make_default_model().set_params(trees__baseline__alpha=1.0)
+    >>> model.named_estimators["trees"].baseline
+    SolarRidge(alpha=1.0)
+    """
+    trees = BoostedTrees(
+        100, learning_rate=0.09, min_leaf_size=0.008, feature_share=0.3, huber_limit=0.25
+    )
+    decomposer = ICEEMDAN(2, n_trials=6, n_siftings=4) if decompose else "passthrough"
+    ensemble = DecomposeEnsembleRegressor(trees, decomposer)
+    network = DenseRegressor(input_noise=0.7)
+    shared: dict[str, Any] = {"scale": "lead_factor", "half_trust_days": 10}
+    return VotingRegressor(
+        [
+            ("trees", ResidualRegressor(SolarRidge(), ensemble, share=0.8, relearn=0.5, **shared)),
+            ("network", ResidualRegressor("damped_persistence", network, **shared)),
+        ],
+        weights=[0.72, 0.28],
+    )

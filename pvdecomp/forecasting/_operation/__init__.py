@@ -1,0 +1,1 @@
+"""Checking a plant and its inputs before a forecast, and acting on what is found."""

@@ -1,0 +1,23 @@
+"""The tables that forecasters return."""
+
+import pandas as pd
+
+from pvdecomp._utils.typing import Floats
+from pvdecomp.findings import Finding
+from pvdecomp.solar._features._pairs import Pairs
+
+
+def interval_columns(level: float) -> tuple[str, str]:
+    """Name the columns of an interval, such as ``lower_90`` and ``upper_90``."""
+    return f"lower_{100 * level:g}", f"upper_{100 * level:g}"
+
+
+def forecast_table(
+    pairs: Pairs, columns: dict[str, Floats], findings: list[Finding]
+) -> pd.DataFrame:
+    """Return a row for each pair, carrying the findings."""
+    times = pairs.history.times
+    labels = {"origin": times[pairs.origins], "time": times[pairs.targets], "lead": pairs.leads}
+    table = pd.DataFrame(labels | columns)
+    table.attrs["findings"] = findings
+    return table

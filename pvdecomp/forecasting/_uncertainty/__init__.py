@@ -1,0 +1,1 @@
+"""How far a forecast may miss: a model of its errors, and their calibration."""

@@ -1,0 +1,70 @@
+"""Adapting the intervals each day and for each group of leads, by replaying the weeks before.
+
+A forecaster keeps no state between calls: its recent misses are found again from the frame.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pvdecomp._utils.typing import Floats, Integers
+from pvdecomp.intervals._conditional import recent_quantiles
+from pvdecomp.solar._features._pairs import Pairs
+from pvdecomp.solar._history import DIM
+
+from ._errors import ErrorModel, to_scores
+
+REPLAY_DAYS = 21
+_HALF_LIFE_DAYS = 7
+_GOLDEN = 0.6180339887498949
+
+
+def calibrated_scores(
+    errors: ErrorModel,
+    forecast: Callable[[Pairs], Floats],
+    pairs: Pairs,
+    leads: Integers,
+    probabilities: Floats,
+) -> tuple[Floats, Integers]:
+    """Return score quantiles, and which row of them each pair has.
+
+    They come from the targets on the days before the origin's own.
+    """
+    days, day_of_pair = np.unique(pairs.history.days[pairs.origins], return_inverse=True)
+    day_weights = 0.5 ** (np.arange(REPLAY_DAYS + 1) / _HALF_LIFE_DAYS)
+    day_weights /= day_weights[1:].sum()
+    quantiles = np.empty((len(errors.priors), len(days), len(probabilities)))
+    groups = errors.group_of(pairs.leads)
+    for group in np.unique(groups):
+        replayed = _choose_replay(pairs, days, leads[errors.group_of(leads) == group], leads[-1])
+        scores: Floats = np.empty(0)
+        if len(replayed):
+            knots = errors.knots(replayed, forecast(replayed) / replayed.divisor)
+            scores = to_scores(errors.scores, knots, replayed.actual / replayed.divisor)
+        target_days = replayed.days
+        for k, day in enumerate(days):
+            recent = slice(*target_days.searchsorted([day - REPLAY_DAYS, day]))
+            ages = day - target_days[recent]
+            # A day with a few readings must not weigh as much as a whole one.
+            weights = day_weights[ages] / np.maximum(np.bincount(ages)[ages], 12)
+            prior = errors.priors[group]
+            quantiles[group, k] = recent_quantiles(prior, scores[recent], weights, probabilities)
+    return quantiles.reshape(-1, len(probabilities)), groups * len(days) + day_of_pair
+
+
+def _choose_replay(pairs: Pairs, days: Integers, leads: Integers, last_lead: int) -> Pairs:
+    """Take about two pairs for each hour, chosen by the clock so that every call agrees."""
+    history = pairs.history
+    plant, ticks = history.plant, history.nanoseconds // history.plant.step_ns
+    wanted = np.isin(history.days, np.unique(days[:, None] - np.arange(1, REPLAY_DAYS + 1)))
+    wanted &= (history.nanoseconds > plant.end_ns) & (ticks % plant.steps(0.5) == 0)
+    repeats = min(len(leads), max(1, round(48 / plant.steps_per_day)))
+    targets = np.repeat(np.flatnonzero(wanted), repeats)
+    draws = ticks[targets] // plant.steps(0.5) * repeats + np.arange(len(targets)) % repeats
+    chosen = leads[(draws * _GOLDEN % 1 * len(leads)).astype(int)]
+    replay = Pairs(pairs.tabulator, targets - chosen, chosen, np.full(len(chosen), last_lead))
+    replay = replay.learnable()
+    typical = replay.clear_sky > DIM
+    if history.respond:  # forecasts that lacked their weather say little about those that have it
+        typical &= ~replay.lacks_weather & ~history.down[replay.origins]
+    return replay.take(np.flatnonzero(typical))

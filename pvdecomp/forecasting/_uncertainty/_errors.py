@@ -1,0 +1,173 @@
+"""Where each outcome may fall, given the conditions.
+
+The answer for a row is a few rising *knots*: values of the clear-sky index, each at a fixed
+*score*, the normal quantile of its probability. Lines between the knots turn any score into a
+value, and any outcome into a score. If the model were exact, outcomes' scores would be standard
+normal. They are not, so intervals use the scores' measured quantiles instead.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from pvdecomp._utils.threads import map_in_threads
+from pvdecomp._utils.typing import Floats, Integers
+from pvdecomp.learners import DenseRegressor
+from pvdecomp.solar._features._pairs import FORECAST, Pairs
+from pvdecomp.solar._history import DIM
+
+from .._training import Training
+from ._forest import QuantileForest
+
+_PROBABILITIES = np.array([0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98])
+_N_FOLDS, _MOST_GROUPS, _KEPT_SCORES, _FEWEST_ERRORS = 4, 4, 500, 8
+_LEAST_SPREAD = 0.004  # of the index, for each unit of score
+# Between these hours ahead, the weather forecast takes over from the newest readings.
+_FOREST_HOURS, _FOREST_SHARE, _FOREST_ROWS = (4, 12), 0.55, 20_000
+
+
+@dataclass
+class ErrorModel:
+    """Networks give quantiles of a forecast's error. Far ahead, a forest on the weather joins in.
+
+    Each network and each tree has left out some days, whose scores are the first calibration.
+    """
+
+    columns: list[str]
+    networks: list[DenseRegressor]
+    forest: QuantileForest | None
+    sizes: Floats  # of the errors: leads, and the mean error at each
+    last_leads: Integers  # of each group of leads that is calibrated together
+    priors: list[Floats] = field(default_factory=list)  # each group's scores in training
+    energy_scores: Floats = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def scores(self) -> Floats:
+        """The knots' scores."""
+        return ndtri(_PROBABILITIES)
+
+    @classmethod
+    def fit(cls, training: Training, held_out: Floats, use_weather: bool, n_jobs: int) -> Self:
+        """Learn from forecasts of the index that were made without their targets, or are NaN."""
+        table, actual, weights = training.examples
+        pairs, known = training.pairs, ~np.isnan(held_out)
+        if known.sum() < _FEWEST_ERRORS:
+            raise ValueError("The history leaves too few errors for intervals. Give more days.")
+        values, actual, folds = (
+            table.to_numpy(),
+            actual.to_numpy(),
+            training.blocks(pairs) % _N_FOLDS,
+        )
+        sizes = _sizes(pairs.leads[known], np.abs(actual - held_out)[known], weights[known])
+        inputs, scale = _inputs(values, held_out, pairs), np.interp(pairs.leads, *sizes)
+        # The rows of one target are nearly one example, and a few passes over those are enough.
+        n_steps = int(np.clip(len(np.unique(pairs.targets[known])) // 30, 60, 350))
+
+        def fit_network(fold: int) -> DenseRegressor:
+            rows = known & (folds != fold) if (known & (folds != fold)).any() else known
+            network = DenseRegressor(
+                n_steps=n_steps,
+                learning_rate=0.006,
+                weight_decay=3.0,
+                input_noise=0.25,
+                quantiles=_PROBABILITIES.tolist(),
+                random_state=training.seed + fold,
+            )
+            errors = (actual - held_out)[rows] / scale[rows]
+            return network.fit(inputs[rows], errors, np.sqrt(weights[rows]))
+
+        networks, forest = list(map_in_threads(fit_network, range(_N_FOLDS), n_jobs)), None
+        far = np.flatnonzero(pairs.hours_ahead > _FOREST_HOURS[0])
+        far = far[np.unique(pairs.targets[far], return_index=True)[1]][-_FOREST_ROWS:]
+        if (
+            use_weather
+            and FORECAST in pairs.tabulator.sources.values()
+            and len(set(folds[far])) > 1
+        ):
+            forest = QuantileForest.fit(
+                values[far], actual[far], folds[far], _N_FOLDS, training.seed, n_jobs
+            )
+        model = cls(list(table), networks, forest, sizes, _group_leads(training.leads))
+
+        # Twilight's errors are tiny in power but wild as an index, and would widen the whole day.
+        rows = np.flatnonzero(known & (pairs.clear_sky > DIM))
+        rows = rows[:: len(rows) // 30_000 + 1]
+        knots = model.held_out_knots(training, pairs.take(rows), held_out[rows], values[rows])
+        scores, groups = (
+            to_scores(model.scores, knots, actual[rows]),
+            model.group_of(pairs.leads[rows]),
+        )
+        shares = (np.arange(_KEPT_SCORES) + 0.5) / _KEPT_SCORES
+        for group in range(len(model.last_leads)):
+            own = scores[groups == group]
+            model.priors.append(np.quantile(own if len(own) > 100 else scores, shares))
+        return model
+
+    def group_of(self, leads: Integers) -> Integers:
+        """Return each lead's group."""
+        return self.last_leads.searchsorted(leads)
+
+    def knots(self, pairs: Pairs, forecast: Floats) -> Floats:
+        """Return the knots around forecasts of the index: shape (n_pairs, n_knots)."""
+        return self._knots(pairs, forecast, pairs.table[self.columns].to_numpy(), None)
+
+    def held_out_knots(
+        self, training: Training, pairs: Pairs, forecast: Floats, values: Floats
+    ) -> Floats:
+        """Return knots for pairs of the training period, from the parts that have not seen them."""
+        knots, folds = np.empty((len(pairs), len(self.scores))), training.blocks(pairs) % _N_FOLDS
+        for fold in np.unique(folds):
+            rows = np.flatnonzero(folds == fold)
+            knots[rows] = self._knots(pairs.take(rows), forecast[rows], values[rows], fold)
+        return knots
+
+    def _knots(self, pairs: Pairs, forecast: Floats, values: Floats, fold: Any) -> Floats:
+        inputs = _inputs(values, forecast, pairs)
+        networks = self.networks if fold is None else [self.networks[fold]]
+        errors = np.mean([network.predict(inputs) for network in networks], axis=0)
+        knots = forecast[:, None] + np.interp(pairs.leads, *self.sizes)[:, None] * errors
+        share = np.interp(pairs.hours_ahead, _FOREST_HOURS, [0, _FOREST_SHARE])
+        if self.forest is not None and len(far := np.flatnonzero(share)):
+            direct = self.forest.predict(values[far], _PROBABILITIES, fold)
+            knots[far] += share[far, None] * (direct - knots[far])
+        return knots + _LEAST_SPREAD * self.scores
+
+
+def to_scores(scores: Floats, knots: Floats, outcomes: Floats) -> Floats:
+    """Return each outcome's score, continuing the outermost lines beyond the knots."""
+    rows, left = np.arange(len(knots)), (knots[:, 1:-1] <= outcomes[:, None]).sum(axis=1)
+    low, high = knots[rows, left], knots[rows, left + 1]
+    return scores[left] + (outcomes - low) / (high - low) * np.diff(scores)[left]
+
+
+def to_values(scores: Floats, knots: Floats, wanted: Floats) -> Floats:
+    """Return the values at the ``wanted`` scores, of shape (n_rows, n_wanted)."""
+    rows, left = np.arange(len(knots))[:, None], scores[1:-1].searchsorted(wanted, "right")
+    low, high = knots[rows, left], knots[rows, left + 1]
+    return low + (wanted - scores[left]) / np.diff(scores)[left] * (high - low)
+
+
+def _inputs(values: Floats, forecast: Floats, pairs: Pairs) -> Floats:
+    """Add the forecast, how close it is to either end of its range, and the order of the lead."""
+    added = [forecast, np.maximum(forecast - 0.8, 0), np.maximum(0.35 - forecast, 0)]
+    added += [np.log(pairs.leads), np.log(pairs.divisor), np.isnan(values).mean(axis=1)]
+    return np.column_stack([values, np.array(added, dtype=values.dtype).T])
+
+
+def _sizes(leads: Integers, errors: Floats, weights: Floats) -> Floats:
+    """Measure how errors grow with the lead, so that the networks need not learn that."""
+    bands = np.round(np.log(leads) / np.log(1.4)).astype(int)
+    total = np.bincount(bands, weights)
+    centres, sizes = (
+        np.bincount(bands, weights * one)[total > 0] / total[total > 0] for one in (leads, errors)
+    )
+    return np.array([centres, np.maximum(sizes, 1e-6)])
+
+
+def _group_leads(leads: Integers) -> Integers:
+    """Return the last lead of each group. Early groups are short, and the first step is alone."""
+    count = int(np.clip(np.log2(leads[-1] / leads[0]), 1, _MOST_GROUPS - 1))
+    ends = np.linspace(leads[0] ** 0.5, leads[-1] ** 0.5, count + 1) ** 2
+    return np.unique(ends.round().astype(int)[0 if leads[0] == 1 else 1 :])

@@ -1,0 +1,66 @@
+"""Bringing a stored object's attributes up to date.
+
+A type's version is 1 plus the number of its migrations. Each one changes the attributes of the
+version before it, in place. Objects that it holds are up to date by then.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+State = dict[str, Any]
+Migration = Callable[[State], None]
+
+
+def _adding(**values: Any) -> Migration:
+    """Return a migration for new attributes, with the values that keep the old behaviour."""
+    return lambda state: state.update(values | state)
+
+
+def _ensemble(state: State) -> None:
+    state.update(targets="whole", targets_="whole", combiner="sum", window_order=None)
+    state.update(
+        undecomposed_=None, share_=1.0, combiners_=[], named_inputs_="feature_names_in_" in state
+    )
+    if "estimators_" not in state:  # a template inside another estimator must not look fitted
+        for name in [name for name in state if name.endswith("_")]:
+            del state[name]
+
+
+def _arima(state: State) -> None:
+    state.update({"window_order": None} | ({"lead_column_": None} if "coef_" in state else {}))
+
+
+def _from_format_1(name: str) -> Migration:
+    def migrate(state: State) -> None:
+        from ._format1 import _upgrade
+
+        getattr(_upgrade, name)(state)
+
+    return migrate
+
+
+_ORDER = _adding(window_order=None)
+_REFERENCES = ("ClimatologyPersistence", "Persistence", "SameTimeYesterday", "SmartPersistence")
+_NETWORKS = ("BiLSTMRegressor", "FCNRegressor", "GRURegressor", "LSTMRegressor")
+MIGRATIONS: dict[str, list[Migration]] = {
+    **{name: [_from_format_1("reference")] for name in _REFERENCES},
+    **{name: [_ORDER] for name in _NETWORKS},
+    "ARIMARegressor": [_arima],
+    "BPRegressor": [_adding(solver="lbfgs", learning_rate=0.1)],
+    "DecomposeEnsembleRegressor": [_ensemble],
+    "Plant": [_from_format_1("plant")],
+    "PVForecaster": [_from_format_1("forecaster")],
+    "WeatherColumn": [_adding(seasonal=None, separate=False)],
+    "WindowDecomposer": [_ORDER],
+}
+
+
+def version_of(name: str) -> int:
+    """Return the version in which a type is stored today."""
+    return 1 + len(MIGRATIONS.get(name, ()))
+
+
+def migrate(name: str, version: int, state: State) -> None:
+    """Bring the attributes from a version to today's."""
+    for migration in MIGRATIONS.get(name, [])[version - 1 :]:
+        migration(state)

@@ -1,0 +1,62 @@
+"""pvlib's names and units for the quantities that weather files call by many others."""
+
+import re
+
+from pvdecomp.data._reading._words import normalise
+
+_NAMES = {
+    "ghi": (
+        r"ghi|shortwave radiation|global ?(horizontal )?(irr|rad)\w*( w)?|ssrd|g h|"
+        r"allsky sfc sw dwn"
+    ),
+    "dni": r"dni|direct normal (irr|rad)\w*|gb n",
+    "dhi": r"dhi|diffuse ?(horizontal )?(irr|rad)\w*( w)?|gd h",
+    "bhi": r"bhi|direct (horizontal )?rad\w*( w)?|fdir",
+    "poa_global": r"poa( global)?|gti|global tilted irradiance|g i",
+    "temp_air": r"temp air|(air |ambient )?temp(erature)?( 2m)?|t2m|2t|t 2m [ck]",
+    "wind_speed": r"wind ?speed( 10m)?( ms)?|ws10m",
+    "relative_humidity": r"(relative )?humidity( 2m)?|rh",
+    "cloud_cover": r"(total |effective )?cloud ?(cover)?( p)?|tcc",
+    "snowfall": r"snowfall",
+}
+# Each unit's factor and offset to pvlib's.
+_UNITS: dict[str, dict[str, tuple[float, float]]] = {
+    "temp_air": {"k": (1, -273.15), "°f": (5 / 9, -160 / 9)},
+    "wind_speed": {
+        "km/h": (1 / 3.6, 0),
+        "mph": (0.44704, 0),
+        "mp/h": (0.44704, 0),
+        "kn": (0.51444, 0),
+    },
+    **{name: {"kw/m2": (1000, 0)} for name in ("ghi", "dni", "dhi", "bhi", "poa_global")},
+}
+# Energy on a square metre, in joules.
+_JOULES = {"j/m2": 1, "kj/m2": 1e3, "mj/m2": 1e6, "j/cm2": 1e4, "wh/m2": 3600, "kwh/m2": 3.6e6}
+_ECMWF_ACCUMULATED = ("ssrd", "fdir", "strd", "tsr", "ssr")
+PREVIOUS_DAY = re.compile(r"_previous_day(\d)")
+
+
+def standard_name(header: str) -> str | None:
+    """Return pvlib's name for a column, or ``None`` if it is not a known quantity."""
+    bare = re.sub(r"\s*[(\[]([^()]{2,}|[k%°])[)\]]$", "", normalise(PREVIOUS_DAY.sub("", header)))
+    words = re.sub(r"[\W_]+", " ", bare).strip()
+    words = re.sub(r"^(nwp|forecast(ed)?) | (instant|forecast)$", "", words)
+    return next((name for name, pattern in _NAMES.items() if re.fullmatch(pattern, words)), None)
+
+
+def unit_in(header: str, unit: str) -> str:
+    """Return a column's unit in one spelling, from its unit row, brackets or a colon."""
+    written = re.search(r"[(\[]([^()]+)[)\]]$|:(\w+)$", header)
+    text = normalise(unit.strip("[]()") or (written[1] or written[2] if written else ""))
+    return re.sub(r"[ ·*.]?(c?m)\W{0,3}[-−]2$", r"/\1 2", text).replace("^", "").replace(" ", "")
+
+
+def conversion(name: str | None, unit: str) -> tuple[float, float]:
+    """Return the factor and the offset that bring a known quantity to pvlib's unit."""
+    return _UNITS.get(name or "", {}).get(unit, (1, 0))
+
+
+def joules_in(header: str, unit: str) -> float | None:
+    """Return the joules per square metre in a column's unit, if it is energy and no power."""
+    by_name = 1.0 if not unit and normalise(header) in _ECMWF_ACCUMULATED else None
+    return _JOULES.get(unit, by_name)

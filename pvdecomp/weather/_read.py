@@ -1,0 +1,205 @@
+"""From a file of weather forecasts to the table that forecasters take."""
+
+import datetime
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvdecomp._utils.clock import describe_step
+from pvdecomp._utils.files import FilePath
+from pvdecomp._utils.validation import as_names, check_choice, quote
+from pvdecomp.data._reading._columns import find_column
+from pvdecomp.data._reading._duplicates import merge_duplicates
+from pvdecomp.data._reading._grid import find_step
+from pvdecomp.data._reading._sheet import Notes, Sheet
+from pvdecomp.data._reading._table import Dialect, Table, naming, open_sheet, tabulate
+from pvdecomp.data._reading._words import says
+from pvdecomp.exceptions import PlantFileError
+from pvdecomp.findings import warn_of
+
+from . import _intervals, _names
+from ._runs import index_by_run, previous_day_runs, take_issue_times
+
+LABELS = ("start", "middle", "end", "instant")
+_OPEN_METEO_MEANS = (
+    r"(radiation|irradiance|snowfall|precipitation|rain|showers|duration)(?!_instant)"
+)
+
+
+def read_weather(
+    path: FilePath,
+    *,
+    time: str | Sequence[str] | None = None,
+    issued: str | None = None,
+    delay: str | pd.Timedelta | None = None,
+    timezone: str | datetime.tzinfo | None = None,
+    label: str | None = None,
+    step: str | pd.Timedelta | None = None,
+    accumulated: str | Sequence[str] = (),
+    where: Mapping[str, Any] | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    missing: Sequence[str | float] = (),
+) -> pd.DataFrame:
+    r"""Read weather forecasts from Open-Meteo's CSV or JSON, NSRDB's CSV, or any plain table.
+
+    A forecaster trusts every column to have been known in advance. So keep measurements, such as
+    NSRDB's, for what-if studies: a backtest on them is too good.
+
+    Parameters
+    ----------
+    path : path
+        Anything that :func:`read_plant` takes.
+    time : str or list of str, optional
+        The column of the times that are forecast.
+    issued : str, optional
+        The column of issue times, if its name does not show it. Runs are then kept apart.
+    delay : str or Timedelta, optional
+        How long after its issue time a run can be had. Global models take 4 to 6 hours.
+    timezone : str or tzinfo, optional
+        The zone of the file's clock, unless it declares one. Without any, a forecaster takes the
+        times to be on the plant's clock.
+    label : {"start", "middle", "end", "instant"}, optional
+        Where a time stands in the interval that its values are means of. By default the end for
+        Open-Meteo's radiation and for accumulated fields, and else what the time column says.
+    step : str or Timedelta, optional
+        Average finer or uneven rows over this step.
+    accumulated : str or list of str, optional
+        Columns that hold an amount, running or for each interval, to turn into a rate per hour.
+        Those in J/m² or Wh/m² need no listing, and become W/m².
+    where, dayfirst, decimal, separator, encoding, sheet, missing
+        As for :func:`read_plant`.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by ``time``, or by (``issued``, ``time``). A mean stands at the middle of its
+        interval. Known quantities have pvlib's names and units: ``ghi``, ``dni``, ``dhi`` and
+        ``poa_global`` in W/m², ``temp_air`` in °C, ``wind_speed`` in m/s. ``attrs`` has ``notes``.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp()) / "weather.csv"
+    >>> _ = path.write_text("time,GHI (W/m2)\n2024-06-13 12:00,700\n2024-06-13 13:00,650")
+    >>> read_weather(path, label="end")
+                           ghi
+    time
+    2024-06-13 11:30:00  700.0
+    2024-06-13 12:30:00  650.0
+    """
+    if label is not None:
+        check_choice(label, "label", LABELS)
+    dialect = Dialect(time, timezone, dayfirst, decimal, separator, encoding, sheet, missing, where)
+    notes = Notes()
+    with naming(path):
+        cells = open_sheet(path, dialect, notes)
+        weather = from_sheet(cells, dialect, notes, issued, label, step, as_names(accumulated))
+        if delay is not None:
+            if weather.index.nlevels == 1:
+                raise PlantFileError(
+                    "delay needs issue times. Name their column with issued.", options="issued"
+                )
+            weather.index = weather.index.set_levels(
+                weather.index.levels[0] + pd.Timedelta(delay), level=0
+            )
+    weather.attrs = {"notes": notes.all}
+    warn_of(notes.all, Path(path).name)
+    return weather
+
+
+def from_sheet(
+    sheet: Sheet,
+    dialect: Dialect,
+    notes: Notes,
+    issued: str | None = None,
+    label: str | None = None,
+    step: Any = None,
+    accumulated: Sequence[str] = (),
+) -> pd.DataFrame:
+    """Parse a file's cells, and bring each run to rates at the middles of their intervals."""
+    has_runs = take_issue_times(sheet, issued, dialect, notes)
+    table = tabulate(sheet, dialect, notes, runs=has_runs)
+    if has_runs:
+        frame = index_by_run(table, dialect, notes)
+    else:
+        frame = merge_duplicates(table, None, None, notes).rename_axis("time")
+    runs = (
+        {key: run.droplevel(0) for key, run in frame.groupby(level=0)}
+        if has_runs
+        else {None: frame}
+    )
+    own_step = find_step(
+        max(runs.values(), key=len).index
+        if len(runs) < len(frame)
+        else frame.index.unique("time").sort_values()
+    )
+
+    units = {
+        one.name: _names.unit_in(one.name, one.unit) for one in table.columns if one.name in frame
+    }
+    amounts = {find_column(table.columns, name, "accumulated").name: 3600.0 for name in accumulated}
+    amounts |= {name: size for name in units if (size := _names.joules_in(name, units[name]))}
+    running = {name: _intervals.runs_up(frame[name]) for name in amounts}
+    label, means = _labelling(table, frame, label, list(amounts), notes)
+    for key, run in runs.items():
+        for name, size in amounts.items():
+            run[name] = size * _intervals.to_rate(run[name], running[name], own_step, label, key)
+        if label in ("start", "end"):
+            run = _intervals.centre(run, means, own_step, label)
+        runs[key] = (
+            run
+            if step is None or pd.Timedelta(step) <= own_step
+            else _intervals.to_step(run, pd.Timedelta(step))
+        )
+    if amounts:
+        notes.add(f"Turned the accumulated {quote(amounts)} into rates.")
+    if label in ("start", "end"):
+        notes.add(f"Moved each time from the {label} of {describe_step(own_step)} to the middle.")
+    frame = (
+        pd.concat(runs, names=["issued", "time"]) if has_runs else runs[None].rename_axis("time")
+    )
+    days = {int(found[1]) if (found := _names.PREVIOUS_DAY.search(name)) else 0 for name in frame}
+    if len(days) > 1 and not has_runs:
+        return previous_day_runs(frame, lambda part: _standardise(part, units, notes))
+    return _standardise(frame, units, notes)
+
+
+def _labelling(
+    table: Table, frame: pd.DataFrame, label: str | None, amounts: list[str], notes: Notes
+) -> tuple[str, list[str]]:
+    """Return where times stand in their intervals, and which columns are means."""
+    if label is not None:
+        return label, list(frame)
+    if "utc_offset_seconds" in table.sheet.preamble:
+        means = [name for name in frame if re.search(_OPEN_METEO_MEANS, name)]
+        return "end" if means else "instant", means
+    header = table.sheet.time_header
+    if any(note.kind == "intervals" for note in notes.all) or says("start", header):
+        return "start", list(frame)
+    if says("end", header):
+        return "end", list(frame)
+    return "end" if amounts else "instant", amounts
+
+
+def _standardise(frame: pd.DataFrame, units: dict[str, str], notes: Notes) -> pd.DataFrame:
+    """Give known quantities pvlib's names and units. Of two of a kind, the first gets the name."""
+    columns: dict[str, Any] = {}
+    for header, values in frame.items():
+        name = _names.standard_name(header)
+        if name is None or name in columns or (name != header and name in frame):
+            columns[_names.PREVIOUS_DAY.sub("", header)] = values
+            continue
+        kelvin = name == "temp_air" and np.nanmedian(values) > 200
+        factor, offset = _names.conversion(name, "k" if kelvin else units[header])
+        columns[name] = factor * values + offset
+        if name != header:
+            notes.add(f"{header!r} is {name}.")
+    return pd.DataFrame(columns)

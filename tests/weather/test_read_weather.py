@@ -1,0 +1,112 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+from pvdecomp import PlantFileError, read_weather
+from tests.weather.service import irradiance, reply
+
+TIMES = pd.date_range("2024-06-13", periods=72, freq="h", tz="UTC", unit="us")
+HALF = pd.Timedelta("30min")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def write_and_read(content, **options):
+        text = content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content
+        (tmp_path / "weather").write_text(text, encoding="utf-8")
+        return read_weather(tmp_path / "weather", **options)
+
+    return write_and_read
+
+
+def test_open_meteo_csv_and_json_at_a_fixed_offset(read):
+    query = {"start_date": "2024-06-13", "end_date": "2024-06-15"}
+    content = reply(query | {"hourly": "shortwave_radiation,temperature_2m"}, None)
+    content["utc_offset_seconds"] = 7200
+    content["hourly"]["time"] = list((TIMES + 4 * HALF).strftime("%Y-%m-%dT%H:%M"))
+    table = pd.DataFrame(content["hourly"]).set_axis(
+        ["time", "shortwave_radiation (W/m²)", "temperature_2m (°C)"], axis=1
+    )
+    head = "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n"
+    weather = read(f"{head}40.0,0.0,38.0,7200,Europe/Berlin,GMT+2\n\n{table.to_csv(index=False)}")
+    assert_frame_equal(read(json.dumps(content)), weather)
+    assert (weather.index == TIMES - HALF).all()
+    assert_allclose(weather["ghi"], irradiance(weather.index), atol=0.06)
+    assert weather["temp_air"].iloc[2] == 10.75  # an instant, interpolated to 01:30
+
+
+def test_nsrdb(read):
+    local = (TIMES + HALF).tz_convert("-07:00")
+    parts = {
+        name.title(): getattr(local, name) for name in ("year", "month", "day", "hour", "minute")
+    }
+    table = pd.DataFrame(parts | {"GHI": np.arange(72) % 24, "Temperature": 20.5, "Wind Speed": 2})
+    head = (
+        "Source,Location ID,City,Latitude,Longitude,Time Zone,Elevation,Local Time Zone,GHI Units\n"
+    )
+    weather = read(f"{head}NSRDB,1,-,39.73,-105.18,-7,1820,-7,w/m2\n{table.to_csv(index=False)}")
+    assert list(weather) == ["ghi", "temp_air", "wind_speed"] and (weather.index == local).all()
+
+
+@pytest.mark.parametrize(("label", "shift"), [("start", 1), ("middle", 0), ("end", -1), (None, 0)])
+def test_labels_zones_and_units(read, label, shift):
+    table = pd.DataFrame({"t": TIMES.tz_localize(None), "T2M (K)": 283.15, "wind_speed (km/h)": 36})
+    weather = read(table, label=label, timezone="UTC")
+    assert (weather.index == TIMES + shift * HALF).all()
+    assert_allclose(weather[["temp_air", "wind_speed"]], 10)
+
+
+def test_a_finer_file_is_averaged_around_each_time(read):
+    minutes = np.arange(10, 370, 10)
+    table = pd.DataFrame({"time": TIMES[0] + pd.to_timedelta(minutes, "min"), "x": minutes - 5})
+    weather = read(table, label="end", step="1h")
+    assert_allclose(weather["x"], (weather.index - TIMES[0]).total_seconds() / 60)
+
+
+@pytest.mark.parametrize("kind", ["each hour", "running", "daily"])
+def test_accumulated_fields_become_rates(read, kind):
+    mean = pd.Series(irradiance(TIMES - HALF), TIMES)
+    days = (TIMES - HALF).date
+    joules = (
+        3600
+        * {"each hour": mean, "running": mean.cumsum(), "daily": mean.groupby(days).cumsum()}[kind]
+    )
+    table = pd.DataFrame({"time": TIMES, "ssrd (J m-2)": joules, "rain": joules / 3600})
+    weather = read(table, accumulated="rain")[1:]
+    assert_allclose(weather["ghi"], irradiance(weather.index), atol=1e-6)
+    assert_allclose(weather["rain"], weather["ghi"], atol=1e-6)
+
+
+@pytest.mark.parametrize("form", ["times", "lead"])
+def test_runs_are_kept_apart(read, form):
+    issued, leads = np.repeat(TIMES[[0, 12]], 24), np.tile(np.arange(1, 25), 2)
+    when = {"valid": issued + pd.to_timedelta(leads, "h")} if form == "times" else {"lead": leads}
+    table = pd.DataFrame(
+        {"date_calc": issued, **when, "ssrd": 3600 * leads * np.repeat([1, 2], 24)}
+    )
+    weather = read(table, delay="5h")
+    assert weather.index.names == ["issued", "time"]
+    assert weather["ghi"].xs(TIMES[20] + HALF, level="time").to_dict() == {
+        TIMES[5]: 1,
+        TIMES[17]: 2,
+    }
+    assert weather["ghi"].notna().all()
+    if form == "times":
+        with pytest.raises(PlantFileError, match="runs of a forecast.*issued"):
+            read(table.rename(columns={"date_calc": "a"}), time="valid")
+
+
+def test_previous_days_become_runs(read):
+    names = ",".join(f"cloud_cover{end}" for end in ("", "_previous_day1", "_previous_day2"))
+    weather = read(
+        json.dumps(
+            reply({"start_date": "2024-06-13", "end_date": "2024-06-15", "hourly": names}, None)
+        )
+    )
+    assert list(weather) == ["cloud_cover"]
+    issues = weather.xs(TIMES[36], level="time").index
+    assert ((TIMES[36] - issues) / pd.Timedelta("1h")).tolist() == [36, 12, -12]
