@@ -22,6 +22,7 @@ from ._operation._responses import given_limit
 from ._uncertainty._energy import sum_by_day
 
 _LIGHT = ("ghi", "poa_global", "cloud_cover")
+_EFFICIENCY = 0.96  # of the inverter at its rated power
 _USUAL = {"temp_air": 20.0, "wind_speed": 1.0}
 
 
@@ -209,7 +210,7 @@ class PhysicalForecaster(BaseEstimator):
     def _power(
         self, times: pd.DatetimeIndex, weather: pd.DataFrame
     ) -> tuple[Floats, list[Finding]]:
-        from pvlib import irradiance, location, pvsystem, temperature
+        from pvlib import inverter, irradiance, location, pvsystem, temperature
 
         site, (codes, distinct) = (
             location.Location(self.latitude, self.longitude),
@@ -224,8 +225,8 @@ class PhysicalForecaster(BaseEstimator):
         )
         clear = site.get_clearsky(distinct, "haurwitz")["ghi"].to_numpy()[codes]
         ghi, findings = self._global_light(times, weather, clear)
-        parts = irradiance.erbs(ghi, zenith, day)
-        dhi = weather.get("dhi", parts["dhi"]).fillna(parts["dhi"]).clip(0, ghi)
+        diffuse = pd.Series(irradiance.erbs(ghi, zenith, day)["dhi"], ghi.index)
+        dhi = weather.get("dhi", diffuse).fillna(diffuse).clip(0, ghi)
         dni = weather.get("dni", pd.Series(np.nan, ghi.index))
         dni = dni.fillna(((ghi - dhi) / np.cos(np.radians(zenith.clip(upper=85)))).clip(upper=1100))
         latitude = self.latitude or 0.0
@@ -243,7 +244,8 @@ class PhysicalForecaster(BaseEstimator):
         direct = pvsystem.pvwatts_dc(
             plane, temperature.faiman(plane, air, wind), self.dc_ac_ratio, -0.0037
         )
-        return self.capacity * (0.96 * (1 - self.losses) * direct.to_numpy()).clip(0, 1), findings
+        alternating = inverter.pvwatts((1 - self.losses) * direct.to_numpy(), 1 / _EFFICIENCY)
+        return self.capacity * alternating.clip(0, 1), findings
 
     def _global_light(
         self, times: pd.DatetimeIndex, weather: pd.DataFrame, clear: Floats

@@ -80,7 +80,7 @@ def _reason(result: BacktestResult, date: pd.Timestamp, day: pd.Series) -> str:
                 time.tz_localize(None).normalize() for time in (finding.since, finding.until)
             )
             recovers = finding.kind in ("outage", "limit")
-            if first <= date <= last + pd.Timedelta(days=recovers) and not (
+            if first <= date <= last + pd.Timedelta(days=int(recovers)) and not (
                 recovers and day["error"] > 0
             ):
                 return _BY_FINDING[finding.kind]

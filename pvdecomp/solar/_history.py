@@ -56,11 +56,11 @@ class History:
         raw = frame["power"].to_numpy() / plant.peak
         spikes = raw > plant.impossible
         self.raw = raw
+        stuck, held = find_flat(raw, plant.step, 1.0)
         if respond:
-            spikes |= find_twilight_spikes(np.where(spikes, np.nan, raw), plant.step, 1.0)
+            spikes |= find_twilight_spikes(np.where(spikes, np.nan, raw), plant.step, 1.0) & ~stuck
         readings = np.where(spikes, np.nan, np.maximum(raw, 0))
         self.limits = _operation.find_limits(readings, self.seasonal, plant)
-        stuck, held = find_flat(raw, plant.step, 1.0)
         stuck = stuck & ~self.limits.binding if respond else stuck | held
         self.faults = {"negative": raw < 0, "impossibly high": spikes, "stuck": stuck}
         self.measured = np.where(stuck, np.nan, readings)

@@ -74,6 +74,8 @@ def _flat_tops(power: Floats, seasonal: Floats, plant: Plant) -> tuple[Floats, I
             exact = tolerance < 0.001
             flat &= exact | (trailing_max(power, size + plant.steps(3)) <= _ABOVE_A_LIMIT * high)
         tops[flat], lengths[flat] = high[flat], size
+    # A reading that has stood since the dark is a stuck sensor's.
+    tops[last_true(seasonal < 0.2 * power) > last_true(power != delay(power, 1))] = np.nan
     return tops, lengths
 
 

@@ -166,8 +166,8 @@ def _without_twilight_spikes(power: pd.Series, step: pd.Timedelta) -> pd.Series:
     """Blank what is far too high for its time of day, so that it sets neither peak nor limit."""
     n_slots = math.floor(DAY / step)
     slots = _sun.day_slots(power.index, n_slots)
-    best = power.groupby(slots).quantile(0.97).reindex(range(n_slots)).fillna(0.0).to_numpy()
-    best = _faults.without_spikes(np.tile(best, 3), step)[n_slots:-n_slots]
+    smooth = pd.Series(_faults.without_spikes(power.to_numpy(), step))
+    best = smooth.groupby(slots).quantile(0.97).reindex(range(n_slots)).fillna(0.0).to_numpy()
     return power.mask(power > 0.1 * best.max() + 2 * best[slots])
 
 

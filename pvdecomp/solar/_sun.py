@@ -118,9 +118,12 @@ def estimate_latitude(power: pd.Series) -> float:
     half = (edges["max"] - edges["min"] + infer_step(power.index) / DAY) / 2
     half = half.rolling(5, center=True, min_periods=1).max().to_numpy()  # dull days start late
     candidates = np.arange(-66.0, 67.0)
-    misfits = np.abs(half - day_shape(edges["min"].to_numpy(), candidates[:, None])[0])  # type: ignore[arg-type]
+    misfits = half - day_shape(edges["min"].to_numpy(), candidates[:, None])[0]  # type: ignore[arg-type]
+    # Shade and an inverter's threshold shorten all days alike, which says little of latitude.
+    shared = np.median(misfits, axis=1)
+    costs = np.abs(misfits - shared[:, None]).mean(axis=1) + 0.1 * np.abs(shared)
     # The small charge on latitude settles the tie around an equinox, when all days are alike.
-    return float(candidates[np.argmin(misfits.mean(axis=1) + 3e-5 * np.abs(candidates))])
+    return float(candidates[np.argmin(costs + 3e-5 * np.abs(candidates))])
 
 
 def check_timezone(power: pd.Series, latitude: float, longitude: float) -> None:

@@ -176,7 +176,11 @@ def test_a_later_run_cannot_move_a_forecast(on_runs, position, factor):
 def test_audit_changes_the_later_runs(on_runs):
     frame, runs = POWER[:"2024-06-08"], make_runs()
     assert audit(on_runs, frame, frame.index[1300], weather=runs)
-    assert not audit(lambda _, weather: weather.groupby("time").last(), frame, weather=runs)
+
+    def newest_for_tomorrow(_, weather):
+        return weather.groupby("time").last().shift(freq="-1D")
+
+    assert not audit(newest_for_tomorrow, frame, weather=runs)
 
 
 def test_quantiles_never_cross_and_agree_with_the_intervals(model):
@@ -249,3 +253,10 @@ def test_a_backtest_issues_one_forecast_a_day_beside_the_physical_model():
         POWER["power"].tz_localize(None).resample("D").sum()[days.index] / 2,
         rtol=0.01,
     )
+
+
+def test_a_cloudy_morning_is_no_wrong_timezone(on_runs):
+    runs, origin = make_runs(), PLANT.index[1312]
+    cloudy = runs.mul(runs.index.get_level_values("time").hour >= 12, axis=0)
+    table = on_runs.predict(POWER, origin, weather=cloudy)
+    assert table["forecast"].sum() < on_runs.predict(POWER, origin, weather=runs)["forecast"].sum()

@@ -36,19 +36,21 @@ def find_twilight_spikes(power: Floats, step: pd.Timedelta, peak: Floats | float
     """
     per_day = DAY / step
     best: Floats = np.zeros(len(power))
+    days_seen, smooth = np.zeros(len(power)), without_spikes(power, step)
     for days in range(1, 15):
-        best = np.fmax(best, delay(power, round(days * per_day)))
-    best = without_spikes(best, step)
+        earlier = delay(smooth, round(days * per_day))
+        best, days_seen = np.fmax(best, earlier), days_seen + ~np.isnan(earlier)
     noon = trailing_max(best, round(per_day))
-    dim = (noon > 0.5 * peak) & (best < TWILIGHT * noon)
+    dim = (days_seen >= 5) & (noon > 0.5 * peak) & (best < TWILIGHT * noon)  # not one cloudy day
     # The sun's path moves, and so may the clock, by up to an hour.
     soon = ndimage.maximum_filter1d(best, 2 * max(1, _HOUR // step) + 1)
     return dim & (power > 0.1 * peak + np.maximum(3 * best, 1.2 * soon))
 
 
-def without_spikes(profile: Floats, step: pd.Timedelta) -> Floats:
-    """Remove from a daily curve what lasts half an hour or less, even if it comes every day."""
-    return ndimage.median_filter(profile, 2 * max(1, _HOUR // 2 // step) + 1)
+def without_spikes(power: Floats, step: pd.Timedelta) -> Floats:
+    """Remove what lasts half an hour or less. Each value draws on that much of the future."""
+    smooth = ndimage.median_filter(np.nan_to_num(power), 2 * max(1, _HOUR // 2 // step) + 1)
+    return np.where(np.isnan(power), np.nan, smooth)
 
 
 def time_unchanged(values: Floats, step: pd.Timedelta) -> Floats:

@@ -1,5 +1,6 @@
 """Several rows for one time."""
 
+import re
 from typing import Any
 
 import pandas as pd
@@ -18,6 +19,12 @@ def refuse_stacked(table: Table, output: str | None) -> None:
         return
     name, labels = table.series
     values = [label for label in pd.unique(labels) if label]
+    if output is None and all(re.match(r"\d{4}-\d\d-\d\d", str(value)) for value in values):
+        raise PlantFileError(
+            f"Times repeat, told apart by the dates in {name!r}. If these are runs of a forecast, "
+            f"give issued={name!r}.",
+            options="issued",
+        )
     remedy = f"Choose one with where={{{name!r}: {values[0]!r}}}"
     summable = output is not None and not says("sensor", name)
     raise PlantFileError(

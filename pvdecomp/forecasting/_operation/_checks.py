@@ -207,9 +207,10 @@ def _weather(pairs: Pairs) -> Iterator[Finding]:
             origin = pairs.origins.max()
             span = np.arange(origin, pairs.targets.max() + 1)
             seen = history.outlook.at(column.name, np.full(len(span), origin), span)
-            check_phase(
-                pd.Series(seen, history.times[span], name=column.name), history.plant.noon, 1.7
-            )
+            # Morning clouds also move one day's light, but never into the night.
+            if (seen[history.sun[2, span] < -0.1] > 0.03 * column.scale).any():
+                light = pd.Series(seen, history.times[span], name=column.name)
+                check_phase(light, history.plant.noon, 1.5)
 
 
 def _has_ended(pairs: Pairs, names: list[str]) -> bool:
