@@ -69,6 +69,24 @@ def load_site(folder, name):
     return frame.asfreq(infer_step(frame.index))
 
 
+def settings(name, frame):
+    """Return a forecaster's arguments for a tidy table: all its weather, and its place."""
+    future = [column for column in frame if column.startswith("nwp_")]
+    past = [column for column in frame if column not in [*future, "power"]]
+    return SITES.get(name, {}) | {"past": past, "future": future, "random_state": 0}
+
+
+def steps_per_day(frame):
+    return pd.Timedelta("1D") // infer_step(frame.index)
+
+
+def scored_power(frame):
+    """Return power in daylight, when the month around shows over 2 % of the peak, or else NaN."""
+    power, per_day = frame["power"], steps_per_day(frame)
+    month = pd.concat([power.shift(days * per_day) for days in range(-15, 16)], axis=1)
+    return power.where(month.quantile(0.9, axis=1) > 0.02 * power.quantile(0.999)).to_numpy()
+
+
 def stretch(power, days, at):
     """Return the first stretch without a gap or a dead day, after the share ``at`` of a series."""
     per_day = pd.Timedelta("1D") // infer_step(power.index)

@@ -6,11 +6,13 @@ import re
 from pathlib import Path
 
 import matplotlib
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 import pvdecomp
 from pvdecomp.cli import app
+from tests.weather.service import irradiance
 
 matplotlib.use("Agg")
 ROOT = Path(__file__).parent.parent
@@ -34,13 +36,37 @@ PUBLIC = {
 }
 
 
+def write_exports(frame):
+    """Write the files that the page on data reads."""
+    power = frame["power"].tz_localize(None).rename("Power (W)").rename_axis("time")
+    times = power.index
+    power.groupby([times.date, times.strftime("%H:%M")]).first().unstack().to_csv("days.csv")
+    parts = {name: getattr(times, name) for name in ("year", "month", "day", "hour", "minute")}
+    pd.DataFrame(parts | {power.name: power}).to_csv("parts.csv", index=False)
+    ends = (times + pd.Timedelta("15min")).strftime("%H:%M")
+    power.set_axis(times.strftime("%d.%m.%Y %H:%M - ") + ends).to_csv("ranges.csv")
+    pd.concat({1: power, 2: power / 2}, names=["site"]).to_csv("sites.csv")
+    power.reset_index().to_json("portal.json", orient="records", date_format="iso")
+    counter = (power.clip(lower=0).cumsum() / 4000).rename("Total (kWh)")
+    counter.set_axis(times + pd.to_timedelta(times.minute * 8, "s")).to_csv("counter.csv")
+    Path("exports").mkdir()
+    for day, own in power.groupby(times.date):
+        own.to_csv(f"exports/{day}.csv.gz")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page(page, example, tmp_path, monkeypatch):
+def test_a_page(page, example, tmp_path, monkeypatch, service):
     """Blocks marked python or bash are run. Those marked sh install, or take minutes."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     for name in ("plant", "east", "west"):
         example.iloc[:1480].to_csv(f"{name}.csv")
+    # A plant under the sky of the weather service's stand-in, up to the present.
+    times = pd.date_range(end=pd.Timestamp.now("UTC").floor("h"), periods=700, freq="h")
+    pd.Series(irradiance(times) / 100, times, name="Power (kW)").to_csv("roof.csv")
+    times = times.union(times.shift(72))
+    pd.Series(irradiance(times), times, name="ghi").to_csv("weather.csv")
+    write_exports(example.iloc[:288])
     text, names = page.read_text(encoding="utf-8"), {}
     for language, code in re.findall(
         r"^```(python|bash)\n(.*?)^```", text, re.DOTALL | re.MULTILINE

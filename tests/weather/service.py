@@ -34,8 +34,9 @@ def reply(query, today):
         last = today + pd.Timedelta(days=int(query.get("forecast_days", 7)) - 1)
     times = pd.date_range(first, last + pd.Timedelta("23h"), freq="h")
     light = irradiance(times - pd.Timedelta("30min"))  # the mean of the hour before
+    beam = 700 * sky(times - pd.Timedelta("30min")) * (light > 0)
     known = {"shortwave_radiation": light, "cloud_cover": 100 * (1 - sky(times))}
-    known |= {"diffuse_radiation": 0.3 * light, "direct_normal_irradiance": 0.9 * light}
+    known |= {"diffuse_radiation": 0.3 * light, "direct_normal_irradiance": beam}
     known |= {"temperature_2m": 10 + times.hour / 2, "snowfall": 0 * light}
     names = {name: re.sub(r"_previous_day\d", "", name) for name in query["hourly"].split(",")}
     stamps = (

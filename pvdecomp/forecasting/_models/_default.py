@@ -45,5 +45,5 @@ def make_default_model(decompose: bool = True) -> Estimator:
             ("trees", ResidualRegressor(SolarRidge(), ensemble, share=0.8, relearn=0.5, **shared)),
             ("network", ResidualRegressor("damped_persistence", network, **shared)),
         ],
-        weights=[0.72, 0.28],
+        weights=[0.66, 0.34],
     )

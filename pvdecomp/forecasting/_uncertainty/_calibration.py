@@ -6,6 +6,7 @@ A forecaster keeps no state between calls: its recent misses are found again fro
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.intervals._conditional import recent_quantiles
@@ -15,7 +16,7 @@ from pvdecomp.solar._history import DIM
 from ._errors import ErrorModel, to_scores
 
 REPLAY_DAYS = 21
-_HALF_LIFE_DAYS = 7
+_HALF_LIFE_DAYS, _DAYLIGHT_HOURS = 7, 10
 _GOLDEN = 0.6180339887498949
 
 
@@ -36,7 +37,10 @@ def calibrated_scores(
     quantiles = np.empty((len(errors.priors), len(days), len(probabilities)))
     groups = errors.group_of(pairs.leads)
     for group in np.unique(groups):
-        replayed = _choose_replay(pairs, days, leads[errors.group_of(leads) == group], leads[-1])
+        own = leads[errors.group_of(leads) == group]
+        replayed = _choose_replay(pairs, days, own, leads[-1])
+        # Forecasts made within a lead of each other miss alike, so they count as one.
+        distinct_per_day = max(1, pairs.history.plant.steps(_DAYLIGHT_HOURS) / own.mean())
         scores: Floats = np.empty(0)
         if len(replayed):
             knots = errors.knots(replayed, forecast(replayed) / replayed.divisor)
@@ -47,9 +51,15 @@ def calibrated_scores(
             ages = day - target_days[recent]
             # A day with a few readings must not weigh as much as a whole one.
             weights = day_weights[ages] / np.maximum(np.bincount(ages)[ages], 12)
-            prior = errors.priors[group]
-            quantiles[group, k] = recent_quantiles(prior, scores[recent], weights, probabilities)
+            count = distinct_per_day / max(np.sum(np.bincount(ages, weights) ** 2), 1e-6)
+            wider, prior = _for_a_small_sample(probabilities, count), errors.priors[group]
+            quantiles[group, k] = recent_quantiles(prior, scores[recent], weights, wider)
     return quantiles.reshape(-1, len(probabilities)), groups * len(days) + day_of_pair
+
+
+def _for_a_small_sample(probabilities: Floats, count: float) -> Floats:
+    """Move probabilities outwards as Student's t does: few errors understate the next one."""
+    return ndtr(stdtrit(count, probabilities) * np.sqrt(1 + 1 / count))
 
 
 def _choose_replay(pairs: Pairs, days: Integers, leads: Integers, last_lead: int) -> Pairs:

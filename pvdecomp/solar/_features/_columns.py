@@ -20,8 +20,8 @@ from .._plant import WeatherColumn
 from ._pairs import FORECAST, NEWEST, RECENT, SKY, Column, Pairs, Reader
 
 _NEWEST_HOURS = 3
-# The newest index gives way to that of the last day, by a factor of e in this many hours.
-_DAMPING_HOURS = 3
+# The newest index gives way to the last day's, and that to the usual one, over these hours.
+_DAMPING_HOURS, _DAY_LASTS_HOURS = 3, 12
 
 
 def define_columns(history: History, lags: int) -> dict[str, Column]:
@@ -89,7 +89,9 @@ def _newest(history: History, lags: int) -> dict[str, Column]:
 
     def damped(pairs: Pairs) -> Floats:
         lasting = np.exp(-pairs.hours_ahead / _DAMPING_HOURS)
-        return lasting * history.recent_index[pairs.origins] + (1 - lasting) * day[pairs.origins]
+        today = np.exp(-((pairs.hours_ahead / _DAY_LASTS_HOURS) ** 2))
+        level = USUAL_INDEX + today * (day[pairs.origins] - USUAL_INDEX)
+        return lasting * history.recent_index[pairs.origins] + (1 - lasting) * level
 
     columns["damped_persistence"] = Column(NEWEST, damped, USUAL_INDEX)
 

@@ -1,0 +1,81 @@
+"""The peer: the LightGBM script that a PV engineer would write. It uses nothing of pvdecomp.
+
+It gets the same columns as our forecaster. Trees learn the clear-sky index, weighted so that they
+minimise the error in power, and stop early on the last 15 % of the training rows.
+"""
+
+import lightgbm
+import numpy as np
+import pandas as pd
+
+SETTINGS = {"learning_rate": 0.04, "num_leaves": 15, "feature_fraction": 0.5, "verbose": -1}
+SETTINGS |= {"bagging_fraction": 0.7, "bagging_freq": 1, "min_data_in_leaf": 50, "seed": 0}
+
+
+def clear_sky(series, per_day):
+    """Return the 90th percentile at each time of day over the 21 days before."""
+    days = pd.concat([series.shift(k * per_day) for k in range(1, 22)], axis=1)
+    curve = days.quantile(0.9, axis=1)
+    return curve.rolling(max(per_day // 32, 1), min_periods=1, center=True).mean().fillna(0)
+
+
+def tabulate(frame, per_day):
+    """Return the columns known at each origin, those of each target, and the clear sky."""
+    power, hour = frame["power"], per_day // 24
+    sky, at_origin, at_target = clear_sky(power, per_day), {}, {}
+
+    def index(series, curve, steps=1):
+        lit = curve.where(series.notna()).rolling(steps, min_periods=1).sum()
+        total = series.rolling(steps, min_periods=1).sum()
+        return (total / lit.where(lit > 0.02 * series.quantile(0.999))).clip(0, 2)
+
+    now = index(power, sky)
+    at_origin |= {f"lag{k}": now.shift(k) for k in range(4)} | {"power": power, "sky": sky}
+    at_origin |= {f"mean{h}": index(power, sky, h * hour) for h in (1, 3, 8, 24, 72)}
+    at_origin["spread"] = now.rolling(2 * hour + 1, min_periods=2).std()
+    for name in frame.columns.drop("power"):
+        series = frame[name]
+        is_light = series.corr(power) > 0.6
+        if name.startswith("nwp_"):
+            at_target[name] = series
+            if is_light:
+                curve = clear_sky(series, per_day)
+                at_target[f"{name}_index"] = index(series, curve)
+                at_target[f"{name}_3h"] = index(series, curve, 3 * hour).shift(-hour)
+        else:
+            at_origin[name] = index(series, clear_sky(series, per_day)) if is_light else series
+    at_target["time_of_day"] = pd.Series(np.arange(len(frame)) % per_day, frame.index)
+    return pd.DataFrame(at_origin).to_numpy(), pd.DataFrame(at_target).to_numpy(), sky.to_numpy()
+
+
+def forecast(frame, cut, origins, leads):
+    """Fit on the rows before ``cut``, and return power of shape (n_origins, n_leads)."""
+    per_day = pd.Timedelta("1D") // (frame.index[1] - frame.index[0])
+    at_origin, at_target, sky = tabulate(frame, per_day)
+    power, found = frame["power"].to_numpy(), np.empty((len(origins), len(leads)))
+    peak = np.nanquantile(power[:cut], 0.999)
+
+    def table(starts, ahead):
+        known = starts + ahead - (ahead + 1) // per_day * per_day  # the newest curve there is
+        yesterday = power[starts + ahead - (ahead // per_day + 1) * per_day]
+        scale = np.maximum(sky[known], 0.02 * peak)
+        columns = [at_origin[starts], at_target[starts + ahead], ahead, scale, yesterday / scale]
+        return np.column_stack(columns), scale, sky[known] > 0
+
+    # One model for each lead within the day, and one for all leads of the next day.
+    for group in np.split(np.arange(len(leads)), len(leads) if leads[0] == 1 else 1):
+        starts = np.arange(3 * per_day, cut - leads[-1])
+        ahead = np.random.default_rng(0).choice(leads[group], len(starts))
+        X, scale, lit = table(starts, ahead)
+        y = power[starts + ahead] / scale
+        parts = np.array_split(rows := np.flatnonzero(lit & ~np.isnan(y)), [len(rows) * 85 // 100])
+        early, late, both = (
+            lightgbm.Dataset(X[part], y[part], weight=(scale[part] / peak) ** 2)
+            for part in (*parts, rows)
+        )
+        stop = [lightgbm.early_stopping(30, verbose=False)]
+        rounds = lightgbm.train(SETTINGS, early, 600, [late], callbacks=stop).best_iteration
+        model = lightgbm.train(SETTINGS, both, rounds)
+        X, scale, lit = table(np.repeat(origins, len(group)), np.tile(leads[group], len(origins)))
+        found[:, group] = (model.predict(X) * scale * lit).reshape(len(origins), -1)
+    return found.clip(0, np.nanmax(power[:cut]))
