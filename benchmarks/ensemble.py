@@ -60,6 +60,6 @@ if __name__ == "__main__":
     found = Parallel(-1)(delayed(ratios)(power, 96) for power in data)
     table = pd.concat(dict(zip(cases, found, strict=True)), names=["plant", "days"])
     for keys in (["lead", "learner"], ["lead", "days"]):
-        print(table.groupby(keys).mean().round(3), "\n")
+        print(table.groupby(keys).mean().round(3).to_string(), "\n")
     print(f"{len(table)} cases")
     print(table.groupby("lead").agg(["mean", "max"]).T.round(3))

@@ -10,14 +10,30 @@ import pvdecomp
 from pvdecomp import metrics
 
 
+class Net(torch.nn.Module):
+    """A user's own module."""
+
+    def __init__(self, n_steps, n_channels, n_outputs, width=16):
+        super().__init__()
+        self.gru = torch.nn.GRU(n_channels, width, batch_first=True)
+        self.head = torch.nn.Sequential(torch.nn.Dropout(0.1), torch.nn.Linear(width, n_outputs))
+
+    def forward(self, sequences):
+        return self.head(self.gru(sequences)[0][:, -1])
+
+
 def accuracy(frame):
-    X, y = pvdecomp.make_supervised(frame.iloc[: 31 * 96], "power", lags=96)
+    X, y = pvdecomp.make_supervised(frame.iloc[: 31 * 96], "power", lags=24)
     train, test = next(pvdecomp.TailSplit(0.2).split(X))
     rows = {"persistence": {"R² in MW": metrics.r2(y.iloc[test], X["power_lag0"].iloc[test])}}
-    for name in pvdecomp.learners.__all__:
+    models = {name: getattr(pvdecomp, name)(random_state=0) for name in pvdecomp.learners.__all__}
+    own = models["TorchRegressor"].set_params(module=Net)
+    models["the same, in an ensemble"] = pvdecomp.DecomposeEnsembleRegressor(
+        own, pvdecomp.ATrous(3), history="power", keep_lags=4
+    )
+    for name, model in models.items():
         rows[name] = {}
         for label, unit in (("MW", 1), ("W", 1e6)):
-            model = getattr(pvdecomp, name)(random_state=0)
             seconds = timed(model.fit, X.iloc[train] * unit, y.iloc[train] * unit)
             forecast = model.predict(X.iloc[test] * unit) / unit
             rows[name][f"R² in {label}"] = metrics.r2(y.iloc[test], forecast)

@@ -1,7 +1,7 @@
 """The peer: the LightGBM script that a PV engineer would write. It uses nothing of pvdecomp.
 
-It gets the same columns as our forecaster. Trees learn the clear-sky index, weighted so that they
-minimise the error in power, and stop early on the last 15 % of the training rows.
+It gets the same columns as our forecaster. Trees correct damped persistence of the clear-sky index,
+weighted to minimise the error in power, and stop early on the last 15 % of the training rows.
 """
 
 import lightgbm
@@ -42,8 +42,11 @@ def tabulate(frame, per_day):
                 curve = clear_sky(series, per_day)
                 at_target[f"{name}_index"] = index(series, curve)
                 at_target[f"{name}_3h"] = index(series, curve, 3 * hour).shift(-hour)
-        else:
-            at_origin[name] = index(series, clear_sky(series, per_day)) if is_light else series
+        elif is_light:
+            curve = clear_sky(series, per_day)
+            at_origin[name], at_origin[f"{name}_1h"] = (index(series, curve, k) for k in (1, hour))
+        else:  # a level would only tell the season, which training has not seen twice
+            at_origin[name] = series.diff(per_day)
     at_target["time_of_day"] = pd.Series(np.arange(len(frame)) % per_day, frame.index)
     return pd.DataFrame(at_origin).to_numpy(), pd.DataFrame(at_target).to_numpy(), sky.to_numpy()
 
@@ -62,12 +65,16 @@ def forecast(frame, cut, origins, leads):
         columns = [at_origin[starts], at_target[starts + ahead], ahead, scale, yesterday / scale]
         return np.column_stack(columns), scale, sky[known] > 0
 
+    def damped(starts, ahead):
+        newest = np.nan_to_num(at_origin[starts, 0], nan=0.7)
+        return 0.7 + (newest - 0.7) * np.exp(-ahead * 24 / per_day / 3)
+
     # One model for each lead within the day, and one for all leads of the next day.
     for group in np.split(np.arange(len(leads)), len(leads) if leads[0] == 1 else 1):
         starts = np.arange(3 * per_day, cut - leads[-1])
         ahead = np.random.default_rng(0).choice(leads[group], len(starts))
         X, scale, lit = table(starts, ahead)
-        y = power[starts + ahead] / scale
+        y = power[starts + ahead] / scale - damped(starts, ahead)
         parts = np.array_split(rows := np.flatnonzero(lit & ~np.isnan(y)), [len(rows) * 85 // 100])
         early, late, both = (
             lightgbm.Dataset(X[part], y[part], weight=(scale[part] / peak) ** 2)
@@ -76,6 +83,9 @@ def forecast(frame, cut, origins, leads):
         stop = [lightgbm.early_stopping(30, verbose=False)]
         rounds = lightgbm.train(SETTINGS, early, 600, [late], callbacks=stop).best_iteration
         model = lightgbm.train(SETTINGS, both, rounds)
-        X, scale, lit = table(np.repeat(origins, len(group)), np.tile(leads[group], len(origins)))
-        found[:, group] = (model.predict(X) * scale * lit).reshape(len(origins), -1)
+        pairs = np.repeat(origins, len(group)), np.tile(leads[group], len(origins))
+        X, scale, lit = table(*pairs)
+        found[:, group] = ((damped(*pairs) + model.predict(X)) * scale * lit).reshape(
+            len(origins), -1
+        )
     return found.clip(0, np.nanmax(power[:cut]))

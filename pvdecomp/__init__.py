@@ -14,12 +14,17 @@ if TYPE_CHECKING:
         EEMD,
         EMD,
         ICEEMDAN,
+        MODWT,
         VMD,
+        ATrous,
         EntropyRegrouper,
         PyEMDDecomposer,
+        Regrouper,
+        SecondaryDecomposer,
+        SingularSpectrum,
         WindowDecomposer,
     )
-    from .ensemble import DecomposeEnsembleRegressor, ResidualRegressor
+    from .ensemble import ClusteredRegressor, DecomposeEnsembleRegressor, ResidualRegressor
     from .evaluation import audit, backtest, compare
     from .exceptions import (
         DataError,
@@ -47,6 +52,7 @@ if TYPE_CHECKING:
         BiLSTMRegressor,
         BoostedTrees,
         BPRegressor,
+        CNNLSTMRegressor,
         DenseRegressor,
         DHKELMRegressor,
         ELMRegressor,
@@ -54,8 +60,11 @@ if TYPE_CHECKING:
         GRURegressor,
         HKELMRegressor,
         LSTMRegressor,
+        TCNRegressor,
+        TorchRegressor,
+        TransformerRegressor,
     )
-    from .model_selection import MetaheuristicSearchCV, TailSplit
+    from .model_selection import MetaheuristicSearchCV, TailSplit, TunedDecomposer
     from .papers import reproduce
     from .solar import SolarFeatures, SolarRidge
     from .storage import load_model, save_model
@@ -67,13 +76,17 @@ __all__ = [
     "EEMD",
     "EMD",
     "ICEEMDAN",
+    "MODWT",
     "VMD",
     "ARIMARegressor",
+    "ATrous",
     "AdaptiveIntervalRegressor",
     "BPRegressor",
     "BiLSTMRegressor",
     "BoostedTrees",
+    "CNNLSTMRegressor",
     "ClimatologyPersistence",
+    "ClusteredRegressor",
     "CorrelationSelector",
     "DHKELMRegressor",
     "DataError",
@@ -96,12 +109,19 @@ __all__ = [
     "PhysicalForecaster",
     "PlantFileError",
     "PyEMDDecomposer",
+    "Regrouper",
     "ResidualRegressor",
     "SameTimeYesterday",
+    "SecondaryDecomposer",
+    "SingularSpectrum",
     "SmartPersistence",
     "SolarFeatures",
     "SolarRidge",
+    "TCNRegressor",
     "TailSplit",
+    "TorchRegressor",
+    "TransformerRegressor",
+    "TunedDecomposer",
     "WeatherServiceError",
     "WindowDecomposer",
     "audit",
@@ -122,8 +142,9 @@ __all__ = [
 _HOMES = {
     "data": "clean load_example read_plant",
     "decomposition": "CEEMDAN EEMD EMD ICEEMDAN VMD EntropyRegrouper PyEMDDecomposer "
-    "WindowDecomposer",
-    "ensemble": "DecomposeEnsembleRegressor ResidualRegressor",
+    "WindowDecomposer ATrous MODWT Regrouper SecondaryDecomposer "
+    "SingularSpectrum",
+    "ensemble": "DecomposeEnsembleRegressor ResidualRegressor ClusteredRegressor",
     "evaluation": "audit backtest compare",
     "exceptions": "DataError DataWarning LookAheadWarning ModelFileError PlantFileError "
     "WeatherServiceError",
@@ -135,8 +156,9 @@ _HOMES = {
     "lags": "make_supervised",
     "learners": "ARIMARegressor BiLSTMRegressor BoostedTrees BPRegressor DenseRegressor "
     "DHKELMRegressor ELMRegressor FCNRegressor GRURegressor HKELMRegressor "
-    "LSTMRegressor",
-    "model_selection": "MetaheuristicSearchCV TailSplit",
+    "LSTMRegressor CNNLSTMRegressor TCNRegressor TorchRegressor "
+    "TransformerRegressor",
+    "model_selection": "MetaheuristicSearchCV TailSplit TunedDecomposer",
     "papers": "reproduce",
     "solar": "SolarFeatures SolarRidge",
     "storage": "load_model save_model",

@@ -98,7 +98,7 @@ def window_positions(
 
 
 def make_supervised(
-    frame: pd.DataFrame | pd.Series,
+    frame: Table,
     target: str = "power",
     *,
     lags: int = 96,
@@ -115,8 +115,9 @@ def make_supervised(
 
     Parameters
     ----------
-    frame : DataFrame or Series
-        Measurements with a DatetimeIndex. With any other index, each row is one step.
+    frame : DataFrame, Series or array
+        Measurements with a DatetimeIndex or, from polars, one column of times. Otherwise each row
+        is one step. An array's first column is the target, and the others are ``x1``, ``x2``, ...
     target : str, default="power"
         The column to forecast. It names a Series.
     lags : int, default=96
@@ -155,10 +156,8 @@ def make_supervised(
         check_count(count, name)
     check_count(gap, "gap", 0)
     check_choice(dropna, "dropna", ("any", "target", "none"))
-    if isinstance(frame, pd.Series):
-        frame = frame.to_frame(target)
     past, future = as_names(past), as_names(future)
-    frame = select_columns(frame, target, past, future)
+    frame = select_columns(as_frame(frame, target), target, past, future)
     if isinstance(frame.index, pd.DatetimeIndex):
         frame = on_grid(frame)
 
@@ -193,6 +192,19 @@ def make_supervised(
 
     y = tabulate(outputs)
     return tabulate(inputs), y.iloc[:, 0] if horizon == 1 else y
+
+
+def as_frame(data: Table, target: str) -> pd.DataFrame:
+    """Return a Series, an array or a polars table as a pandas frame."""
+    if hasattr(data, "to_pandas"):
+        data = data.to_pandas()
+        times = pd.DataFrame(data).select_dtypes(["datetime", "datetimetz"]).columns
+        if len(times) > 1:
+            raise ValueError(f"The columns {quote(times)} all hold times. Keep only one.")
+        data = data.set_index(times[0]) if len(times) else data
+    if isinstance(data, np.ndarray) and data.ndim in (1, 2):
+        return pd.DataFrame(data).rename(columns=lambda k: f"x{k}" if k else target)
+    return data.to_frame(target) if isinstance(data, pd.Series) else data
 
 
 def select_columns(

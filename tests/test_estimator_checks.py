@@ -8,6 +8,7 @@ from sklearn.utils import estimator_checks
 
 import pvdecomp as pv
 from pvdecomp.forecasting import BaseForecaster
+from tests.learners.modules import Dense
 
 NOISY = {"n_trials": 3, "random_state": 0}
 NETWORK = {"epochs": 12, "learning_rate": 0.01, "hidden_size": 16, "batch_size": 32}
@@ -20,6 +21,13 @@ TRANSFORMERS = [
     pv.VMD(),
     pv.PyEMDDecomposer(method="emd"),
     pv.EntropyRegrouper(pv.EMD()),
+    pv.EntropyRegrouper(pv.EMD(), method="kmeans", entropy="fuzzy"),
+    pv.Regrouper(pv.EMD(2)),
+    pv.ATrous(),
+    pv.MODWT(),
+    pv.SingularSpectrum(),
+    pv.SecondaryDecomposer(pv.EMD(2), pv.ATrous(2)),
+    pv.TunedDecomposer(pv.VMD(2), {"alpha": [50, 500]}, max_evaluations=4, population_size=2),
     pv.WindowDecomposer(pv.EMD(2)),
     pv.CorrelationSelector(k=2),
 ]
@@ -47,6 +55,11 @@ ESTIMATORS = [
     pv.LSTMRegressor(**NETWORK),
     pv.BiLSTMRegressor(**NETWORK),
     pv.GRURegressor(**NETWORK),
+    pv.CNNLSTMRegressor(**NETWORK, attention=True),
+    pv.TCNRegressor(**NETWORK, n_layers=1, dropout=0.05),
+    pv.TransformerRegressor(**NETWORK),
+    pv.TorchRegressor(Dense, module__width=16, epochs=12, learning_rate=0.01, batch_size=32),
+    pv.ClusteredRegressor(),
     pv.BoostedTrees(30, min_leaf_size=5),
     pv.DenseRegressor((16,), n_steps=100, learning_rate=0.02),
     pv.ResidualRegressor(Ridge(), DecisionTreeRegressor(max_depth=1, random_state=0)),
@@ -58,6 +71,12 @@ def expected_failures(estimator):
     check = "check_sample_weight_equivalence_on_dense_data"
     if isinstance(estimator, pv.DenseRegressor):
         return {check: "Batches are drawn at random by weight."}
+    if isinstance(estimator, pv.TorchRegressor):
+        return {check: "Repeating a row changes the batches, and the rows that stop training."}
+    if isinstance(estimator, pv.HKELMRegressor):
+        return {check: "The kernel's width is a median over rows, whatever their weights."}
+    if isinstance(estimator, pv.ARIMARegressor):
+        return {check: "Repeating a row changes the series that is modelled."}
     if isinstance(estimator, pv.SolarRidge):
         return {check: "The weights are the clear sky, which counts squared."}
     if isinstance(estimator, pv.BoostedTrees):

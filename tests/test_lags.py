@@ -50,3 +50,15 @@ def test_lags_follow_the_clock_in_a_daylight_file():
 def test_bad_input_is_named(change, options, message):
     with pytest.raises(ValueError, match=message):
         make_supervised(change(counting()), "power", lags=2, **options)
+
+
+def test_arrays_and_polars_give_the_same_table(example):
+    import polars
+
+    frame = example[["power", "ghi"]].iloc[:60].tz_localize(None)
+    expected = make_supervised(frame, lags=3, past=["ghi"])[0]
+    found = make_supervised(polars.from_pandas(frame.reset_index()), lags=3, past=["ghi"])[0]
+    assert found.equals(expected)
+    assert (make_supervised(frame.to_numpy(), lags=3, past=["x1"])[0].to_numpy() == expected).all(
+        axis=None
+    )

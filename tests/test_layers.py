@@ -32,6 +32,7 @@ HOMES = {
     "mealpy": {"_mealpy"},
     "torch": {"_torch", "_modules"},
     "skorch": {"_torch"},
+    "pywt": {"_wavelets"},
     "PyEMD": {"_pyemd"},
     "lightgbm": {"_trees"},
     "skops": {"_members"},

@@ -15,6 +15,19 @@ from .tables import as_columns
 from .typing import Estimator, Floats, Table, Target
 
 
+def check_learner(learner: Any) -> None:
+    """Refuse a bare network, which would get unscaled rows of the wrong type and shape."""
+    for one in learner if isinstance(learner, list | tuple) else [learner]:
+        kind = one if isinstance(one, type) else type(one)
+        if any(
+            base.__module__ in ("torch.nn.modules.module", "skorch.net") for base in kind.__mro__
+        ):
+            raise TypeError(
+                f"{kind.__name__} is a bare torch module or skorch net. Give the module's class to "
+                "TorchRegressor, which scales and shapes the data, seeds, and stops early."
+            )
+
+
 def takes_several_targets(estimator: Estimator) -> bool:
     """Tell whether the estimator fits a 2-D target by itself."""
     return bool(get_tags(estimator).target_tags.multi_output)

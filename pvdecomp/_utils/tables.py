@@ -41,6 +41,8 @@ def check_weights(sample_weight: Any, n_rows: int) -> Floats | None:
         weights = np.full(n_rows, weights)
     if weights.shape != (n_rows,):
         raise ValueError(f"sample_weight has shape {weights.shape}, but there are {n_rows} rows.")
+    if not (np.isfinite(weights) & (weights >= 0)).all():
+        raise ValueError("Every sample weight must be a finite number from 0 up.")
     if not weights.any():
         raise ValueError("Every sample weight is zero, so there is nothing to learn from.")
     return weights

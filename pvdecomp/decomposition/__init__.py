@@ -3,10 +3,14 @@
 from ._base import BaseDecomposer
 from ._ceemdan import CEEMDAN, ICEEMDAN
 from ._emd import EEMD, EMD
+from ._entropy import envelope_entropy, fuzzy_entropy, permutation_entropy, sample_entropy
 from ._memory import clear_cache
 from ._pyemd import PyEMDDecomposer
-from ._regroup import EntropyRegrouper
+from ._regroup import EntropyRegrouper, Regrouper
+from ._secondary import SecondaryDecomposer
+from ._singular import SingularSpectrum
 from ._vmd import VMD
+from ._wavelets import MODWT, ATrous
 from ._window import WindowDecomposer
 
 __all__ = [
@@ -14,10 +18,19 @@ __all__ = [
     "EEMD",
     "EMD",
     "ICEEMDAN",
+    "MODWT",
     "VMD",
+    "ATrous",
     "BaseDecomposer",
     "EntropyRegrouper",
     "PyEMDDecomposer",
+    "Regrouper",
+    "SecondaryDecomposer",
+    "SingularSpectrum",
     "WindowDecomposer",
     "clear_cache",
+    "envelope_entropy",
+    "fuzzy_entropy",
+    "permutation_entropy",
+    "sample_entropy",
 ]

@@ -10,11 +10,11 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from pvdecomp._utils.random import draw_seed
+from pvdecomp._utils.random import draw_seed, seed_unseeded
 from pvdecomp._utils.typing import Floats, Table
 from pvdecomp._utils.validation import check_count
 from pvdecomp.exceptions import LookAheadWarning
@@ -55,6 +55,7 @@ class BaseDecomposer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     """
 
     n_components: int | None
+    _looks_ahead = True
     _no_part_of_recipe: tuple[str, ...] = (
         *("n_components", "n_components_", "random_state", "seed_", "n_jobs"),
         *("fingerprint_", "n_features_in_", "feature_names_in_", "_sklearn_output_config"),
@@ -109,7 +110,7 @@ class BaseDecomposer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         """Decompose each column. Other data than was fitted raises a ``LookAheadWarning``."""
         check_is_fitted(self)
         signals = self._read(X, reset=False)
-        if _fingerprint(signals) != self.fingerprint_:
+        if self._looks_ahead and _fingerprint(signals) != self.fingerprint_:
             warnings.warn(
                 f"{type(self).__name__} decomposes all rows together, so each output row depends "
                 "on later rows and a forecast made from it looks ahead. Use WindowDecomposer.",
@@ -188,6 +189,35 @@ class BaseDecomposer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         if not np.isfinite(components[:, -1]).all():
             raise ValueError(f"{self!r} gave modes that are not finite. Check its settings.")
         return components
+
+
+class DerivedDecomposer(BaseDecomposer):
+    """A decomposer made of others, whose ``fit`` decides how many components there are."""
+
+    n_components: int | None = None
+
+    @abstractmethod
+    def _fit(self, signals: Floats) -> int:
+        """Learn from signals in rows, and return the number of components."""
+
+    def fit(self, X: Table, y: None = None) -> Self:
+        """Fit the parts to X of shape (n_samples, n_series)."""
+        self.n_components_ = self._fit(self._remember(X))
+        return self
+
+    def fit_transform(self, X: Table, y: None = None) -> Table:
+        """Fit, and return each column's components: (n_samples, n_series * n_components_)."""
+        return self.fit(X).transform(X)
+
+    def _fit_part(self, decomposer: BaseDecomposer, signals: Floats) -> BaseDecomposer:
+        if not isinstance(decomposer, BaseDecomposer):
+            raise TypeError(f"{type(self).__name__} takes decomposers, and not {decomposer!r}.")
+        return seed_unseeded(clone(decomposer), self.seed_).fit(signals.T)
+
+    def _decompose_rows(self, signals: Floats) -> Floats:
+        if not hasattr(self, "n_components_"):
+            return clone(self).fit(signals.T)._decompose_rows(signals)
+        return self._split(_check_finite(signals), self.n_components_)
 
 
 def _check_finite(signals: Floats) -> Floats:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from pvdecomp._utils.typing import Floats
@@ -64,6 +65,20 @@ class VMD(BaseDecomposer):
         self.tol = tol
         self.max_iterations = max_iterations
 
+    def centre_frequencies(self, signal: ArrayLike) -> Floats:
+        """Return each mode's centre, in cycles per sample, in the order of ``decompose``.
+
+        Two centres close together mean that there are too many modes.
+
+        Examples
+        --------
+        >>> steps = 2 * np.pi * np.arange(600)
+        >>> VMD(3).centre_frequencies(np.cos(0.2 * steps) + np.cos(0.03 * steps)).round(2)
+        array([0.2 , 0.03])
+        """
+        n_modes, values = self.decompose(signal).shape[1] - 1, np.asarray(signal, dtype=float)
+        return self._bands(values, n_modes)[1] if np.ptp(values) else np.zeros(n_modes)
+
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_number(self.alpha, "alpha", above=True)
@@ -78,13 +93,13 @@ class VMD(BaseDecomposer):
     def _modes(self, signals: Floats, n_modes: int | None, seed: int) -> Iterator[Floats]:
         peak = np.abs(signals).max()
         for count in [n_modes] if n_modes else range(1, _MOST_MODES + 1):
-            modes = np.stack([self._bands(signal, count) for signal in signals], axis=1)
+            modes = np.stack([self._bands(signal, count)[0] for signal in signals], axis=1)
             left = (signals - modes.sum(axis=0)) / peak
             if (left.var(axis=1) < _UNEXPLAINED * (signals / peak).var(axis=1)).all():
                 break
         yield from modes
 
-    def _bands(self, signal: Floats, n_modes: int) -> Floats:
+    def _bands(self, signal: Floats, n_modes: int) -> tuple[Floats, Floats]:
         # The spectrum of a mirrored signal is its cosine transform, up to a phase that the
         # filters do not touch. So the work is real, and half the size.
         peak = np.abs(signal).max()
@@ -93,7 +108,8 @@ class VMD(BaseDecomposer):
         spectra, centres = _separate(spectrum, n_modes, *settings)
         if not np.abs(spectra).max() <= _DIVERGED * np.abs(spectrum).max():
             raise ValueError(f"VMD diverged with tau={self.tau}. Lower tau to 1 or less, or to 0.")
-        return peak * fft.idct(spectra[np.argsort(-centres, kind="stable")])
+        order = np.argsort(-centres, kind="stable")
+        return peak * fft.idct(spectra[order]), centres[order]
 
 
 @entry_point

@@ -1,20 +1,21 @@
 """Causal decomposition: each row's own trailing window, and nothing else."""
 
-from typing import Self
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import TransformerMixin
+from sklearn.base import TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
 from pvdecomp._utils.typing import Estimator, Floats, Table, Tags
 from pvdecomp._utils.validation import check_count
-from pvdecomp.lags import lag_name, window_positions
+from pvdecomp.lags import lag_name, lag_positions, window_positions
 
 from ._base import component_names, input_names
 from ._ceemdan import ICEEMDAN
-from ._source import UsesSource, kept_positions, lags_seen, row_labels
+from ._source import Source, UsesSource, kept_positions, lags_seen, row_labels
 
 
 class WindowDecomposer(TransformerMixin, UsesSource):
@@ -28,8 +29,9 @@ class WindowDecomposer(TransformerMixin, UsesSource):
     ----------
     decomposer : decomposer or "passthrough", default=ICEEMDAN(6, random_state=0)
         Splits each window. ``"passthrough"`` adds nothing and keeps the same lags, for an ablation.
-    series : str, default="power"
-        The variable whose lags are the window.
+    series : str or list of str, default="power"
+        The variable whose lags are the window. Several are each decomposed on their own; give
+        them lags with ``make_supervised``'s ``past_lags``.
     n_lags : int, default=4
         Newest values to add of each component, at most the window's length.
     keep_lags : int, optional
@@ -47,6 +49,8 @@ class WindowDecomposer(TransformerMixin, UsesSource):
         The clone in use.
     n_components_ : int
         Components of each window.
+    parts_ : list of WindowDecomposer
+        With several series, one for each, which has the two attributes above.
 
     Examples
     --------
@@ -60,7 +64,7 @@ class WindowDecomposer(TransformerMixin, UsesSource):
     def __init__(
         self,
         decomposer: Estimator = None,
-        series: str = "power",
+        series: str | Sequence[str] = "power",
         n_lags: int = 4,
         *,
         keep_lags: int | None = None,
@@ -83,6 +87,9 @@ class WindowDecomposer(TransformerMixin, UsesSource):
         values = self._read(X, reset=True)
         names = getattr(self, "feature_names_in_", None)
         remember_times(self, X)
+        self.parts_: list[WindowDecomposer] = []
+        if not isinstance(self.series, str):
+            return self._fit_several(X if names is not None else values, names)
         self.window_columns_ = window_positions(values, names, self.series, self.window_order)
         self.n_lags_ = min(self.n_lags, len(self.window_columns_))
         n_kept = self.keep_lags
@@ -102,8 +109,12 @@ class WindowDecomposer(TransformerMixin, UsesSource):
         check_is_fitted(self)
         warn_if_earlier(self, X)
         values, labels = self._read(X, reset=False), row_labels(X)
+        added = [part._components(values, labels) for part in self.parts_ or [self]]
+        return np.hstack([values[:, self.kept_columns_], *added])
+
+    def _components(self, values: Floats, labels: Any) -> Floats:
         if not self.n_components_:
-            return values[:, self.kept_columns_]
+            return values[:, :0]
         newest = self._source.components(
             self.decomposer_,
             self._source.windows(values[:, self.window_columns_], labels),
@@ -112,17 +123,32 @@ class WindowDecomposer(TransformerMixin, UsesSource):
             n_jobs=self.n_jobs,
             progress=self.progress,
         )
-        return np.hstack([values[:, self.kept_columns_], newest.reshape(len(values), -1)])
+        return newest.reshape(len(values), -1)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray[np.object_]:
         """Name the added columns ``power_imf1_lag0`` and so on."""
         kept = input_names(self, input_features)[self.kept_columns_]
         added = [
-            lag_name(f"{self.series}_{component}", lag)
-            for component in component_names(self.n_components_)[: self.n_components_]
-            for lag in range(self.n_lags_)
+            lag_name(f"{part.series}_{component}", lag)
+            for part in self.parts_ or [self]
+            for component in component_names(part.n_components_)[: part.n_components_]
+            for lag in range(part.n_lags_)
         ]
         return np.array([*kept, *added], dtype=object)
+
+    def _fit_several(self, X: Table, names: Any) -> Self:
+        lagged = lag_positions([] if names is None else names)
+        fewest = 2 if type(self._source) is Source else 1  # another source brings its own windows
+        if not self.series or any(len(lagged.get(name, ())) < fewest for name in self.series):
+            raise ValueError(
+                f"Each of the series {self.series!r} needs a window of named lags in X. Build X "
+                "with make_supervised, and give past_lags."
+            )
+        self.parts_ = [clone(self).set_params(series=name).fit(X) for name in self.series]
+        self.kept_columns_ = sorted(
+            set.intersection(*(set(one.kept_columns_) for one in self.parts_))
+        )
+        return self
 
     def _decomposer(self) -> Estimator:
         return ICEEMDAN(6, random_state=0) if self.decomposer is None else self.decomposer

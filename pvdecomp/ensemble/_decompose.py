@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils import tables
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
-from pvdecomp._utils.fitting import fit_clone, predict_columns
+from pvdecomp._utils.fitting import check_learner, fit_clone, predict_columns
 from pvdecomp._utils.parallel import task
 from pvdecomp._utils.random import seed_unseeded
 from pvdecomp._utils.sliding import KEEP_NAMES
@@ -176,6 +176,7 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
         -------
         self
         """
+        check_learner(self.estimator)
         X = tables.check_table(self, X, reset=True)
         values = tables.check_target(self, X, y)
         weights = tables.check_weights(sample_weight, len(values))

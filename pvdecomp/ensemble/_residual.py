@@ -10,7 +10,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from pvdecomp._utils import tables
-from pvdecomp._utils.fitting import fit_clone, takes_weights
+from pvdecomp._utils.fitting import check_learner, fit_clone, takes_weights
 from pvdecomp._utils.typing import Estimator, Floats, Table, Tags, Target
 from pvdecomp._utils.validation import check_number
 
@@ -78,6 +78,7 @@ class ResidualRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
 
     def fit(self, X: Table, y: Target, sample_weight: ArrayLike | None = None) -> Self:
         """Fit both to one target. The weights go to those that take any."""
+        check_learner([self.baseline, self.estimator])
         for name in ("share", "relearn"):
             check_number(getattr(self, name), name, 0, 1)
         check_number(self.half_trust_days, "half_trust_days")

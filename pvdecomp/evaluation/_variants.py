@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from pvdecomp._utils.fitting import check_learner
 from pvdecomp._utils.nesting import parts, rewrite
 from pvdecomp._utils.typing import Estimator
 from pvdecomp.decomposition._source import PASSTHROUGH, UsesSource
@@ -13,6 +14,7 @@ _SPACES = ("param_distributions", "param_grid", "search_spaces")
 
 def name_models(models: Any) -> dict[str, Estimator]:
     """Return a dictionary as it is, and name one model or a list by their classes."""
+    check_learner(list(models.values()) if isinstance(models, Mapping) else models)
     if isinstance(models, Mapping):
         return dict(models)
     listed = list(models) if isinstance(models, Sequence) else [models]

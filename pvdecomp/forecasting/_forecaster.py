@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvdecomp._utils.fitting import check_learner
 from pvdecomp._utils.nesting import parts
 from pvdecomp._utils.threads import map_in_threads, threads_or_all
 from pvdecomp._utils.typing import Estimator, Floats, RandomState
@@ -190,6 +191,7 @@ class PVForecaster(BaseForecaster):
     def _make_features(self) -> SolarFeatures:
         check_count(self.lags, "lags")
         check_choice(self.inputs, "inputs", ("lags", "solar"))
+        check_learner(self.estimator)
         if self.estimator is not None and not hasattr(self.estimator, "fit"):
             raise TypeError(f"estimator must be a scikit-learn regressor, not {self.estimator!r}.")
         wanted = [
@@ -197,7 +199,7 @@ class PVForecaster(BaseForecaster):
             for one in parts(self.estimator)
             for name in ("history", "series")
         ]
-        windows = self.inputs == "solar" and any(isinstance(name, str) for name in wanted)
+        windows = self.inputs == "solar" and any(name is not None for name in wanted)
         return super()._make_features().set_params(**({"lags": self.lags} if windows else {}))
 
     def _fit(self, training: Training, hold_out: bool) -> Callable[[Pairs], Floats]:

@@ -12,7 +12,7 @@ from pvdecomp._utils.typing import Estimator, Floats, RandomState, Table, Target
 from pvdecomp._utils.validation import check_count, check_levels, check_number
 from pvdecomp.model_selection._split import overlap
 
-from ._base import BaseIntervalRegressor
+from ._base import BaseIntervalRegressor, draw_by_weight
 from ._conditional import ConditionalErrors, central_probabilities
 
 
@@ -66,14 +66,18 @@ class AdaptiveIntervalRegressor(BaseIntervalRegressor):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Table, y: Target) -> Self:
-        """Fit the estimator, and models of its errors, to y of shape (n_samples[, n_outputs])."""
+    def fit(self, X: Table, y: Target, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the estimator, and models of its errors, to y of shape (n_samples[, n_outputs]).
+
+        The weights go to the estimator, and each error counts by its row's.
+        """
         check_number(self.half_life, "half_life", above=True)
-        targets, held_out = self._fit_point_model(X, y)
+        targets, held_out = self._fit_point_model(X, y, sample_weight)
         inputs, seed = _numeric(X), draw_seed(self.random_state)
         self.delay_, self.error_models_ = overlap(y) + 1, []
         for actual, forecast in zip(targets.T, held_out.T, strict=True):
-            known = ~np.isnan(actual - forecast)
+            known = np.flatnonzero(~np.isnan(actual - forecast))
+            known = draw_by_weight(known, sample_weight, len(actual))
             model = ConditionalErrors(inputs[known], forecast[known], actual[known], seed=seed)
             self.error_models_.append(model)
         return self

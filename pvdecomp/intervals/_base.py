@@ -12,10 +12,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils import tables
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
-from pvdecomp._utils.fitting import fit_clone, predict_columns
+from pvdecomp._utils.fitting import check_learner, fit_clone, predict_columns
 from pvdecomp._utils.parallel import task
 from pvdecomp._utils.random import seed_unseeded
-from pvdecomp._utils.typing import Estimator, Floats, RandomState, Table, Tags, Target
+from pvdecomp._utils.typing import Estimator, Floats, Integers, RandomState, Table, Tags, Target
 from pvdecomp.model_selection._split import make_splits
 
 
@@ -34,8 +34,9 @@ class BaseIntervalRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     def _estimator(self) -> Estimator:
         return Ridge() if self.estimator is None else self.estimator
 
-    def _fit_point_model(self, X: Table, y: Target) -> tuple[Floats, Floats]:
+    def _fit_point_model(self, X: Table, y: Target, sample_weight: Any) -> tuple[Floats, Floats]:
         """Fit ``estimator_``. Return the targets and their held-out forecasts, NaN where none."""
+        check_learner(self.estimator)
         X = tables.check_table(self, X, reset=True)
         values = tables.check_target(self, X, y)
         self.target_shape_ = values.shape[1:]
@@ -46,7 +47,11 @@ class BaseIntervalRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             self.estimator_ = self.estimator
             return tables.as_columns(values), predict_columns(self.estimator_, X)
 
-        measured = tables.is_measured(values)
+        weights, measured = (
+            tables.check_weights(sample_weight, len(values)),
+            tables.is_measured(values),
+        )
+        measured &= True if weights is None else weights > 0
         splits = make_splits(self.cv, X, tables.label_like(values, y, slice(None)))
         splits = [(train[measured[train]], test) for train, test in splits if measured[train].any()]
         point = seed_unseeded(clone(self._estimator()), self.random_state)
@@ -56,6 +61,7 @@ class BaseIntervalRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
                 point,
                 tables.take_rows(X, rows),
                 tables.label_like(values[rows], y, rows),
+                {} if weights is None else {"sample_weight": weights[rows]},
             )
             for rows in [np.flatnonzero(measured), *(train for train, _ in splits)]
         )
@@ -78,3 +84,16 @@ class BaseIntervalRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         tags.input_tags.allow_nan = inner.input_tags.allow_nan
         tags.target_tags.multi_output = True
         return tags
+
+
+def draw_by_weight(rows: Integers, sample_weight: Any, n_rows: int) -> Integers:
+    """Return an even sample of the rows, in their order, in which each occurs by its weight.
+
+    It has as many as the weights are worth (Kish's effective size), so equal weights keep all.
+    """
+    weights = tables.check_weights(sample_weight, n_rows)
+    if weights is None or not weights[rows].any():
+        return rows
+    shares = weights[rows] / weights[rows].sum()
+    size = max(round(1 / (shares @ shares)), min(2, len(rows)))
+    return rows[shares.cumsum().searchsorted((np.arange(size) + 0.5) / size)]

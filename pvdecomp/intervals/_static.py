@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from pvdecomp._utils.typing import Estimator, Floats, RandomState, Table, Target
 from pvdecomp._utils.validation import check_choice, check_count, check_levels
 
-from ._base import BaseIntervalRegressor
+from ._base import BaseIntervalRegressor, draw_by_weight
 from ._errors import FEWEST_ERRORS, METHODS, ErrorDistribution
 
 
@@ -86,24 +86,38 @@ class IntervalRegressor(BaseIntervalRegressor):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Table, y: Target, groups: ArrayLike | None = None) -> Self:
-        """Fit the estimator and the errors' distribution. ``groups`` labels each row."""
+    def fit(
+        self,
+        X: Table,
+        y: Target,
+        groups: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the estimator and the errors' distribution. ``groups`` labels each row.
+
+        The weights go to the estimator, and each error counts by its row's.
+        """
         check_choice(self.method, "method", METHODS)
         check_count(self.min_group_size, "min_group_size", FEWEST_ERRORS)
-        targets, held_out = self._fit_point_model(X, y)
+        targets, held_out = self._fit_point_model(X, y, sample_weight)
         errors = targets - held_out
         self.errors_ = self._shaped(errors[~np.isnan(errors).all(axis=1)])
 
-        def describe(sample: Floats) -> list[ErrorDistribution]:
-            return [ErrorDistribution(column, self.method, self.bandwidth) for column in sample.T]
+        def describe(chosen: Any) -> list[ErrorDistribution]:
+            found = []
+            for column in errors.T:
+                rows = np.flatnonzero(chosen & ~np.isnan(column))
+                rows = draw_by_weight(rows[column[rows].argsort()], sample_weight, len(errors))
+                found.append(ErrorDistribution(column[rows], self.method, self.bandwidth))
+            return found
 
-        self.pooled_ = describe(errors)
+        self.pooled_ = describe(True)
         self.bandwidth_ = self._shaped(np.array([[one.bandwidth for one in self.pooled_]]))[0]
         self.groups_, self.grouped_ = [], []
         for label, rows in self._rows_by_group(X, groups, len(errors)).items():
             if (~np.isnan(errors[rows])).sum(axis=0).min() >= self.min_group_size:
                 self.groups_.append(label)
-                self.grouped_.append(describe(errors[rows]))
+                self.grouped_.append(describe(rows))
         return self
 
     def predict_interval(

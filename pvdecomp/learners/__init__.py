@@ -4,8 +4,10 @@ from ._arima import ARIMARegressor
 from ._bp import BPRegressor
 from ._dense import DenseRegressor
 from ._elm import ELMRegressor
+from ._hybrid_networks import CNNLSTMRegressor, TCNRegressor, TransformerRegressor
 from ._kernel_elm import DHKELMRegressor, HKELMRegressor
 from ._networks import BiLSTMRegressor, FCNRegressor, GRURegressor, LSTMRegressor
+from ._sequence import TorchRegressor
 from ._trees import BoostedTrees
 
 __all__ = [
@@ -13,6 +15,7 @@ __all__ = [
     "BPRegressor",
     "BiLSTMRegressor",
     "BoostedTrees",
+    "CNNLSTMRegressor",
     "DHKELMRegressor",
     "DenseRegressor",
     "ELMRegressor",
@@ -20,4 +23,7 @@ __all__ = [
     "GRURegressor",
     "HKELMRegressor",
     "LSTMRegressor",
+    "TCNRegressor",
+    "TorchRegressor",
+    "TransformerRegressor",
 ]

@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -73,8 +75,11 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.window_order = window_order
         self.random_state = random_state
 
-    def fit(self, X: Table, y: Target) -> Self:
-        """Estimate the model on y of shape (n_samples[, n_leads]), taken in time order."""
+    def fit(self, X: Table, y: Target, sample_weight: ArrayLike | None = None) -> Self:
+        """Estimate the model on y of shape (n_samples[, n_leads]), taken in time order.
+
+        A weight multiplies its target's term in the log-likelihood.
+        """
         check_count(self.gap, "gap", 0)
         inputs = validate_data(self, X, dtype=np.float64, ensure_min_samples=3)
         targets = tables.check_target(self, inputs, y)
@@ -92,6 +97,9 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             )
 
         series = _on_the_clock(targets[:, 0], tables.row_times(X))
+        weights = tables.check_weights(sample_weight, len(inputs))
+        if weights is not None:
+            weights = np.nan_to_num(_on_the_clock(weights, tables.row_times(X)))
         mean, scale = np.nanmean(series), np.nanstd(series)
         self.coef_ = np.zeros((len(leads), len(self.window_columns_)))
         self.params_, self.converged_ = np.empty(0), True
@@ -99,7 +107,7 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         if scale > 0:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about starting values; see converged_
-                offset = self._estimate((series - mean) / scale, leads)
+                offset = self._estimate((series - mean) / scale, leads, weights)
         self.intercept_ = mean * (1 - self.coef_.sum(axis=1)) + scale * offset
         errors = self._forecast(inputs)[:, 0] - targets[:, 0]
         if np.nanmean(errors**2) > 3 * scale**2 > 0:
@@ -131,7 +139,7 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         default = OWN_COMPONENT if OWN_COMPONENT in lagged else next(iter(lagged), "")
         return window_positions(inputs, names, self.series or default, self.window_order)
 
-    def _estimate(self, series: Floats, leads: Any) -> Floats:
+    def _estimate(self, series: Floats, leads: Any, weights: Floats | None) -> Floats:
         """Set the parameters and weights, and return the forecast from a window of zeros."""
         from statsmodels.tsa.arima.model import ARIMA
 
@@ -141,9 +149,11 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             model = ARIMA(series, order=self.order, enforce_stationarity=False)
             fitted = model.fit(cov_type="none", low_memory=True)
         self.params_, self.converged_ = fitted.params, bool(fitted.mle_retvals["converged"])
+        if weights is not None and np.ptp(weights):
+            self.params_, self.converged_ = _reweighted(fitted.model, fitted.params, weights)
 
         def forecast(window: Floats) -> Floats:
-            run = fitted.model.clone(window).filter(fitted.params, cov_type="none")
+            run = fitted.model.clone(window).filter(self.params_, cov_type="none")
             return run.forecast(int(leads.max()))[leads - 1]
 
         impulses = np.eye(len(self.window_columns_))[::-1]
@@ -155,6 +165,16 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.regressor_tags.poor_score = True  # on tables that are no series' history
         return tags
+
+
+def _reweighted(model: Any, start: Floats, weights: Floats) -> tuple[Floats, bool]:
+    """Maximise the weighted log-likelihood, which statsmodels does not offer."""
+    found = minimize(
+        lambda free: -np.average(model.loglikeobs(free, transformed=False), weights=weights),
+        model.untransform_params(start),
+        method="L-BFGS-B",
+    )
+    return model.transform_params(found.x), bool(found.success)
 
 
 def _on_the_clock(values: Floats, index: Any) -> Floats:

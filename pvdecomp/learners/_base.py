@@ -4,6 +4,7 @@ from abc import ABCMeta, abstractmethod
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.preprocessing import StandardScaler
@@ -21,32 +22,43 @@ class ScaledRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, metaclass
     random_state: RandomState
 
     @abstractmethod
-    def _fit(self, X: Floats, y: Floats, rng: np.random.Generator) -> None:
-        """Learn from standardised rows in time order. ``y`` has one column for each output."""
+    def _fit(self, X: Floats, y: Floats, weights: Floats, rng: np.random.Generator) -> None:
+        """Learn from standardised rows in time order, with a column of positive weights.
+
+        ``y`` has one column for each output.
+        """
 
     @abstractmethod
     def _predict(self, X: Floats) -> Floats:
         """Return standardised targets of shape (n_samples, n_outputs)."""
 
-    def fit(self, X: Table, y: Target) -> Self:
+    def fit(self, X: Table, y: Target, sample_weight: ArrayLike | None = None) -> Self:
         """Fit to X of shape (n_samples, n_features) and y of shape (n_samples[, n_outputs]).
 
-        Rows with a missing target are left out.
+        Rows with a missing target, or a weight of 0, are left out. A row's squared error counts
+        by its weight.
         """
         inputs = validate_data(self, X, dtype=np.float64)
         targets = tables.check_target(self, inputs, y)
         remember_times(self, X)
         order = tables.time_order(X if hasattr(X, "iloc") else inputs)
-        rows = order[tables.is_measured(targets)[order]]
+        given = tables.check_weights(sample_weight, len(inputs))
+        weights = np.ones(len(inputs)) if given is None else given
+        rows = order[(tables.is_measured(targets) & (weights > 0))[order]]
+        if not len(rows):
+            raise ValueError("Every row with a target has a weight of zero.")
         inputs, self.target_shape_ = inputs[rows], targets.shape[1:]
         targets = tables.as_columns(targets[rows])
 
-        self.input_mean_, self.input_scale_ = standardisation(inputs)
+        self.input_mean_, self.input_scale_ = standardisation(inputs, weights[rows])
         # A constant target keeps its scale of 0, and so is predicted exactly.
-        self.target_mean_, self.target_scale_ = targets.mean(axis=0), targets.std(axis=0)
+        self.target_mean_ = np.average(targets, axis=0, weights=weights[rows])
+        squares = (targets - self.target_mean_) ** 2
+        self.target_scale_ = np.sqrt(np.average(squares, axis=0, weights=weights[rows]))
         self._fit(
             (inputs - self.input_mean_) / self.input_scale_,
             (targets - self.target_mean_) / np.where(self.target_scale_, self.target_scale_, 1.0),
+            weights[rows, None],
             make_generator(self.random_state),
         )
         return self
@@ -60,9 +72,9 @@ class ScaledRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, metaclass
         return (self.target_mean_ + self.target_scale_ * scaled).reshape(-1, *self.target_shape_)
 
 
-def standardisation(X: Floats) -> tuple[Floats, Floats]:
+def standardisation(X: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Return each column's mean and scale. A constant column's scale is 1."""
-    scaler = StandardScaler().fit(X)
+    scaler = StandardScaler().fit(X, sample_weight=None if (weights == 1).all() else weights)
     return scaler.mean_, scaler.scale_
 
 

@@ -80,7 +80,7 @@ class BPRegressor(ScaledRegressor):
         self.max_iter = max_iter
         self.random_state = random_state
 
-    def _fit(self, X: Floats, y: Floats, rng: np.random.Generator) -> None:
+    def _fit(self, X: Floats, y: Floats, weights: Floats, rng: np.random.Generator) -> None:
         check_count(self.hidden_size, "hidden_size")
         check_count(self.max_iter, "max_iter", 0)
         check_number(self.alpha, "alpha")
@@ -94,7 +94,7 @@ class BPRegressor(ScaledRegressor):
             self.weights_, self.convergence_ = rng.uniform(-limits, limits) / 2, np.empty(0)
         else:
             found = make_optimizer(self.optimizer, self.population_size, rng).minimize(
-                lambda population: self._errors(population, X, y),
+                lambda population: self._errors(population, X, y, weights),
                 np.column_stack([-limits, limits]),
                 self.max_evaluations,
                 vectorized=True,
@@ -102,19 +102,24 @@ class BPRegressor(ScaledRegressor):
             self.weights_, self.convergence_ = found.x, found.history
         self.n_iter_ = 0
         if self.solver == "gradient_descent":
-            self.weights_, self.n_iter_ = self._descend(self.weights_, X, y), self.max_iter
+            self.weights_, self.n_iter_ = self._descend(self.weights_, X, y, weights), self.max_iter
         elif self.max_iter:
             options = {"maxiter": self.max_iter}
             found = minimize(
-                self._loss, self.weights_, (X, y), method="L-BFGS-B", jac=True, options=options
+                self._loss,
+                self.weights_,
+                (X, y, weights),
+                method="L-BFGS-B",
+                jac=True,
+                options=options,
             )
             self.weights_, self.n_iter_ = found.x, found.nit
 
-    def _descend(self, weights: Floats, X: Floats, y: Floats) -> Floats:
-        rate, (loss, gradient) = self.learning_rate, self._loss(weights, X, y)
+    def _descend(self, weights: Floats, *rows: Floats) -> Floats:
+        rate, (loss, gradient) = self.learning_rate, self._loss(weights, *rows)
         for _ in range(self.max_iter):
             moved = weights - rate * gradient
-            found = self._loss(moved, X, y)
+            found = self._loss(moved, *rows)
             if found[0] <= loss:
                 weights, (loss, gradient) = moved, found
             else:
@@ -137,19 +142,20 @@ class BPRegressor(ScaledRegressor):
         hidden = np.tanh(X @ first[..., :-1, :] + first[..., -1:, :])
         return hidden, hidden @ second[..., :-1, :] + second[..., -1:, :]
 
-    def _errors(self, population: Floats, X: Floats, y: Floats) -> Floats:
+    def _errors(self, population: Floats, X: Floats, y: Floats, counts: Floats) -> Floats:
         """Return the mean squared error of every network in the population."""
         total = np.zeros(len(population))
         for rows in gen_batches(len(X), 512):
-            total += ((self._forward(population, X[rows])[1] - y[rows]) ** 2).sum(axis=(1, 2))
-        return total / y.size
+            errors = self._forward(population, X[rows])[1] - y[rows]
+            total += (counts[rows] * errors**2).sum(axis=(1, 2))
+        return total / (counts.sum() * y.shape[1])
 
-    def _loss(self, weights: Floats, X: Floats, y: Floats) -> tuple[float, Floats]:
-        """Return the penalised loss and its gradient."""
+    def _loss(self, weights: Floats, X: Floats, y: Floats, counts: Floats) -> tuple[float, Floats]:
+        """Return the penalised loss and its gradient. ``counts`` are the rows' weights."""
         hidden, output = self._forward(weights, X)
-        error = output - y
+        error = counts * (output - y)
         back = error @ self._layers(weights)[1][:-1].T * (1 - hidden**2)
         parts = [X.T @ back, back.sum(axis=0), hidden.T @ error, error.sum(axis=0)]
         gradient = np.concatenate([part.ravel() for part in parts]) + self.alpha * weights
-        loss = (error**2).sum() + self.alpha * weights @ weights
-        return float(loss) / (2 * len(X)), gradient / len(X)
+        loss = (error * (output - y)).sum() + self.alpha * weights @ weights
+        return float(loss / (2 * counts.sum())), gradient / counts.sum()

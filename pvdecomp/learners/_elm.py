@@ -38,14 +38,13 @@ class ELMRegressor(ScaledRegressor):
         self.C = C
         self.random_state = random_state
 
-    def _fit(self, X: Floats, y: Floats, rng: np.random.Generator) -> None:
+    def _fit(self, X: Floats, y: Floats, weights: Floats, rng: np.random.Generator) -> None:
         check_count(self.hidden_size, "hidden_size")
         check_number(self.C, "C", above=True)
         limit = np.sqrt(3 / X.shape[1])
         self.hidden_weights_ = rng.uniform(-limit, limit, (X.shape[1], self.hidden_size))
         self.hidden_biases_ = rng.uniform(-1, 1, self.hidden_size)
-        hidden = self._hidden(X)
-        self.output_weights_ = solve_penalised(hidden.T @ hidden, hidden.T @ y, self.C)
+        self.output_weights_ = _solve_ridge(self._hidden(X), y, weights, self.C)
 
     def _predict(self, X: Floats) -> Floats:
         return self._hidden(X) @ self.output_weights_
@@ -54,9 +53,16 @@ class ELMRegressor(ScaledRegressor):
         return expit(X @ self.hidden_weights_ + self.hidden_biases_)
 
 
-def fit_autoencoder(X: Floats, width: int, C: float, rng: np.random.Generator) -> Floats:
+def fit_autoencoder(
+    X: Floats, row_weights: Floats, width: int, C: float, rng: np.random.Generator
+) -> Floats:
     """Return the (width, n_features) weights that rebuild X from a random orthogonal projection."""
     weights, biases = rng.uniform(-1, 1, (X.shape[1], width)), rng.uniform(-1, 1, width)
     weights = np.linalg.qr(weights).Q if width <= X.shape[1] else np.linalg.qr(weights.T).Q.T
     hidden = expit(X @ weights + biases / np.linalg.norm(biases))
-    return solve_penalised(hidden.T @ hidden, hidden.T @ X, C)
+    return _solve_ridge(hidden, X, row_weights, C)
+
+
+def _solve_ridge(hidden: Floats, y: Floats, weights: Floats, C: float) -> Floats:
+    hidden *= np.sqrt(weights)
+    return solve_penalised(hidden.T @ hidden, hidden.T @ (y * np.sqrt(weights)), C)

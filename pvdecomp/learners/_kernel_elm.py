@@ -76,7 +76,7 @@ class HKELMRegressor(ScaledRegressor):
         self.n_landmarks = n_landmarks
         self.random_state = random_state
 
-    def _fit(self, X: Floats, y: Floats, rng: np.random.Generator) -> None:
+    def _fit(self, X: Floats, y: Floats, weights: Floats, rng: np.random.Generator) -> None:
         check_number(self.C, "C", above=True)
         check_number(self.width, "width", above=True)
         check_number(self.kernel_weight, "kernel_weight", 0, 1)
@@ -91,21 +91,24 @@ class HKELMRegressor(ScaledRegressor):
         )
         if len(X) <= self.max_exact_rows:
             self.support_ = X
-            self.dual_coef_ = solve_penalised(self._kernel(X), y, self.C)
+            kernel = self._kernel(X)
+            # A weight divides its row's penalty, of which solve_penalised adds 1 / C.
+            kernel[np.diag_indices_from(kernel)] += (1 / weights[:, 0] - 1) / self.C
+            self.dual_coef_ = solve_penalised(kernel, y, self.C)
         else:
             self.support_ = X[rng.choice(len(X), min(self.n_landmarks, len(X)), replace=False)]
-            self.dual_coef_ = self._solve_low_rank(X, y)
+            self.dual_coef_ = self._solve_low_rank(X, y, np.sqrt(weights))
 
-    def _solve_low_rank(self, X: Floats, y: Floats) -> Floats:
+    def _solve_low_rank(self, X: Floats, y: Floats, roots: Floats) -> Floats:
         eigenvalues, vectors = linalg.eigh(self._kernel(self.support_))
         useful = eigenvalues > 1e-10 * eigenvalues[-1]
         whitening = vectors[:, useful] / np.sqrt(eigenvalues[useful])
         rank = whitening.shape[1]
         gram, moments = np.zeros((rank, rank)), np.zeros((rank, y.shape[1]))
         for rows in gen_batches(len(X), _ROWS_PER_BATCH):
-            features = self._kernel(X[rows]) @ whitening
+            features = roots[rows] * (self._kernel(X[rows]) @ whitening)
             gram += features.T @ features
-            moments += features.T @ y[rows]
+            moments += features.T @ (roots[rows] * y[rows])
         return whitening @ solve_penalised(gram, moments, self.C)
 
     def _predict(self, X: Floats) -> Floats:
@@ -184,19 +187,19 @@ class DHKELMRegressor(HKELMRegressor):
             random_state=random_state,
         )
 
-    def _fit(self, X: Floats, y: Floats, rng: np.random.Generator) -> None:
+    def _fit(self, X: Floats, y: Floats, weights: Floats, rng: np.random.Generator) -> None:
         check_count(self.n_layers, "n_layers", 0)
         check_count(self.hidden_size, "hidden_size")
         check_number(self.autoencoder_C, "autoencoder_C", above=True)
         self.layers_ = []
         for _ in range(self.n_layers):
-            weights = fit_autoencoder(X, self.hidden_size, self.autoencoder_C, rng).T
-            weights *= _ACTIVATION_SPREAD / ((X @ weights).std() or 1.0)
-            code = expit(X @ weights)
-            mean, scale = standardisation(code)
-            self.layers_.append((weights, mean, scale))
+            layer = fit_autoencoder(X, weights, self.hidden_size, self.autoencoder_C, rng).T
+            layer *= _ACTIVATION_SPREAD / ((X @ layer).std() or 1.0)
+            code = expit(X @ layer)
+            mean, scale = standardisation(code, weights[:, 0])
+            self.layers_.append((layer, mean, scale))
             X = (code - mean) / scale
-        super()._fit(X, y, rng)
+        super()._fit(X, y, weights, rng)
 
     def _predict(self, X: Floats) -> Floats:
         for weights, mean, scale in self.layers_:

@@ -1,10 +1,8 @@
-"""The torch modules. Each takes flat rows and gathers its sequence by a layout."""
+"""The torch modules. Each maps (batch, steps, channels), oldest first, to (batch, n_outputs)."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
-
-from pvdecomp._utils.typing import Integers
 
 _CELLS = {"LSTM": nn.LSTM, "GRU": nn.GRU}
 
@@ -14,7 +12,8 @@ class Recurrent(nn.Module):
 
     def __init__(
         self,
-        layout: Integers,
+        n_steps: int,
+        n_channels: int,
         n_outputs: int,
         hidden_size: int,
         n_layers: int,
@@ -22,16 +21,15 @@ class Recurrent(nn.Module):
         bidirectional: bool,
     ) -> None:
         super().__init__()
-        self.register_buffer("layout", torch.tensor(layout), persistent=False)
         self.directions = 2 if bidirectional else 1
         self.layers = _CELLS[cell](
-            layout.shape[1], hidden_size, n_layers, batch_first=True, bidirectional=bidirectional
+            n_channels, hidden_size, n_layers, batch_first=True, bidirectional=bidirectional
         )
         self.head = nn.Linear(self.directions * hidden_size, n_outputs)
 
-    def forward(self, rows: Tensor) -> Tensor:
-        """Map (batch, n_features) to (batch, n_outputs)."""
-        state = self.layers(rows[:, self.layout])[1]
+    def forward(self, sequences: Tensor) -> Tensor:
+        """Forecast from each sequence."""
+        state = self.layers(sequences)[1]
         hidden = state[0] if isinstance(state, tuple) else state
         return self.head(hidden[-self.directions :].transpose(0, 1).flatten(1))
 
@@ -40,20 +38,25 @@ class Convolutional(nn.Module):
     """An encoder and decoder with skip connections, read at the newest step and on average."""
 
     def __init__(
-        self, layout: Integers, n_outputs: int, hidden_size: int, n_layers: int, kernel_size: int
+        self,
+        n_steps: int,
+        n_channels: int,
+        n_outputs: int,
+        hidden_size: int,
+        n_layers: int,
+        kernel_size: int,
     ) -> None:
         super().__init__()
-        # Newest first, so that pooling pairs steps from the origin whatever the length.
-        self.register_buffer("layout", torch.tensor(layout[::-1].T.copy()), persistent=False)
         self.padding = (0, kernel_size - 1)
-        widths = [layout.shape[1]] + [hidden_size] * n_layers
+        widths = [n_channels] + [hidden_size] * n_layers
         self.down = nn.ModuleList(nn.Conv1d(width, hidden_size, kernel_size) for width in widths)
         self.up = nn.ModuleList(nn.Conv1d(width, hidden_size, kernel_size) for width in widths[1:])
         self.head = nn.Conv1d(2 * hidden_size, n_outputs, 1)
 
-    def forward(self, rows: Tensor) -> Tensor:
-        """Map (batch, n_features) to (batch, n_outputs)."""
-        features, skips = self._convolve(self.down[0], rows[:, self.layout]), []
+    def forward(self, sequences: Tensor) -> Tensor:
+        """Forecast from each sequence."""
+        # Newest first, so that pooling pairs steps from the origin whatever the length.
+        features, skips = self._convolve(self.down[0], sequences.flip(1).mT), []
         for layer in self.down[1:]:
             skips.append(features)
             features = self._convolve(layer, functional.max_pool1d(features, 2, ceil_mode=True))
@@ -65,3 +68,99 @@ class Convolutional(nn.Module):
 
     def _convolve(self, layer: nn.Module, features: Tensor) -> Tensor:
         return functional.leaky_relu(layer(functional.pad(features, self.padding)), 0.1)
+
+
+class ConvolutionalRecurrent(nn.Module):
+    """A convolution, then an LSTM, read at its last step and by attention over all steps."""
+
+    def __init__(
+        self,
+        n_steps: int,
+        n_channels: int,
+        n_outputs: int,
+        hidden_size: int,
+        n_layers: int,
+        kernel_size: int,
+        attention: bool,
+    ) -> None:
+        super().__init__()
+        self.padding = (kernel_size - 1, 0)
+        self.convolution = nn.Conv1d(n_channels, hidden_size, kernel_size)
+        self.layers = nn.LSTM(hidden_size, hidden_size, n_layers, batch_first=True)
+        score = [nn.Linear(hidden_size, hidden_size), nn.Tanh(), nn.Linear(hidden_size, 1)]
+        self.score = nn.Sequential(*score) if attention else None
+        self.head = nn.Linear(hidden_size * (1 + attention), n_outputs)
+
+    def forward(self, sequences: Tensor) -> Tensor:
+        """Forecast from each sequence."""
+        features = self.convolution(functional.pad(sequences.mT, self.padding))
+        states = self.layers(functional.leaky_relu(features, 0.1).mT)[0]
+        summary = [states[:, -1]]
+        if self.score is not None:
+            summary.append((self.score(states).softmax(dim=1) * states).sum(dim=1))
+        return self.head(torch.cat(summary, dim=1))
+
+
+class TemporalConvolutional(nn.Module):
+    """Residual blocks of two causal convolutions, whose dilation doubles from block to block."""
+
+    def __init__(
+        self,
+        n_steps: int,
+        n_channels: int,
+        n_outputs: int,
+        hidden_size: int,
+        n_layers: int,
+        kernel_size: int,
+        dropout: float,
+    ) -> None:
+        super().__init__()
+
+        def layer(dilation: int) -> list[nn.Module]:
+            padding = nn.ConstantPad1d(((kernel_size - 1) * dilation, 0), 0.0)
+            convolution = nn.Conv1d(hidden_size, hidden_size, kernel_size, dilation=dilation)
+            return [padding, convolution, nn.ReLU(), nn.Dropout(dropout)]
+
+        self.reach = 1 + 2 * (kernel_size - 1) * (2**n_layers - 1)
+        self.entry = nn.Conv1d(n_channels, hidden_size, 1)
+        self.blocks = nn.ModuleList(
+            nn.Sequential(*layer(2**k), *layer(2**k)) for k in range(n_layers)
+        )
+        self.head = nn.Linear(hidden_size, n_outputs)
+
+    def forward(self, sequences: Tensor) -> Tensor:
+        """Forecast from each sequence's last step, which older ones cannot reach."""
+        features = self.entry(sequences[:, -self.reach :].mT)
+        for block in self.blocks:
+            features = features + block(features)
+        return self.head(features[:, :, -1])
+
+
+class Transformer(nn.Module):
+    """An encoder with learnt positions and normalisation before each layer, read at the end."""
+
+    def __init__(
+        self,
+        n_steps: int,
+        n_channels: int,
+        n_outputs: int,
+        hidden_size: int,
+        n_layers: int,
+        n_heads: int,
+        dropout: float,
+    ) -> None:
+        super().__init__()
+        self.entry = nn.Linear(n_channels, hidden_size)
+        self.positions = nn.Parameter(0.3 * torch.randn(n_steps, hidden_size))
+        sizes = hidden_size, n_heads, 2 * hidden_size, dropout
+        self.layers = nn.Sequential(
+            *(
+                nn.TransformerEncoderLayer(*sizes, batch_first=True, norm_first=True)
+                for _ in range(n_layers)
+            )
+        )
+        self.head = nn.Linear(hidden_size, n_outputs)
+
+    def forward(self, sequences: Tensor) -> Tensor:
+        """Forecast from each sequence."""
+        return self.head(self.layers(self.entry(sequences) + self.positions)[:, -1])

@@ -1,57 +1,17 @@
-"""The networks on torch, as scikit-learn estimators. torch is imported when one is used."""
+"""The recurrent and the fully convolutional networks."""
 
-from abc import abstractmethod
-from importlib import import_module
 from typing import Any
 
-import numpy as np
+from pvdecomp._utils.typing import RandomState
+from pvdecomp._utils.validation import check_count
 
-from pvdecomp._utils.random import draw_seed
-from pvdecomp._utils.sliding import bare_window, check_window_order, slides
-from pvdecomp._utils.typing import Floats, Integers, RandomState
-from pvdecomp._utils.validation import check_count, check_number
-from pvdecomp.lags import lag_positions
-
-from ._base import ScaledRegressor
+from ._sequence import TorchRegressor
 
 
-def require_torch() -> Any:
-    """Import the training code, or say how to install what it needs."""
-    try:
-        return import_module("pvdecomp.learners._torch")
-    except ImportError as error:
-        raise ImportError(
-            "The FCN, LSTM, BiLSTM and GRU networks need torch and skorch. In a clone of the "
-            'project, run: pip install ".[neural]" (the extra is pvdecomp[neural]).'
-        ) from error
+class NetworkRegressor(TorchRegressor):
+    """A ``TorchRegressor`` around a module of ours, which has a width and a depth."""
 
-
-def sequence_layout(
-    columns: Any, n_columns: int, window: int | None, oldest_first: bool = False
-) -> Integers:
-    """Return the column that holds each (time, channel), oldest time first.
-
-    Each lagged variable is a channel, and so is every other column. Where a channel has fewer
-    values than the sequence has steps, its oldest is repeated. Without lag names, the whole row
-    is one more channel.
-    """
-    channels = list(lag_positions([] if columns is None else columns).values())
-    lagged = {column for channel in channels for column in channel}
-    channels = channels or [list(range(n_columns))[:: -1 if oldest_first else 1]]
-    channels += [[column] for column in range(n_columns) if column not in lagged]
-    length = min(max(map(len, channels)), window or n_columns)
-    return np.array(
-        [[channel[min(lag, len(channel) - 1)] for channel in channels] for lag in range(length)][
-            ::-1
-        ]
-    )
-
-
-class NetworkRegressor(ScaledRegressor):
-    """A network over each row's (time, channel) sequence, stopped early on the last rows in time.
-
-    The weights are kept as NumPy arrays, and prediction runs on the processor in float64.
-    """
+    _takes_module = False
 
     def __init__(
         self,
@@ -70,59 +30,30 @@ class NetworkRegressor(ScaledRegressor):
     ) -> None:
         self.hidden_size = hidden_size
         self.n_layers = n_layers
-        self.epochs = epochs
-        self.learning_rate = learning_rate
-        self.batch_size = batch_size
-        self.validation_fraction = validation_fraction
-        self.patience = patience
-        self.window = window
-        self.window_order = window_order
-        self.device = device
-        self.random_state = random_state
-
-    @abstractmethod
-    def _architecture(self) -> dict[str, Any]:
-        """Return the kind of module and its own settings."""
-
-    def _fit(self, X: Floats, y: Floats, rng: np.random.Generator) -> None:
-        for name in ("hidden_size", "n_layers", "epochs", "batch_size"):
-            check_count(getattr(self, name), name)
-        check_count(self.patience, "patience", optional=True)
-        check_count(self.window, "window", optional=True)
-        check_number(self.learning_rate, "learning_rate", above=True)
-        check_number(self.validation_fraction, "validation_fraction", 0, 0.9)
-
-        names = getattr(self, "feature_names_in_", None)
-        self.architecture_ = self._architecture() | {
-            "layout": sequence_layout(names, X.shape[1], self.window, self._oldest_first(X, names)),
-            "n_outputs": y.shape[1],
-            "hidden_size": int(self.hidden_size),
-            "n_layers": int(self.n_layers),
-        }
-        n_validation = int(len(X) * self.validation_fraction) if self.patience else 0
-        self.weights_, self.history_ = require_torch().train(
-            self, X, y, n_validation, draw_seed(rng)
+        super().__init__(
+            epochs=epochs,
+            learning_rate=learning_rate,
+            batch_size=batch_size,
+            validation_fraction=validation_fraction,
+            patience=patience,
+            window=window,
+            window_order=window_order,
+            device=device,
+            random_state=random_state,
         )
-        if not all(np.isfinite(weights).all() for weights in self.weights_.values()):
-            raise ValueError(f"Training diverged. Lower learning_rate from {self.learning_rate}.")
 
-    def _oldest_first(self, X: Floats, names: Any) -> bool:
-        check_window_order(self.window_order)
-        if self.window_order is not None or lag_positions([] if names is None else names):
-            return self.window_order == "oldest_first"
-        # Any table will do for a network, so only one that visibly runs backwards gets a warning.
-        backwards = X.shape[1] > 1 and slides(X)[1].all()
-        return bool(backwards and bare_window(X, None)[0])
-
-    def _predict(self, X: Floats) -> Floats:
-        return require_torch().predict(self.architecture_, self.weights_, X)
+    def _describe(self, kind: str, *counts: str, **settings: Any) -> dict[str, Any]:
+        """Return the architecture, with the named counts checked."""
+        for name in ("hidden_size", "n_layers", *counts):
+            check_count(getattr(self, name), name)
+            settings[name] = int(getattr(self, name))
+        return {"kind": kind} | settings
 
 
 class LSTMRegressor(NetworkRegressor):
     """A long short-term memory network. It needs the ``neural`` extra.
 
-    Lag columns become a sequence with one channel for each variable, and every other column a
-    constant channel. Without lag names, the row is also read as a sequence.
+    It reads the table as :class:`TorchRegressor` does, and has the same attributes.
 
     Parameters
     ----------
@@ -130,33 +61,10 @@ class LSTMRegressor(NetworkRegressor):
         Units of each layer.
     n_layers : int, default=1
         Stacked layers.
-    epochs : int, default=100
-        The most passes over the data.
-    learning_rate : float, default=0.005
-        Adam's step.
-    batch_size : int, default=64
-        Rows in each step.
-    validation_fraction : float, default=0.15
-        The share of rows, the last in time, that decides when to stop.
-    patience : int or None, default=10
-        Stop after this many epochs without gain, and go back to the best. ``None`` trains on all
-        rows for all epochs.
-    window : int, optional
-        Use only this many of the newest lags.
-    window_order : {"newest_first", "oldest_first"}, optional
-        The order of a row without lag names. By default newest first, unless the rows show the
-        opposite, which raises a warning.
-    device : str, default="cpu"
-        Where torch trains.
-    random_state : int, RandomState or Generator, optional
-        Seeds the weights and the batches. torch's global seed is left alone.
-
-    Attributes
-    ----------
-    history_ : dict of ndarray
-        ``train_loss`` and ``valid_loss`` by epoch, as standardised mean squared errors.
-    weights_ : dict of ndarray
-        The trained weights.
+    epochs, learning_rate, batch_size, validation_fraction, patience
+        As for :class:`TorchRegressor`.
+    window, window_order, device, random_state
+        As for :class:`TorchRegressor`.
 
     Examples
     --------
@@ -167,7 +75,7 @@ class LSTMRegressor(NetworkRegressor):
     """
 
     def _architecture(self) -> dict[str, Any]:
-        return {"kind": "recurrent", "cell": "LSTM", "bidirectional": False}
+        return self._describe("recurrent", cell="LSTM", bidirectional=False)
 
 
 class BiLSTMRegressor(NetworkRegressor):
@@ -178,13 +86,14 @@ class BiLSTMRegressor(NetworkRegressor):
 
     Examples
     --------
+    >>> import numpy as np
     >>> X = np.random.default_rng(0).normal(size=(50, 6))
     >>> BiLSTMRegressor(20, epochs=2, learning_rate=0.01).fit(X, X[:, :2]).predict(X).shape
     (50, 2)
     """
 
     def _architecture(self) -> dict[str, Any]:
-        return {"kind": "recurrent", "cell": "LSTM", "bidirectional": True}
+        return self._describe("recurrent", cell="LSTM", bidirectional=True)
 
 
 class GRURegressor(NetworkRegressor):
@@ -192,13 +101,14 @@ class GRURegressor(NetworkRegressor):
 
     Examples
     --------
+    >>> import numpy as np
     >>> X = np.random.default_rng(0).normal(size=(50, 6))
     >>> GRURegressor(epochs=2).fit(X, X[:, 0]).predict(X).shape
     (50,)
     """
 
     def _architecture(self) -> dict[str, Any]:
-        return {"kind": "recurrent", "cell": "GRU", "bidirectional": False}
+        return self._describe("recurrent", cell="GRU", bidirectional=False)
 
 
 class FCNRegressor(NetworkRegressor):
@@ -217,12 +127,13 @@ class FCNRegressor(NetworkRegressor):
     kernel_size : int, default=3
         Steps that a filter spans.
     epochs, learning_rate, batch_size, validation_fraction, patience
-        As for :class:`LSTMRegressor`.
+        As for :class:`TorchRegressor`.
     window, window_order, device, random_state
-        As for :class:`LSTMRegressor`.
+        As for :class:`TorchRegressor`.
 
     Examples
     --------
+    >>> import numpy as np
     >>> X = np.random.default_rng(0).normal(size=(50, 7))
     >>> FCNRegressor(epochs=2).fit(X, X[:, 0]).predict(X).shape
     (50,)
@@ -260,5 +171,4 @@ class FCNRegressor(NetworkRegressor):
         )
 
     def _architecture(self) -> dict[str, Any]:
-        check_count(self.kernel_size, "kernel_size")
-        return {"kind": "convolutional", "kernel_size": int(self.kernel_size)}
+        return self._describe("convolutional", "kernel_size")

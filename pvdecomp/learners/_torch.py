@@ -1,7 +1,9 @@
 """Training with skorch, and predicting from stored weights."""
 
+import inspect
 import threading
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,54 +14,110 @@ from torch.utils.data import TensorDataset
 
 from pvdecomp._utils.typing import Estimator, Floats
 
-from ._modules import Convolutional, Recurrent
+from . import _modules
 
-_MODULES = {"recurrent": Recurrent, "convolutional": Convolutional}
+_MODULES = {
+    "recurrent": _modules.Recurrent,
+    "convolutional": _modules.Convolutional,
+    "cnn_lstm": _modules.ConvolutionalRecurrent,
+    "tcn": _modules.TemporalConvolutional,
+    "transformer": _modules.Transformer,
+}
 _ROWS_PER_PREDICTION = 512
-# torch initialises weights from its one global generator, which threads would share.
-_GLOBAL_GENERATOR = threading.Lock()
+# Initial weights and dropout come from torch's one global generator, which threads would share.
+_GLOBAL_GENERATOR = threading.RLock()
 
 
 class Slices:
     """Batches cut straight from the tensors; torch's loader would fetch row by row."""
 
-    def __init__(self, dataset: TensorDataset, batch_size: int, rng: Any = None) -> None:
+    def __init__(
+        self, dataset: TensorDataset, batch_size: int, layout: Any, rng: Any = None
+    ) -> None:
         self.tensors, self.batch_size, self.rng = dataset.tensors, batch_size, rng
+        self.layout = torch.tensor(layout, device=self.tensors[0].device)
 
     def __iter__(self) -> Iterator[tuple[torch.Tensor, ...]]:
         tensors = self.tensors
         if self.rng is not None:
             order = torch.from_numpy(self.rng.permutation(len(tensors[0])))
-            tensors = [tensor[order] for tensor in tensors]
-        return zip(*(tensor.split(self.batch_size) for tensor in tensors), strict=True)
+            # Batch normalisation cannot learn from a last batch of one row.
+            lone = len(order) > self.batch_size and len(order) % self.batch_size == 1
+            tensors = [tensor[order[: len(order) - lone]] for tensor in tensors]
+        for rows, targets in zip(*(one.split(self.batch_size) for one in tensors), strict=True):
+            yield rows[:, self.layout], targets
 
 
-def build(architecture: dict[str, Any], seed: int) -> torch.nn.Module:
-    """Make a module with seeded weights, and leave torch's generator as it was."""
-    settings = dict(architecture)
+class WeightedError(torch.nn.Module):
+    """The mean squared error, with each row's weight after its targets."""
+
+    def forward(self, forecast: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
+        """Return the loss."""
+        errors = _as_columns(forecast, *targets[:, :-1].shape) - targets[:, :-1]
+        return (targets[:, -1:] * errors**2).mean()
+
+
+def _as_columns(output: Any, n_rows: int, n_outputs: int) -> torch.Tensor:
+    shape = tuple(output.shape) if isinstance(output, torch.Tensor) else type(output).__name__
+    if shape not in ((n_rows, n_outputs), (n_rows,) * (n_outputs == 1)):
+        raise ValueError(
+            f"The module must return a tensor of shape (batch, n_outputs) = {(n_rows, n_outputs)}, "
+            f"not {shape}. To read only the newest step, take [:, -1]."
+        )
+    return output.reshape(n_rows, n_outputs)
+
+
+def check_module(module: Any) -> None:
+    """Refuse anything but a module's class, since each fit needs new weights."""
+    if not (isinstance(module, type) and issubclass(module, torch.nn.Module)):
+        raise TypeError(
+            f"module must be the class of a torch module, not {type(module).__name__}. Give the "
+            "class itself, and its arguments as module__width=16 and so on."
+        )
+
+
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """Seed torch's generator, and leave it as it was."""
     with _GLOBAL_GENERATOR, torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
-        return _MODULES[settings.pop("kind")](**settings).float()
+        yield
+
+
+def build(owner: Estimator) -> torch.nn.Module:
+    """Make the estimator's module, with seeded weights."""
+    settings = dict(owner.architecture_)
+    (n_steps, n_channels), seed = settings.pop("layout").shape, settings.pop("seed", 0)
+    sizes = {"n_steps": n_steps, "n_channels": n_channels, "n_outputs": settings.pop("n_outputs")}
+    kind = _MODULES[settings.pop("kind")] if "kind" in settings else owner.module
+    taken = inspect.signature(kind).parameters
+    if not any(one.kind is one.VAR_KEYWORD for one in taken.values()):
+        sizes = {name: size for name, size in sizes.items() if name in taken}
+    with _seeded(seed):
+        return kind(**sizes, **settings.get("settings", settings)).float()
 
 
 def train(
-    owner: Estimator, X: Floats, y: Floats, n_validation: int, seed: int
+    owner: Estimator, X: Floats, y: Floats, weights: Floats, n_validation: int
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """Train by the estimator's settings. Return the weights and the losses by epoch."""
-    tensors = [torch.tensor(values, dtype=torch.float32, device=owner.device) for values in (X, y)]
-    cut = len(X) - n_validation
+    """Train by the estimator's settings. Return the module's weights and the losses by epoch."""
+    architecture, targets = owner.architecture_, np.c_[y, weights / weights.mean()]
+    tensors = [torch.tensor(one, dtype=torch.float32, device=owner.device) for one in (X, targets)]
+    cut, seed = len(X) - n_validation, architecture["seed"]
     training = TensorDataset(*(tensor[:cut] for tensor in tensors))
     validation = TensorDataset(*(tensor[cut:] for tensor in tensors)) if n_validation else None
     net = NeuralNet(
-        build(owner.architecture_, seed),
-        torch.nn.MSELoss,
+        build(owner),
+        WeightedError,
         optimizer=torch.optim.Adam,
         lr=float(owner.learning_rate),
         max_epochs=int(owner.epochs),
         batch_size=int(owner.batch_size),
         iterator_train=Slices,
         iterator_train__rng=np.random.default_rng(seed),
+        iterator_train__layout=architecture["layout"],
         iterator_valid=Slices,
+        iterator_valid__layout=architecture["layout"],
         iterator_valid__batch_size=_ROWS_PER_PREDICTION,
         train_split=lambda dataset: (dataset, validation),
         callbacks=[EarlyStopping(patience=owner.patience, load_best=True)] if n_validation else [],
@@ -68,22 +126,34 @@ def train(
         verbose=0,
     ).initialize()
     net.notify("on_train_begin")
+    may_draw = "kind" not in architecture or architecture.get("dropout")
     try:
-        net.fit_loop(training)
+        with _seeded(seed + 1) if may_draw else nullcontext():
+            net.fit_loop(training)
     except KeyboardInterrupt:  # how skorch stops early; its fit would swallow a real Ctrl-C too
         if not n_validation or dict(net.callbacks_)["EarlyStopping"].misses_ < owner.patience:
             raise
     net.notify("on_train_end")
-    weights = {name: tensor.cpu().numpy() for name, tensor in net.module_.state_dict().items()}
+    learnt = {name: tensor.cpu().numpy() for name, tensor in net.module_.state_dict().items()}
     losses = ["train_loss", "valid_loss"] if n_validation else ["train_loss"]
-    return weights, {name: np.array(net.history[:, name]) for name in losses}
+    return learnt, {name: np.array(net.history[:, name]) for name in losses}
 
 
-def predict(architecture: dict[str, Any], weights: dict[str, Floats], X: Floats) -> Floats:
+def predict(owner: Estimator, X: Floats) -> Floats:
     """Run the network in float64, so that a row's result does not depend on its batch."""
-    module = build(architecture, 0)
-    module.load_state_dict({name: torch.tensor(values) for name, values in weights.items()})
-    module.double().eval()
-    with torch.inference_mode():
-        batches = torch.tensor(X).split(_ROWS_PER_PREDICTION)
-        return torch.cat([module(batch) for batch in batches]).numpy()
+    module, layout = build(owner).eval(), torch.tensor(owner.architecture_["layout"])
+    module.load_state_dict({name: torch.tensor(one) for name, one in owner.weights_.items()})
+
+    def run(dtype: torch.dtype) -> Floats:
+        module.to(dtype)
+        with torch.inference_mode():
+            outputs = [
+                _as_columns(module(rows[:, layout]), len(rows), owner.architecture_["n_outputs"])
+                for rows in torch.tensor(X, dtype=dtype).split(_ROWS_PER_PREDICTION)
+            ]
+        return torch.cat(outputs).double().numpy()
+
+    try:
+        return run(torch.float64)
+    except (RuntimeError, ValueError):  # a module that makes float32 tensors of its own
+        return run(torch.float32)

@@ -17,6 +17,7 @@ from sklearn.utils.parallel import Parallel
 from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
+from pvdecomp._utils.fitting import check_learner
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.random import make_generator
 from pvdecomp._utils.tables import check_target, is_measured, take_metadata, take_rows, time_order
@@ -143,6 +144,7 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         ``params`` go to the estimator's ``fit``, except that ``groups`` goes to the splitter, and
         ``sample_weight`` to the scorer too. With metadata routing on, they go where requested.
         """
+        check_learner(self.estimator)
         self._check_parameters()
         X, y = indexable(X, y)
         measured = self._measured_rows(X, y)

@@ -1,6 +1,7 @@
 """The adapter to mealpy, which no other module imports."""
 
 import copy
+import inspect
 import math
 import random
 import warnings
@@ -12,12 +13,11 @@ import numpy as np
 
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.typing import Floats, RandomState
-from pvdecomp._utils.validation import check_choice
 
 from ._base import Optimizer
 from ._run import PENALTY, Run, RunOverError
 
-NAMED = {"pso": ("PSO", "OriginalPSO"), "ga": ("GA", "BaseGA"), "gwo": ("GWO", "OriginalGWO")}
+NAMED = ("pso", "ga", "gwo")  # those of the papers, which are known to take batches
 _TRIAL_EPOCHS, _MOST_EPOCHS = 10, 100_000
 
 
@@ -28,7 +28,8 @@ class MealpyOptimizer(Optimizer):
 
     Parameters
     ----------
-    algorithm : {"pso", "ga", "gwo"}, mealpy class or mealpy instance, default="pso"
+    algorithm : str, mealpy class or mealpy instance, default="pso"
+        A short name such as ``"woa"`` gives the original form, and a class's name any other.
         An instance gives its own settings, except for the population and the epochs. It is not
         changed.
     population_size : int, default=20
@@ -62,12 +63,10 @@ class MealpyOptimizer(Optimizer):
         super()._check_population()
 
     def _class(self) -> Any:
-        import mealpy
-
         if isinstance(self.algorithm, str):
-            check_choice(self.algorithm, "algorithm", NAMED)
-            module, name = NAMED[self.algorithm]
-            return getattr(getattr(mealpy, module), name)
+            if (found := find_class(self.algorithm)) is None:
+                raise ValueError(f"mealpy has no algorithm {self.algorithm!r}. Try 'pso' or 'woa'.")
+            return found
         if not is_mealpy(self.algorithm):
             raise TypeError(f"{self.algorithm!r} is not a mealpy optimiser.")
         return self.algorithm if isinstance(self.algorithm, type) else type(self.algorithm)
@@ -75,7 +74,7 @@ class MealpyOptimizer(Optimizer):
     def _search(self, run: Run) -> None:
         mode, cost = "swarm", float(self.population_size)
         # A few algorithms work only when they evaluate one point at a time.
-        for mode in () if isinstance(self.algorithm, str) else ("swarm", "single"):
+        for mode in () if self.algorithm in NAMED else ("swarm", "single"):
             with suppress(ValueError):
                 cost = self._epoch_cost(run, mode)
                 break
@@ -143,6 +142,22 @@ def is_mealpy(optimizer: Any) -> bool:
     """Recognise a mealpy class or instance without importing mealpy."""
     kind = optimizer if isinstance(optimizer, type) else type(optimizer)
     return any(parent.__module__ == "mealpy.optimizer" for parent in kind.__mro__)
+
+
+def find_class(name: str) -> Any:
+    """Return mealpy's optimiser of a short name or a class's name, in any case, or ``None``."""
+    import mealpy
+
+    classes = {
+        kind.__name__.lower(): kind
+        for module in vars(mealpy).values()
+        if inspect.ismodule(module)
+        for kind in vars(module).values()
+        if isinstance(kind, type) and kind is not mealpy.Optimizer and is_mealpy(kind)
+    }
+    classes["ga"] = classes["basega"]
+    names = [f"{prefix}{name.lower()}" for prefix in ("", "original", "base", "dev")]
+    return next((classes[one] for one in names if one in classes), None)
 
 
 class _Batched:

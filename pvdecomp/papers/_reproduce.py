@@ -15,7 +15,7 @@ from pvdecomp.data import load_example
 from pvdecomp.ensemble import DecomposeEnsembleRegressor
 from pvdecomp.evaluation import PROTOCOLS, Comparison, compare
 from pvdecomp.exceptions import LookAheadWarning
-from pvdecomp.learners._networks import require_torch
+from pvdecomp.learners._sequence import require_torch
 
 from . import liang, qu, yan, zeng
 from ._cost import CostMeter

@@ -30,6 +30,10 @@ def _arima(state: State) -> None:
     state.update({"window_order": None} | ({"lead_column_": None} if "coef_" in state else {}))
 
 
+def _window(state: State) -> None:
+    state.update({"window_order": None} | ({"parts_": []} if "kept_columns_" in state else {}))
+
+
 def _from_format_1(name: str) -> Migration:
     def migrate(state: State) -> None:
         from ._format1 import _upgrade
@@ -48,10 +52,11 @@ MIGRATIONS: dict[str, list[Migration]] = {
     "ARIMARegressor": [_arima],
     "BPRegressor": [_adding(solver="lbfgs", learning_rate=0.1)],
     "DecomposeEnsembleRegressor": [_ensemble],
+    "EntropyRegrouper": [_adding(method="neighbours")],
     "Plant": [_from_format_1("plant")],
     "PVForecaster": [_from_format_1("forecaster")],
     "WeatherColumn": [_adding(seasonal=None, separate=False)],
-    "WindowDecomposer": [_ORDER],
+    "WindowDecomposer": [_window],
 }
 
 

@@ -31,9 +31,10 @@ from pvdecomp import (
     make_supervised,
 )
 from pvdecomp.learners import _torch
-from pvdecomp.learners._networks import sequence_layout
+from pvdecomp.learners._sequence import sequence_layout
 
-NAMES = pvdecomp.learners.__all__
+NAMES = [name for name in pvdecomp.learners.__all__ if name != "TorchRegressor"]
+ONE_TARGET = ("BoostedTrees", "DenseRegressor")
 RNG = np.random.default_rng(0)
 X = RNG.normal(3, 2, size=(300, 4))
 Y = np.sin(X[:, 0]) + X[:, 1] * X[:, 2] / 5
@@ -56,7 +57,7 @@ def test_defaults_keep_up_with_persistence_in_any_unit(name, example):
     assert scores[0] > r2_score(y[2300:], X["power_lag0"][2300:]) - 0.05
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in ONE_TARGET])
 def test_copies_several_outputs_and_missing_targets(name, example):
     X, y = make_supervised(example.iloc[:300], "power", lags=5, horizon=3, future=["ghi"])
     y.iloc[50:60, 1] = np.nan
@@ -111,11 +112,12 @@ def test_elm_is_ridge_on_its_hidden_layer():
 def test_bp_gradient_and_population_errors():
     targets = np.column_stack([Y, -Y])
     model = BPRegressor(3, max_iter=0, random_state=0).fit(X, targets)
-    loss, gradient = (lambda w, k=k: model._loss(w, STANDARD, targets)[k] for k in (0, 1))
+    ones = np.ones((len(STANDARD), 1))
+    loss, gradient = (lambda w, k=k: model._loss(w, STANDARD, targets, ones)[k] for k in (0, 1))
     assert check_grad(loss, gradient, model.weights_) < 1e-5
     population = RNG.normal(size=(4, len(model.weights_)))
     each = [np.mean((model._forward(w, STANDARD)[1] - targets) ** 2) for w in population]
-    assert_allclose(model._errors(population, STANDARD, targets), each)
+    assert_allclose(model._errors(population, STANDARD, targets, ones), each)
 
 
 @pytest.mark.parametrize("optimizer", ["hummingbird", "pso"])

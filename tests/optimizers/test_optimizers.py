@@ -97,3 +97,13 @@ def test_an_unknown_name_lists_the_valid_ones():
 def test_a_small_population_is_refused_with_its_minimum(name, size, minimum):
     with pytest.raises(ValueError, match=f"at least {minimum}"):
         make_optimizer(name, size).minimize(bowl, [(0, 1)])
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("woa", "OriginalWOA"), ("DE", "OriginalDE"), ("ga", "BaseGA"), ("HI_WOA", "HI_WOA")],
+)
+def test_mealpy_by_short_name(name, expected):
+    optimizer = make_optimizer(name, random_state=0)
+    assert optimizer._class().__name__ == expected
+    assert optimizer.minimize(lambda x: ((x - 3) ** 2).sum(), [(0, 10)] * 2, 400).fun < 0.5

@@ -2,7 +2,7 @@
 
 import numbers
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from pvdecomp._utils.clock import on_grid
 from pvdecomp._utils.validation import check_count
 from pvdecomp.exceptions import DataWarning
-from pvdecomp.lags import select_columns
+from pvdecomp.lags import as_frame, select_columns
 
 
 def cut_periods(
@@ -20,7 +20,7 @@ def cut_periods(
     """Return each period's columns on a regular grid, from its first target to its last."""
     found = {}
     for name, whole in data.items() if isinstance(data, Mapping) else [("", data)]:
-        frame = whole if isinstance(whole, pd.DataFrame) else pd.Series(whole).to_frame(target)
+        frame = as_frame(np.asarray(whole) if isinstance(whole, Sequence) else whole, target)
         frame = select_columns(frame, target, past, future)
         timed = isinstance(frame.index, pd.DatetimeIndex)
         frame = on_grid(frame) if timed else frame.reset_index(drop=True)

@@ -6,7 +6,6 @@ A forecaster keeps no state between calls: its recent misses are found again fro
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
 
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.intervals._conditional import recent_quantiles
@@ -52,14 +51,11 @@ def calibrated_scores(
             # A day with a few readings must not weigh as much as a whole one.
             weights = day_weights[ages] / np.maximum(np.bincount(ages)[ages], 12)
             count = distinct_per_day / max(np.sum(np.bincount(ages, weights) ** 2), 1e-6)
-            wider, prior = _for_a_small_sample(probabilities, count), errors.priors[group]
-            quantiles[group, k] = recent_quantiles(prior, scores[recent], weights, wider)
+            wider = errors.for_a_sample_of(count, probabilities)
+            quantiles[group, k] = recent_quantiles(
+                errors.priors[group], scores[recent], weights, wider
+            )
     return quantiles.reshape(-1, len(probabilities)), groups * len(days) + day_of_pair
-
-
-def _for_a_small_sample(probabilities: Floats, count: float) -> Floats:
-    """Move probabilities outwards as Student's t does: few errors understate the next one."""
-    return ndtr(stdtrit(count, probabilities) * np.sqrt(1 + 1 / count))
 
 
 def _choose_replay(pairs: Pairs, days: Integers, leads: Integers, last_lead: int) -> Pairs:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 
 from pvdecomp._utils.threads import map_in_threads
 from pvdecomp._utils.typing import Floats, Integers
@@ -108,6 +108,10 @@ class ErrorModel:
     def group_of(self, leads: Integers) -> Integers:
         """Return each lead's group."""
         return self.last_leads.searchsorted(leads)
+
+    def for_a_sample_of(self, count: float, probabilities: Floats) -> Floats:
+        """Move probabilities outwards as Student's t does: few errors understate the next one."""
+        return ndtr(stdtrit(count, probabilities) * np.sqrt(1 + 1 / count))
 
     def knots(self, pairs: Pairs, forecast: Floats) -> Floats:
         """Return the knots around forecasts of the index: shape (n_pairs, n_knots)."""

@@ -73,6 +73,10 @@ class Format1Errors:
         """Return each lead's group."""
         return np.zeros(len(leads), dtype=int)
 
+    def for_a_sample_of(self, count: float, probabilities: Floats) -> Floats:
+        """Leave the probabilities as they are, however few errors there are."""
+        return probabilities
+
     def knots(self, pairs: Pairs, forecast: Floats) -> Floats:
         """Return the knots around forecasts of the index."""
         below, above = self.errors.spreads(pairs.table.to_numpy(), forecast).T

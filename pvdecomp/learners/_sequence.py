@@ -1,0 +1,190 @@
+"""Any torch module as a scikit-learn regressor. torch is imported when one is used."""
+
+from importlib import import_module
+from typing import Any, Self
+
+import numpy as np
+
+from pvdecomp._utils.random import draw_seed
+from pvdecomp._utils.sliding import bare_window, check_window_order, slides
+from pvdecomp._utils.typing import Floats, Integers, RandomState
+from pvdecomp._utils.validation import check_count, check_number, quote
+from pvdecomp.lags import lag_positions
+
+from ._base import ScaledRegressor
+
+_PREFIX = "module__"
+
+
+def require_torch() -> Any:
+    """Import the training code, or say how to install what it needs."""
+    try:
+        return import_module("pvdecomp.learners._torch")
+    except ImportError as error:
+        raise ImportError(
+            "The networks need torch and skorch. In a clone of the "
+            'project, run: pip install ".[neural]" (the extra is pvdecomp[neural]).'
+        ) from error
+
+
+def sequence_layout(
+    columns: Any, n_columns: int, window: int | None, oldest_first: bool = False
+) -> Integers:
+    """Return the column that holds each (time, channel), oldest time first.
+
+    Each lagged variable is a channel, and so is every other column. Where a channel has fewer
+    values than the sequence has steps, its oldest is repeated. Without lag names, the whole row
+    is one more channel.
+    """
+    channels = list(lag_positions([] if columns is None else columns).values())
+    lagged = {column for channel in channels for column in channel}
+    channels = channels or [list(range(n_columns))[:: -1 if oldest_first else 1]]
+    channels += [[column] for column in range(n_columns) if column not in lagged]
+    length = min(max(map(len, channels)), window or n_columns)
+    return np.array(
+        [[channel[min(lag, len(channel) - 1)] for channel in channels] for lag in range(length)][
+            ::-1
+        ]
+    )
+
+
+class TorchRegressor(ScaledRegressor):
+    """Train your own torch module on each row's sequence of lags. It needs the ``neural`` extra.
+
+    The data is standardised and cast, training stops early on the last rows in time, and all that
+    is random on the processor is seeded, dropout too. Lag columns become a sequence with one
+    channel for each variable, and every other column a constant channel. Without lag names, the
+    row is also read as a sequence.
+
+    Parameters
+    ----------
+    module : subclass of torch.nn.Module
+        It is built with whichever of ``n_steps``, ``n_channels`` and ``n_outputs`` it takes. It
+        maps (batch, n_steps, n_channels), oldest step first, to (batch, n_outputs). To save the
+        model, list the class in ``trusted``.
+    epochs : int, default=100
+        The most passes over the data.
+    learning_rate : float, default=0.005
+        Adam's step.
+    batch_size : int, default=64
+        Rows in each step.
+    validation_fraction : float, default=0.15
+        The share of rows, the last in time, that decides when to stop.
+    patience : int or None, default=10
+        Stop after this many epochs without gain, and go back to the best. ``None`` trains on all
+        rows for all epochs.
+    window : int, optional
+        Use only this many of the newest lags.
+    window_order : {"newest_first", "oldest_first"}, optional
+        The order of a row without lag names. By default newest first, unless the rows show the
+        opposite, which raises a warning.
+    device : str, default="cpu"
+        Where torch trains. Prediction runs on the processor.
+    random_state : int, RandomState or Generator, optional
+        Seeds the weights, the batches and dropout. torch's global seed is left alone.
+    **settings
+        The module's other arguments, as ``module__width=16``. A search can tune them.
+
+    Attributes
+    ----------
+    history_ : dict of ndarray
+        ``train_loss`` and ``valid_loss`` by epoch, as standardised mean squared errors.
+    weights_ : dict of ndarray
+        The trained weights.
+
+    Examples
+    --------
+    >>> from torch import nn
+    >>> from pvdecomp import load_example, make_supervised
+    >>> class Dense(nn.Sequential):
+    ...     def __init__(self, n_steps, n_channels, n_outputs, width=32):
+    ...         hidden = nn.Linear(n_steps * n_channels, width)
+    ...         super().__init__(nn.Flatten(), hidden, nn.ReLU(), nn.Linear(width, n_outputs))
+    >>> X, y = make_supervised(load_example().iloc[:900], "power", lags=8)
+    >>> model = TorchRegressor(Dense, module__width=16, epochs=20, random_state=0)
+    >>> model.fit(X, y).score(X, y) > 0.8
+    True
+    """
+
+    _takes_module = True
+
+    def __init__(
+        self,
+        module: Any = None,
+        *,
+        epochs: int = 100,
+        learning_rate: float = 0.005,
+        batch_size: int = 64,
+        validation_fraction: float = 0.15,
+        patience: int | None = 10,
+        window: int | None = None,
+        window_order: str | None = None,
+        device: str = "cpu",
+        random_state: RandomState = None,
+        **settings: Any,
+    ) -> None:
+        if unknown := [name for name in settings if not name.startswith(_PREFIX)]:
+            raise TypeError(
+                f"Unknown argument {quote(unknown)}. The module's own start with module__."
+            )
+        if self._takes_module:
+            self.module = module
+        self.epochs = epochs
+        self.learning_rate = learning_rate
+        self.batch_size = batch_size
+        self.validation_fraction = validation_fraction
+        self.patience = patience
+        self.window = window
+        self.window_order = window_order
+        self.device = device
+        self.random_state = random_state
+        vars(self).update(settings)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters, the module's included."""
+        own = {name: value for name, value in vars(self).items() if name.startswith(_PREFIX)}
+        return super().get_params(deep) | own
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. The module's need not have been given before."""
+        if self._takes_module:
+            vars(self).update(
+                {name: params.pop(name) for name in list(params) if name.startswith(_PREFIX)}
+            )
+        return super().set_params(**params)
+
+    def _architecture(self) -> dict[str, Any]:
+        """Return the module's own settings and, for a built-in one, its ``kind``."""
+        require_torch().check_module(self.module)
+        names = [name for name in vars(self) if name.startswith(_PREFIX)]
+        return {"settings": {name.removeprefix(_PREFIX): getattr(self, name) for name in names}}
+
+    def _fit(self, X: Floats, y: Floats, weights: Floats, rng: np.random.Generator) -> None:
+        for name in ("epochs", "batch_size"):
+            check_count(getattr(self, name), name)
+        check_count(self.patience, "patience", optional=True)
+        check_count(self.window, "window", optional=True)
+        check_number(self.learning_rate, "learning_rate", above=True)
+        check_number(self.validation_fraction, "validation_fraction", 0, 0.9)
+
+        names = getattr(self, "feature_names_in_", None)
+        self.architecture_ = self._architecture() | {
+            "layout": sequence_layout(names, X.shape[1], self.window, self._oldest_first(X, names)),
+            "n_outputs": y.shape[1],
+            "seed": draw_seed(rng),
+        }
+        n_validation = int(len(X) * self.validation_fraction) if self.patience else 0
+        self.weights_, self.history_ = require_torch().train(self, X, y, weights, n_validation)
+        if not all(np.isfinite(learnt).all() for learnt in self.weights_.values()):
+            raise ValueError(f"Training diverged. Lower learning_rate from {self.learning_rate}.")
+
+    def _oldest_first(self, X: Floats, names: Any) -> bool:
+        check_window_order(self.window_order)
+        if self.window_order is not None or lag_positions([] if names is None else names):
+            return self.window_order == "oldest_first"
+        # Any table will do for a network, so only one that visibly runs backwards gets a warning.
+        backwards = X.shape[1] > 1 and slides(X)[1].all()
+        return bool(backwards and bare_window(X, None)[0])
+
+    def _predict(self, X: Floats) -> Floats:
+        return require_torch().predict(self, X)
