@@ -83,8 +83,9 @@ def steps_per_day(frame):
 def scored_power(frame):
     """Return power in daylight, when the month around shows over 2 % of the peak, or else NaN."""
     power, per_day = frame["power"], steps_per_day(frame)
-    month = pd.concat([power.shift(days * per_day) for days in range(-15, 16)], axis=1)
-    return power.where(month.quantile(0.9, axis=1) > 0.02 * power.quantile(0.999)).to_numpy()
+    month = power.groupby(np.arange(len(power)) % per_day).rolling(31, min_periods=1, center=True)
+    usual = month.quantile(0.9).droplevel(0).sort_index()
+    return power.where(usual > 0.02 * power.quantile(0.999)).to_numpy()
 
 
 def stretch(power, days, at):

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 SETTINGS = {"learning_rate": 0.04, "num_leaves": 15, "feature_fraction": 0.5, "verbose": -1}
-SETTINGS |= {"bagging_fraction": 0.7, "bagging_freq": 1, "min_data_in_leaf": 50, "seed": 0}
+SETTINGS |= {"bagging_fraction": 0.7, "bagging_freq": 1, "extra_trees": True, "seed": 0}
 
 
 def clear_sky(series, per_day):
     """Return the 90th percentile at each time of day over the 21 days before."""
-    days = pd.concat([series.shift(k * per_day) for k in range(1, 22)], axis=1)
-    curve = days.quantile(0.9, axis=1)
+    slots = series.shift(per_day).groupby(np.arange(len(series)) % per_day)
+    curve = slots.rolling(21, min_periods=1).quantile(0.9).droplevel(0).sort_index()
     return curve.rolling(max(per_day // 32, 1), min_periods=1, center=True).mean().fillna(0)
 
 
@@ -56,6 +56,8 @@ def forecast(frame, cut, origins, leads):
     per_day = pd.Timedelta("1D") // (frame.index[1] - frame.index[0])
     at_origin, at_target, sky = tabulate(frame, per_day)
     power, found = frame["power"].to_numpy(), np.empty((len(origins), len(leads)))
+    slots = frame["power"].shift(per_day).groupby(np.arange(len(frame)) % per_day)
+    week = slots.rolling(7, min_periods=1).mean().droplevel(0).sort_index().to_numpy()
     peak = np.nanquantile(power[:cut], 0.999)
 
     def table(starts, ahead):
@@ -63,15 +65,16 @@ def forecast(frame, cut, origins, leads):
         yesterday = power[starts + ahead - (ahead // per_day + 1) * per_day]
         scale = np.maximum(sky[known], 0.02 * peak)
         columns = [at_origin[starts], at_target[starts + ahead], ahead, scale, yesterday / scale]
+        columns.append(week[known] / scale)
         return np.column_stack(columns), scale, sky[known] > 0
 
     def damped(starts, ahead):
         newest = np.nan_to_num(at_origin[starts, 0], nan=0.7)
         return 0.7 + (newest - 0.7) * np.exp(-ahead * 24 / per_day / 3)
 
-    # One model for each lead within the day, and one for all leads of the next day.
-    for group in np.split(np.arange(len(leads)), len(leads) if leads[0] == 1 else 1):
-        starts = np.arange(3 * per_day, cut - leads[-1])
+    # The first lead has its own model, and the others share one.
+    for group in np.split(np.arange(len(leads)), [1] if leads[0] == 1 else []):
+        starts = np.arange(3 * per_day, cut - leads[-1]).repeat(min(len(group), 4))
         ahead = np.random.default_rng(0).choice(leads[group], len(starts))
         X, scale, lit = table(starts, ahead)
         y = power[starts + ahead] / scale - damped(starts, ahead)
@@ -80,9 +83,10 @@ def forecast(frame, cut, origins, leads):
             lightgbm.Dataset(X[part], y[part], weight=(scale[part] / peak) ** 2)
             for part in (*parts, rows)
         )
+        options = SETTINGS | {"min_data_in_leaf": max(20, len(rows) // 200)}
         stop = [lightgbm.early_stopping(30, verbose=False)]
-        rounds = lightgbm.train(SETTINGS, early, 600, [late], callbacks=stop).best_iteration
-        model = lightgbm.train(SETTINGS, both, rounds)
+        rounds = lightgbm.train(options, early, 600, [late], callbacks=stop).best_iteration
+        model = lightgbm.train(options, both, rounds)
         pairs = np.repeat(origins, len(group)), np.tile(leads[group], len(origins))
         X, scale, lit = table(*pairs)
         found[:, group] = ((damped(*pairs) + model.predict(X)) * scale * lit).reshape(

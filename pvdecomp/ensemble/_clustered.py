@@ -136,7 +136,7 @@ class ClusteredRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
 
     def _find_columns(self) -> list[int]:
         names = list(getattr(self, "feature_names_in_", range(self.n_features_in_)))
-        keys = [{k, name, variable_of(name)} for k, name in enumerate(names)]
+        keys = [{k, name, variable_of(str(name))} for k, name in enumerate(names)]
         wanted = set(as_names(self.columns) or names)  # type: ignore[arg-type]
         if absent := wanted.difference(*keys):
             raise ValueError(f"X has no column or variable {quote(absent)} to cluster by.")

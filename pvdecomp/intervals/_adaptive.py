@@ -76,8 +76,8 @@ class AdaptiveIntervalRegressor(BaseIntervalRegressor):
         inputs, seed = _numeric(X), draw_seed(self.random_state)
         self.delay_, self.error_models_ = overlap(y) + 1, []
         for actual, forecast in zip(targets.T, held_out.T, strict=True):
-            known = np.flatnonzero(~np.isnan(actual - forecast))
-            known = draw_by_weight(known, sample_weight, len(actual))
+            rows = np.flatnonzero(~np.isnan(actual - forecast))
+            known = draw_by_weight(rows, sample_weight, len(actual))
             model = ConditionalErrors(inputs[known], forecast[known], actual[known], seed=seed)
             self.error_models_.append(model)
         return self

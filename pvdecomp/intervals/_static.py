@@ -107,8 +107,8 @@ class IntervalRegressor(BaseIntervalRegressor):
             found = []
             for column in errors.T:
                 rows = np.flatnonzero(chosen & ~np.isnan(column))
-                rows = draw_by_weight(rows[column[rows].argsort()], sample_weight, len(errors))
-                found.append(ErrorDistribution(column[rows], self.method, self.bandwidth))
+                drawn = draw_by_weight(rows[column[rows].argsort()], sample_weight, len(errors))
+                found.append(ErrorDistribution(column[drawn], self.method, self.bandwidth))
             return found
 
         self.pooled_ = describe(True)

@@ -102,7 +102,8 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             weights = np.nan_to_num(_on_the_clock(weights, tables.row_times(X)))
         mean, scale = np.nanmean(series), np.nanstd(series)
         self.coef_ = np.zeros((len(leads), len(self.window_columns_)))
-        self.params_, self.converged_ = np.empty(0), True
+        self.params_: Floats = np.empty(0)
+        self.converged_ = True
         offset: Floats = np.zeros(len(leads))
         if scale > 0:
             with warnings.catch_warnings():

@@ -138,7 +138,8 @@ class TorchRegressor(ScaledRegressor):
         self.window_order = window_order
         self.device = device
         self.random_state = random_state
-        vars(self).update(settings)
+        for name, value in settings.items():
+            setattr(self, name, value)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters, the module's included."""
@@ -147,10 +148,8 @@ class TorchRegressor(ScaledRegressor):
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. The module's need not have been given before."""
-        if self._takes_module:
-            vars(self).update(
-                {name: params.pop(name) for name in list(params) if name.startswith(_PREFIX)}
-            )
+        for name in [name for name in params if name.startswith(_PREFIX) and self._takes_module]:
+            setattr(self, name, params.pop(name))
         return super().set_params(**params)
 
     def _architecture(self) -> dict[str, Any]:

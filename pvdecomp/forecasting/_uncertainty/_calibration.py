@@ -50,7 +50,7 @@ def calibrated_scores(
             ages = day - target_days[recent]
             # A day with a few readings must not weigh as much as a whole one.
             weights = day_weights[ages] / np.maximum(np.bincount(ages)[ages], 12)
-            count = distinct_per_day / max(np.sum(np.bincount(ages, weights) ** 2), 1e-6)
+            count = distinct_per_day / (np.sum(np.bincount(ages, weights) ** 2) + 1e-6)
             wider = errors.for_a_sample_of(count, probabilities)
             quantiles[group, k] = recent_quantiles(
                 errors.priors[group], scores[recent], weights, wider
