@@ -46,5 +46,5 @@ if __name__ == "__main__":
             columns[label, lead, "ratio"] = block.div(block["none"], axis=0).mean()
             columns[label, lead, "beats long"] = block.lt(block["none, whole window"], axis=0).sum()
     table = pd.DataFrame(columns)
-    table["mean"] = table.xs("ratio", axis=1, level=2).mean(axis=1)
-    print(table.sort_values("mean").round(3).to_string())
+    table["mean", "", ""] = table.xs("ratio", axis=1, level=2).mean(axis=1)
+    print(table.sort_values(("mean", "", "")).round(3).to_string())

@@ -58,7 +58,7 @@ ESTIMATORS = [
     pv.CNNLSTMRegressor(**NETWORK, attention=True),
     pv.TCNRegressor(**NETWORK, n_layers=1, dropout=0.05),
     pv.TransformerRegressor(**NETWORK),
-    pv.TorchRegressor(Dense, module__width=16, epochs=12, learning_rate=0.01, batch_size=32),
+    pv.TorchRegressor(Dense, epochs=12, learning_rate=0.01, batch_size=32),
     pv.ClusteredRegressor(),
     pv.BoostedTrees(30, min_leaf_size=5),
     pv.DenseRegressor((16,), n_steps=100, learning_rate=0.02),
@@ -72,7 +72,14 @@ def expected_failures(estimator):
     if isinstance(estimator, pv.DenseRegressor):
         return {check: "Batches are drawn at random by weight."}
     if isinstance(estimator, pv.TorchRegressor):
-        return {check: "Repeating a row changes the batches, and the rows that stop training."}
+        found = {check: "Repeating a row changes the batches, and the rows that stop training."}
+        if type(estimator) is pv.TorchRegressor:
+            reason = "The check takes **settings for an argument, and an unknown one is refused."
+            found["check_do_not_raise_errors_in_init_or_set_params"] = reason
+        return found
+    if isinstance(estimator, pv.Regrouper | pv.SecondaryDecomposer | pv.TunedDecomposer):
+        reason = "Rows are the samples of one series, so components depend on other rows."
+        return {f"check_methods_{kind}_invariance": reason for kind in ("subset", "sample_order")}
     if isinstance(estimator, pv.HKELMRegressor):
         return {check: "The kernel's width is a median over rows, whatever their weights."}
     if isinstance(estimator, pv.ARIMARegressor):
