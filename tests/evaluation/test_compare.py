@@ -171,9 +171,9 @@ def test_seeds_alone_make_no_verdict(example):
     """Copies of one method differ beyond the test period's chance, but not beyond their seeds'."""
 
     class Shifted(pv.ELMRegressor):
-        def _fit(self, X, y, rng):
+        def _fit(self, X, y, weights, rng):
             rng.random(int(self.C * 1000) % 100 * 999)
-            super()._fit(X, y, rng)
+            super()._fit(X, y, weights, rng)
 
     copies = {k: Shifted(8, C=10.0005 + k / 1000) for k in range(6)}
     result = compare(copies, example[:6000], n_seeds=5)
