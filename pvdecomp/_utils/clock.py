@@ -11,12 +11,11 @@ MAX_GRID_LENGTH = 10_000_000
 
 def infer_step(index: pd.DatetimeIndex) -> pd.Timedelta:
     """Return the commonest distance between neighbouring times."""
-    times = np.sort(index.as_unit("ns").asi8)
-    distances = np.diff(times)
+    distances = np.diff(index.asi8 if index.is_monotonic_increasing else np.sort(index.asi8))
     steps, counts = np.unique(distances[distances > 0], return_counts=True)
     if not len(steps):
         raise ValueError("At least two different times are needed to tell the time step.")
-    return pd.Timedelta(int(steps[counts.argmax()]), "ns")
+    return pd.Timedelta(int(steps[counts.argmax()]), index.unit).as_unit("ns")
 
 
 def describe_step(step: pd.Timedelta) -> str:

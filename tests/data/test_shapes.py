@@ -5,7 +5,6 @@ import json
 import tracemalloc
 import zipfile
 
-import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -14,12 +13,8 @@ from numpy.testing import assert_allclose
 
 from pvdecomp import DataWarning, PlantFileError, read_plant
 from pvdecomp.data._reading import _sheet
+from tests.data.days import POWER, TIMES
 
-TIMES = pd.date_range("2024-06-12", periods=72, freq="h", name="time", unit="us")
-POWER = pd.Series(
-    np.round(np.clip(-np.cos(np.arange(72) * np.pi / 12), 0, 1) * np.repeat([4, 5, 6], 24), 2),
-    TIMES,
-)
 HOUR = pd.Timedelta("1h")
 
 

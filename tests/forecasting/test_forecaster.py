@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LinearRegression
 from sklearn.svm import SVR
 
@@ -20,6 +22,7 @@ from pvdecomp import (
     metrics,
 )
 from pvdecomp.solar import sun_height
+from tests.forecasting.spy import Spy
 from tests.plants import SITE, make_plant
 
 PLANT = make_plant(100)
@@ -96,6 +99,128 @@ def test_weather_helps_and_intervals_cover(default):
         assert between == pytest.approx(level / 100, abs=0.03)
         # An interval is stretched to hold its forecast, which shows under so good a weather one.
         assert between <= held < between + 0.06
+
+
+def test_intervals_widen_after_weeks_of_misses(default):
+    rng = np.random.default_rng(0)
+    wrong = PLANT.assign(nwp=PLANT["nwp"] * rng.uniform(0.3, 1.7, len(PLANT)))
+    table = default.predict(wrong, PLANT.index[1400:-4]).join(PLANT["power"], on="time")
+    assert (
+        metrics.picp(*table.query("power > 0")[["power", "lower_90", "upper_90"]].T.values) > 0.85
+    )
+
+
+@pytest.mark.parametrize("step", ["1min", "7min", "15min", "1h"])
+def test_two_weeks_at_any_step_give_a_usable_forecast(step):
+    plant = make_plant(24, step)
+    cut, horizon = len(plant) * 14 // 24, pd.Timedelta("2h") // pd.Timedelta(step)
+    origins = plant.index[cut : -horizon : max(1, horizon // 3)]
+    model, reference = PVForecaster(horizon, random_state=0), Persistence(horizon)
+    errors = [error(one.fit(plant[:cut]), plant, origins) for one in (model, reference)]
+    assert errors[0] < 0.8 * errors[1]
+
+
+def test_the_unit_and_threads_do_not_matter():
+    one = PVForecaster(4, random_state=0, n_jobs=1).fit(TRAIN).predict(PLANT[:730])
+    two = PVForecaster(4, random_state=0, n_jobs=2).fit(TRAIN * 2**20).predict(PLANT[:730] * 2**20)
+    assert_allclose(two.iloc[:, 3:] / 2**20, one.iloc[:, 3:])
+
+
+def test_forecasting_past_the_end_of_the_file(default):
+    frame = PLANT[:"2024-06-05 09:00"]
+    with pytest.raises(ValueError, match="'nwp'.*2024-06-05 10:00:00 to 2024-06-05 13:00:00"):
+        default.predict(frame)
+    extended = pd.concat([frame, PLANT.loc["2024-06-05 10:00":, ["nwp"]]])
+    assert (default.predict(extended)["origin"] == frame.index[-1]).all()
+
+
+def test_a_file_with_daylight_rows_only():
+    days = PLANT[PLANT["power"] > 0]
+    model, origins = PVForecaster(4, random_state=0).fit(days[:"2024-05-30"]), days.index[500:900]
+    whole = PVForecaster(4, random_state=0).fit(TRAIN)
+    assert error(model, days, origins, PLANT) < 1.1 * error(whole, PLANT, origins)
+    evening = model.predict(days[:"2024-06-05"])
+    assert evening["time"].dt.day.tolist() == [5] * 4 and not evening["upper_95"].any()
+
+
+def test_outages_are_never_targets_and_stop_no_forecast():
+    holed = TRAIN.drop(TRAIN["2024-05-10":"2024-05-16"].index)
+    spy = PVForecaster(2, estimator=Spy(), past=["ghi"]).fit(holed).estimators_[1]
+    assert spy.X_.notna().all(axis=None)
+    assert_allclose(spy.y_, holed["power"][spy.y_.index + pd.Timedelta("2h")])
+    model = PVForecaster(2, random_state=0).fit(holed)
+    for frame in (PLANT[:"2024-06-05 08:00"], PLANT[:"2024-05-01"], PLANT["2024-06-05 07:00":][:2]):
+        assert model.predict(frame, "2024-06-05 10:00")["forecast"].between(1, 10).all()
+
+
+def test_issued_at_eight_for_all_of_tomorrow():
+    model = PVForecaster(24, gap=15, **WEATHER).fit(TRAIN)
+    assert model.predict(PLANT, "2024-06-05 08:00")["time"].tolist() == list(
+        PLANT.loc["2024-06-06"].index
+    )
+    origins = PLANT.index[728:-48:24]
+    yesterday = SameTimeYesterday(24, gap=15).fit(TRAIN)
+    assert error(model, PLANT, origins) < 0.6 * error(yesterday, PLANT, origins)
+
+
+def test_unlabelled_utc_far_east_and_a_wrong_zone():
+    east, site = make_plant(20, "30min", longitude=150), {"latitude": 40, "longitude": 150}
+    for options in ({}, site):
+        model = PVForecaster(2, **options).fit(east)
+        assert (model.predict(east, "2024-05-20 23:30")["forecast"] > 1).all()
+    local = east.shift(10, "h")
+    with pytest.raises(ValueError, match=r"UTC\+10:00"):
+        PVForecaster(**site).fit(local)
+    assert PVForecaster(2, timezone="+10:00", **site).fit(local).predict(local)["time"].dt.tz
+
+
+@pytest.mark.parametrize("start", ["2024-03-15", "2024-10-10"])
+def test_local_time_across_daylight_saving(start):
+    aware = make_plant(25, start=start).tz_localize("UTC").tz_convert("Europe/London")[:-14]
+    local = aware.tz_localize(None)
+    with pytest.raises(ValueError, match="daylight saving"):
+        PVForecaster().fit(local)
+    found = PVForecaster(3, timezone="Europe/London", random_state=0).fit(local).predict(local)
+    assert_frame_equal(found, PVForecaster(3, random_state=0).fit(aware).predict(aware))
+
+
+@pytest.mark.parametrize(
+    ("frame", "options", "message"),
+    [
+        (TRAIN, {"capacity": 0.01}, "above the capacity of 0.01.*same unit"),
+        (TRAIN, {"capacity": 10_000}, "far below the capacity.*same unit"),
+        (PLANT.resample("D").sum(), {}, "too coarse"),
+        (TRAIN[:"2024-05-06"], {}, "6 day.*minimum is 7"),
+        (0 * TRAIN, {}, "0 day"),
+        (TRAIN.rename(columns={"power": "P"}), {}, "No column 'power'"),
+        (TRAIN.reset_index(), {}, "DatetimeIndex"),
+        (TRAIN, {"latitude": 40}, "both"),
+        (TRAIN, {"confidence_levels": [90]}, "between 0 and 1"),
+        (TRAIN, {"gap": 2000}, "too short"),
+        (TRAIN.assign(ghi=np.nan), {"past": ["ghi"]}, "'ghi' has no value"),
+    ],
+)
+def test_what_cannot_be_fitted_is_named(frame, options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        PVForecaster(**options).fit(frame)
+
+
+@pytest.mark.parametrize(
+    ("frame", "origin", "message"),
+    [
+        (PLANT * 1000, "2024-06-05 10:00", "far above.*same unit"),
+        (PLANT[::2], "2024-06-05 10:00", "step of 2 h"),
+        (PLANT, "2024-06-05 10:07", "off the data's 1 h grid"),
+        (PLANT, "2020-01-01", "before the data"),
+        (PLANT.tz_localize("UTC"), None, "no time zone"),
+        (PLANT.drop(columns="ghi"), "2024-06-05", "No column 'ghi'"),
+    ],
+)
+def test_what_cannot_be_forecast_is_named(default, frame, origin, message):
+    with pytest.raises(ValueError, match=message):
+        default.predict(frame, origin)
+    with pytest.raises(NotFittedError):
+        PVForecaster().predict(frame)
 
 
 def test_a_meter_that_is_noisy_at_night_still_gets_zeros():

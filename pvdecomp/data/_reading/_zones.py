@@ -92,13 +92,14 @@ def apply_zone(
 
 def _refuse_clock_changes(times: pd.DatetimeIndex) -> None:
     """Look for exactly one hour, early on a Sunday in spring or autumn, repeated or skipped."""
-    nights = times[
-        (times.day_of_week == 6) & times.month.isin(_MONTHS_OF_CHANGE) & (times.hour < 6)
-    ]
-    for day in nights.normalize().unique():
-        hours = nights[(nights >= day) & (nights < day + 6 * _HOUR)].hour
-        counts = np.bincount(hours, minlength=6)
-        usual = np.median(counts)
+    hours = times.to_numpy().astype("datetime64[h]").view(np.int64)
+    # Hours count from a Thursday, three days before a Sunday.
+    weeks, hours = np.divmod(hours[(hours - 72) % 168 < 6] - 72, 168)
+    weeks, rows = np.unique(weeks, return_inverse=True)
+    nights = np.bincount(6 * rows + hours, minlength=6 * len(weeks)).reshape(-1, 6)
+    for k in np.flatnonzero(nights.min(axis=1) < nights.max(axis=1)):
+        day, counts = pd.Timestamp(np.datetime64(int(7 * weeks[k] + 3), "D")), nights[k]
+        usual = np.median(counts) if day.month in _MONTHS_OF_CHANGE else 0
         odd = np.flatnonzero(counts != usual)
         if usual and len(odd) == 1 and 1 <= odd[0] <= 3 and counts[odd[0]] in (0, 2 * usual):
             what = "repeated" if counts[odd[0]] else "skipped"
