@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from tests.data.days import POWER, TIMES
 
 from pvdecomp import DataWarning, PlantFileError, read_plant
+from tests.data.days import POWER, TIMES
 
 
 @pytest.fixture

@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 from sklearn.base import clone
-from tests.forecasting.spy import Spy
 
 from pvdecomp import DataError, DataWarning, Finding, PVForecaster, backtest, clean, metrics, report
 from pvdecomp.solar import sun_height
+from tests.forecasting.spy import Spy
 from tests.plants import make_plant
 
 PLANT = make_plant(60, "15min")[["power"]]
