@@ -79,10 +79,11 @@ def standardisation(X: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
 
 def solve_penalised(gram: Floats, right: Floats, C: float) -> Floats:
-    """Solve ``(gram + I / C) x = right``, changing ``gram``."""
-    gram[np.diag_indices_from(gram)] += 1 / C
-    try:
-        factor = linalg.cho_factor(gram.T, lower=True, check_finite=False)
-    except linalg.LinAlgError:  # rounding has outweighed a very small penalty
-        return linalg.lstsq(gram, right)[0]
-    return linalg.cho_solve(factor, right, check_finite=False)
+    """Solve ``(gram + I / C) x = right`` for a symmetric ``gram``, which is overwritten."""
+    diagonal = gram.diagonal() + 1 / C
+    np.fill_diagonal(gram, diagonal)
+    factor, failed = linalg.lapack.dpotrf(gram.T, lower=True, clean=False, overwrite_a=True)
+    if failed:  # rounding has outweighed a very small penalty; the other triangle is untouched
+        below = np.tril(gram, -1)
+        return linalg.lstsq(below + below.T + np.diag(diagonal), right)[0]
+    return linalg.cho_solve((factor, True), right, check_finite=False)

@@ -117,17 +117,31 @@ class HKELMRegressor(ScaledRegressor):
 
     def _kernel(self, X: Floats) -> Floats:
         """Return the kernel between the rows of X and the support."""
-        kernel = X @ self.support_.T
-        own, theirs = (X**2).sum(axis=1) / 2, (self.support_**2).sum(axis=1) / 2
+        support, symmetric = self.support_, X is self.support_
+        kernel = np.empty((len(X), len(support)))
+        own, theirs = (X**2).sum(axis=1) / 2, (support**2).sum(axis=1) / 2
         for rows in gen_batches(len(X), _ROWS_PER_KERNEL_BLOCK):
-            products = kernel[rows]
-            gaussian = np.exp((products - own[rows, None] - theirs) / self.sigma_**2)
-            base = products / X.shape[1] + self.coef0
-            polynomial = (1 - self.kernel_weight) * base
-            for _ in range(self.degree - 1):  # far faster than a general power
-                polynomial *= base
-            kernel[rows] = self.kernel_weight * gaussian + polynomial
+            columns = slice(rows.start if symmetric else 0, None)
+            products = X[rows] @ support[columns].T
+            block = products - own[rows, None]
+            block -= theirs[columns]
+            block *= self.sigma_**-2
+            np.exp(block, out=block)
+            block *= self.kernel_weight
+            block += self._polynomial(products)
+            kernel[rows, columns] = block
+            if symmetric:
+                kernel[columns, rows] = block.T
         return kernel
+
+    def _polynomial(self, products: Floats) -> Floats:
+        """Return the polynomial's share of the kernel, overwriting ``products``."""
+        products *= 1 / self.support_.shape[1]
+        products += self.coef0
+        polynomial = (1 - self.kernel_weight) * products
+        for _ in range(self.degree - 1):  # far faster than a general power
+            polynomial *= products
+        return polynomial
 
 
 class DHKELMRegressor(HKELMRegressor):
