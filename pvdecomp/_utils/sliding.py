@@ -42,11 +42,16 @@ def find_line(old: Floats, new: Floats) -> Line | None:
     new, half = new[known][first], len(old) // 2
     if len(old) < _FEWEST_POINTS:
         return None
-    if np.mean(old == new) > 0.6:
+    if np.count_nonzero(old == new) > 0.6 * len(old):
         return Line()
-    slope = float(np.median((new[-half:] - new[:half]) / (old[-half:] - old[:half])))
-    line = Line(slope, float(np.median(new - slope * old)))
-    return line if slope and line.misses(old, new).mean() < 0.4 else None
+    slope = _middle((new[-half:] - new[:half]) / (old[-half:] - old[:half]))
+    line = Line(slope, _middle(new - slope * old))
+    return line if slope and np.count_nonzero(line.misses(old, new)) < 0.4 * len(old) else None
+
+
+def _middle(values: Floats) -> float:
+    """Return a median. For wide tables, ``np.median``'s fixed cost would add up."""
+    return float(np.sort(values)[len(values) // 2])
 
 
 def slides(table: Floats) -> tuple[Booleans, Booleans]:

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from pvdecomp._utils.typing import Floats
 
-from ._kernel.sifting import StoppingRule
+from ._kernel.lanes import lane_dtype
+from ._kernel.rule import StoppingRule
 from ._noise import white_noise
 from ._sifting import NoiseAssistedDecomposer, SiftingDecomposer, take_first_modes
 
@@ -49,7 +50,7 @@ class EMD(SiftingDecomposer):
 
     def _unit_modes(self, signals: Floats, rule: StoppingRule, seed: int) -> Iterator[Floats]:
         residues = signals.copy()
-        while (modes := take_first_modes(residues, rule, None)[0]).any():
+        while (modes := take_first_modes(residues, rule)[0]).any():
             yield modes
 
 
@@ -61,7 +62,7 @@ class EEMD(NoiseAssistedDecomposer):
 
     Parameters
     ----------
-    n_components, n_trials, noise_std, n_siftings, max_siftings, random_state, n_jobs
+    n_components, n_trials, noise_std, n_siftings, max_siftings, dtype, random_state, n_jobs
         As for :class:`CEEMDAN`.
 
     Examples
@@ -78,5 +79,6 @@ class EEMD(NoiseAssistedDecomposer):
             noise -= noise.mean(axis=0)
         copies = signals[:, None] + self._noise_amplitudes(signals)[:, None, None] * noise
         residues = copies.reshape(-1, n_samples)
-        while (modes := take_first_modes(residues, rule, self.n_jobs)[0]).any():
+        lanes = lane_dtype(self.n_trials, n_samples, self.dtype)
+        while (modes := take_first_modes(residues, rule, lanes, self.n_jobs)[0]).any():
             yield modes.reshape(n_rows, self.n_trials, n_samples).mean(axis=1)

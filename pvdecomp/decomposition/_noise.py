@@ -7,7 +7,8 @@ import numpy as np
 
 from pvdecomp._utils.typing import Floats
 
-from ._kernel.sifting import StoppingRule
+from ._kernel.lanes import lane_dtype
+from ._kernel.rule import StoppingRule
 from ._memory import NOISE
 from ._sifting import take_first_modes
 
@@ -32,6 +33,7 @@ def noise_modes(
     """
     left: Floats = np.empty(0)
     n_taken, spare = 0, None
+    lanes = lane_dtype(n_trials, n_samples, np.float64)
     for k in count():
         key = (n_trials, n_samples, seed, rule, residue, k)
         if (known := NOISE.get(key)) is not None:
@@ -40,7 +42,7 @@ def noise_modes(
         if not n_taken:
             left = white_noise(n_trials, n_samples, seed)
         while n_taken <= k:  # more than once only if earlier modes came from the cache
-            modes, found = take_first_modes(left, rule, n_jobs, out=spare)
+            modes, found = take_first_modes(left, rule, lanes, n_jobs, out=spare)
             if residue:
                 modes[~found], left[~found] = left[~found], 0.0
             n_taken += 1

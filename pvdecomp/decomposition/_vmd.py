@@ -1,7 +1,6 @@
 """Variational mode decomposition."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +10,7 @@ from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.validation import check_count, check_number
 
 from ._base import BaseDecomposer
-from ._kernel.compiler import entry_point
+from ._kernel.bands import separate
 
 _MOST_MODES = 12
 _UNEXPLAINED = 0.01
@@ -77,7 +76,7 @@ class VMD(BaseDecomposer):
         array([0.2 , 0.03])
         """
         n_modes, values = self.decompose(signal).shape[1] - 1, np.asarray(signal, dtype=float)
-        return self._bands(values, n_modes)[1] if np.ptp(values) else np.zeros(n_modes)
+        return self._bands(values[None], n_modes)[1][0] if np.ptp(values) else np.zeros(n_modes)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -93,50 +92,21 @@ class VMD(BaseDecomposer):
     def _modes(self, signals: Floats, n_modes: int | None, seed: int) -> Iterator[Floats]:
         peak = np.abs(signals).max()
         for count in [n_modes] if n_modes else range(1, _MOST_MODES + 1):
-            modes = np.stack([self._bands(signal, count)[0] for signal in signals], axis=1)
+            modes = self._bands(signals, count)[0].swapaxes(0, 1)
             left = (signals - modes.sum(axis=0)) / peak
             if (left.var(axis=1) < _UNEXPLAINED * (signals / peak).var(axis=1)).all():
                 break
         yield from modes
 
-    def _bands(self, signal: Floats, n_modes: int) -> tuple[Floats, Floats]:
+    def _bands(self, signals: Floats, n_modes: int) -> tuple[Floats, Floats]:
+        """Return modes (n_rows, n_modes, n_samples) and their centres, the fastest first."""
         # The spectrum of a mirrored signal is its cosine transform, up to a phase that the
         # filters do not touch. So the work is real, and half the size.
-        peak = np.abs(signal).max()
+        peaks = np.abs(signals).max(axis=1, keepdims=True)
         settings = float(self.alpha), float(self.tau), float(self.tol), int(self.max_iterations)
-        spectrum = fft.dct(signal / peak)
-        spectra, centres = _separate(spectrum, n_modes, *settings)
-        if not np.abs(spectra).max() <= _DIVERGED * np.abs(spectrum).max():
+        spectra = fft.dct(signals / peaks)
+        bands, centres = separate(spectra, n_modes, *settings)
+        if not (np.abs(bands).max(axis=(1, 2)) <= _DIVERGED * np.abs(spectra).max(axis=1)).all():
             raise ValueError(f"VMD diverged with tau={self.tau}. Lower tau to 1 or less, or to 0.")
-        order = np.argsort(-centres, kind="stable")
-        return peak * fft.idct(spectra[order]), centres[order]
-
-
-@entry_point
-def _separate(
-    spectrum: Floats, n_modes: int, alpha: float, tau: float, tol: float, max_iterations: int
-) -> tuple[Any, Any]:
-    """Alternate Wiener filters with updates of their centres, in cycles per sample."""
-    n = len(spectrum)
-    modes, left, dual = np.zeros((n_modes, n)), spectrum.copy(), np.zeros(n)
-    centres = 0.5 * np.arange(n_modes) / n_modes
-    energy = (spectrum * spectrum).sum()
-    for _ in range(max_iterations):
-        change = 0.0
-        for k in range(n_modes):
-            power = moment = 0.0
-            for i in range(n):
-                frequency = 0.5 * i / n
-                free = left[i] + modes[k, i]
-                value = (free + 0.5 * dual[i]) / (1.0 + alpha * (frequency - centres[k]) ** 2)
-                change += (value - modes[k, i]) ** 2
-                power += value * value
-                moment += frequency * value * value
-                modes[k, i], left[i] = value, free - value
-            if power > 0.0:
-                centres[k] = moment / power
-        for i in range(n):
-            dual[i] += tau * left[i]
-        if change <= tol * energy:
-            break
-    return modes, centres
+        order = np.arange(len(signals))[:, None], np.argsort(-centres, kind="stable")
+        return peaks[..., None] * fft.idct(bands[order]), centres[order]

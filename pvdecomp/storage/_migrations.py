@@ -49,6 +49,7 @@ _NETWORKS = ("BiLSTMRegressor", "FCNRegressor", "GRURegressor", "LSTMRegressor")
 MIGRATIONS: dict[str, list[Migration]] = {
     **{name: [_from_format_1("reference")] for name in _REFERENCES},
     **{name: [_ORDER] for name in _NETWORKS},
+    **{name: [_adding(dtype="float64")] for name in ("CEEMDAN", "EEMD", "ICEEMDAN")},
     "ARIMARegressor": [_arima],
     "BPRegressor": [_adding(solver="lbfgs", learning_rate=0.1)],
     "DecomposeEnsembleRegressor": [_ensemble],

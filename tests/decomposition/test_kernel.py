@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from pvdecomp.decomposition._kernel import sifting
-from pvdecomp.decomposition._kernel.sifting import StoppingRule
+from pvdecomp.decomposition._kernel.rule import StoppingRule
 from tests.decomposition import reference
 
 ONCE = StoppingRule(1, rilling=False)
@@ -47,12 +47,12 @@ def test_a_clipped_day_that_starts_at_night_has_only_true_extrema():
     scratch[0, : len(days)] = days
     sifting.sift(scratch, extrema, len(days), ONCE)
     assert extrema[:5].tolist() == [48, 96, 144, 192, 240]
-    assert sifting.take_first_modes(days[None], 0 * days[None], StoppingRule(100, True))[0] <= 2
+    assert sifting.sift_rows(days[None], StoppingRule(100, True))[0] <= 2
 
 
 def test_rillings_rule_is_capped(example):
     power = example["power"].clip(lower=0).to_numpy()[None, :3000] / 5000
-    assert sifting.take_first_modes(power, 0 * power, StoppingRule(7, True))[0] == 7
+    assert sifting.sift_rows(power, StoppingRule(7, True))[0] == 7
 
 
 def test_works_where_nothing_can_be_cached():

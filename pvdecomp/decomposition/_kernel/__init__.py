@@ -1,6 +1,7 @@
-"""The compiled sifting kernel that every EMD-type decomposer runs on.
+"""The compiled code of the decomposers.
 
-One sifting is four passes, each in its own module: find the extrema (``extrema``), fit both
-envelopes at once and sample them (``spline``), and subtract their mean (``sifting``). Nothing is
-allocated between passes. Signals are expected at about unit size.
+One sifting of one signal is four passes: find the extrema (``extrema``), fit both envelopes at
+once and sample them (``spline``), and subtract their mean (``sifting``) until ``rule`` is met.
+``lanes`` sifts many signals side by side instead, and leaves those that it cannot to ``sifting``.
+Nothing is allocated between passes. Signals are expected at about unit size. ``bands`` is VMD.
 """

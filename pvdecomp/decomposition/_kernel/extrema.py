@@ -9,7 +9,7 @@ from numba import uint64
 from pvdecomp._utils.typing import Floats, Integers
 
 from .compiler import inner
-from .vectors import WIDTH, lanes_above, load, lowest_bit
+from .vectors import WIDTH, bits, load, lowest_bit
 
 # Steps smaller than this are flat, so rounding error on a plateau makes no extremum.
 FLAT = 1e-13
@@ -26,8 +26,8 @@ def find_extrema(signal: Floats, n: int, extrema: Integers) -> int:
         rises = falls = 0
         for lane in range(0, BLOCK, WIDTH):
             step = load(signal, start + lane + 1) - load(signal, start + lane)
-            rises |= lanes_above(step, FLAT) << lane
-            falls |= lanes_above(step * -1.0, FLAT) << lane
+            rises |= bits(step > FLAT) << lane
+            falls |= bits(step < -FLAT) << lane
         inside = -1 if n - 1 - start >= BLOCK else (1 << (n - 1 - start)) - 1
         if ~(rises | falls) & inside:
             return _find_extrema_among_plateaus(signal, n, extrema)

@@ -1,39 +1,26 @@
-"""Sifting: the first mode of a signal, and the batch functions that Python calls."""
+"""Sifting one signal at a time, and the batch functions that Python calls."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pvdecomp._utils.typing import Booleans, Floats, Integers
 
-from .compiler import entry_point, inner
+from .compiler import aligned_zeros, entry_point, inner
 from .extrema import BLOCK, find_extrema, place_knots
+from .lanes import sift_in_lanes
+from .rule import NO_MODE, StoppingRule, crosses_zero_between_extrema, has_small_mean, is_negligible
 from .spline import Splines, fit_splines, sample_spline
 from .vectors import WIDTH, load, store
 
-NO_MODE = -1
 _ROWS = 3 + len(Splines._fields)
-# A residue this small, next to a signal whose peak is 1, is rounding error.
-_NEGLIGIBLE = 1e-10
-
-
-class StoppingRule(NamedTuple):
-    """Sift ``limit`` times, or with ``rilling`` until his test passes if that comes first."""
-
-    limit: int
-    rilling: bool
 
 
 def allocate(n: int) -> tuple[Floats, Integers]:
-    """Return the padded scratch rows for signals of ``n`` samples, and room for their extrema.
-
-    NumPy allocates them, since it asks for huge pages, which long signals need.
-    """
+    """Return the padded scratch rows for signals of ``n`` samples, and room for their extrema."""
     # Rows start on cache lines, an odd number of lines apart so that they share no cache set.
     length = ((n + BLOCK + 4 * WIDTH) // WIDTH | 1) * WIDTH
-    memory = np.zeros(_ROWS * length + WIDTH)
-    skip = -(memory.ctypes.data // 8) % WIDTH
-    return memory[skip : skip + _ROWS * length].reshape(_ROWS, length), np.empty(n + 1, np.int64)
+    return aligned_zeros((_ROWS, length)), np.empty(n + 1, np.int64)
 
 
 @inner
@@ -62,88 +49,65 @@ def sift(scratch: Floats, extrema: Integers, n: int, rule: StoppingRule) -> int:
         fit_splines(splines, even_stop, odd_stop)
         sample_spline(splines, 0, n, one)
         sample_spline(splines, 1, n, other)
-        if rule.rilling and _is_mode(mode, one, other, n, count):
+        small_mean = rule.rilling and has_small_mean(one, other, n)
+        if small_mean and crosses_zero_between_extrema(mode, n, count):
             return sifting
         for i in range(0, n, WIDTH):
             store(mode, i, load(mode, i) - 0.5 * (load(one, i) + load(other, i)))
     return rule.limit
 
 
-@inner
-def _is_mode(mode: Floats, one: Floats, other: Floats, n: int, n_extrema: int) -> bool:
-    """Apply Rilling's test: the envelopes' mean is small against their amplitude."""
-    large = too_large = 0
-    for i in range(n):
-        mean, amplitude = abs(one[i] + other[i]), abs(one[i] - other[i])
-        large += mean > 0.05 * amplitude
-        too_large += mean > 0.5 * amplitude
-    if too_large or large > 0.05 * n:
-        return False
-    crossings = int(mode[0] == 0.0)
-    for i in range(n - 1):
-        here, following = mode[i], mode[i + 1]
-        crossings += (here * following < 0.0) | ((following == 0.0) & (here != 0.0))
-    return abs(crossings - n_extrema) <= 1
+def sift_rows(rows: Floats, rule: StoppingRule, lane_dtype: Any = None) -> Integers:
+    """Turn each row into its first mode, or zeros. Return the siftings each took, or ``NO_MODE``.
 
-
-def take_first_modes(residues: Floats, modes: Floats, rule: StoppingRule) -> Integers:
-    """Move each row's first mode, if it has one, to ``modes``. Return the siftings each took."""
-    return _take_first_modes(residues, modes, rule, *allocate(residues.shape[1]))
-
-
-@entry_point
-def _take_first_modes(
-    residues: Floats, modes: Floats, rule: StoppingRule, scratch: Floats, extrema: Integers
-) -> Integers:
-    n_rows, n = residues.shape
-    siftings, mode = np.full(n_rows, NO_MODE), scratch[0]
-    for row in range(n_rows):
-        residue, taken, n_large = residues[row], modes[row], 0
-        for i in range(n):
-            mode[i] = residue[i]
-            n_large += abs(residue[i]) >= _NEGLIGIBLE
-        if n_large:
-            siftings[row] = sift(scratch, extrema, n, rule)
-        if siftings[row] != NO_MODE:
-            for i in range(n):
-                taken[i] = mode[i]
-                residue[i] -= mode[i]
+    With a ``lane_dtype``, the rows that suit them are sifted in lanes of that precision.
+    """
+    siftings, finished = np.zeros(len(rows), np.int64), np.zeros(len(rows), bool)
+    if lane_dtype is not None:
+        sift_in_lanes(rows, rule, lane_dtype, siftings, finished)
+    _finish_rows(rows, rule, siftings, finished, *allocate(rows.shape[1]))
     return siftings
 
 
-def sum_noisy_first_modes(
-    signals: Floats, amplitudes: Floats, noise: Floats, rule: StoppingRule
-) -> Floats:
-    """Add each row of ``noise`` to each signal at its amplitude, and sum the first modes."""
-    return _sum_noisy_first_modes(signals, amplitudes, noise, rule, *allocate(signals.shape[1]))
+@entry_point
+def _finish_rows(
+    rows: Floats,
+    rule: StoppingRule,
+    siftings: Integers,
+    finished: Booleans,
+    scratch: Floats,
+    extrema: Integers,
+) -> None:
+    n_rows, n = rows.shape
+    mode = scratch[0]
+    for row in range(n_rows):
+        if finished[row]:
+            continue
+        values, more = rows[row], NO_MODE
+        if not is_negligible(values):
+            for i in range(n):
+                mode[i] = values[i]
+            more = sift(scratch, extrema, n, StoppingRule(rule.limit - siftings[row], rule.rilling))
+        if more != NO_MODE:
+            siftings[row] += more
+            for i in range(n):
+                values[i] = mode[i]
+        elif not siftings[row]:
+            siftings[row] = NO_MODE
+            values[:] = 0.0
 
 
 @entry_point
-def _sum_noisy_first_modes(
-    signals: Floats,
-    amplitudes: Floats,
-    noise: Floats,
-    rule: StoppingRule,
-    scratch: Floats,
-    extrema: Integers,
-) -> Floats:
-    n_rows, n = signals.shape
-    totals = np.zeros((n_rows, n))
-    mode = scratch[0]
-    for row in range(n_rows):
-        signal, amplitude, total = signals[row], amplitudes[row], totals[row]
+def add_noise(signals: Floats, amplitudes: Floats, noise: Floats, out: Floats) -> None:
+    """Write each signal's noisy copies to ``out``, of shape (n_signals, n_trials, n_samples)."""
+    for row in range(len(signals)):
+        signal, amplitude = signals[row], amplitudes[row]
         for trial in range(len(noise)):
-            added = noise[trial]
-            for i in range(n):
-                mode[i] = signal[i] + amplitude * added[i]
-            if sift(scratch, extrema, n, rule) != NO_MODE:
-                for i in range(n):
-                    total[i] += mode[i]
-    return totals
+            added, copy = noise[trial], out[row, trial]
+            for i in range(len(signal)):
+                copy[i] = signal[i] + amplitude * added[i]
 
 
 def needs_sifting(signals: Floats, rule: StoppingRule) -> Booleans:
     """Tell which rows have three extrema and, under Rilling's rule, are not yet a mode."""
-    return (
-        take_first_modes(signals.copy(), np.empty_like(signals), StoppingRule(1, rule.rilling)) > 0
-    )
+    return sift_rows(signals.copy(), StoppingRule(1, rule.rilling)) > 0

@@ -10,7 +10,7 @@ from numba import uint64
 from pvdecomp._utils.typing import Floats
 
 from .compiler import inner
-from .vectors import WIDTH, lane_numbers, load, load_pair, pair_of, store, subtract_product
+from .vectors import WIDTH, full_like, lane_numbers, load, load_pair, store, subtract_product
 
 
 class Splines(NamedTuple):
@@ -87,9 +87,9 @@ def _solve(below: Floats, diagonal: Floats, above: Floats, solution: Floats, siz
     Each pivot is taken as the ratio of two leading minors. Their recurrence has no division, so
     one row need not wait for the division of the row before.
     """
-    inverse_pivot = previous_above = carried = pair_of(0.0)
+    inverse_pivot = previous_above = carried = full_like(load_pair(below, 0), 0.0)
     for block in range(0, size, 64):  # the minors restart from 1 before they can overflow
-        older_minor, minor = inverse_pivot, pair_of(1.0)
+        older_minor, minor = inverse_pivot, full_like(carried, 1.0)
         for j in range(block, min(block + 64, size), 2):
             left, right = load_pair(below, j), load_pair(above, j)
             coupling = left * previous_above * older_minor

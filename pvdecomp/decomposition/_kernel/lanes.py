@@ -1,0 +1,110 @@
+"""Sifting many rows side by side: when one is finished, the next takes its lane.
+
+A row's result depends on nothing but that row, to the last bit.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pvdecomp._utils.typing import Booleans, Floats, Integers
+
+from .compiler import REGISTER_BYTES, aligned_zeros, entry_point, inner
+from .lane_sifting import sift_once
+from .lane_splines import MIRRORED, Slots
+from .rule import StoppingRule, crosses_zero_between_extrema, is_negligible
+
+# Lanes cost the same for every sample, and the other kernel less where extrema are far apart. By
+# the number of lanes, this is the mean distance between extrema up to which lanes are faster.
+_WIDEST_SPACING = {4: 24, 8: 64, 16: 64}
+# By the bytes of a number: rounding error grows along a signal, and all trials are held at once.
+_LONGEST = {4: 4096, 8: 40_000}
+_FREE = -1
+
+
+def count_lanes(dtype: Any) -> int:
+    """Return how many signals this processor sifts at once."""
+    return REGISTER_BYTES // np.dtype(dtype).itemsize
+
+
+def lane_dtype(n_trials: int, n_samples: int, dtype: Any) -> Any:
+    """Return the precision in which lanes pay for one signal's trials, or ``None`` if none does."""
+    for choice in (np.dtype(dtype), np.dtype(np.float64)):
+        n_lanes = count_lanes(choice)
+        busy = n_lanes in _WIDEST_SPACING and n_trials >= 2 * n_lanes
+        if busy and n_samples <= _LONGEST[choice.itemsize]:
+            return choice
+    return None
+
+
+def sift_in_lanes(
+    rows: Floats, rule: StoppingRule, dtype: Any, siftings: Integers, finished: Booleans
+) -> None:
+    """Sift rows in place as far as lanes can. Count each one's siftings, and mark the finished."""
+    n, n_lanes = rows.shape[1], count_lanes(dtype)
+    fewest = max(MIRRORED, n // _WIDEST_SPACING[n_lanes])
+    signals, result, *columns = aligned_zeros((6, n, n_lanes), dtype)
+    scratch = signals, result, Slots._make([*columns, np.zeros(n, np.int64)])
+    _sift_in_lanes(rows, rule, fewest, siftings, finished, np.full(n_lanes, _FREE), *scratch)
+
+
+@entry_point
+def _sift_in_lanes(
+    rows: Floats,
+    rule: StoppingRule,
+    fewest_extrema: int,
+    siftings: Integers,
+    finished: Booleans,
+    held: Integers,
+    signals: Floats,
+    result: Floats,
+    slots: Slots,
+) -> None:
+    n_rows, n = rows.shape
+    following = 0
+    while True:
+        n_busy = 0
+        for lane in range(len(held)):
+            while held[lane] == _FREE and following < n_rows:
+                values = rows[following]
+                if _count_turns(values) >= fewest_extrema and not is_negligible(values):
+                    held[lane] = following
+                    _copy(values, signals[:, lane])
+                following += 1
+            n_busy += held[lane] != _FREE
+        if not n_busy:
+            return
+
+        unfit, small_mean = sift_once(signals, result, slots, rule.rilling)
+        for lane in range(len(held)):
+            row = held[lane]
+            if row == _FREE:
+                continue
+            leaves = (unfit >> lane) & 1 == 1
+            if leaves or (small_mean >> lane) & 1:
+                mode = rows[row]
+                _copy(signals[:, lane], mode)
+                if not leaves and crosses_zero_between_extrema(mode, n, _count_turns(mode)):
+                    leaves = finished[row] = True
+            if not leaves:
+                siftings[row] += 1
+                if siftings[row] == rule.limit:
+                    _copy(result[:, lane], rows[row])
+                    leaves = finished[row] = True
+            if leaves:
+                held[lane] = _FREE
+        signals, result = result, signals
+
+
+@inner
+def _copy(source: Floats, target: Floats) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@inner
+def _count_turns(signal: Floats) -> int:
+    count = 0
+    for i in range(len(signal) - 2):
+        count += (signal[i + 1] > signal[i]) != (signal[i + 2] > signal[i + 1])
+    return count

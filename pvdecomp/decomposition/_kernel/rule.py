@@ -1,0 +1,50 @@
+"""When sifting stops (Rilling, Flandrin and Gonçalves 2003)."""
+
+from typing import NamedTuple
+
+from pvdecomp._utils.typing import Floats
+
+from .compiler import inner
+
+NO_MODE = -1
+# The envelopes' mean, over their amplitude, may be large at a share of the samples.
+LARGE, LARGE_SHARE, TOO_LARGE = 0.05, 0.05, 0.5
+# A residue this small, next to a signal whose peak is 1, is rounding error.
+_NEGLIGIBLE = 1e-10
+
+
+class StoppingRule(NamedTuple):
+    """Sift ``limit`` times, or with ``rilling`` until his test passes if that comes first."""
+
+    limit: int
+    rilling: bool
+
+
+@inner
+def is_negligible(signal: Floats) -> bool:
+    """Tell whether nothing is left to sift."""
+    i = 0
+    while i < len(signal) and abs(signal[i]) < _NEGLIGIBLE:
+        i += 1
+    return i == len(signal)
+
+
+@inner
+def has_small_mean(one: Floats, other: Floats, n: int) -> bool:
+    """Apply the first half of the test to two envelopes."""
+    large = too_large = 0
+    for i in range(n):
+        mean, amplitude = abs(one[i] + other[i]), abs(one[i] - other[i])
+        large += mean > LARGE * amplitude
+        too_large += mean > TOO_LARGE * amplitude
+    return too_large == 0 and large <= LARGE_SHARE * n
+
+
+@inner
+def crosses_zero_between_extrema(mode: Floats, n: int, n_extrema: int) -> bool:
+    """Apply the second half of the test."""
+    crossings = int(mode[0] == 0.0)
+    for i in range(n - 1):
+        here, following = mode[i], mode[i + 1]
+        crossings += (here * following < 0.0) | ((following == 0.0) & (here != 0.0))
+    return abs(crossings - n_extrema) <= 1
