@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.stats import rankdata
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from ._utils.tables import as_columns, check_target
+from ._utils.tables import as_columns, check_numbers, check_target
 from ._utils.typing import Booleans, Floats, Table, Tags, Target
 from ._utils.validation import as_names, check_choice, check_count, check_number, quote
 from .lags import variable_of
@@ -72,7 +72,7 @@ class CorrelationSelector(SelectorMixin, BaseEstimator):
         check_count(self.k, "k", 0, optional=True)
         if self.threshold is not None:
             check_number(self.threshold, "threshold", 0, 1)
-        inputs = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan")
+        inputs = check_numbers(self, X, reset=True, ensure_all_finite="allow-nan")
         targets = as_columns(check_target(self, inputs, y))
         self.correlations_ = np.array(
             [max((self._correlate(x, target) for target in targets.T), key=abs) for x in inputs.T]

@@ -12,7 +12,8 @@ from .typing import Estimator, Integers, Table
 
 def remember_times(estimator: Estimator, X: Table) -> None:
     """Set ``training_spans_``: the first and last nanosecond of each unbroken run of rows."""
-    times = np.unique(_nanoseconds(X))
+    times = _nanoseconds(X)
+    times = times if (np.diff(times) > 0).all() else np.unique(times)
     estimator.training_spans_ = np.empty((0, 2), np.int64)
     if len(times) > 1:
         breaks = np.diff(times) > np.diff(times).min()

@@ -9,9 +9,11 @@ from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, get_routing_for_object
+from sklearn.utils.parallel import Parallel
 from sklearn.utils.validation import has_fit_parameter
 
-from .tables import as_columns
+from .parallel import task
+from .tables import as_columns, take_rows
 from .typing import Estimator, Floats, Table, Target
 
 
@@ -82,3 +84,24 @@ def takes_nan(estimator: Estimator) -> bool:
     if members is None:
         return bool(get_tags(estimator).input_tags.allow_nan)
     return all(takes_nan(one) for _, one in members if hasattr(one, "fit"))
+
+
+def fit_on_groups(
+    estimator: Estimator,
+    X: Table,
+    y: Target,
+    weights: Floats | None,
+    groups: list[Any],
+    n_jobs: int | None,
+) -> list[Estimator]:
+    """Fit a clone on each group of rows."""
+    return Parallel(n_jobs)(
+        task(
+            fit_clone,
+            estimator,
+            take_rows(X, rows),
+            take_rows(y, rows),
+            {} if weights is None else {"sample_weight": weights[rows]},
+        )
+        for rows in groups
+    )

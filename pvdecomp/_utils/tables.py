@@ -18,6 +18,14 @@ def check_table(estimator: Estimator, X: Table, *, reset: bool) -> Table:
     return validate_data(estimator, X, reset=reset, ensure_all_finite=False)
 
 
+def check_numbers(estimator: Estimator, X: Table, *, reset: bool, **checks: Any) -> Floats:
+    """Validate X as floats. A frame is checked as one array, since its columns take far longer."""
+    if isinstance(X, pd.DataFrame) and (values := X.to_numpy()).dtype == np.float64:
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+        return check_array(values, estimator=estimator, input_name="X", **checks)
+    return validate_data(estimator, X, reset=reset, dtype=np.float64, **checks)
+
+
 def check_target(estimator: Estimator, X: Table, y: Target) -> Floats:
     """Return ``y`` as floats of one or two dimensions. Some values may be missing, but not all."""
     if y is None:
@@ -51,6 +59,11 @@ def check_weights(sample_weight: Any, n_rows: int) -> Floats | None:
 def is_measured(y: Floats) -> Any:
     """Tell which rows have all their targets."""
     return ~np.isnan(as_columns(y)).any(axis=1)
+
+
+def is_usable(y: Floats, weights: Floats | None) -> Any:
+    """Tell which rows have all their targets, and a weight above 0."""
+    return is_measured(y) & (True if weights is None else weights > 0)
 
 
 def as_columns(y: Any) -> Floats:

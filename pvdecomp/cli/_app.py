@@ -1,6 +1,8 @@
 """The commands put together, and how they end."""
 
+import atexit
 import functools
+import gc
 import os
 import sys
 import warnings
@@ -81,4 +83,7 @@ def main() -> None:
     """Run the command line."""
     if hasattr(sys.stdout, "reconfigure"):  # a legacy console cannot show every column's name
         sys.stdout.reconfigure(errors="replace")
+    # Imports make many objects and little garbage, and looking for it is a fifth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app(prog_name="pvdecomp")

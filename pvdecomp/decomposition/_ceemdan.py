@@ -7,8 +7,8 @@ import numpy as np
 
 from pvdecomp._utils.typing import Floats
 
-from ._kernel.rule import StoppingRule
-from ._kernel.sifting import needs_sifting
+from . import _kernel
+from ._kernel import StoppingRule
 from ._noise import noise_modes, to_unit_spread, white_noise
 from ._sifting import NoiseAssistedDecomposer
 
@@ -64,7 +64,7 @@ class CEEMDAN(NoiseAssistedDecomposer):
             mode = self._mean_first_mode(residues, active, noise, rule)
             yield mode
             residues = residues - mode
-            active &= needs_sifting(residues, _ANY_THREE_EXTREMA)
+            active &= _kernel.needs_sifting(residues, _ANY_THREE_EXTREMA)
             if not active.any():
                 return
             noise = to_unit_spread(next(later_noise))
@@ -100,6 +100,6 @@ class ICEEMDAN(NoiseAssistedDecomposer):
             mode = self._mean_first_mode(residues, active, noise, rule) - mean_noise
             yield mode
             residues = residues - mode
-            active &= needs_sifting(residues, rule)
+            active &= _kernel.needs_sifting(residues, rule)
             if not active.any():
                 return

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from pvdecomp._utils.typing import Floats
 
-from ._kernel.lanes import lane_dtype
-from ._kernel.rule import StoppingRule
+from . import _kernel
+from ._kernel import StoppingRule
 from ._noise import white_noise
 from ._sifting import NoiseAssistedDecomposer, SiftingDecomposer, take_first_modes
 
@@ -79,6 +79,6 @@ class EEMD(NoiseAssistedDecomposer):
             noise -= noise.mean(axis=0)
         copies = signals[:, None] + self._noise_amplitudes(signals)[:, None, None] * noise
         residues = copies.reshape(-1, n_samples)
-        lanes = lane_dtype(self.n_trials, n_samples, self.dtype)
+        lanes = _kernel.lane_dtype(self.n_trials, n_samples, self.dtype)
         while (modes := take_first_modes(residues, rule, lanes, self.n_jobs)[0]).any():
             yield modes.reshape(n_rows, self.n_trials, n_samples).mean(axis=1)

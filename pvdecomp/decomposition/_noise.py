@@ -7,8 +7,8 @@ import numpy as np
 
 from pvdecomp._utils.typing import Floats
 
-from ._kernel.lanes import lane_dtype
-from ._kernel.rule import StoppingRule
+from . import _kernel
+from ._kernel import StoppingRule
 from ._memory import NOISE
 from ._sifting import take_first_modes
 
@@ -33,7 +33,7 @@ def noise_modes(
     """
     left: Floats = np.empty(0)
     n_taken, spare = 0, None
-    lanes = lane_dtype(n_trials, n_samples, np.float64)
+    lanes = _kernel.lane_dtype(n_trials, n_samples, np.float64)
     for k in count():
         key = (n_trials, n_samples, seed, rule, residue, k)
         if (known := NOISE.get(key)) is not None:

@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.cluster import KMeans
 
 from pvdecomp._utils.random import seed_unseeded
 from pvdecomp._utils.typing import Floats, RandomState, Table
@@ -154,6 +153,8 @@ class Regrouper(DerivedDecomposer):
 
 def _cluster(entropies: Floats, n_bands: int) -> Any:
     """Return each component's cluster. Clusters are numbered by their slowest member."""
+    from sklearn.cluster import KMeans
+
     n_clusters = min(n_bands, len(np.unique(entropies)))
     labels = KMeans(n_clusters, n_init=10, random_state=0).fit_predict(entropies[:, None])
     slowest = [np.flatnonzero(labels == label).max() for label in labels]

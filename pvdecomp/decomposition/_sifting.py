@@ -11,10 +11,9 @@ from pvdecomp._utils.threads import count_threads, map_in_threads
 from pvdecomp._utils.typing import Booleans, Floats, Integers, RandomState
 from pvdecomp._utils.validation import check_count, check_number
 
+from . import _kernel
 from ._base import BaseDecomposer
-from ._kernel.lanes import lane_dtype
-from ._kernel.rule import NO_MODE, StoppingRule
-from ._kernel.sifting import add_noise, sift_rows
+from ._kernel import NO_MODE, StoppingRule
 
 # Trials are summed in blocks of this size whatever the number of threads, so that the rounding,
 # and with it the result, does not depend on n_jobs.
@@ -82,13 +81,13 @@ class NoiseAssistedDecomposer(SiftingDecomposer):
         """Average the first modes of ``signal + noise_std * std(signal) * noise`` over trials."""
         n_trials, n_samples = noise.shape
         amplitudes = self._noise_amplitudes(signals)
-        lanes = lane_dtype(n_trials, n_samples, self.dtype)
+        lanes = _kernel.lane_dtype(n_trials, n_samples, self.dtype)
         n_at_once = _TRIALS_PER_BLOCK if lanes is None else n_trials
 
         def total(task: tuple[Integers, Floats]) -> Floats:
             rows, block = task
             copies = np.empty((len(rows), *block.shape))
-            add_noise(signals[rows], amplitudes[rows], block, copies)
+            _kernel.add_noise(signals[rows], amplitudes[rows], block, copies)
             sift_in_threads(copies.reshape(-1, n_samples), rule, lanes, self.n_jobs)
             return copies.sum(axis=1)
 
@@ -113,7 +112,7 @@ class NoiseAssistedDecomposer(SiftingDecomposer):
 def sift_in_threads(rows: Floats, rule: StoppingRule, lanes: Any, n_jobs: int | None) -> Booleans:
     """Turn each row into its first mode, or into zeros. Tell which rows had one."""
     parts = np.array_split(rows, min(count_threads(n_jobs), len(rows)))
-    siftings = map_in_threads(lambda part: sift_rows(part, rule, lanes), parts, n_jobs)
+    siftings = map_in_threads(lambda part: _kernel.sift_rows(part, rule, lanes), parts, n_jobs)
     return np.concatenate(list(siftings)) != NO_MODE
 
 

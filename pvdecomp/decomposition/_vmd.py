@@ -9,8 +9,8 @@ from scipy import fft
 from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.validation import check_count, check_number
 
+from . import _kernel
 from ._base import BaseDecomposer
-from ._kernel.bands import separate
 
 _MOST_MODES = 12
 _UNEXPLAINED = 0.01
@@ -105,7 +105,7 @@ class VMD(BaseDecomposer):
         peaks = np.abs(signals).max(axis=1, keepdims=True)
         settings = float(self.alpha), float(self.tau), float(self.tol), int(self.max_iterations)
         spectra = fft.dct(signals / peaks)
-        bands, centres = separate(spectra, n_modes, *settings)
+        bands, centres = _kernel.separate(spectra, n_modes, *settings)
         if not (np.abs(bands).max(axis=(1, 2)) <= _DIVERGED * np.abs(spectra).max(axis=1)).all():
             raise ValueError(f"VMD diverged with tau={self.tau}. Lower tau to 1 or less, or to 0.")
         order = np.arange(len(signals))[:, None], np.argsort(-centres, kind="stable")

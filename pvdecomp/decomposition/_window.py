@@ -6,9 +6,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import TransformerMixin, clone
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
+from pvdecomp._utils.tables import check_numbers
 from pvdecomp._utils.typing import Estimator, Floats, Table, Tags
 from pvdecomp._utils.validation import check_count
 from pvdecomp.lags import lag_name, lag_positions, window_positions
@@ -154,7 +155,7 @@ class WindowDecomposer(TransformerMixin, UsesSource):
         return ICEEMDAN(6, random_state=0) if self.decomposer is None else self.decomposer
 
     def _read(self, X: Table, *, reset: bool) -> Floats:
-        return validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite="allow-nan")
+        return check_numbers(self, X, reset=reset, ensure_all_finite="allow-nan")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -7,18 +7,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
-from sklearn.cluster import KMeans
 from sklearn.linear_model import Ridge
 from sklearn.metrics import pairwise_distances_argmin
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import get_tags
-from sklearn.utils.parallel import Parallel
 from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils import tables
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
-from pvdecomp._utils.fitting import check_learner, fit_clone, predict_columns
-from pvdecomp._utils.parallel import task
+from pvdecomp._utils.fitting import check_learner, fit_on_groups, predict_columns
 from pvdecomp._utils.random import draw_seed, seed_unseeded
 from pvdecomp._utils.typing import Estimator, Floats, Integers, RandomState, Table, Tags, Target
 from pvdecomp._utils.validation import as_names, check_count, quote
@@ -87,11 +84,8 @@ class ClusteredRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         check_count(self.min_cluster_size, "min_cluster_size")
         X = tables.check_table(self, X, reset=True)
         values = tables.check_target(self, X, y)
-        weights, usable = (
-            tables.check_weights(sample_weight, len(values)),
-            tables.is_measured(values),
-        )
-        usable &= True if weights is None else weights > 0
+        weights = tables.check_weights(sample_weight, len(values))
+        usable = tables.is_usable(values, weights)
         remember_times(self, X)
         self.target_shape_, self.columns_ = values.shape[1:], self._find_columns()
         self._fit_clusters(tables.take_columns(tables.take_rows(X, usable), self.columns_))
@@ -103,23 +97,16 @@ class ClusteredRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         if self.clusterer_ is not None or len(groups) < len(self.centres_):
             groups.append(usable)
         learner = seed_unseeded(clone(self._estimator()), self.random_state)
-        self.estimators_ = Parallel(self.n_jobs)(
-            task(
-                fit_clone,
-                learner,
-                tables.take_rows(X, rows),
-                tables.label_like(values[rows], y, rows),
-                {} if weights is None else {"sample_weight": weights[rows]},
-            )
-            for rows in groups
-        )
+        targets = tables.label_like(values, y, slice(None))
+        self.estimators_ = fit_on_groups(learner, X, targets, weights, groups, self.n_jobs)
         return self
 
     def predict(self, X: Table) -> Floats:
         """Predict each row by its cluster's learner, with shape (n_samples[, n_outputs])."""
-        labels = self.predict_cluster(X)
+        check_is_fitted(self)
         warn_if_earlier(self, X)
         X = tables.check_table(self, X, reset=False)
+        labels = self._labels(X)
         own = np.where(np.isin(labels, self.clusters_), self.clusters_.searchsorted(labels), -1)
         forecast = np.empty((len(labels), *(self.target_shape_ or (1,))))
         for k in np.unique(own):
@@ -145,6 +132,8 @@ class ClusteredRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     def _fit_clusters(self, X: Table) -> None:
         self.clusterer_ = None
         if isinstance(self.clusterer, numbers.Integral):
+            from sklearn.cluster import KMeans
+
             check_count(self.clusterer, "clusterer")
             scaler = StandardScaler().fit(X)
             self.mean_, self.scale_ = scaler.mean_, scaler.scale_

@@ -7,13 +7,11 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clon
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
 from sklearn.utils import get_tags
-from sklearn.utils.parallel import Parallel
 from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils import tables
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
-from pvdecomp._utils.fitting import check_learner, fit_clone, predict_columns
-from pvdecomp._utils.parallel import task
+from pvdecomp._utils.fitting import check_learner, fit_on_groups, predict_columns
 from pvdecomp._utils.random import seed_unseeded
 from pvdecomp._utils.typing import Estimator, Floats, Integers, RandomState, Table, Tags, Target
 from pvdecomp.model_selection._split import make_splits
@@ -47,24 +45,16 @@ class BaseIntervalRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             self.estimator_ = self.estimator
             return tables.as_columns(values), predict_columns(self.estimator_, X)
 
-        weights, measured = (
-            tables.check_weights(sample_weight, len(values)),
-            tables.is_measured(values),
+        weights = tables.check_weights(sample_weight, len(values))
+        usable, targets = (
+            tables.is_usable(values, weights),
+            tables.label_like(values, y, slice(None)),
         )
-        measured &= True if weights is None else weights > 0
-        splits = make_splits(self.cv, X, tables.label_like(values, y, slice(None)))
-        splits = [(train[measured[train]], test) for train, test in splits if measured[train].any()]
+        splits = make_splits(self.cv, X, targets)
+        splits = [(train[usable[train]], test) for train, test in splits if usable[train].any()]
         point = seed_unseeded(clone(self._estimator()), self.random_state)
-        self.estimator_, *models = Parallel(self.n_jobs)(
-            task(
-                fit_clone,
-                point,
-                tables.take_rows(X, rows),
-                tables.label_like(values[rows], y, rows),
-                {} if weights is None else {"sample_weight": weights[rows]},
-            )
-            for rows in [np.flatnonzero(measured), *(train for train, _ in splits)]
-        )
+        groups = [np.flatnonzero(usable), *(train for train, _ in splits)]
+        self.estimator_, *models = fit_on_groups(point, X, targets, weights, groups, self.n_jobs)
         held_out = np.full(tables.as_columns(values).shape, np.nan)
         for model, (_, test) in zip(models, splits, strict=True):
             held_out[test] = predict_columns(model, tables.take_rows(X, test))

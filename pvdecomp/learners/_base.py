@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-from sklearn.preprocessing import StandardScaler
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils import tables
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
@@ -38,13 +37,13 @@ class ScaledRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, metaclass
         Rows with a missing target, or a weight of 0, are left out. A row's squared error counts
         by its weight.
         """
-        inputs = validate_data(self, X, dtype=np.float64)
+        inputs = tables.check_numbers(self, X, reset=True)
         targets = tables.check_target(self, inputs, y)
         remember_times(self, X)
         order = tables.time_order(X if hasattr(X, "iloc") else inputs)
         given = tables.check_weights(sample_weight, len(inputs))
         weights = np.ones(len(inputs)) if given is None else given
-        rows = order[(tables.is_measured(targets) & (weights > 0))[order]]
+        rows = order[tables.is_usable(targets, given)[order]]
         if not len(rows):
             raise ValueError("Every row with a target has a weight of zero.")
         inputs, self.target_shape_ = inputs[rows], targets.shape[1:]
@@ -67,15 +66,17 @@ class ScaledRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, metaclass
         """Predict in the target's unit, with shape (n_samples[, n_outputs])."""
         check_is_fitted(self)
         warn_if_earlier(self, X)
-        inputs = validate_data(self, X, dtype=np.float64, reset=False)
+        inputs = tables.check_numbers(self, X, reset=False)
         scaled = self._predict((inputs - self.input_mean_) / self.input_scale_)
         return (self.target_mean_ + self.target_scale_ * scaled).reshape(-1, *self.target_shape_)
 
 
 def standardisation(X: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Return each column's mean and scale. A constant column's scale is 1."""
-    scaler = StandardScaler().fit(X, sample_weight=None if (weights == 1).all() else weights)
-    return scaler.mean_, scaler.scale_
+    mean = np.average(X, axis=0, weights=weights)
+    scale = np.sqrt(np.average((X - mean) ** 2, axis=0, weights=weights))
+    rounding = len(X) * np.finfo(float).eps * np.abs(mean)
+    return mean, np.where(scale > rounding, scale, 1.0)
 
 
 def solve_penalised(gram: Floats, right: Floats, C: float) -> Floats:

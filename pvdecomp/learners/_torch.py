@@ -15,6 +15,7 @@ from torch.utils.data import TensorDataset
 from pvdecomp._utils.typing import Estimator, Floats
 
 from . import _modules
+from ._adam import Adam
 
 _MODULES = {
     "recurrent": _modules.Recurrent,
@@ -109,7 +110,7 @@ def train(
     net = NeuralNet(
         build(owner),
         WeightedError,
-        optimizer=torch.optim.Adam,
+        optimizer=Adam,
         lr=float(owner.learning_rate),
         max_epochs=int(owner.epochs),
         batch_size=int(owner.batch_size),

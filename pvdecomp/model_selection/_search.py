@@ -27,6 +27,7 @@ from pvdecomp.optimizers import Run, make_optimizer
 
 from ._delegate import BestEstimatorProxy
 from ._experiment import Experiment, takes_weights
+from ._pruning import Pruning
 from ._space import Space
 from ._split import Split, make_splits
 from ._trials import Trials, configure
@@ -35,7 +36,8 @@ from ._trials import Trials, configure
 class MetaheuristicSearchCV(BestEstimatorProxy):
     """Tune any estimator with a metaheuristic, in place of ``RandomizedSearchCV``.
 
-    Rows whose regression target is missing are left out of every fit and score.
+    Rows whose regression target is missing are left out of every fit and score. A Pipeline's steps
+    before the first tuned one are fitted once for each split.
 
     Parameters
     ----------
@@ -55,6 +57,15 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         Seconds after which no new generation starts.
     patience : int, optional
         Stop after this many generations without a better score.
+    prune : str, optional
+        Drop weak candidates early, by successive halving. Name what to save on: ``"rows"``, or a
+        parameter that counts training, at any depth, such as ``"epochs"`` or ``"max_iter"``. A
+        candidate first gets a small share of its own count, or of the newest rows. Pruned
+        candidates count as evaluations. A slow starter may be dropped though it would have won.
+    prune_factor : float, default=4
+        One candidate in this many goes on from each round, and gets this many times the share.
+    prune_rounds : int, default=2
+        The rounds before the full training. The defaults give shares of 1/16, 1/4 and 1.
     scoring : str, callable, list or dict, optional
         As for ``RandomizedSearchCV``.
     refit : bool, str or callable, default=True
@@ -81,11 +92,12 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
     Attributes
     ----------
     cv_results_ : dict of arrays
-        As in scikit-learn, and each candidate's ``generation``, from 0.
+        As in scikit-learn, and each candidate's ``generation``, from 0. With ``prune``, its scores
+        and times are those at the last ``share`` that it reached, and only a share of 1 can win.
     best_estimator_, best_params_, best_score_, best_index_, n_splits_, scorer_, refit_time_
         As in scikit-learn.
     convergence_ : ndarray of shape (n_candidates,)
-        The best score after each candidate.
+        The best score after each candidate, or NaN until one has had its full training.
 
     Examples
     --------
@@ -109,6 +121,9 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         population_size: int | None = None,
         max_time: float | None = None,
         patience: int | None = None,
+        prune: str | None = None,
+        prune_factor: float = 4,
+        prune_rounds: int = 2,
         scoring: Any = None,
         refit: Any = True,
         cv: Any = None,
@@ -127,6 +142,9 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         self.population_size = population_size
         self.max_time = max_time
         self.patience = patience
+        self.prune = prune
+        self.prune_factor = prune_factor
+        self.prune_rounds = prune_rounds
         self.scoring = scoring
         self.refit = refit
         self.cv = cv
@@ -153,16 +171,19 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         scorer = check_scoring(self.estimator, self.scoring)
         n_rows, on_training = len(time_order(X)), self.return_train_score
         experiment = Experiment(X, y, n_rows, scorer, params, for_scorer, on_training)
-        trials = Trials(self.estimator, experiment, splits, self.error_score)
-        self._search(trials)
+        space = Space(self.param_distributions)
+        pruning = Pruning(self.prune, self.prune_factor, self.prune_rounds)
+        shared = experiment.shared_start(self.estimator, space.names)
+        trials = Trials(self.estimator, experiment, splits, self.error_score, pruning, shared)
+        self._search(trials, space)
         metric = self._metric(trials)
         trials.report_failures(metric)
 
         self.cv_results_, self.n_splits_ = trials.results(), len(splits)
         self.multimetric_ = metric != "score"
-        scores = self.cv_results_[f"mean_test_{metric}"]
-        self.convergence_ = np.fmax.accumulate(scores)
-        chosen = self.refit(self.cv_results_) if callable(self.refit) else np.nanargmax(scores)
+        scores, final = self.cv_results_[f"mean_test_{metric}"], trials.final_scores(metric)
+        self.convergence_ = np.fmax.accumulate(final)
+        chosen = self.refit(self.cv_results_) if callable(self.refit) else np.nanargmax(final)
         self.best_index_ = int(chosen)
         self.best_params_, self.best_score_ = trials.candidates[chosen], float(scores[chosen])
         self.metric_ = metric
@@ -226,6 +247,12 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
     def _check_parameters(self) -> None:
         check_count(self.max_evaluations, "max_evaluations")
         check_count(self.patience, "patience", optional=True)
+        check_number(self.prune_factor, "prune_factor", 1, above=True)
+        check_count(self.prune_rounds, "prune_rounds")
+        if not isinstance(self.prune, str | None) or self.prune == "":
+            raise ValueError(
+                f"prune must be 'rows', a name such as 'epochs', or None: {self.prune!r}."
+            )
         if self.max_time is not None:
             check_number(self.max_time, "max_time")
         if self.error_score != "raise" and not isinstance(self.error_score, numbers.Real):
@@ -267,16 +294,15 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         self._check_refit(metrics)
         return self.refit if isinstance(self.refit, str) else metrics[0]
 
-    def _search(self, trials: Trials) -> None:
-        space = Space(self.param_distributions)
+    def _search(self, trials: Trials, space: Space) -> None:
         optimizer = make_optimizer(self.optimizer, self.population_size, self.random_state)
         parallel = Parallel(self.n_jobs, pre_dispatch=self.pre_dispatch)
         start = time.monotonic()
 
         def objective(points: Floats) -> Floats:
-            trials.add(space.decode(points), run.iteration, parallel)
+            trials.add(space.decode(points), run.iteration, parallel, lambda: self._metric(trials))
             advance(len(points))
-            scores = trials.values(f"test_{self._metric(trials)}", -len(points)).mean(axis=1)
+            scores = trials.newest_scores(self._metric(trials), len(points))
             # The black hole needs a loss that is not negative: an error, or 1 - R².
             return -scores if str(self.scoring).startswith("neg_") else 1 - scores
 

@@ -2,19 +2,22 @@
 
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 from sklearn.exceptions import FitFailedWarning
+from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel
 
 from pvdecomp._utils.parallel import task
-from pvdecomp._utils.typing import Estimator, Floats
+from pvdecomp._utils.typing import Estimator, Floats, Integers
 
-from ._experiment import Experiment
+from ._experiment import Experiment, Fold
+from ._pruning import ROWS, Pruning
 from ._split import Split
 
 Outcome = dict[str, float] | str  # a fold's times and scores, or why it failed
@@ -28,36 +31,89 @@ class Trials:
     experiment: Experiment
     splits: list[Split]
     error_score: float | str
+    pruning: Pruning
+    shared_start: Pipeline | None
     candidates: list[dict[str, Any]] = field(default_factory=list)
     generations: list[int] = field(default_factory=list)
     outcomes: list[list[Outcome]] = field(default_factory=list)
+    shares: list[float] = field(default_factory=list)
+    folds: dict[float, list[Fold]] = field(default_factory=dict)
 
-    def add(self, candidates: list[dict[str, Any]], generation: int, parallel: Parallel) -> None:
-        """Fit and score every candidate on every split."""
-        models = [configure(self.estimator, candidate) for candidate in candidates]
-        strict = self.error_score == "raise"
-        found = parallel(
-            task(_try_fold, model, self.experiment, split, strict)
-            for model in models
-            for split in self.splits
-        )
-        n_splits = len(self.splits)
-        self.outcomes += [found[i : i + n_splits] for i in range(0, len(found), n_splits)]
+    def add(
+        self,
+        candidates: list[dict[str, Any]],
+        generation: int,
+        parallel: Parallel,
+        metric: Callable[[], str],
+    ) -> None:
+        """Fit and score the candidates on every split, for as long as pruning lets them go on."""
+        first = len(self.candidates)
         self.candidates += candidates
         self.generations += [generation] * len(candidates)
+        self.outcomes += [[]] * len(candidates)
+        self.shares += [0.0] * len(candidates)
+        going = np.arange(first, len(self.candidates))
+        for share in self.pruning.shares(max(len(train) for train, _ in self.splits)):
+            self._run(going, share, parallel)
+            if share < 1:
+                scores = self.values(f"test_{metric()}", going, failed=np.nan).mean(axis=1)
+                going = going[self.pruning.survivors(share, scores)]
+            if not len(going):
+                break
+
+    def _run(self, rows: Integers, share: float, parallel: Parallel) -> None:
+        models = [configure(self.estimator, self.candidates[row]) for row in rows]
+        models = [self.pruning.shorten(model, share) for model in models]
+        folds, strict = self._folds(share, parallel), self.error_score == "raise"
+        found = parallel(
+            task(_try_fold, model, self.experiment, fold, strict)
+            for model in models
+            for fold in folds
+        )
+        for k, row in enumerate(rows):
+            self.outcomes[row], self.shares[row] = found[k * len(folds) :][: len(folds)], share
+
+    def _folds(self, share: float, parallel: Parallel) -> list[Fold]:
+        share = share if self.pruning.resource == ROWS else 1
+        if share not in self.folds:
+            evenly = is_classifier(self.estimator)  # the last rows might lack a class
+            splits = [
+                (self.pruning.thin(train, share, evenly=evenly), test)
+                for train, test in self.splits
+            ]
+            self.folds[share] = (
+                [Fold(*split) for split in splits]
+                if self.shared_start is None
+                else parallel(task(self.experiment.fold, self.shared_start, *one) for one in splits)
+            )
+        return self.folds[share]
 
     def measures(self) -> list[str]:
         """Name what was measured, such as ``fit_time`` and ``test_score``."""
         done = (fold for folds in self.outcomes for fold in folds if isinstance(fold, dict))
         return list(next(done, {}))
 
-    def values(self, measure: str, start: int = 0) -> Floats:
-        """Return one measure of the candidates from ``start`` on: (n_candidates, n_splits)."""
-        failed = 0.0 if measure.endswith("_time") else self.error_score
-        rows = self.outcomes[start:]
+    def values(self, measure: str, rows: Any = None, failed: Any = None) -> Floats:
+        """Return one measure of some or all candidates: (n_candidates, n_splits)."""
+        if failed is None:
+            failed = 0.0 if measure.endswith("_time") else self.error_score
+        chosen = self.outcomes if rows is None else [self.outcomes[row] for row in rows]
         return np.array(
-            [[failed if isinstance(fold, str) else fold[measure] for fold in row] for row in rows]
+            [[failed if isinstance(fold, str) else fold[measure] for fold in one] for one in chosen]
         )
+
+    def final_scores(self, metric: str) -> Floats:
+        """Return each candidate's mean score, or NaN if it was pruned."""
+        return np.where(np.less(self.shares, 1), np.nan, self.values(f"test_{metric}").mean(axis=1))
+
+    def newest_scores(self, metric: str, count: int) -> Floats:
+        """Return the last candidates' scores for the optimiser, in which no pruned one leads."""
+        scores = self.values(f"test_{metric}", range(-count, 0)).mean(axis=1)
+        pruned = np.less(self.shares[-count:], 1)
+        if pruned.any():
+            ceiling = np.nextafter(np.fmax.reduce(self.final_scores(metric)), -np.inf)
+            scores[pruned] = np.fmin(scores[pruned], ceiling)
+        return scores
 
     def report_failures(self, metric: str) -> None:
         """Warn about failed fits, and raise if no candidate has a score."""
@@ -66,7 +122,7 @@ class Trials:
         reasons = "".join(f"\n{count} times: {error}" for error, count in errors.most_common(3))
         if errors.total() == total:
             raise ValueError(f"All the {total} fits failed.{reasons}")
-        if np.isnan(self.values(f"test_{metric}").mean(axis=1)).all():
+        if np.isnan(self.final_scores(metric)).all():
             raise ValueError(
                 "Every candidate failed or scored NaN on some split, so none is best. Check the "
                 f"scorer, and that each split has enough rows.{reasons}"
@@ -81,6 +137,8 @@ class Trials:
         for name in sorted({name for candidate in self.candidates for name in candidate}):
             results[f"param_{name}"] = self._parameter_column(name)
         results["generation"] = np.array(self.generations)
+        if self.pruning.resource:
+            results["share"] = np.array(self.shares, dtype=float)
         for measure in self.measures():
             values = self.values(measure)
             if not measure.endswith("_time"):
@@ -89,9 +147,14 @@ class Trials:
                 mean, spread = values.mean(axis=1), values.std(axis=1)
             results |= {f"mean_{measure}": mean, f"std_{measure}": spread}
             if measure.startswith("test_"):
-                losses = np.where(np.isnan(mean), np.inf, -mean)
-                results[f"rank_{measure}"] = rankdata(losses, method="min").astype(np.int32)
+                results[f"rank_{measure}"] = self._ranks(mean)
         return results
+
+    def _ranks(self, scores: Floats) -> Integers:
+        """Rank by how far a candidate came, then by its score. Failures are last."""
+        by_score = rankdata(np.where(np.isnan(scores), np.inf, -scores), method="min")
+        by_share = rankdata(np.where(np.isnan(scores), 0, np.negative(self.shares)), method="min")
+        return rankdata(by_share * (len(scores) + 1) + by_score, method="min").astype(np.int32)
 
     def _parameter_column(self, name: str) -> Any:
         kinds = {type(candidate[name]) for candidate in self.candidates if name in candidate}
@@ -108,9 +171,9 @@ def configure(estimator: Estimator, candidate: dict[str, Any]) -> Estimator:
     return clone(estimator).set_params(**clone(candidate, safe=False))
 
 
-def _try_fold(model: Estimator, experiment: Experiment, split: Split, strict: bool) -> Outcome:
+def _try_fold(model: Estimator, experiment: Experiment, fold: Fold, strict: bool) -> Outcome:
     try:
-        return experiment.run(model, *split)
+        return experiment.run(model, fold)
     except Exception as error:
         if strict:
             raise

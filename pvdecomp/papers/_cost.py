@@ -2,14 +2,14 @@
 
 import time
 
-import pandas as pd
+import numpy as np
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.model_selection import GridSearchCV, ParameterGrid
 from sklearn.pipeline import Pipeline
 
 from pvdecomp._utils.nesting import parts
-from pvdecomp._utils.typing import Estimator
+from pvdecomp._utils.typing import Estimator, Floats
 from pvdecomp.ensemble import DecomposeEnsembleRegressor
 from pvdecomp.lags import make_supervised
 from pvdecomp.model_selection import MetaheuristicSearchCV
@@ -30,7 +30,9 @@ class CostMeter:
         """Count one model on all data sets, under the protocols that differ for it."""
         first = self.periods[0]
         frame = first.frame.reset_index(drop=True).ffill().fillna(0.0)
-        learner, count = _unwrap(model, frame["power"])
+        # Causally, an ensemble has as many components as a window has.
+        learner, *whole = _unwrap(model, frame["power"].to_numpy())
+        causal = _unwrap(model, frame["power"].to_numpy()[-first.window :])[1:]
         if repr(learner) not in self._timed:
             X, y = make_supervised(frame, lags=self.paper.n_lags, past=first.weather_columns)
             training = slice(round((1 - self.paper.test_size) * len(X)))
@@ -39,10 +41,10 @@ class CostMeter:
             clone(learner).fit(X[training], y[training])
             self._timed[repr(learner)] = time.perf_counter() - start
         decomposes = any(isinstance(part, DecomposeEnsembleRegressor) for part in parts(model))
-        count *= len(self.periods) * (1 + calibrated)
-        count *= 1 + (decomposes or self.paper.knows_weather(frame))
-        self.trainings += count
-        self.seconds += count * self._timed[repr(learner)]
+        counts = np.add(whole, causal) if decomposes or self.paper.knows_weather(frame) else whole
+        n_candidates, n_full = np.multiply(counts, len(self.periods) * (1 + calibrated))
+        self.trainings += round(n_candidates)
+        self.seconds += n_full * self._timed[repr(learner)]
 
     def describe(self, n_workers: int) -> str:
         """Say the total."""
@@ -54,8 +56,9 @@ class CostMeter:
         )
 
 
-def _unwrap(model: Estimator, power: pd.Series) -> tuple[Estimator, int]:
-    """Return the innermost learner, and how often it is fitted."""
+def _unwrap(model: Estimator, power: Floats) -> tuple[Estimator, float, float]:
+    """Return the innermost learner, how many are trained, and how many full trainings that is."""
+    saved = 0.0
     if isinstance(model, Pipeline):
         inner, times = model[-1], 1
     elif isinstance(model, TransformedTargetRegressor):
@@ -64,9 +67,12 @@ def _unwrap(model: Estimator, power: pd.Series) -> tuple[Estimator, int]:
         inner, times = model.estimator, model.decomposer.decompose(power).shape[1]
     elif isinstance(model, MetaheuristicSearchCV):
         inner, times = model.estimator, model.max_evaluations + 1
+        if model.prune:  # every round costs as much as the first
+            share = (model.prune_rounds + 1) / model.prune_factor**model.prune_rounds
+            saved = model.max_evaluations * (1 - share)
     elif isinstance(model, GridSearchCV):
         inner, times = model.estimator, len(ParameterGrid(model.param_grid)) + 1
     else:
-        return model, 1
-    learner, count = _unwrap(inner, power)
-    return learner, times * count
+        return model, 1, 1
+    learner, n_trained, n_full = _unwrap(inner, power)
+    return learner, times * n_trained, (times - saved) * n_full

@@ -65,8 +65,9 @@ def make_model(name: str = MODELS[-1], budget: str = "quick", random_state: int 
             model,
             space,
             optimizer="hippopotamus" if "HO" in parts else "sparrow",
-            max_evaluations=by_budget(budget, smoke=2, quick=9, paper=1220),
+            max_evaluations=by_budget(budget, smoke=2, quick=50, paper=1220),
             population_size=by_budget(budget, smoke=5, quick=5, paper=20),
+            prune="epochs",
             scoring="neg_root_mean_squared_error",
             cv=TailSplit(2 / 9),  # 70 % to train on and 20 % to validate on
             random_state=random_state,

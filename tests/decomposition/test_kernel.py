@@ -8,8 +8,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from pvdecomp.decomposition._kernel import sifting
-from pvdecomp.decomposition._kernel.rule import StoppingRule
+from pvdecomp.decomposition._kernel import StoppingRule, sifting
 from tests.decomposition import reference
 
 ONCE = StoppingRule(1, rilling=False)

@@ -11,8 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from pvdecomp import CEEMDAN, EEMD, ICEEMDAN, WindowDecomposer
 from pvdecomp.decomposition import clear_cache
-from pvdecomp.decomposition._kernel import lanes
-from pvdecomp.decomposition._kernel.rule import StoppingRule
+from pvdecomp.decomposition._kernel import StoppingRule, lanes
 from pvdecomp.decomposition._kernel.sifting import sift_rows
 from tests.decomposition import reference
 
@@ -92,10 +91,10 @@ def test_the_widest_vectors_give_the_same_result(tmp_path):
     rows = signals(37, 150, 1)
     np.save(tmp_path / "rows.npy", rows)
     code = (
-        "import numpy as np; from pvdecomp.decomposition._kernel import lanes, rule, vectors\n"
+        "import numpy as np; from pvdecomp.decomposition._kernel import lanes, vectors\n"
         "lanes.REGISTER_BYTES = vectors.REGISTER_BYTES = 64; rows = np.load('rows.npy')\n"
         "progress = np.zeros(37, int), np.zeros(37, bool)\n"
-        "lanes.sift_in_lanes(rows, rule.StoppingRule(2, False), 'float32', *progress)\n"
+        "lanes.sift_in_lanes(rows, lanes.StoppingRule(2, False), 'float32', *progress)\n"
         "np.save('modes.npy', rows)"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

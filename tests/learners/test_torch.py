@@ -14,6 +14,7 @@ from torch.nn import functional
 
 import pvdecomp as pv
 from pvdecomp.learners import _modules
+from pvdecomp.learners._adam import Adam
 from tests.learners.modules import Careless, Dense
 
 X, y = pv.make_supervised(pv.load_example().iloc[:2400], "power", lags=12, past=["ghi"])
@@ -136,3 +137,17 @@ def test_the_transformer_knows_the_order_only_from_its_positions():
     assert not torch.allclose(module(sequences), module(shuffled), atol=1e-5)
     nn.init.zeros_(module.positions)
     assert torch.allclose(module(sequences), module(shuffled), atol=1e-5)
+
+
+def test_our_adam_takes_the_steps_of_torchs():
+    def train(kind):
+        torch.manual_seed(0)
+        module, rows = torch.nn.Linear(3, 2), torch.randn(20, 3)
+        module.unused = torch.nn.Parameter(torch.ones(2))
+        optimizer = kind([{"params": list(module.parameters())}], lr=0.05)
+        for _ in range(30):
+            optimizer.zero_grad()
+            optimizer.step(lambda: module(rows).square().mean().backward())
+        return torch.nn.utils.parameters_to_vector(module.parameters())
+
+    torch.testing.assert_close(train(Adam), train(torch.optim.Adam))

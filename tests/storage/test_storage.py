@@ -145,9 +145,9 @@ def test_the_manifest_is_readable_and_types_have_no_paths(saved):
     assert manifest["plant"]["unit"] == "kW" and manifest["types"]["SolarRidge"] == 1
 
 
-def test_the_default_model_loads_without_skops(saved):
+def test_the_default_model_loads_without_skops_or_numba(saved):
     code = f"import sys, pvdecomp; pvdecomp.load_model({str(saved)!r}); "
-    code += "sys.exit('skops' in sys.modules)"
+    code += "sys.exit(bool({'skops', 'numba', 'sklearn.cluster'} & set(sys.modules)))"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from pvdecomp._utils.typing import Booleans, Floats, Integers
 
+from . import StoppingRule
 from .compiler import REGISTER_BYTES, aligned_zeros, entry_point, inner
 from .lane_sifting import sift_once
 from .lane_splines import MIRRORED, Slots
-from .rule import StoppingRule, crosses_zero_between_extrema, is_negligible
+from .rule import crosses_zero_between_extrema, is_negligible
 
 # Lanes cost the same for every sample, and the other kernel less where extrema are far apart. By
 # the number of lanes, this is the mean distance between extrema up to which lanes are faster.

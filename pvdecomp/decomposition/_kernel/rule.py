@@ -1,23 +1,13 @@
 """When sifting stops (Rilling, Flandrin and Gonçalves 2003)."""
 
-from typing import NamedTuple
-
 from pvdecomp._utils.typing import Floats
 
 from .compiler import inner
 
-NO_MODE = -1
 # The envelopes' mean, over their amplitude, may be large at a share of the samples.
 LARGE, LARGE_SHARE, TOO_LARGE = 0.05, 0.05, 0.5
 # A residue this small, next to a signal whose peak is 1, is rounding error.
 _NEGLIGIBLE = 1e-10
-
-
-class StoppingRule(NamedTuple):
-    """Sift ``limit`` times, or with ``rilling`` until his test passes if that comes first."""
-
-    limit: int
-    rilling: bool
 
 
 @inner

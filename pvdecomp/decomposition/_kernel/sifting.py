@@ -6,10 +6,11 @@ import numpy as np
 
 from pvdecomp._utils.typing import Booleans, Floats, Integers
 
+from . import NO_MODE, StoppingRule
 from .compiler import aligned_zeros, entry_point, inner
 from .extrema import BLOCK, find_extrema, place_knots
 from .lanes import sift_in_lanes
-from .rule import NO_MODE, StoppingRule, crosses_zero_between_extrema, has_small_mean, is_negligible
+from .rule import crosses_zero_between_extrema, has_small_mean, is_negligible
 from .spline import Splines, fit_splines, sample_spline
 from .vectors import WIDTH, load, store
 
