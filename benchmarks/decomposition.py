@@ -1,4 +1,4 @@
-"""The sifting kernel against PyEMD and PySDKit, in one process and on one thread each.
+"""The decomposers against other libraries, in one process and on one thread each.
 
 Caches are emptied before every run, so our times include the noise's decomposition.
 """
@@ -7,6 +7,8 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
+from importlib import import_module
 from importlib.util import find_spec
 
 import numpy as np
@@ -14,7 +16,7 @@ import PyEMD
 from common import load_plant, make_parser, show, timed
 from threadpoolctl import threadpool_limits
 
-from pvdecomp import CEEMDAN, ICEEMDAN, WindowDecomposer
+from pvdecomp import CEEMDAN, ICEEMDAN, VMD, WindowDecomposer
 from pvdecomp.decomposition import clear_cache
 
 EQUAL_WORK = {"n_trials": 100, "noise_std": 0.2, "n_siftings": 10, "random_state": 0}
@@ -87,9 +89,23 @@ def defaults(signal):
         import pysdkit
 
         peers["PySDKit"] = pysdkit.CEEMDAN().fit_transform
+    if find_spec("pyemd_rs"):
+        import pyemd_rs
+
+        peers["pyemd-rs"] = partial(pyemd_rs.ceemdan, seed=0, parallel=False)
     own = ours(ICEEMDAN(random_state=0).decompose, signal)
     for name, peer in peers.items():
         show({f"defaults, {name}": row(own, timed(peer, signal.copy()))})
+
+
+def vmd(signal):
+    """With no tolerance, the peers make 499 iterations."""
+    own = VMD(6, tol=0, max_iterations=499).decompose
+    for name in filter(find_spec, ("vmdrs_py", "fast_vmdpy")):
+        peer = partial(import_module(name).VMD, signal.copy(), 2000.0, 0.0, 5, False, 1, 0.0)
+        assert len(peer()[2]) == 499
+        rounds = [[ours(own, signal), timed(peer)] for _ in range(5)]
+        show({f"VMD, {len(signal)} samples, {name}": row(*np.median(rounds, axis=0))})
 
 
 if __name__ == "__main__":
@@ -99,4 +115,6 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         equal_work(power[:2976], trailing)
         threads(power[:2976], trailing)
+        vmd(power[:2976])
+        vmd(power[:192])
         defaults(power[:480])
