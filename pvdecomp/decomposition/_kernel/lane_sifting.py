@@ -12,10 +12,8 @@ from pvdecomp._utils.typing import Floats
 from .compiler import inner
 from .extrema import FLAT
 from .lane_splines import Cubic, Lanes, Slots, fit_envelopes
-from .rule import LARGE, LARGE_SHARE, TOO_LARGE
+from .rule import LARGE, LARGE_SHARE, TESTED_AT_ONCE, TOO_LARGE
 from .vectors import bits, full_like, load_row, magnitude, store, subtract_product, where
-
-_TESTED_AT_ONCE = 32
 
 
 @inner
@@ -108,8 +106,8 @@ def _small_means(sums: Floats, differences: Floats) -> int:
     n = len(sums)
     n_large = worst = zero = full_like(load_row(sums, 0), 0.0)
     passing = -1
-    for start in range(0, n, _TESTED_AT_ONCE):
-        for i in range(start, min(start + _TESTED_AT_ONCE, n)):
+    for start in range(0, n, TESTED_AT_ONCE):
+        for i in range(start, min(start + TESTED_AT_ONCE, n)):
             mean, amplitude = magnitude(load_row(sums, i)), magnitude(load_row(differences, i))
             n_large = n_large + where(mean > LARGE * amplitude, zero + 1.0, zero)
             excess = mean - TOO_LARGE * amplitude

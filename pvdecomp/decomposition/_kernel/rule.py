@@ -1,11 +1,15 @@
 """When sifting stops (Rilling, Flandrin and Gonçalves 2003)."""
 
+from numba import uint64
+
 from pvdecomp._utils.typing import Floats
 
 from .compiler import inner
 
 # The envelopes' mean, over their amplitude, may be large at a share of the samples.
 LARGE, LARGE_SHARE, TOO_LARGE = 0.05, 0.05, 0.5
+# Most tests fail, and need not read on once they have.
+TESTED_AT_ONCE = 32
 # A residue this small, next to a signal whose peak is 1, is rounding error.
 _NEGLIGIBLE = 1e-10
 
@@ -22,12 +26,16 @@ def is_negligible(signal: Floats) -> bool:
 @inner
 def has_small_mean(one: Floats, other: Floats, n: int) -> bool:
     """Apply the first half of the test to two envelopes."""
-    large = too_large = 0
-    for i in range(n):
-        mean, amplitude = abs(one[i] + other[i]), abs(one[i] - other[i])
-        large += mean > LARGE * amplitude
-        too_large += mean > TOO_LARGE * amplitude
-    return too_large == 0 and large <= LARGE_SHARE * n
+    large = 0
+    for start in range(0, n, TESTED_AT_ONCE):
+        too_large = 0
+        for i in range(uint64(start), uint64(min(start + TESTED_AT_ONCE, n))):
+            mean, amplitude = abs(one[i] + other[i]), abs(one[i] - other[i])
+            large += mean > LARGE * amplitude
+            too_large += mean > TOO_LARGE * amplitude
+        if too_large or large > LARGE_SHARE * n:
+            return False
+    return True
 
 
 @inner
