@@ -61,7 +61,7 @@ def run_backtest(
 
     with gathered() as notes:
         frame, weather = read_with_weather(job.file, job.reading, job.modelling)
-        model = make_forecaster(frame, job.modelling, job.reading, None)
+        model = make_forecaster(frame, weather, job.modelling, job.reading, None)
         if job.reading.weather == OPEN_METEO:
             weather = Service.of(model, job.reading, frame).archive(frame.index[0], frame.index[-1])
     warn_of(notes)
@@ -98,7 +98,7 @@ def run_fit(job: Job) -> Outcome:
 
 
 def _fit(job: Job, frame: pd.DataFrame, weather: Any, end: pd.Timestamp) -> BaseForecaster:
-    forecaster = make_forecaster(frame, job.modelling, job.reading, end)
+    forecaster = make_forecaster(frame, weather, job.modelling, job.reading, end)
     if job.reading.weather == OPEN_METEO:
         weather = Service.of(forecaster, job.reading, frame).archive(frame.index[0], end)
     return forecaster.fit(frame[:end], weather=weather)

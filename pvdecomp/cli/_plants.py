@@ -13,7 +13,7 @@ from pvdecomp.data._reading._words import says, watt_unit
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, gathered, warn_of
 
-from ._options import PAPER_NAMES, Modelling, Reading, as_pairs
+from ._options import OPEN_METEO, PAPER_NAMES, Modelling, Reading, as_pairs
 
 _OF_READ_PLANT = (
     "power time timezone dayfirst decimal separator encoding sheet quantity missing duplicates "
@@ -81,7 +81,11 @@ def make_physical(modelling: Modelling, reading: Reading) -> Any:
 
 
 def make_forecaster(
-    frame: pd.DataFrame, modelling: Modelling, reading: Reading, needed_from: pd.Timestamp | None
+    frame: pd.DataFrame,
+    weather: Any,
+    modelling: Modelling,
+    reading: Reading,
+    needed_from: pd.Timestamp | None,
 ) -> Any:
     """Set up a forecaster, and report the columns that it uses."""
     from pvdecomp.forecasting import PVForecaster
@@ -102,6 +106,9 @@ def make_forecaster(
         )
     horizon = _horizon(modelling) or max(1, pd.Timedelta(hours=4) // infer_step(frame.index))
     past, future = _choose_columns(frame, modelling, horizon, needed_from)
+    also = ", and the weather forecast" * (weather is not None or reading.weather == OPEN_METEO)
+    used = f"Forecasting from {quote(['power', *past, *future], 30)}{also}."
+    warn_of([Finding("inputs", used, warns=False)])
     levels = [level / 100 if level >= 1 else level for level in modelling.level or (80, 90, 95)]
     names = (
         "gap",
@@ -167,6 +174,5 @@ def _choose_columns(
             notes.append(
                 Finding("trusted_input", message, action, options=("future", "power_only"))
             )
-    used = f"Forecasting from {quote(['power', *past, *future], 30)}."
-    warn_of([*notes, Finding("inputs", used, warns=False)])
+    warn_of(notes)
     return past, future

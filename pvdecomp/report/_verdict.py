@@ -118,6 +118,8 @@ def _on_coverage(result: BacktestResult, name: str) -> str:
 
 
 def _on_decomposition(row: pd.Series) -> str:
+    if abs(row["gain"]) < 0.0005:
+        return "Decomposition changed the error by less than 0.1 %."
     verb = "lowered" if row["gain"] > 0 else "raised"
     change = f"Decomposition {verb} the error by {percent(abs(row['gain']))}"
     if not row["pvalue"] < 0.05:
