@@ -101,7 +101,7 @@ class BaseDecomposer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         return self
 
     def fit_transform(self, X: Table, y: None = None) -> Table:
-        """Fit, and return each column's components: (n_samples, n_series * n_components_)."""
+        """Fit, and return each column's components side by side, in ``n_components_`` columns."""
         components = self._split(self._remember(X), self.n_components)
         self.n_components_ = components.shape[1]
         return components.reshape(-1, components.shape[2]).T
@@ -206,7 +206,7 @@ class DerivedDecomposer(BaseDecomposer):
         return self
 
     def fit_transform(self, X: Table, y: None = None) -> Table:
-        """Fit, and return each column's components: (n_samples, n_series * n_components_)."""
+        """Fit, and return each column's components side by side, in ``n_components_`` columns."""
         return self.fit(X).transform(X)
 
     def _fit_part(self, decomposer: BaseDecomposer, signals: Floats) -> BaseDecomposer:

@@ -19,8 +19,9 @@ class CEEMDAN(NoiseAssistedDecomposer):
     """Complete ensemble EMD with adaptive noise, which averages first modes.
 
     Follows Torres, Colominas, Schlotthauer and Flandrin, "A complete ensemble empirical mode
-    decomposition with adaptive noise". Stage 1 adds white noise, and stage k its mode k - 1 at
-    unit spread. PyEMD's class of this name is closer to :class:`ICEEMDAN`.
+    decomposition with adaptive noise". Each mode is the mean first mode of many noisy copies of
+    what is left. The noise is white for the first mode. For mode k it is that noise's own mode
+    k - 1, standardised. PyEMD's class of this name is closer to :class:`ICEEMDAN`.
     See :class:`BaseDecomposer` for the methods and fitted attributes.
 
     Parameters
@@ -32,9 +33,10 @@ class CEEMDAN(NoiseAssistedDecomposer):
     noise_std : float, default=0.2
         The noise's standard deviation, relative to that of what is left to decompose.
     n_siftings : int, optional
-        Siftings for each mode. By default, Rilling's test decides.
+        How often the mean of the upper and lower envelope is subtracted to make a mode. By default,
+        until that mean is small (Rilling's test).
     max_siftings : int, default=100
-        The cap on Rilling's test.
+        The most siftings without ``n_siftings``.
     dtype : {"float64", "float32"}, default="float64"
         The precision of sifting. The result is float64 either way, and sums to the signal.
         ``"float32"`` is about 1.6 times faster on signals of up to 4,096 samples, and has no effect
@@ -74,8 +76,8 @@ class ICEEMDAN(NoiseAssistedDecomposer):
     """Improved CEEMDAN, which averages local means and leaves less noise in the modes.
 
     Follows Colominas, Schlotthauer and Torres, "Improved complete ensemble EMD: a suitable tool
-    for biomedical signal processing". Stage k adds the noise's mode k, which is scaled to unit
-    spread at stage 1 only. The residue may still oscillate.
+    for biomedical signal processing". For mode k it adds the white noise's own mode k, which is
+    standardised only for the first. The residue may still oscillate.
 
     Parameters
     ----------

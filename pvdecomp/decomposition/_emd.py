@@ -21,9 +21,10 @@ class EMD(SiftingDecomposer):
     n_components : int, optional
         Columns of the result, the residue included. By default, as many as the signal has.
     n_siftings : int, optional
-        Siftings for each mode. By default, Rilling's test decides.
+        How often the mean of the upper and lower envelope is subtracted to make a mode. By default,
+        until that mean is small (Rilling's test).
     max_siftings : int, default=100
-        The cap on Rilling's test, which flat nights may never pass.
+        The most siftings without ``n_siftings``. A signal with flat nights may never pass the test.
 
     Examples
     --------

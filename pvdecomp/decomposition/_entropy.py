@@ -33,10 +33,11 @@ def _runs(signal: ArrayLike, order: int, tolerance: float) -> Floats | None:
 
 
 def sample_entropy(signal: ArrayLike, order: int = 2, tolerance: float = 0.2) -> float:
-    """Return minus the log of the chance that two runs that are alike stay so for one more sample.
+    """Return the sample entropy, which is low for a regular signal and high for noise.
 
-    Richman and Moorman, "Physiological time-series analysis using approximate entropy and sample
-    entropy".
+    It is minus the log of the chance that two similar runs of samples are still similar one sample
+    later. Follows Richman and Moorman, "Physiological time-series analysis using approximate
+    entropy and sample entropy".
 
     Parameters
     ----------
@@ -63,10 +64,12 @@ def sample_entropy(signal: ArrayLike, order: int = 2, tolerance: float = 0.2) ->
 
 
 def fuzzy_entropy(signal: ArrayLike, order: int = 2, tolerance: float = 0.2) -> float:
-    """Return sample entropy with runs less their means, and alike by ``exp(-d² / tolerance)``.
+    """Return the fuzzy entropy: a smooth form of :func:`sample_entropy`.
 
-    Chen et al., "Characterization of surface EMG signal based on fuzzy entropy". The parameters
-    are :func:`sample_entropy`'s. Its time grows with the square of the length.
+    Follows Chen et al., "Characterization of surface EMG signal based on fuzzy entropy". Each run
+    of samples loses its mean, and two runs at distance d count as alike by
+    ``exp(-d² / tolerance)``. The parameters are :func:`sample_entropy`'s. Its time grows with the
+    square of the length.
 
     Examples
     --------

@@ -16,7 +16,7 @@ from ._entropy import ENTROPIES
 
 
 class EntropyRegrouper(BaseDecomposer):
-    """Sum components of like entropy into a few bands.
+    """Sum components of similar entropy into a few bands.
 
     ``fit`` fixes the bands, so that every later window is regrouped in the same way. To choose
     them yourself, use :class:`Regrouper`.

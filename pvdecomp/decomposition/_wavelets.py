@@ -48,7 +48,7 @@ class ATrous(BaseDecomposer):
 
 
 class MODWT(BaseDecomposer):
-    """The maximal overlap wavelet transform's details and smooth, for a series of any length.
+    """The maximal overlap discrete wavelet transform, for a series of any length.
 
     This is the multiresolution analysis of Percival and Walden, "Wavelet methods for time series
     analysis". Mode k holds the periods from ``2 ** k`` to ``2 ** (k + 1)`` samples.
@@ -56,7 +56,8 @@ class MODWT(BaseDecomposer):
     Parameters
     ----------
     n_components : int or None, default=5
-        The levels plus the residue, which is the smooth. ``None`` goes up to the series' length.
+        The levels of detail plus the residue, which is the remaining smooth. ``None`` goes up to
+        the series' length.
     wavelet : str, default="db4"
         An orthogonal wavelet of PyWavelets, such as ``"haar"``, ``"sym8"`` or ``"coif2"``.
     boundary : {"reflection", "periodic"}, default="reflection"

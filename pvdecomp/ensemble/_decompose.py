@@ -90,7 +90,8 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
     n_lags : int, default=4
         How many of its component's values a learner gets.
     keep_lags : int, optional
-        With ``history``, show the learners only this many of the window's own newest values.
+        With ``history``, the learners also see the undecomposed lags. Show them only this many of
+        the newest. By default they see all.
     window_order : {"newest_first", "oldest_first"}, optional
         For an X without lag names: says that each row is one bare window, in this order.
     n_jobs : int, optional
@@ -109,9 +110,9 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
     targets_ : {"stepwise", "whole"}
         The kind in use.
     undecomposed_ : regressor or None
-        The guard's learner.
+        With ``combiner="guarded"``, the learner that was fitted without decomposition.
     share_ : float or ndarray of shape (n_outputs,)
-        How much of the ensemble's difference the guard lets through; 1 without a guard.
+        With ``combiner="guarded"``, the ensemble's weight against ``undecomposed_``. Otherwise 1.
     combiners_ : list of regressors
         The clone of a ``combiner`` for each output, if it is a regressor.
 

@@ -18,8 +18,9 @@ from pvdecomp._utils.validation import check_number
 class ResidualRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     """Start from a baseline forecast, and add a share of what a second learner finds in its errors.
 
-    Trees and networks cannot extrapolate and need much data, and a linear model or persistence
-    bends too little. The one corrects the other.
+    Trees and networks need much data, and extrapolate badly. A linear model or persistence is safe,
+    but too rigid. Starting from the rigid one leaves the flexible one only a small correction to
+    learn.
 
     Parameters
     ----------
@@ -34,10 +35,11 @@ class ResidualRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         A column of X, from 0 to 1, to which the errors are proportional. They are divided by it,
         so that rows with small errors, such as short leads, are not drowned by the others.
     relearn : float, default=0
-        The share of the baseline, where ``scale`` is 1, that the learner has to find again. It
-        lets trees overrule a baseline that is poor there.
+        Take this share out of the baseline, in proportion to ``scale``, so that the learner has to
+        supply it. That lets the learner overrule a baseline which is poor where errors are large.
     half_trust_days : float, default=0
-        With this many days of training rows, going by X's times, the correction counts half.
+        Trust the correction less when the history is short: with this many days in X's index, it
+        counts half.
 
     Attributes
     ----------
@@ -77,7 +79,7 @@ class ResidualRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         self.half_trust_days = half_trust_days
 
     def fit(self, X: Table, y: Target, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit both to one target. The weights go to those that take any."""
+        """Fit both to one target. Each gets the weights if it takes them."""
         check_learner([self.baseline, self.estimator])
         for name in ("share", "relearn"):
             check_number(getattr(self, name), name, 0, 1)

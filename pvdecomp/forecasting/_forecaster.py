@@ -170,9 +170,10 @@ class PVForecaster(BaseForecaster):
         -------
         DataFrame of shape (n_origins * n_leads, 8)
             ``origin``, ``time``, ``lead`` and the ``forecast``, then four columns in power's unit
-            that sum to it. ``clear_sky`` is what a usual day gives under that clear sky.
+            that sum to it. ``clear_sky`` is the forecast from the sun alone, with usual clouds.
             ``newest_readings`` (three hours, and any outage or limit that they show),
-            ``recent_days`` and ``weather_forecast`` each add their Shapley value.
+            ``recent_days`` and ``weather_forecast`` say how far each source moves it, as a Shapley
+            value.
         """
         pairs, findings = self._prepare(frame, origins, weather, now)
         warn_of(findings)

@@ -14,7 +14,7 @@ from ._training import Training
 
 
 class Persistence(BaseForecaster):
-    """The newest measured power, held. Night is 0.
+    """Forecast that power stays at its newest reading. Night is 0.
 
     The parameters, methods and intervals are :class:`PVForecaster`'s, without ``decompose``,
     ``estimator``, ``inputs``, ``lags`` and ``explain``. That holds for all references.
@@ -56,7 +56,7 @@ class SameTimeYesterday(BaseForecaster):
 
 
 class SmartPersistence(BaseForecaster):
-    """The newest clear-sky index, held: at night, that of the last 24 hours.
+    """Forecast that the clear-sky index stays as it is, or at night as in the last 24 hours.
 
     Examples
     --------
@@ -71,7 +71,7 @@ class SmartPersistence(BaseForecaster):
 
 
 class ClimatologyPersistence(BaseForecaster):
-    """The mix (γ k + (1 - γ) mean k) times the clear sky, for the newest clear-sky index k.
+    """Forecast that the clear-sky index k fades to its mean: γ k + (1 - γ) mean k.
 
     Attributes
     ----------

@@ -19,9 +19,10 @@ from ._conditional import ConditionalErrors, central_probabilities
 class AdaptiveIntervalRegressor(BaseIntervalRegressor):
     """Intervals whose width depends on the inputs, and adjusts from the misses already observed.
 
-    Quantile models of the out-of-sample errors give each row a spread below and above. How many
-    spreads an interval spans is read from the outcomes so far, the newest counting most. So
-    coverage recovers when errors grow or shrink, as they do when the season turns.
+    Quantile models of the out-of-sample errors give each row a width below and above its forecast.
+    Both are stretched by the factor that would have covered the outcomes so far, of which the
+    newest count most. So coverage recovers when errors grow or shrink, as they do when the season
+    turns.
 
     Parameters
     ----------
@@ -69,7 +70,7 @@ class AdaptiveIntervalRegressor(BaseIntervalRegressor):
     def fit(self, X: Table, y: Target, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the estimator, and models of its errors, to y of shape (n_samples[, n_outputs]).
 
-        The weights go to the estimator, and each error counts by its row's.
+        The weights go to the estimator, and each error counts by the weight of its row.
         """
         check_number(self.half_life, "half_life", above=True)
         targets, held_out = self._fit_point_model(X, y, sample_weight)

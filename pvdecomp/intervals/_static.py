@@ -95,7 +95,7 @@ class IntervalRegressor(BaseIntervalRegressor):
     ) -> Self:
         """Fit the estimator and the errors' distribution. ``groups`` labels each row.
 
-        The weights go to the estimator, and each error counts by its row's.
+        The weights go to the estimator, and each error counts by the weight of its row.
         """
         check_choice(self.method, "method", METHODS)
         check_count(self.min_group_size, "min_group_size", FEWEST_ERRORS)

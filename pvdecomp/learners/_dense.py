@@ -18,7 +18,7 @@ _BATCH, _WARM_UP_STEPS, _NOISE_BATCHES = 256, 30, 16
 
 
 class DenseRegressor(RegressorMixin, BaseEstimator):
-    """Rectified layers, trained by AdamW for a fixed number of steps on inputs with added noise.
+    """A small ReLU network, trained by AdamW for a fixed number of steps on noisy inputs.
 
     The noise keeps the network smooth, so that it errs differently from trees and averages well
     with them. A missing input counts as its column's mean. scikit-learn's ``MLPRegressor`` has

@@ -142,12 +142,12 @@ class TorchRegressor(ScaledRegressor):
             setattr(self, name, value)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the parameters, the module's included."""
+        """Return the parameters, also those that start with ``module__``."""
         own = {name: value for name, value in vars(self).items() if name.startswith(_PREFIX)}
         return super().get_params(deep) | own
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. The module's need not have been given before."""
+        """Set parameters. Those that start with ``module__`` may be new ones."""
         for name in [name for name in params if name.startswith(_PREFIX) and self._takes_module]:
             setattr(self, name, params.pop(name))
         return super().set_params(**params)

@@ -28,8 +28,8 @@ class TunedDecomposer(DerivedDecomposer):
     param_distributions : dict
         Lists or SciPy distributions, as for :class:`MetaheuristicSearchCV`.
     criterion : {"envelope", "sample", "permutation", "fuzzy"} or callable, default="envelope"
-        An entropy, of which each series scores its lowest among the modes. Or a function from one
-        series' components, of shape (n_samples, n_components), to a number to minimise.
+        The entropy to minimise: for each series, the lowest among its modes. Or a function from
+        one series' components, of shape (n_samples, n_components), to a number to minimise.
     optimizer : str, Optimizer or mealpy optimiser, default="hippopotamus"
         As for :class:`MetaheuristicSearchCV`.
     max_evaluations : int, default=40

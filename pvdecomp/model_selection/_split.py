@@ -18,7 +18,8 @@ Split = tuple[Integers, Integers]
 class TailSplit(BaseCrossValidator):
     """One split: the last rows in time are the test.
 
-    Training rows whose targets reach into the test are left out, going by the names of ``y``.
+    A training row whose target lies in the test period would look ahead, so it is left out. The
+    lead is read from the names of ``y``, such as ``power_lead4``.
 
     Parameters
     ----------

@@ -12,7 +12,7 @@ from ._run import Run
 
 
 class BelugaWhale(Optimizer):
-    """Whales swim in pairs, hunt, and now and then fall.
+    """Beluga whale optimisation (BWO): whales swim in pairs, hunt, and now and then fall.
 
     Follows Zhong, Li and Meng, "Beluga whale optimization: a novel nature-inspired metaheuristic
     algorithm". Its moves favour the box's centre and diagonal; with the optimum elsewhere it does

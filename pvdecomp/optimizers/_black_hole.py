@@ -10,7 +10,7 @@ from ._run import Run
 
 
 class BlackHole(Optimizer):
-    """Stars fall towards the best one, and those that come too close are born anew.
+    """The black hole algorithm: stars fall towards the best one, and restart if they get close.
 
     Follows Hatamlou, "Black hole: a new heuristic optimization approach for data clustering".
     Its horizon is a ratio of objective values, so give it a loss that is not negative.

@@ -14,7 +14,7 @@ _TINY = 1e-12
 
 
 class Hippopotamus(Optimizer):
-    """Half the herd follows the best, half faces random predators, and all flee locally.
+    """Hippopotamus optimisation (HO): half the herd follows the best, and half faces predators.
 
     Follows Amiri, Hashjin, Montazeri, Mirjalili and Khodadadi, "Hippopotamus optimization
     algorithm: a novel nature-inspired optimization algorithm". An iteration costs three

@@ -10,7 +10,7 @@ from ._run import Run
 
 
 class Hummingbird(Optimizer):
-    """Birds visit the food source they have left alone longest, or search near their own.
+    """The artificial hummingbird algorithm (AHA): birds visit others' food, or search their own.
 
     Follows Zhao, Wang and Mirjalili, "Artificial hummingbird algorithm: a new bio-inspired
     optimizer with its engineering applications". All birds move at once, so that an iteration is

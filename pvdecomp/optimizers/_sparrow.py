@@ -12,7 +12,7 @@ _SAFETY_THRESHOLD = 0.8
 
 
 class SparrowSearch(Optimizer):
-    """The best fifth of the flock produces, the rest follows, and a random fifth scouts.
+    """The sparrow search algorithm (SSA): the best birds lead, the rest follow, and some scout.
 
     Follows Xue and Shen, "A novel swarm intelligence optimization approach: sparrow search
     algorithm". Unlike in the authors' program, a scout's move does not discard a good trial that

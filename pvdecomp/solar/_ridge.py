@@ -22,15 +22,16 @@ _KNOT_RATIO = 1.4
 class SolarRidge(RegressorMixin, BaseEstimator):
     """Ridge regressions on :class:`SolarFeatures`' table at a few leads, interpolated between them.
 
-    It learns how the index departs from damped persistence, by the error in power. Its terms are
-    the table's columns as departures from the last day, and their products with the sun's height.
-    A missing value is no departure. On any other table it is one robust ridge regression.
+    It learns how the clear-sky index differs from damped persistence, and minimises the error in
+    power. Its inputs are the table's columns, as differences from the last day, and their products
+    with the sun's height. A missing value counts as no difference. On any other table it is one
+    robust ridge regression.
 
     Parameters
     ----------
     alpha : float, default=0.2
-        The penalty for each row of a day. More rows from the same days bring no news, so it
-        keeps pace with them.
+        The ridge penalty. More rows from the same days add little information, so it is multiplied
+        by the number of rows in a day.
     huber_limit : float, default=0.25
         Larger errors, as a share of the plant's peak, count as in Huber's loss.
 

@@ -58,7 +58,7 @@ def fetch_weather(
     retries: int = 5,
     backoff: float = 2.0,
 ) -> pd.DataFrame:
-    """Download Open-Meteo's current forecast, or an archive of forecasts that is fair for a lead.
+    """Download Open-Meteo's current forecast, or an archive of forecasts known in time.
 
     Nothing else in pvdecomp uses the network. The free service is for non-commercial use only,
     and its data needs the credit in ``attrs["credit"]``. A paid plan's key is taken from the

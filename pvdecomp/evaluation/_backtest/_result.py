@@ -125,7 +125,7 @@ class BacktestResult:
         return table.reorder_levels([*table.index.names[1:], "level"]).sort_index()
 
     def decomposition(self) -> pd.DataFrame:
-        """Compare each decomposing model with its twin.
+        """Compare each decomposing model with the same model without decomposition.
 
         Returns
         -------

@@ -86,8 +86,9 @@ def compare(
         Add each model without decomposition on the same lags, without it on the whole window,
         and without its search. ``True`` adds all that apply.
     lags : int, optional
-        Values of the target in each row, and the most of a component. By default 4, or the
-        largest ``n_lags`` or ``keep_lags`` in any model. With 0, only other columns are inputs.
+        Past values of the target in each row, and the most that a learner gets of a component. By
+        default 4, or the largest ``n_lags`` or ``keep_lags`` in any model. With 0, only other
+        columns are inputs.
     window : int, default=96
         Values that the causal protocol decomposes.
     past, future : list of str, optional
