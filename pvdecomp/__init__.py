@@ -70,7 +70,7 @@ if TYPE_CHECKING:
     from .storage import load_model, save_model
     from .weather import fetch_weather, read_weather
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "CEEMDAN",
     "EEMD",

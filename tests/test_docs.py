@@ -16,7 +16,7 @@ from tests.weather.service import irradiance
 
 matplotlib.use("Agg")
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 PACKAGES = [
     "decomposition",
     "evaluation",
