@@ -13,10 +13,10 @@ from pvdecomp import BiLSTMRegressor, MetaheuristicSearchCV, TailSplit, make_sup
 SPACE = {"hidden_size": randint(8, 41), "learning_rate": loguniform(1e-4, 3e-2)}
 
 
-def run(X, y, prune, seed):
+def run(X, y, prune, seed, batch_size):
     """Return the seconds, refit included, and the RMSE in validation and on the last five days."""
     search = MetaheuristicSearchCV(
-        BiLSTMRegressor(epochs=32, batch_size=256, patience=None, random_state=seed),
+        BiLSTMRegressor(epochs=32, batch_size=batch_size, patience=None, random_state=seed),
         SPACE,
         max_evaluations=40,
         population_size=10,
@@ -33,14 +33,17 @@ def run(X, y, prune, seed):
 
 if __name__ == "__main__":
     parser = make_parser(__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--batch-size", type=int, default=BiLSTMRegressor().batch_size)
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     power, rows = load_plant(arguments.folder)["power"], {}
     for seed in range(arguments.seeds):
         X, y = make_supervised(stretch(power, 25, seed / arguments.seeds).to_frame(), lags=4)
         BiLSTMRegressor(epochs=1).fit(X, y)
-        full, pruned = (np.array(run(X, y, prune, seed)) for prune in (None, "epochs"))
+        full, pruned = (
+            np.array(run(X, y, prune, seed, arguments.batch_size)) for prune in (None, "epochs")
+        )
         ratios = zip(("time", "validation RMSE", "test RMSE"), pruned / full, strict=True)
         rows[f"seed {seed}"] = {"unpruned, s": full[0]} | dict(ratios)
     mean = {name: np.mean([row[name] for row in rows.values()]) for name in rows["seed 0"]}

@@ -57,7 +57,7 @@ class Trials:
             self._run(going, share, parallel)
             if share < 1:
                 scores = self.values(f"test_{metric()}", going, failed=np.nan).mean(axis=1)
-                going = going[self.pruning.survivors(share, scores)]
+                going = self.pruning.promote(share, going, scores)
             if not len(going):
                 break
 

@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -55,6 +57,14 @@ def test_sixteen_candidates_become_four_and_then_the_best():
     assert results["share"][best_first].tolist() == [1] + [1 / 4] * 3 + [1 / 16] * 12
     assert results["rank_test_score"][best_first].tolist() == list(range(1, 17))
     assert found.best_score_ == found.convergence_[-1] == results["param_quality"].max() - 1 / 32
+
+
+@settings(max_examples=25)
+@given(st.sampled_from(["random", "hippopotamus", "sparrow"]), st.integers(0, 99))
+def test_small_generations_cost_the_same_as_one_large(optimizer, seed):
+    options = {"optimizer": optimizer, "population_size": 5, "max_evaluations": 48}
+    search(Curve(), {"quality": uniform()}, prune="epochs", random_state=seed, **options).fit(X, Y)
+    assert Counter(epochs for epochs, *_ in FITS) == {2: 48, 8: 12, 32: 3}
 
 
 def test_a_searched_count_is_cut_at_any_depth_and_refitted_in_full():
