@@ -30,7 +30,7 @@ LAYERS = [
 DEPTH = {package: depth for depth, names in enumerate(LAYERS) for package in names.split()}
 HOMES = {
     "mealpy": {"_mealpy"},
-    "torch": {"_torch", "_modules"},
+    "torch": {"_torch", "_modules", "_adam"},
     "skorch": {"_torch"},
     "pywt": {"_wavelets"},
     "PyEMD": {"_pyemd"},

@@ -40,9 +40,9 @@ class CEEMDAN(NoiseAssistedDecomposer):
     dtype : {"float64", "float32"}, default="float64"
         The precision of sifting. The result is float64 either way, and sums to the signal.
         ``"float32"`` is about 1.6 times faster on signals of up to 4,096 samples, and has no effect
-        on longer ones. A few trials then stop a sifting apart. That changes components by up to
-        0.04 % of the signal's peak in root mean square, and by 1 % at worst: a thirtieth and a
-        twentieth of what another seed does.
+        on longer ones. Rounding makes a few trials stop one sifting earlier or later. That changes
+        components by up to 0.04 % of the signal's peak in root mean square, and by 1 % at worst.
+        Another seed changes them 20 to 30 times more.
     random_state : int, RandomState or Generator, optional
         Seeds the noise.
     n_jobs : int, optional

@@ -91,10 +91,8 @@ class NoiseAssistedDecomposer(SiftingDecomposer):
             sift_in_threads(copies.reshape(-1, n_samples), rule, lanes, self.n_jobs)
             return copies.sum(axis=1)
 
-        chosen, n_rows = (
-            np.flatnonzero(active),
-            max(1, _SAMPLES_PER_TASK // (n_at_once * n_samples)),
-        )
+        chosen = np.flatnonzero(active)
+        n_rows = max(1, _SAMPLES_PER_TASK // (n_at_once * n_samples))
         tasks = [
             (chosen[i : i + n_rows], noise[j : j + n_at_once])
             for i in range(0, len(chosen), n_rows)

@@ -46,10 +46,8 @@ class BaseIntervalRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             return tables.as_columns(values), predict_columns(self.estimator_, X)
 
         weights = tables.check_weights(sample_weight, len(values))
-        usable, targets = (
-            tables.is_usable(values, weights),
-            tables.label_like(values, y, slice(None)),
-        )
+        usable = tables.is_usable(values, weights)
+        targets = tables.label_like(values, y, slice(None))
         splits = make_splits(self.cv, X, targets)
         splits = [(train[usable[train]], test) for train, test in splits if usable[train].any()]
         point = seed_unseeded(clone(self._estimator()), self.random_state)

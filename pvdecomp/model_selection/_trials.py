@@ -52,7 +52,7 @@ class Trials:
         self.generations += [generation] * len(candidates)
         self.outcomes += [[]] * len(candidates)
         self.shares += [0.0] * len(candidates)
-        going = np.arange(first, len(self.candidates))
+        going: Integers = np.arange(first, len(self.candidates))
         for share in self.pruning.shares(max(len(train) for train, _ in self.splits)):
             self._run(going, share, parallel)
             if share < 1:
