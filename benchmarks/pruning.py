@@ -1,4 +1,7 @@
-"""A BiLSTM search with and without pruning, at the same budget and seeds, on one thread."""
+"""A BiLSTM search with and without pruning, at the same budget and seeds, on one thread.
+
+The control saves as much time in the plain way: it tries a quarter of the candidates.
+"""
 
 import time
 
@@ -11,14 +14,15 @@ from sklearn.metrics import root_mean_squared_error
 from pvdecomp import BiLSTMRegressor, MetaheuristicSearchCV, TailSplit, make_supervised
 
 SPACE = {"hidden_size": randint(8, 41), "learning_rate": loguniform(1e-4, 3e-2)}
+MEASURES = ("time", "validation RMSE", "test RMSE")
 
 
-def run(X, y, prune, seed, batch_size):
+def run(X, y, seed, max_evaluations=40, prune=None):
     """Return the seconds, refit included, and the RMSE in validation and on the last five days."""
     search = MetaheuristicSearchCV(
-        BiLSTMRegressor(epochs=32, batch_size=batch_size, patience=None, random_state=seed),
+        BiLSTMRegressor(epochs=32, patience=None, random_state=seed),
         SPACE,
-        max_evaluations=40,
+        max_evaluations=max_evaluations,
         population_size=10,
         prune=prune,
         scoring="neg_root_mean_squared_error",
@@ -34,17 +38,16 @@ def run(X, y, prune, seed, batch_size):
 if __name__ == "__main__":
     parser = make_parser(__doc__)
     parser.add_argument("--seeds", type=int, default=8)
-    parser.add_argument("--batch-size", type=int, default=BiLSTMRegressor().batch_size)
     arguments = parser.parse_args()
     torch.set_num_threads(1)
-    power, rows = load_plant(arguments.folder)["power"], {}
+    power, pruned, fewer = load_plant(arguments.folder)["power"], [], []
     for seed in range(arguments.seeds):
         X, y = make_supervised(stretch(power, 25, seed / arguments.seeds).to_frame(), lags=4)
         BiLSTMRegressor(epochs=1).fit(X, y)
-        full, pruned = (
-            np.array(run(X, y, prune, seed, arguments.batch_size)) for prune in (None, "epochs")
-        )
-        ratios = zip(("time", "validation RMSE", "test RMSE"), pruned / full, strict=True)
-        rows[f"seed {seed}"] = {"unpruned, s": full[0]} | dict(ratios)
-    mean = {name: np.mean([row[name] for row in rows.values()]) for name in rows["seed 0"]}
-    show(rows | {"mean": mean})
+        full = np.array(run(X, y, seed))
+        pruned.append(run(X, y, seed, prune="epochs") / full)
+        fewer.append(run(X, y, seed, max_evaluations=10) / full)
+    for name, ratios in {"pruned": pruned, "10 candidates": fewer}.items():
+        rows = {f"{name}, seed {seed}": row for seed, row in enumerate(ratios)}
+        rows[f"{name}, mean"] = np.mean(ratios, axis=0)
+        show({label: dict(zip(MEASURES, row, strict=True)) for label, row in rows.items()})

@@ -3,6 +3,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import uniform
 from sklearn.linear_model import Ridge
 from typer.testing import CliRunner
 
@@ -11,6 +12,7 @@ from pvdecomp import (
     DecomposeEnsembleRegressor,
     LookAheadWarning,
     audit,
+    make_supervised,
     metrics,
     reproduce,
 )
@@ -101,3 +103,13 @@ def test_data_sets_are_the_papers_months_and_local_hours():
     assert np.isclose(
         december.frame["power"].sum(), year["power"]["2023-11-30 16:00":"2023-12-31 15:00"].sum()
     )
+
+
+@pytest.mark.parametrize("name", ["SSA-BiLSTM", "HO-BiLSTM"])
+def test_liangs_quick_budget_finishes_three_iterations(name):
+    space = {"alpha": uniform(), "tol": uniform()}
+    search = liang.make_model(name, "quick")
+    search.set_params(estimator=Ridge(), param_distributions=space, prune=None)
+    allowed = search.max_evaluations
+    search.set_params(max_evaluations=allowed + 1).fit(*make_supervised(PLANT, "power", lags=4))
+    assert search.cv_results_["generation"][allowed] > 3
