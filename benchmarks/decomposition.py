@@ -46,7 +46,7 @@ def ours(function, data):
 
 
 def per_window(decomposer, windows, n_jobs=1):
-    transformer = WindowDecomposer(decomposer, n_jobs=n_jobs)
+    transformer = WindowDecomposer(decomposer, window_order="newest_first", n_jobs=n_jobs)
     return ours(transformer.fit_transform, windows[:, ::-1]) / len(windows)
 
 

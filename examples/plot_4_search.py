@@ -6,7 +6,7 @@ Comparing optimisers, with pruning
 each optimiser, so a fair comparison gives all the same number of evaluations.
 
 Pruning makes each evaluation cheaper. Every candidate first learns from a sixteenth of the rows.
-The best quarter then get a quarter of the rows, and the best quarter of those get all.
+Only one in eight then learns from all of them.
 """
 
 import matplotlib.pyplot as plt

@@ -2,20 +2,26 @@
 
 Follows Li et al., "A system for massively parallel hyperparameter tuning". Generations are small,
 so a candidate is ranked among all that have had the same share so far, and may go on later.
+
+A short training favours fast starters, such as the highest learning rates. It tells the better
+half from the worse, but often not the winner. So those that go on are not simply the leaders.
 """
 
 import math
 import numbers
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from sklearn.base import clone
 
 from pvdecomp._utils.typing import Estimator, Floats, Integers
 
 ROWS = "rows"
 _FEWEST_ROWS = 50
+_LARGEST_RAISED_SHARE = 0.25  # a round with more would save too little
 
 
 @dataclass
@@ -24,15 +30,17 @@ class Pruning:
 
     resource: str | None
     factor: float
-    n_rounds: int
+    rounds: Sequence[float]
     seen: dict[float, dict[int, float]] = field(default_factory=lambda: defaultdict(dict))
-    promoted: dict[float, set[int]] = field(default_factory=lambda: defaultdict(set))
+    promoted: dict[float, list[int]] = field(default_factory=lambda: defaultdict(list))
 
     def shares(self, n_rows: int) -> list[float]:
         """Return the rising shares of the training, up to 1, given the largest split's rows."""
-        shares = [float(self.factor) ** -k for k in range(self.n_rounds, 0, -1) if self.resource]
-        useful = [one for one in shares if self.resource != ROWS or one * n_rows >= _FEWEST_ROWS]
-        return [*useful, 1]
+        if self.resource is None:
+            return [1]
+        least = _FEWEST_ROWS / n_rows if self.resource == ROWS else 0.0
+        kept = [one for one in self.rounds if least <= max(one, _LARGEST_RAISED_SHARE)]
+        return sorted({max(one, least) for one in kept} | {1})
 
     def shorten(self, model: Estimator, share: float) -> Estimator:
         """Return the model with that share of its own epochs, at any depth."""
@@ -57,15 +65,22 @@ class Pruning:
             return rows
         return rows[np.linspace(0, len(rows) - 1, size).astype(int)] if evenly else rows[-size:]
 
-    def promote(self, share: float, candidates: Integers, scores: Floats) -> Integers:
-        """Record the candidates' scores, and return those that go on now, earlier ones included.
+    def promote(self, share: float, arrived: Integers, scores: Floats, points: Floats) -> Integers:
+        """Record the new scores, and return the candidates that go on now, earlier ones included.
 
-        A score of NaN always goes on, since the cut itself may have caused it.
+        The leader goes first. Each further place is for the one in the better half that is least
+        like those before it, by all candidates' ``points`` in the search box. A score of NaN always
+        goes on, since the cut itself may have caused it.
         """
         seen, promoted, failed = self.seen[share], self.promoted[share], np.isnan(scores)
-        seen |= zip(candidates[~failed].tolist(), scores[~failed].tolist(), strict=True)
-        leaders = sorted(seen, key=lambda one: -seen[one])[: math.ceil(len(seen) / self.factor)]
-        # An optimiser's later candidates are better, and without a quota most would go on.
-        going = [one for one in leaders if one not in promoted][: len(leaders) - len(promoted)]
-        promoted.update(going)
-        return np.array(sorted(going + candidates[failed].tolist()), dtype=int)
+        seen |= zip(arrived[~failed].tolist(), scores[~failed].tolist(), strict=True)
+        quota, n_before = math.ceil(len(seen) / self.factor), len(promoted)
+        better = sorted(seen, key=lambda one: -seen[one])[: max(quota, math.ceil(len(seen) / 2))]
+        while len(promoted) < quota:
+            waiting = [one for one in better if one not in promoted]
+            if waiting[0] == better[0]:
+                promoted.append(better[0])
+            else:
+                distances = cdist(points[waiting], points[promoted]).min(axis=1)
+                promoted.append(waiting[distances.argmax()])
+        return np.array(sorted(promoted[n_before:] + arrived[failed].tolist()), dtype=int)

@@ -3,6 +3,7 @@
 import numbers
 import time
 import warnings
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -62,10 +63,11 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         parameter that counts training, at any depth, such as ``"epochs"`` or ``"max_iter"``. A
         candidate first gets a small share of its own count, or of the newest rows. Pruned
         candidates count as evaluations. A slow starter may be dropped though it would have won.
-    prune_factor : float, default=4
-        One candidate in this many goes on from each round, and gets this many times the share.
-    prune_rounds : int, default=2
-        The rounds before the full training. The defaults give shares of 1/16, 1/4 and 1.
+    prune_shares : sequence of float, default=(1/16,)
+        The share of the training in each round before the full one.
+    prune_factor : float, default=8
+        One candidate in this many goes on from each round: the leader, and others from the better
+        half whose settings differ most.
     scoring : str, callable, list or dict, optional
         As for ``RandomizedSearchCV``.
     refit : bool, str or callable, default=True
@@ -122,8 +124,8 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         max_time: float | None = None,
         patience: int | None = None,
         prune: str | None = None,
-        prune_factor: float = 4,
-        prune_rounds: int = 2,
+        prune_shares: Sequence[float] = (1 / 16,),
+        prune_factor: float = 8,
         scoring: Any = None,
         refit: Any = True,
         cv: Any = None,
@@ -143,8 +145,8 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         self.max_time = max_time
         self.patience = patience
         self.prune = prune
+        self.prune_shares = prune_shares
         self.prune_factor = prune_factor
-        self.prune_rounds = prune_rounds
         self.scoring = scoring
         self.refit = refit
         self.cv = cv
@@ -172,7 +174,7 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         n_rows, on_training = len(time_order(X)), self.return_train_score
         experiment = Experiment(X, y, n_rows, scorer, params, for_scorer, on_training)
         space = Space(self.param_distributions)
-        pruning = Pruning(self.prune, self.prune_factor, self.prune_rounds)
+        pruning = Pruning(self.prune, self.prune_factor, self.prune_shares)
         shared = experiment.shared_start(self.estimator, space.names)
         trials = Trials(self.estimator, experiment, splits, self.error_score, pruning, shared)
         self._search(trials, space)
@@ -248,7 +250,12 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         check_count(self.max_evaluations, "max_evaluations")
         check_count(self.patience, "patience", optional=True)
         check_number(self.prune_factor, "prune_factor", 1, above=True)
-        check_count(self.prune_rounds, "prune_rounds")
+        shares = self.prune_shares
+        listed = isinstance(shares, list | tuple | np.ndarray) and len(shares)
+        if not listed or not all(isinstance(one, numbers.Real) and 0 < one < 1 for one in shares):
+            raise ValueError(
+                f"prune_shares must list numbers between 0 and 1, such as [0.1], not {shares!r}."
+            )
         if not isinstance(self.prune, str | None) or self.prune == "":
             raise ValueError(
                 f"prune must be 'rows', a name such as 'epochs', or None: {self.prune!r}."
@@ -300,7 +307,8 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         start = time.monotonic()
 
         def objective(points: Floats) -> Floats:
-            trials.add(space.decode(points), run.iteration, parallel, lambda: self._metric(trials))
+            candidates = space.decode(points)
+            trials.add(points, candidates, run.iteration, parallel, lambda: self._metric(trials))
             advance(len(points))
             scores = trials.newest_scores(self._metric(trials), len(points))
             # The black hole needs a loss that is not negative: an error, or 1 - R².

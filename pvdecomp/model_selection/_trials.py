@@ -33,6 +33,7 @@ class Trials:
     error_score: float | str
     pruning: Pruning
     shared_start: Pipeline | None
+    points: list[Floats] = field(default_factory=list)
     candidates: list[dict[str, Any]] = field(default_factory=list)
     generations: list[int] = field(default_factory=list)
     outcomes: list[list[Outcome]] = field(default_factory=list)
@@ -41,6 +42,7 @@ class Trials:
 
     def add(
         self,
+        points: Floats,
         candidates: list[dict[str, Any]],
         generation: int,
         parallel: Parallel,
@@ -48,6 +50,7 @@ class Trials:
     ) -> None:
         """Fit and score the candidates on every split, for as long as pruning lets them go on."""
         first = len(self.candidates)
+        self.points += list(points.copy())
         self.candidates += candidates
         self.generations += [generation] * len(candidates)
         self.outcomes += [[]] * len(candidates)
@@ -57,7 +60,7 @@ class Trials:
             self._run(going, share, parallel)
             if share < 1:
                 scores = self.values(f"test_{metric()}", going, failed=np.nan).mean(axis=1)
-                going = self.pruning.promote(share, going, scores)
+                going = self.pruning.promote(share, going, scores, np.array(self.points))
             if not len(going):
                 break
 

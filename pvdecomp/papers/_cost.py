@@ -67,8 +67,9 @@ def _unwrap(model: Estimator, power: Floats) -> tuple[Estimator, float, float]:
         inner, times = model.estimator, model.decomposer.decompose(power).shape[1]
     elif isinstance(model, MetaheuristicSearchCV):
         inner, times = model.estimator, model.max_evaluations + 1
-        if model.prune:  # every round costs as much as the first
-            share = (model.prune_rounds + 1) / model.prune_factor**model.prune_rounds
+        if model.prune:
+            rounds = enumerate([*model.prune_shares, 1])
+            share = sum(one / model.prune_factor**k for k, one in rounds)
             saved = model.max_evaluations * (1 - share)
     elif isinstance(model, GridSearchCV):
         inner, times = model.estimator, len(ParameterGrid(model.param_grid)) + 1

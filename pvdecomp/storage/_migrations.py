@@ -54,7 +54,7 @@ MIGRATIONS: dict[str, list[Migration]] = {
     "BPRegressor": [_adding(solver="lbfgs", learning_rate=0.1)],
     "DecomposeEnsembleRegressor": [_ensemble],
     "EntropyRegrouper": [_adding(method="neighbours")],
-    "MetaheuristicSearchCV": [_adding(prune=None, prune_factor=4, prune_rounds=2)],
+    "MetaheuristicSearchCV": [_adding(prune=None, prune_shares=(1 / 16,), prune_factor=8)],
     "Plant": [_from_format_1("plant")],
     "PVForecaster": [_from_format_1("forecaster")],
     "WeatherColumn": [_adding(seasonal=None, separate=False)],

@@ -49,14 +49,30 @@ def search(estimator, space, **options):
     return MetaheuristicSearchCV(estimator, space, **(defaults | options))
 
 
-def test_sixteen_candidates_become_four_and_then_the_best():
+def test_the_leader_goes_on_with_the_one_of_the_better_half_that_is_least_like_it():
     found = search(Curve(), {"quality": uniform()}, prune="epochs").fit(X, Y)
-    assert [epochs for epochs, *_ in FITS] == [2] * 16 + [8] * 4 + [32]
+    assert [epochs for epochs, *_ in FITS] == [2] * 16 + [32] * 2
     results = found.cv_results_
     best_first = np.argsort(-results["param_quality"].data)
-    assert results["share"][best_first].tolist() == [1] + [1 / 4] * 3 + [1 / 16] * 12
-    assert results["rank_test_score"][best_first].tolist() == list(range(1, 17))
+    assert np.flatnonzero(results["share"][best_first] == 1).tolist() == [0, 7]
+    assert results["rank_test_score"][best_first].tolist() == [1, *range(3, 9), 2, *range(9, 17)]
     assert found.best_score_ == found.convergence_[-1] == results["param_quality"].max() - 1 / 32
+
+
+def test_several_rounds():
+    options = {"prune": "epochs", "prune_shares": (1 / 16, 1 / 4), "prune_factor": 4}
+    found = search(Curve(), {"quality": uniform()}, **options).fit(X, Y)
+    assert [epochs for epochs, *_ in FITS] == [2] * 16 + [8] * 4 + [32]
+    assert found.best_params_["quality"] == found.cv_results_["param_quality"].max()
+
+
+def test_a_slow_starter_can_beat_the_early_leaders():
+    class Hasty(Curve):
+        def score(self, X, y):
+            return self.quality if self.epochs < 32 else -abs(self.quality - 0.6)
+
+    found = search(Hasty(), {"quality": uniform()}, prune="epochs", max_evaluations=40).fit(X, Y)
+    assert found.best_params_["quality"] == pytest.approx(0.6, abs=0.06)
 
 
 @settings(max_examples=25)
@@ -64,21 +80,23 @@ def test_sixteen_candidates_become_four_and_then_the_best():
 def test_small_generations_cost_the_same_as_one_large(optimizer, seed):
     options = {"optimizer": optimizer, "population_size": 5, "max_evaluations": 48}
     search(Curve(), {"quality": uniform()}, prune="epochs", random_state=seed, **options).fit(X, Y)
-    assert Counter(epochs for epochs, *_ in FITS) == {2: 48, 8: 12, 32: 3}
+    assert Counter(epochs for epochs, *_ in FITS) == {2: 48, 32: 6}
 
 
 def test_a_searched_count_is_cut_at_any_depth_and_refitted_in_full():
     model = make_pipeline(StandardScaler(), Curve())
     space = {"curve__epochs": [64, 160], "curve__quality": [0.0]}
     found = search(model, space, prune="epochs", refit=True).fit(X, Y)
-    assert sorted(epochs for epochs, *_ in FITS) == [4, 10, 40, 160, 160]
+    assert sorted(epochs for epochs, *_ in FITS) == [4, 10, 160, 160]
     assert found.best_estimator_[-1].epochs == 160
 
 
 def test_pruning_by_rows_keeps_the_newest_training_rows():
     search(Curve(), {"quality": uniform()}, prune="rows").fit(X, Y)
-    assert [n_rows for _, n_rows, _ in FITS] == [100] * 16 + [400] * 4 + [1600]
+    assert [n_rows for _, n_rows, _ in FITS] == [100] * 16 + [1600] * 2
     assert {last for *_, last in FITS} == {X[1599, 0]}
+    search(Curve(), {"quality": uniform()}, prune="rows").fit(X[:500], Y[:500])
+    assert [n_rows for _, n_rows, _ in FITS] == [50] * 16 + [400] * 2
     search(Curve(), {"quality": uniform()}, prune="rows").fit(X[:150], Y[:150])
     assert [n_rows for _, n_rows, _ in FITS] == [120] * 16
 
@@ -129,7 +147,8 @@ def test_workers_do_not_change_a_pruned_search():
         ({"prune": "epochs"}, "Ridge has none called 'epochs'"),
         ({"prune": True}, "prune must be 'rows'"),
         ({"prune": "rows", "prune_factor": 1}, "prune_factor"),
-        ({"prune": "rows", "prune_rounds": 0}, "prune_rounds"),
+        ({"prune": "rows", "prune_shares": 0.1}, "prune_shares"),
+        ({"prune": "rows", "prune_shares": [0.1, 1]}, "prune_shares"),
     ],
 )
 def test_bad_settings_are_named(options, message):
