@@ -16,7 +16,7 @@ import PyEMD
 from common import load_plant, make_parser, show, timed
 from threadpoolctl import threadpool_limits
 
-from pvdecomp import CEEMDAN, ICEEMDAN, VMD, WindowDecomposer
+from pvdecomp import CEEMDAN, EEMD, ICEEMDAN, VMD, WindowDecomposer
 from pvdecomp.decomposition import clear_cache
 
 EQUAL_WORK = {"n_trials": 100, "noise_std": 0.2, "n_siftings": 10, "random_state": 0}
@@ -82,6 +82,24 @@ def threads(signal, windows):
     show({"two threads over one": speedups})
 
 
+def precision(windows):
+    """Set the change that float32 makes beside that of another seed, in % of each window's peak."""
+    rows = {}
+    for kind in (EEMD, CEEMDAN, ICEEMDAN):
+        variants = kind(6, random_state=0, dtype="float32"), kind(6, random_state=1)
+        exact, *others = (
+            np.array([100 * decomposer.decompose(one) / one.max() for one in windows if one.any()])
+            for decomposer in (kind(6, random_state=0), *variants)
+        )
+        for name, other in zip(("float32", "another seed"), others, strict=True):
+            change = np.abs(other - exact)
+            rows[f"{kind.__name__}, {name}"] = {
+                "root mean square": np.sqrt(np.mean(change**2)),
+                "largest": change.max(),
+            }
+    show(rows)
+
+
 def defaults(signal):
     """Take a short signal, since the peers' stopping rules run to their cap on flat nights."""
     peers = {"PyEMD": PyEMD.CEEMDAN(parallel=False, seed=0)}
@@ -115,6 +133,7 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         equal_work(power[:2976], trailing)
         threads(power[:2976], trailing)
+        precision(np.lib.stride_tricks.sliding_window_view(power, 192)[:: len(power) // 128])
         vmd(power[:2976])
         vmd(power[:192])
         defaults(power[:480])

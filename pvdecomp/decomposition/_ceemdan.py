@@ -42,7 +42,7 @@ class CEEMDAN(NoiseAssistedDecomposer):
         ``"float32"`` is about 1.6 times faster on signals of up to 4,096 samples, and has no effect
         on longer ones. Rounding makes a few trials stop one sifting earlier or later. That changes
         components by up to 0.04 % of the signal's peak in root mean square, and by 1 % at worst.
-        Another seed changes them 20 to 30 times more.
+        Another seed changes them at least 30 times more, in root mean square.
     random_state : int, RandomState or Generator, optional
         Seeds the noise.
     n_jobs : int, optional
