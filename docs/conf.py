@@ -1,11 +1,14 @@
 """Sphinx's settings. Build the site with ``sphinx-build -W docs build/site``."""
 
 import sys
+import warnings
 from pathlib import Path
 
 import pvdecomp
 
 sys.path.insert(0, str(Path(__file__).parent / "_extensions"))
+# The examples' warnings are part of their output, which should not show the builder's folders.
+warnings.formatwarning = lambda message, category, *_, **__: f"{category.__name__}: {message}\n"
 
 project = "pvdecomp"
 release = pvdecomp.__version__
@@ -23,6 +26,7 @@ extensions = [
 html_theme = "furo"
 html_title = f"pvdecomp {release}"
 html_show_sourcelink = False
+smartquotes = False  # they would curl the strings in signatures
 
 myst_heading_anchors = 3
 autodoc_typehints = "none"  # the docstrings give the types, with their shapes and units

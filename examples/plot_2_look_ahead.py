@@ -40,7 +40,8 @@ plt.show()
 # warns that it looks ahead. Its causal protocol decomposes only the day up to each origin.
 
 hybrid = pv.DecomposeEnsembleRegressor(Ridge(), decomposer, history="power")
-result = pv.compare({"CEEMDAN-Ridge": hybrid}, frame, leads=4, protocols=["causal", "published"])
+both = ["causal", "published"]
+result = pv.compare({"CEEMDAN-Ridge": hybrid}, frame, leads=4, protocols=both)
 
 errors = result.table.set_index(["model", "protocol"])["rmse"]
 bars = {

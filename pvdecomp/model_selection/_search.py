@@ -47,8 +47,8 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
     param_distributions : dict or list of dicts
         For each parameter, a list of values or a SciPy distribution.
     optimizer : str, Optimizer, or a mealpy class or instance, default="hippopotamus"
-        "hummingbird", "sparrow", "hippopotamus", "beluga", "black_hole", "pso", "ga", "gwo" or
-        "random".
+        "hummingbird", "sparrow", "hippopotamus", "beluga", "black_hole", "random", or a short
+        name from mealpy, such as "pso", "ga", "gwo" or "woa".
     max_evaluations : int, default=100
         Exactly this many different candidates are tried, if the space has so many. A candidate
         that comes up again is neither fitted nor counted again.
