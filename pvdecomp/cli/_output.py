@@ -66,7 +66,12 @@ def show(table: "pd.DataFrame", title: str = "") -> None:
     for name, column in table.items():
         side: Any = "right" if column.dtype.kind in "iuf" else "left"
         grid.add_column(Text(plain(_SHARES.get(name, name))), justify=side, overflow="fold")
-    for row in zip(*(_cells(column) for _, column in table.items()), strict=True):
+    # A forecast and its bounds are read together, so they are rounded alike.
+    powers = table.filter(regex=r"^(forecast$|lower_|upper_)").select_dtypes("float")
+    columns = (
+        _cells(column, powers if name in powers else column) for name, column in table.items()
+    )
+    for row in zip(*columns, strict=True):
         grid.add_row(*map(Text, row))
     console = Console(width=None if sys.stdout.isatty() else 200)
     if title:
@@ -79,7 +84,7 @@ def say(sentence: str, style: str = "") -> None:
     Console(soft_wrap=True).print(Text(plain(sentence), style))
 
 
-def _cells(column: "pd.Series") -> list[str]:
+def _cells(column: "pd.Series", alike: "pd.Series | pd.DataFrame") -> list[str]:
     import pandas as pd
 
     from pvdecomp._utils.clock import describe_time
@@ -89,7 +94,7 @@ def _cells(column: "pd.Series") -> list[str]:
     elif column.name in _SHARES and column.dtype.kind == "f":
         cells = column.map(lambda share: f"{100 * share:.1f}")
     elif column.dtype.kind == "f":
-        largest = column.abs().max()
+        largest = alike.abs().max(axis=None)
         decimals = next((k for k in range(7) if largest >= 10 ** (3 - k) - 0.5), 0)
         decimals = min(decimals, 3) if largest > 0.1 else decimals
         cells = column.map(lambda value: f"{value:,.{decimals}f}")

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pvdecomp import PVForecaster, read_plant
+from pvdecomp.cli._output import show
 from tests.plants import make_plant
 
 COMMANDS = ["demo", "inspect", "decompose", "backtest", "fit", "forecast", "reproduce"]
@@ -40,6 +41,11 @@ def test_the_demo_needs_no_torch(tmp_path):
     assert "beats the simple rules" in done.stdout and "without decomposition" in done.stdout
     assert done.stdout.endswith("False\n")
     assert (tmp_path / "pvdecomp-demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_forecast_and_its_bounds_are_rounded_alike(capsys):
+    show(pd.DataFrame({"forecast": [1961.2], "lower_90": [1e-3], "upper_90": [3801.4], "r": [0.5]}))
+    assert capsys.readouterr().out.split()[-4:] == ["1,961", "0", "3,801", "0.500"]
 
 
 def test_forecast_equals_the_library_and_a_saved_model(run):
