@@ -34,6 +34,14 @@ def model():
     return PVForecaster("tomorrow", issue_time="08:00", random_state=0).fit(TRAIN, weather=WEATHER)
 
 
+@pytest.mark.parametrize("unit", ["s", "ms", "us", "ns"])
+def test_the_resolution_of_the_times_does_not_matter(model, unit):
+    power, weather = (one.set_axis(one.index.as_unit(unit)) for one in (POWER[:ORIGIN], WEATHER))
+    for method in (model.predict, model.predict_energy):
+        expected = method(POWER[:ORIGIN], weather=WEATHER)
+        assert_frame_equal(method(power, weather=weather), expected, check_dtype=False)
+
+
 def make_runs(seed=0):
     """Return a run every 12 hours for the next 54, whose errors grow with the lead."""
     rng, hourly = np.random.default_rng(seed), WEATHER[:"2024-06-10":2]

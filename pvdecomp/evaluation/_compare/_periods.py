@@ -29,7 +29,7 @@ def cut_periods(
             found[label] = _trim(rows, target, label)
     if not found:
         raise ValueError("There is no data set to compare on. Give a frame, or a dict of them.")
-    gaps = {name: int(frame.isna().sum(axis=None)) for name, frame in found.items()}
+    gaps = {name: int(frame.isna().to_numpy().sum()) for name, frame in found.items()}
     if any(gaps.values()):
         counts = ", ".join(f"{count:,} in {name!r}" for name, count in gaps.items() if count)
         warnings.warn(

@@ -60,8 +60,8 @@ class Horizon:
         """Return the first and the last lead of each origin, a position in the regular times."""
         if self.day is None:
             return np.full(len(origins), self.first), np.full(len(origins), self.last)
-        dates = np.maximum.accumulate(local_dates(times, zone).asi8)
-        wanted = (local_dates(times[origins], zone) + pd.Timedelta(days=self.day)).asi8
+        dates = np.maximum.accumulate(local_dates(times, zone).to_numpy())
+        wanted = local_dates(times[origins], zone).to_numpy() + np.timedelta64(self.day, "D")
         first = np.maximum(dates.searchsorted(wanted) - origins, 1)
         return first, dates.searchsorted(wanted, "right") - 1 - origins
 
