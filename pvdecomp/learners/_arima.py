@@ -182,7 +182,8 @@ def _on_the_clock(values: Floats, index: Any) -> Floats:
     """Put the values in time order, with NaN at absent times if they lie on a grid."""
     if not isinstance(index, pd.DatetimeIndex):
         return values
-    series = pd.Series(values, index, copy=True).groupby(level=0).mean()
+    # pandas 2 cannot group a reversed index.
+    series = pd.Series(values, index).sort_index(kind="stable").groupby(level=0).mean()
     with suppress(ValueError):
         series = on_grid(series)
     return series.to_numpy()
