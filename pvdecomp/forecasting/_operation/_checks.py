@@ -172,10 +172,9 @@ def _weather(pairs: Pairs) -> Iterator[Finding]:
                     "missing_input", message, "The forecast does without it.", since, until
                 )
     names = [column.name for column in history.plant.weather if column.known_ahead]
-    values = {name: history.outlook.at(name, pairs.origins, pairs.targets) for name in names}
-    gaps = {name: np.isnan(one) for name, one in values.items()}
+    gaps = {one: np.isnan(history.outlook.at(one, pairs.origins, pairs.targets)) for one in names}
     final = pairs.origins == pairs.origins.max()
-    if gaps and all(gap[final].all() for gap in gaps.values()) and _has_ended(pairs, names):
+    if gaps and all(gap[final].all() for gap in gaps.values()) and _has_ended(pairs, gaps):
         first, last = history.times[pairs.targets[final][[0, -1]]]
         raise DataError(
             f"The weather forecast {quote(names)} has no values from {first} to {last}. Give a "
@@ -213,14 +212,9 @@ def _weather(pairs: Pairs) -> Iterator[Finding]:
                 check_phase(light, history.plant.noon, 1.5)
 
 
-def _has_ended(pairs: Pairs, names: list[str]) -> bool:
+def _has_ended(pairs: Pairs, gaps: dict[str, Booleans]) -> bool:
     """Tell an ended forecast from a gap in an archive that goes on."""
-    history, origin = pairs.history, pairs.origins.max()
-    if len(np.unique(pairs.origins)) == 1:
-        return True
-    later = np.arange(origin + 1, pairs.targets.max() + 1)
-    seen = [history.outlook.at(name, pairs.origins, pairs.targets) for name in names]
-    return bool(len(later)) and bool(np.isnan(seen).all())
+    return len(np.unique(pairs.origins)) == 1 or all(gap.all() for gap in gaps.values())
 
 
 def _age(history: History, origin: int) -> Iterator[Finding]:
