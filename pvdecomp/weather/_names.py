@@ -36,6 +36,11 @@ _ECMWF_ACCUMULATED = ("ssrd", "fdir", "strd", "tsr", "ssr")
 PREVIOUS_DAY = re.compile(r"_previous_day(\d)")
 
 
+def age_in(header: str) -> int:
+    """Return how many days old a column's forecasts are, by Open-Meteo's suffix, or else 0."""
+    return int(found[1]) if (found := PREVIOUS_DAY.search(header)) else 0
+
+
 def standard_name(header: str) -> str | None:
     """Return pvlib's name for a column, or ``None`` if it is not a known quantity."""
     bare = re.sub(r"\s*[(\[]([^()]{2,}|[k%°])[)\]]$", "", normalise(PREVIOUS_DAY.sub("", header)))

@@ -166,7 +166,7 @@ def from_sheet(
     frame = (
         pd.concat(runs, names=["issued", "time"]) if has_runs else runs[None].rename_axis("time")
     )
-    days = {int(found[1]) if (found := _names.PREVIOUS_DAY.search(name)) else 0 for name in frame}
+    days = {_names.age_in(name) for name in frame}
     if len(days) > 1 and not has_runs:
         return previous_day_runs(frame, lambda part: _standardise(part, units, notes))
     return _standardise(frame, units, notes)

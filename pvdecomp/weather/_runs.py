@@ -15,7 +15,7 @@ from pvdecomp.data._reading._words import says
 from pvdecomp.data._reading._zones import declared_zone, parse_zone
 from pvdecomp.exceptions import PlantFileError
 
-from ._names import PREVIOUS_DAY
+from ._names import age_in
 
 # While the file is parsed, issue times are a column of seconds, which keeps them with their rows.
 _IN_UTC, _ON_THE_CLOCK = "issued (UTC)", "issued (clock)"
@@ -103,9 +103,7 @@ def previous_day_runs(
 
     A value was forecast N days before its time, so a whole day's are known N days before it ends.
     """
-    ages = np.array(
-        [int(found[1]) if (found := PREVIOUS_DAY.search(name)) else 0 for name in frame]
-    )
+    ages = np.array([age_in(name) for name in frame])
     runs = []
     for age in np.unique(ages):
         issued = frame.index.ceil("D", ambiguous=False, nonexistent="shift_forward") - pd.Timedelta(
