@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.cluster import DBSCAN
 from sklearn.linear_model import LinearRegression
+from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 
 import pvdecomp as pv
@@ -20,6 +21,7 @@ y = X["power_lag0"] * np.array([1, -2, 5])[KIND]
 def test_each_kind_gets_its_own_slope(clusterer):
     model = pv.ClusteredRegressor(LinearRegression(), clusterer, columns=["sky"], random_state=0)
     assert_allclose(model.fit(X[:200], y[:200]).predict(X[200:]), y[200:], atol=1e-9)
+    assert adjusted_rand_score(KIND, model.predict_cluster(X)) == 1
 
 
 def test_small_clusters_share_a_learner_of_all_rows():
