@@ -25,16 +25,19 @@ class ArrayCache:
                 self._entries.move_to_end(key)
             return self._entries.get(key)
 
-    def put(self, key: Hashable, array: Floats) -> bool:
-        """Keep the array, unless it would take over an eighth of the store. Tell if it is kept."""
+    def takes(self, array: Floats) -> bool:
+        """Tell whether an array is small enough to be kept: an eighth of the store at most."""
+        return array.nbytes <= self.max_bytes // 8
+
+    def put(self, key: Hashable, array: Floats) -> None:
+        """Keep the array, unless it is too large or another thread came first."""
         with self._lock:
-            if key in self._entries or array.nbytes > self.max_bytes // 8:
-                return False
+            if key in self._entries or not self.takes(array):
+                return
             self._entries[key] = array
             self.n_bytes += array.nbytes + _ENTRY_OVERHEAD
             while self.n_bytes > self.max_bytes:
                 self.n_bytes -= self._entries.popitem(last=False)[1].nbytes + _ENTRY_OVERHEAD
-            return True
 
     def clear(self) -> None:
         """Forget everything."""

@@ -46,8 +46,9 @@ def noise_modes(
             if residue:
                 modes[~found], left[~found] = left[~found], 0.0
             n_taken += 1
-        if not NOISE.put(key, modes):
-            spare = modes  # not kept, and fresh memory is slow to touch
+        NOISE.put(key, modes)
+        if not NOISE.takes(modes):
+            spare = modes  # no mode of this size is ever kept, and fresh memory is slow to touch
         yield modes
 
 
