@@ -66,7 +66,7 @@ if TYPE_CHECKING:
     )
     from .model_selection import MetaheuristicSearchCV, TailSplit, TunedDecomposer
     from .papers import reproduce
-    from .solar import SolarFeatures, SolarRidge
+    from .plant import SolarFeatures, SolarRidge
     from .storage import load_model, save_model
     from .weather import fetch_weather, read_weather
 
@@ -160,7 +160,7 @@ _HOMES = {
     "TransformerRegressor",
     "model_selection": "MetaheuristicSearchCV TailSplit TunedDecomposer",
     "papers": "reproduce",
-    "solar": "SolarFeatures SolarRidge",
+    "plant": "SolarFeatures SolarRidge",
     "storage": "load_model save_model",
     "weather": "fetch_weather read_weather",
 }

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pvdecomp._utils.numbers import amount
 from pvdecomp.findings import Finding
-from pvdecomp.forecasting._operation._checks import stale_reading
+from pvdecomp.plant._checks import stale_reading
 
 from ._options import Format
 from ._output import emit

@@ -16,8 +16,8 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from pvdecomp._utils.journal import Journal, default_folder
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.validation import quote
-from pvdecomp.data._reading._sources import list_files
 from pvdecomp.findings import Finding
+from pvdecomp.reading._files import list_files
 
 from ._jobs import Job, Outcome, perform
 from ._options import OPEN_METEO, Fleet, Modelling, Reading

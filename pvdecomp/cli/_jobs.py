@@ -8,12 +8,10 @@ from typing import Any
 import pandas as pd
 
 import pvdecomp
-from pvdecomp.data._reading._zones import parse_zone
+from pvdecomp._utils.zones import as_times, parse_zone
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.forecasting import BaseForecaster, PhysicalForecaster
-from pvdecomp.forecasting._operation._requests import stale_from
-from pvdecomp.solar._features._frames import as_times
 
 from ._options import OPEN_METEO, Format, Modelling, Reading
 from ._output import emit
@@ -144,7 +142,7 @@ def run_forecast(job: Job, origin: str | None, limit: Any, clock: pd.Timestamp |
     outcome = Outcome(table, energy=energy.assign(unit=unit and f"{unit}h"))
     if origin is None and frame is not None and not isinstance(forecaster, PhysicalForecaster):
         newest = table["origin"].iloc[0]
-        outcome.freshness = newest.isoformat(), stale_from(forecaster.plant_, newest).isoformat()
+        outcome.freshness = newest.isoformat(), forecaster.plant_.stale_from(newest).isoformat()
     return outcome
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 from pvdecomp._utils.clock import describe_step, infer_step
 from pvdecomp._utils.validation import quote
 from pvdecomp.data import read_plant
-from pvdecomp.data._reading._words import says, watt_unit
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, gathered, warn_of
+from pvdecomp.reading import says, watt_unit
 
 from ._options import OPEN_METEO, PAPER_NAMES, Modelling, Reading, as_pairs
 
@@ -142,7 +142,7 @@ def _choose_columns(
     frame: pd.DataFrame, modelling: Modelling, horizon: Any, needed_from: pd.Timestamp | None
 ) -> tuple[list[str], list[str]]:
     """Take irradiance as measured, and names that say so as forecasts if they reach far enough."""
-    from pvdecomp.solar._features._horizon import Horizon
+    from pvdecomp.plant import Horizon
 
     past, future, notes = modelling.past or [], modelling.future or [], []
     taken = ["power", modelling.exclude, *past, *future]

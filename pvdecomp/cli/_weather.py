@@ -8,11 +8,12 @@ import pandas as pd
 
 from pvdecomp._utils.clock import infer_step
 from pvdecomp._utils.validation import quote
-from pvdecomp.data._reading._join_weather import for_weather
+from pvdecomp._utils.zones import DAYS
+from pvdecomp.data._join_weather import for_weather
 from pvdecomp.exceptions import DataError, PlantFileError
 from pvdecomp.findings import Finding, gathered, warn_of
-from pvdecomp.solar._features._horizon import DAYS, Horizon
-from pvdecomp.weather import OPEN_METEO_CREDIT, fetch_weather, read_weather
+from pvdecomp.plant import Horizon
+from pvdecomp.weather import IRRADIANCES, OPEN_METEO_CREDIT, fetch_weather, read_weather
 from pvdecomp.weather._open_meteo import ARCHIVE_START
 
 from ._options import Modelling, Reading, as_pairs
@@ -65,7 +66,7 @@ def _reaching_beyond(weather: pd.DataFrame, frame: pd.DataFrame) -> list[str]:
         newest = newest.tz_localize(None) if newest.tz else newest.tz_localize(weather.index.tz)
     # An export of measurements often ends with the day, some hours after a daylight-only logger.
     later = weather[weather.index > newest + pd.Timedelta(hours=1)]
-    lit = [name for name in ("ghi", "dni", "dhi", "poa_global") if name in later]
+    lit = [name for name in IRRADIANCES if name in later]
     if lit and not (later[lit] > 5).any(axis=None):
         return []
     return [name for name in later if later[name].notna().any()]

@@ -1,7 +1,7 @@
 """Reading and cleaning plant files, and the bundled example."""
 
-from ._cleaning._clean import clean
+from ._clean import clean
 from ._example import load_example
-from ._reading._read import read_plant
+from ._read import read_plant
 
 __all__ = ["clean", "load_example", "read_plant"]

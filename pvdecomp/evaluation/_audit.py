@@ -14,8 +14,8 @@ from pvdecomp._utils.typing import RandomState
 from pvdecomp._utils.validation import as_names, check_number
 from pvdecomp.exceptions import DataWarning, LookAheadWarning
 from pvdecomp.forecasting import BaseForecaster
-from pvdecomp.solar._features._frames import in_zone
-from pvdecomp.solar._features._weather import check_weather
+from pvdecomp.plant import in_zone
+from pvdecomp.weather import prepare_weather
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -113,7 +113,7 @@ def audit(
     if not (data.index.is_monotonic_increasing and data.index.is_unique):
         raise ValueError("The data must be in time order, without repeated times. Sort it.")
     positions = _positions(data, origins)
-    weather = check_weather(weather, getattr(data.index, "tz", None))
+    weather = prepare_weather(weather, getattr(data.index, "tz", None))
     function = _as_function(subject, data, positions, weather)
 
     def run(given: Any, runs: Any = weather) -> pd.DataFrame:

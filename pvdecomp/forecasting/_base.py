@@ -20,15 +20,19 @@ from pvdecomp._utils.validation import check_levels
 from pvdecomp.exceptions import ModelFileError
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.intervals._conditional import central_probabilities
-from pvdecomp.solar import SolarFeatures
-from pvdecomp.solar._features._pairs import Pairs
-from pvdecomp.solar._plant import Plant
+from pvdecomp.plant import (
+    Pairs,
+    Plant,
+    SolarFeatures,
+    Training,
+    check_forecast,
+    check_request,
+    check_training,
+)
 from pvdecomp.storage import load_model, save_model
 
-from ._operation import _checks, _requests
-from ._operation._responses import given_limit, respond
+from ._responses import given_limit, respond
 from ._tables import forecast_table, interval_columns
-from ._training import Training
 from ._uncertainty import _energy
 from ._uncertainty._calibration import REPLAY_DAYS, calibrated_scores
 from ._uncertainty._errors import ErrorModel, to_values
@@ -104,16 +108,14 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         with threadpool_limits(1, "blas"):
             # 1. Measure the plant, clean its history, and choose origins and leads to learn from.
             features = self._make_features()
-            tabulator = features._survey(frame, weather)
-            pairs, whole = features._training_pairs(tabulator, seed)
-            training = Training(pairs, whole, features.horizon_.leads, seed)
+            training = features.survey(frame, weather=weather, random_state=seed)
             # 2. Fit the model, and let it forecast days that it has not seen.
             held_out = self._fit(training, bool(len(levels)))
             # 3. Learn from those errors how far a step, and a day's total, may miss.
             self.errors_ = self._fit_errors(training, held_out, features) if len(levels) else None
-        self.features_, history = features, tabulator.history
+        self.features_, history = features, training.pairs.history
         self.faults_ = {name: int(found.sum()) for name, found in history.faults.items()}
-        self.findings_ = [*features.findings_, *_checks.check_training(history)]
+        self.findings_ = [*features.findings_, *check_training(history)]
         warn_of(self.findings_)
         return self
 
@@ -161,10 +163,12 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         """4. Clean the weeks before the origins, and check the plant and its inputs."""
         check_is_fitted(self)
         replay = self.plant_.steps(24 * (REPLAY_DAYS + 2)) + getattr(self, "lags", 0)
-        pairs = self.features_._look_from(frame, origins, now, weather, replay, self.respond)
+        pairs = self.features_.pairs_at(
+            frame, origins, weather=weather, now=now, more_steps=replay, respond=self.respond
+        )
         from_newest = origins is None and now is None
-        findings = _requests.check_request(self.features_, pairs, frame, weather, from_newest)
-        return pairs, findings + _checks.check_forecast(pairs)
+        findings = check_request(self.features_, pairs, frame, weather, from_newest)
+        return pairs, findings + check_forecast(pairs)
 
     def _forecast(
         self, pairs: Pairs, probabilities: Floats, limit: Any, totals: bool = False
@@ -274,7 +278,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         pairs, findings = self._prepare(frame, origins, weather, now)
         warn_of(findings)
         steps = forecast_table(pairs, self._intervals(pairs, limit, totals=True), findings)
-        table = _energy.sum_by_day(steps, self.plant_.step, self.features_._zone())
+        table = _energy.sum_by_day(steps, self.plant_.step, self.features_.zone_)
         table.attrs = steps.attrs
         return table
 
@@ -330,7 +334,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
             for pairs in (training.pairs, training.whole)
         )
         errors = ErrorModel.fit(training, steps, self._uses_weather(), threads_or_all(self.n_jobs))
-        errors.energy_scores = _energy.score_totals(errors, training, days, features._zone())
+        errors.energy_scores = _energy.score_totals(errors, training, days, features.zone_)
         return errors
 
     def _make_features(self) -> SolarFeatures:

@@ -5,9 +5,9 @@ from itertools import combinations
 from math import comb
 
 from pvdecomp._utils.typing import Floats
-from pvdecomp.solar._features._pairs import SKY, SOURCES
+from pvdecomp.plant import FORECAST, NEWEST, RECENT, SKY
 
-_VARIED = tuple(source for source in SOURCES if source != SKY)
+_VARIED = NEWEST, RECENT, FORECAST
 
 
 def contributions(forecast_without: Callable[[tuple[str, ...]], Floats]) -> dict[str, Floats]:

@@ -12,8 +12,7 @@ from pvdecomp._utils.threads import map_in_threads, threads_or_all
 from pvdecomp._utils.typing import Estimator, Floats, RandomState
 from pvdecomp._utils.validation import check_choice, check_count
 from pvdecomp.findings import warn_of
-from pvdecomp.solar import SolarFeatures
-from pvdecomp.solar._features._pairs import NEWEST, Pairs
+from pvdecomp.plant import NEWEST, Pairs, SolarFeatures, Training
 
 from ._base import BaseForecaster
 from ._explain import contributions
@@ -21,7 +20,6 @@ from ._models._default import make_default_model
 from ._models._lags import LagModel
 from ._models._solar import SolarModel
 from ._tables import forecast_table
-from ._training import Training
 
 _N_FOLDS, _ROWS_PER_FOLD = 2, 15_000
 

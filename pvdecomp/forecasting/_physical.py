@@ -9,16 +9,13 @@ from sklearn.base import BaseEstimator
 from pvdecomp._utils.clock import describe_time, infer_step, make_grid
 from pvdecomp._utils.typing import Floats, Tags
 from pvdecomp._utils.validation import check_number, quote
-from pvdecomp.data._reading._zones import parse_zone
+from pvdecomp._utils.zones import as_times, issue_positions, parse_zone
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, warn_of
-from pvdecomp.solar._features import _frames
-from pvdecomp.solar._features._horizon import Horizon, issue_positions
-from pvdecomp.solar._features._weather import check_phase, check_weather
-from pvdecomp.solar._outlook import Outlook
-from pvdecomp.weather._names import standard_name
+from pvdecomp.plant import Horizon
+from pvdecomp.weather import KnownWeather, check_phase, prepare_weather
 
-from ._operation._responses import given_limit
+from ._responses import given_limit
 from ._uncertainty._energy import sum_by_day
 
 _LIGHT = ("ghi", "poa_global", "cloud_cover")
@@ -125,11 +122,13 @@ class PhysicalForecaster(BaseEstimator):
             raise ValueError(f"The origins must be whole steps of {step} apart.")
         known_until = grid.as_unit("ns").asi8.copy()
         if now is not None:
-            known_until[0] = _frames.as_times(now, zone, "now")[0].value
-        outlook = Outlook.of(grid, {}, weather, horizon.last, known_until)
+            known_until[0] = as_times(now, zone, "now")[0].value
+        forecasts = KnownWeather.of(grid, {}, weather, horizon.last, known_until)
         starts, leads, _ = horizon.pairs(grid, positions, zone)
         targets = grid[starts + leads]
-        inputs = pd.DataFrame({name: outlook.at(name, starts, starts + leads) for name in weather})
+        inputs = pd.DataFrame(
+            {name: forecasts.at(name, starts, starts + leads) for name in weather}
+        )
 
         power, findings = self._power(targets, inputs)
         table = pd.DataFrame({"origin": grid[starts], "time": targets, "lead": leads})
@@ -172,16 +171,14 @@ class PhysicalForecaster(BaseEstimator):
             )
         own = weather.index.get_level_values(-1) if frame is None else frame.index
         zone = getattr(own, "tz", None) if self.timezone is None else parse_zone(self.timezone)
-        weather = check_weather(weather, zone)
-        names = pd.Series({header: standard_name(str(header)) for header in weather}).dropna()
-        names = names.drop_duplicates()
-        if not (names.isin(_LIGHT).any() or {"dhi", "bhi"} <= set(names)):
+        weather = prepare_weather(weather, zone, units={})
+        if not (set(_LIGHT) & set(weather) or {"dhi", "bhi"} <= set(weather)):
             message = (
                 f"The weather has none of {quote(_LIGHT)}, but {quote(weather)}. Rename a column."
             )
             raise DataError(message, options="weather")
         step = infer_step(own.unique()) if self.step is None else pd.Timedelta(self.step)
-        return weather[names.index].rename(columns=names), step, zone
+        return weather.filter([*_LIGHT, "dni", "dhi", "bhi", *_USUAL]), step, zone
 
     def _origins(
         self,
@@ -193,12 +190,12 @@ class PhysicalForecaster(BaseEstimator):
         horizon: Horizon,
     ) -> pd.DatetimeIndex:
         if origins is not None:
-            return _frames.as_times(origins, stamps.tz, "origins")
+            return as_times(origins, stamps.tz, "origins")
         if now is not None:
-            moment = _frames.as_times(now, stamps.tz, "now")
+            moment = as_times(now, stamps.tz, "now")
             return moment - (moment - moment.normalize()) % step
         if frame is not None and "power" in frame and frame["power"].notna().any():
-            return _frames.as_times(frame["power"].last_valid_index(), stamps.tz, "frame")
+            return as_times(frame["power"].last_valid_index(), stamps.tz, "frame")
         if self.issue_time is None:
             raise DataError(
                 "Say when the forecast is issued: give origins, now or issue_time.", options="now"

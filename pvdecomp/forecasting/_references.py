@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.typing import Floats
-from pvdecomp.solar._features._pairs import Pairs
-from pvdecomp.solar._history import DIM
+from pvdecomp.plant import DIM, Pairs, Training
 
 from ._base import BaseForecaster
-from ._training import Training
 
 
 class Persistence(BaseForecaster):

@@ -4,7 +4,7 @@ import pandas as pd
 
 from pvdecomp._utils.typing import Floats
 from pvdecomp.findings import Finding
-from pvdecomp.solar._features._pairs import Pairs
+from pvdecomp.plant import Pairs
 
 
 def interval_columns(level: float) -> tuple[str, str]:

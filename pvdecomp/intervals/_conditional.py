@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvdecomp._utils.typing import Estimator, Floats, Integers
-from pvdecomp.learners._trees import BoostedTrees
+from pvdecomp.learners import BoostedTrees
 
 FEWEST_ERRORS = 5
 _TAIL = 0.05

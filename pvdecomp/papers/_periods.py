@@ -7,7 +7,7 @@ import pandas as pd
 
 from pvdecomp._utils.clock import infer_step
 from pvdecomp.data import clean
-from pvdecomp.data._reading._words import says
+from pvdecomp.reading import says
 from pvdecomp.solar import day_types, recent_types
 from pvdecomp.solar._sun import day_fraction, day_numbers, find_noon
 

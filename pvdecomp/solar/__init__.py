@@ -1,9 +1,11 @@
-"""The clear sky, daylight and day types, and the table that forecasters learn from."""
+"""The sun, the clear sky, daylight and day types."""
+
+from typing import Any
+
+import pvdecomp
 
 from ._clear_sky import clear_sky_index, clear_sky_power, is_daylight
 from ._day_types import DAY_TYPES, day_types, recent_types
-from ._features._transformer import SolarFeatures
-from ._ridge import SolarRidge
 from ._sun import check_timezone, sun_height
 
 __all__ = [
@@ -18,3 +20,10 @@ __all__ = [
     "recent_types",
     "sun_height",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Serve the names that live in a higher layer, and may be imported from here too."""
+    if name in ("SolarFeatures", "SolarRidge"):
+        return getattr(pvdecomp, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import ndimage
 
 from pvdecomp._utils.clock import infer_step, on_grid
+from pvdecomp._utils.series import robust_peak
 from pvdecomp._utils.trailing import DAY, earlier_days, row_quantile
 from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.validation import check_count, check_number
-from pvdecomp.data._cleaning._faults import robust_peak
 
 from ._sun import day_numbers, day_shape, from_noon
 

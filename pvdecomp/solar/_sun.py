@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.clock import infer_step
+from pvdecomp._utils.series import robust_peak
 from pvdecomp._utils.trailing import DAY
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp._utils.validation import check_number
-from pvdecomp.data._cleaning._faults import robust_peak
 from pvdecomp.exceptions import DataError
 
 

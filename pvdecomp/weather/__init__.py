@@ -1,6 +1,14 @@
-"""Weather forecasts: from files, with their runs kept apart, or from a service on request."""
+"""Weather forecasts: from files, with their runs kept apart, or from a service on request.
 
+For the packages above, ``prepare_weather`` is the door through which all weather passes, and
+``KnownWeather`` says what had been forecast by each origin.
+"""
+
+from ._known import KnownWeather as KnownWeather
+from ._names import IRRADIANCES as IRRADIANCES
 from ._open_meteo import OPEN_METEO_CREDIT, fetch_weather
+from ._prepare import check_phase as check_phase
+from ._prepare import prepare_weather as prepare_weather
 from ._read import read_weather
 
 __all__ = ["OPEN_METEO_CREDIT", "fetch_weather", "read_weather"]

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from pvdecomp._utils.series import count_moves
 from pvdecomp._utils.typing import Floats
-from pvdecomp.data._reading._energy import count_moves
 
 
 def runs_up(values: pd.Series) -> bool:

@@ -1,9 +1,13 @@
 """pvlib's names and units for the quantities that weather files call by many others."""
 
 import re
+from collections.abc import Mapping
 
-from pvdecomp.data._reading._words import normalise
+import pandas as pd
 
+from pvdecomp.reading import Notes, normalise
+
+IRRADIANCES = ("ghi", "dni", "dhi", "bhi", "poa_global")
 _NAMES = {
     "ghi": (
         r"ghi|shortwave radiation|global ?(horizontal )?(irr|rad)\w*( w)?|ssrd|g h|"
@@ -28,22 +32,27 @@ _UNITS: dict[str, dict[str, tuple[float, float]]] = {
         "mp/h": (0.44704, 0),
         "kn": (0.51444, 0),
     },
-    **{name: {"kw/m2": (1000, 0)} for name in ("ghi", "dni", "dhi", "bhi", "poa_global")},
+    **{name: {"kw/m2": (1000, 0)} for name in IRRADIANCES},
 }
 # Energy on a square metre, in joules.
 _JOULES = {"j/m2": 1, "kj/m2": 1e3, "mj/m2": 1e6, "j/cm2": 1e4, "wh/m2": 3600, "kwh/m2": 3.6e6}
 _ECMWF_ACCUMULATED = ("ssrd", "fdir", "strd", "tsr", "ssr")
-PREVIOUS_DAY = re.compile(r"_previous_day(\d)")
+_PREVIOUS_DAY = re.compile(r"_previous_day(\d)")
 
 
 def age_in(header: str) -> int:
     """Return how many days old a column's forecasts are, by Open-Meteo's suffix, or else 0."""
-    return int(found[1]) if (found := PREVIOUS_DAY.search(header)) else 0
+    return int(found[1]) if (found := _PREVIOUS_DAY.search(header)) else 0
+
+
+def without_age(header: str) -> str:
+    """Remove that suffix."""
+    return _PREVIOUS_DAY.sub("", header)
 
 
 def standard_name(header: str) -> str | None:
     """Return pvlib's name for a column, or ``None`` if it is not a known quantity."""
-    bare = re.sub(r"\s*[(\[]([^()]{2,}|[k%°])[)\]]$", "", normalise(PREVIOUS_DAY.sub("", header)))
+    bare = re.sub(r"\s*[(\[]([^()]{2,}|[k%°])[)\]]$", "", normalise(without_age(header)))
     words = re.sub(r"[\W_]+", " ", bare).strip()
     words = re.sub(r"^(nwp|forecast(ed)?) | (instant|forecast)$", "", words)
     return next((name for name, pattern in _NAMES.items() if re.fullmatch(pattern, words)), None)
@@ -56,12 +65,24 @@ def unit_in(header: str, unit: str) -> str:
     return re.sub(r"[ ·*.]?(c?m)\W{0,3}[-−]2$", r"/\1 2", text).replace("^", "").replace(" ", "")
 
 
-def conversion(name: str | None, unit: str) -> tuple[float, float]:
-    """Return the factor and the offset that bring a known quantity to pvlib's unit."""
-    return _UNITS.get(name or "", {}).get(unit, (1, 0))
-
-
 def joules_in(header: str, unit: str) -> float | None:
     """Return the joules per square metre in a column's unit, if it is energy and no power."""
     by_name = 1.0 if not unit and normalise(header) in _ECMWF_ACCUMULATED else None
     return _JOULES.get(unit, by_name)
+
+
+def standardise(frame: pd.DataFrame, units: Mapping[str, str], notes: Notes) -> pd.DataFrame:
+    """Give known quantities pvlib's names and units. Of two of a kind, the first gets the name."""
+    columns = {}
+    for header, values in frame.rename(columns=str).items():
+        name = standard_name(header)
+        if name is None or name in columns or (name != header and name in frame):
+            columns[without_age(header)] = values
+            continue
+        kelvin = name == "temp_air" and values.median() > 200
+        unit = "k" if kelvin else units.get(header) or unit_in(header, "")
+        factor, offset = _UNITS.get(name, {}).get(unit, (1, 0))
+        columns[name] = factor * values + offset
+        if name != header:
+            notes.add(f"{header!r} is {name}.")
+    return pd.DataFrame(columns)

@@ -16,14 +16,12 @@ import pandas as pd
 from pvdecomp._utils.files import FilePath, write_atomically
 from pvdecomp._utils.journal import default_folder
 from pvdecomp._utils.validation import as_names, check_count, check_number
-from pvdecomp.data._reading._json import read_json
-from pvdecomp.data._reading._sheet import Notes
-from pvdecomp.data._reading._table import Dialect
+from pvdecomp._utils.zones import DAYS, time_of_day
 from pvdecomp.exceptions import PlantFileError, WeatherServiceError
-from pvdecomp.solar._features._horizon import DAYS, time_of_day
+from pvdecomp.reading import Dialect, Notes, read_table
 
 from ._http import get_json
-from ._read import from_sheet
+from ._read import from_table
 
 OPEN_METEO_CREDIT = (
     "Weather data by Open-Meteo.com (https://open-meteo.com/), under CC BY 4.0. Its free service "
@@ -202,7 +200,8 @@ def _as_table(replies: list[Any], host: str | None) -> pd.DataFrame:
     joined.setdefault("utc_offset_seconds", 0)
     notes = Notes()
     try:
-        weather = from_sheet(read_json(json.dumps(joined).encode()), Dialect(time="time"), notes)
+        table = read_table(json.dumps(joined).encode(), Dialect(time="time"), notes)
+        weather = from_table(table, notes)
     except PlantFileError as error:
         raise WeatherServiceError(
             f"{host} has no values for that place and period ({error})"

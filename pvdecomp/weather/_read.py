@@ -12,17 +12,22 @@ import pandas as pd
 from pvdecomp._utils.clock import describe_step
 from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.validation import as_names, check_choice, quote
-from pvdecomp.data._reading._columns import find_column
-from pvdecomp.data._reading._duplicates import merge_duplicates
-from pvdecomp.data._reading._grid import find_step
-from pvdecomp.data._reading._sheet import Notes, Sheet
-from pvdecomp.data._reading._table import Dialect, Table, naming, open_sheet, tabulate
-from pvdecomp.data._reading._words import says
 from pvdecomp.exceptions import PlantFileError
 from pvdecomp.findings import warn_of
+from pvdecomp.reading import (
+    Dialect,
+    Notes,
+    Table,
+    find_column,
+    find_step,
+    merge_duplicates,
+    naming,
+    read_table,
+    says,
+)
 
 from . import _intervals, _names
-from ._runs import index_by_run, previous_day_runs, take_issue_times
+from ._prepare import prepare_weather
 
 LABELS = ("start", "middle", "end", "instant")
 _OPEN_METEO_MEANS = (
@@ -100,8 +105,8 @@ def read_weather(
     dialect = Dialect(time, timezone, dayfirst, decimal, separator, encoding, sheet, missing, where)
     notes = Notes()
     with naming(path):
-        cells = open_sheet(path, dialect, notes)
-        weather = from_sheet(cells, dialect, notes, issued, label, step, as_names(accumulated))
+        table = read_table(path, dialect, notes, issued=issued or True)
+        weather = from_table(table, notes, label, step, as_names(accumulated))
         if delay is not None:
             if weather.index.nlevels == 1:
                 raise PlantFileError(
@@ -115,21 +120,16 @@ def read_weather(
     return weather
 
 
-def from_sheet(
-    sheet: Sheet,
-    dialect: Dialect,
+def from_table(
+    table: Table,
     notes: Notes,
-    issued: str | None = None,
     label: str | None = None,
     step: Any = None,
     accumulated: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Parse a file's cells, and bring each run to rates at the middles of their intervals."""
-    has_runs = take_issue_times(sheet, issued, dialect, notes)
-    table = tabulate(sheet, dialect, notes, runs=has_runs)
-    if has_runs:
-        frame = index_by_run(table, dialect, notes)
-    else:
+    """Bring each run of a file to rates at the middles of their intervals."""
+    frame, has_runs = table.frame, table.frame.index.nlevels == 2
+    if not has_runs:
         frame = merge_duplicates(table, None, None, notes).rename_axis("time")
     runs = (
         {key: run.droplevel(0) for key, run in frame.groupby(level=0)}
@@ -166,10 +166,10 @@ def from_sheet(
     frame = (
         pd.concat(runs, names=["issued", "time"]) if has_runs else runs[None].rename_axis("time")
     )
-    days = {_names.age_in(name) for name in frame}
-    if len(days) > 1 and not has_runs:
-        return previous_day_runs(frame, lambda part: _standardise(part, units, notes))
-    return _standardise(frame, units, notes)
+    if len(set(map(_names.age_in, frame))) > 1 and not has_runs:
+        frame = _previous_day_runs(frame)
+        units = {_names.without_age(name): unit for name, unit in units.items()}
+    return prepare_weather(frame, frame.index.get_level_values("time").tz, units, notes)
 
 
 def _labelling(
@@ -189,17 +189,17 @@ def _labelling(
     return "end" if amounts else "instant", amounts
 
 
-def _standardise(frame: pd.DataFrame, units: dict[str, str], notes: Notes) -> pd.DataFrame:
-    """Give known quantities pvlib's names and units. Of two of a kind, the first gets the name."""
-    columns: dict[str, Any] = {}
-    for header, values in frame.items():
-        name = _names.standard_name(header)
-        if name is None or name in columns or (name != header and name in frame):
-            columns[_names.PREVIOUS_DAY.sub("", header)] = values
-            continue
-        kelvin = name == "temp_air" and np.nanmedian(values) > 200
-        factor, offset = _names.conversion(name, "k" if kelvin else units[header])
-        columns[name] = factor * values + offset
-        if name != header:
-            notes.add(f"{header!r} is {name}.")
-    return pd.DataFrame(columns)
+def _previous_day_runs(frame: pd.DataFrame) -> pd.DataFrame:
+    """Turn Open-Meteo's columns of several ``previous_dayN`` into daily runs.
+
+    A value was forecast N days before its time, so a whole day's are known N days before it ends.
+    """
+    ages = np.array([_names.age_in(name) for name in frame])
+    runs = []
+    for age in np.unique(ages):
+        issued = frame.index.ceil("D", ambiguous=False, nonexistent="shift_forward") - pd.Timedelta(
+            days=age
+        )
+        index = pd.MultiIndex.from_arrays([issued, frame.index], names=["issued", "time"])
+        runs.append(frame.loc[:, ages == age].rename(columns=_names.without_age).set_axis(index))
+    return pd.concat(runs)

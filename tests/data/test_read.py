@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from pvdecomp import DataWarning, PlantFileError, read_plant
-from pvdecomp.data._reading import _sheet
+from pvdecomp.reading import _sheet
 
 TIMES = pd.date_range("2024-06-12", periods=48, freq="h", name="time", unit="us")
 POWER = np.round(np.clip(-np.cos(np.arange(48) * np.pi / 12), 0, 1) * 4321.5, 1)

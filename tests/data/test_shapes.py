@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from pvdecomp import DataWarning, PlantFileError, read_plant
-from pvdecomp.data._reading import _sheet
+from pvdecomp.reading import _sheet
 from tests.data.days import POWER, TIMES
 
 HOUR = pd.Timedelta("1h")

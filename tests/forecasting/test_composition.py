@@ -143,6 +143,6 @@ def test_the_network_finds_known_quantiles():
 
 
 def test_a_long_history_is_cut_and_says_so(monkeypatch):
-    monkeypatch.setattr("pvdecomp.solar._features._transformer.MOST_STEPS", 480)
+    monkeypatch.setattr("pvdecomp.plant._features.MOST_STEPS", 480)
     with pytest.warns(pv.DataWarning, match="240 steps up to 2024-05-10 23:00:00 are left out"):
         assert pv.Persistence(2).fit(PLANT).plant_.start_ns == PLANT.index[240].value

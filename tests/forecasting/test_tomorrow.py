@@ -20,7 +20,7 @@ from pvdecomp import (
     backtest,
     metrics,
 )
-from pvdecomp.solar._outlook import Outlook
+from pvdecomp.weather._known import KnownWeather
 from tests.plants import SITE, make_plant
 
 PLANT = make_plant(120, "30min").tz_localize("UTC")
@@ -154,9 +154,10 @@ def test_each_origin_sees_the_newest_run_and_older_ones_where_that_is_silent():
     times = PLANT.index[:20:2]
     runs = pd.concat({times[1]: pd.Series(1.0, times[1:9]), times[3]: pd.Series(2.0, times[3:7])})
     runs = runs.rename_axis(["issued", "time"]).to_frame("x")
-    outlook = Outlook.of(times, {}, runs, 6, times.as_unit("ns").asi8)
+    forecasts = KnownWeather.of(times, {}, runs, 6, times.as_unit("ns").asi8)
     seen = [
-        outlook.at("x", np.full(4, origin), np.array([4, 5, 6, origin + 5])) for origin in (0, 2, 3)
+        forecasts.at("x", np.full(4, origin), np.array([4, 5, 6, origin + 5]))
+        for origin in (0, 2, 3)
     ]
     assert_allclose(seen, [[np.nan] * 4, [1, 1, 1, 1], [2, 2, 2, 1]])
 

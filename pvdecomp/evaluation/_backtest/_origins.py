@@ -7,9 +7,8 @@ import pandas as pd
 
 from pvdecomp._utils.clock import infer_step, make_grid
 from pvdecomp._utils.validation import check_count, check_number
-from pvdecomp.data._reading._zones import parse_zone
-from pvdecomp.solar._features._frames import as_times
-from pvdecomp.solar._features._horizon import Horizon, issue_positions
+from pvdecomp._utils.zones import as_times, issue_positions, parse_zone
+from pvdecomp.plant import Horizon
 
 _USUAL_ISSUE_TIME = "08:00"
 
@@ -20,7 +19,7 @@ def choose_origins(
     """Return the origins whose targets all lie within the data and the weather forecast."""
     index, step = frame.index, infer_step(frame.index)
     horizon = Horizon.of(model.horizon, model.gap, step)
-    zone = None if model.timezone is None else parse_zone(model.timezone)
+    zone = parse_zone(model.timezone)
     measured = index[frame["power"].notna()]
     if not len(measured):
         raise ValueError("The frame has no measured power.")

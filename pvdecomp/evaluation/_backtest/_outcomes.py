@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp.data import clean
+from pvdecomp.plant import History
 from pvdecomp.solar import day_types, is_daylight
-from pvdecomp.solar._history import History
 
 SEASONS = ("spring", "summer", "autumn", "winter")
 OPERATIONS = ("normal", "outage", "limit", "marked")

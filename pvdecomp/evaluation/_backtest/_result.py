@@ -9,11 +9,10 @@ import pandas as pd
 
 from pvdecomp import metrics
 from pvdecomp._utils.validation import check_choice
-from pvdecomp.data._reading._zones import parse_zone
+from pvdecomp._utils.zones import local_clock, parse_zone
 from pvdecomp.findings import Finding
 from pvdecomp.forecasting._tables import interval_columns
 from pvdecomp.metrics._point import error_scores
-from pvdecomp.solar._features._horizon import local_clock
 from pvdecomp.solar._sun import middle_of
 
 MAPE_THRESHOLD = 0.1  # of capacity

@@ -24,8 +24,8 @@ from pvdecomp.forecasting import (
     SmartPersistence,
 )
 from pvdecomp.lags import select_columns
-from pvdecomp.solar._features._frames import in_zone
-from pvdecomp.solar._features._weather import check_weather
+from pvdecomp.plant import in_zone
+from pvdecomp.weather import prepare_weather
 
 from .._variants import decomposes, name_models, without_decomposition
 from ._origins import choose_origins
@@ -107,7 +107,7 @@ def backtest(
     first = next(iter(models.values()))
     unit, frame = getattr(frame, "attrs", {}).get("unit", ""), in_zone(frame, first.timezone)
     select_columns(frame, "power", [], [])
-    frame, weather = on_grid(frame), check_weather(weather, frame.index.tz)
+    frame, weather = on_grid(frame), prepare_weather(weather, frame.index.tz)
     future = list(
         dict.fromkeys(
             name for one in models.values() for name in as_names(getattr(one, "future", None))
@@ -147,7 +147,7 @@ def backtest(
     history = None
     if features:
         ends = [times[0], frame["power"].last_valid_index()]
-        history = features[0]._look_from(frame, ends, None, features[1], 0, True).history
+        history = features[0].pairs_at(frame, ends, weather=features[1], respond=True).history
     with gathered():
         outcomes = find_outcomes(frame, history, first.latitude)
     forecasts = pd.concat(tables, ignore_index=True).join(outcomes, on="time")

@@ -8,7 +8,7 @@ from pvdecomp._utils.typing import Estimator
 from pvdecomp.decomposition import ICEEMDAN
 from pvdecomp.ensemble import DecomposeEnsembleRegressor, ResidualRegressor
 from pvdecomp.learners import BoostedTrees, DenseRegressor
-from pvdecomp.solar import SolarRidge
+from pvdecomp.plant import SolarRidge
 
 
 def make_default_model(decompose: bool = True) -> Estimator:

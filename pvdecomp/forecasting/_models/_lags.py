@@ -10,10 +10,7 @@ from pvdecomp._utils.parallel import task
 from pvdecomp._utils.random import seed_unseeded
 from pvdecomp._utils.typing import Estimator, Floats, Integers
 from pvdecomp.lags import lag_name, lead_name
-from pvdecomp.solar._features._pairs import FORECAST, NEWEST, RECENT, Pairs
-from pvdecomp.solar._history import USUAL_INDEX, History
-
-from .._training import Training
+from pvdecomp.plant import FORECAST, NEWEST, RECENT, USUAL_INDEX, History, Pairs, Training
 
 
 class LagModel:
@@ -87,11 +84,11 @@ class LagModel:
         }
         for column in plant.weather:
             hidden = (FORECAST if column.known_ahead else NEWEST) in without
-            given = history.outlook.values if column.known_ahead else history.weather
+            given = history.forecasts.values if column.known_ahead else history.weather
             values = pd.Series(given[column.name]).ffill(limit=plant.steps(3)).to_numpy()
             places = {lag_name(column.name, 0): (origins, history.clear_sky[origins])}
             if column.known_ahead:
-                start = history.outlook.shift[origins] + origins
+                start = history.forecasts.shift[origins] + origins
                 places = {lead_name(column.name, k): (start + k, clear_sky[k]) for k in leads}
             for name, (positions, sky) in places.items():
                 likely = sky * (USUAL_INDEX if hidden else index) * column.scale

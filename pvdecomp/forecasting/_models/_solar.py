@@ -10,9 +10,7 @@ from sklearn.base import clone
 from pvdecomp._utils.fitting import fit_clone, takes_nan, takes_weights
 from pvdecomp._utils.random import seed_unseeded
 from pvdecomp._utils.typing import Estimator, Floats
-from pvdecomp.solar._features._pairs import Pairs
-
-from .._training import Training
+from pvdecomp.plant import Pairs, Training
 
 
 @dataclass
@@ -44,7 +42,7 @@ class SolarModel:
         """Return power in units of the peak, with the sources ``without`` at their usual values."""
         table = pairs.table if list(pairs.table) == self.columns else pairs.table[self.columns]
         if without:
-            hidden = [pairs.tabulator.sources[name] in without for name in self.columns]
+            hidden = [pairs.sources[name] in without for name in self.columns]
             table = pd.DataFrame(np.where(hidden, self.usual, table), table.index, table.columns)
         return np.ravel(self.estimators[0].predict(self._complete(table))) * pairs.divisor
 

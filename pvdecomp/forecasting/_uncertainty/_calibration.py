@@ -9,8 +9,7 @@ import numpy as np
 
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.intervals._conditional import recent_quantiles
-from pvdecomp.solar._features._pairs import Pairs
-from pvdecomp.solar._history import DIM
+from pvdecomp.plant import DIM, Pairs
 
 from ._errors import ErrorModel, to_scores
 
@@ -68,8 +67,7 @@ def _choose_replay(pairs: Pairs, days: Integers, leads: Integers, last_lead: int
     targets = np.repeat(np.flatnonzero(wanted), repeats)
     draws = ticks[targets] // plant.steps(0.5) * repeats + np.arange(len(targets)) % repeats
     chosen = leads[(draws * _GOLDEN % 1 * len(leads)).astype(int)]
-    replay = Pairs(pairs.tabulator, targets - chosen, chosen, np.full(len(chosen), last_lead))
-    replay = replay.learnable()
+    replay = pairs.at(targets - chosen, chosen, last_lead).learnable()
     typical = replay.clear_sky > DIM
     if history.respond:  # forecasts that lacked their weather say little about those that have it
         typical &= ~replay.lacks_weather & ~history.down[replay.origins]

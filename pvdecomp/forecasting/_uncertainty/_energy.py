@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from pvdecomp._utils.typing import Floats
-from pvdecomp.solar._features._horizon import local_dates
+from pvdecomp._utils.zones import local_dates
+from pvdecomp.plant import Training
 
-from .._training import Training
 from ._errors import ErrorModel, to_values
 
 _GRID = np.linspace(-4, 4, 33)

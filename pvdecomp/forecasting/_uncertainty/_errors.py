@@ -15,10 +15,8 @@ from scipy.special import ndtr, ndtri, stdtrit
 from pvdecomp._utils.threads import map_in_threads
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.learners import DenseRegressor
-from pvdecomp.solar._features._pairs import FORECAST, Pairs
-from pvdecomp.solar._history import DIM
+from pvdecomp.plant import DIM, FORECAST, Pairs, Training
 
-from .._training import Training
 from ._forest import QuantileForest
 
 _PROBABILITIES = np.array([0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98])
@@ -81,11 +79,7 @@ class ErrorModel:
         networks, forest = list(map_in_threads(fit_network, range(_N_FOLDS), n_jobs)), None
         far = np.flatnonzero(pairs.hours_ahead > _FOREST_HOURS[0])
         far = far[np.unique(pairs.targets[far], return_index=True)[1]][-_FOREST_ROWS:]
-        if (
-            use_weather
-            and FORECAST in pairs.tabulator.sources.values()
-            and len(set(folds[far])) > 1
-        ):
+        if use_weather and FORECAST in pairs.sources.values() and len(set(folds[far])) > 1:
             forest = QuantileForest.fit(
                 values[far], actual[far], folds[far], _N_FOLDS, training.seed, n_jobs
             )

@@ -5,19 +5,29 @@ import numpy as np
 from pvdecomp._utils.trailing import delay, row_mean, row_quantile, trailing_sum
 from pvdecomp._utils.typing import Floats
 from pvdecomp.exceptions import DataError
-from pvdecomp.solar import SolarFeatures
-from pvdecomp.solar._features._pairs import FORECAST, NEWEST, RECENT, SKY, Column, Pairs, Tabulator
-from pvdecomp.solar._history import CLEAR_SKY_DAYS, DIM, USUAL_INDEX, History
-from pvdecomp.solar._plant import WeatherColumn
+from pvdecomp.plant import (
+    DIM,
+    FORECAST,
+    NEWEST,
+    RECENT,
+    SKY,
+    USUAL_INDEX,
+    Column,
+    History,
+    Pairs,
+    SolarFeatures,
+)
+from pvdecomp.plant._history import CLEAR_SKY_DAYS
+from pvdecomp.plant._plant import WeatherColumn
 
 
 class Format1Features(SolarFeatures):
     """``SolarFeatures`` with those columns."""
 
-    def _tabulator(self, history: History) -> Tabulator:
-        if history.outlook.shift.any():
+    def _define_columns(self, history: History) -> dict[str, Column]:
+        if history.forecasts.shift.any():
             raise DataError("A model of format 1 takes no runs with issue times. Fit it again.")
-        return Tabulator(history, lambda: _Columns(history).named())
+        return _Columns(history).named()
 
 
 def _at_origin(values: Floats, source: str = NEWEST) -> Column:
@@ -49,7 +59,7 @@ class _Columns:
         self._add_power()
         self._add_curves()
         for column in history.plant.weather:
-            given = history.outlook.values if column.known_ahead else history.weather
+            given = history.forecasts.values if column.known_ahead else history.weather
             (self._add_irradiance if column.follows_sun else self._add_weather)(
                 column, given[column.name]
             )

@@ -8,8 +8,7 @@ import pandas as pd
 
 from pvdecomp._utils.typing import Estimator, Floats, Integers
 from pvdecomp.intervals._conditional import ConditionalErrors
-from pvdecomp.solar._features._pairs import Pairs
-from pvdecomp.solar._history import DIM, USUAL_INDEX
+from pvdecomp.plant import DIM, USUAL_INDEX, Pairs
 
 _LEAD, _CLEAR_SKY, _CLEAR_SKY_AT_ORIGIN, _DAY_INDEX = range(4)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.trailing import DAY
-from pvdecomp.solar._features._horizon import Horizon
+from pvdecomp.plant import Horizon
 from pvdecomp.solar._seasonal import SeasonalCurve
 from pvdecomp.solar._sun import sun_direction
 

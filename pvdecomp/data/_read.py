@@ -1,0 +1,190 @@
+"""From a plant's own export to a regular table."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pvdecomp._utils.files import FilePath
+from pvdecomp._utils.validation import check_choice
+from pvdecomp.exceptions import PlantFileError
+from pvdecomp.findings import warn_of
+from pvdecomp.reading import (
+    Column,
+    Dialect,
+    Notes,
+    Table,
+    find_column,
+    find_step,
+    merge_duplicates,
+    naming,
+    read_table,
+    sum_parts,
+)
+
+from . import _grid
+from ._columns import guess_power, unit_of
+from ._energy import tell_quantity, to_power, uneven_gains
+from ._join_weather import join_weather, read_to_join
+
+
+def read_plant(
+    path: FilePath,
+    power: str | None = None,
+    *,
+    timezone: str | datetime.tzinfo | None = None,
+    time: str | Sequence[str] | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    quantity: str | None = None,
+    missing: Sequence[str | float] = (),
+    duplicates: str | None = None,
+    step: str | pd.Timedelta | None = None,
+    where: Mapping[str, Any] | None = None,
+    weather: FilePath | pd.DataFrame | None = None,
+    weather_time: str | Sequence[str] | None = None,
+    weather_timezone: str | datetime.tzinfo | None = None,
+    weather_where: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
+    r"""Read a logger export, workbook, JSON or Parquet file onto a regular time grid.
+
+    Whatever the file settles by itself needs no option. Where it is ambiguous, a
+    ``PlantFileError`` names the option to give. Nothing is filled or clipped: see :func:`clean`.
+
+    Parameters
+    ----------
+    path : path
+        Delimited text, xlsx, xls, JSON or Parquet, also in gzip or zip; or a folder or a
+        pattern of such files, which are joined. Unpacked, up to 2 GiB and 10 million rows.
+    power : str, optional
+        The column with the plant's output.
+    timezone : str or tzinfo, optional
+        The zone of the file's clock, such as ``"Europe/Berlin"`` or ``"+08:00"``. Times with an
+        offset, or in a zone that the file declares, are converted to it.
+    time : str or list of str, optional
+        The time column, the date and the clock column, or those of year, month, day and hour.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is in February.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    separator, encoding : str, optional
+        Of a text file.
+    sheet : str or int, optional
+        Of a workbook, by name or position from 0.
+    quantity : {"power", "energy", "counter"}, optional
+        Whether the output column is power, energy for each interval, or a running total.
+    missing : list of str or float, optional
+        More marks for a missing value.
+    duplicates : {"first", "last", "mean", "sum"}, optional
+        How to merge different rows with one time. A sum covers power and energy, is missing where
+        a row is, and averages the other columns.
+    step : str or Timedelta, optional
+        Average to this step, such as ``"15min"``. Each time then ends its interval.
+    where : dict, optional
+        Keep only the rows with these values, such as ``{"site": 1}``, of stacked plants or sensors.
+    weather : path or DataFrame, optional
+        More columns to join on, read with the same ``timezone``, ``dayfirst``, ``decimal`` and
+        ``missing``. Times after the plant's last are kept, for weather forecasts.
+    weather_time, weather_timezone, weather_where : optional
+        The weather file's own ``time``, ``timezone`` and ``where``.
+
+    Returns
+    -------
+    DataFrame
+        ``power`` and the other numeric columns, indexed by ``time``. Power keeps the file's unit,
+        and kWh become kW. ``attrs`` has the ``unit``, the ``power_column`` and ``notes`` on all
+        that was done, each a ``Finding``. Values that are left out also raise a ``DataWarning``.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp()) / "plant.csv"
+    >>> _ = path.write_text("Zeit;Leistung [kW]\n13.06.2024 12:15;4,5\n13.06.2024 12:00;4,25")
+    >>> read_plant(path)["power"].tolist()
+    [4.25, 4.5]
+    """
+    if quantity is not None:
+        check_choice(quantity, "quantity", ("power", "energy", "counter"))
+    if step is not None and (
+        isinstance(step, int | float) or not pd.Timedelta(step) >= pd.Timedelta("1s")
+    ):
+        raise PlantFileError(f"step must be a duration with a unit, such as '15min', not {step!r}.")
+    dialect = Dialect(time, timezone, dayfirst, decimal, separator, encoding, sheet, missing, where)
+    notes, step = Notes(), None if step is None else pd.Timedelta(step)
+    with naming(path):
+        table = read_table(path, dialect, notes)
+        output = _choose_output(table, power)
+        table.frame = table.frame[[output.name, *table.frame.columns.drop(output.name)]]
+        frame = _on_grid(table, output, quantity, duplicates, step, notes)
+    frame = frame.rename(columns={"power": "power (unused)"} | {output.name: "power"})
+    unit = unit_of(output) or ""
+    if unit.endswith("s") and quantity != "power":
+        notes.add("Turned watt-seconds, or joules, into watt-hours.")
+        frame["power"] /= 3600
+    if weather is not None:
+        own = Dialect(
+            weather_time,
+            weather_timezone or timezone,
+            dayfirst,
+            decimal,
+            missing=missing,
+            where=weather_where,
+        )
+        with naming("weather" if isinstance(weather, pd.DataFrame) else weather):
+            frame = join_weather(frame, read_to_join(weather, own, notes), notes)
+
+    frame.attrs = {"unit": unit.rstrip("hs"), "power_column": output.name, "notes": notes.all}
+    warn_of(notes.all, Path(path).name)
+    return frame
+
+
+def _choose_output(table: Table, power: str | None) -> Column:
+    if power is not None or table.sheet.output:
+        return find_column(table.columns, power or table.sheet.output, "power")
+    return guess_power(table.columns)
+
+
+def _on_grid(
+    table: Table, output: Column, quantity: Any, duplicates: Any, step: Any, notes: Notes
+) -> pd.DataFrame:
+    """Return one row for each step, with the output as power."""
+    if duplicates != "sum" or table.series is None or step is None:
+        frame = merge_duplicates(table, duplicates, output.name, notes)
+        return _regularise(frame, output, quantity, step, notes)
+    # Each inverter may log at its own times.
+    parts = [
+        _on_grid(replace(table, frame=rows, series=None), output, quantity, "first", step, notes)
+        for _, rows in table.frame.groupby(table.series[1])
+        if rows[output.name].count() > 1
+    ]
+    summed = sum_parts(pd.concat(parts).sort_index(), table, output.name, notes)
+    return _grid.snap(summed, step, notes)
+
+
+def _regularise(
+    frame: pd.DataFrame, output: Column, quantity: str | None, step: Any, notes: Notes
+) -> pd.DataFrame:
+    name = output.name
+    quantity = quantity or tell_quantity(frame[name], output, notes)
+    if step is not None and quantity == "power":
+        return _grid.average(frame, step, notes)
+    measured = frame.index[frame[name].notna()]
+    own_step = find_step(frame.index)
+    if len(measured) > 0.5 * len(frame) and 1 < len(measured) < len(frame):
+        own_step = find_step(measured)
+    with suppress(*([] if step is None else [_grid.UnevenError])):
+        regular = _grid.snap(frame, own_step, notes)
+        if quantity != "power":
+            regular[name] = to_power(regular[name], quantity, own_step, notes)
+        return regular if step is None else _grid.average(regular, step, notes)
+    means = _grid.average(frame, step, notes)
+    gains = _grid.average(uneven_gains(frame[name], quantity, step, notes), step, Notes())
+    means[name] = gains["energy"] / gains["hours"]
+    return means

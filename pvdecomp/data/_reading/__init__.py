@@ -1,1 +1,0 @@
-"""From the files that loggers and portals export to a regular table."""

@@ -1,1 +1,0 @@
-"""Checking a plant and its inputs before a forecast, and acting on what is found."""

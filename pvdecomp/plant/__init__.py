@@ -1,0 +1,38 @@
+"""What is known of a plant at an origin, and the table that forecasters learn from.
+
+``SolarFeatures.survey`` measures the ``Plant``, and returns the ``Training``. ``pairs_at`` returns
+the ``Pairs`` of origin and lead that a forecast covers. Pairs lie in a cleaned ``History``, and
+give their table, their clear sky and their outcomes. The checks say what is amiss in either.
+"""
+
+from ._checks import check_forecast, check_training
+from ._features import SolarFeatures
+from ._frames import in_zone
+from ._history import DIM, USUAL_INDEX, History
+from ._horizon import Horizon
+from ._pairs import FORECAST, NEWEST, RECENT, SKY, Column, Pairs
+from ._plant import Plant
+from ._requests import check_request
+from ._ridge import SolarRidge
+from ._training import Training
+
+__all__ = [
+    "DIM",
+    "FORECAST",
+    "NEWEST",
+    "RECENT",
+    "SKY",
+    "USUAL_INDEX",
+    "Column",
+    "History",
+    "Horizon",
+    "Pairs",
+    "Plant",
+    "SolarFeatures",
+    "SolarRidge",
+    "Training",
+    "check_forecast",
+    "check_request",
+    "check_training",
+    "in_zone",
+]

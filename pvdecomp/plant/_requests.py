@@ -1,0 +1,79 @@
+"""Findings about how a forecast was asked for."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvdecomp._utils.validation import quote
+from pvdecomp._utils.zones import local_dates
+from pvdecomp.findings import Finding
+from pvdecomp.reading import says
+
+from ._checks import stale_reading
+from ._features import SolarFeatures
+from ._frames import as_in_training
+from ._pairs import Pairs
+
+_LONGEST_WEATHER_ROWS = pd.Timedelta(days=3)
+
+
+def check_request(
+    features: SolarFeatures, pairs: Pairs, frame: Any, weather: Any, from_newest: bool
+) -> list[Finding]:
+    """Return what is amiss in the arguments of a forecast."""
+    history, found = pairs.history, []
+    plant, frame = history.plant, as_in_training(frame, features.timezone, history.plant)
+    ahead = [column.name for column in plant.weather if column.known_ahead]
+    if weather is not None and not set(ahead) & set(pd.DataFrame(weather)):
+        message = f"The model was fitted without the weather's {quote(pd.DataFrame(weather))}."
+        action = "It is not used. Fit again with an archive of it."
+        found.append(Finding("unused_weather", message, action, options=("weather",)))
+    if from_newest:
+        found += _rows_without_power(frame, pairs, ahead)
+    if plant.capacity is not None:
+        above = np.flatnonzero(history.measured * plant.peak > 1.02 * plant.capacity)
+        if len(above) > plant.steps(6) and not history.grown[pairs.origins].all():
+            message = f"Power is often above the capacity of {plant.capacity:g}."
+            action = "The capacity still caps the forecast. Correct it and fit again."
+            since, until = history.times[above[[0, -1]]]
+            found.append(Finding("capacity", message, action, since, until, ("capacity",)))
+    producing = history.measured[history.measured > 0]
+    if len(producing) > plant.steps(24) and producing.max() < 0.002:
+        message = f"Power is far below the training data's, whose peak was {plant.peak:.4g}."
+        action = "It counts as none. Give it in the same unit (W, kW or MW), or fit again."
+        found.append(Finding("scale", message, action))
+    if features.horizon_.day is not None:
+        found += check_midnight(history.times, history.seasonal, features.zone_)
+    return found
+
+
+def check_midnight(times: pd.DatetimeIndex, clear_sky: Any, zone: Any) -> list[Finding]:
+    """Report a clock by which the date changes in daylight, as UTC's does far east or west."""
+    dates = local_dates(times, zone).asi8
+    if not (clear_sky[1:][dates[1:] != dates[:-1]] > 0.1).any():
+        return []
+    message = "The clock's midnight falls in the plant's daylight, so its days are not local ones."
+    action = "Days are cut there all the same. Give the plant's timezone."
+    return [Finding("clock", message, action, options=("timezone",))]
+
+
+def _rows_without_power(frame: pd.DataFrame, pairs: Pairs, ahead: list[str]) -> list[Finding]:
+    """Notice that the frame goes on after its newest reading, with more than a weather forecast."""
+    history = pairs.history
+    origin, later = (
+        history.times[pairs.origins[0]],
+        frame[frame.index > history.times[pairs.origins[0]]],
+    )
+    forecasts = later.columns.isin(ahead) | [says("forecast", str(name)) for name in later]
+    logged = later.loc[:, ~forecasts].notna().any(axis=1) | later.isna().all(axis=1)
+    end = later.index[logged].max()
+    last_target = history.times[pairs.targets.max()]
+    if pd.isna(end) and len(later) and later.index.max() > last_target + _LONGEST_WEATHER_ROWS:
+        end = later.index.max()
+    if pd.isna(end) or (end <= last_target and logged.any() and later.isna().all(axis=None)):
+        return []  # empty rows up to the last target only ask for a forecast
+    if end < history.plant.stale_from(origin):
+        return []
+    action = "The forecast starts from that reading. Give now, to forecast from the present."
+    return [stale_reading(origin, end, "at the frame's end", action)]

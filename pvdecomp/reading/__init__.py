@@ -1,0 +1,29 @@
+"""The one reader of tables with times, under ``read_plant`` and ``read_weather``.
+
+``read_table`` turns a file in some ``Dialect`` into a ``Table``, and adds to the ``Notes`` what it
+did. It knows what headers say, but not which column is wanted.
+"""
+
+from ._duplicates import merge_duplicates, sum_parts
+from ._sheet import Column, Dialect, Notes, find_column
+from ._steps import find_step
+from ._table import Table, naming, read_table
+from ._words import normalise, says, watt_unit
+from ._zones import apply_zone
+
+__all__ = [
+    "Column",
+    "Dialect",
+    "Notes",
+    "Table",
+    "apply_zone",
+    "find_column",
+    "find_step",
+    "merge_duplicates",
+    "naming",
+    "normalise",
+    "read_table",
+    "says",
+    "sum_parts",
+    "watt_unit",
+]

@@ -1,0 +1,157 @@
+"""Telling each file's format by its content, and reading workbooks and Parquet."""
+
+import datetime
+import io
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pvdecomp._utils.validation import quote
+from pvdecomp.exceptions import PlantFileError
+
+from ._encoding import to_utf8
+from ._files import OLD_WORKBOOK, PARQUET, ZIP, find_files
+from ._header import NoTableError, find_data, name_columns, refuse_without_times
+from ._joining import join_sheets
+from ._json import looks_like_json, read_json
+from ._sheet import HEAD_ROWS, MAX_CELLS, MAX_ROWS, Column, Notes, Sheet, check_size
+from ._text import read_text
+from ._times import add_date_from_title
+
+
+def read_sheet(
+    path: Path, encoding: str | None, separator: str | None, sheet: str | int | None, notes: Notes
+) -> Sheet:
+    """Read one file or many, whatever their names end in, as one table."""
+    files, sheets, skipped = find_files(path), [], {}
+    for file in files:
+        try:
+            found = read_content(file.read(), encoding, separator, sheet, notes, len(files) > 1)
+            for one in found:
+                one.name = (
+                    f"{one.name} of {file.name}"
+                    if one.name and len(files) > 1
+                    else one.name or file.name
+                )
+                add_date_from_title(one, file.name)
+            sheets += found
+        except PlantFileError as error:
+            if len(files) == 1:
+                raise
+            if not isinstance(error, NoTableError):
+                raise PlantFileError(
+                    f"{file.name}: {error}", options=" ".join(error.options)
+                ) from None
+            skipped[file.name] = error
+    if not sheets:
+        raise next(iter(skipped.values()))
+    if skipped:
+        notes.add(f"Left out files without readings: {quote(skipped)}.", loss=True, kind="left_out")
+    check_size(sum(one.n_rows for one in sheets), MAX_ROWS, "rows")
+    return join_sheets(sheets, notes)
+
+
+def read_content(
+    content: bytes,
+    encoding: str | None,
+    separator: str | None,
+    sheet: Any,
+    notes: Notes,
+    part: bool,
+) -> list[Sheet]:
+    """Return the tables in one file. If it is only a ``part``, a single row will do."""
+    if not content or content.isspace():
+        raise NoTableError("The file is empty. Export it again.")
+    if not content.startswith((ZIP, OLD_WORKBOOK, PARQUET)):
+        text = to_utf8(content, encoding, notes)
+        return (
+            [read_json(text)] if looks_like_json(text) else read_text(text, separator, notes, part)
+        )
+
+    from python_calamine import CalamineError
+
+    try:
+        if content.startswith(PARQUET):
+            return [_read_parquet(content, notes)]
+        return _read_workbook(content, sheet, notes)
+    except (CalamineError, zipfile.BadZipFile, pa.ArrowException, OSError) as error:
+        raise PlantFileError(
+            f"The file is damaged, or no workbook or Parquet file ({error}). Export it again."
+        ) from None
+
+
+def _read_parquet(content: bytes, notes: Notes) -> Sheet:
+    from pyarrow import parquet
+
+    file = parquet.ParquetFile(pa.BufferReader(content))
+    check_size(file.metadata.num_rows, MAX_ROWS, "rows")
+    check_size(file.metadata.num_rows * file.metadata.num_columns, MAX_CELLS, "cells")
+    table, columns = file.read(), []
+    for name, chunks in zip(table.column_names, table.columns, strict=True):
+        cells, kind = chunks.combine_chunks(), chunks.type
+        if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+            if name.startswith("__index_level_"):
+                continue
+            cells = cells.cast(pa.float64(), safe=False)
+        elif not pa.types.is_timestamp(kind):
+            try:
+                cells = cells.cast(pa.string())
+            except pa.ArrowException:
+                notes.add(f"Left out the column {name!r}, whose type is {kind}.", kind="left_out")
+                continue
+        columns.append(Column(" ".join(name.split()), cells, header=name))
+    return Sheet(columns)
+
+
+def _read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> list[Sheet]:
+    from python_calamine import CalamineWorkbook
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    names = book.sheet_names
+    if sheet is not None:
+        names = [name for k, name in enumerate(names) if sheet in (name, k)]
+        if not names:
+            raise PlantFileError(
+                f"No sheet {sheet!r}. The sheets are {quote(book.sheet_names)}.", options="sheet"
+            )
+    found = {}
+    for name in names:
+        page = book.get_sheet_by_name(name)
+        head = [list(map(_as_text, row)) for row in page.to_python(nrows=HEAD_ROWS)]
+        if (start := find_data(head)) is not None:
+            found[name] = page, head[:start]
+    if not found:
+        raise refuse_without_times()
+    check_size(sum(page.height for page, _ in found.values()), MAX_ROWS, "rows")
+    sheets = [_read_page(name, page, above) for name, (page, above) in found.items()]
+    # Sheets with the same columns are periods of one plant, unless their times turn out to overlap.
+    if len({frozenset(column.name for column in one.columns) for one in sheets}) > 1:
+        message = f"Several sheets hold different data: {quote(found)}. Choose one with sheet."
+        raise PlantFileError(message, options="sheet")
+    if len(found) == 1 < len(book.sheet_names):
+        notes.add(f"Read the {sheets[0].name}.")
+    return sheets
+
+
+def _read_page(name: str, page: Any, above: list[list[str]]) -> Sheet:
+    values = list(zip(*page.to_python()[len(above) :], strict=True))
+    cells = [
+        pa.array([_as_text(cell) or None for cell in column], pa.string()) for column in values
+    ]
+    columns = name_columns(above, cells)
+    for column, raw in zip(columns, values, strict=True):
+        column.typed = np.array([type(cell) in (int, float) for cell in raw])
+    return Sheet(columns, "\n".join(map(" ".join, above)), name=f"sheet {name!r}")
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, datetime.timedelta):  # a time of day that reaches 24:00
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(cell, datetime.datetime) and cell.microsecond:  # serial days are not exact
+        cell = pd.Timestamp(cell).round("s")
+    return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)

@@ -1,0 +1,128 @@
+"""What every file format is reduced to, and the limits on its size."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pvdecomp._utils.validation import quote
+from pvdecomp.exceptions import PlantFileError
+from pvdecomp.findings import Finding
+
+from ._words import normalise
+
+MAX_BYTES = 2 * 2**30
+MAX_ROWS = 10_000_000
+MAX_CELLS = 400_000_000
+# Rows in which the header and the first data are looked for.
+HEAD_ROWS = 400
+
+
+@dataclass
+class Dialect:
+    """The options that say how a file is written. See ``read_plant``."""
+
+    time: str | Sequence[str] | None = None
+    timezone: Any = None
+    dayfirst: bool | None = None
+    decimal: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    missing: Sequence[str | float] = ()
+    where: Mapping[str, Any] | None = None
+
+
+@dataclass
+class Notes:
+    """What the reader did. A loss is a note of which the user is also warned."""
+
+    all: list[Finding] = field(default_factory=list)
+
+    def add(
+        self, note: str, *, loss: bool = False, kind: str = "reading", options: str = ""
+    ) -> None:
+        """Record one sentence, once."""
+        if note not in self.all:
+            self.all.append(Finding(kind, note, options=tuple(options.split()), warns=loss))
+
+
+@dataclass
+class Column:
+    """One column's cells: Arrow strings, or Arrow numbers or times if the file has types.
+
+    ``typed`` marks, among strings, the cells that a workbook held as numbers.
+    """
+
+    name: str
+    cells: Any
+    unit: str = ""
+    header: str = ""  # every header cell above the column
+    typed: Any = None
+
+    def is_number(self) -> Any:
+        """Mark the cells that the file held as numbers."""
+        whole = pa.types.is_floating(self.cells.type)
+        return np.full(len(self.cells), whole) if self.typed is None else self.typed
+
+
+@dataclass
+class Sheet:
+    """The data rows of a file, column by column."""
+
+    columns: list[Column]
+    preamble: str = ""  # all text above the data, which may declare formats
+    separator: str | None = None
+    name: str = ""
+    parts: Any = None  # each row's file or sheet, if there were several
+    output: str = ""  # the column that the layout itself shows to be the readings
+    time_header: str = ""
+
+    @property
+    def n_rows(self) -> int:
+        """The number of rows."""
+        return len(self.columns[0].cells)
+
+    def take(self, rows: Any) -> "Sheet":
+        """Return the rows at these positions."""
+        columns = [
+            replace(
+                one,
+                cells=one.cells.take(rows),
+                typed=None if one.typed is None else one.typed[rows],
+            )
+            for one in self.columns
+        ]
+        return replace(
+            self, columns=columns, parts=None if self.parts is None else self.parts[rows]
+        )
+
+
+def check_size(amount: int, limit: int, what: str, *, at_least: bool = False) -> None:
+    """Refuse what is too large, before memory is spent on it."""
+    if amount > limit:
+        raise PlantFileError(
+            f"There are {'at least ' * at_least}{amount:,} {what}, and the limit is {limit:,}. "
+            "Export a shorter period, a coarser step or fewer columns."
+        )
+
+
+def find_column(columns: list[Column], name: str, option: str) -> Column:
+    """Return the column that the user named, forgiving case, spacing and a unit row."""
+
+    def spellings(column: Column) -> set[str]:
+        unit = column.unit.strip("[]()")
+        forms = ("{0}", "{0} {1}", "{0} [{1}]", "{0} ({1})")
+        return {normalise(form.format(column.name, unit)) for form in forms}
+
+    found = [column for column in columns if column.name == name]
+    found = found or [column for column in columns if normalise(name) in spellings(column)]
+    if len(found) != 1:
+        names = quote((column.name for column in found or columns), 40)
+        raise PlantFileError(
+            f"{option} names no single usable column: {name!r}. Choose from {names}.",
+            options=option,
+        )
+    return found[0]

@@ -1,0 +1,42 @@
+"""The step that a table's times keep, and the times that stray from the rest."""
+
+import numpy as np
+import pandas as pd
+
+from pvdecomp._utils.clock import infer_step
+from pvdecomp.exceptions import PlantFileError
+
+from ._sheet import Notes
+
+_USUAL_STEPS = pd.to_timedelta([1, 2, 5, 10, 15, 30, 60, 120, 180, 300, 360, 600, 900], "s").append(
+    pd.to_timedelta([20, 30, 60, 120, 180, 360, 1440], "min")
+)
+_FAR = np.timedelta64(366, "D")
+
+
+def without_strays(index: pd.DatetimeIndex, notes: Notes) -> np.ndarray:
+    """Mark all rows but the few that lie over a year from the rest, as after a clock's reset."""
+    times = index.tz_localize(None).to_numpy()
+    ordered = np.sort(times, kind="stable")
+    groups = np.split(ordered, np.flatnonzero(np.diff(ordered) > _FAR) + 1)
+    few = min(max(3, len(times) // 100), max(map(len, groups)) // 3)
+    strays = [group for group in groups if len(group) <= few]
+    if not strays:
+        return np.ones(len(times), dtype=bool)
+    stray = np.isin(times, np.concatenate(strays))
+    note = (
+        f"Left out {stray.sum():,} rows dated over a year from the rest, such as {index[stray][0]}."
+    )
+    notes.add(note, loss=True, kind="left_out")
+    return ~stray
+
+
+def find_step(times: pd.DatetimeIndex) -> pd.Timedelta:
+    """Return the logging step. If the times jitter, it is the nearest usual one."""
+    if len(times) < 2:
+        raise PlantFileError("There are fewer than two different times. Export a longer period.")
+    step, distances = infer_step(times), times[1:] - times[:-1]
+    if step in _USUAL_STEPS or (distances == step).mean() > 0.8:
+        return step
+    nearest = _USUAL_STEPS[np.abs(np.log(_USUAL_STEPS / distances.median())).argmin()]
+    return nearest if abs(nearest / distances.median() - 1) < 0.15 else step

@@ -1,0 +1,169 @@
+"""From a file to its numeric columns by time, for plants and for weather alike."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvdecomp._utils.files import FilePath
+from pvdecomp._utils.validation import quote
+from pvdecomp.exceptions import PlantFileError
+
+from . import _layouts
+from ._formats import read_sheet
+from ._json import read_json
+from ._numbers import parse_numbers
+from ._runs import index_by_run, take_issue_times
+from ._sheet import Column, Dialect, Notes, Sheet
+from ._steps import without_strays
+from ._times import parse_times, take_time_columns
+from ._words import normalise, watt_unit
+from ._zones import apply_zone, declared_zone
+
+
+@dataclass
+class Table:
+    """The numeric columns by time, oldest first, with what is known about each row and column."""
+
+    frame: pd.DataFrame
+    columns: list[Column] = field(default_factory=list)
+    sheet: Sheet = field(default_factory=lambda: Sheet([]))
+    series: tuple[str, Any] | None = None  # the column that tells stacked series apart
+
+    @property
+    def parts(self) -> Any:
+        """The file or sheet that each row is from, if there are several."""
+        return self.sheet.parts
+
+
+@contextmanager
+def naming(path: FilePath) -> Iterator[None]:
+    """Put the file's name before the message of any refusal."""
+    try:
+        yield
+    except PlantFileError as error:
+        raise PlantFileError(
+            f"{Path(path).name}: {error}", options=" ".join(error.options)
+        ) from None
+
+
+def read_table(
+    file: FilePath | bytes, dialect: Dialect, notes: Notes, *, issued: str | bool = False
+) -> Table:
+    """Read a path, or the bytes of JSON.
+
+    ``issued`` names a column of issue times, or with ``True`` lets one be looked for. If there is
+    one, the rows are by (issued, time).
+    """
+    if isinstance(file, bytes):
+        sheet = read_json(file)
+    else:
+        sheet = read_sheet(Path(file), dialect.encoding, dialect.separator, dialect.sheet, notes)
+        sheet = _layouts.select_rows(_layouts.unfold_days(sheet, notes), dialect.where or {}, notes)
+        _layouts.adopt_unit_column(sheet)
+    runs = bool(issued) and take_issue_times(sheet, issued, dialect, notes)
+    return _tabulate(sheet, dialect, notes, runs)
+
+
+def _tabulate(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table:
+    """Parse the times and the numbers. With ``runs``, times repeat and keep their order."""
+    time_columns = take_time_columns(sheet, dialect.time)
+    times = parse_times(time_columns, sheet.preamble, dialect.dayfirst, notes)
+    if times.hasnans:
+        _check_untimed(sheet, time_columns[0], times.isna(), notes)
+        sheet, times = sheet.take(np.flatnonzero(times.notna())), times.dropna()
+    missing = (
+        [dialect.missing] if isinstance(dialect.missing, str | float | int) else dialect.missing
+    )
+    values = parse_numbers(sheet, dialect.decimal, missing, notes)
+    if not values:
+        raise PlantFileError(
+            "No column besides the time holds numbers. Export the readings as well."
+        )
+    frame = pd.DataFrame(values, times, copy=False)
+    rows = np.flatnonzero(without_strays(times, notes) & _without_log_rows(frame, sheet, notes))
+    if not runs and np.sign(np.diff(times.asi8)).sum() < 0:
+        notes.add("Reversed the rows, which had the newest first.")
+        rows = rows[::-1]
+    if len(rows) < len(frame) or rows[0]:
+        frame, sheet = frame.iloc[rows], sheet.take(rows)
+
+    series = None if runs else _layouts.find_series(sheet.columns, frame.index)
+    labels = np.zeros(len(frame)) if runs else series and series[1]
+    if frame.index.tz is None and (zone := declared_zone(time_columns[0].header, sheet.preamble)):
+        notes.add(f"The file declares its times to be in {zone}.", kind="declared_zone")
+        frame.index = apply_zone(frame.index, zone, notes, labels)
+    if dialect.timezone is not None or not runs:
+        frame.index = apply_zone(frame.index, dialect.timezone, notes, labels)
+    if series is not None and series[0] in frame:
+        frame = frame.drop(columns=series[0])
+    sheet.time_header = time_columns[0].header
+    frame = index_by_run(frame) if runs else frame
+    return Table(frame, [column for column in sheet.columns if column.name in frame], sheet, series)
+
+
+def _check_untimed(sheet: Sheet, time: Column, untimed: Any, notes: Notes) -> None:
+    """Report the totals, log lines and damaged rows. Many with numbers point to a misread."""
+    columns = [time, *sheet.columns]
+    cells = [column.cells.filter(untimed).to_pylist() for column in columns]
+    rows = [[str(cell or "").strip() for cell in row] for row in zip(*cells, strict=True)]
+    names = [normalise(column.name) for column in columns]
+    rows = [row for row in rows if any(row) and list(map(normalise, row)) != names]
+    for row in rows:
+        _refuse_other_header(row, columns, names)
+    if not rows:
+        return
+    readings = [
+        row
+        for row in rows
+        if any(cell.strip("-+").replace(",", "").replace(".", "").isdecimal() for cell in row[1:])
+    ]
+    example = " ".join((readings or rows)[0]).strip()[:60]
+    if len(readings) > max(10, len(untimed) // 20) or untimed.all():
+        raise PlantFileError(
+            f"{len(readings or rows):,} rows have no readable time in {time.name!r}, such as "
+            f"{example!r}. Write all times alike."
+        )
+    notes.add(
+        f"Left out {len(rows):,} rows without a time, such as {example!r}.",
+        loss=True,
+        kind="left_out",
+    )
+
+
+def _refuse_other_header(row: list[str], columns: list[Column], names: list[str]) -> None:
+    """Refuse a second header with other columns or units, whose rows would get wrong names."""
+    cells = list(map(normalise, row))
+    moved = any(cell in names and cell != name for cell, name in zip(cells, names, strict=True))
+    rescaled = cells[0] == names[0] and any(
+        watt_unit(cell) and watt_unit(cell) != watt_unit(column.unit or column.name)
+        for cell, column in zip(row, columns, strict=True)
+    )
+    if (moved and len(set(cells) & set(names)) > 1) or rescaled:
+        raise PlantFileError(
+            f"The header comes again with other columns or units: {quote(row)}. Put the parts into "
+            "a folder as separate files, and read that."
+        )
+
+
+def _without_log_rows(frame: pd.DataFrame, sheet: Sheet, notes: Notes) -> Any:
+    """Mark all rows but those that have a message and no number."""
+    texts = [column.cells for column in sheet.columns if column.name not in frame]
+    if not texts:
+        return True
+    empty = frame.isna().all(axis=1).to_numpy()
+    # A column that is filled in the other rows too, such as a sensor's name, holds no message.
+    filled = [cells.is_valid().to_numpy(zero_copy_only=False) for cells in texts]
+    logged = empty & np.any([one for one in filled if one[~empty].mean() < 0.5] or [~empty], axis=0)
+    if logged.any():
+        first = frame.index[logged][0]
+        notes.add(
+            f"Left out {logged.sum():,} log rows without any number, first {first}.",
+            loss=True,
+            kind="left_out",
+        )
+    return ~logged

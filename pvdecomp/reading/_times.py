@@ -1,0 +1,300 @@
+"""Finding the time columns, and reading them."""
+
+import datetime
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
+
+from pvdecomp._utils.validation import as_names, quote
+from pvdecomp.exceptions import PlantFileError
+
+from ._header import refuse_without_times
+from ._parts import clock_from_parts, dates_from_parts, find_parts, has_date
+from ._sheet import Column, Notes, Sheet, find_column
+from ._stamps import RESPELLINGS, STAMP, Date, kind_of, parse_clock, parse_date, respell
+from ._words import says
+
+INTERVALS = "Each interval stands at its start."
+
+
+def take_time_columns(sheet: Sheet, time: str | Sequence[str] | None) -> list[Column]:
+    """Remove from the sheet, and return, its column of stamps or its date and clock columns."""
+    chosen = [find_column(sheet.columns, name, "time") for name in as_names(time)]
+    for column in chosen or sheet.columns:
+        _respell_dotted_clock(column, named=bool(chosen))
+    chosen = chosen or _guess(sheet.columns)
+    if len(chosen) == 1 and sheet.output:  # the steps of the day were columns
+        chosen.append(find_column(sheet.columns, "time of day", "time"))
+    sheet.columns = [column for column in sheet.columns if not any(column is c for c in chosen)]
+    return sorted(chosen, key=lambda column: kind_of_column(column) not in ("stamp", "date"))
+
+
+def add_date_from_title(sheet: Sheet, file_name: str) -> None:
+    """Give a day's file that has only times of day the date in its title, or else in its name."""
+    first = [kind_of(str(column.cells[0])) for column in sheet.columns if len(column.cells)]
+    if "clock" not in first:
+        return
+    kinds = {kind_of_column(column) for column in sheet.columns}
+    if kinds & {"date", "stamp"} or has_date(find_parts(sheet.columns)):
+        return
+    pattern = r"(?<!\d)(\d{4}[-_./]?\d\d[-_./]?\d\d|\d\d?[-./]\d\d?[-./]\d{4})(?!\d)"
+    for text in (file_name, sheet.preamble):
+        dates = {one.replace("_", "-") for one in re.findall(pattern, text)}
+        if len(dates := {one for one in dates if parse_date(one)}) == 1:
+            sheet.columns.insert(0, Column("date", pa.array([*dates] * sheet.n_rows)))
+            return
+    raise refuse_without_times()
+
+
+def _respell_dotted_clock(column: Column, named: bool) -> None:
+    """Read 12.30 as a time of day, in a column that is named as one and has nothing else."""
+    if not pa.types.is_string(column.cells.type) or not (named or says("clock", column.name)):
+        return
+    pattern = r"^\s*([01]?\d|2[0-4])\.([0-5]\d)(\.[0-5]\d)?\s*$"
+    sample = column.cells[:500].drop_null()
+    if (
+        len(sample)
+        and compute.mean(compute.match_substring_regex(sample, pattern).cast(pa.int8())).as_py()
+        > 0.9
+    ):
+        column.cells = compute.replace_substring(column.cells, ".", ":")
+
+
+def parse_times(
+    columns: list[Column], preamble: str, dayfirst: bool | None, notes: Notes
+) -> pd.DatetimeIndex:
+    """Return each row's time, or NaT. Written offsets give a fixed zone, or UTC if they vary."""
+    cells, parts = columns[0].cells, find_parts(columns)
+    if has_date(parts) or "hour" in parts:
+        rest = [column for column in columns if not any(column is one for one in parts.values())]
+        days = (
+            dates_from_parts(parts)
+            if has_date(parts)
+            else parse_times(rest, preamble, dayfirst, notes)
+        )
+        if has_date(parts) and rest:  # the time of day is written as one
+            dates = Column(
+                "date", pa.array(days.strftime("%Y-%m-%d"), pa.string(), from_pandas=True)
+            )
+            return parse_times([dates, *rest], preamble, dayfirst, notes)
+        return days + clock_from_parts(parts) if "hour" in parts else days
+    if len(columns) == 1 and pa.types.is_timestamp(cells.type):
+        return pd.DatetimeIndex(cells.to_pandas())
+    if len(columns) == 1 and kind_of_column(columns[0]) == "count":
+        return _from_counts(cells, notes)
+    cells = cells.cast(pa.string())
+    if len(columns) == 1:
+        with suppress(pa.ArrowInvalid):  # plain ISO times need no more
+            return pd.DatetimeIndex(cells.cast(pa.timestamp("us")).to_numpy(zero_copy_only=False))
+
+    dates, clocks = _split(cells, notes)
+    if len(columns) > 1:
+        clocks = _split(columns[1].cells.cast(pa.string()), notes)[1]
+        if compute.any(compute.and_(dates.is_null(), clocks.is_valid())).as_py():
+            notes.add("Rows with a time but no date have the date above them, as in merged cells.")
+            dates = compute.fill_null_forward(dates)
+    date_codes, date_texts = _distinct(dates)
+    clock_codes, clock_texts = _distinct(clocks)
+    # A spreadsheet writes midnight as the bare date.
+    times = [parse_clock(text or ("0:00" if len(columns) == 1 else "")) for text in clock_texts]
+    seconds = np.array([time.seconds if time else np.nan for time in times])
+    days = _settle_dates(date_texts, preamble, dayfirst, notes)[date_codes]
+    local = pd.DatetimeIndex(days) + pd.to_timedelta(seconds, "s").as_unit("us")[clock_codes]
+
+    offsets = np.array([time.offset if time else None for time in times], dtype=float)[clock_codes]
+    written = np.unique(offsets[local.notna()])
+    # Many "offsets" are the ends of intervals, as in 10:00-10:15.
+    if np.isnan(written).all() or len(written) > 3:
+        if len(written) > 3:
+            notes.add(INTERVALS, kind="intervals")
+        return local
+    if np.isnan(written).any():
+        raise PlantFileError(
+            "Some times have an offset from UTC and some have none. Make them alike."
+        )
+    universal = (local - pd.to_timedelta(offsets, "s")).tz_localize("UTC")
+    zone = datetime.timedelta(seconds=written[0] if len(written) == 1 else 0)
+    return universal.tz_convert(datetime.timezone(zone))
+
+
+def kind_of_column(column: Column) -> str | None:
+    """Return what most of a column's cells are."""
+    if pa.types.is_timestamp(column.cells.type):
+        return "stamp"
+    cells = column.cells.drop_null()
+    sample = cells.take(np.linspace(0, len(cells) - 1, min(len(cells), 47)).astype(int)).to_pylist()
+    kinds = Counter(kind_of(str(cell)) for cell in sample if str(cell).strip())
+    if "stamp" in kinds and len({str(cell).partition(":")[0][-2:] for cell in sample}) > 1:
+        kinds["stamp"] += kinds.pop("date", 0)
+    return kinds.most_common(1)[0][0] if kinds else None
+
+
+def _guess(columns: list[Column]) -> list[Column]:
+    by_kind: dict[str | None, list[Column]] = {}
+    for column in columns:
+        by_kind.setdefault(kind_of_column(column), []).append(column)
+    stamps, clocks = by_kind.get("stamp", []), by_kind.get("clock", [])
+    varying = [one for one in stamps if len(compute.unique(one.cells[:50])) > 1 or not clocks]
+    if len(varying) > 1:
+        varying = [one for one in varying if len(compute.unique(one.cells)) > 1]
+    dates = by_kind.get("date", []) or stamps
+    if len(dates) > 1:  # eight digits may also be a serial number
+        dates = [column for column in dates if says("time", column.name)]
+    counts = [column for column in by_kind.get("count", []) if _names_a_time(column)]
+    parts = find_parts(columns)
+    if (
+        len(dates) == 1
+        and "hour" in parts
+        and not clocks
+        and _repeats(dates[0])
+        and _at_midnight(dates[0])
+    ):
+        return [dates[0], *(parts[name] for name in ("hour", "minute", "second") if name in parts)]
+    if has_date(parts) and not varying and (clocks or "hour" in parts or not dates):
+        return [*parts.values(), *([] if "hour" in parts else clocks[:1])]
+    varying, clocks, counts = map(_start_of_interval, (varying, clocks, counts))
+    if clocks and len(dates) == 1 and (not varying or _repeats(dates[0])):
+        candidates = clocks
+        if len(clocks) == 1:
+            return [dates[0], clocks[0]]
+    else:
+        candidates = varying or counts or dates
+        if len(candidates) == 1:
+            return candidates
+    problem = "Several columns may be" if candidates else "No column is clearly"
+    raise PlantFileError(
+        f"{problem} the time: {quote(column.name for column in candidates or columns)}. "
+        "Name it with time, or name a date and a clock column.",
+        options="time",
+    )
+
+
+def _names_a_time(column: Column) -> bool:
+    return says("time", column.name) or bool(re.search(r"(?i)(_at|^t|^dt|^x)$", column.name))
+
+
+def _at_midnight(column: Column) -> bool:
+    clocks = [re.search(r"\d+:\d\d", str(cell)) for cell in column.cells[:50].to_pylist()]
+    return not any(clock and clock[0].strip("0:") for clock in clocks)
+
+
+def _start_of_interval(columns: list[Column]) -> list[Column]:
+    """Of a start and an end column, keep the start."""
+    starts = [column for column in columns if says("start", column.name)]
+    ends = [column for column in columns if says("end", column.name)]
+    return starts if len(columns) == 2 and len(starts) == len(ends) == 1 else columns
+
+
+def _repeats(column: Column) -> bool:
+    return 2 * len(compute.unique(column.cells)) <= len(column.cells)
+
+
+def _split(cells: Any, notes: Notes) -> tuple[Any, Any]:
+    """Separate the date from the time of day."""
+    cells = compute.utf8_trim_whitespace(
+        compute.replace_substring_regex(cells, "[\xa0\u202f]", " ")
+    )
+    sample = cells.take(np.linspace(0, len(cells) - 1, min(len(cells), 47)).astype(int))
+    needed = {rule for text in sample.drop_null().to_pylist() for rule in respell(text)[1]}
+    for rule in (rule for rule in RESPELLINGS if rule in needed):
+        cells = compute.replace_substring_regex(cells, *rule)
+        if "bis" in rule[0]:
+            notes.add(INTERVALS, kind="intervals")
+    parts = compute.extract_regex(cells, STAMP)
+    before, clock, after = (compute.struct_field(parts, k) for k in range(3))
+    return compute.coalesce(compute.binary_join_element_wise(before, after, ""), cells), clock
+
+
+def _distinct(cells: Any) -> tuple[Any, list[str]]:
+    """Return codes and the few different texts, so that each is parsed once."""
+    encoded = cells.fill_null("").dictionary_encode()
+    return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+
+
+def _settle_dates(texts: list[str], preamble: str, dayfirst: bool | None, notes: Notes) -> Any:
+    dates = [parse_date(text) for text in texts]
+    unsettled = {
+        text.strip(): date
+        for text, date in zip(texts, dates, strict=True)
+        if date and not date.settled
+    }
+    if unsettled and dayfirst is None:
+        dayfirst = _is_day_first(unsettled, preamble)
+        notes.add(f"Read dates with the {'day' if dayfirst else 'month'} first.")
+    days = np.full(len(dates), "NaT", "datetime64[us]")
+    for k, date in enumerate(dates):
+        if date is None:
+            continue
+        month, day = (date.day, date.month) if dayfirst and not date.settled else date[1:3]
+        if not date.settled and month > 12 >= day:
+            raise PlantFileError(
+                f"The date {texts[k].strip()!r} does not fit dayfirst={dayfirst}. Leave that out."
+            )
+        with suppress(ValueError):
+            days[k] = datetime.date(date.year, month, day)
+    return days
+
+
+def _is_day_first(dates: dict[str, Date], preamble: str) -> bool:
+    day_first = [text for text, date in dates.items() if date.month > 12]
+    month_first = [text for text, date in dates.items() if date.day > 12]
+    if day_first and month_first:
+        raise PlantFileError(
+            f"{day_first[0]!r} has the day first and {month_first[0]!r} the month. Make them alike."
+        )
+    n_years = len({date.year for date in dates.values()})
+    if n_years > min(len({date[1:3] for date in dates.values()}), 25):
+        raise PlantFileError(
+            f"The date {next(iter(dates))!r} seems to start with the year. Export years with four "
+            "digits or, if it does not, give dayfirst.",
+            options="dayfirst",
+        )
+    if day_first or month_first:
+        return bool(day_first)
+    if declared := re.search(r"(?i)\b(dd?|tt|gg|jj|mm?)[-/.](dd?|mm?)[-/.][yja]{2}", preamble):
+        return not declared[1].lower().startswith("m")
+    if all("." in text or date.day == date.month for text, date in dates.items()):
+        return True  # nobody puts the month first between dots
+    unbroken = [order for order in (True, False) if _is_unbroken(dates, order)]
+    if len(unbroken) == 1:
+        return unbroken[0]
+    raise PlantFileError(
+        f"The date {next(iter(dates))!r} may have the day or the month first, and no day after the "
+        "12th settles it. Give dayfirst as True or False.",
+        options="dayfirst",
+    )
+
+
+def _is_unbroken(dates: dict[str, Date], dayfirst: bool) -> bool:
+    """Tell whether the dates, read in this order, are consecutive days."""
+    try:
+        days = {
+            datetime.date(year, *((second, first) if dayfirst else (first, second))).toordinal()
+            for year, first, second, _ in dates.values()
+        }
+    except ValueError:
+        return False
+    return max(days) - min(days) == len(days) - 1
+
+
+def _from_counts(cells: Any, notes: Notes) -> pd.DatetimeIndex:
+    text = compute.replace_substring(cells.cast(pa.string()), ",", ".").to_numpy(
+        zero_copy_only=False
+    )
+    counts = pd.to_numeric(text, errors="coerce").astype(float)
+    digits = len(str(int(np.nanmedian(counts))))
+    if digits in (12, 14):
+        pattern = "%Y%m%d%H%M%S"[: digits - 2]
+        return pd.to_datetime([f"{count:.0f}" for count in counts], format=pattern, errors="coerce")
+    if digits == 5:
+        notes.add("Read the times as a spreadsheet's serial days, counted from 1900.")
+        return pd.to_datetime(np.round((counts - 25569) * 86400), unit="s", errors="coerce")
+    notes.add("Read the times as Unix time, which is in UTC.")
+    return pd.to_datetime(counts, unit="s" if digits == 10 else "ms", utc=True, errors="coerce")

@@ -1,0 +1,112 @@
+"""Weather forecasts on a plant's grid, each as it was known at an origin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pvdecomp._utils.typing import Floats, Integers
+
+# A forecast may be interpolated, unlike a measurement, but a longer gap in it stays a gap.
+_LONGEST_BRIDGE = pd.Timedelta(hours=3).value
+_LONGEST_STEP = pd.Timedelta(hours=6).value
+
+
+@dataclass
+class KnownWeather:
+    """One stretch of the grid for each run that is the newest at some time, laid end to end.
+
+    Where a run says nothing, its stretch has what earlier runs said. A forecast without issue
+    times is a single stretch. The value for ``target`` as known at ``origin`` is at the position
+    ``shift[origin] + target``.
+    """
+
+    values: dict[str, Floats]
+    grid_positions: Integers  # of each value
+    shift: Integers
+
+    @classmethod
+    def of(
+        cls,
+        times: pd.DatetimeIndex,
+        fixed: dict[str, Floats],
+        weather: pd.DataFrame | None,
+        last_lead: int,
+        known_until: Integers,
+    ) -> "KnownWeather":
+        """Combine columns that are on the grid with a checked weather table.
+
+        ``known_until`` is the nanosecond up to which each origin knows runs.
+        """
+        grid, everywhere = times.as_unit("ns").asi8, np.arange(len(times))
+        if weather is None or weather.index.nlevels == 1:
+            values = (
+                {} if weather is None else dict(zip(weather, _on_grid(weather, grid), strict=True))
+            )
+            return cls(fixed | values, everywhere, np.zeros(len(times), dtype=int))
+
+        issued = weather.index.get_level_values("issued").as_unit("ns").asi8
+        issues, starts = np.unique(issued, return_index=True)
+        newest = issues.searchsorted(known_until, "right")  # 0 before the first run
+        first_origins = newest.searchsorted(np.arange(len(issues) + 2))
+        stamps, table = (
+            weather.index.get_level_values("time").as_unit("ns").asi8,
+            weather.to_numpy(),
+        )
+        known = np.full((weather.shape[1], len(grid)), np.nan)
+        stretches, positions, shift, length = [], [], np.zeros(len(grid), dtype=int), 0
+        for run, rows in enumerate([slice(0), *map(slice, starts, [*starts[1:], None])]):
+            first, stop = first_origins[run : run + 2]
+            if first == len(grid):
+                break
+            _overlay(known, grid, stamps[rows], table[rows])
+            if stop > first:
+                own = everywhere[first : stop + last_lead]
+                stretches.append(known[:, own])
+                positions.append(own)
+                shift[first:stop], length = length - own[0], length + len(own)
+        placed = np.concatenate(positions)
+        values = dict(zip(weather, np.hstack(stretches), strict=True))
+        return cls({name: one[placed] for name, one in fixed.items()} | values, placed, shift)
+
+    def at(self, name: str, origins: Integers, targets: Integers) -> Floats:
+        """Return the forecasts for the targets, as known at their origins."""
+        return self.values[name][self.shift[origins] + targets]
+
+
+def _on_grid(weather: pd.DataFrame, grid: Integers) -> Floats:
+    known = np.full((weather.shape[1], len(grid)), np.nan)
+    _overlay(known, grid, weather.index.as_unit("ns").asi8, weather.to_numpy())
+    return known
+
+
+def _overlay(known: Floats, grid: Integers, stamps: Integers, table: Floats) -> None:
+    """Write a forecast over what is known, wherever it has a value."""
+    if not len(stamps):
+        return
+    span = slice(*grid.searchsorted([stamps[0] - _LONGEST_STEP, stamps[-1] + _LONGEST_STEP]))
+    for row, column in zip(known[:, span], table.T, strict=True):
+        given = ~np.isnan(column)
+        if len(row) and given.any():
+            found = _resample(stamps[given], column[given], grid[span], int(grid[1] - grid[0]))
+            row[:] = np.where(np.isnan(found), row, found)
+
+
+def _resample(stamps: Integers, values: Floats, grid: Integers, step: int) -> Floats:
+    """Interpolate a coarser forecast, or average a finer one around each time."""
+    distances = np.diff(stamps)
+    own_step = min(int(np.median(distances)), _LONGEST_STEP) if len(distances) else step
+    if own_step < step:
+        series = pd.Series(values, pd.to_datetime(stamps))
+        values = series.rolling(pd.Timedelta(step), center=True, closed="both").mean().to_numpy()
+    after = np.minimum(stamps.searchsorted(grid), len(stamps) - 1)
+    before = np.maximum(stamps.searchsorted(grid, "right") - 1, 0)
+    inside = (stamps[before] <= grid) & (grid <= stamps[after])
+    bridged = inside & (stamps[after] - stamps[before] <= max(own_step, _LONGEST_BRIDGE))
+    # A value stands for the whole step around it, also at the ends.
+    near = np.minimum(np.abs(stamps[after] - grid), np.abs(grid - stamps[before])) < own_step
+    share = (grid - stamps[before]) / np.maximum(stamps[after] - stamps[before], 1)
+    share = np.where(bridged, share, share.round().clip(0, 1))
+    return np.where(
+        bridged | near, values[before] + share * (values[after] - values[before]), np.nan
+    )
