@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ._utils.clock import on_grid
-from ._utils.sliding import bare_window, check_window_order
-from ._utils.typing import Floats, Table
+from ._utils.tables import target_names
+from ._utils.typing import Floats, Table, Target
 from ._utils.validation import as_names, check_choice, check_count, quote
 
 __all__ = ["lag_name", "lag_positions", "lead_name", "lead_of", "make_supervised", "variable_of"]
@@ -78,23 +78,6 @@ def lag_positions(columns: Iterable[object]) -> dict[str, list[int]]:
         if unbroken:
             positions[variable] = [by_lag[lag] for lag in range(unbroken)]
     return positions
-
-
-def window_positions(
-    X: Table, columns: Sequence[object] | None, series: str, window_order: str | None
-) -> list[int]:
-    """Return where a series' window is, newest first. Without lag names, that is the whole row."""
-    check_window_order(window_order)
-    names = [] if columns is None else list(columns)
-    positions = lag_positions(names)
-    if not positions and (window_order is not None or series not in names):
-        return bare_window(np.asarray(X, dtype=float), window_order)
-    if series not in positions:
-        raise ValueError(
-            f"X has no column {lag_name(series, 0)!r}; it has lags of "
-            f"{quote(positions) or 'nothing'}. Build X with make_supervised, and name one of those."
-        )
-    return positions[series]
 
 
 def make_supervised(
@@ -232,3 +215,13 @@ def select_columns(
             when = frame.index[infinite][0]
             raise ValueError(f"Column {name!r} is infinite at {when}. Replace it with NaN.")
     return pd.DataFrame(columns, frame.index)
+
+
+def component_names(n_components: int) -> list[str]:
+    """Name the components of a series, fastest first."""
+    return [*(f"imf{k}" for k in range(1, n_components)), "residue"]
+
+
+def overlap(y: Target) -> int:
+    """Return how many rows before an origin have a target after it."""
+    return max(lead_of(name) or 1 for name in target_names(y)) - 1

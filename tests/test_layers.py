@@ -26,10 +26,12 @@ LAYERS = [
     "model_selection",
     "decomposition learners feature_selection",
     "optimizers metrics",
+    "placement",
     "lags",
     "_utils exceptions findings",
 ]
 DEPTH = {package: depth for depth, names in enumerate(LAYERS) for package in names.split()}
+MOST_PRIVATE_IMPORTS = 39  # lower it when you can, and never raise it
 HOMES = {
     "mealpy": {"_mealpy"},
     "torch": {"_torch", "_modules", "_adam"},
@@ -62,3 +64,46 @@ def test_imports(path):
             assert DEPTH.get(names[0], 2) > DEPTH[own] - bottom, f"{own} imports {names[0]}"
         assert path.stem in HOMES.get(library, {path.stem}), f"{library} belongs elsewhere"
         assert library != "sklearn" or not any(name.startswith("_") for name in names)
+
+
+def nodes(kind):
+    for path in ROOT.rglob("*.py"):
+        own = path.relative_to(ROOT).parts[0].removesuffix(".py")
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        yield from ((own, path, node) for node in ast.walk(tree) if isinstance(node, kind))
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
+def test_few_imports_reach_inside_another_package():
+    found = []
+    for own, path, node in nodes(ast.ImportFrom):
+        package = ".".join(path.relative_to(ROOT.parent).parts[:-1])
+        library, *names = resolve_name("." * node.level + (node.module or ""), package).split(".")
+        names += [alias.name for alias in node.names]
+        if (
+            library == "pvdecomp"
+            and names[0] not in (own, "_utils")
+            and any(map(is_private, names))
+        ):
+            found.append(f"{path.relative_to(ROOT)}: {node.module}")
+    assert len(found) <= MOST_PRIVATE_IMPORTS, found
+
+
+def test_no_package_uses_a_private_member_of_anothers_object():
+    defined = {(own, node.name) for own, _, node in nodes(ast.FunctionDef)}
+    foreign = {
+        (own, node.attr)
+        for own, _, node in nodes(ast.Attribute)
+        if is_private(node.attr) and ast.unparse(node.value) not in ("self", "cls", "super()")
+    }
+    defined |= {("decomposition", name) for name in ("_no_effect", "_fields", "_make")}
+    # scikit-learn has no public way to ask this of its scorers.
+    assert foreign - defined == {("model_selection", "_accept_sample_weight")}
+
+
+def test_only_the_placement_of_rows_guesses_from_values():
+    users = {path.stem for _, path, node in nodes(ast.ImportFrom) if "guessing" in str(node.module)}
+    assert users == {"placement"}

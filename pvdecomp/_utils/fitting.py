@@ -12,7 +12,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, get_routing_for_objec
 from sklearn.utils.parallel import Parallel
 from sklearn.utils.validation import has_fit_parameter
 
-from .parallel import task
+from .parallel import tasks
 from .tables import as_columns, take_rows
 from .typing import Estimator, Floats, Table, Target
 
@@ -95,13 +95,9 @@ def fit_on_groups(
     n_jobs: int | None,
 ) -> list[Estimator]:
     """Fit a clone on each group of rows."""
-    return Parallel(n_jobs)(
-        task(
-            fit_clone,
-            estimator,
-            take_rows(X, rows),
-            take_rows(y, rows),
-            {} if weights is None else {"sample_weight": weights[rows]},
-        )
-        for rows in groups
-    )
+
+    def call(rows: Any) -> tuple[Any, ...]:
+        metadata = {} if weights is None else {"sample_weight": weights[rows]}
+        return estimator, take_rows(X, rows), take_rows(y, rows), metadata
+
+    return Parallel(n_jobs)(tasks(fit_clone, map(call, groups)))

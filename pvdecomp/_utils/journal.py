@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .files import FilePath, write_atomically
-from .fingerprint import environment, fingerprint
+from .identity import environment, fingerprint
 
 
 def default_folder() -> Path:

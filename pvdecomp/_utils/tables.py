@@ -140,3 +140,8 @@ def label_like(values: Floats, template: Target, rows: Any) -> Target:
     if isinstance(template, pd.DataFrame):
         return pd.DataFrame(values, index=template.index[rows], columns=template.columns)
     return values
+
+
+def row_labels(*tables: Table) -> Any:
+    """Return the index of the first table that has one, or ``None``."""
+    return next((table.index for table in tables if hasattr(table, "iloc")), None)

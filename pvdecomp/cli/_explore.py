@@ -119,7 +119,7 @@ def decompose(
     import pandas as pd
 
     import pvdecomp
-    from pvdecomp.decomposition._base import component_names
+    from pvdecomp.lags import component_names
     from pvdecomp.report import ComponentsDisplay
 
     from ._plants import read

@@ -4,8 +4,15 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from pvdecomp._utils.series import robust_peak
-from pvdecomp._utils.trailing import DAY, delay, earlier_days, last_true, trailing_max, trailing_sum
+from pvdecomp._utils.series import (
+    DAY,
+    delay,
+    earlier_days,
+    last_true,
+    robust_peak,
+    trailing_max,
+    trailing_sum,
+)
 from pvdecomp._utils.typing import Booleans, Floats
 from pvdecomp._utils.validation import check_number
 from pvdecomp.exceptions import DataError

@@ -1,19 +1,64 @@
 """From a logger's rows to one row for each step."""
 
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.clock import MAX_GRID_LENGTH, describe_step, make_grid
 from pvdecomp.exceptions import PlantFileError
-from pvdecomp.reading import Notes
+from pvdecomp.reading import Column, Notes, Table, find_step, merge_duplicates, sum_parts
 from pvdecomp.reading._sheet import MAX_CELLS, check_size
 
+from ._energy import tell_quantity, to_power, uneven_gains
 
-class UnevenError(PlantFileError):
+
+class _UnevenError(PlantFileError):
     """The rows follow no grid."""
 
 
-def snap(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.DataFrame:
+def to_grid(
+    table: Table, output: Column, quantity: Any, duplicates: Any, step: Any, notes: Notes
+) -> pd.DataFrame:
+    """Return one row for each step, with the output as power."""
+    if duplicates != "sum" or table.series is None or step is None:
+        frame = merge_duplicates(table, duplicates, output.name, notes)
+        return _regularise(frame, output, quantity, step, notes)
+    # Each inverter may log at its own times.
+    parts = [
+        to_grid(replace(table, frame=rows, series=None), output, quantity, "first", step, notes)
+        for _, rows in table.frame.groupby(table.series[1])
+        if rows[output.name].count() > 1
+    ]
+    summed = sum_parts(pd.concat(parts).sort_index(), table, output.name, notes)
+    return _snap(summed, step, notes)
+
+
+def _regularise(
+    frame: pd.DataFrame, output: Column, quantity: str | None, step: Any, notes: Notes
+) -> pd.DataFrame:
+    name = output.name
+    quantity = quantity or tell_quantity(frame[name], output, notes)
+    if step is not None and quantity == "power":
+        return _average(frame, step, notes)
+    measured = frame.index[frame[name].notna()]
+    own_step = find_step(frame.index)
+    if len(measured) > 0.5 * len(frame) and 1 < len(measured) < len(frame):
+        own_step = find_step(measured)
+    with suppress(*([] if step is None else [_UnevenError])):
+        regular = _snap(frame, own_step, notes)
+        if quantity != "power":
+            regular[name] = to_power(regular[name], quantity, own_step, notes)
+        return regular if step is None else _average(regular, step, notes)
+    means = _average(frame, step, notes)
+    gains = _average(uneven_gains(frame[name], quantity, step, notes), step, Notes())
+    means[name] = gains["energy"] / gains["hours"]
+    return means
+
+
+def _snap(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.DataFrame:
     """Put sorted rows on a grid, moving those that are up to a fifth of a step off it."""
     times = frame.index
     elapsed, size = (times - times[0]).as_unit("ns").asi8, step.value
@@ -27,7 +72,7 @@ def snap(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.DataFrame:
         dropped[~dropped] = pd.Index(places[~dropped]).duplicated()
     # A row without the output, such as a log entry, is no sign of another step.
     if dropped.any() and (dropped & frame.iloc[:, 0].notna()).sum() > max(2, len(times) // 50):
-        raise UnevenError(
+        raise _UnevenError(
             f"{dropped.sum():,} times are off the {describe_step(step)} grid, first "
             f"{times[dropped][0]}. Give step, such as '15min', to average the rows over it.",
             options="step",
@@ -42,7 +87,7 @@ def snap(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.DataFrame:
     return _spread(frame[~dropped], places - places[0], start, step, notes)
 
 
-def average(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.DataFrame:
+def _average(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.DataFrame:
     """Average over the step that ends at each time, so that no value is known early."""
     origin = frame.index[0] - pd.Timedelta(frame.index[0].tz_localize(None).value % step.value)
     places = -(-(frame.index - origin).as_unit("ns").asi8 // step.value)

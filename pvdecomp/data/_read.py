@@ -2,8 +2,6 @@
 
 import datetime
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,22 +11,10 @@ from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.validation import check_choice
 from pvdecomp.exceptions import PlantFileError
 from pvdecomp.findings import warn_of
-from pvdecomp.reading import (
-    Column,
-    Dialect,
-    Notes,
-    Table,
-    find_column,
-    find_step,
-    merge_duplicates,
-    naming,
-    read_table,
-    sum_parts,
-)
+from pvdecomp.reading import Column, Dialect, Notes, Table, find_column, naming, read_table
 
-from . import _grid
 from ._columns import guess_power, unit_of
-from ._energy import tell_quantity, to_power, uneven_gains
+from ._grid import to_grid
 from ._join_weather import join_weather, read_to_join
 
 
@@ -122,7 +108,7 @@ def read_plant(
         table = read_table(path, dialect, notes)
         output = _choose_output(table, power)
         table.frame = table.frame[[output.name, *table.frame.columns.drop(output.name)]]
-        frame = _on_grid(table, output, quantity, duplicates, step, notes)
+        frame = to_grid(table, output, quantity, duplicates, step, notes)
     frame = frame.rename(columns={"power": "power (unused)"} | {output.name: "power"})
     unit = unit_of(output) or ""
     if unit.endswith("s") and quantity != "power":
@@ -149,42 +135,3 @@ def _choose_output(table: Table, power: str | None) -> Column:
     if power is not None or table.sheet.output:
         return find_column(table.columns, power or table.sheet.output, "power")
     return guess_power(table.columns)
-
-
-def _on_grid(
-    table: Table, output: Column, quantity: Any, duplicates: Any, step: Any, notes: Notes
-) -> pd.DataFrame:
-    """Return one row for each step, with the output as power."""
-    if duplicates != "sum" or table.series is None or step is None:
-        frame = merge_duplicates(table, duplicates, output.name, notes)
-        return _regularise(frame, output, quantity, step, notes)
-    # Each inverter may log at its own times.
-    parts = [
-        _on_grid(replace(table, frame=rows, series=None), output, quantity, "first", step, notes)
-        for _, rows in table.frame.groupby(table.series[1])
-        if rows[output.name].count() > 1
-    ]
-    summed = sum_parts(pd.concat(parts).sort_index(), table, output.name, notes)
-    return _grid.snap(summed, step, notes)
-
-
-def _regularise(
-    frame: pd.DataFrame, output: Column, quantity: str | None, step: Any, notes: Notes
-) -> pd.DataFrame:
-    name = output.name
-    quantity = quantity or tell_quantity(frame[name], output, notes)
-    if step is not None and quantity == "power":
-        return _grid.average(frame, step, notes)
-    measured = frame.index[frame[name].notna()]
-    own_step = find_step(frame.index)
-    if len(measured) > 0.5 * len(frame) and 1 < len(measured) < len(frame):
-        own_step = find_step(measured)
-    with suppress(*([] if step is None else [_grid.UnevenError])):
-        regular = _grid.snap(frame, own_step, notes)
-        if quantity != "power":
-            regular[name] = to_power(regular[name], quantity, own_step, notes)
-        return regular if step is None else _grid.average(regular, step, notes)
-    means = _grid.average(frame, step, notes)
-    gains = _grid.average(uneven_gains(frame[name], quantity, step, notes), step, Notes())
-    means[name] = gains["energy"] / gains["hours"]
-    return means

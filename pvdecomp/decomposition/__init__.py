@@ -1,14 +1,15 @@
 """Decomposers: transformers that split a series into components that sum to it."""
 
 from ._base import BaseDecomposer
+from ._cache import clear_cache
 from ._ceemdan import CEEMDAN, ICEEMDAN
 from ._emd import EEMD, EMD
 from ._entropy import envelope_entropy, fuzzy_entropy, permutation_entropy, sample_entropy
-from ._memory import clear_cache
 from ._pyemd import PyEMDDecomposer
 from ._regroup import EntropyRegrouper, Regrouper
 from ._secondary import SecondaryDecomposer
 from ._singular import SingularSpectrum
+from ._tuned import TunedDecomposer
 from ._vmd import VMD
 from ._wavelets import MODWT, ATrous
 from ._window import WindowDecomposer
@@ -27,6 +28,7 @@ __all__ = [
     "Regrouper",
     "SecondaryDecomposer",
     "SingularSpectrum",
+    "TunedDecomposer",
     "WindowDecomposer",
     "clear_cache",
     "envelope_entropy",

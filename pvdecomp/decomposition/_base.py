@@ -18,11 +18,7 @@ from pvdecomp._utils.random import draw_seed, seed_unseeded
 from pvdecomp._utils.typing import Floats, Table
 from pvdecomp._utils.validation import check_count
 from pvdecomp.exceptions import LookAheadWarning
-
-
-def component_names(n_components: int) -> list[str]:
-    """Name the components, fastest first."""
-    return [*(f"imf{k}" for k in range(1, n_components)), "residue"]
+from pvdecomp.lags import component_names
 
 
 def input_names(transformer: Any, input_features: ArrayLike | None) -> NDArray[np.object_]:
@@ -56,10 +52,8 @@ class BaseDecomposer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
 
     n_components: int | None
     _looks_ahead = True
-    _no_part_of_recipe: tuple[str, ...] = (
-        *("n_components", "n_components_", "random_state", "seed_", "n_jobs"),
-        *("fingerprint_", "n_features_in_", "feature_names_in_", "_sklearn_output_config"),
-    )
+    # Once it is fitted, these do not bear on the components, and must not tell folds apart.
+    _no_effect: tuple[str, ...] = ("n_jobs", "fingerprint_", "n_features_in_", "feature_names_in_")
 
     @abstractmethod
     def _modes(self, signals: Floats, n_modes: int | None, seed: int) -> Iterator[Floats]:
@@ -154,19 +148,12 @@ class BaseDecomposer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     def _width(self) -> int | None:
         return self.n_components or getattr(self, "n_components_", None)
 
-    def _recipe(self) -> tuple[Any, ...]:
-        """Return everything besides the signal that the components depend on.
-
-        That is each setting, and whatever a subclass has learnt in ``fit``.
-        """
-        state = {
-            name: value._recipe()
-            if isinstance(value, BaseDecomposer) and name[-1] == "_"
-            else value
-            for name, value in vars(self).items()
-            if name not in self._no_part_of_recipe
-        }
-        return type(self), state, self._width(), self._seed()
+    def __identity__(self) -> tuple[Any, ...]:
+        """Return all that the components depend on: the settings, and what ``fit`` has learnt."""
+        fitted = hasattr(self, "seed_")
+        state = vars(self) | ({"seed_": self._seed(), "random_state": None} if fitted else {})
+        ignored = self._no_effect if fitted else ("n_jobs",)
+        return type(self), {name: one for name, one in state.items() if name not in ignored}
 
     def _decompose_rows(self, signals: Floats) -> Floats:
         """Decompose each row on its own, giving (n_rows, n_components, n_samples)."""
@@ -195,6 +182,8 @@ class DerivedDecomposer(BaseDecomposer):
     """A decomposer made of others, whose ``fit`` decides how many components there are."""
 
     n_components: int | None = None
+    # The fitted parts hold the seeds and the settings.
+    _no_effect = (*BaseDecomposer._no_effect, "seed_", "decomposer", "first", "second")
 
     @abstractmethod
     def _fit(self, signals: Floats) -> int:

@@ -5,12 +5,15 @@ from itertools import count
 
 import numpy as np
 
+from pvdecomp._utils.identity import identify
 from pvdecomp._utils.typing import Floats
 
 from . import _kernel
+from ._cache import CACHE
 from ._kernel import StoppingRule
-from ._memory import NOISE
 from ._sifting import take_first_modes
+
+_LARGEST_KEPT = 8 * 2**20  # bytes: the modes of a longer signal would crowd out all else
 
 
 def white_noise(n_trials: int, n_samples: int, seed: int) -> Floats:
@@ -34,9 +37,9 @@ def noise_modes(
     left: Floats = np.empty(0)
     n_taken, spare = 0, None
     lanes = _kernel.lane_dtype(n_trials, n_samples, np.float64)
+    identity = identify((noise_modes, n_trials, n_samples, seed, *rule, residue))
     for k in count():
-        key = (n_trials, n_samples, seed, rule, residue, k)
-        if (known := NOISE.get(key)) is not None:
+        if (known := CACHE.get((identity, k))) is not None:
             yield known
             continue
         if not n_taken:
@@ -46,9 +49,10 @@ def noise_modes(
             if residue:
                 modes[~found], left[~found] = left[~found], 0.0
             n_taken += 1
-        NOISE.put(key, modes)
-        if not NOISE.takes(modes):
-            spare = modes  # no mode of this size is ever kept, and fresh memory is slow to touch
+        if modes.nbytes <= _LARGEST_KEPT:
+            CACHE.put((identity, k), modes)
+        else:
+            spare = modes  # fresh memory is slow to touch
         yield modes
 
 

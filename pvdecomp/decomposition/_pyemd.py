@@ -57,6 +57,9 @@ class PyEMDDecomposer(BaseDecomposer):
         self.n_siftings = n_siftings
         self.random_state = random_state
 
+    def _seed(self) -> int:
+        return 0 if self.method == "emd" else super()._seed()
+
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_choice(self.method, "method", ("ceemdan", "eemd", "emd"))

@@ -51,7 +51,7 @@ class EntropyRegrouper(BaseDecomposer):
     """
 
     n_components: int
-    _no_part_of_recipe = (*BaseDecomposer._no_part_of_recipe, "entropies_")
+    _no_effect = (*DerivedDecomposer._no_effect, "entropies_")
 
     def __init__(
         self,

@@ -1,29 +1,24 @@
 """Decomposing series and trailing windows once, however many folds and candidates ask."""
 
 import copy
-import hashlib
-import pickle
-from weakref import WeakKeyDictionary
+from hashlib import sha256
 
-import joblib
 import numpy as np
 from sklearn.base import clone
 
+from pvdecomp._utils.identity import identify
+from pvdecomp._utils.parallel import scope
 from pvdecomp._utils.progress import progress_bar
-from pvdecomp._utils.random import draw_seed, seed_unseeded
+from pvdecomp._utils.random import seed_unseeded
 from pvdecomp._utils.threads import map_in_threads
 from pvdecomp._utils.typing import Estimator, Floats
 
 from ._base import BaseDecomposer
-from ._memory import COMPONENTS
+from ._cache import CACHE
 
-# Unseeded decomposers share one seed in a process; otherwise no fold could reuse another's work.
-_PROCESS_SEED = draw_seed(None)
 # At least this many newest values are kept, so that a search over n_lags finds them too.
 _KEPT_LAGS = 8
 _WINDOWS_PER_TASK = 32
-# A fitted decomposer that cannot be hashed shares its results with itself alone.
-_TOKENS: WeakKeyDictionary[Estimator, str] = WeakKeyDictionary()
 
 
 def fit_decomposer(decomposer: Estimator, signals: Floats) -> tuple[Estimator, int]:
@@ -33,7 +28,8 @@ def fit_decomposer(decomposer: Estimator, signals: Floats) -> tuple[Estimator, i
             "decomposer must be 'passthrough' or have a decompose method, as ICEEMDAN() has; got "
             f"{decomposer!r}."
         )
-    fitted = seed_unseeded(clone(decomposer, safe=False), _PROCESS_SEED)
+    with scope() as number:  # with one noise, a search's folds and candidates share their work
+        fitted = seed_unseeded(clone(decomposer, safe=False), number % 2**31)
     fitted = fitted.fit(signals) if hasattr(fitted, "fit") else fitted
     width = getattr(fitted, "n_components_", None)
     return fitted, width or decompose_series(fitted, signals[:, 0]).shape[1]
@@ -41,11 +37,9 @@ def fit_decomposer(decomposer: Estimator, signals: Floats) -> tuple[Estimator, i
 
 def decompose_series(decomposer: Estimator, signal: Floats) -> Floats:
     """Return a fitted decomposer's components of one signal: (n_samples, n_components)."""
-    key = _key(_identify(decomposer, "series"), signal)
-    components = COMPONENTS.get(key)
-    if components is None:
-        components = np.asarray(decomposer.decompose(signal))
-        COMPONENTS.put(key, components)
+    key = identify(decomposer), sha256(signal.tobytes()).digest()
+    if (components := CACHE.get(key)) is None:
+        CACHE.put(key, components := np.array(decomposer.decompose(signal.copy())))
     return components.copy()
 
 
@@ -66,26 +60,27 @@ def newest_components(
         first = np.isinf(windows).any(axis=1).argmax()
         raise ValueError(f"The window in row {first} holds infinity. Replace it with NaN.")
     n_kept = min(max(n_lags, _KEPT_LAGS), windows.shape[1])
-    identity = _identify(decomposer, n_kept)
+    identity = identify((decomposer, n_kept))
     newest = np.full((len(windows), n_components, n_lags), np.nan)
     waiting: dict[bytes, list[int]] = {}
     for row in np.flatnonzero(~np.isnan(windows).any(axis=1)).tolist():
-        key = _key(identity, windows[row])
-        if (known := COMPONENTS.get(key)) is None:
+        key = sha256(windows[row].tobytes()).digest()
+        if (known := CACHE.get((identity, key))) is None:
             waiting.setdefault(key, []).append(row)
         else:
             newest[row] = known[:, :n_lags]
 
-    worker = copy.copy(decomposer)
-    if isinstance(worker, BaseDecomposer) and hasattr(worker, "n_jobs"):
-        # Threads go over windows, which pays better than over one short window's trials.
-        n_jobs, worker.n_jobs = n_jobs or worker.n_jobs, None
+    threaded = isinstance(decomposer, BaseDecomposer) and hasattr(decomposer, "n_jobs")
+    n_jobs = n_jobs or (decomposer.n_jobs if threaded else None)
 
     def run(keys: list[bytes]) -> int:
+        worker = copy.deepcopy(decomposer)  # a user's decomposer may keep state while it works
+        if threaded:  # threads go over windows, which pays better than over a short one's trials
+            worker.n_jobs = None
         signals = np.ascontiguousarray(windows[[waiting[key][0] for key in keys], ::-1])
         for key, components in zip(keys, _decompose(worker, signals, n_components), strict=True):
             kept = components[:, ::-1][:, :n_kept].copy()
-            COMPONENTS.put(key, kept)
+            CACHE.put((identity, key), kept)
             newest[waiting[key]] = kept[:, :n_lags]
         return len(keys)
 
@@ -100,21 +95,7 @@ def newest_components(
 def _decompose(decomposer: Estimator, signals: Floats, n_components: int) -> Floats:
     if type(decomposer).decompose is BaseDecomposer.decompose:
         return decomposer._decompose_rows(signals)
-    found = [np.asarray(decomposer.decompose(signal)).T for signal in signals]
+    found = [np.array(decomposer.decompose(signal)).T for signal in signals]
     if any(len(components) != n_components for components in found):
         raise ValueError(f"{decomposer!r} must give {n_components} components for every window.")
     return np.array(found)
-
-
-def _identify(decomposer: Estimator, purpose: object) -> bytes:
-    recipe = decomposer._recipe() if isinstance(decomposer, BaseDecomposer) else decomposer
-    try:
-        return joblib.hash((recipe, purpose, id(type(decomposer)))).encode()
-    except (pickle.PicklingError, AttributeError, TypeError):  # a local class or a lambda
-        return (
-            _TOKENS.setdefault(decomposer, str(draw_seed(None))).encode() + repr(purpose).encode()
-        )
-
-
-def _key(identity: bytes, signal: Floats) -> bytes:
-    return hashlib.sha256(identity + signal.tobytes()).digest()

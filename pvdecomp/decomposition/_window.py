@@ -9,22 +9,23 @@ from sklearn.base import TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
-from pvdecomp._utils.tables import check_numbers
+from pvdecomp._utils.tables import check_numbers, row_labels
 from pvdecomp._utils.typing import Estimator, Floats, Table, Tags
 from pvdecomp._utils.validation import check_count
-from pvdecomp.lags import lag_name, lag_positions, window_positions
+from pvdecomp.lags import component_names, lag_name, lag_positions
+from pvdecomp.placement import window_positions
 
-from ._base import component_names, input_names
+from ._base import input_names
 from ._ceemdan import ICEEMDAN
-from ._source import Source, UsesSource, kept_positions, lags_seen, row_labels
+from ._protocol import DecomposingEstimator
 
 
-class WindowDecomposer(TransformerMixin, UsesSource):
+class WindowDecomposer(TransformerMixin, DecomposingEstimator):
     """Decompose each row's window of lags, and add the newest values of each component.
 
     Rows do not affect each other, so this is causal under any splitter or Pipeline. Windows are
-    remembered by content, so a search decomposes each only once in a process. A window with a
-    missing value gets missing components.
+    remembered by content, so a search decomposes each only once. A window with a missing value
+    gets missing components.
 
     Parameters
     ----------
@@ -43,6 +44,8 @@ class WindowDecomposer(TransformerMixin, UsesSource):
         Threads over windows; -1 for all cores.
     progress : bool, default=False
         Show a progress bar.
+    protocol : object, optional
+        Set by :func:`compare`, to take the windows from the whole series and not from X.
 
     Attributes
     ----------
@@ -72,6 +75,7 @@ class WindowDecomposer(TransformerMixin, UsesSource):
         window_order: str | None = None,
         n_jobs: int | None = None,
         progress: bool = False,
+        protocol: Any = None,
     ) -> None:
         self.decomposer = decomposer
         self.series = series
@@ -80,6 +84,7 @@ class WindowDecomposer(TransformerMixin, UsesSource):
         self.window_order = window_order
         self.n_jobs = n_jobs
         self.progress = progress
+        self.protocol = protocol
 
     def fit(self, X: Table, y: None = None) -> Self:
         """Find the window among the columns of X, and fix the number of components."""
@@ -93,16 +98,14 @@ class WindowDecomposer(TransformerMixin, UsesSource):
             return self._fit_several(X if names is not None else values, names)
         self.window_columns_ = window_positions(values, names, self.series, self.window_order)
         self.n_lags_ = min(self.n_lags, len(self.window_columns_))
-        n_kept = self.keep_lags
         if self._passes_through():
             self.decomposer_, self.n_components_ = self.decomposer, 0
-            n_kept = lags_seen(self.n_lags, self.keep_lags)
         else:
             lags, labels = values[:, self.window_columns_], row_labels(X)
-            self._source.fit(self.series, lags, labels)
-            decomposer, windows = self._decomposer(), self._source.windows(lags, labels)
-            self.decomposer_, self.n_components_ = self._source.fit_decomposer(decomposer, windows)
-        self.kept_columns_ = kept_positions(self.window_columns_, n_kept, values.shape[1])
+            self._fit_protocol(self.series, lags, labels)
+            inputs = self._decomposer(), self.protocol_.windows(lags, labels)
+            self.decomposer_, self.n_components_ = self.protocol_.fit_decomposer(*inputs)
+        self.kept_columns_ = self._kept_columns(values.shape[1], plain=not self.n_components_)
         return self
 
     def transform(self, X: Table) -> Table:
@@ -116,13 +119,9 @@ class WindowDecomposer(TransformerMixin, UsesSource):
     def _components(self, values: Floats, labels: Any) -> Floats:
         if not self.n_components_:
             return values[:, :0]
-        newest = self._source.components(
-            self.decomposer_,
-            self._source.windows(values[:, self.window_columns_], labels),
-            labels,
-            (self.n_components_, self.n_lags_),
-            n_jobs=self.n_jobs,
-            progress=self.progress,
+        lags, shape = values[:, self.window_columns_], (self.n_components_, self.n_lags_)
+        newest = self.protocol_.components(
+            self.decomposer_, lags, labels, *shape, n_jobs=self.n_jobs, progress=self.progress
         )
         return newest.reshape(len(values), -1)
 
@@ -139,7 +138,7 @@ class WindowDecomposer(TransformerMixin, UsesSource):
 
     def _fit_several(self, X: Table, names: Any) -> Self:
         lagged = lag_positions([] if names is None else names)
-        fewest = 2 if type(self._source) is Source else 1  # another source brings its own windows
+        fewest = 2 if self.protocol is None else 1  # a protocol brings its own windows
         if not self.series or any(len(lagged.get(name, ())) < fewest for name in self.series):
             raise ValueError(
                 f"Each of the series {self.series!r} needs a window of named lags in X. Build X "

@@ -14,27 +14,17 @@ from sklearn.utils.validation import check_is_fitted
 from pvdecomp._utils import tables
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
 from pvdecomp._utils.fitting import check_learner, fit_clone, predict_columns
-from pvdecomp._utils.parallel import task
+from pvdecomp._utils.parallel import scope, tasks
 from pvdecomp._utils.random import seed_unseeded
-from pvdecomp._utils.sliding import KEEP_NAMES
 from pvdecomp._utils.typing import Estimator, Floats, Integers, RandomState, Table, Target
 from pvdecomp._utils.validation import check_choice, check_count
 from pvdecomp.decomposition._reuse import decompose_series, fit_decomposer, newest_components
-from pvdecomp.decomposition._source import kept_positions, lags_seen, row_labels
-from pvdecomp.lags import (
-    OWN_COMPONENT,
-    lag_name,
-    lag_positions,
-    lead_of,
-    variable_of,
-    window_positions,
-)
-from pvdecomp.model_selection._split import overlap
+from pvdecomp.lags import OWN_COMPONENT, lag_name, lag_positions, lead_of, overlap, variable_of
+from pvdecomp.placement import KEEP_NAMES, place_targets, window_positions
 
 from ._combiner import guarded_share, held_out_folds
 from ._learners import check_autoregression, make_room_for_component, reads_own_component
 from ._parameters import EnsembleParameters
-from ._stepwise import find_target_windows
 
 
 @dataclass
@@ -97,7 +87,10 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
     n_jobs : int, optional
         Components fitted at once, through joblib, and threads over windows.
     random_state : int, RandomState or Generator, optional
-        Seeds those learners and decomposers that have no seed.
+        Seeds those learners and decomposers that have no seed. Without any, each fit draws its own
+        noise, except that all fits of one :class:`MetaheuristicSearchCV` share theirs.
+    protocol : object, optional
+        Set by :func:`compare`, to take the windows from the whole series and not from X.
 
     Attributes
     ----------
@@ -109,6 +102,8 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
         Number of components.
     targets_ : {"stepwise", "whole"}
         The kind in use.
+    guessed_ : bool
+        Whether stepwise targets were placed by the values, since names and index did not suffice.
     undecomposed_ : regressor or None
         With ``combiner="guarded"``, the learner that was fitted without decomposition.
     share_ : float or ndarray of shape (n_outputs,)
@@ -145,6 +140,7 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
         window_order: str | None = None,
         n_jobs: int | None = None,
         random_state: RandomState = None,
+        protocol: Any = None,
     ) -> None:
         self.estimator = estimator
         self.decomposer = decomposer
@@ -156,7 +152,9 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
         self.window_order = window_order
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.protocol = protocol
 
+    @scope()
     def fit(
         self, X: Table, y: Target, sample_weight: ArrayLike | None = None, **params: Any
     ) -> Self:
@@ -187,6 +185,7 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
         order = tables.time_order(X, y, numbered=self.history is not None)
         X, y = tables.take_rows(X, order), tables.label_like(values[order], y, order)
         self._locate_history(X)
+        self._fit_protocol(self.history, self._lags(X), tables.row_labels(X))
 
         components = self._decompose_target(X, y)
         self.n_components_ = len(components)
@@ -247,30 +246,29 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
         if not named and self.window_order is None and self.history != "power":
             raise ValueError(f"X has no lag names to find {self.history!r} by. {KEEP_NAMES}")
         self.window_columns_ = window_positions(X, names, self.history, self.window_order)
-        self._source.fit(self.history, self._lags(X), row_labels(X))
 
     def _lags(self, X: Table) -> Floats:
         return np.asarray(tables.take_columns(X, self.window_columns_), dtype=float)
 
     def _decompose_target(self, X: Table, y: Target) -> Floats:
         """Set ``decomposer_`` and ``targets_``. Return shape (n_components, n_rows, n_outputs)."""
-        values, labels = tables.as_columns(y), row_labels(X, y)
-        self.decomposer_, self.targets_ = self.decomposer, "whole"
+        values, labels = tables.as_columns(y), tables.row_labels(X, y)
+        self.decomposer_, self.targets_, self.guessed_ = self.decomposer, "whole", False
         if self._passes_through():
             return values[None]
         decomposer = seed_unseeded(clone(self._decomposer(), safe=False), self.random_state)
-        if prescribed := self._source.split_target(decomposer, values, labels):
+        if prescribed := self.protocol_.split_target(decomposer, values, labels):
             self.decomposer_ = prescribed[0]
             return prescribed[1]
 
         found = None
         if self.targets != "whole" and self.window_columns_:
-            windows = self._source.windows(self._lags(X), labels)
+            windows = self.protocol_.windows(self._lags(X), labels)
             leads = [
                 lead_of(name) if variable_of(name) == self.history else None
                 for name in tables.target_names(y)
             ]
-            found = find_target_windows(windows, values, labels, leads)
+            found = place_targets(windows, values, labels, leads)
         if found is None:
             if self.targets == "stepwise":
                 raise ValueError(
@@ -281,11 +279,11 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
             first = values[tables.is_measured(values), :1]
             self.decomposer_ = fit_decomposer(decomposer, first)[0]
             return self._whole_components(values)
-        self.targets_ = "stepwise"
-        self.decomposer_, width = self._source.fit_decomposer(decomposer, found.of(0))
+        self.targets_, self.guessed_, size = "stepwise", found[0].guessed, windows.shape[1]
+        self.decomposer_, width = self.protocol_.fit_decomposer(decomposer, found[0].windows(size))
         newest = [
-            newest_components(self.decomposer_, found.of(output), width, 1, n_jobs=self.n_jobs)
-            for output in range(values.shape[1])
+            newest_components(self.decomposer_, one.windows(size), width, 1, n_jobs=self.n_jobs)
+            for one in found
         ]
         components = np.concatenate(newest, axis=2).swapaxes(0, 1)
         # Rows that share a target time share its window, though their values may differ slightly.
@@ -303,9 +301,8 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
         """Return shape (n_samples, n_components, n_lags), newest first."""
         if not self.window_columns_ or self._passes_through():
             return None
-        labels, shape = row_labels(X), (self.n_components_, self._n_lags())
-        windows = self._source.windows(self._lags(X), labels)
-        return self._source.components(self.decomposer_, windows, labels, shape, n_jobs=self.n_jobs)
+        rows, shape = (self._lags(X), tables.row_labels(X)), (self.n_components_, self._n_lags())
+        return self.protocol_.components(self.decomposer_, *rows, *shape, n_jobs=self.n_jobs)
 
     def _n_lags(self) -> int:
         return min(self.n_lags, len(self.window_columns_))
@@ -317,7 +314,7 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
         return (self._with_component(X, own) for own in own_lags.swapaxes(0, 1))
 
     def _with_component(self, X: Table, own: Floats) -> Table:
-        kept = kept_positions(self.window_columns_, self.keep_lags, X.shape[1])
+        kept = self._kept_columns(X.shape[1])
         rest = tables.take_columns(X, kept)
         if not self.named_inputs_:
             return np.hstack([own, rest])
@@ -332,12 +329,11 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
             return X
         if reads_own_component(self._estimator()):
             return self._with_component(X, self._lags(X)[:, : self._n_lags()])
-        n_seen = lags_seen(self.n_lags, self.keep_lags)
-        return tables.take_columns(X, kept_positions(self.window_columns_, n_seen, X.shape[1]))
+        return tables.take_columns(X, self._kept_columns(X.shape[1], plain=True))
 
     def _fit_learners(self, rows: _Rows) -> tuple[list[Estimator], Estimator]:
         """Return each component's learner, and the guard's or ``None``."""
-        learners = [self._source.hand_down(one, k) for k, one in enumerate(self._learners())]
+        learners = [self.protocol_.hand_down(one, k) for k, one in enumerate(self._learners())]
         shaped = rows.components.reshape(len(learners), *np.shape(rows.y))
         targets = [tables.label_like(one, rows.y, slice(None)) for one in shaped]
         inputs = self._tables(rows.X, rows.own_lags)
@@ -345,7 +341,7 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
         if guarded := self._is_guarded():
             plain = self._undecomposed_table(rows.X)
             jobs = [*jobs, (self._learners()[0], plain, rows.y, rows.metadata[0])]
-        fitted = Parallel(self.n_jobs)(task(fit_clone, *job) for job in jobs)
+        fitted = Parallel(self.n_jobs)(tasks(fit_clone, jobs))
         return fitted[: len(learners)], fitted[-1] if guarded else None
 
     def _is_guarded(self) -> bool:
@@ -362,8 +358,11 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
             earlier, later = rows.take(train), rows.take(test)
             if self.targets_ == "whole" and not self._passes_through():
                 # Components of all training rows would tell the learners of the held-out ones.
-                values, labels = tables.as_columns(earlier.y), row_labels(earlier.X, earlier.y)
-                if not self._source.split_target(self.decomposer_, values, labels):
+                values, labels = (
+                    tables.as_columns(earlier.y),
+                    tables.row_labels(earlier.X, earlier.y),
+                )
+                if not self.protocol_.split_target(self.decomposer_, values, labels):
                     earlier.components = self._whole_components(values)
             learners, guard = self._fit_learners(earlier)
             held.append(test)

@@ -11,12 +11,12 @@ from sklearn.utils.validation import has_fit_parameter
 from pvdecomp._utils.random import seed_unseeded
 from pvdecomp._utils.typing import Estimator, Floats, RandomState, Tags
 from pvdecomp.decomposition import ICEEMDAN
-from pvdecomp.decomposition._source import UsesSource
+from pvdecomp.decomposition._protocol import DecomposingEstimator
 
 from ._learners import wanting_weights
 
 
-class EnsembleParameters(MetaEstimatorMixin, RegressorMixin, UsesSource):
+class EnsembleParameters(MetaEstimatorMixin, RegressorMixin, DecomposingEstimator):
     """The part of ``DecomposeEnsembleRegressor`` that scikit-learn's tools talk to."""
 
     estimator: Estimator
@@ -35,11 +35,9 @@ class EnsembleParameters(MetaEstimatorMixin, RegressorMixin, UsesSource):
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters, nested ones too, also those of the default learner and decomposer."""
-        for name in ("estimator", "decomposer"):
-            if name in params:
-                setattr(self, name, params.pop(name))
-            if getattr(self, name) is None and any(key.startswith(f"{name}__") for key in params):
-                setattr(self, name, getattr(self, f"_{name}")())
+        self.estimator = params.pop("estimator", self.estimator)
+        if any(name.startswith("estimator__") for name in params):
+            self.estimator = self._estimator()
         if self._has_list():
             for key in [key for key in params if key.startswith("estimator__")]:
                 k, _, name = key.removeprefix("estimator__").partition("__")

@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from sklearn.base import clone
+
 from pvdecomp._utils.fitting import check_learner
 from pvdecomp._utils.nesting import parts, rewrite
 from pvdecomp._utils.typing import Estimator
-from pvdecomp.decomposition._source import PASSTHROUGH, UsesSource
+from pvdecomp.decomposition._protocol import DecomposingEstimator
 from pvdecomp.learners import BPRegressor
 
 _SPACES = ("param_distributions", "param_grid", "search_spaces")
@@ -25,9 +27,21 @@ def name_models(models: Any) -> dict[str, Estimator]:
     }
 
 
+def decomposing_parts(model: Estimator) -> list[Estimator]:
+    """Return each ``WindowDecomposer`` and ensemble in the model."""
+    return [part for part in parts(model) if isinstance(part, DecomposingEstimator)]
+
+
 def decomposes(model: Estimator) -> bool:
-    """Tell whether any part is a ``WindowDecomposer`` or an ensemble that splits the series."""
-    return any(isinstance(part, UsesSource) and not part._passes_through() for part in parts(model))
+    """Tell whether any of those splits the series."""
+    return any(part.decomposer != "passthrough" for part in decomposing_parts(model))
+
+
+def with_protocol(model: Estimator, protocol: Any) -> Estimator:
+    """Return a clone in which all of those follow the protocol."""
+    for part in decomposing_parts(model := clone(model)):
+        part.set_params(protocol=protocol)
+    return model
 
 
 def searches(model: Estimator) -> bool:
@@ -37,8 +51,7 @@ def searches(model: Estimator) -> bool:
 
 def lags_wanted(model: Estimator) -> int:
     """Return the most values of a series that the model's decomposers are set to pass on."""
-    users: list[Any] = [part for part in parts(model) if isinstance(part, UsesSource)]
-    return max((max(user.n_lags, user.keep_lags or 0) for user in users), default=0)
+    return max((max(one.n_lags, one.keep_lags or 0) for one in decomposing_parts(model)), default=0)
 
 
 def reseeded(model: Estimator, seed: int, *, override: bool) -> Estimator:
@@ -46,8 +59,8 @@ def reseeded(model: Estimator, seed: int, *, override: bool) -> Estimator:
 
     def change(part: Estimator) -> Estimator:
         own = part.get_params(deep=False).get("random_state", part)
-        if isinstance(part, UsesSource) and override and part.decomposer is None:
-            part.set_params(decomposer=part._decomposer().set_params(random_state=seed))
+        if isinstance(part, DecomposingEstimator) and override and part.decomposer is None:
+            part.set_params(decomposer__random_state=seed)
         wanted = own is None or (override and own is not part)
         return part.set_params(random_state=seed) if wanted else part
 
@@ -58,8 +71,10 @@ def without_decomposition(model: Estimator, *, whole_window: bool = False) -> Es
     """Return the model on the same lags or, for ``whole_window``, on all that it is given."""
 
     def change(part: Estimator) -> Estimator:
-        if isinstance(part, UsesSource):
-            part.set_params(decomposer=PASSTHROUGH, **({"keep_lags": None} if whole_window else {}))
+        if isinstance(part, DecomposingEstimator):
+            part.set_params(
+                decomposer="passthrough", **({"keep_lags": None} if whole_window else {})
+            )
             if isinstance(getattr(part, "estimator", None), list | tuple):
                 part.set_params(estimator=part.estimator[:1])
         elif whole_window and type(getattr(part, "window", None)) is int:  # a network's sequence

@@ -10,7 +10,7 @@ from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.tables import as_columns, time_order
 from pvdecomp._utils.typing import Estimator, Floats, RandomState, Table, Target
 from pvdecomp._utils.validation import check_count, check_levels, check_number
-from pvdecomp.model_selection._split import overlap
+from pvdecomp.lags import overlap
 
 from ._base import BaseIntervalRegressor, draw_by_weight
 from ._conditional import ConditionalErrors, central_probabilities

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from pvdecomp._utils import tables
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
 from pvdecomp._utils.fitting import check_learner, fit_on_groups, predict_columns
+from pvdecomp._utils.parallel import scope
 from pvdecomp._utils.random import seed_unseeded
 from pvdecomp._utils.typing import Estimator, Floats, Integers, RandomState, Table, Tags, Target
 from pvdecomp.model_selection._split import make_splits
@@ -32,6 +33,7 @@ class BaseIntervalRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     def _estimator(self) -> Estimator:
         return Ridge() if self.estimator is None else self.estimator
 
+    @scope()
     def _fit_point_model(self, X: Table, y: Target, sample_weight: Any) -> tuple[Floats, Floats]:
         """Fit ``estimator_``. Return the targets and their held-out forecasts, NaN where none."""
         check_learner(self.estimator)

@@ -17,7 +17,8 @@ from pvdecomp._utils.clock import on_grid
 from pvdecomp._utils.typing import Floats, RandomState, Table, Tags, Target
 from pvdecomp._utils.validation import check_count
 from pvdecomp.exceptions import DataWarning
-from pvdecomp.lags import OWN_COMPONENT, lag_positions, lead_of, window_positions
+from pvdecomp.lags import OWN_COMPONENT, lag_positions, lead_of
+from pvdecomp.placement import window_positions
 
 
 class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):

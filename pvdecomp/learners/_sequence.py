@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 
 from pvdecomp._utils.random import draw_seed
-from pvdecomp._utils.sliding import bare_window, check_window_order, slides
 from pvdecomp._utils.typing import Floats, Integers, RandomState
 from pvdecomp._utils.validation import check_count, check_number, quote
 from pvdecomp.lags import lag_positions
+from pvdecomp.placement import unnamed_sequence
 
 from ._base import ScaledRegressor
 
@@ -27,9 +27,7 @@ def require_torch() -> Any:
         ) from error
 
 
-def sequence_layout(
-    columns: Any, n_columns: int, window: int | None, oldest_first: bool = False
-) -> Integers:
+def sequence_layout(columns: Any, n_columns: int, window: Any, unnamed: Any = None) -> Integers:
     """Return the column that holds each (time, channel), oldest time first.
 
     Each lagged variable is a channel, and so is every other column. Where a channel has fewer
@@ -38,7 +36,7 @@ def sequence_layout(
     """
     channels = list(lag_positions([] if columns is None else columns).values())
     lagged = {column for channel in channels for column in channel}
-    channels = channels or [list(range(n_columns))[:: -1 if oldest_first else 1]]
+    channels = [unnamed, *channels] if unnamed else channels or [list(range(n_columns))]
     channels += [[column] for column in range(n_columns) if column not in lagged]
     length = min(max(map(len, channels)), window or n_columns)
     return np.array(
@@ -167,8 +165,9 @@ class TorchRegressor(ScaledRegressor):
         check_number(self.validation_fraction, "validation_fraction", 0, 0.9)
 
         names = getattr(self, "feature_names_in_", None)
+        unnamed = unnamed_sequence(X, names, self.window_order)
         self.architecture_ = self._architecture() | {
-            "layout": sequence_layout(names, X.shape[1], self.window, self._oldest_first(X, names)),
+            "layout": sequence_layout(names, X.shape[1], self.window, unnamed),
             "n_outputs": y.shape[1],
             "seed": draw_seed(rng),
         }
@@ -176,14 +175,6 @@ class TorchRegressor(ScaledRegressor):
         self.weights_, self.history_ = require_torch().train(self, X, y, weights, n_validation)
         if not all(np.isfinite(learnt).all() for learnt in self.weights_.values()):
             raise ValueError(f"Training diverged. Lower learning_rate from {self.learning_rate}.")
-
-    def _oldest_first(self, X: Floats, names: Any) -> bool:
-        check_window_order(self.window_order)
-        if self.window_order is not None or lag_positions([] if names is None else names):
-            return self.window_order == "oldest_first"
-        # Any table will do for a network, so only one that visibly runs backwards gets a warning.
-        backwards = X.shape[1] > 1 and slides(X)[1].all()
-        return bool(backwards and bare_window(X, None)[0])
 
     def _predict(self, X: Floats) -> Floats:
         return require_torch().predict(self, X)

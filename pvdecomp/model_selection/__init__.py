@@ -1,6 +1,7 @@
 """Tuning with metaheuristics, and splitting in time order."""
 
-from ._decomposer import TunedDecomposer
+from pvdecomp.decomposition import TunedDecomposer
+
 from ._search import MetaheuristicSearchCV
 from ._split import TailSplit
 

@@ -19,19 +19,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
 from pvdecomp._utils.fitting import check_learner
+from pvdecomp._utils.parallel import scope
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.random import make_generator
 from pvdecomp._utils.tables import check_target, is_measured, take_metadata, take_rows, time_order
 from pvdecomp._utils.typing import Estimator, Floats, RandomState, Table, Target
 from pvdecomp._utils.validation import check_count, check_number, quote
 from pvdecomp.optimizers import Run, make_optimizer
+from pvdecomp.optimizers._space import Space
 
+from ._candidates import Candidates, configure
 from ._delegate import BestEstimatorProxy
 from ._experiment import Experiment, takes_weights
 from ._pruning import Pruning
-from ._space import Space
 from ._split import Split, make_splits
-from ._trials import Trials, configure
 
 
 class MetaheuristicSearchCV(BestEstimatorProxy):
@@ -158,6 +159,7 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         self.verbose = verbose
         self.random_state = random_state
 
+    @scope()
     def fit(self, X: Table, y: Target = None, **params: Any) -> Self:
         """Search, then refit the best candidate on all rows.
 
@@ -176,18 +178,18 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         space = Space(self.param_distributions)
         pruning = Pruning(self.prune, self.prune_factor, self.prune_shares)
         shared = experiment.shared_start(self.estimator, space.names)
-        trials = Trials(self.estimator, experiment, splits, self.error_score, pruning, shared)
-        self._search(trials, space)
-        metric = self._metric(trials)
-        trials.report_failures(metric)
+        tried = Candidates(self.estimator, experiment, splits, self.error_score, pruning, shared)
+        self._search(tried, space)
+        metric = self._metric(tried)
+        tried.report_failures(metric)
 
-        self.cv_results_, self.n_splits_ = trials.results(), len(splits)
+        self.cv_results_, self.n_splits_ = tried.results(), len(splits)
         self.multimetric_ = metric != "score"
-        scores, final = self.cv_results_[f"mean_test_{metric}"], trials.final_scores(metric)
+        scores, final = self.cv_results_[f"mean_test_{metric}"], tried.final_scores(metric)
         self.convergence_ = np.fmax.accumulate(final)
         chosen = self.refit(self.cv_results_) if callable(self.refit) else np.nanargmax(final)
         self.best_index_ = int(chosen)
-        self.best_params_, self.best_score_ = trials.candidates[chosen], float(scores[chosen])
+        self.best_params_, self.best_score_ = tried.settings[chosen], float(scores[chosen])
         self.metric_ = metric
         remember_times(self, X)
         if self.refit:
@@ -243,7 +245,7 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         taking = [takes_weights(scorer) for scorer in scorers]
         if not all(taking):
             message = "A scorer takes no sample_weight, so its scores are not weighted."
-            warnings.warn(f"{message} Use one of scikit-learn's, which do.", stacklevel=4)
+            warnings.warn(f"{message} Use one of scikit-learn's, which do.", stacklevel=5)
         return any(taking)
 
     def _check_parameters(self) -> None:
@@ -285,7 +287,7 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         by_time = self.cv is None or isinstance(self.cv, numbers.Integral)
         if by_time and is_classifier(self.estimator) and _sorted_by_class(X, y):
             message = "The rows are sorted by class and have no times, so the folds are stratified."
-            warnings.warn(f"{message} Pass cv to choose otherwise.", stacklevel=3)
+            warnings.warn(f"{message} Pass cv to choose otherwise.", stacklevel=4)
             splits = make_splits(StratifiedKFold(len(splits)), X, y)
         if measured is not None:
             splits = [(train[measured[train]], test[measured[test]]) for train, test in splits]
@@ -294,23 +296,24 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
             raise ValueError("No split has measured targets both to train and to test on.")
         return splits
 
-    def _metric(self, trials: Trials) -> str:
-        metrics = [name[5:] for name in trials.measures() if name.startswith("test_")]
+    def _metric(self, tried: Candidates) -> str:
+        metrics = [name[5:] for name in tried.measures() if name.startswith("test_")]
         if metrics in ([], ["score"]):
             return "score"
         self._check_refit(metrics)
         return self.refit if isinstance(self.refit, str) else metrics[0]
 
-    def _search(self, trials: Trials, space: Space) -> None:
+    def _search(self, tried: Candidates, space: Space) -> None:
         optimizer = make_optimizer(self.optimizer, self.population_size, self.random_state)
         parallel = Parallel(self.n_jobs, pre_dispatch=self.pre_dispatch)
         start = time.monotonic()
 
         def objective(points: Floats) -> Floats:
-            candidates = space.decode(points)
-            trials.add(points, candidates, run.iteration, parallel, lambda: self._metric(trials))
+            tried.add(
+                points, space.decode(points), run.iteration, parallel, lambda: self._metric(tried)
+            )
             advance(len(points))
-            scores = trials.newest_scores(self._metric(trials), len(points))
+            scores = tried.newest_scores(self._metric(tried), len(points))
             # The black hole needs a loss that is not negative: an error, or 1 - R².
             return -scores if str(self.scoring).startswith("neg_") else 1 - scores
 
@@ -319,7 +322,7 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
                 return False
             if self.max_time is not None and time.monotonic() - start >= self.max_time:
                 return True
-            idle = run.iteration - trials.generations[np.argmin(run.values)]
+            idle = run.iteration - tried.generations[np.argmin(run.values)]
             return self.patience is not None and idle >= self.patience and run.best_value < np.inf
 
         run = Run(

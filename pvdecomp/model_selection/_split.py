@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator, TimeSeriesSplit, check_cv
 
-from pvdecomp._utils.tables import target_names, time_order
+from pvdecomp._utils.tables import time_order
 from pvdecomp._utils.typing import Integers, Table, Target
 from pvdecomp._utils.validation import check_number
-from pvdecomp.lags import lead_of
+from pvdecomp.lags import overlap
 
 Split = tuple[Integers, Integers]
 
@@ -47,11 +47,6 @@ class TailSplit(BaseCrossValidator):
     def get_n_splits(self, X: Table = None, y: Target = None, groups: None = None) -> int:
         """Return 1."""
         return 1
-
-
-def overlap(y: Target) -> int:
-    """Return how many rows before an origin have a target after it."""
-    return max(lead_of(name) or 1 for name in target_names(y)) - 1
 
 
 def make_splits(cv: Any, X: Table, y: Target, **metadata: Any) -> list[Split]:

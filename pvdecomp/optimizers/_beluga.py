@@ -35,14 +35,14 @@ class BelugaWhale(Optimizer):
             partners = whales[(everyone + rng.integers(1, size, size)) % size]
             swum = swim(rng, whales, partners)
             hunted = hunt(rng, whales, partners, run.best_point, progress)
-            trials = clip(np.where(balance[:, None] > 0.5, swum, hunted))
-            keep_better(whales, values, everyone, trials, run.evaluate(trials))
+            proposals = clip(np.where(balance[:, None] > 0.5, swum, hunted))
+            keep_better(whales, values, everyone, proposals, run.evaluate(proposals))
 
             threshold = 0.1 - 0.05 * progress
             fallen = everyone[balance <= threshold]
             partners = whales[rng.integers(0, size, len(fallen))]
-            trials = clip(fall(rng, whales[fallen], partners, 2 * size * threshold * progress))
-            keep_better(whales, values, fallen, trials, run.evaluate(trials))
+            proposals = clip(fall(rng, whales[fallen], partners, 2 * size * threshold * progress))
+            keep_better(whales, values, fallen, proposals, run.evaluate(proposals))
 
 
 def swim(rng: np.random.Generator, whales: Floats, partners: Floats) -> Floats:
@@ -52,13 +52,13 @@ def swim(rng: np.random.Generator, whales: Floats, partners: Floats) -> Floats:
     gain, angle = 1 + scalars(rng, whales), 2 * math.pi * scalars(rng, whales)
     order = rng.permuted(np.tile(np.arange(d), (size, 1)), axis=1)
     turns = gain * np.where(np.arange(d) % 2, np.cos(angle), np.sin(angle))
-    lead, shuffled, trials = partners[rows, order[:, :1]], whales[rows, order], whales.copy()
+    lead, shuffled, proposals = partners[rows, order[:, :1]], whales[rows, order], whales.copy()
     if 1 < d <= size / 5:
-        trials[rows, order[:, :2]] += (lead - shuffled[:, 1:2]) * turns[:, :2]
+        proposals[rows, order[:, :2]] += (lead - shuffled[:, 1:2]) * turns[:, :2]
     else:
         paired = max(1, d - d % 2)
-        trials[:, :paired] = (shuffled + (lead - shuffled) * turns)[:, :paired]
-    return trials
+        proposals[:, :paired] = (shuffled + (lead - shuffled) * turns)[:, :paired]
+    return proposals
 
 
 def hunt(

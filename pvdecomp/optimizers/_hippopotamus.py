@@ -18,7 +18,7 @@ class Hippopotamus(Optimizer):
 
     Follows Amiri, Hashjin, Montazeri, Mirjalili and Khodadadi, "Hippopotamus optimization
     algorithm: a novel nature-inspired optimization algorithm". An iteration costs three
-    evaluations for each animal. Unlike in the authors' program, every trial is kept in bounds and
+    evaluations for each animal. Unlike in the authors' program, each proposal is kept in bounds and
     the population may be odd. See :class:`Optimizer` for the parameters and ``minimize``.
 
     Examples
@@ -44,11 +44,11 @@ class Hippopotamus(Optimizer):
             keep_better(herd, values, river, males, male_values)
             keep_better(herd, values, river, females, female_values)
 
-            trials = clip(defend(rng, herd[guards], predators, threats < values[guards]))
-            keep_better(herd, values, guards, trials, run.evaluate(trials))
+            proposals = clip(defend(rng, herd[guards], predators, threats < values[guards]))
+            keep_better(herd, values, guards, proposals, run.evaluate(proposals))
 
-            trials = clip(escape(rng, herd, t))
-            keep_better(herd, values, everyone, trials, run.evaluate(trials))
+            proposals = clip(escape(rng, herd, t))
+            keep_better(herd, values, everyone, proposals, run.evaluate(proposals))
 
 
 def follow_best(rng: np.random.Generator, animals: Floats, best: Floats) -> Floats:

@@ -33,9 +33,9 @@ class Hummingbird(Optimizer):
             targets = choose_targets(visits, values)
             guided = rng.random(size) < 0.5
             steps = rng.normal(size=(size, 1)) * flight_masks(rng, *birds.shape)
-            trials = forage(birds, birds[targets], guided, steps)
-            trials = np.where(np.abs(trials) > 1, run.sample(size), trials)
-            moved = keep_better(birds, values, everyone, trials, run.evaluate(trials))
+            proposals = forage(birds, birds[targets], guided, steps)
+            proposals = np.where(np.abs(proposals) > 1, run.sample(size), proposals)
+            moved = keep_better(birds, values, everyone, proposals, run.evaluate(proposals))
             visits += 1
             visits[everyone[guided], targets[guided]] = 0
             promote(visits, everyone[moved])

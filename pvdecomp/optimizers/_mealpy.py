@@ -18,7 +18,7 @@ from ._base import Optimizer
 from ._run import PENALTY, Run, RunOverError
 
 NAMED = ("pso", "ga", "gwo")  # those of the papers, which are known to take batches
-_TRIAL_EPOCHS, _MOST_EPOCHS = 10, 100_000
+_PROBE_EPOCHS, _MOST_EPOCHS = 10, 100_000
 
 
 class MealpyOptimizer(Optimizer):
@@ -85,16 +85,16 @@ class MealpyOptimizer(Optimizer):
     def _epoch_cost(self, run: Run, mode: str) -> float:
         """Count an epoch's evaluations on a bowl, since schedules need the number of epochs."""
         rng, size = np.random.default_rng(0), self.population_size
-        trial = Run(
+        probe = Run(
             lambda x: 1 + ((x - 0.3) ** 2).mean(axis=1),
             run.n_dimensions,
             10**6,
             rng,
-            should_stop=lambda: trial.iteration == _TRIAL_EPOCHS,
+            should_stop=lambda: probe.iteration == _PROBE_EPOCHS,
         )
         with suppress(RunOverError):
-            self._solve(self._build(_TRIAL_EPOCHS), trial, mode)
-        return max(1.0, (trial.n_evaluations - size) / _TRIAL_EPOCHS)
+            self._solve(self._build(_PROBE_EPOCHS), probe, mode)
+        return max(1.0, (probe.n_evaluations - size) / _PROBE_EPOCHS)
 
     def _build(self, epochs: int) -> Any:
         """Make the optimiser, with more epochs than are wanted if its other settings need them."""

@@ -30,9 +30,9 @@ def clip(points: Floats) -> Floats:
 
 
 def keep_better(
-    points: Floats, values: Floats, rows: Integers, trials: Floats, trial_values: Floats
+    points: Floats, values: Floats, rows: Integers, proposals: Floats, proposed_values: Floats
 ) -> Booleans:
-    """Move the individuals at ``rows`` to their trials where those are strictly better."""
-    better = trial_values < values[rows]
-    points[rows[better]], values[rows[better]] = trials[better], trial_values[better]
+    """Move the individuals at ``rows`` to their proposals where those are strictly better."""
+    better = proposed_values < values[rows]
+    points[rows[better]], values[rows[better]] = proposals[better], proposed_values[better]
     return better

@@ -15,7 +15,7 @@ class SparrowSearch(Optimizer):
     """The sparrow search algorithm (SSA): the best birds lead, the rest follow, and some scout.
 
     Follows Xue and Shen, "A novel swarm intelligence optimization approach: sparrow search
-    algorithm". Unlike in the authors' program, a scout's move does not discard a good trial that
+    algorithm". Unlike in the authors' program, a scout's move does not discard a good proposal that
     the bird has just made. See :class:`Optimizer` for the parameters and ``minimize``.
 
     Examples
@@ -32,19 +32,19 @@ class SparrowSearch(Optimizer):
         fifth = round(0.2 * size)
         birds, ranks = run.sample(size), np.arange(1, size + 1)
         values = run.evaluate(birds)
-        trials, trial_values = birds.copy(), values.copy()
+        proposals, proposed_values = birds.copy(), values.copy()
 
         def attempt(rows: Integers, points: Floats) -> None:
-            trials[rows] = clip(points)
-            trial_values[rows] = run.evaluate(trials[rows])
-            keep_better(birds, values, rows, trials[rows], trial_values[rows])
+            proposals[rows] = clip(points)
+            proposed_values[rows] = run.evaluate(proposals[rows])
+            keep_better(birds, values, rows, proposals[rows], proposed_values[rows])
 
         for _, total in run.iterations(size, size + fifth):
             start, start_values = birds.copy(), values.copy()
             order = values.argsort(kind="stable")
-            producers, followers, worst = order[:fifth], order[fifth:], trials[order[-1]].copy()
+            producers, followers, worst = order[:fifth], order[fifth:], proposals[order[-1]].copy()
             attempt(producers, produce(rng, start[producers], ranks[:fifth], total))
-            leader = trials[trial_values.argmin()]
+            leader = proposals[proposed_values.argmin()]
             attempt(followers, follow(rng, start[followers], ranks[fifth:], leader, worst))
             scouts = rng.choice(size, fifth, replace=False)
             attempt(scouts, scout(rng, start, start_values, worst)[scouts])

@@ -11,7 +11,7 @@ from ._frames import in_zone
 from ._history import DIM, USUAL_INDEX, History
 from ._horizon import Horizon
 from ._pairs import FORECAST, NEWEST, RECENT, SKY, Column, Pairs
-from ._plant import Plant
+from ._plant import Plant, WeatherColumn
 from ._requests import check_request
 from ._ridge import SolarRidge
 from ._training import Training
@@ -31,6 +31,7 @@ __all__ = [
     "SolarFeatures",
     "SolarRidge",
     "Training",
+    "WeatherColumn",
     "check_forecast",
     "check_request",
     "check_training",

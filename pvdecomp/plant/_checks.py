@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.clock import describe_duration, describe_time
-from pvdecomp._utils.trailing import DAY, last_true, runs_of, trailing_sum
+from pvdecomp._utils.series import DAY, last_true, runs_of, trailing_sum
 from pvdecomp._utils.typing import Booleans, Integers
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import DataError

@@ -5,7 +5,7 @@ A saved model picks its columns by name. So never change what a name means: add 
 
 import numpy as np
 
-from pvdecomp._utils.trailing import delay, row_mean, row_quantile, trailing_max, trailing_sum
+from pvdecomp._utils.series import delay, row_mean, row_quantile, trailing_max, trailing_sum
 from pvdecomp._utils.typing import Floats
 from pvdecomp.lags import lag_name
 
@@ -20,7 +20,10 @@ _DAMPING_HOURS, _DAY_LASTS_HOURS = 3, 12
 
 def define_columns(history: History, lags: int) -> dict[str, Column]:
     """Return the columns in the table's order. ``SolarFeatures`` documents them."""
-    columns = _sky(history) | _newest(history, lags) | _recent(history)
+    now = history.index(history.power, history.clear_sky)
+    # The error of holding the index for one step, which is large under broken clouds.
+    surprise = np.abs(history.power - delay(now, 1) * history.clear_sky)
+    columns = _sky(history) | _newest(history, lags, now, surprise) | _recent(history, surprise)
     for weather in history.plant.weather:
         if weather.known_ahead:
             columns |= (_forecast_light if weather.follows_sun else _forecast)(history, weather)
@@ -53,12 +56,9 @@ def _sky(history: History) -> dict[str, Column]:
     return {name: Column(SKY, read) for name, read in readers.items()}
 
 
-def _newest(history: History, lags: int) -> dict[str, Column]:
+def _newest(history: History, lags: int, now: Floats, surprise: Floats) -> dict[str, Column]:
     steps, power, clear_sky = history.plant.steps, history.power, history.clear_sky
-    now, size = history.index(power, clear_sky), steps(2)
-    # The error of holding the index for one step, which is large under broken clouds.
-    surprise = np.abs(power - delay(now, 1) * clear_sky)
-    extremes = np.array([trailing_max(now, size), -trailing_max(-now, size)])
+    extremes = np.array([trailing_max(now, steps(2)), -trailing_max(-now, steps(2))])
     highest, lowest = np.where(np.isfinite(extremes), extremes, np.nan)
     unseen = trailing_sum(np.isnan(power) * (clear_sky > DIM), steps(_NEWEST_HOURS))
     series = {
@@ -98,10 +98,9 @@ def _newest(history: History, lags: int) -> dict[str, Column]:
     return {lag_name("power", k): lag(k) for k in range(lags)} | columns
 
 
-def _recent(history: History) -> dict[str, Column]:
+def _recent(history: History, surprise: Floats) -> dict[str, Column]:
     steps, power, clear_sky = history.plant.steps, history.power, history.clear_sky
-    now, before = history.index(power, clear_sky), history.earlier_power
-    surprise = np.abs(power - delay(now, 1) * clear_sky)
+    before = history.earlier_power
     series = {
         f"index_{hours}h": history.index(power, clear_sky, steps(hours)) for hours in (8, 24, 72)
     }

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvdecomp._utils.trailing import delay, last_true, runs_of, trailing_max, trailing_sum
+from pvdecomp._utils.series import delay, last_true, runs_of, trailing_max, trailing_sum
 from pvdecomp._utils.typing import Booleans, Floats, Integers
 
 from ._plant import Plant

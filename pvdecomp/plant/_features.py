@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils.clock import infer_step
 from pvdecomp._utils.random import draw_seed, make_generator
-from pvdecomp._utils.trailing import DAY
+from pvdecomp._utils.series import DAY
 from pvdecomp._utils.typing import Floats, Integers, RandomState
 from pvdecomp._utils.validation import as_names, check_count, quote
 from pvdecomp._utils.zones import as_times, issue_positions, parse_zone, time_of_day
@@ -144,9 +144,8 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         if now is not None:  # a run that came after the last step is known too
             moment = as_times(now, frame.index.tz, "now")[0]
             known_until = known_until.as_unit("ns").where(known_until != times[0], moment)
-        history = self._history(
-            stretch, weather, known_until, self.respond if respond is None else respond
-        )
+        forecasts = self._known_weather(stretch, weather, known_until)
+        history = self._history(stretch, forecasts, self.respond if respond is None else respond)
         earlier = frame.index[(frame.index < stretch.index[0]) & frame["power"].notna()]
         history.last_before = earlier.max() if len(earlier) else None
         pairs = self._pairs(history, history.times.get_indexer(times))
@@ -182,7 +181,9 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         """
         check_is_fitted(self)
         frame, weather = self._check_training(frame, weather)
-        history = self._history(frame, weather, frame.index, self.respond)
+        history = self._history(
+            frame, self._known_weather(frame, weather, frame.index), self.respond
+        )
         return self._training(history, draw_seed(random_state)).examples
 
     def get_feature_names_out(self, input_features: None = None) -> NDArray[np.object_]:
@@ -231,7 +232,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
             plant.weather.append(
                 plant.describe(values, True, separate and not says("forecast", str(name)))
             )
-        return History(*self._parts(frame), forecasts, plant, self.respond)
+        return self._history(frame, forecasts, self.respond)
 
     def _check_training(
         self, frame: pd.DataFrame, weather: Any, findings: list[Finding] | None = None
@@ -256,9 +257,6 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
             return np.zeros(len(frame), dtype=bool)
         return np.nan_to_num(frame[self.exclude].to_numpy()) != 0
 
-    def _parts(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, Any]:
-        return frame[["power", *as_names(self.past)]], self._marks(frame)
-
     def _known_weather(
         self, frame: pd.DataFrame, weather: Any, known_until: pd.DatetimeIndex
     ) -> KnownWeather:
@@ -269,11 +267,9 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         last = self.horizon_.last
         return KnownWeather.of(frame.index, columns, weather, last, known_until.as_unit("ns").asi8)
 
-    def _history(
-        self, frame: pd.DataFrame, weather: Any, known_until: pd.DatetimeIndex, respond: bool
-    ) -> History:
-        forecasts = self._known_weather(frame, weather, known_until)
-        return History(*self._parts(frame), forecasts, self.plant_, respond)
+    def _history(self, frame: pd.DataFrame, forecasts: KnownWeather, respond: bool) -> History:
+        measured = frame[["power", *as_names(self.past)]]
+        return History(measured, self._marks(frame), forecasts, self.plant_, respond)
 
     def _define_columns(self, history: History) -> dict[str, Column]:
         return define_columns(history, self.lags)

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.trailing import earlier_days, last_true, trailing_max, trailing_sum
-from pvdecomp._utils.typing import Booleans, Floats, Integers
+from pvdecomp._utils.series import earlier_days, last_true, trailing_max, trailing_sum
+from pvdecomp._utils.typing import Booleans, Floats, Integers, Table
 from pvdecomp.data._faults import find_flat, find_twilight_spikes
 from pvdecomp.solar import _sun
 from pvdecomp.solar._clear_sky import EarlierDays
@@ -44,12 +44,7 @@ class History:
     """
 
     def __init__(
-        self,
-        frame: pd.DataFrame,
-        marked: Booleans,
-        forecasts: KnownWeather,
-        plant: Plant,
-        respond: bool,
+        self, frame: Table, marked: Booleans, forecasts: KnownWeather, plant: Plant, respond: bool
     ) -> None:
         self.plant, self.times, self.forecasts, self.marked = plant, frame.index, forecasts, marked
         self.last_before: pd.Timestamp | None = None  # the newest reading before this stretch

@@ -7,15 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.random import make_generator
-from pvdecomp._utils.typing import Booleans, Floats, Integers, RandomState
+from pvdecomp._utils.typing import Booleans, Floats, Integers
 
 from ._history import DIM, History
 
 SKY, NEWEST, RECENT, FORECAST = "clear_sky", "newest_readings", "recent_days", "weather_forecast"
-# Training hides these sources in some rows, so that a model has met the days when they fail.
-_REHEARSED_FAILURES = ((FORECAST,), (NEWEST,), (NEWEST, RECENT))
-_SHARE_OF_EACH = 0.02
 # Errors grow quickly with the lead, and have about their full size after this many hours.
 _FULL_ERROR_HOURS = 2
 
@@ -119,22 +115,6 @@ class Pairs:
         codes, names = [self.origins, self.targets], ["origin", "time"]
         index = pd.MultiIndex([times, times], codes, names=names, verify_integrity=False)
         return pd.DataFrame(values.T, index, list(columns), copy=False)
-
-    def training_set(self, random_state: RandomState) -> tuple[pd.DataFrame, pd.Series, Floats]:
-        """Return the table with some failures rehearsed, the clear-sky index, and the weights."""
-        values, columns = self.table.to_numpy(copy=True), list(self.columns().values())
-        turns = make_generator(random_state).random(len(self)) // _SHARE_OF_EACH
-        for turn, sources in enumerate(_REHEARSED_FAILURES):
-            hidden = [
-                k
-                for k, one in enumerate(columns)
-                if one.source in sources and one.blank is not None
-            ]
-            values[np.ix_(np.flatnonzero(turns == turn), np.array(hidden, int))] = [
-                columns[k].blank for k in hidden
-            ]
-        table = pd.DataFrame(values, self.table.index, self.table.columns, copy=False)
-        return table, pd.Series(self.actual / self.divisor, table.index, name="power"), self.divisor
 
     def as_index(self, power: Floats | Integers) -> Floats:
         """Divide by the targets' clear sky."""

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.clock import describe_step, infer_step
-from pvdecomp._utils.series import robust_peak
-from pvdecomp._utils.trailing import DAY
+from pvdecomp._utils.series import DAY, robust_peak
 from pvdecomp._utils.typing import Floats
 from pvdecomp.data import _faults
 from pvdecomp.exceptions import DataError

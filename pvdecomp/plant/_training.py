@@ -7,13 +7,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from pvdecomp._utils.random import make_generator
 from pvdecomp._utils.typing import Booleans, Floats, Integers
 
 from ._history import History
 from ._horizon import Horizon
-from ._pairs import Pairs
+from ._pairs import FORECAST, NEWEST, RECENT, Pairs
 
 _MOST_PASSES, _FEWEST_BLOCKS, _LONGEST_BLOCK_DAYS = 12, 8, 7
+# Training hides these sources in some rows, so that a model has met the days when they fail.
+_REHEARSED_FAILURES = ((FORECAST,), (NEWEST,), (NEWEST, RECENT))
+_SHARE_OF_EACH = 0.02
 
 
 @dataclass
@@ -27,8 +31,16 @@ class Training:
 
     @cached_property
     def examples(self) -> tuple[pd.DataFrame, pd.Series, Floats]:
-        """The pairs' table, their clear-sky index and their weights."""
-        return self.pairs.training_set(self.seed)
+        """The pairs' table with some failures rehearsed, their clear-sky index and weights."""
+        pairs, values = self.pairs, self.pairs.table.to_numpy(copy=True)
+        turns = make_generator(self.seed).random(len(pairs)) // _SHARE_OF_EACH
+        for turn, sources in enumerate(_REHEARSED_FAILURES):
+            rows = np.flatnonzero(turns == turn)
+            for k, column in enumerate(pairs.columns().values()):
+                if column.source in sources and column.blank is not None:
+                    values[rows, k] = column.blank
+        X = pd.DataFrame(values, pairs.table.index, pairs.table.columns, copy=False)
+        return X, pd.Series(pairs.actual / pairs.divisor, X.index, name="power"), pairs.divisor
 
     def blocks(self, pairs: Pairs) -> Integers:
         """Return each target's block of whole days.

@@ -107,9 +107,8 @@ def sum_parts(frame: pd.DataFrame, table: Table, output: str, notes: Notes) -> p
 def _refusal(table: Table, differing: Any, output: str | None) -> PlantFileError:
     first = differing.idxmax()
     problem = f"{differing.sum():,} times occur more than once with different values, first {first}"
-    holders = (
-        [] if table.parts is None else list(pd.unique(table.parts[table.frame.index == first]))
-    )
+    parts = table.sheet.parts
+    holders = [] if parts is None else list(pd.unique(parts[table.frame.index == first]))
     if len(holders) > 1:
         choice = "sheet" if holders[0].startswith("sheet") else ""
         return PlantFileError(

@@ -34,11 +34,6 @@ class Table:
     sheet: Sheet = field(default_factory=lambda: Sheet([]))
     series: tuple[str, Any] | None = None  # the column that tells stacked series apart
 
-    @property
-    def parts(self) -> Any:
-        """The file or sheet that each row is from, if there are several."""
-        return self.sheet.parts
-
 
 @contextmanager
 def naming(path: FilePath) -> Iterator[None]:

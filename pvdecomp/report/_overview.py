@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from pvdecomp.decomposition import ICEEMDAN
-from pvdecomp.decomposition._base import component_names
 from pvdecomp.evaluation import BacktestResult
+from pvdecomp.lags import component_names
 
 from ._display import Display
 from ._html import last_days

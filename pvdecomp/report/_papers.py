@@ -3,8 +3,8 @@
 import pandas as pd
 
 from pvdecomp._utils.nesting import parts
-from pvdecomp.decomposition._base import component_names
 from pvdecomp.evaluation import PROTOCOLS
+from pvdecomp.lags import component_names
 from pvdecomp.papers import Reproduction
 
 from ._comparison import ConvergenceDisplay, ErrorDensityDisplay, RankDisplay

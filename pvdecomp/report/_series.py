@@ -6,7 +6,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pvdecomp._utils.typing import Estimator
-from pvdecomp.decomposition._base import component_names
+from pvdecomp.lags import component_names
 
 from ._display import COLOURS, Display, along_time, literal, tidy, with_unit
 

@@ -7,8 +7,7 @@ import pandas as pd
 from scipy import ndimage
 
 from pvdecomp._utils.clock import infer_step, on_grid
-from pvdecomp._utils.series import robust_peak
-from pvdecomp._utils.trailing import DAY, earlier_days, row_quantile
+from pvdecomp._utils.series import DAY, earlier_days, robust_peak, row_quantile
 from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.validation import check_count, check_number
 

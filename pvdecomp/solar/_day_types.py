@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.clock import infer_step, on_grid
-from pvdecomp._utils.trailing import DAY
+from pvdecomp._utils.series import DAY
 
 from ._clear_sky import clear_sky_index, clear_sky_power
 from ._sun import day_numbers, find_noon

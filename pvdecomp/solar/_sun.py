@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.clock import infer_step
-from pvdecomp._utils.series import robust_peak
-from pvdecomp._utils.trailing import DAY
+from pvdecomp._utils.series import DAY, robust_peak
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp._utils.validation import check_number
 from pvdecomp.exceptions import DataError

@@ -7,6 +7,8 @@ version before it, in place. Objects that it holds are up to date by then.
 from collections.abc import Callable
 from typing import Any
 
+from ._types import class_named
+
 State = dict[str, Any]
 Migration = Callable[[State], None]
 
@@ -34,6 +36,11 @@ def _window(state: State) -> None:
     state.update({"window_order": None} | ({"parts_": []} if "kept_columns_" in state else {}))
 
 
+def _protocol(state: State) -> None:
+    fitted = {"protocol_": class_named("OwnLags")()} if "decomposer_" in state else {}
+    state.update(fitted, protocol=None, **({"guessed_": False} if "targets_" in state else {}))
+
+
 def _from_format_1(name: str) -> Migration:
     def migrate(state: State) -> None:
         from ._format1 import _upgrade
@@ -52,13 +59,13 @@ MIGRATIONS: dict[str, list[Migration]] = {
     **{name: [_adding(dtype="float64")] for name in ("CEEMDAN", "EEMD", "ICEEMDAN")},
     "ARIMARegressor": [_arima],
     "BPRegressor": [_adding(solver="lbfgs", learning_rate=0.1)],
-    "DecomposeEnsembleRegressor": [_ensemble],
+    "DecomposeEnsembleRegressor": [_ensemble, _protocol],
     "EntropyRegrouper": [_adding(method="neighbours")],
     "MetaheuristicSearchCV": [_adding(prune=None, prune_shares=(1 / 16,), prune_factor=8)],
     "Plant": [_from_format_1("plant")],
     "PVForecaster": [_from_format_1("forecaster")],
     "WeatherColumn": [_adding(seasonal=None, separate=False)],
-    "WindowDecomposer": [_window],
+    "WindowDecomposer": [_window, _protocol],
 }
 
 

@@ -1,64 +1,34 @@
 """The types that a model file may hold, by names that never change.
 
-A class may move: change its module here. If what it stores changes, add a migration in
-``_migrations.py``, which raises its version.
+If what a class stores changes, add a step to ``_migrations.py``, which raises its version.
 """
 
 from functools import cache
 from importlib import import_module
 
-# Each module's stored classes.
+# Where each stored class is imported from.
 _MODULES = {
-    "decomposition._ceemdan": "CEEMDAN ICEEMDAN",
-    "decomposition._emd": "EEMD EMD",
-    "decomposition._pyemd": "PyEMDDecomposer",
-    "decomposition._regroup": "EntropyRegrouper Regrouper",
-    "decomposition._secondary": "SecondaryDecomposer",
-    "decomposition._singular": "SingularSpectrum",
-    "decomposition._vmd": "VMD",
-    "decomposition._wavelets": "ATrous MODWT",
-    "decomposition._window": "WindowDecomposer",
-    "ensemble._clustered": "ClusteredRegressor",
-    "ensemble._decompose": "DecomposeEnsembleRegressor",
-    "ensemble._residual": "ResidualRegressor",
+    "decomposition": "ATrous CEEMDAN EEMD EMD EntropyRegrouper ICEEMDAN MODWT PyEMDDecomposer "
+    "Regrouper SecondaryDecomposer SingularSpectrum TunedDecomposer VMD WindowDecomposer",
+    "decomposition._protocol": "OwnLags",
+    "ensemble": "ClusteredRegressor DecomposeEnsembleRegressor ResidualRegressor",
     "feature_selection": "CorrelationSelector",
-    "forecasting._forecaster": "PVForecaster",
+    "forecasting": "ClimatologyPersistence PVForecaster Persistence PhysicalForecaster "
+    "SameTimeYesterday SmartPersistence",
     "forecasting._models._lags": "LagModel",
     "forecasting._models._solar": "SolarModel",
-    "forecasting._physical": "PhysicalForecaster",
-    "forecasting._references": (
-        "ClimatologyPersistence Persistence SameTimeYesterday SmartPersistence"
-    ),
-    "forecasting._uncertainty._errors": "ErrorModel",
-    "forecasting._uncertainty._forest": "QuantileForest",
-    "intervals._adaptive": "AdaptiveIntervalRegressor",
+    "forecasting._uncertainty._errors": "ErrorModel QuantileForest",
+    "intervals": "AdaptiveIntervalRegressor IntervalRegressor",
     "intervals._conditional": "ConditionalErrors",
     "intervals._errors": "ErrorDistribution",
-    "intervals._static": "IntervalRegressor",
-    "learners._arima": "ARIMARegressor",
-    "learners._bp": "BPRegressor",
-    "learners._dense": "DenseRegressor",
-    "learners._elm": "ELMRegressor",
-    "learners._kernel_elm": "DHKELMRegressor HKELMRegressor",
-    "learners._networks": "BiLSTMRegressor FCNRegressor GRURegressor LSTMRegressor",
-    "learners._hybrid_networks": "CNNLSTMRegressor TCNRegressor TransformerRegressor",
-    "learners._sequence": "TorchRegressor",
-    "learners._trees": "BoostedTrees",
+    "learners": "ARIMARegressor BPRegressor BiLSTMRegressor BoostedTrees CNNLSTMRegressor "
+    "DHKELMRegressor DenseRegressor ELMRegressor FCNRegressor GRURegressor HKELMRegressor "
+    "LSTMRegressor TCNRegressor TorchRegressor TransformerRegressor",
     "metrics._scorers": "Scorer",
-    "model_selection._decomposer": "TunedDecomposer",
-    "model_selection._search": "MetaheuristicSearchCV",
-    "model_selection._split": "TailSplit",
-    "optimizers._beluga": "BelugaWhale",
-    "optimizers._black_hole": "BlackHole",
-    "optimizers._hippopotamus": "Hippopotamus",
-    "optimizers._hummingbird": "Hummingbird",
-    "optimizers._mealpy": "MealpyOptimizer",
-    "optimizers._random": "RandomSearch",
-    "optimizers._sparrow": "SparrowSearch",
-    "plant._horizon": "Horizon",
-    "plant._features": "SolarFeatures",
-    "plant._plant": "Plant WeatherColumn",
-    "plant._ridge": "SolarRidge",
+    "model_selection": "MetaheuristicSearchCV TailSplit",
+    "optimizers": "BelugaWhale BlackHole Hippopotamus Hummingbird MealpyOptimizer RandomSearch "
+    "SparrowSearch",
+    "plant": "Horizon Plant SolarFeatures SolarRidge WeatherColumn",
     "solar._seasonal": "SeasonalCurve",
     "storage._format1._features": "Format1Features",
     "storage._format1._models": "Format1Errors Format1Regressor",
@@ -98,4 +68,5 @@ def class_named(name: str) -> type:
 
 def name_of(kind: type) -> str | None:
     """Return a class's name in files, or ``None`` if it is not one of ours."""
-    return kind.__name__ if HOMES.get(kind.__name__) == kind.__module__ else None
+    ours = kind.__name__ in HOMES and kind is class_named(kind.__name__)
+    return kind.__name__ if ours else None

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.series import robust_peak
-from pvdecomp._utils.trailing import DAY
+from pvdecomp._utils.series import DAY, robust_peak
 from pvdecomp.exceptions import DataError
 from pvdecomp.reading import Notes, apply_zone
 from pvdecomp.solar._sun import day_fraction, day_numbers, find_noon, hours_between

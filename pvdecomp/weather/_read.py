@@ -125,7 +125,7 @@ def from_table(
     notes: Notes,
     label: str | None = None,
     step: Any = None,
-    accumulated: Sequence[str] = (),
+    amounts_in: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Bring each run of a file to rates at the middles of their intervals."""
     frame, has_runs = table.frame, table.frame.index.nlevels == 2
@@ -145,7 +145,7 @@ def from_table(
     units = {
         one.name: _names.unit_in(one.name, one.unit) for one in table.columns if one.name in frame
     }
-    amounts = {find_column(table.columns, name, "accumulated").name: 3600.0 for name in accumulated}
+    amounts = {find_column(table.columns, name, "accumulated").name: 3600.0 for name in amounts_in}
     amounts |= {name: size for name in units if (size := _names.joules_in(name, units[name]))}
     running = {name: _intervals.runs_up(frame[name]) for name in amounts}
     label, means = _labelling(table, frame, label, list(amounts), notes)

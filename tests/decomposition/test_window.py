@@ -1,21 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.linear_model import Ridge
-from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
-from sklearn.pipeline import make_pipeline
 
 from pvdecomp import CEEMDAN, EEMD, EMD, ICEEMDAN, VMD, WindowDecomposer
 from pvdecomp.decomposition import clear_cache
-from pvdecomp.decomposition._memory import ArrayCache
-
-
-class CountingEMD(EMD):
-    n_signals = 0
-
-    def _modes(self, signals, n_modes, seed):
-        CountingEMD.n_signals += len(signals)
-        return super()._modes(signals, n_modes, seed)
 
 
 @pytest.mark.parametrize(
@@ -38,32 +26,6 @@ def test_threads_and_column_order_do_not_matter(table):
     clear_cache()
     found = WindowDecomposer(decomposer, n_jobs=2).fit_transform(X.iloc[:, ::-1])
     assert_array_equal(found[:, -16:], expected)
-
-
-def test_a_search_decomposes_each_window_once(table):
-    X, y = table
-    clear_cache()
-    CountingEMD.n_signals = 0
-    grid = {"ridge__alpha": [1, 10], "windowdecomposer__n_lags": [2, 4]}
-    pipeline = make_pipeline(WindowDecomposer(CountingEMD(3)), Ridge())
-    GridSearchCV(pipeline, grid, cv=TimeSeriesSplit(3)).fit(X, y)
-    assert CountingEMD.n_signals == len(X)
-
-
-def test_other_settings_are_not_served_from_the_cache(table):
-    X = table[0].iloc[:20]
-    settings = [{"noise_std": 0.2}, {"noise_std": 0.3}, {"noise_std": 0.2, "random_state": 1}]
-    outputs = [WindowDecomposer(CEEMDAN(3, n_trials=4, **one)).fit_transform(X) for one in settings]
-    assert len({output.tobytes() for output in outputs}) == 3
-
-
-def test_the_cache_is_bounded_and_forgets_the_least_used():
-    cache = ArrayCache(100_000)
-    for key in range(100):
-        cache.put(key, np.zeros(1000))
-        assert cache.get(0) is not None
-    assert cache.n_bytes <= 100_000
-    assert cache.get(1) is None
 
 
 def test_a_window_with_a_gap_has_missing_components(table):

@@ -1,19 +1,18 @@
 """Stepwise targets against their definition, and the combiners."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.linear_model import LinearRegression, Ridge
-from sklearn.model_selection import TimeSeriesSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 
 from pvdecomp import EMD, DecomposeEnsembleRegressor, WindowDecomposer, audit, make_supervised
-from pvdecomp.decomposition import BaseDecomposer
 
 LAGS = 24
 
@@ -115,22 +114,23 @@ def test_auto_falls_back_where_stepwise_cannot_be_built(power):
     assert_allclose(learnt(ensemble(targets="whole").fit(X, y)), EMD(3).decompose(y))
 
 
-SEEN = []
+@pytest.mark.parametrize("kind", ["ramp", "two levels", "period of three"])
+def test_names_and_index_place_rows_whose_values_would_mislead(kind, monkeypatch):
+    for name in ("guess_distances", "guess_lead"):
+        monkeypatch.delattr(f"pvdecomp.placement.{name}")
+    steps = np.arange(200.0)
+    coin = np.random.default_rng(0).integers(2, size=200)
+    values = {"ramp": steps, "two levels": coin, "period of three": steps % 3}[kind]
+    power = pd.Series(values, pd.date_range("2024-01-01", periods=200, freq="h"), float)
+    X, y = make_supervised(power, lags=LAGS, gap=3)
+    model = ensemble().fit(X, y)
+    assert model.targets_ == "stepwise" and not model.guessed_
+    assert_allclose(learnt(model), by_definition(power, X.index, 4), atol=1e-9)
 
 
-class Counting(BaseDecomposer):
-    n_components = 2
-
-    def _modes(self, signals, n_modes, seed):
-        SEEN.extend(row.tobytes() for row in signals)
-        yield signals - signals.mean(axis=1, keepdims=True)
-
-
-def test_each_window_is_decomposed_once_across_folds_leads_and_the_guard(power):
-    X, y = make_supervised(power, lags=LAGS, horizon=3)
-    model = DecomposeEnsembleRegressor(Ridge(), Counting(), history="power", combiner="guarded")
-    cross_val_score(model, X, y, cv=TimeSeriesSplit(3, gap=2))
-    assert len(SEEN) == len(set(SEEN)) > 300
+def test_a_guess_is_admitted(power):
+    X, y = make_supervised(power, lags=LAGS)
+    assert ensemble().fit(X, y.to_numpy()).guessed_ and ensemble().fit(X[::3], y[::3]).guessed_
 
 
 def test_passthrough_is_the_learner_on_the_same_lags(table):

@@ -17,7 +17,7 @@ from sklearn.preprocessing import StandardScaler
 
 import pvdecomp as pv
 from pvdecomp import EMD, DecomposeEnsembleRegressor, LookAheadWarning, compare, make_supervised
-from pvdecomp.evaluation._compare import _trial
+from pvdecomp.evaluation._compare import _case
 from pvdecomp.papers import forecast_period
 from pvdecomp.report import RankDisplay
 
@@ -216,15 +216,15 @@ def test_the_latex_compiles(result, tmp_path):
 def test_an_interrupted_run_resumes_and_says_so(frame, tmp_path, monkeypatch, capsys):
     models, options = [Ridge(), pv.ELMRegressor(5)], {"n_seeds": 2, "cache": tmp_path}
     expected = compare(models, frame, n_seeds=2, n_jobs=2).forecasts
-    run, done = _trial.Trial.run, []
+    run, done = _case.Case.run, []
 
-    def counted(trial):
-        done.append(trial)
+    def counted(case):
+        done.append(case)
         if len(done) == 3:
             raise KeyboardInterrupt
-        return run(trial)
+        return run(case)
 
-    monkeypatch.setattr(_trial.Trial, "run", counted)
+    monkeypatch.setattr(_case.Case, "run", counted)
     with pytest.raises(KeyboardInterrupt):
         compare(models, frame, **options)
     assert_frame_equal(compare(models, frame, **options).forecasts, expected)

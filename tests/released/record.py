@@ -25,7 +25,7 @@ def parameters(function):
 def signatures():
     """Map each public path, and each member that pvdecomp gives a class, to its parameters."""
     packages = [one.name for one in pkgutil.iter_modules(pvdecomp.__path__) if one.name[0] != "_"]
-    packages = [one for one in packages if one not in ("plant", "reading")]  # for packages only
+    packages = [one for one in packages if one not in ("placement", "plant", "reading")]
     papers = [f"papers.{name}" for name in ("liang", "qu", "yan", "zeng")]
     found = {}
     for path in ["pvdecomp", *(f"pvdecomp.{name}" for name in [*packages, *papers])]:

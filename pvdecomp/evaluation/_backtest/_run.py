@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.utils.parallel import Parallel
 
 from pvdecomp._utils.clock import infer_step, on_grid
-from pvdecomp._utils.parallel import task
+from pvdecomp._utils.parallel import tasks
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.validation import as_names
@@ -122,7 +122,7 @@ def backtest(
             f"refit must be a duration of at least one step, like '30D', not {refit!r}."
         )
     rounds = np.zeros(len(times)) if period is None else (times - times[0]) // period
-    tasks = [(name, times[rounds == k]) for name in models for k in np.unique(rounds)]
+    fits = [(name, times[rounds == k]) for name in models for k in np.unique(rounds)]
     ahead = frame[[name for name in future if name in frame]] if weather is None else weather
 
     def weather_for(name: str) -> Any:
@@ -130,14 +130,12 @@ def backtest(
             return ahead if ahead.shape[1] else None
         return weather if isinstance(models[name], PVForecaster) or name in given else None
 
-    runs = Parallel(n_jobs, return_as="generator")(
-        task(_fit_and_forecast, models[name], frame, weather_for(name), block)
-        for name, block in tasks
-    )
+    calls = [(models[name], frame, weather_for(name), block) for name, block in fits]
+    runs = Parallel(n_jobs, return_as="generator")(tasks(_fit_and_forecast, calls))
     tables, features = [], None
     findings: list[Finding] = []
-    with progress_bar("Backtesting", len(tasks), progress) as advance:
-        for (name, _), (table, found, fitted) in zip(tasks, runs, strict=True):
+    with progress_bar("Backtesting", len(fits), progress) as advance:
+        for (name, _), (table, found, fitted) in zip(fits, runs, strict=True):
             table.insert(0, "model", pd.Categorical([name], list(models)).repeat(len(table)))
             tables.append(table)
             findings += found if name in given else []

@@ -1,4 +1,4 @@
-"""Planning the trials of a comparison, running them, and collecting their results."""
+"""Planning the cases of a comparison, running them, and collecting their results."""
 
 import numbers
 import sys
@@ -13,21 +13,20 @@ import pandas as pd
 from sklearn.utils.parallel import Parallel
 
 from pvdecomp._utils.files import FilePath
-from pvdecomp._utils.fingerprint import fingerprint
+from pvdecomp._utils.identity import fingerprint
 from pvdecomp._utils.journal import Journal
 from pvdecomp._utils.nesting import parts
-from pvdecomp._utils.parallel import task
+from pvdecomp._utils.parallel import tasks
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.typing import Estimator
 from pvdecomp._utils.validation import as_names, check_choice, check_count, check_number, quote
-from pvdecomp.decomposition._source import UsesSource
 from pvdecomp.exceptions import LookAheadWarning
 
 from .. import _variants
+from ._case import Case, Design, filled
 from ._comparison import KEYS, PERSISTENCE, Comparison
 from ._periods import cut_periods
-from ._sources import PROTOCOLS
-from ._trial import Design, Trial, filled
+from ._protocols import PROTOCOLS
 
 ABLATIONS = ("decomposition", "window", "search")
 _USUAL_LAGS = 4
@@ -146,16 +145,16 @@ def compare(
     design = Design(target, 1, lags, max(window, lags), tuple(past), tuple(future), test_size)
     entries = _with_ablations(named, ablations, design)
     seeds = range(random_state, random_state + n_seeds)
-    trials: dict[Label, Trial] = {}
+    cases: dict[Label, Case] = {}
     for protocol, lead, name, seed, period in product(protocols, leads, entries, seeds, frames):
         model, own = entries[name]
         # For a model that does not decompose the protocols agree, and one fit serves both.
         published = protocol == "published" and _variants.decomposes(model)
         seeded = _variants.reseeded(model, seed, override=n_seeds > 1)
-        trial = Trial(seeded, frames[period], replace(own, lead=lead), published, seed)
-        trials[name, protocol, lead, seed, period] = trial
-    results = _run(trials, Journal(cache), resume, n_jobs, progress)
-    return _collect(trials, results, minimum)
+        case = Case(seeded, frames[period], replace(own, lead=lead), published, seed)
+        cases[name, protocol, lead, seed, period] = case
+    results = _run(cases, Journal(cache), resume, n_jobs, progress)
+    return _collect(cases, results, minimum)
 
 
 def _name(models: Any) -> dict[str, Estimator]:
@@ -173,10 +172,8 @@ def _name(models: Any) -> dict[str, Estimator]:
 
 def _check_reach(models: dict[str, Estimator]) -> None:
     for name, model in models.items():
-        found = list(parts(model))
-        if any(hasattr(part, "decompose") for part in found) and not any(
-            isinstance(part, UsesSource) for part in found
-        ):
+        has_decomposer = any(hasattr(part, "decompose") for part in parts(model))
+        if has_decomposer and not _variants.decomposing_parts(model):
             raise ValueError(
                 f"The published protocol cannot reach the decomposer in {name!r}. Use it through "
                 "WindowDecomposer or DecomposeEnsembleRegressor."
@@ -207,9 +204,9 @@ def _with_ablations(
 
 
 def _run(
-    trials: dict[Label, Trial], journal: Journal, resume: bool, n_jobs: int | None, progress: bool
+    cases: dict[Label, Case], journal: Journal, resume: bool, n_jobs: int | None, progress: bool
 ) -> dict[Label, dict[str, Any]]:
-    keys = {label: fingerprint(trial) for label, trial in trials.items()}
+    keys = {label: fingerprint(case) for label, case in cases.items()}
     labels = {key: label for label, key in keys.items()}
     results = {key: found for key in labels if resume and (found := journal.get(key))}
     if results:
@@ -221,7 +218,7 @@ def _run(
     # The last models are mostly the slowest, and should not be left for one worker at the end.
     waiting = [key for key in reversed(labels) if key not in results]
     runs = Parallel(n_jobs, batch_size=1, return_as="generator_unordered")(
-        task(_work, key, labels[key], trials[labels[key]]) for key in waiting
+        tasks(_work, [(key, labels[key], cases[labels[key]]) for key in waiting])
     )
     with progress_bar("Fitting models", len(waiting), progress and bool(waiting)) as advance:
         for key, result in runs:
@@ -231,21 +228,21 @@ def _run(
     return {label: results[key] for label, key in keys.items()}
 
 
-def _work(key: str, label: Label, trial: Trial) -> tuple[str, dict[str, Any]]:
+def _work(key: str, label: Label, case: Case) -> tuple[str, dict[str, Any]]:
     try:
-        return key, trial.run()
+        return key, case.run()
     except Exception as error:
         error.add_note(f"compare was running {dict(zip(KEYS, label, strict=True))}.")
         raise
 
 
 def _collect(
-    trials: dict[Label, Trial], results: dict[Label, dict[str, Any]], minimum: float | None
+    cases: dict[Label, Case], results: dict[Label, dict[str, Any]], minimum: float | None
 ) -> Comparison:
     tables, parameters, leaking = {}, [], {}
-    for label, trial in trials.items():
-        design, result = trial.design, results[label]
-        series, test = trial.frame[design.target], design.test_positions(trial.frame)
+    for label, case in cases.items():
+        design, result = case.design, results[label]
+        series, test = case.frame[design.target], design.test_positions(case.frame)
         common = {
             "origin": series.index[test - design.lead],
             "time": series.index[test],
@@ -261,7 +258,7 @@ def _collect(
             tables[own] = pd.DataFrame(about | common | {"forecast": forecast})
         found = enumerate(result["parameters"], start=1)
         parameters += [about | {"component": k} | best for k, best in found if best]
-        if result["looks_ahead"] and not trial.published:
+        if result["looks_ahead"] and not case.published:
             leaking[label[0]] = True
     if leaking:
         warnings.warn(

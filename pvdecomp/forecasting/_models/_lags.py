@@ -6,7 +6,7 @@ from sklearn.base import clone
 from sklearn.utils.parallel import Parallel
 
 from pvdecomp._utils.fitting import fit_clone, predict_columns, takes_several_targets
-from pvdecomp._utils.parallel import task
+from pvdecomp._utils.parallel import scope, tasks
 from pvdecomp._utils.random import seed_unseeded
 from pvdecomp._utils.typing import Estimator, Floats, Integers
 from pvdecomp.lags import lag_name, lead_name
@@ -45,8 +45,9 @@ class LagModel:
             return X, y if len(group) > 1 else y.iloc[:, 0]
 
         seeded = seed_unseeded(clone(estimator), training.seed)
-        self.estimators = Parallel(n_jobs)(task(fit_clone, seeded, *table(g)) for g in groups)
+        self.estimators = Parallel(n_jobs)(tasks(fit_clone, ((seeded, *table(g)) for g in groups)))
 
+    @scope()
     def predict(self, pairs: Pairs, without: tuple[str, ...] = ()) -> Floats:
         """Return power in units of the peak, with the sources ``without`` at their usual values."""
         power = np.empty(len(pairs))

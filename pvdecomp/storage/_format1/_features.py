@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pvdecomp._utils.trailing import delay, row_mean, row_quantile, trailing_sum
+from pvdecomp._utils.series import delay, row_mean, row_quantile, trailing_sum
 from pvdecomp._utils.typing import Floats
 from pvdecomp.exceptions import DataError
 from pvdecomp.plant import (
@@ -16,9 +16,8 @@ from pvdecomp.plant import (
     History,
     Pairs,
     SolarFeatures,
+    WeatherColumn,
 )
-from pvdecomp.plant._history import CLEAR_SKY_DAYS
-from pvdecomp.plant._plant import WeatherColumn
 
 
 class Format1Features(SolarFeatures):
@@ -109,7 +108,7 @@ class _Columns:
         self.linear.append(_at_target(2 * np.pi * history.from_noon, SKY))
         if history.height is not None:
             height = np.maximum(history.height, 0)
-            usual = row_mean(history.days_before(height, CLEAR_SKY_DAYS))
+            usual = row_mean(history.days_before(height, 21))
             self.linear.append(_at_target(np.clip((height - usual) / (usual + 0.1), -1, 1), SKY))
             self.other += [_at_target(height, SKY), _over_clear_sky(height, SKY)]
 

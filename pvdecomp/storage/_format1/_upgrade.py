@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.trailing import DAY
+from pvdecomp._utils.series import DAY
 from pvdecomp.plant import Horizon
 from pvdecomp.solar._seasonal import SeasonalCurve
 from pvdecomp.solar._sun import sun_direction

@@ -12,11 +12,11 @@ from sklearn.pipeline import Pipeline
 
 from pvdecomp._utils.nesting import parts, rewrite
 from pvdecomp._utils.typing import Estimator, Floats
-from pvdecomp.decomposition._source import UsesSource
 from pvdecomp.exceptions import LookAheadWarning
 from pvdecomp.lags import make_supervised, variable_of
 
-from ._sources import TrailingWindows, WholeSeries, with_source
+from .._variants import decomposing_parts, with_protocol
+from ._protocols import TrailingWindows, WholeSeries
 
 _FEWEST_ROWS = 20
 
@@ -58,7 +58,7 @@ class Design:
 
 
 @dataclass
-class Trial:
+class Case:
     """What one worker is asked to do."""
 
     model: Estimator
@@ -71,12 +71,12 @@ class Trial:
         """Fit and forecast. The result is plain enough for JSON."""
         design, whole = self.design, filled(self.frame)
         X, y, later = design.tabulate(self.frame)
-        source = (
-            WholeSeries(whole, design.target, design.lead)
+        protocol = (
+            WholeSeries(whole, target=design.target, lead=design.lead)
             if self.published
             else TrailingWindows(whole, design.window)
         )
-        model = with_source(rewrite(self.model, _keep_labels), source)
+        model = with_protocol(rewrite(self.model, _keep_labels), protocol)
         start = time.perf_counter()
         forecast = _forecast(model.fit(X, y), later)
         seconds, searches = time.perf_counter() - start, list(_searches(model))
@@ -95,9 +95,9 @@ def filled(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _keep_labels(model: Estimator) -> Estimator:
-    """Make the steps before a decomposer pass the index on, by which its source finds the rows."""
+    """Make the steps before a decomposer pass the index on, by which the rows are placed."""
     if isinstance(model, Pipeline):
-        users = [any(isinstance(one, UsesSource) for one in parts(step)) for step in model]
+        users = [bool(decomposing_parts(step)) for step in model]
         for _, step in model.steps[: np.flatnonzero(users).max(initial=0)]:
             if hasattr(step, "set_output"):
                 step.set_output(transform="pandas")

@@ -43,7 +43,7 @@ class Space:
                         f"{name!r} has {options!r}, which tries only those values. For a range, "
                         f"use SciPy's loguniform({low}, {high}), uniform({low}, {high - low:g}) "
                         "or randint. For just these values, write a list.",
-                        stacklevel=3,
+                        stacklevel=4,
                     )
         self.n_dimensions = len(self.names) + (len(self.branches) > 1)
 

@@ -4,6 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel
 
-from pvdecomp._utils.parallel import task
+from pvdecomp._utils.parallel import tasks
 from pvdecomp._utils.typing import Estimator, Floats, Integers
 
 from ._experiment import Experiment, Fold
@@ -24,7 +25,7 @@ Outcome = dict[str, float] | str  # a fold's times and scores, or why it failed
 
 
 @dataclass
-class Trials:
+class Candidates:
     """The candidates of one search, all scored on the same splits."""
 
     estimator: Estimator
@@ -34,7 +35,7 @@ class Trials:
     pruning: Pruning
     shared_start: Pipeline | None
     points: list[Floats] = field(default_factory=list)
-    candidates: list[dict[str, Any]] = field(default_factory=list)
+    settings: list[dict[str, Any]] = field(default_factory=list)
     generations: list[int] = field(default_factory=list)
     outcomes: list[list[Outcome]] = field(default_factory=list)
     shares: list[float] = field(default_factory=list)
@@ -49,13 +50,13 @@ class Trials:
         metric: Callable[[], str],
     ) -> None:
         """Fit and score the candidates on every split, for as long as pruning lets them go on."""
-        first = len(self.candidates)
+        first = len(self.settings)
         self.points += list(points.copy())
-        self.candidates += candidates
+        self.settings += candidates
         self.generations += [generation] * len(candidates)
         self.outcomes += [[]] * len(candidates)
         self.shares += [0.0] * len(candidates)
-        going: Integers = np.arange(first, len(self.candidates))
+        going: Integers = np.arange(first, len(self.settings))
         for share in self.pruning.shares(max(len(train) for train, _ in self.splits)):
             self._run(going, share, parallel)
             if share < 1:
@@ -65,14 +66,11 @@ class Trials:
                 break
 
     def _run(self, rows: Integers, share: float, parallel: Parallel) -> None:
-        models = [configure(self.estimator, self.candidates[row]) for row in rows]
+        models = [configure(self.estimator, self.settings[row]) for row in rows]
         models = [self.pruning.shorten(model, share) for model in models]
         folds, strict = self._folds(share, parallel), self.error_score == "raise"
-        found = parallel(
-            task(_try_fold, model, self.experiment, fold, strict)
-            for model in models
-            for fold in folds
-        )
+        calls = [(model, self.experiment, fold, strict) for model in models for fold in folds]
+        found = parallel(tasks(_try_fold, calls))
         for k, row in enumerate(rows):
             self.outcomes[row], self.shares[row] = found[k * len(folds) :][: len(folds)], share
 
@@ -87,7 +85,7 @@ class Trials:
             self.folds[share] = (
                 [Fold(*split) for split in splits]
                 if self.shared_start is None
-                else parallel(task(self.experiment.fold, self.shared_start, *one) for one in splits)
+                else parallel(tasks(partial(self.experiment.fold, self.shared_start), splits))
             )
         return self.folds[share]
 
@@ -132,12 +130,12 @@ class Trials:
             )
         if errors:
             message = f"{errors.total()} of {total} fits failed and scored {self.error_score}."
-            warnings.warn(message + reasons, FitFailedWarning, stacklevel=3)
+            warnings.warn(message + reasons, FitFailedWarning, stacklevel=4)
 
     def results(self) -> dict[str, Any]:
         """Return ``cv_results_`` in scikit-learn's layout."""
-        results: dict[str, Any] = {"params": self.candidates}
-        for name in sorted({name for candidate in self.candidates for name in candidate}):
+        results: dict[str, Any] = {"params": self.settings}
+        for name in sorted({name for candidate in self.settings for name in candidate}):
             results[f"param_{name}"] = self._parameter_column(name)
         results["generation"] = np.array(self.generations)
         if self.pruning.resource:
@@ -160,10 +158,10 @@ class Trials:
         return rankdata(by_share * (len(scores) + 1) + by_score, method="min").astype(np.int32)
 
     def _parameter_column(self, name: str) -> Any:
-        kinds = {type(candidate[name]) for candidate in self.candidates if name in candidate}
+        kinds = {type(candidate[name]) for candidate in self.settings if name in candidate}
         dtype = kinds.pop() if kinds in ({int}, {float}) else object
-        column = np.ma.MaskedArray(np.zeros(len(self.candidates), dtype), mask=True)
-        for row, candidate in enumerate(self.candidates):
+        column = np.ma.MaskedArray(np.zeros(len(self.settings), dtype), mask=True)
+        for row, candidate in enumerate(self.settings):
             if name in candidate:
                 column[row] = candidate[name]
         return column

@@ -8,11 +8,11 @@ from sklearn.base import clone
 
 from pvdecomp._utils.typing import Floats, RandomState
 from pvdecomp._utils.validation import check_choice
-from pvdecomp.decomposition._base import BaseDecomposer, DerivedDecomposer
-from pvdecomp.decomposition._entropy import ENTROPIES
 from pvdecomp.optimizers import make_optimizer
+from pvdecomp.optimizers._space import Space
 
-from ._space import Space
+from ._base import BaseDecomposer, DerivedDecomposer
+from ._entropy import ENTROPIES
 
 
 class TunedDecomposer(DerivedDecomposer):
@@ -55,6 +55,8 @@ class TunedDecomposer(DerivedDecomposer):
     >>> components.shape[1] == tuned.best_params_["n_components"]
     True
     """
+
+    _no_effect = (*DerivedDecomposer._no_effect, "best_score_")
 
     def __init__(
         self,
@@ -104,9 +106,6 @@ class TunedDecomposer(DerivedDecomposer):
         # An absent mode is zero throughout, which is no achievement.
         modes = [mode for mode in components[:-1] if mode.any()] or [components[-1]]
         return min(map(ENTROPIES[self.criterion], modes))  # type: ignore[call-overload]
-
-    def _recipe(self) -> tuple[Any, ...]:
-        return self.decomposer_._recipe()
 
     def _modes(self, signals: Floats, n_modes: int | None, seed: int) -> Iterator[Floats]:
         yield from self.decomposer_._decompose_rows(signals).swapaxes(0, 1)

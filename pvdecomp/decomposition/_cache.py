@@ -1,4 +1,4 @@
-"""One bounded store for what is worth keeping: noise modes and finished decompositions."""
+"""The one cache of a process, for noise modes and finished decompositions."""
 
 import threading
 from collections import OrderedDict
@@ -6,11 +6,15 @@ from collections.abc import Hashable
 
 from pvdecomp._utils.typing import Floats
 
-_ENTRY_OVERHEAD = 400  # bytes of key, array header and dictionary slot
+_ENTRY_OVERHEAD = 500  # bytes of key, array header and dictionary slot
 
 
 class ArrayCache:
-    """Arrays by key, within a number of bytes. The least recently used go first."""
+    """Read-only arrays, within a number of bytes. The least recently used go first.
+
+    A key is a computation's identity, from ``identify``, and which of its results is meant. Under
+    the identity ``None`` nothing is kept.
+    """
 
     def __init__(self, max_bytes: int) -> None:
         self.max_bytes = max_bytes
@@ -18,21 +22,18 @@ class ArrayCache:
         self._entries: OrderedDict[Hashable, Floats] = OrderedDict()
         self._lock = threading.Lock()
 
-    def get(self, key: Hashable) -> Floats | None:
-        """Return the array, which the caller must not change, or ``None``."""
+    def get(self, key: tuple[Hashable, Hashable]) -> Floats | None:
+        """Return the array, or ``None``."""
         with self._lock:
             if key in self._entries:
                 self._entries.move_to_end(key)
             return self._entries.get(key)
 
-    def takes(self, array: Floats) -> bool:
-        """Tell whether an array is small enough to be kept: an eighth of the store at most."""
-        return array.nbytes <= self.max_bytes // 8
-
-    def put(self, key: Hashable, array: Floats) -> None:
-        """Keep the array, unless it is too large or another thread came first."""
+    def put(self, key: tuple[Hashable, Hashable], array: Floats) -> None:
+        """Make the array read-only, and keep it unless it would take an eighth of the cache."""
+        array.flags.writeable = False
         with self._lock:
-            if key in self._entries or not self.takes(array):
+            if key[0] is None or key in self._entries or array.nbytes > self.max_bytes // 8:
                 return
             self._entries[key] = array
             self.n_bytes += array.nbytes + _ENTRY_OVERHEAD
@@ -46,8 +47,7 @@ class ArrayCache:
             self.n_bytes = 0
 
 
-NOISE = ArrayCache(64 * 2**20)
-COMPONENTS = ArrayCache(256 * 2**20)
+CACHE = ArrayCache(320 * 2**20)
 
 
 def clear_cache() -> None:
@@ -57,5 +57,4 @@ def clear_cache() -> None:
     --------
     >>> clear_cache()
     """
-    NOISE.clear()
-    COMPONENTS.clear()
+    CACHE.clear()

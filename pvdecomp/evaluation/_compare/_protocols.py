@@ -1,0 +1,82 @@
+"""The two protocols, which know the whole series and find a row in it by its label.
+
+Every model gets the same table. What reaches further back, or ahead, comes from these, so only a
+decomposer ever sees it.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from pvdecomp._utils.typing import Estimator, Floats
+from pvdecomp.decomposition._protocol import OwnLags
+from pvdecomp.decomposition._reuse import decompose_series, fit_decomposer
+from pvdecomp.lags import OWN_COMPONENT
+from pvdecomp.placement import Placement
+
+from .._variants import with_protocol
+
+PROTOCOLS = ("published", "causal")
+
+
+@dataclass(repr=False, eq=False)
+class TrailingWindows(OwnLags):
+    """The causal protocol: a row's window is the last ``window`` values up to its origin."""
+
+    frame: pd.DataFrame
+    window: int = 1
+    placement: Placement | None = None  # in the decomposed variable
+
+    def fitted(self, variable: str | None, lags: Floats, labels: Any) -> Self:
+        """Learn the lags' unit. A variable that an earlier step has made keeps its own lags."""
+        if variable not in self.frame:
+            return replace(self)
+        return replace(self, placement=Placement.within(self.frame[variable], labels, lags[:, 0]))
+
+    def windows(self, lags: Floats, labels: Any) -> Floats:
+        """Return the rows' windows, which are no shorter than their lags."""
+        if self.placement is None:
+            return lags
+        return self.placement.of(labels).windows(max(self.window, lags.shape[1]))
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class WholeSeries(TrailingWindows):
+    """The published protocol, which LOOKS AHEAD: training and test are decomposed together."""
+
+    target: str
+    lead: int
+    target_components: Floats | None = None
+
+    def fit_decomposer(self, decomposer: Estimator, windows: Floats) -> tuple[Estimator, int]:
+        """Fit on the whole series."""
+        if self.placement is None:
+            return super().fit_decomposer(decomposer, windows)
+        return fit_decomposer(decomposer, self.placement.series[:, None])
+
+    def components(
+        self, decomposer: Estimator, lags: Floats, labels: Any, *shape: int, **options: Any
+    ) -> Floats:
+        """Look each row's components up in those of the whole series."""
+        if self.placement is None:
+            return super().components(decomposer, lags, labels, *shape, **options)
+        rows, whole = self.placement.of(labels), decompose_series(decomposer, self.placement.series)
+        return np.stack([replace(rows, series=one).windows(shape[1]) for one in whole.T], axis=1)
+
+    def split_target(
+        self, decomposer: Estimator, y: Floats, labels: Any
+    ) -> tuple[Estimator, Floats]:
+        """Look the targets' components up too."""
+        targets = Placement.within(self.frame[self.target], labels, y[:, 0], self.lead)
+        decomposer = fit_decomposer(decomposer, targets.series[:, None])[0]
+        self.target_components = decompose_series(decomposer, targets.series)
+        return decomposer, self.target_components[targets.positions].T[:, :, None]
+
+    def hand_down(self, learner: Estimator, component: int) -> Estimator:
+        """Let a learner that decomposes again do so on its whole component."""
+        if self.target_components is None:
+            return learner
+        frame = self.frame.assign(**{OWN_COMPONENT: self.target_components[:, component]})
+        return with_protocol(learner, WholeSeries(frame, target=OWN_COMPONENT, lead=self.lead))
