@@ -68,19 +68,16 @@ class Pruning:
     def promote(self, share: float, arrived: Integers, scores: Floats, points: Floats) -> Integers:
         """Record the new scores, and return the candidates that go on now, earlier ones included.
 
-        The leader goes first. Each further place is for the one in the better half that is least
-        like those before it, by all candidates' ``points`` in the search box. A score of NaN always
-        goes on, since the cut itself may have caused it.
+        A new leader always goes on. Each place that is left is for the one in the better half that
+        is least like those before it, by all candidates' ``points`` in the search box. A score of
+        NaN goes on too, since the cut itself may have caused it.
         """
         seen, promoted, failed = self.seen[share], self.promoted[share], np.isnan(scores)
         seen |= zip(arrived[~failed].tolist(), scores[~failed].tolist(), strict=True)
         quota, n_before = math.ceil(len(seen) / self.factor), len(promoted)
         better = sorted(seen, key=lambda one: -seen[one])[: max(quota, math.ceil(len(seen) / 2))]
+        promoted += [one for one in better[:1] if one not in promoted]
         while len(promoted) < quota:
             waiting = [one for one in better if one not in promoted]
-            if waiting[0] == better[0]:
-                promoted.append(better[0])
-            else:
-                distances = cdist(points[waiting], points[promoted]).min(axis=1)
-                promoted.append(waiting[distances.argmax()])
+            promoted.append(waiting[cdist(points[waiting], points[promoted]).min(axis=1).argmax()])
         return np.array(sorted(promoted[n_before:] + arrived[failed].tolist()), dtype=int)

@@ -67,8 +67,8 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
     prune_shares : sequence of float, default=(1/16,)
         The share of the training in each round before the full one.
     prune_factor : float, default=8
-        One candidate in this many goes on from each round: the leader, and others from the better
-        half whose settings differ most.
+        About one candidate in this many goes on from each round: every new leader, and in the
+        places that are left, those of the better half whose settings differ most.
     scoring : str, callable, list or dict, optional
         As for ``RandomizedSearchCV``.
     refit : bool, str or callable, default=True

@@ -77,10 +77,13 @@ def test_a_slow_starter_can_beat_the_early_leaders():
 
 @settings(max_examples=25)
 @given(st.sampled_from(["random", "hippopotamus", "sparrow"]), st.integers(0, 99))
-def test_small_generations_cost_the_same_as_one_large(optimizer, seed):
-    options = {"optimizer": optimizer, "population_size": 5, "max_evaluations": 48}
-    search(Curve(), {"quality": uniform()}, prune="epochs", random_state=seed, **options).fit(X, Y)
-    assert Counter(epochs for epochs, *_ in FITS) == {2: 48, 32: 6}
+def test_every_new_leader_goes_on_and_only_leaders_exceed_the_quota(optimizer, seed):
+    options = {"optimizer": optimizer, "population_size": 5, "max_evaluations": 24}
+    found = search(Curve(), {"quality": uniform()}, prune="epochs", random_state=seed, **options)
+    quality = found.fit(X, Y).cv_results_["param_quality"].data
+    assert found.best_params_["quality"] == quality.max()
+    counts, n_leaders = Counter(one[0] for one in FITS), len(set(np.maximum.accumulate(quality)))
+    assert counts[2] == 24 and 3 <= counts[32] <= 2 + n_leaders
 
 
 def test_a_searched_count_is_cut_at_any_depth_and_refitted_in_full():
