@@ -8,17 +8,20 @@ import datetime
 import sys
 import zoneinfo
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
 from pvdecomp.findings import Finding
 
 from ._migrations import migrate, version_of
-from ._types import HOMES, class_named, name_of
+from ._types import HOMES, class_named, name_of, public_code, public_path
 
 TYPE = "__type__"
+_HOLDERS = ("Bunch", "OrderedDict", "_Scorer", "_PassthroughScorer", "_MultimetricScorer")
 
 
 def _distribution(name: str, args: Any, kwds: Any) -> Any:
@@ -45,10 +48,12 @@ def _voting(settings: dict[str, Any], fitted: dict[str, Any]) -> Any:
 
 
 _VALUES: dict[str, Callable[..., Any]] = {
+    "code": public_code,
     "distribution": _distribution,
     "duration": lambda nanoseconds: pd.Timedelta(nanoseconds),
     "finding": Finding,
     "offset": lambda seconds: datetime.timezone(datetime.timedelta(seconds=seconds)),
+    "range": lambda bounds: range(*bounds),
     "time": lambda text: pd.Timestamp(text),
     "time of day": lambda text: datetime.time.fromisoformat(text),
     "voting": _voting,
@@ -60,6 +65,10 @@ def _as_value(value: Any) -> dict[str, Any] | None:
     """Return the record of a simple value that neither JSON nor skops can hold."""
     if isinstance(value, Finding):
         return {TYPE: "finding"} | vars(value)
+    if isinstance(value, type | FunctionType) and (path := public_path(value)):
+        return {TYPE: "code", "path": path}
+    if isinstance(value, range):
+        return {TYPE: "range", "bounds": (value.start, value.stop, value.step)}
     if isinstance(value, pd.Timestamp):
         return {TYPE: "time", "text": value.isoformat()}
     if isinstance(value, datetime.timedelta):
@@ -120,7 +129,11 @@ def map_inside(value: Any, convert: Callable[[Any], Any]) -> Any:
         return type(value)(map(convert, value))
     if type(value) is dict:
         return {key: convert(item) for key, item in value.items()}
-    if isinstance(value, BaseEstimator) or type(value).__name__ == "Bunch":
+    if isinstance(value, np.ndarray) and value.dtype == object:  # as in a search's results
+        value = value.copy()
+        for place in np.ndindex(value.shape):
+            np.asarray(value)[place] = convert(np.asarray(value)[place])
+    elif isinstance(value, BaseEstimator) or type(value).__name__ in _HOLDERS:
         value = copy.copy(value)
         held = value if isinstance(value, dict) else vars(value)
         held.update(map_inside(dict(held), convert))

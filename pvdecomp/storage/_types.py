@@ -5,6 +5,7 @@ If what a class stores changes, add a step to ``_migrations.py``, which raises i
 
 from functools import cache
 from importlib import import_module
+from typing import Any
 
 # Where each stored class is imported from.
 _MODULES = {
@@ -34,6 +35,8 @@ _MODULES = {
     "storage._format1._models": "Format1Errors Format1Regressor",
 }
 HOMES = {name: f"pvdecomp.{home}" for home, names in _MODULES.items() for name in names.split()}
+# The packages whose public functions and classes may be settings, as a score or an entropy is.
+_SETTINGS = ("decomposition", "metrics", "optimizers")
 
 # The parts that scikit-learn's and LightGBM's common regressors are made of.
 _THEIRS = {
@@ -50,7 +53,7 @@ _THEIRS = {
     "sklearn.metrics._regression": (
         "mean_absolute_error mean_squared_error r2_score root_mean_squared_error"
     ),
-    "sklearn.metrics._scorer": "_PassthroughScorer _Scorer",
+    "sklearn.metrics._scorer": "_MultimetricScorer _PassthroughScorer _Scorer",
     "sklearn.model_selection._split": "KFold TimeSeriesSplit",
     "sklearn.neighbors._kd_tree": "KDTree",
     "sklearn.neural_network._stochastic_optimizers": "AdamOptimizer",
@@ -70,3 +73,20 @@ def name_of(kind: type) -> str | None:
     """Return a class's name in files, or ``None`` if it is not one of ours."""
     ours = kind.__name__ in HOMES and kind is class_named(kind.__name__)
     return kind.__name__ if ours else None
+
+
+def public_path(code: Any) -> str | None:
+    """Return the name in files of one of our functions or classes, when it is itself a setting."""
+    package = str(code.__module__).removeprefix("pvdecomp.").partition(".")[0]
+    if package not in _SETTINGS or not code.__module__.startswith("pvdecomp."):
+        return None
+    exported = getattr(import_module(f"pvdecomp.{package}"), code.__name__, None) is code
+    return f"{package}.{code.__name__}" if exported else None
+
+
+def public_code(path: str) -> Any:
+    """Undo that."""
+    package, _, name = path.partition(".")
+    if package not in _SETTINGS or name not in import_module(f"pvdecomp.{package}").__all__:
+        raise ValueError(f"it holds the unknown name {path!r}")
+    return getattr(import_module(f"pvdecomp.{package}"), name)

@@ -3,9 +3,11 @@ import json
 import os
 import subprocess
 import sys
+import tracemalloc
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import skops.io
@@ -14,6 +16,8 @@ from pandas.testing import assert_frame_equal
 from scipy.stats import loguniform, randint
 from sklearn import ensemble
 from sklearn.linear_model import Ridge
+from sklearn.metrics import make_scorer
+from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
@@ -177,3 +181,74 @@ def test_any_changed_byte_is_harmless_or_named(tmp_path):
         except ModelFileError as error:
             n_named += str(path) in str(error)
     assert n_named > len(content) / 6
+
+
+@pytest.mark.parametrize("searcher", [pv.MetaheuristicSearchCV, GridSearchCV])
+@pytest.mark.parametrize(
+    "space",
+    [
+        {"decomposer": [pv.EMD(3), pv.VMD(3), "passthrough"]},
+        {"estimator": [pv.ELMRegressor(3), make_pipeline(pv.BoostedTrees(2))]},
+        {"estimator": [[Ridge(), pv.ELMRegressor(3)], [pv.ELMRegressor(3), Ridge()]]},
+        {"decomposer": [pv.TunedDecomposer(pv.VMD(), {"n_components": range(2, 4)})]},
+        {"estimator": [pv.BPRegressor(optimizer=SparrowSearch(5), max_evaluations=6, max_iter=1)]},
+    ],
+)
+def test_a_search_over_our_own_objects_is_saved(searcher, space, tmp_path):
+    X, y = pv.make_supervised(PLANT, lags=8)
+    ensemble = pv.DecomposeEnsembleRegressor(Ridge(), pv.EMD(2), history="power")
+    scorer = make_scorer(pv.metrics.rmse, greater_is_better=False)
+    model = searcher(ensemble, space, cv=pv.TailSplit(), scoring={"rmse": scorer}, refit="rmse")
+    save_model(model.fit(X, y), tmp_path / "model")
+    loaded, column = load_model(tmp_path / "model"), f"param_{next(iter(space))}"
+    assert (loaded.predict(X) == model.predict(X)).all()
+    assert loaded.score(X, y) == model.score(X, y)
+    assert repr(list(loaded.cv_results_[column])) == repr(list(model.cv_results_[column]))
+    assert b"pvdecomp." not in zipfile.ZipFile(tmp_path / "model").read("model.skops")
+
+
+def packed(members, method=zipfile.ZIP_DEFLATED):
+    with zipfile.ZipFile(content := io.BytesIO(), "w", method) as stream:
+        for name, member in members.items():
+            stream.writestr(name, member)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("kind", "message"),
+    [
+        ("no manifest", "no pvdecomp model"),
+        ("long manifest", "too large"),
+        ("long member", "max_bytes"),
+        ("packed twice", "max_bytes"),
+        ("bzip2", "packed in another way"),
+        ("false size", "damaged"),
+    ],
+)
+def test_a_file_that_unpacks_to_much_more_is_refused_unread(kind, message, tmp_path):
+    filler = bytes(40 * 2**20)
+    manifest = {"manifest.json": json.dumps({"format": "pvdecomp model", "format_version": 2})}
+    content = {
+        "no manifest": lambda: packed({"model.json": filler}),
+        "long manifest": lambda: packed({"manifest.json": filler}),
+        "packed twice": lambda: packed(manifest | {"model.skops": packed({"schema.json": filler})}),
+        "bzip2": lambda: packed({"manifest.json": filler[: 2**20]}, zipfile.ZIP_BZIP2),
+    }.get(kind, lambda: packed(manifest | {"model.json": filler}))()
+    if kind == "false size":
+        content = content.replace(len(filler).to_bytes(4, "little"), (9).to_bytes(4, "little"))
+    (tmp_path / "model").write_bytes(content)
+    tracemalloc.start()
+    with pytest.raises(ModelFileError, match=message):
+        load_model(tmp_path / "model")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < len(filler) / 10
+
+
+def test_a_model_of_mostly_zeros_opens_all_the_same(tmp_path):
+    model = pv.ELMRegressor(2).fit([[0.0], [1.0]], [0, 1])
+    model.padding_ = np.zeros(5 * 2**20)
+    save_model(model, tmp_path / "model")
+    assert len(load_model(tmp_path / "model").padding_) == 5 * 2**20
+    with pytest.raises(ModelFileError, match="max_bytes"):
+        load_model(tmp_path / "model", max_bytes=2**20)
