@@ -31,7 +31,7 @@ LAYERS = [
     "_utils exceptions findings",
 ]
 DEPTH = {package: depth for depth, names in enumerate(LAYERS) for package in names.split()}
-MOST_PRIVATE_IMPORTS = 39  # lower it when you can, and never raise it
+MOST_PRIVATE_IMPORTS = 38  # lower it when you can, and never raise it
 HOMES = {
     "mealpy": {"_mealpy"},
     "torch": {"_torch", "_modules", "_adam"},

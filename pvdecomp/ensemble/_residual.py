@@ -1,18 +1,25 @@
 """A learner that corrects a simpler forecast."""
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin
+from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from pvdecomp._utils import tables
 from pvdecomp._utils.fitting import check_learner, fit_clone, takes_weights
-from pvdecomp._utils.typing import Estimator, Floats, Table, Tags, Target
+from pvdecomp._utils.parallel import scope
+from pvdecomp._utils.typing import Estimator, Floats, Integers, Table, Tags, Target
 from pvdecomp._utils.validation import check_number
+from pvdecomp.model_selection import make_splits
+
+# A baseline remembers its rows if its error on them is under this share of its held-out error.
+_REMEMBERED, _FEWEST_ROWS_TO_TELL = 0.6, 50
 
 
 class ResidualRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
@@ -40,6 +47,11 @@ class ResidualRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     half_trust_days : float, default=0
         Trust the correction less when the history is short: with this many days in X's index, it
         counts half.
+    cv : int, splitter or False, optional
+        Learn from the baseline's errors on held-out rows. An integer splits in time order. By
+        default its errors on its own training rows are used. A baseline that remembers those, as
+        a forest does, leaves nothing to learn. So unless it is linear, it is fitted once more to
+        find out, which may raise a warning. ``False`` skips that.
 
     Attributes
     ----------
@@ -70,6 +82,7 @@ class ResidualRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         scale: str | None = None,
         relearn: float = 0.0,
         half_trust_days: float = 0.0,
+        cv: Any = None,
     ) -> None:
         self.baseline = baseline
         self.estimator = estimator
@@ -77,7 +90,9 @@ class ResidualRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         self.scale = scale
         self.relearn = relearn
         self.half_trust_days = half_trust_days
+        self.cv = cv
 
+    @scope()
     def fit(self, X: Table, y: Target, sample_weight: ArrayLike | None = None) -> Self:
         """Fit both to one target. Each gets the weights if it takes them."""
         check_learner([self.baseline, self.estimator])
@@ -88,21 +103,29 @@ class ResidualRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         values = column_or_1d(tables.check_target(self, X, y), warn=True)
         weights = tables.check_weights(sample_weight, len(values))
 
-        def fit(estimator: Estimator, table: Table, target: Floats) -> Estimator:
-            metadata = (
-                {"sample_weight": weights}
-                if weights is not None and takes_weights(estimator)
-                else {}
-            )
-            labelled = (
-                tables.label_like(target, y, slice(None)) if isinstance(y, pd.Series) else target
-            )
+        def fit(estimator: Estimator, table: Table, target: Floats, rows: Any) -> Estimator:
+            weighted = weights is not None and takes_weights(estimator)
+            metadata = {"sample_weight": np.asarray(weights)[rows]} if weighted else {}
+            labelled = tables.label_like(target, y, rows) if isinstance(y, pd.Series) else target
             return fit_clone(estimator, table, labelled, metadata)
 
+        def held_out(train: Integers, test: Integers) -> Floats:
+            model = fit(self.baseline, tables.take_rows(X, train), values[train], train)
+            return np.ravel(model.predict(tables.take_rows(X, test)))
+
+        rows: Any = slice(None)
         named = isinstance(self.baseline, str)
-        self.baseline_ = self.baseline if named else fit(self.baseline, X, values)
-        _, start, scale, table = self._start(X)
-        self.estimator_ = fit(self.estimator, table, (values - start) / scale)
+        self.baseline_ = self.baseline if named else fit(self.baseline, X, values, rows)
+        baseline = self._baseline(X)
+        if not named and self.cv is None:
+            self._check_memory(X, values, baseline, held_out)
+        elif not named and self.cv is not False:
+            baseline = np.full(len(values), np.nan)
+            for train, test in make_splits(self.cv, X, y if hasattr(y, "iloc") else values):
+                baseline[test] = held_out(train, test)
+            rows = np.flatnonzero(~np.isnan(baseline))
+        start, scale, table = self._start(tables.take_rows(X, rows), baseline[rows])
+        self.estimator_ = fit(self.estimator, table, (values[rows] - start) / scale, rows)
         n_days = tables.count_days(X)
         self.share_ = self.share * (n_days / (n_days + self.half_trust_days) if n_days else 1.0)
         return self
@@ -110,22 +133,44 @@ class ResidualRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     def predict(self, X: Table) -> Floats:
         """Predict, with shape (n_samples,)."""
         check_is_fitted(self)
-        baseline, start, scale, table = self._start(tables.check_table(self, X, reset=False))
+        baseline = self._baseline(X := tables.check_table(self, X, reset=False))
+        start, scale, table = self._start(X, baseline)
         corrected = start + scale * np.ravel(self.estimator_.predict(table))
         return baseline + self.share_ * (corrected - baseline)
 
-    def _start(self, X: Table) -> tuple[Floats, Floats, Any, Table]:
-        """Return the baseline, what is kept of it, the errors' scale, and the learner's table."""
-        scale = 1.0 if self.scale is None else X[self.scale].to_numpy(dtype=float)
+    def _baseline(self, X: Table) -> Floats:
         if isinstance(self.baseline_, str):
-            baseline = X[self.baseline_].to_numpy(dtype=float)
-        else:
-            baseline = np.ravel(self.baseline_.predict(X))
+            return X[self.baseline_].to_numpy(dtype=float)
+        return np.ravel(self.baseline_.predict(X))
+
+    def _start(self, X: Table, baseline: Floats) -> tuple[Floats, Any, Table]:
+        """Return what is kept of the baseline, the errors' scale, and the learner's table."""
+        scale = 1.0 if self.scale is None else X[self.scale].to_numpy(dtype=float)
+        if not isinstance(self.baseline_, str):
             if not hasattr(self, "feature_names_in_") or not isinstance(X, pd.DataFrame):
                 X = np.column_stack([X, baseline])
             else:
                 X = X.assign(baseline=baseline.astype(np.result_type(np.float32, X.dtypes.iloc[0])))
-        return baseline, baseline * (1 - self.relearn * scale**3), scale, X
+        return baseline * (1 - self.relearn * scale**3), scale, X
+
+    def _check_memory(self, X: Table, y: Floats, learnt: Floats, held_out: Any) -> None:
+        """Warn if the baseline errs far less on the last rows than it would without them."""
+        last = self.baseline_[-1] if isinstance(self.baseline_, Pipeline) else self.baseline_
+        if hasattr(last, "coef_") or len(y) < _FEWEST_ROWS_TO_TELL:
+            return
+        train, test = np.split(tables.time_order(X), [len(y) * 4 // 5])
+        try:
+            forecasts = learnt[test], held_out(train, test)
+        except ValueError:  # it needs all the rows
+            return
+        own, unseen = (np.sqrt(np.nanmean((one - y[test]) ** 2)) for one in forecasts)
+        if own < _REMEMBERED * unseen and unseen > 1e-6 * np.nanstd(y):
+            warnings.warn(
+                f"The baseline's RMSE is {own:.3g} on rows that it has learnt, but {unseen:.3g} on "
+                "others, so the correction learns errors that are too small. Give cv=5 to learn "
+                "from held-out errors, or cv=False to go on.",
+                stacklevel=4,
+            )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -15,7 +15,7 @@ from pvdecomp._utils.fitting import check_learner, fit_on_groups, predict_column
 from pvdecomp._utils.parallel import scope
 from pvdecomp._utils.random import seed_unseeded
 from pvdecomp._utils.typing import Estimator, Floats, Integers, RandomState, Table, Tags, Target
-from pvdecomp.model_selection._split import make_splits
+from pvdecomp.model_selection import make_splits
 
 
 class BaseIntervalRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):

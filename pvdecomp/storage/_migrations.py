@@ -64,6 +64,7 @@ MIGRATIONS: dict[str, list[Migration]] = {
     "MetaheuristicSearchCV": [_adding(prune=None, prune_shares=(1 / 16,), prune_factor=8)],
     "Plant": [_from_format_1("plant")],
     "PVForecaster": [_from_format_1("forecaster")],
+    "ResidualRegressor": [_adding(cv=None)],
     "WeatherColumn": [_adding(seasonal=None, separate=False)],
     "WindowDecomposer": [_window, _protocol],
 }

@@ -1,0 +1,51 @@
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import TimeSeriesSplit
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.tree import DecisionTreeRegressor
+
+from pvdecomp import ResidualRegressor, make_supervised
+from tests.ensemble.test_stepwise import Spy
+
+FOREST = ExtraTreesRegressor(5, random_state=0)
+
+
+@pytest.mark.parametrize(
+    "baseline", [FOREST, RandomForestRegressor(20, random_state=0), KNeighborsRegressor(1)]
+)
+def test_a_baseline_that_remembers_its_rows_warns(table, baseline):
+    with pytest.warns(UserWarning, match="cv=5") as caught:
+        ResidualRegressor(baseline, Ridge()).fit(*table)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    ("baseline", "cv"),
+    [
+        (Ridge(), None),
+        (DecisionTreeRegressor(max_depth=2), None),
+        ("power_lag0", 3),
+        (FOREST, 3),
+        (FOREST, False),
+    ],
+)
+def test_others_do_not(table, baseline, cv):
+    with warnings.catch_warnings(action="error"):
+        ResidualRegressor(baseline, Ridge(), cv=cv).fit(*table)
+
+
+def test_held_out_errors_come_from_fits_on_earlier_targets(example):
+    X, y = make_supervised(example[:400], lags=4, gap=2)
+    model = ResidualRegressor(FOREST, Spy(), cv=2).fit(X, y)
+    splits = list(TimeSeriesSplit(2, gap=2).split(X))
+    expected = np.concatenate(
+        [FOREST.fit(X.iloc[a], y.iloc[a]).predict(X.iloc[b]) for a, b in splits]
+    )
+    assert_allclose(model.estimator_.X_["baseline"], expected)
+    assert_allclose(model.estimator_.y_, y[-len(expected) :] - expected)
+    assert_allclose(model.predict(X), FOREST.fit(X, y).predict(X))
