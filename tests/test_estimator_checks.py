@@ -82,6 +82,8 @@ def expected_failures(estimator):
         return {f"check_methods_{kind}_invariance": reason for kind in ("subset", "sample_order")}
     if isinstance(estimator, pv.HKELMRegressor):
         return {check: "The kernel's width is a median over rows, whatever their weights."}
+    if isinstance(estimator, pv.ELMRegressor | pv.BPRegressor):
+        return {check: "Weights count relative to their mean, but more rows outweigh the penalty."}
     if isinstance(estimator, pv.ARIMARegressor):
         return {check: "Repeating a row changes the series that is modelled."}
     if isinstance(estimator, pv.SolarRidge):

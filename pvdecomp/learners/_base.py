@@ -35,7 +35,7 @@ class ScaledRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, metaclass
         """Fit to X of shape (n_samples, n_features) and y of shape (n_samples[, n_outputs]).
 
         Rows with a missing target, or a weight of 0, are left out. A row's squared error counts
-        by its weight.
+        by its weight, relative to the mean weight.
         """
         inputs = tables.check_numbers(self, X, reset=True)
         targets = tables.check_target(self, inputs, y)
@@ -46,18 +46,22 @@ class ScaledRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, metaclass
         rows = order[tables.is_usable(targets, given)[order]]
         if not len(rows):
             raise ValueError("Every row with a target has a weight of zero.")
-        inputs, self.target_shape_ = inputs[rows], targets.shape[1:]
+        inputs, weights = (
+            inputs[rows],
+            weights[rows] / weights[rows].mean(),
+        )  # a penalty feels a unit
+        self.target_shape_ = targets.shape[1:]
         targets = tables.as_columns(targets[rows])
 
-        self.input_mean_, self.input_scale_ = standardisation(inputs, weights[rows])
+        self.input_mean_, self.input_scale_ = standardisation(inputs, weights)
         # A constant target keeps its scale of 0, and so is predicted exactly.
-        self.target_mean_ = np.average(targets, axis=0, weights=weights[rows])
+        self.target_mean_ = np.average(targets, axis=0, weights=weights)
         squares = (targets - self.target_mean_) ** 2
-        self.target_scale_ = np.sqrt(np.average(squares, axis=0, weights=weights[rows]))
+        self.target_scale_ = np.sqrt(np.average(squares, axis=0, weights=weights))
         self._fit(
             (inputs - self.input_mean_) / self.input_scale_,
             (targets - self.target_mean_) / np.where(self.target_scale_, self.target_scale_, 1.0),
-            weights[rows, None],
+            weights[:, None],
             make_generator(self.random_state),
         )
         return self

@@ -59,12 +59,16 @@ class SolarRidge(RegressorMixin, BaseEstimator):
         self.huber_limit = huber_limit
 
     def fit(self, X: Table, y: Target, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit to the index. The weights are ``training_set``'s, and count squared."""
+        """Fit to the index. Weights count squared, as ``training_set``'s should, in any unit."""
         check_number(self.alpha, "alpha", above=True)
         check_number(self.huber_limit, "huber_limit", above=True)
         values, y = validate_data(self, X, y, ensure_all_finite="allow-nan", y_numeric=True)
         terms, weights = self._terms(values), check_weights(sample_weight, len(y))
-        size = np.ones(len(y)) if weights is None else weights
+        size: Floats = np.ones(len(y))
+        if weights is not None:
+            # The penalty and Huber's limit go by the clear sky, which the table has in float32.
+            used = weights > 0
+            size = weights * float(np.float32(terms.sizes[used].mean() / weights[used].mean()))
         low, high = terms.leads.min(), terms.leads.max()
         count = int(np.ceil(np.log(high / low) / np.log(_KNOT_RATIO))) + 1
         self.knots_ = np.unique(np.round(np.geomspace(low, high, count)))

@@ -21,11 +21,12 @@ _NOT_LINEAR = ("lead", "hours_ahead", "sun_north", "power_", "damped_persistence
 
 @dataclass
 class Terms:
-    """The terms by name, the forecast that they depart from, and each row's lead."""
+    """The terms by name, the forecast that they depart from, each row's lead and usual weight."""
 
     columns: Named
     offset: Floats
     leads: Floats
+    sizes: Floats
 
     def design(self, names: list[str]) -> Floats:
         """Return some terms as a matrix, with 0 for what is missing."""
@@ -37,7 +38,7 @@ def make_terms(table: pd.DataFrame) -> Terms:
     columns = {name: column.to_numpy() for name, column in table.items()}
     ones = np.ones(len(table), table.dtypes.iloc[0])
     if not set(columns) >= _NEEDED:
-        return Terms({"intercept": _INTERCEPT * ones} | columns, 0.0 * ones, 1.0 * ones)
+        return Terms({"intercept": _INTERCEPT * ones} | columns, 0.0 * ones, 1.0 * ones, 1.0 * ones)
     day = np.nan_to_num(columns["index_24h"], nan=USUAL_INDEX)
     then, now = columns["clear_sky"], columns["clear_sky_at_origin"]
     indices = {name: columns[name] - day for name in columns if _is_index(name)}
@@ -53,7 +54,8 @@ def make_terms(table: pd.DataFrame) -> Terms:
     # It also carries over less, the further the sun moves.
     terms |= _times(main, "bright_target", then - 0.6)
     terms |= _times(main, "sun_rising", then - now) | _times(main, "sun_moving", np.abs(then - now))
-    return Terms(terms, columns["damped_persistence"].astype(float), columns["lead"].astype(float))
+    offset, leads = (columns[name].astype(float) for name in ("damped_persistence", "lead"))
+    return Terms(terms, offset, leads, np.fmax(then.astype(float), DIM))
 
 
 def _is_index(name: str) -> bool:

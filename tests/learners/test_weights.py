@@ -8,6 +8,7 @@ from sklearn.dummy import DummyRegressor
 from sklearn.kernel_ridge import KernelRidge
 
 import pvdecomp as pv
+from tests.learners.modules import Dense
 
 RNG = np.random.default_rng(0)
 X, TRUSTED = RNG.normal(size=(600, 2)), np.arange(600) % 2 == 0
@@ -32,11 +33,25 @@ def test_the_heavy_rows_decide(model):
     assert model.score(X, X[:, 0]) > 0.9
 
 
+@pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning")
+@pytest.mark.parametrize("name", [*pv.learners.__all__, "SolarRidge"])
+def test_the_unit_of_the_weights_does_not_matter(name, example):
+    table, y = pv.make_supervised(example[:300], lags=4)
+    if name == "SolarRidge":
+        table, y, _ = pv.SolarFeatures(2).fit(example[:800]).training_set(example[:800])
+    model, weights = getattr(pv, name)(), np.random.default_rng(0).uniform(0.1, 1, len(y))
+    quick = {"random_state": 0, "epochs": 2, "max_iter": 5, "n_steps": 20, "module": Dense}
+    model.set_params(**{key: quick[key] for key in quick if key in model.get_params()})
+    usual, *others = (model.fit(table, y, unit * weights).predict(table) for unit in (1, 1e-6, 1e6))
+    for found in others:
+        assert_allclose(found, usual, atol=1e-3 * y.std())
+
+
 def test_the_kernel_elm_is_weighted_kernel_ridge():
     y, weights = np.sin(X[:, 0]), RNG.uniform(0.1, 3, 600)
     model = pv.HKELMRegressor(kernel_weight=1).fit(X, y, weights)
     inputs, mean = (X - model.input_mean_) / model.input_scale_, np.average(y, weights=weights)
-    ridge = KernelRidge(alpha=0.1, kernel="rbf", gamma=0.5 / model.sigma_**2)
+    ridge = KernelRidge(alpha=0.1 * weights.mean(), kernel="rbf", gamma=0.5 / model.sigma_**2)
     assert_allclose(model.predict(X), mean + ridge.fit(inputs, y - mean, weights).predict(inputs))
 
 
