@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import TypeVar
 
 from joblib import cpu_count
+from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -50,3 +51,25 @@ def map_in_threads(
 def _pool(n_threads: int, process: int) -> ThreadPoolExecutor:
     """Keep threads, since new ones start on their parent's core. A forked process has none."""
     return ThreadPoolExecutor(n_threads, _NAME)
+
+
+class _OneBlasThread:
+    """BLAS's limit is the whole process's, so the first caller sets it and the last lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._n_callers = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._n_callers:
+                self._limits = threadpool_limits(1, "blas")
+            self._n_callers += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._n_callers -= 1
+            if not self._n_callers:
+                self._limits.restore_original_limits()
+
+
+ONE_BLAS_THREAD = _OneBlasThread()

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import gen_batches
 from sklearn.utils.validation import check_is_fitted
-from threadpoolctl import threadpool_limits
 
 from pvdecomp._utils.files import FilePath
+from pvdecomp._utils.parallel import scope
 from pvdecomp._utils.random import draw_seed
-from pvdecomp._utils.threads import map_in_threads, threads_or_all
+from pvdecomp._utils.threads import ONE_BLAS_THREAD, map_in_threads, threads_or_all
 from pvdecomp._utils.typing import Floats, Integers, RandomState
 from pvdecomp._utils.validation import check_levels
 from pvdecomp.exceptions import ModelFileError
@@ -105,7 +105,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         """
         levels, seed = self._levels(), draw_seed(self.random_state)
         # Threads go to whole models, which gains more and keeps the rounding the same.
-        with threadpool_limits(1, "blas"):
+        with ONE_BLAS_THREAD, scope():
             # 1. Measure the plant, clean its history, and choose origins and leads to learn from.
             features = self._make_features()
             training = features.survey(frame, weather=weather, random_state=seed)

@@ -4,6 +4,7 @@ import copy
 import inspect
 import math
 import random
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -122,10 +123,10 @@ class MealpyOptimizer(Optimizer):
         # mealpy calls this only to count the objectives. Evaluations go through _Batched.
         problem = {"obj_func": lambda x: 0.0, "bounds": box, "minmax": "min", "log_to": None}
         seed = draw_seed(run.rng)
-        # The named three never use global generators, so they are safe in threads too.
-        seeded = nullcontext() if isinstance(self.algorithm, str) else _seed_globally(seed)
+        # The named three never use global generators.
+        model.own_generators = None if self.algorithm in NAMED else _OwnGenerators(seed)
         try:
-            with seeded, warnings.catch_warnings():
+            with model.own_generators or nullcontext(), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", module="mealpy")
                 model.solve(problem, mode=mode, seed=seed)
         except Exception as error:
@@ -164,6 +165,7 @@ class _Batched:
     """Goes before a mealpy class, and sends its evaluations to a run in batches."""
 
     shared_run: Run
+    own_generators: "_OwnGenerators | None"
     pop: list[Any]
     pop_size: int
     mode: str
@@ -188,7 +190,8 @@ class _Batched:
         """Evaluate together the points that ``get_target`` is about to be asked for."""
         points = np.clip(np.nan_to_num(np.array(solutions)), -1, 1)
         self.evaluating = True
-        values = self.shared_run.evaluate(points)
+        with self.own_generators.paused() if self.own_generators else nullcontext():
+            values = self.shared_run.evaluate(points)
         self.evaluating = False
         keys = [np.asarray(solution).tobytes() for solution in solutions]
         self._ready = tuple(zip(keys, values.tolist(), strict=True))
@@ -223,14 +226,35 @@ class _Batched:
         evolve(epoch)
 
 
-@contextmanager
-def _seed_globally(seed: int) -> Iterator[None]:
-    """Seed the global generators, which a few of mealpy's algorithms use, and restore them."""
-    states = random.getstate(), np.random.get_state()  # noqa: NPY002
-    random.seed(seed)
-    np.random.seed(seed)  # noqa: NPY002
-    try:
-        yield
-    finally:
+class _OwnGenerators:
+    """Stands in for the global generators, which a few of mealpy's algorithms use.
+
+    They are swapped only while mealpy's own code runs, and in one thread at a time.
+    """
+
+    _lock = threading.RLock()
+
+    def __init__(self, seed: int) -> None:
+        self._states = random.Random(seed).getstate(), np.random.RandomState(seed).get_state()
+
+    def __enter__(self) -> None:
+        self._lock.acquire()
+        self._swap()
+
+    def __exit__(self, *error: object) -> None:
+        self._swap()
+        self._lock.release()
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Give the generators back while the objective runs."""
+        self.__exit__()
+        try:
+            yield
+        finally:
+            self.__enter__()
+
+    def _swap(self) -> None:
+        states, self._states = self._states, (random.getstate(), np.random.get_state())  # noqa: NPY002
         random.setstate(states[0])
         np.random.set_state(states[1])  # noqa: NPY002

@@ -1,0 +1,152 @@
+"""No result depends on threads, on other callers, or on what the cache holds.
+
+``PVDECOMP_THREAD_RUNS=300 pytest tests/test_threads.py`` tries that many seeds for each.
+"""
+
+import inspect
+import os
+import random
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from joblib import parallel_config
+from numpy.testing import assert_array_equal
+from sklearn.linear_model import Ridge
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import pvdecomp as pv
+from pvdecomp.decomposition import clear_cache
+from pvdecomp.optimizers import make_optimizer
+from tests.plants import make_plant
+
+RUNS = int(os.environ.get("PVDECOMP_THREAD_RUNS", 2))
+PLANT = make_plant(9)[:-15]
+X, Y = pv.make_supervised(pv.load_example()[:200], lags=64)
+REFERENCES = ("Persistence", "SameTimeYesterday", "SmartPersistence", "ClimatologyPersistence")
+
+
+def noisy(seed):
+    return pv.ICEEMDAN(5, n_trials=8, n_siftings=3, random_state=seed)
+
+
+def hybrid(seed, **options):
+    learner = pv.ELMRegressor(5, random_state=seed)
+    return pv.DecomposeEnsembleRegressor(learner, noisy(seed), history="power", **options)
+
+
+def decomposer(kind):
+    return lambda seed, n: kind(5, n_trials=24, random_state=seed, n_jobs=n).decompose(Y)
+
+
+def intervals(kind):
+    def job(seed, n):
+        model = kind(hybrid(seed), cv=2, n_jobs=n, random_state=seed).fit(X, Y)
+        return model.predict_interval(X)[1]
+
+    return job
+
+
+def forecaster(kind, **options):
+    def job(seed, n):
+        model = kind(2, n_jobs=n, random_state=seed, **options).fit(PLANT)
+        return model.predict(PLANT).select_dtypes("number")
+
+    return job
+
+
+def search(seed, n):
+    space = {"estimator__C": [0.1, 1, 10, 100]}
+    model = pv.MetaheuristicSearchCV(hybrid(seed), space, cv=2, n_jobs=n, random_state=seed)
+    return np.r_[model.fit(X, Y).cv_results_["mean_test_score"], model.predict(X)]
+
+
+def backtest(seed, n):
+    model = pv.PVForecaster(
+        2, estimator=hybrid(seed), lags=16, confidence_levels=None, random_state=seed
+    )
+    return pv.backtest(model, PLANT, start=0.9, n_jobs=n).forecasts["forecast"]
+
+
+def compare(seed, n):
+    result = pv.compare([hybrid(seed), Ridge()], PLANT, leads=[1, 2], window=32, n_jobs=n)
+    return result.forecasts["forecast"]
+
+
+JOBS = {
+    **{name: decomposer(getattr(pv, name)) for name in ("EEMD", "CEEMDAN", "ICEEMDAN")},
+    **{name: forecaster(getattr(pv, name)) for name in (*REFERENCES, "PVForecaster")},
+    "PVForecaster on lags": forecaster(pv.PVForecaster, estimator=pv.BoostedTrees(5), lags=4),
+    "WindowDecomposer": lambda seed, n: pv.WindowDecomposer(noisy(seed), n_jobs=n).fit_transform(X),
+    "DecomposeEnsembleRegressor": lambda seed, n: hybrid(seed, n_jobs=n).fit(X, Y).predict(X),
+    "ClusteredRegressor": lambda seed, n: (
+        pv.ClusteredRegressor(hybrid(seed), 2, n_jobs=n, random_state=seed).fit(X, Y).predict(X)
+    ),
+    "IntervalRegressor": intervals(pv.IntervalRegressor),
+    "AdaptiveIntervalRegressor": intervals(pv.AdaptiveIntervalRegressor),
+    "MetaheuristicSearchCV": search,
+    "backtest": backtest,
+    "compare": compare,
+}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def frequent_switches():
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(1e-4)
+    yield
+    sys.setswitchinterval(usual)
+
+
+def test_nothing_that_takes_n_jobs_is_left_out():
+    things = {name: getattr(pv, name) for name in pv.__all__ if not name.endswith(("Error", "ing"))}
+    taking = {name for name, one in things.items() if "n_jobs" in inspect.signature(one).parameters}
+    assert taking - set(JOBS) == {"reproduce"}  # it hands them to compare
+
+
+@pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning")
+@pytest.mark.parametrize("name", JOBS)
+@settings(max_examples=RUNS, phases=[Phase.generate])
+@given(seed=st.integers(0, 2**31 - 1), n_jobs=st.integers(2, 4))
+def test_threads_and_other_callers_give_one_threads_result(name, seed, n_jobs):
+    def run(n_jobs):
+        with parallel_config("threading"):
+            return JOBS[name](seed, n_jobs)
+
+    clear_cache()
+    expected = run(1)
+    clear_cache()
+    found = [run(n_jobs)]
+    clear_cache()
+    with ThreadPoolExecutor(3) as callers:
+        found += callers.map(run, [1, n_jobs, n_jobs])
+    for one in [*found, run(1)]:  # the last reads what the others have left in the cache
+        assert_array_equal(one, expected)
+
+
+def test_callers_that_overlap_leave_the_blas_threads_as_they_were():
+    def counts():
+        return [one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"]
+
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(3) as callers:
+        before = counts()
+        list(callers.map(lambda seed: JOBS["Persistence"](seed, 1), range(6)))
+        assert counts() == before
+
+
+def test_mealpys_use_of_the_global_generators_is_seeded_and_hidden():
+    def run(seed):
+        def objective(x):
+            random.random()
+            return x @ x
+
+        return make_optimizer("jade", 20, seed).minimize(objective, [(-1, 2)] * 3, 120).fun
+
+    state = np.random.get_state()[1].copy()  # noqa: NPY002
+    expected = list(map(run, range(4)))
+    with ThreadPoolExecutor(4) as callers:
+        assert list(callers.map(run, range(4))) == expected
+    assert_array_equal(np.random.get_state()[1], state)  # noqa: NPY002
