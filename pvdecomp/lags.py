@@ -5,15 +5,17 @@ value two steps after it. No other module builds or parses these names.
 """
 
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from ._utils.clock import on_grid
+from ._utils.clock import on_calendar
 from ._utils.tables import target_names
 from ._utils.typing import Floats, Table, Target
 from ._utils.validation import as_names, check_choice, check_count, quote
+from .exceptions import DataWarning
 
 __all__ = ["lag_name", "lag_positions", "lead_name", "lead_of", "make_supervised", "variable_of"]
 
@@ -21,6 +23,7 @@ __all__ = ["lag_name", "lag_positions", "lead_name", "lead_of", "make_supervised
 OWN_COMPONENT = "component"
 
 _COLUMN = re.compile(r"(?P<variable>.+)_(?P<kind>lag|lead)(?P<steps>\d+)", re.DOTALL)
+_BARE_LAG = re.compile(r"lag_?(\d+)")
 
 
 def lag_name(variable: str, lag: int) -> str:
@@ -64,6 +67,8 @@ def lead_of(column: object) -> int | None:
 def lag_positions(columns: Iterable[object]) -> dict[str, list[int]]:
     """Return where each variable's lags are, newest first, as far as they run unbroken from lag 0.
 
+    Other libraries' ``lag_1``, ``lag_2`` and so on name no variable, and are listed under ``""``.
+
     >>> lag_positions(["power_lag1", "hour", "power_lag0"])
     {'power': [2, 0]}
     """
@@ -72,6 +77,10 @@ def lag_positions(columns: Iterable[object]) -> dict[str, list[int]]:
         match = _COLUMN.fullmatch(str(column))
         if match and match["kind"] == "lag":
             found.setdefault(match["variable"], {})[int(match["steps"])] = position
+        elif match := _BARE_LAG.fullmatch(str(column)):
+            found.setdefault("", {})[int(match[1])] = position
+    if "" in found and 0 not in found[""]:  # they count from the target
+        found[""] = {lag - 1: position for lag, position in found[""].items()}
     positions: dict[str, list[int]] = {}
     for variable, by_lag in found.items():
         unbroken = next(lag for lag in range(len(by_lag) + 1) if lag not in by_lag)
@@ -95,6 +104,8 @@ def make_supervised(
     """Turn a time series into a table with one row for each forecast origin.
 
     Lags and leads follow the clock: a time that is absent from ``frame`` is a missing value.
+    Steps may also be months, or working days if some weekdays never occur. If most rows are left
+    out, a ``DataWarning`` says why.
 
     Parameters
     ----------
@@ -141,8 +152,9 @@ def make_supervised(
     check_choice(dropna, "dropna", ("any", "target", "none"))
     past, future = as_names(past), as_names(future)
     frame = select_columns(as_frame(frame, target), target, past, future)
+    given = frame
     if isinstance(frame.index, pd.DatetimeIndex):
-        frame = on_grid(frame)
+        frame = on_calendar(frame)
 
     leads = range(gap + 1, gap + horizon + 1)
     inputs = {lag_name(target, lag): (target, -lag) for lag in range(lags)}
@@ -164,8 +176,11 @@ def make_supervised(
     if not keep.any():
         raise ValueError(
             f"None of the {len(frame)} times has {lags} lags and {leads[-1]} leads without a gap. "
-            "Use fewer lags, fill absent nights with 0, or pass dropna='target'."
+            + _why_rows_are_lost(given, frame, margin)
         )
+    if 2 * keep.sum() < len(given):
+        kept = f"Only {keep.sum():,} of {len(given):,} rows have {lags} lags and {leads[-1]} leads."
+        warnings.warn(f"{kept} {_why_rows_are_lost(given, frame, margin)}", DataWarning, 2)
 
     def tabulate(columns: dict[str, tuple[str, int]]) -> pd.DataFrame:
         values = np.empty((len(columns), int(keep.sum())))
@@ -175,6 +190,19 @@ def make_supervised(
 
     y = tabulate(outputs)
     return tabulate(inputs), y.iloc[:, 0] if horizon == 1 else y
+
+
+def _why_rows_are_lost(given: pd.DataFrame, regular: pd.DataFrame, reach: int) -> str:
+    causes = [f"{name!r} misses {n:,} value(s)" for name, n in given.isna().sum().items() if n]
+    if len(absent := regular.index.difference(given.index)):
+        causes.insert(0, f"{len(absent):,} time(s) have no row, first {absent[0]}")
+    if not causes or 2 * reach >= len(regular):
+        return "The series is too short for them. Use fewer lags or leads, or more data."
+    return (
+        f"A gap takes every row that reaches it: {', '.join(causes[:4])}. Use fewer lags, fill "
+        "absent nights with 0, or pass dropna='target'. To count each row as one step, as across "
+        "holidays, use reset_index(drop=True)."
+    )
 
 
 def as_frame(data: Table, target: str) -> pd.DataFrame:

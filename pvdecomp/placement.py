@@ -13,16 +13,17 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ._utils.clock import calendar_grid
 from ._utils.guessing import Line, guess_distances, guess_lead, guess_unit, slides
-from ._utils.typing import Floats, Integers, Table
-from ._utils.validation import check_choice, quote
+from ._utils.typing import Floats, Integers, Table, WindowOrder
+from ._utils.validation import quote
 from .exceptions import DataWarning
 from .lags import lag_name, lag_positions
 
 KEEP_NAMES = (
     "Build X with make_supervised, and keep its column names through earlier steps with "
-    "set_output(transform='pandas'). If each row is one bare window, say so with "
-    "window_order='newest_first' or 'oldest_first'."
+    "set_output(transform='pandas'). Or give window_order: the window's columns, newest first, or "
+    "for a row that is one bare window, 'newest_first' or 'oldest_first'."
 )
 _LOST = (
     "compare cannot tell which times a decomposer's rows belong to. Let the steps before it keep "
@@ -128,58 +129,72 @@ def place_targets(
     return placed
 
 
-def window_positions(
-    X: Table, columns: Sequence[object] | None, series: str, window_order: str | None
-) -> list[int]:
+def window_positions(X: Table, columns: Any, series: str, window_order: WindowOrder) -> list[int]:
     """Return where a series' window is, newest first. Without lag names, that is the whole row."""
-    _check_window_order(window_order)
+    if not isinstance(series, str):
+        raise ValueError(
+            f"One variable's lags are the target's past, so name one, not {series!r}. To decompose "
+            "several, put WindowDecomposer(series=[...]) first in a Pipeline."
+        )
     names = [] if columns is None else list(columns)
+    if listed := _listed_columns(window_order, names, X.shape[1]):
+        return listed
     positions = lag_positions(names)
     if not positions and (window_order is not None or series not in names):
         return _bare_window(np.asarray(X, dtype=float), window_order)
-    if series not in positions:
+    if series not in positions and "" not in positions:
         raise ValueError(
             f"X has no column {lag_name(series, 0)!r}; it has lags of "
             f"{quote(positions) or 'nothing'}. Build X with make_supervised, and name one of those."
         )
-    return positions[series]
+    return positions.get(series) or positions[""]
 
 
-def unnamed_sequence(X: Floats, columns: Any, window_order: str | None) -> list[int] | None:
+def unnamed_sequence(X: Floats, columns: Any, window_order: WindowOrder) -> list[int] | None:
     """Do the same for a network, for which any table will do. ``None``: read it as it is."""
-    _check_window_order(window_order)
-    if lag_positions([] if columns is None else columns):
-        return None
+    names = [] if columns is None else list(columns)
+    if (listed := _listed_columns(window_order, names, X.shape[1])) or lag_positions(names):
+        return listed
     backwards = window_order is None and X.shape[1] > 1 and slides(X)[1].all()
     return _bare_window(X, window_order) if window_order or backwards else None
 
 
-def _bare_window(table: Floats, window_order: str | None) -> list[int]:
+def _listed_columns(window_order: WindowOrder, names: list[Any], width: int) -> list[int] | None:
+    """Check ``window_order``, and return the positions of the columns that it lists, if any."""
+    if window_order is None or (isinstance(window_order, str) and window_order in _ORDERS):
+        return None
+    known = {name: k for k, name in enumerate(names)} | {k: k for k in range(width)}
+    listed = list(window_order) if np.ndim(window_order) == 1 else []
+    if not listed or len({known[one] for one in listed if one in known}) < len(listed):
+        raise ValueError(
+            f"window_order must be {quote(_ORDERS)}, or list different columns of X by name or by "
+            f"position from 0 to {width - 1}, newest first; got {window_order!r}."
+        )
+    return [known[one] for one in listed]
+
+
+def _bare_window(table: Floats, window_order: WindowOrder) -> list[int]:
     """Return the columns, newest first, of a table whose every row should be one window.
 
-    Without a stated order this warns, and it refuses a table that visibly holds more than that.
+    One that visibly holds more is refused or, if the order was stated, warned of.
     """
     columns = list(range(table.shape[1]))
-    if window_order is None and len(columns) > 1:
-        rightwards, leftwards = slides(table)
-        if (rightwards.any() or leftwards.any()) and not (rightwards.all() or leftwards.all()):
-            raise ValueError(
-                "X has no lag names, and only some of its columns are a window of one series, so "
-                f"the others would be read as its past. {KEEP_NAMES}"
-            )
+    if len(columns) == 1:
+        return columns
+    rightwards, leftwards = slides(table)
+    doubt = ""
+    if (rightwards.any() or leftwards.any()) and not (rightwards.all() or leftwards.all()):
+        doubt = "X has no lag names, and only some of its columns are a window of one series, so "
+        if window_order is None:
+            raise ValueError(f"{doubt}the others would be read as its past. {KEEP_NAMES}")
+        doubt += "the others are read as its past."
+    elif window_order is None:
         window_order = _ORDERS[bool(leftwards.all() and not rightwards.all())]
-        warnings.warn(
-            "No column is named as a lag, so each whole row is taken as a window, "
-            f"{window_order.replace('_', ' ')}. {KEEP_NAMES}",
-            DataWarning,
-            stacklevel=4,
-        )
+        doubt = "No column is named as a lag, so each whole row is taken as a window, "
+        doubt += f"{window_order.replace('_', ' ')}."
+    if doubt:
+        warnings.warn(f"{doubt} {KEEP_NAMES}", DataWarning, stacklevel=4)
     return columns[::-1] if window_order == "oldest_first" else columns
-
-
-def _check_window_order(window_order: str | None) -> None:
-    if window_order is not None:
-        check_choice(window_order, "window_order", _ORDERS)
 
 
 def _by_origin_and_time(windows: Floats, y: Floats, labels: pd.MultiIndex) -> list[Placement]:
@@ -196,6 +211,8 @@ def _ticks(labels: Any) -> Integers | None:
     timed = isinstance(labels, pd.DatetimeIndex)
     if not timed and (labels is None or labels.dtype.kind not in "iu"):
         return None
+    if timed and (grid := calendar_grid(labels)) is not None:
+        return np.diff(grid.get_indexer(labels))
     elapsed = np.diff(labels.asi8 if timed else labels.to_numpy(dtype=np.int64))
     return elapsed // np.gcd.reduce(elapsed) if len(elapsed) and (elapsed > 0).all() else None
 

@@ -240,3 +240,40 @@ def test_a_failure_inside_mealpy_is_told_from_the_objectives():
         make_optimizer(mealpy.WCA.OriginalWCA, 8, 0).minimize(lambda x: x[0] ** 20, [(0, 9)], 200)
     with pytest.raises(ZeroDivisionError):
         make_optimizer("gwo").minimize(lambda x: 1 / 0, [(0, 1)])
+
+
+@pytest.mark.parametrize("model", [clone(E), pv.ARIMARegressor()])
+def test_several_histories_name_the_window_decomposer(table, model):
+    name = "series" if isinstance(model, pv.ARIMARegressor) else "history"
+    with pytest.raises(ValueError, match="WindowDecomposer"):
+        model.set_params(**{name: ["power", "ghi"]}).fit(*table)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [E, pv.ARIMARegressor(), make_pipeline(pv.WindowDecomposer(pv.EMD(2), keep_lags=1), Ridge())],
+)
+def test_another_librarys_lags_are_found_by_name_or_as_listed(table, model):
+    X, y = table[0][:300], table[1][:300].rename("y")
+    order = next(name for name in model.get_params() if name.endswith("window_order"))
+    names = [f"t-{k}" for k in range(48)]
+    forms = [
+        (X.set_axis([*(f"lag_{k + 1}" for k in range(48)), "ghi"], axis=1), None),
+        (X.set_axis([*names, "ghi"], axis=1).iloc[:, ::-1], names),
+        (X.to_numpy(), range(48)),
+    ]
+    expected = clone(model).fit(X, y).predict(X)
+    for rows, columns in forms:
+        with warnings.catch_warnings(action="error", category=DataWarning):
+            found = clone(model).set_params(**{order: columns}).fit(rows, y).predict(rows)
+        assert_allclose(found, expected, atol=1e-3)
+    with pytest.warns(DataWarning, match="only some of its columns.*window's columns"):
+        clone(model).set_params(**{order: "newest_first"}).fit(X.to_numpy(), y)
+    for wrong in ("newest", [0, 0], [99], ["absent"], [], 3):
+        with pytest.raises(ValueError, match="window_order must"):
+            clone(model).set_params(**{order: wrong}).fit(X, y)
+
+
+def test_a_network_reads_the_listed_window(table):
+    network = pv.GRURegressor(epochs=1, window_order=[2, 1, 0]).fit(table[0].to_numpy(), table[1])
+    assert network.architecture_["layout"][:, 0].tolist() == [0, 1, 2]

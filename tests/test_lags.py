@@ -1,8 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import Ridge
 
-from pvdecomp import make_supervised
+from pvdecomp import EMD, DataWarning, DecomposeEnsembleRegressor, compare, make_supervised
 
 
 def counting(n=30, **index):
@@ -62,3 +63,51 @@ def test_arrays_and_polars_give_the_same_table(example):
     assert (make_supervised(frame.to_numpy(), lags=3, past=["x1"])[0].to_numpy() == expected).all(
         axis=None
     )
+
+
+CALENDARS = {
+    "business days": {"freq": "B"},
+    "Sunday to Thursday": {"freq": pd.offsets.CustomBusinessDay(weekmask="Sun Mon Tue Wed Thu")},
+    "month starts": {"freq": "MS"},
+    "month ends": {"freq": "ME"},
+    "mid-months": {"freq": pd.DateOffset(months=1), "start": "2001-01-15"},
+    "last business days": {"freq": "BME"},
+    "half months": {"freq": "SMS"},
+    "quarters": {"freq": "QS"},
+    "years": {"freq": "YS", "start": "1900"},
+    "four weeks": {"freq": "28D"},
+    "local days": {"freq": "D"},
+    "local weeks": {"freq": "W"},
+    "six local hours": {"freq": "6h"},
+}
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+@pytest.mark.parametrize("calendar", CALENDARS)
+def test_steps_go_by_the_calendar_and_an_absent_one_is_a_gap(calendar, zone):
+    frame = counting(200, **({"start": "2024-03-01"} | CALENDARS[calendar])).tz_localize(zone)
+    X, y = make_supervised(frame.drop(frame.index[100])[::-1], lags=4)
+    assert X.index.equals(frame.index[np.r_[3:99, 104:199]])
+    assert (X["power_lag0"] - X["power_lag3"] == 3).all() and (y - X["power_lag0"] == 1).all()
+    model = DecomposeEnsembleRegressor(Ridge(), EMD(2), history="power").fit(X, y)
+    assert model.targets_ == "stepwise" and not model.guessed_
+    scores = compare(Ridge(), frame, window=8).table.set_index("model")["rmse"]
+    assert scores["persistence"] == pytest.approx(1)
+
+
+def test_a_calendar_that_knows_its_holidays_has_no_gaps():
+    frame = counting(60, freq=pd.offsets.CustomBusinessDay(holidays=["2024-05-01"]))
+    assert len(make_supervised(frame, lags=4)[0]) == 56
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda f: f[np.arange(100) % 12 != 5], "8 time.s. have no row, first 2024-03-31 01:00"),
+        (lambda f: f.assign(ghi=f["ghi"].where(f["ghi"] % 4 == 0)), "'ghi' misses 75"),
+        (lambda f: f[:12], "too short"),
+    ],
+)
+def test_a_table_that_loses_most_rows_says_why(change, cause):
+    with pytest.warns(DataWarning, match=f"Only .* rows.*{cause}"):
+        make_supervised(change(counting(100)), lags=8, past=["ghi"])

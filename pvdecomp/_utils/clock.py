@@ -7,6 +7,7 @@ import pandas as pd
 
 # Nineteen years at one minute.
 MAX_GRID_LENGTH = 10_000_000
+_DAYS_TO_SEE_WEEKS = 16  # so that a weekday is absent twice before it counts as a day off
 
 
 def infer_step(index: pd.DatetimeIndex) -> pd.Timedelta:
@@ -81,3 +82,43 @@ def describe_duration(duration: pd.Timedelta) -> str:
 def describe_time(time: pd.Timestamp) -> str:
     """Write a time to the minute, with its offset if it has one."""
     return time.isoformat(sep=" ", timespec="minutes")
+
+
+def calendar_grid(index: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
+    """Return all steps of sorted times that go by the calendar, or ``None`` if they do not.
+
+    Those are months, working days, and steps of over an hour that keep their local time.
+    """
+    if len(index) < 2 or index.hasnans or not index.is_unique:
+        return None
+    if (step := infer_step(index)) <= pd.Timedelta(hours=1):
+        return None
+    clock, days = index.tz_localize(None), round(step / pd.Timedelta(days=1))
+    offsets = [infer_step(clock)]
+    if days >= 28:
+        months, kinds = round(days / 30.4), ("MonthEnd", "BMonthBegin", "BMonthEnd")
+        named = [getattr(pd.offsets, kind)(months) for kind in kinds]
+        offsets = [pd.DateOffset(months=months), *named, *offsets]
+    elif days > 1:
+        offsets += [pd.offsets.SemiMonthBegin(), pd.offsets.SemiMonthEnd()]
+    elif offsets[0] == pd.Timedelta(days=1) and (clock[-1] - clock[0]).days > _DAYS_TO_SEE_WEEKS:
+        week = np.isin(np.arange(7), clock.day_of_week)
+        offsets += [] if week.all() else [pd.offsets.CustomBusinessDay(weekmask=week.tolist())]
+        offsets.reverse()
+    for offset in offsets:
+        grid = pd.date_range(clock[0], clock[-1], freq=offset, name=index.name).as_unit(index.unit)
+        if clock.isin(grid).all():
+            absent = grid.difference(clock).tz_localize(
+                index.tz, ambiguous=True, nonexistent="shift_forward"
+            )
+            return index.union(absent) if len(absent) else index
+    return None
+
+
+def on_calendar(data: Any) -> Any:
+    """Do as ``on_grid``, but let the steps go by the calendar if the times do."""
+    ordered = data if data.index.is_monotonic_increasing else data.sort_index()
+    if isinstance(ordered.index.freq, pd.offsets.BusinessDay):  # it may know the holidays
+        return ordered
+    grid = calendar_grid(ordered.index)
+    return on_grid(data) if grid is None else ordered.reindex(grid)

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
 from pvdecomp._utils.tables import check_numbers, row_labels
-from pvdecomp._utils.typing import Estimator, Floats, Table, Tags
+from pvdecomp._utils.typing import Estimator, Floats, Table, Tags, WindowOrder
 from pvdecomp._utils.validation import check_count
 from pvdecomp.lags import component_names, lag_name, lag_positions
 from pvdecomp.placement import window_positions
@@ -38,8 +38,9 @@ class WindowDecomposer(TransformerMixin, DecomposingEstimator):
         Newest values to add of each component, at most the window's length.
     keep_lags : int, optional
         Pass on only this many of the window's own newest values. By default all are passed on.
-    window_order : {"newest_first", "oldest_first"}, optional
-        For an X without lag names: says that each row is one bare window, in this order.
+    window_order : {"newest_first", "oldest_first"} or list, optional
+        For an X without lag names: says that each row is one bare window, in this order, or lists
+        the window's columns by name or position, newest first.
     n_jobs : int, optional
         Threads over windows; -1 for all cores.
     progress : bool, default=False
@@ -72,7 +73,7 @@ class WindowDecomposer(TransformerMixin, DecomposingEstimator):
         n_lags: int = 4,
         *,
         keep_lags: int | None = None,
-        window_order: str | None = None,
+        window_order: WindowOrder = None,
         n_jobs: int | None = None,
         progress: bool = False,
         protocol: Any = None,

@@ -16,7 +16,15 @@ from pvdecomp._utils.chronology import remember_times, warn_if_earlier
 from pvdecomp._utils.fitting import check_learner, fit_clone, predict_columns
 from pvdecomp._utils.parallel import scope, tasks
 from pvdecomp._utils.random import seed_unseeded
-from pvdecomp._utils.typing import Estimator, Floats, Integers, RandomState, Table, Target
+from pvdecomp._utils.typing import (
+    Estimator,
+    Floats,
+    Integers,
+    RandomState,
+    Table,
+    Target,
+    WindowOrder,
+)
 from pvdecomp._utils.validation import check_choice, check_count
 from pvdecomp.decomposition._reuse import decompose_series, fit_decomposer, newest_components
 from pvdecomp.lags import OWN_COMPONENT, lag_name, lag_positions, lead_of, overlap, variable_of
@@ -82,8 +90,9 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
     keep_lags : int, optional
         With ``history``, the learners also see the undecomposed lags. Show them only this many of
         the newest. By default they see all.
-    window_order : {"newest_first", "oldest_first"}, optional
-        For an X without lag names: says that each row is one bare window, in this order.
+    window_order : {"newest_first", "oldest_first"} or list, optional
+        For an X without lag names: says that each row is one bare window, in this order, or lists
+        the window's columns by name or position, newest first.
     n_jobs : int, optional
         Components fitted at once, through joblib, and threads over windows.
     random_state : int, RandomState or Generator, optional
@@ -137,7 +146,7 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
         combiner: Estimator = "sum",
         n_lags: int = 4,
         keep_lags: int | None = None,
-        window_order: str | None = None,
+        window_order: WindowOrder = None,
         n_jobs: int | None = None,
         random_state: RandomState = None,
         protocol: Any = None,
@@ -242,8 +251,9 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
         self.named_inputs_ = names is not None or reads_own_component(self._estimator())
         if self.history is None:
             return
-        named = names is not None and (self.history in names or lag_positions(names))
-        if not named and self.window_order is None and self.history != "power":
+        unusual = isinstance(self.history, str) and self.history != "power"
+        named = unusual and names is not None and (self.history in names or lag_positions(names))
+        if unusual and not named and self.window_order is None:
             raise ValueError(f"X has no lag names to find {self.history!r} by. {KEEP_NAMES}")
         self.window_columns_ = window_positions(X, names, self.history, self.window_order)
 

@@ -13,8 +13,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pvdecomp._utils import tables
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
-from pvdecomp._utils.clock import on_grid
-from pvdecomp._utils.typing import Floats, RandomState, Table, Tags, Target
+from pvdecomp._utils.clock import on_calendar
+from pvdecomp._utils.typing import Floats, RandomState, Table, Tags, Target, WindowOrder
 from pvdecomp._utils.validation import check_count
 from pvdecomp.exceptions import DataWarning
 from pvdecomp.lags import OWN_COMPONENT, lag_positions, lead_of
@@ -37,8 +37,9 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         or else the first lagged variable.
     gap : int, default=0
         Leads skipped before the first target. Names from ``make_supervised`` take precedence.
-    window_order : {"newest_first", "oldest_first"}, optional
-        For an X without lag names: says that each row is one bare window, in this order.
+    window_order : {"newest_first", "oldest_first"} or list, optional
+        For an X without lag names: says that each row is one bare window, in this order, or lists
+        the window's columns by name or position, newest first.
     random_state : ignored
         The fit is deterministic.
 
@@ -67,7 +68,7 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         *,
         series: str | None = None,
         gap: int = 0,
-        window_order: str | None = None,
+        window_order: WindowOrder = None,
         random_state: RandomState = None,
     ) -> None:
         self.order = order
@@ -107,8 +108,9 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.converged_ = True
         offset: Floats = np.zeros(len(leads))
         if scale > 0:
+            # About starting values; see converged_. Other threads' warnings must still show.
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about starting values; see converged_
+                warnings.filterwarnings("ignore", module=f"statsmodels|scipy|numpy|{__name__}")
                 offset = self._estimate((series - mean) / scale, leads, weights)
         self.intercept_ = mean * (1 - self.coef_.sum(axis=1)) + scale * offset
         errors = self._forecast(inputs)[:, 0] - targets[:, 0]
@@ -186,5 +188,5 @@ def _on_the_clock(values: Floats, index: Any) -> Floats:
     # pandas 2 cannot group a reversed index.
     series = pd.Series(values, index).sort_index(kind="stable").groupby(level=0).mean()
     with suppress(ValueError):
-        series = on_grid(series)
+        series = on_calendar(series)
     return series.to_numpy()

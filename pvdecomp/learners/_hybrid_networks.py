@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pvdecomp._utils.typing import RandomState
+from pvdecomp._utils.typing import RandomState, WindowOrder
 from pvdecomp._utils.validation import check_number
 
 from ._networks import NetworkRegressor
@@ -47,7 +47,7 @@ class CNNLSTMRegressor(NetworkRegressor):
         validation_fraction: float = 0.15,
         patience: int | None = 10,
         window: int | None = None,
-        window_order: str | None = None,
+        window_order: WindowOrder = None,
         device: str = "cpu",
         random_state: RandomState = None,
     ) -> None:
@@ -114,7 +114,7 @@ class TCNRegressor(NetworkRegressor):
         validation_fraction: float = 0.15,
         patience: int | None = 10,
         window: int | None = None,
-        window_order: str | None = None,
+        window_order: WindowOrder = None,
         device: str = "cpu",
         random_state: RandomState = None,
     ) -> None:
@@ -181,7 +181,7 @@ class TransformerRegressor(NetworkRegressor):
         validation_fraction: float = 0.15,
         patience: int | None = 10,
         window: int | None = None,
-        window_order: str | None = None,
+        window_order: WindowOrder = None,
         device: str = "cpu",
         random_state: RandomState = None,
     ) -> None:

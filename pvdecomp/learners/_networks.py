@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pvdecomp._utils.typing import RandomState
+from pvdecomp._utils.typing import RandomState, WindowOrder
 from pvdecomp._utils.validation import check_count
 
 from ._sequence import TorchRegressor
@@ -24,7 +24,7 @@ class NetworkRegressor(TorchRegressor):
         validation_fraction: float = 0.15,
         patience: int | None = 10,
         window: int | None = None,
-        window_order: str | None = None,
+        window_order: WindowOrder = None,
         device: str = "cpu",
         random_state: RandomState = None,
     ) -> None:
@@ -151,7 +151,7 @@ class FCNRegressor(NetworkRegressor):
         validation_fraction: float = 0.15,
         patience: int | None = 10,
         window: int | None = None,
-        window_order: str | None = None,
+        window_order: WindowOrder = None,
         device: str = "cpu",
         random_state: RandomState = None,
     ) -> None:

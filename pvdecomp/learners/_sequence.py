@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from pvdecomp._utils.random import draw_seed
-from pvdecomp._utils.typing import Floats, Integers, RandomState
+from pvdecomp._utils.typing import Floats, Integers, RandomState, WindowOrder
 from pvdecomp._utils.validation import check_count, check_number, quote
 from pvdecomp.lags import lag_positions
 from pvdecomp.placement import unnamed_sequence
@@ -36,7 +36,8 @@ def sequence_layout(columns: Any, n_columns: int, window: Any, unnamed: Any = No
     """
     channels = list(lag_positions([] if columns is None else columns).values())
     lagged = {column for channel in channels for column in channel}
-    channels = [unnamed, *channels] if unnamed else channels or [list(range(n_columns))]
+    if unnamed or not channels:
+        channels = [unnamed or list(range(n_columns)), *channels]
     channels += [[column] for column in range(n_columns) if column not in lagged]
     length = min(max(map(len, channels)), window or n_columns)
     return np.array(
@@ -73,9 +74,9 @@ class TorchRegressor(ScaledRegressor):
         rows for all epochs.
     window : int, optional
         Use only this many of the newest lags.
-    window_order : {"newest_first", "oldest_first"}, optional
+    window_order : {"newest_first", "oldest_first"} or list, optional
         The order of a row without lag names. By default newest first, unless the rows show the
-        opposite, which raises a warning.
+        opposite, which raises a warning. A list gives the window's columns, newest first.
     device : str, default="cpu"
         Where torch trains. Prediction runs on the processor.
     random_state : int, RandomState or Generator, optional
@@ -116,7 +117,7 @@ class TorchRegressor(ScaledRegressor):
         validation_fraction: float = 0.15,
         patience: int | None = 10,
         window: int | None = None,
-        window_order: str | None = None,
+        window_order: WindowOrder = None,
         device: str = "cpu",
         random_state: RandomState = None,
         **settings: Any,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.clock import on_grid
+from pvdecomp._utils.clock import on_calendar
 from pvdecomp._utils.validation import check_count
 from pvdecomp.exceptions import DataWarning
 from pvdecomp.lags import as_frame, select_columns
@@ -23,7 +23,7 @@ def cut_periods(
         frame = as_frame(np.asarray(whole) if isinstance(whole, Sequence) else whole, target)
         frame = select_columns(frame, target, past, future)
         timed = isinstance(frame.index, pd.DatetimeIndex)
-        frame = on_grid(frame) if timed else frame.reset_index(drop=True)
+        frame = on_calendar(frame) if timed else frame.reset_index(drop=True)
         for part, rows in _cut(frame, periods).items():
             label = f"{name} {part}".strip() or "all"
             found[label] = _trim(rows, target, label)

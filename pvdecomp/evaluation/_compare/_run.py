@@ -98,7 +98,8 @@ def compare(
         Raise forecasts to at least this, in the target's unit: 0 for power.
     cache : path, optional
         A folder for finished fits, from which a second run resumes, saying so on standard error.
-        A change of data, settings or code, a model's own included, starts anew.
+        A change of data, settings or code, a model's own included, starts anew. So does a model
+        whose code opens files.
     resume : bool, default=True
         With ``False``, the cache is written but not read.
     n_jobs : int, optional
