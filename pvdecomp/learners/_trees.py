@@ -73,8 +73,8 @@ class BoostedTrees(RegressorMixin, BaseEstimator):
 
         X, y = validate_data(self, X, y, ensure_all_finite="allow-nan", y_numeric=True)
         weights = check_weights(sample_weight, len(y))
-        if weights is not None:  # LightGBM splits no leaf that weighs under 0.001
-            weights = weights / weights[weights > 0].mean()
+        if weights is not None:  # LightGBM makes no leaf under 0.001. A power of 2 rounds nothing.
+            weights = np.ldexp(weights, -math.frexp(weights[weights > 0].mean())[1])
         size = self.min_leaf_size
         settings: dict[str, Any] = {
             "learning_rate": self.learning_rate,
