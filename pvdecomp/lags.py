@@ -67,8 +67,6 @@ def lead_of(column: object) -> int | None:
 def lag_positions(columns: Iterable[object]) -> dict[str, list[int]]:
     """Return where each variable's lags are, newest first, as far as they run unbroken from lag 0.
 
-    Other libraries' ``lag_1``, ``lag_2`` and so on name no variable, and are listed under ``""``.
-
     >>> lag_positions(["power_lag1", "hour", "power_lag0"])
     {'power': [2, 0]}
     """
@@ -77,16 +75,18 @@ def lag_positions(columns: Iterable[object]) -> dict[str, list[int]]:
         match = _COLUMN.fullmatch(str(column))
         if match and match["kind"] == "lag":
             found.setdefault(match["variable"], {})[int(match["steps"])] = position
-        elif match := _BARE_LAG.fullmatch(str(column)):
-            found.setdefault("", {})[int(match[1])] = position
-    if "" in found and 0 not in found[""]:  # they count from the target
-        found[""] = {lag - 1: position for lag, position in found[""].items()}
     positions: dict[str, list[int]] = {}
     for variable, by_lag in found.items():
         unbroken = next(lag for lag in range(len(by_lag) + 1) if lag not in by_lag)
         if unbroken:
             positions[variable] = [by_lag[lag] for lag in range(unbroken)]
     return positions
+
+
+def bare_lags(columns: Iterable[object]) -> dict[int, int]:
+    """Return where other libraries' ``lag_1``, ``lag_2`` and so on are, by rising number."""
+    matches = enumerate(_BARE_LAG.fullmatch(str(column)) for column in columns)
+    return dict(sorted((int(match[1]), position) for position, match in matches if match))
 
 
 def make_supervised(

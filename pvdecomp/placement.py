@@ -18,7 +18,7 @@ from ._utils.guessing import Line, guess_distances, guess_lead, guess_unit, slid
 from ._utils.typing import Floats, Integers, Table, WindowOrder
 from ._utils.validation import quote
 from .exceptions import DataWarning
-from .lags import lag_name, lag_positions
+from .lags import bare_lags, lag_name, lag_positions
 
 KEEP_NAMES = (
     "Build X with make_supervised, and keep its column names through earlier steps with "
@@ -88,19 +88,22 @@ def place_targets(
     if isinstance(labels, pd.MultiIndex) and list(labels.names) == ["origin", "time"]:
         return _by_origin_and_time(windows, y, labels)
     reach = max(lead or min(len(y), _LONGEST_UNNAMED_LEAD) for lead in leads)
-    apart, ticks = length + reach, _ticks(labels)
+    apart, choices = length + reach, _ticks(labels)
 
     def lay_out(distances: Integers) -> tuple[Floats, Integers]:
         positions = length + np.r_[0, np.minimum(distances, apart).cumsum()]
         return _lay_out(windows, positions, reach), positions
 
-    distances = np.ones(len(y) - 1, int) if ticks is None else ticks
-    series, positions = lay_out(distances)
-    overlapping = stated = ticks is not None and ticks.min() < length
-    if not (stated and all(_agree(series[positions - k], one) for k, one in enumerate(windows.T))):
-        found = guess_distances(windows, distances, apart, isinstance(labels, pd.DatetimeIndex))
+    overlapping = stated = True
+    for ticks in (one for one in choices if one.min() < length):
+        series, positions = lay_out(ticks)
+        if all(_agree(series[positions - lag], one) for lag, one in enumerate(windows.T)):
+            break
+    else:
+        choices = choices or [np.ones(len(y) - 1, int)]
+        found = guess_distances(windows, choices, apart, isinstance(labels, pd.DatetimeIndex))
         stated, overlapping = False, found is not None
-        series, positions = lay_out(distances if found is None else found)
+        series, positions = lay_out(choices[0] if found is None else found)
 
     def match(column: Floats, lead: int | None) -> tuple[int, Line] | None:
         nonlocal stated
@@ -140,14 +143,23 @@ def window_positions(X: Table, columns: Any, series: str, window_order: WindowOr
     if listed := _listed_columns(window_order, names, X.shape[1]):
         return listed
     positions = lag_positions(names)
+    # Such lags name no variable, so nothing else may answer to the name, nor deny their order.
+    if (bare := bare_lags(names)) and series not in {*names, *positions}:
+        window = list(bare.values())
+        order = _ORDERS[window[0] > window[-1]]
+        if window_order in (None, order) and (series == "power" or not positions):
+            if max(bare) - min(bare) >= len(bare) or min(bare) > 1:
+                message = f"The lags {quote(bare)} have gaps, but are decomposed as one window."
+                warnings.warn(f"{message} Use every lag from 1 up.", DataWarning, stacklevel=4)
+            return window
     if not positions and (window_order is not None or series not in names):
         return _bare_window(np.asarray(X, dtype=float), window_order)
-    if series not in positions and "" not in positions:
+    if series not in positions:
         raise ValueError(
             f"X has no column {lag_name(series, 0)!r}; it has lags of "
             f"{quote(positions) or 'nothing'}. Build X with make_supervised, and name one of those."
         )
-    return positions.get(series) or positions[""]
+    return positions[series]
 
 
 def unnamed_sequence(X: Floats, columns: Any, window_order: WindowOrder) -> list[int] | None:
@@ -206,15 +218,17 @@ def _by_origin_and_time(windows: Floats, y: Floats, labels: pd.MultiIndex) -> li
     return [Placement(_write(series.copy(), targets, one), targets) for one in y.T]
 
 
-def _ticks(labels: Any) -> Integers | None:
-    """Return the distances between rows in their largest common unit, if the index has any."""
+def _ticks(labels: Any) -> list[Integers]:
+    """Return the distances between rows by the index: as elapsed, and by its calendar, if any."""
     timed = isinstance(labels, pd.DatetimeIndex)
     if not timed and (labels is None or labels.dtype.kind not in "iu"):
-        return None
-    if timed and (grid := calendar_grid(labels)) is not None:
-        return np.diff(grid.get_indexer(labels))
+        return []
     elapsed = np.diff(labels.asi8 if timed else labels.to_numpy(dtype=np.int64))
-    return elapsed // np.gcd.reduce(elapsed) if len(elapsed) and (elapsed > 0).all() else None
+    if not (len(elapsed) and (elapsed > 0).all()):
+        return []
+    grid = calendar_grid(labels) if timed else None
+    by_calendar = [] if grid is None else [np.diff(grid.get_indexer(labels))]
+    return [elapsed // np.gcd.reduce(elapsed), *by_calendar]
 
 
 def _agree(placed: Floats, given: Floats) -> bool:

@@ -277,3 +277,16 @@ def test_another_librarys_lags_are_found_by_name_or_as_listed(table, model):
 def test_a_network_reads_the_listed_window(table):
     network = pv.GRURegressor(epochs=1, window_order=[2, 1, 0]).fit(table[0].to_numpy(), table[1])
     assert network.architecture_["layout"][:, 0].tolist() == [0, 1, 2]
+
+
+def test_lags_without_a_variable_yield_to_what_is_stated(table):
+    X, y = (
+        table[0].iloc[:100, :8].set_axis([f"lag_{k + 1}" for k in range(8)], axis=1),
+        table[1][:100],
+    )
+    assert clone(E).set_params(window_order="oldest_first").fit(X, y).window_columns_[0] == 7
+    for other in ({"ghi": 1.0}, {"GHI_lag0": 1.0}):
+        with pytest.raises(ValueError, match="no column 'ghi_lag0'"):
+            pv.WindowDecomposer(pv.EMD(2), "ghi").fit(X.assign(**other))
+    with pytest.warns(DataWarning, match="1, 4, 7 have gaps"):
+        clone(E).fit(X.iloc[:, ::3], y)

@@ -111,3 +111,21 @@ def test_a_calendar_that_knows_its_holidays_has_no_gaps():
 def test_a_table_that_loses_most_rows_says_why(change, cause):
     with pytest.warns(DataWarning, match=f"Only .* rows.*{cause}"):
         make_supervised(change(counting(100)), lags=8, past=["ghi"])
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.DatetimeIndex([pd.Timestamp("2020-01-30") + pd.DateOffset(months=k) for k in range(40)]),
+        pd.period_range("2020-01", periods=40, freq="M").map(
+            lambda month: month.start_time + (month.end_time.ceil("D") - month.start_time) / 2
+        ),
+        pd.date_range("2024-08-20", periods=40).tz_localize(
+            "America/Santiago", nonexistent="shift_forward"
+        ),
+    ],
+    ids=["the 30th", "middles", "no midnight"],
+)
+def test_stamps_may_move_within_their_step(times):
+    X, y = make_supervised(pd.Series(np.arange(40.0), times).drop(times[30]), lags=2)
+    assert len(X) == 35 and (y - X["power_lag1"] == 2).all()

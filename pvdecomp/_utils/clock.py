@@ -93,26 +93,27 @@ def calendar_grid(index: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
         return None
     if (step := infer_step(index)) <= pd.Timedelta(hours=1):
         return None
-    clock, days = index.tz_localize(None), round(step / pd.Timedelta(days=1))
+    clock, day = index.tz_localize(None), pd.Timedelta(days=1)
+    if index.tz is not None and step > 0.9 * day and np.ptp(clock.hour) == 1:
+        clock = clock.normalize() + (clock - clock.normalize()).min()  # summer time skips midnight
     offsets = [infer_step(clock)]
-    if days >= 28:
-        months, kinds = round(days / 30.4), ("MonthEnd", "BMonthBegin", "BMonthEnd")
-        named = [getattr(pd.offsets, kind)(months) for kind in kinds]
-        offsets = [pd.DateOffset(months=months), *named, *offsets]
-    elif days > 1:
-        offsets += [pd.offsets.SemiMonthBegin(), pd.offsets.SemiMonthEnd()]
-    elif offsets[0] == pd.Timedelta(days=1) and (clock[-1] - clock[0]).days > _DAYS_TO_SEE_WEEKS:
+    if offsets[0] == day and (clock[-1] - clock[0]).days > _DAYS_TO_SEE_WEEKS:
         week = np.isin(np.arange(7), clock.day_of_week)
-        offsets += [] if week.all() else [pd.offsets.CustomBusinessDay(weekmask=week.tolist())]
-        offsets.reverse()
-    for offset in offsets:
-        grid = pd.date_range(clock[0], clock[-1], freq=offset, name=index.name).as_unit(index.unit)
-        if clock.isin(grid).all():
-            absent = grid.difference(clock).tz_localize(
-                index.tz, ambiguous=True, nonexistent="shift_forward"
-            )
-            return index.union(absent) if len(absent) else index
-    return None
+        offsets = offsets if week.all() else [pd.offsets.CustomBusinessDay(weekmask=week.tolist())]
+    elif 12 * day < step < 18 * day:
+        offsets += [pd.offsets.SemiMonthBegin(), pd.offsets.SemiMonthEnd()]
+    grids = (pd.date_range(clock[0], clock[-1], freq=offset) for offset in offsets)
+    absent = next((grid.difference(clock) for grid in grids if clock.isin(grid).all()), None)
+    if absent is None and step > 27 * day:  # a month may be stamped on any of its days
+        months = (12 * (clock.year - clock.year[0]) + clock.month - clock.month[0]).to_numpy()
+        size = round(step / day / 30.4)
+        if (np.diff(months) > 0).all() and not (months % size).any():
+            lacking = np.setdiff1d(np.arange(0, months[-1], size), months).tolist()
+            absent = pd.DatetimeIndex([clock[0] + pd.DateOffset(months=k) for k in lacking])
+    if absent is None or not len(absent):
+        return None if absent is None else index
+    placed = absent.tz_localize(index.tz, ambiguous=True, nonexistent="shift_forward")
+    return index.union(placed.as_unit(index.unit)).rename(index.name)
 
 
 def on_calendar(data: Any) -> Any:

@@ -57,11 +57,30 @@ def slides(table: Floats) -> tuple[Booleans, Booleans]:
     return passes(before[:-1], after[1:]), passes(before[1:], after[:-1])
 
 
-def guess_distances(windows: Floats, ticks: Integers, apart: int, timed: bool) -> Integers | None:
+def guess_distances(
+    windows: Floats, choices: list[Integers], apart: int, timed: bool
+) -> Integers | None:
     """Return the steps from each row to the next, at most ``apart``, if the windows overlap.
 
-    ``ticks`` are the distances by the index, in a unit that may be several steps.
+    Each of the ``choices`` has the distances by the index, in a unit that may be several steps.
     """
+
+    def contradictions(distances: Integers) -> int:
+        count = 0
+        for k in np.unique(distances[distances < windows.shape[1]]):
+            rows = np.flatnonzero(distances == k)
+            old, new = windows[rows, 0], windows[rows + 1, k]
+            if line := _find_line(old, new):
+                count += np.count_nonzero(line.misses(old, new))
+            elif len(np.unique(old)) >= _FEWEST_POINTS:
+                count += len(rows)
+        return count
+
+    found = [_scale_ticks(windows, ticks, apart, timed) for ticks in choices]
+    return min((one for one in found if one is not None), key=contradictions, default=None)
+
+
+def _scale_ticks(windows: Floats, ticks: Integers, apart: int, timed: bool) -> Integers | None:
     nearest = np.flatnonzero(ticks == ticks.min(initial=apart))
     before, after = windows[nearest], windows[nearest + 1]
     sample = slice(None, None, len(nearest) // _ROWS_TO_MATCH + 1)

@@ -9,9 +9,11 @@ import hashlib
 import re
 import secrets
 import sys
+import sysconfig
 from collections.abc import Callable, Hashable, Iterator
 from functools import cache, cached_property, reduce
-from importlib import import_module, metadata
+from importlib import metadata
+from itertools import pairwise
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -22,11 +24,14 @@ import pandas as pd
 from .parallel import current_scope
 
 _LIBRARIES = ("lightgbm", "mealpy", "numpy", "pandas", "scipy", "sklearn", "statsmodels", "torch")
-_KNOWN = {"pvdecomp", *_LIBRARIES, *sys.stdlib_module_names}
+UNREADABLE = "unreadable "
+_PYTHON = sysconfig.get_path("stdlib")
 _IMMUTABLE = 1 << 8  # the flag of a built-in type
 _PLAIN = bool | int | float | complex | str | bytes | range | slice | np.generic | None
 # Code that uses one of these names depends on more than can be read from it.
-_OUTSIDE = re.compile(r"open|load(txt|_model)?|read_.*|genfromtxt|environ|getenv|globals|exec")
+_OUTSIDE = re.compile(
+    r"open|load(txt|_model)?|read(_.*)?|.*from(txt|file)|environ|getenv|globals|exec"
+)
 Reader = Callable[[Any], list[Any]]
 
 
@@ -47,7 +52,7 @@ def fingerprint(value: Any) -> str:
 
     If something cannot be read, the key matches nothing.
     """
-    return _digest(value, _read_code) or secrets.token_hex(32)
+    return _digest(value, _read_code) or UNREADABLE + secrets.token_hex(32)
 
 
 @cache
@@ -120,14 +125,18 @@ def _known_name(code: Any) -> list[str]:
     found = reduce(lambda owner, name: getattr(owner, name, None), path, sys.modules.get(home))
     # A lambda, or a class that was made in a function or by exec, is not found under its name.
     fixed = found is code or (isinstance(code, type) and code.__flags__ & _IMMUTABLE)
-    return [home, *path] if fixed and home.partition(".")[0] in _KNOWN else []
+    package = home.partition(".")[0]
+    file = getattr(sys.modules.get(package), "__file__", None) or _PYTHON  # if it is built in
+    standard = package in sys.stdlib_module_names and file.startswith(_PYTHON)
+    return [home, *path] if fixed and (standard or package in ("pvdecomp", *_LIBRARIES)) else []
 
 
 def _read_code(code: Any) -> list[Any]:
     """Spell out a class, function or module. An installed one counts by when it was installed."""
     home = code.__name__ if isinstance(code, ModuleType) else code.__module__
     name, file = getattr(code, "__qualname__", ""), getattr(sys.modules.get(home), "__file__", "")
-    if home != "__main__" and "-packages" in (file or "") and "<" not in name:
+    installed = {"site-packages", "dist-packages"} & set(Path(file or "").parts)
+    if installed and home != "__main__" and "<" not in name:
         return [home, name, Path(file).stat().st_mtime_ns, getattr(code, "__wrapped__", None)]
     if isinstance(code, type | ModuleType):
         members = {
@@ -145,10 +154,13 @@ def _read_code(code: Any) -> list[Any]:
 
 def _used_by(code: CodeType, names: dict[str, Any]) -> Iterator[Any]:
     """Yield the globals and the imports of a function."""
-    if any(map(_OUTSIDE.fullmatch, code.co_names)):
+    aliases = [str(getattr(names.get(name), "__name__", "")) for name in code.co_names]
+    if any(map(_OUTSIDE.fullmatch, [*code.co_names, *aliases])):
         raise ValueError("It may read a file or the environment.")
-    for step in dis.get_instructions(code):
-        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "IMPORT_NAME"):
-            yield import_module(step.argval) if "IMPORT" in step.opname else names.get(step.argval)
+    for before, step in pairwise(dis.get_instructions(code)):
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            yield names.get(step.argval)
+        elif step.opname == "IMPORT_NAME":  # the step before has the names that are taken from it
+            yield __import__(step.argval, fromlist=before.argval or ())
         elif isinstance(step.argval, CodeType):
             yield from _used_by(step.argval, names)

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted, column_or_1d
@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 from pvdecomp._utils import tables
 from pvdecomp._utils.fitting import check_learner, fit_clone, takes_weights
 from pvdecomp._utils.parallel import scope
+from pvdecomp._utils.random import seed_unseeded
 from pvdecomp._utils.typing import Estimator, Floats, Integers, Table, Tags, Target
 from pvdecomp._utils.validation import check_number
 from pvdecomp.model_selection import make_splits
@@ -47,7 +48,7 @@ class ResidualRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     half_trust_days : float, default=0
         Trust the correction less when the history is short: with this many days in X's index, it
         counts half.
-    cv : int, splitter or False, optional
+    cv : int, splitter or bool, optional
         Learn from the baseline's errors on held-out rows. An integer splits in time order. By
         default its errors on its own training rows are used. A baseline that remembers those, as
         a forest does, leaves nothing to learn. So unless it is linear, it is fitted once more to
@@ -109,8 +110,8 @@ class ResidualRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             labelled = tables.label_like(target, y, rows) if isinstance(y, pd.Series) else target
             return fit_clone(estimator, table, labelled, metadata)
 
-        def held_out(train: Integers, test: Integers) -> Floats:
-            model = fit(self.baseline, tables.take_rows(X, train), values[train], train)
+        def held_out(baseline: Estimator, train: Integers, test: Integers) -> Floats:
+            model = fit(baseline, tables.take_rows(X, train), values[train], train)
             return np.ravel(model.predict(tables.take_rows(X, test)))
 
         rows: Any = slice(None)
@@ -120,9 +121,9 @@ class ResidualRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         if not named and self.cv is None:
             self._check_memory(X, values, baseline, held_out)
         elif not named and self.cv is not False:
-            baseline = np.full(len(values), np.nan)
-            for train, test in make_splits(self.cv, X, y if hasattr(y, "iloc") else values):
-                baseline[test] = held_out(train, test)
+            baseline, cv = np.full(len(values), np.nan), None if self.cv is True else self.cv
+            for train, test in make_splits(cv, X, y if hasattr(y, "iloc") else values):
+                baseline[test] = held_out(self.baseline, train, test)
             rows = np.flatnonzero(~np.isnan(baseline))
         start, scale, table = self._start(tables.take_rows(X, rows), baseline[rows])
         self.estimator_ = fit(self.estimator, table, (values[rows] - start) / scale, rows)
@@ -160,8 +161,8 @@ class ResidualRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             return
         train, test = np.split(tables.time_order(X), [len(y) * 4 // 5])
         try:
-            forecasts = learnt[test], held_out(train, test)
-        except ValueError:  # it needs all the rows
+            forecasts = learnt[test], held_out(seed_unseeded(clone(self.baseline), 0), train, test)
+        except Exception:  # it needs all the rows, and a check must not stop the fit
             return
         own, unseen = (np.sqrt(np.nanmean((one - y[test]) ** 2)) for one in forecasts)
         if own < _REMEMBERED * unseen and unseen > 1e-6 * np.nanstd(y):

@@ -18,8 +18,8 @@ from ._migrations import version_of
 from ._types import HOMES
 
 _MANIFEST, _LONGEST_MANIFEST = "manifest.json", 8 * 2**20
-# Models shrink to a thirtieth at best. A file that does far better is made to exhaust memory.
-_ALWAYS_ALLOWED, _MOST_RATIO, _MOST_BYTES = 32 * 2**20, 50, 8 * 2**30
+# A large model seldom shrinks below a thirtieth, unlike a file that is made to exhaust memory.
+_ALWAYS_ALLOWED, _MOST_RATIO, _MOST_BYTES = 256 * 2**20, 50, 8 * 2**30
 
 
 def pack(manifest: dict[str, Any], members: dict[str, bytes]) -> bytes:

@@ -66,7 +66,7 @@ def load_model(
         More types to allow.
     max_bytes : int, optional
         The most that the file may unpack to. By default 50 times its own size, but at least
-        32 MiB and at most 8 GiB.
+        256 MiB and at most 8 GiB.
 
     Returns
     -------

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from pvdecomp.exceptions import DataError
 from pvdecomp.reading import Notes, normalise
 
 IRRADIANCES = ("ghi", "dni", "dhi", "bhi", "poa_global")
@@ -81,6 +82,9 @@ def standardise(frame: pd.DataFrame, units: Mapping[str, str], notes: Notes) -> 
             continue
         kelvin = name == "temp_air" and values.median() > 200
         unit = "k" if kelvin else units.get(header) or unit_in(header, "")
+        if header not in units and joules_in(header, unit):
+            message = f"The weather's {header!r} is energy. Give W/m², as read_weather does."
+            raise DataError(message, options="weather")
         factor, offset = _UNITS.get(name, {}).get(unit, (1, 0))
         columns[name] = factor * values + offset
         if name != header:

@@ -167,8 +167,7 @@ def from_table(
         pd.concat(runs, names=["issued", "time"]) if has_runs else runs[None].rename_axis("time")
     )
     if len(set(map(_names.age_in, frame))) > 1 and not has_runs:
-        frame = _previous_day_runs(frame)
-        units = {_names.without_age(name): unit for name, unit in units.items()}
+        return _previous_day_runs(frame, units, notes)
     return prepare_weather(frame, frame.index.get_level_values("time").tz, units, notes)
 
 
@@ -189,7 +188,7 @@ def _labelling(
     return "end" if amounts else "instant", amounts
 
 
-def _previous_day_runs(frame: pd.DataFrame) -> pd.DataFrame:
+def _previous_day_runs(frame: pd.DataFrame, units: dict[str, str], notes: Notes) -> pd.DataFrame:
     """Turn Open-Meteo's columns of several ``previous_dayN`` into daily runs.
 
     A value was forecast N days before its time, so a whole day's are known N days before it ends.
@@ -201,5 +200,7 @@ def _previous_day_runs(frame: pd.DataFrame) -> pd.DataFrame:
             days=age
         )
         index = pd.MultiIndex.from_arrays([issued, frame.index], names=["issued", "time"])
-        runs.append(frame.loc[:, ages == age].rename(columns=_names.without_age).set_axis(index))
-    return pd.concat(runs)
+        runs.append(
+            prepare_weather(frame.loc[:, ages == age].set_axis(index), frame.index.tz, units, notes)
+        )
+    return pd.concat(runs).sort_index()

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 from sklearn.linear_model import Ridge
-from sklearn.model_selection import TimeSeriesSplit
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.tree import DecisionTreeRegressor
 
@@ -49,3 +49,14 @@ def test_held_out_errors_come_from_fits_on_earlier_targets(example):
     assert_allclose(model.estimator_.X_["baseline"], expected)
     assert_allclose(model.estimator_.y_, y[-len(expected) :] - expected)
     assert_allclose(model.predict(X), FOREST.fit(X, y).predict(X))
+
+
+def test_the_check_neither_fails_the_fit_nor_changes_it(table):
+    fixed = [(np.arange(800), np.arange(800, 900))]
+    ResidualRegressor(GridSearchCV(Ridge(), {"alpha": [1]}, cv=fixed), Ridge()).fit(*table)
+    found = []
+    for cv in (None, False):
+        np.random.seed(0)  # noqa: NPY002
+        trees = ExtraTreesRegressor(2, max_depth=2)
+        found.append(ResidualRegressor(trees, trees, cv=cv).fit(*table).predict(table[0]))
+    assert_allclose(*found)

@@ -13,6 +13,7 @@ from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 
 from pvdecomp import EMD, DecomposeEnsembleRegressor, WindowDecomposer, audit, make_supervised
+from pvdecomp.placement import place_targets
 
 LAGS = 24
 
@@ -181,3 +182,18 @@ def test_audit_passes_every_kind(power, targets, combiner):
         return y[220:].to_frame().assign(f=clone(model).fit(X[:219], y[:219]).predict(X[220:]))["f"]
 
     assert audit(forecasts, power, origins=power.index[[244, 330]])
+
+
+@pytest.mark.parametrize("scaled", [False, True])
+@pytest.mark.parametrize("step", ["D", "B", "h"])
+def test_weekday_rows_of_any_table_keep_their_places(step, scaled):
+    times = pd.date_range("2024-01-01", periods=2000 if step == "h" else 200, freq=step)
+    power = pd.Series(np.random.default_rng(0).normal(size=len(times)), times)
+    X, y = make_supervised(power, lags=LAGS + 6 * (step == "h"))
+    kept = (X.index.day_of_week < 5) & (X.index.hour == 0)
+    X = 2 * X + np.arange(X.shape[1]) * (np.arange(X.shape[1]) > 0) if scaled else X
+    found, whole = (learnt(ensemble().fit(X[rows], y[rows])) for rows in (kept, slice(None)))
+    assert scaled or np.allclose(found, whole[kept])
+    placed = place_targets(X[kept].to_numpy(), y[kept].to_numpy()[:, None], X.index[kept], [1])
+    distances = np.diff(times.get_indexer(X.index[kept]))
+    assert (np.diff(placed[0].positions) == np.minimum(distances, X.shape[1] + 1)).all()

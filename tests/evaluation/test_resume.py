@@ -1,6 +1,7 @@
 """A comparison resumes only what its code and data would give again."""
 
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -35,6 +36,7 @@ PLACES = {
         "def alpha(self):\n        from my_settings import alpha\n        return alpha",
         "Ridge(self.alpha())",
     ),
+    "file under another name": ("from numpy import loadtxt as get", "", "Ridge(+get('alpha.txt'))"),
     "file": ("", "", "Ridge(float(open('alpha.txt').read()))"),
 }
 
@@ -50,6 +52,26 @@ def test_an_edit_anywhere_in_a_users_model_is_fitted_anew(place, tmp_path, monke
         (tmp_path / "alpha.txt").write_text(str(alpha))
         exec(MODEL.format(*PLACES[place]).replace("ALPHA", str(alpha)), notebook)
         errors.append(compare(notebook["Mine"](), SERIES, cache="cache").table["rmse"].iloc[-1])
-        reused.append("Reusing" in capsys.readouterr().err)
+        said = capsys.readouterr().err
+        reused.append("Reusing" in said)
     assert errors[0] == errors[1] < errors[2]
-    assert reused == [False, place != "file", False]
+    assert reused == [False, "file" not in place, False]
+    assert ("No run of 'Mine' can be reused" in said) == ("file" in place)
+
+
+@pytest.mark.parametrize("package", ["mine", "wave"])  # the second is also a module of Python's
+def test_a_submodule_that_a_method_imports_is_read(package, tmp_path, monkeypatch):
+    (folder := tmp_path / "my-packages" / package).mkdir(parents=True)
+    (folder / "__init__.py").touch()
+    monkeypatch.syspath_prepend(folder.parent)
+    method = f"def alpha(self):\n        from {package} import values\n        return values.alpha"
+    errors = []
+    for alpha in (1, 999):
+        (folder / "values.py").write_text(f"alpha = {alpha}")
+        with mock.patch.dict(sys.modules):
+            sys.modules.pop(package, None)
+            exec(MODEL.format("", method, "Ridge(self.alpha())"), notebook := {})
+            errors.append(
+                compare(notebook["Mine"](), SERIES, cache=tmp_path).table["rmse"].iloc[-1]
+            )
+    assert errors[0] < errors[1]

@@ -225,7 +225,8 @@ def packed(members, method=zipfile.ZIP_DEFLATED):
         ("false size", "damaged"),
     ],
 )
-def test_a_file_that_unpacks_to_much_more_is_refused_unread(kind, message, tmp_path):
+def test_a_file_that_unpacks_to_much_more_is_refused_unread(kind, message, tmp_path, monkeypatch):
+    monkeypatch.setattr("pvdecomp.storage._archive._ALWAYS_ALLOWED", 2**20)
     filler = bytes(40 * 2**20)
     manifest = {"manifest.json": json.dumps({"format": "pvdecomp model", "format_version": 2})}
     content = {
@@ -245,7 +246,8 @@ def test_a_file_that_unpacks_to_much_more_is_refused_unread(kind, message, tmp_p
     assert peak < len(filler) / 10
 
 
-def test_a_model_of_mostly_zeros_opens_all_the_same(tmp_path):
+def test_a_model_of_mostly_zeros_opens_all_the_same(tmp_path, monkeypatch):
+    monkeypatch.setattr("pvdecomp.storage._archive._ALWAYS_ALLOWED", 2**20)
     model = pv.ELMRegressor(2).fit([[0.0], [1.0]], [0, 1])
     model.padding_ = np.zeros(5 * 2**20)
     save_model(model, tmp_path / "model")

@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from pvdecomp import PlantFileError, read_weather
+from pvdecomp import PhysicalForecaster, PlantFileError, read_weather
+from pvdecomp.solar import sun_height
 from tests.weather.service import irradiance, reply
 
 TIMES = pd.date_range("2024-06-13", periods=72, freq="h", tz="UTC", unit="us")
@@ -110,3 +111,30 @@ def test_previous_days_become_runs(read):
     assert list(weather) == ["cloud_cover"]
     issues = weather.xs(TIMES[36], level="time").index
     assert ((TIMES[36] - issues) / pd.Timedelta("1h")).tolist() == [36, 12, -12]
+
+
+def test_each_age_of_a_forecast_has_its_own_name_and_unit(tmp_path):
+    times = pd.date_range("2024-06-01", periods=48, freq="h", name="time")
+    columns = {"temperature_2m": 20, "temperature_2m_previous_day1": 293.15}
+    columns |= {"ghi": 5, "shortwave_radiation_previous_day1": 5}
+    pd.DataFrame(columns, times).to_csv(tmp_path / "ages.csv")
+    weather = read_weather(tmp_path / "ages.csv", timezone="UTC")
+    assert weather.round(6).drop_duplicates().to_dict("records") == [{"temp_air": 20, "ghi": 5}]
+
+
+def test_a_frame_for_the_physical_model_is_converted_or_refused():
+    times = pd.date_range("2024-06-01", periods=72, freq="h", tz="UTC")
+    light = 900 * sun_height(times, 45, 0).clip(0)
+    roof = PhysicalForecaster(capacity=10, latitude=45, longitude=0)
+
+    def energy(columns):
+        return roof.predict(weather=pd.DataFrame(columns, times), origins=times[8])[
+            "forecast"
+        ].sum()
+
+    expected = energy({"ghi": light, "temp_air": 20})
+    assert energy({"GHI (kW/m2)": light / 1000, "nwp_temperature": 293.15}) == pytest.approx(
+        expected
+    )
+    with pytest.raises(ValueError, match="is energy"):
+        energy({"GHI (kWh/m2)": light / 1000})

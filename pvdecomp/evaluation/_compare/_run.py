@@ -13,7 +13,7 @@ import pandas as pd
 from sklearn.utils.parallel import Parallel
 
 from pvdecomp._utils.files import FilePath
-from pvdecomp._utils.identity import fingerprint
+from pvdecomp._utils.identity import UNREADABLE, fingerprint
 from pvdecomp._utils.journal import Journal
 from pvdecomp._utils.nesting import parts
 from pvdecomp._utils.parallel import tasks
@@ -98,8 +98,8 @@ def compare(
         Raise forecasts to at least this, in the target's unit: 0 for power.
     cache : path, optional
         A folder for finished fits, from which a second run resumes, saying so on standard error.
-        A change of data, settings or code, a model's own included, starts anew. So does a model
-        whose code opens files.
+        A change of data, settings or code, a model's own included, starts anew. A change in a
+        file that a model reads for itself may go unnoticed.
     resume : bool, default=True
         With ``False``, the cache is written but not read.
     n_jobs : int, optional
@@ -216,6 +216,10 @@ def _run(
             "again, pass resume=False or --no-resume.",
             file=sys.stderr,
         )
+    unreadable = {label[0] for label, key in keys.items() if key.startswith(UNREADABLE)}
+    if unreadable and journal.folder:
+        reason = "it may depend on a file, or on something else that cannot be compared"
+        print(f"No run of {quote(sorted(unreadable))} can be reused: {reason}.", file=sys.stderr)
     # The last models are mostly the slowest, and should not be left for one worker at the end.
     waiting = [key for key in reversed(labels) if key not in results]
     runs = Parallel(n_jobs, batch_size=1, return_as="generator_unordered")(
