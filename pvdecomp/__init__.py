@@ -38,7 +38,7 @@ _HOMES = {
     "feature_selection": "CorrelationSelector",
     "findings": "Finding",
     "forecasting": "ClimatologyPersistence Persistence PhysicalForecaster PVForecaster "
-    "SameTimeYesterday SmartPersistence make_default_model",
+    "SameTimeYesterday SmartPersistence make_default_model PretrainedVotingRegressor",
     "intervals": "AdaptiveIntervalRegressor IntervalRegressor",
     "lags": "make_supervised",
     "learners": "ARIMARegressor BiLSTMRegressor BoostedTrees BPRegressor DenseRegressor "
@@ -47,7 +47,7 @@ _HOMES = {
     "TransformerRegressor",
     "model_selection": "MetaheuristicSearchCV TailSplit TunedDecomposer",
     "papers": "reproduce",
-    "plant": "SolarFeatures SolarRidge",
+    "plant": "PretrainedRegressor SolarFeatures SolarRidge",
     "storage": "load_model save_model",
     "weather": "fetch_weather read_weather",
 }

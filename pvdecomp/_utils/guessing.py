@@ -71,7 +71,7 @@ def guess_distances(
             rows = np.flatnonzero(distances == k)
             old, new = windows[rows, 0], windows[rows + 1, k]
             if line := _find_line(old, new):
-                count += np.count_nonzero(line.misses(old, new))
+                count += int(line.misses(old, new).sum())
             elif len(np.unique(old)) >= _FEWEST_POINTS:
                 count += len(rows)
         return count

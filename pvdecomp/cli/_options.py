@@ -118,6 +118,8 @@ class Modelling:
     level: Annotated[
         list[float] | None, _model(help="An interval, in %.", show_default="80, 90, 95")
     ] = None
+    adapt: Annotated[bool, _model(help="Whether to follow the last weeks.")] = True
+    pretrained: Annotated[bool, _model(help="Whether the default model starts trained.")] = True
     decompose: Annotated[bool, _model(help="Whether the default model decomposes.")] = True
     inputs: Annotated[str, _model(help="For a paper's model: lags or solar.")] = "lags"
     budget: Annotated[Budget, _model(help="For a paper's model.")] = Budget.quick

@@ -118,6 +118,8 @@ def make_forecaster(
         "longitude",
         "exclude",
         "respond",
+        "adapt",
+        "pretrained",
         "decompose",
         "inputs",
     )

@@ -8,6 +8,7 @@ from pvdecomp.storage import FORMAT_VERSION, load_model, save_model
 from ._base import BaseForecaster
 from ._forecaster import PVForecaster
 from ._models._default import make_default_model
+from ._models._voting import PretrainedVotingRegressor
 from ._physical import PhysicalForecaster
 from ._references import ClimatologyPersistence, Persistence, SameTimeYesterday, SmartPersistence
 
@@ -20,6 +21,7 @@ __all__ = [
     "PVForecaster",
     "Persistence",
     "PhysicalForecaster",
+    "PretrainedVotingRegressor",
     "SameTimeYesterday",
     "SmartPersistence",
     "audit",

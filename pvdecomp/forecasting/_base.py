@@ -2,6 +2,7 @@
 
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -21,20 +22,22 @@ from pvdecomp.exceptions import ModelFileError
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.intervals._conditional import central_probabilities
 from pvdecomp.plant import (
+    ForecastChecks,
     Pairs,
     Plant,
+    PretrainedRegressor,
     SolarFeatures,
     Training,
-    check_forecast,
     check_request,
     check_training,
 )
 from pvdecomp.storage import load_model, save_model
 
+from ._recent import REPLAY_DAYS, Predictor, Week, group_leads
 from ._responses import given_limit, respond
 from ._tables import forecast_table, interval_columns
 from ._uncertainty import _energy
-from ._uncertainty._calibration import REPLAY_DAYS, calibrated_scores
+from ._uncertainty._calibration import calibrated_scores
 from ._uncertainty._errors import ErrorModel, to_values
 
 _ROWS_PER_BATCH = 16_000
@@ -64,6 +67,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         timezone: str | None = None,
         exclude: str | None = None,
         respond: bool = True,
+        adapt: bool = False,
         confidence_levels: Sequence[float] | None = (0.8, 0.9, 0.95),
         max_rows: int = 60_000,
         n_jobs: int | None = None,
@@ -80,6 +84,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         self.timezone = timezone
         self.exclude = exclude
         self.respond = respond
+        self.adapt = adapt
         self.confidence_levels = confidence_levels
         self.max_rows = max_rows
         self.n_jobs = n_jobs
@@ -92,7 +97,8 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         ----------
         frame : DataFrame
             A DatetimeIndex at a step from 1 minute to 1 hour, a ``power`` column in any unit, and
-            the ``past`` and ``future`` columns. It may have gaps, and needs 7 days of production.
+            the ``past`` and ``future`` columns. It may have gaps, and needs 7 days of production,
+            or 2 for the default model.
         y : None
             Not used.
         weather : DataFrame, optional
@@ -133,12 +139,13 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         Parameters
         ----------
         frame : DataFrame
-            As for ``fit``. The nine weeks before an origin are used, and less will do.
+            As for ``fit``. The ten weeks before an origin are used, and less will do.
         origins : datetime or list of datetimes, optional
             Times on the frame's grid. Nothing measured after an origin affects its forecast,
             except that the model has seen the training period.
         weather : DataFrame, optional
-            The forecast, with the columns of ``fit``. It need only cover the times ahead.
+            The forecast, with the columns of ``fit``. It must cover the times ahead. With the
+            last weeks too, the forecast and its intervals learn from their recent errors.
         now : datetime, optional
             When the forecast is asked for. The origin is the last step up to it, however old the
             newest reading is. pvdecomp never reads the clock itself.
@@ -153,44 +160,69 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
             ``forecast``, ``lower_90``, ``upper_90`` and so on. ``attrs["findings"]`` has what
             :meth:`check` finds, each of which also raises a ``DataWarning``.
         """
-        pairs, findings = self._prepare(frame, origins, weather, now)
-        warn_of(findings)
-        return forecast_table(pairs, self._intervals(pairs, limit, totals=False), findings)
+        fill = partial(self._intervals, limit=limit, totals=False)
+        return self._tabulate(fill, frame, origins, weather, now)
 
-    def _prepare(
-        self, frame: Any, origins: Any, weather: Any, now: Any
-    ) -> tuple[Pairs, list[Finding]]:
-        """4. Clean the weeks before the origins, and check the plant and its inputs."""
+    def _tabulate(
+        self,
+        fill: Callable[[Week], dict[str, Floats]] | None,
+        frame: Any,
+        origins: Any,
+        weather: Any,
+        now: Any,
+    ) -> pd.DataFrame:
+        """Return the columns that ``fill`` gives for each week, and warn of the findings."""
         check_is_fitted(self)
+        checks, tables, numbers = ForecastChecks(self.plant_), [], []
         replay = self.plant_.steps(24 * (REPLAY_DAYS + 2)) + getattr(self, "lags", 0)
-        pairs = self.features_.pairs_at(
-            frame, origins, weather=weather, now=now, more_steps=replay, respond=self.respond
-        )
+        options: dict[str, Any] = {
+            "more_steps": replay,
+            "respond": self.respond,
+            "adapt": self.adapt,
+        }
         from_newest = origins is None and now is None
-        findings = check_request(self.features_, pairs, frame, weather, from_newest)
-        return pairs, findings + check_forecast(pairs)
+        # 4. Measure the plant anew, clean the weeks before the origins, and check the inputs.
+        for own, pairs in self.features_.pairs_at(
+            frame, origins, weather=weather, now=now, **options
+        ):
+            checks.add(pairs, check_request(self.features_, pairs, frame, weather, from_newest))
+            # 5. Correct the model by its recent errors, and see what is left of them.
+            ends = getattr(self.errors_, "last_leads", group_leads(self.leads_))
+            week = Week(pairs, self._adapted(pairs), self.leads_, ends)
+            checks.note(self._check_errors(week))
+            tables.append(forecast_table(pairs, {} if fill is None else fill(week)))
+            numbers.append(own)
+        table = pd.concat(tables).iloc[np.concatenate(numbers).argsort(kind="stable")]
+        table = table.reset_index(drop=True)
+        table.attrs["findings"] = checks.findings()
+        warn_of([] if fill is None else table.attrs["findings"], stacklevel=3)
+        return table
 
     def _forecast(
-        self, pairs: Pairs, probabilities: Floats, limit: Any, totals: bool = False
+        self, week: Week, probabilities: Floats, limit: Any, totals: bool = False
     ) -> tuple[Floats, Floats]:
         """Return the point forecast and its quantiles, in power's unit."""
+        pairs = week.pairs
         point, quantiles = np.zeros(len(pairs)), np.zeros((len(pairs), len(probabilities)))
         lit, errors = np.flatnonzero(pairs.clear_sky > 0), self.errors_  # night stays exactly 0
         if len(probabilities) and errors is None:
             raise ValueError("The model was fitted without confidence_levels. Fit it again.")
-        # 5. Find how many spreads an interval must span, from the misses of the last weeks.
+        # 6. Find how many spreads an interval must span, from the misses of the last weeks.
         if errors is not None and len(probabilities) and len(lit):
+            wanted = _energy.total_scores(errors, probabilities) if totals else probabilities
             scores, row_of = (
-                (_energy.total_scores(errors, probabilities)[None], np.zeros(len(pairs), int))
-                if totals
-                else calibrated_scores(errors, self._point, pairs, self.leads_, probabilities)
+                (wanted[None], np.zeros(len(pairs), int))
+                if totals and not self.adapt
+                else calibrated_scores(
+                    errors, week.replay, pairs, self.leads_, wanted, totals=totals
+                )
             )
 
-        # 6. Run the model on the pairs' table, and the model of its errors.
+        # 7. Run the model on the pairs' table, and the model of its errors.
         def fill(batch: slice) -> None:
             rows = lit[batch]
             part = pairs.take(rows)
-            point[rows] = self._point(part)
+            point[rows] = np.maximum(week.predict(part), 0)
             if errors is not None and len(probabilities):
                 knots = errors.knots(part, point[rows] / part.divisor)
                 quantiles[rows] = to_values(errors.scores, knots, scores[row_of[rows]])
@@ -209,8 +241,8 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         limit: Any,
         responds: bool = True,
     ) -> tuple[Floats, Floats]:
-        """7. Follow an outage or a limit, and keep between 0 and the most that the plant gives."""
-        plant, history = self.plant_, pairs.history
+        """8. Follow an outage or a limit, and keep between 0 and the most that the plant gives."""
+        plant, history = pairs.history.plant, pairs.history
         if history.respond and responds:
             respond(pairs, point, quantiles, probabilities)
         top = plant.peak * history.highest_known(pairs.origins)
@@ -219,9 +251,9 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         top = np.fmin(top, given_limit(limit, history.times[pairs.targets]))
         return np.clip(point * plant.peak, 0, top), np.clip(quantiles * plant.peak, 0, top[:, None])
 
-    def _intervals(self, pairs: Pairs, limit: Any, totals: bool) -> dict[str, Floats]:
+    def _intervals(self, week: Week, limit: Any, totals: bool) -> dict[str, Floats]:
         levels = self._levels()
-        point, ends = self._forecast(pairs, central_probabilities(levels), limit, totals)
+        point, ends = self._forecast(week, central_probabilities(levels), limit, totals)
         columns = {"forecast": point}
         for k, level in enumerate(levels):
             # An interval always holds its forecast, even after weeks of errors to one side.
@@ -247,13 +279,12 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
             ``origin``, ``time``, ``lead``, then ``q0.1`` and so on, in power's unit.
         """
         probabilities = check_levels(quantiles, "quantiles")
-        pairs, findings = self._prepare(frame, origins, weather, now)
-        warn_of(findings)
-        values = self._forecast(pairs, probabilities, limit)[1]
-        columns = {
-            f"q{share:.10g}": one for share, one in zip(probabilities, values.T, strict=True)
-        }
-        return forecast_table(pairs, columns, findings)
+        names = [f"q{share:.10g}" for share in probabilities]
+
+        def fill(week: Week) -> dict[str, Floats]:
+            return dict(zip(names, self._forecast(week, probabilities, limit)[1].T, strict=True))
+
+        return self._tabulate(fill, frame, origins, weather, now)
 
     def predict_energy(
         self,
@@ -275,9 +306,8 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
             ``origin``, ``day``, then ``energy``, ``lower_90``, ``upper_90`` and so on in power's
             unit times hours, and the ``hours`` of that day which the horizon covers.
         """
-        pairs, findings = self._prepare(frame, origins, weather, now)
-        warn_of(findings)
-        steps = forecast_table(pairs, self._intervals(pairs, limit, totals=True), findings)
+        fill = partial(self._intervals, limit=limit, totals=True)
+        steps = self._tabulate(fill, frame, origins, weather, now)
         table = _energy.sum_by_day(steps, self.plant_.step, self.features_.zone_)
         table.attrs = steps.attrs
         return table
@@ -291,7 +321,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         now: Any = None,
     ) -> list[Finding]:
         """Return what ``predict`` would warn of, without a forecast or a warning."""
-        return self._prepare(frame, origins, weather, now)[1]
+        return self._tabulate(None, frame, origins, weather, now).attrs["findings"]
 
     def save(self, path: FilePath, *, trusted: Sequence[str] = ()) -> None:
         """Write the fitted forecaster to one file. See :func:`save_model`."""
@@ -329,11 +359,16 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
     def _fit_errors(
         self, training: Training, held_out: Callable[[Pairs], Floats], features: SolarFeatures
     ) -> ErrorModel:
+        if (pretrained := self._pretrained()) is not None and features.plant_.is_new:
+            return ErrorModel.of_new_plant(pretrained, training.leads)
+        features.plant_.require_days_to_learn()
         steps, days = (
             np.maximum(held_out(pairs), 0) / pairs.divisor
             for pairs in (training.pairs, training.whole)
         )
-        errors = ErrorModel.fit(training, steps, self._uses_weather(), threads_or_all(self.n_jobs))
+        errors = ErrorModel.fit(
+            training, steps, self._uses_weather(), pretrained, threads_or_all(self.n_jobs)
+        )
         errors.energy_scores = _energy.score_totals(errors, training, days, features.zone_)
         return errors
 
@@ -341,8 +376,16 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         shared = SolarFeatures().get_params().keys() - {"lags"}
         return SolarFeatures(**{name: getattr(self, name) for name in shared})
 
-    def _point(self, pairs: Pairs) -> Floats:
-        return np.maximum(self._predict(pairs), 0)
+    def _adapted(self, pairs: Pairs) -> Predictor:
+        """Return what forecasts these pairs."""
+        return lambda pairs, without=(): self._predict(pairs)
+
+    def _check_errors(self, week: Week) -> list[Finding]:
+        return []
+
+    def _pretrained(self) -> PretrainedRegressor | None:
+        """Return the fitted pre-trained model, if there is one."""
+        return None
 
     def _levels(self) -> Floats:
         given = () if self.confidence_levels is None else self.confidence_levels

@@ -8,20 +8,20 @@ import pandas as pd
 
 from pvdecomp._utils.fitting import check_learner
 from pvdecomp._utils.nesting import parts
-from pvdecomp._utils.threads import map_in_threads, threads_or_all
+from pvdecomp._utils.threads import threads_or_all
 from pvdecomp._utils.typing import Estimator, Floats, RandomState
 from pvdecomp._utils.validation import check_choice, check_count
-from pvdecomp.findings import warn_of
-from pvdecomp.plant import NEWEST, Pairs, SolarFeatures, Training
+from pvdecomp.findings import Finding
+from pvdecomp.plant import NEWEST, Pairs, PretrainedRegressor, SolarFeatures, Training
 
+from ._adaptation import RecentTrees, without_bias
 from ._base import BaseForecaster
 from ._explain import contributions
 from ._models._default import make_default_model
 from ._models._lags import LagModel
-from ._models._solar import SolarModel
-from ._tables import forecast_table
-
-_N_FOLDS, _ROWS_PER_FOLD = 2, 15_000
+from ._models._solar import SolarModel, fit_with_folds
+from ._models._voting import PretrainedVotingRegressor
+from ._recent import Predictor, Week
 
 
 class PVForecaster(BaseForecaster):
@@ -58,8 +58,13 @@ class PVForecaster(BaseForecaster):
     respond : bool, default=True
         Whether to act on what the checks find: keep outages and limits out of the training, and
         follow them in the forecast. They are reported either way.
+    adapt : bool, default=True
+        Whether to measure the plant anew each week, from the frame that ``predict`` is given, and
+        to correct the forecast by its recent errors. Nothing is kept between calls.
     confidence_levels : list of float or None, default=(0.8, 0.9, 0.95)
         The intervals to give. ``None`` gives none, and fits faster.
+    pretrained : bool, default=True
+        Whether the default model and its intervals start from :class:`PretrainedRegressor`.
     decompose : bool, default=True
         Whether the default model's trees are fitted to ICEEMDAN components or to the whole.
     estimator : regressor, optional
@@ -117,7 +122,9 @@ class PVForecaster(BaseForecaster):
         timezone: str | None = None,
         exclude: str | None = None,
         respond: bool = True,
+        adapt: bool = True,
         confidence_levels: Sequence[float] | None = (0.8, 0.9, 0.95),
+        pretrained: bool = True,
         decompose: bool = True,
         estimator: Estimator = None,
         inputs: str = "lags",
@@ -126,6 +133,7 @@ class PVForecaster(BaseForecaster):
         n_jobs: int | None = None,
         random_state: RandomState = None,
     ) -> None:
+        self.pretrained = pretrained
         self.decompose = decompose
         self.estimator = estimator
         self.inputs = inputs
@@ -142,6 +150,7 @@ class PVForecaster(BaseForecaster):
             timezone=timezone,
             exclude=exclude,
             respond=respond,
+            adapt=adapt,
             confidence_levels=confidence_levels,
             max_rows=max_rows,
             n_jobs=n_jobs,
@@ -173,19 +182,21 @@ class PVForecaster(BaseForecaster):
             ``recent_days`` and ``weather_forecast`` say how far each source moves it, as a Shapley
             value.
         """
-        pairs, findings = self._prepare(frame, origins, weather, now)
-        warn_of(findings)
-        lit = np.flatnonzero(pairs.clear_sky > 0)
-        daylight, nothing = pairs.take(lit), np.empty((len(pairs), 0))
 
-        def forecast_without(sources: tuple[str, ...]) -> Floats:
-            point = np.zeros(len(pairs))
-            if len(lit):
-                point[lit] = np.maximum(self._predict(daylight, sources), 0)
-            responds = NEWEST not in sources
-            return self._bound(pairs, point, nothing, np.empty(0), limit, responds)[0]
+        def fill(week: Week) -> dict[str, Floats]:
+            pairs, lit = week.pairs, np.flatnonzero(week.pairs.clear_sky > 0)
+            daylight, nothing = pairs.take(lit), np.empty((len(pairs), 0))
 
-        return forecast_table(pairs, contributions(forecast_without), findings)
+            def forecast_without(sources: tuple[str, ...]) -> Floats:
+                point = np.zeros(len(pairs))
+                if len(lit):
+                    point[lit] = np.maximum(week.predict(daylight, sources), 0)
+                responds = NEWEST not in sources
+                return self._bound(pairs, point, nothing, np.empty(0), limit, responds)[0]
+
+            return contributions(forecast_without)
+
+        return self._tabulate(fill, frame, origins, weather, now)
 
     def _make_features(self) -> SolarFeatures:
         check_count(self.lags, "lags")
@@ -203,33 +214,18 @@ class PVForecaster(BaseForecaster):
 
     def _fit(self, training: Training, hold_out: bool) -> Callable[[Pairs], Floats]:
         self.model_: SolarModel | LagModel
+        estimator, plant = self.estimator, training.pairs.history.plant
+        if estimator is None:
+            estimator = make_default_model(self.decompose, pretrained=self.pretrained)
+        if plant.is_new and isinstance(estimator, PretrainedVotingRegressor | PretrainedRegressor):
+            self.model_ = SolarModel.fit(PretrainedRegressor(), *training.examples, training.seed)
+            return self._predict
+        plant.require_days_to_learn()
         if self.estimator is not None and self.inputs == "lags":
             return self._fit_on_lags(training, hold_out)
-        estimator = make_default_model(self.decompose) if self.estimator is None else self.estimator
-        folds = training.blocks(training.pairs) % _N_FOLDS
-        others = [np.flatnonzero(folds != fold) for fold in range(_N_FOLDS * hold_out)]
-        # Their errors are wanted, not their best, and part of the rows gives nearly the same.
-        subsets: list[Any] = [
-            slice(None),
-            *(rows[:: len(rows) // _ROWS_PER_FOLD + 1] for rows in others),
-        ]
-        training.examples  # noqa: B018 (built once, before the threads ask for it)
-        self.model_, *models = map_in_threads(
-            lambda rows: SolarModel.fit(estimator, training, rows),
-            subsets,
-            self._prediction_threads(),
+        self.model_, held_out = fit_with_folds(
+            estimator, training, hold_out, self._prediction_threads()
         )
-
-        def held_out(pairs: Pairs) -> Floats:
-            power, own = np.empty(len(pairs)), training.blocks(pairs) % _N_FOLDS
-
-            def fill(fold: int) -> None:
-                rows = np.flatnonzero(own == fold)
-                power[rows] = models[fold].predict(pairs.take(rows))
-
-            list(map_in_threads(fill, np.unique(own).tolist(), self._prediction_threads()))
-            return power
-
         return held_out
 
     def _fit_on_lags(self, training: Training, hold_out: bool) -> Callable[[Pairs], Floats]:
@@ -256,6 +252,27 @@ class PVForecaster(BaseForecaster):
         if not np.isfinite(power).all():
             raise ValueError("The estimator predicted NaN or infinity. Check its settings.")
         return power
+
+    def _adapted(self, pairs: Pairs) -> Predictor:
+        if not pairs.history.renewed:
+            return self._predict
+        if self._is_default() and isinstance(self.model_, SolarModel):
+            return RecentTrees(self._predict, self.model_, self.plant_).fit(pairs, self.leads_)
+        return without_bias(self._predict, pairs, self.leads_)
+
+    def _check_errors(self, week: Week) -> list[Finding]:
+        learns = self.adapt or self.errors_ is not None
+        lacks = list(week.find_lacks(self.plant_)) if learns else []
+        return [*lacks, *week.replay.find_drift(beats_persistence=self._is_default())]
+
+    def _is_default(self) -> bool:
+        """Tell the default model on today's table from a user's, whose forecasts stay its own."""
+        default = self.estimator is None or isinstance(self.estimator, PretrainedVotingRegressor)
+        return default and "damped_persistence" in self.features_.sources_
+
+    def _pretrained(self) -> PretrainedRegressor | None:
+        found = getattr(self.estimators_[0], "pretrained_", self.estimators_[0])
+        return found if isinstance(found, PretrainedRegressor) else None
 
     def _uses_weather(self) -> bool:
         return self.estimator is None or self.inputs == "solar"

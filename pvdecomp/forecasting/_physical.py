@@ -13,6 +13,7 @@ from pvdecomp._utils.zones import as_times, issue_positions, parse_zone
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.plant import Horizon
+from pvdecomp.solar import sun_height
 from pvdecomp.weather import KnownWeather, check_phase, prepare_weather
 
 from ._responses import given_limit
@@ -28,7 +29,7 @@ class PhysicalForecaster(BaseEstimator):
 
     Irradiance is split by Erbs's model if need be, and turned on to the array by Hay and Davies's.
     Faiman's cell temperature and PVWatts then give power. It knows nothing of shade, snow or its
-    own errors, so it gives no intervals: with a week of history, use :class:`PVForecaster`.
+    own errors, so it gives no intervals: with some days of history, use :class:`PVForecaster`.
 
     Parameters
     ----------
@@ -255,7 +256,9 @@ class PhysicalForecaster(BaseEstimator):
             ghi.fillna(given["poa_global"]).to_numpy()[once], times[once], name="ghi"
         )
         if len(series) > 1:
-            check_phase(series.sort_index(), (0.5 - (self.longitude or 0) / 360) % 1, 1.5)
+            day = pd.date_range(times.min(), periods=144, freq="10min")
+            lit = sun_height(day, self.latitude or 0, self.longitude or 0) > 0
+            check_phase(series.sort_index(), day[lit & ~lit.all()], 1.5)
         # Cover comes in per cent, tenths or shares. Kasten and Czeplak's law takes the last.
         share = cover / (100 if cover.max() > 10 else 10 if cover.max() > 1 else 1)
         ghi = ghi.fillna(clear * (1 - 0.75 * share**3.4))

@@ -3,7 +3,6 @@
 import pandas as pd
 
 from pvdecomp._utils.typing import Floats
-from pvdecomp.findings import Finding
 from pvdecomp.plant import Pairs
 
 
@@ -12,12 +11,8 @@ def interval_columns(level: float) -> tuple[str, str]:
     return f"lower_{100 * level:g}", f"upper_{100 * level:g}"
 
 
-def forecast_table(
-    pairs: Pairs, columns: dict[str, Floats], findings: list[Finding]
-) -> pd.DataFrame:
-    """Return a row for each pair, carrying the findings."""
+def forecast_table(pairs: Pairs, columns: dict[str, Floats]) -> pd.DataFrame:
+    """Return a row for each pair."""
     times = pairs.history.times
     labels = {"origin": times[pairs.origins], "time": times[pairs.targets], "lead": pairs.leads}
-    table = pd.DataFrame(labels | columns)
-    table.attrs["findings"] = findings
-    return table
+    return pd.DataFrame(labels | columns)

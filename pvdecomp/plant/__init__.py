@@ -5,13 +5,14 @@ the ``Pairs`` of origin and lead that a forecast covers. Pairs lie in a cleaned 
 give their table, their clear sky and their outcomes. The checks say what is amiss in either.
 """
 
-from ._checks import check_forecast, check_training
+from ._checks import ForecastChecks, check_training
 from ._features import SolarFeatures
 from ._frames import in_zone
 from ._history import DIM, USUAL_INDEX, History
 from ._horizon import Horizon
 from ._pairs import FORECAST, NEWEST, RECENT, SKY, Column, Pairs
 from ._plant import Plant, WeatherColumn
+from ._pretrained import PretrainedRegressor
 from ._requests import check_request
 from ._ridge import SolarRidge
 from ._training import Training
@@ -24,15 +25,16 @@ __all__ = [
     "SKY",
     "USUAL_INDEX",
     "Column",
+    "ForecastChecks",
     "History",
     "Horizon",
     "Pairs",
     "Plant",
+    "PretrainedRegressor",
     "SolarFeatures",
     "SolarRidge",
     "Training",
     "WeatherColumn",
-    "check_forecast",
     "check_request",
     "check_training",
     "in_zone",

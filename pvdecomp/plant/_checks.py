@@ -1,37 +1,67 @@
 """Findings about a plant and its inputs, from what was known at each origin."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.clock import describe_duration, describe_time
-from pvdecomp._utils.series import DAY, last_true, runs_of, trailing_sum
+from pvdecomp._utils.series import DAY, last_true, runs_of
 from pvdecomp._utils.typing import Booleans, Integers
-from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding
-from pvdecomp.weather import check_phase
 
 from ._disturbances import find_shrinkage
 from ._history import History
 from ._pairs import Pairs
+from ._plant import Plant
+from ._weather import UNCHANGED, WeatherGaps, check_inputs
 
-_UNCHANGED = "The forecast does not allow for it, since respond is off."
 _FIT_AGAIN = "If the plant has changed, fit again on the days since."
 _RECENT_DAYS = 7
+_FAULTS = {"impossibly high": "spike", "stuck": "stuck"}
+_ONCE = ("old_model", "young", "not_adapted", "missing_input", "capacity")
+_ANOTHER_UNIT = 300  # times the peak, which no season brings
 
 
-def check_forecast(pairs: Pairs) -> list[Finding]:
-    """Return what bears on any of the forecasts. Raise if the data cannot be this plant's."""
-    history, origins = pairs.history, np.unique(pairs.origins)
-    _check_unit(history, origins[0])
-    at_origins = np.zeros(len(history), dtype=bool)
-    at_origins[origins] = True
-    findings = [*_missing_readings(pairs), *_weather(pairs), *_age(history, origins[-1])]
-    findings += check_plant(history, at_origins)
-    return findings + faulty_readings(history, origins[0] - history.plant.steps(24 * _RECENT_DAYS))
+class ForecastChecks:
+    """Gathers what bears on any forecast of one call, whose pairs may come week by week."""
+
+    def __init__(self, trained: Plant) -> None:
+        self._trained, self._is_first = trained, True
+        self._found: dict[Any, Finding] = {}
+        self._faults: dict[str, set[pd.Timestamp]] = defaultdict(set)
+        self._weather = WeatherGaps()
+
+    def add(self, pairs: Pairs, more: Iterable[Finding] = ()) -> None:
+        """Check some pairs. Raise if the data cannot be this plant's."""
+        history, origins = pairs.history, np.unique(pairs.origins)
+        if self._is_first:  # a later change of size is a finding, and stops no earlier forecast
+            _check_unit(history, origins[0], self._trained)
+        self._is_first = False
+        self._weather.add(pairs)
+        found = [*_missing_readings(pairs), *check_inputs(pairs), *_age(history, origins)]
+        found += check_plant(history, np.isin(np.arange(len(history)), origins))
+        self.note([*more, *found])
+        start = origins[0] - history.plant.steps(24 * _RECENT_DAYS)
+        for name, marks in history.faults.items():
+            self._faults[name].update(
+                history.times[start:][marks[start:]] if name in _FAULTS else ()
+            )
+
+    def note(self, findings: Iterable[Finding]) -> None:
+        """Keep findings. A later one on the same thing takes its place, unless it is milder."""
+        for one in findings:
+            key = one.kind if one.kind in _ONCE else (one.kind, one.since or one)
+            if one.warns >= self._found.get(key, one).warns:
+                self._found[key] = one
+
+    def findings(self) -> list[Finding]:
+        """Return all that was found. Raise if there was no weather forecast at all."""
+        faults = _faulty_readings({name: sorted(times) for name, times in self._faults.items()})
+        return [*self._weather.findings(), *self._found.values(), *faults]
 
 
 def check_plant(history: History, wanted: Booleans) -> list[Finding]:
@@ -44,8 +74,13 @@ def check_plant(history: History, wanted: Booleans) -> list[Finding]:
                 last = first + inside[-1]
                 since = times[first if starts is None else starts[first]]
                 level = f"{history.limits.level[last] * plant.peak:.4g} {plant.unit}".strip()
-                text = message.format(since=describe_time(since), level=level)
-                done = action if history.respond or kind == "scale" else _UNCHANGED
+                # A limit returns to its level, but one unbroken stand may be the meter's.
+                stands = kind == "limit" and not np.ptp(
+                    history.raw[history.limits.since[last] : last + 1]
+                )
+                cause = "as by curtailment" + ", or the meter is stuck" * stands
+                text = message.format(since=describe_time(since), level=level, cause=cause)
+                done = action if history.respond or kind == "scale" else UNCHANGED
                 found.append(Finding(kind, text, done, since, times[last]))
 
     add(
@@ -59,7 +94,7 @@ def check_plant(history: History, wanted: Booleans) -> list[Finding]:
         "limit",
         ~np.isnan(history.limits.level),
         history.limits.since,
-        "Power has been held at a limit of {level} since {since}, as by curtailment.",
+        "Power has been held at a limit of {level} since {since}, {cause}.",
         "The forecast follows the limit until a reading exceeds it.",
     )
     add(
@@ -86,7 +121,8 @@ def check_training(history: History) -> list[Finding]:
         "limit": (history.limits.binding, "held at a limit"),
         "marked": (history.marked, "marked to be excluded"),
     }
-    found = faulty_readings(history, 0)
+    found = _faulty_readings({name: history.times[history.faults[name]] for name in _FAULTS})
+    found += _youth(history.plant)
     for kind, (marks, cause) in causes.items():
         if len(rows := np.flatnonzero(marks & (history.seasonal > 0.1))) and history.respond:
             since, until = history.times[rows[[0, -1]]]
@@ -99,15 +135,14 @@ def check_training(history: History) -> list[Finding]:
     return found
 
 
-def faulty_readings(history: History, start: int) -> list[Finding]:
-    """Report the readings from a position on that are ignored."""
+def _faulty_readings(faults: Mapping[str, Any]) -> list[Finding]:
+    """Report the times of the readings that are ignored."""
     found = []
-    for name, kind in (("impossibly high", "spike"), ("stuck", "stuck")):
-        rows = np.flatnonzero(history.faults[name])
-        if len(rows := rows[rows >= start]):
-            since, until = history.times[rows[[0, -1]]]
-            message = f"Power has {len(rows)} {name} reading(s), first at {describe_time(since)}."
-            found.append(Finding(kind, message, "They are ignored.", since, until))
+    for name, kind in _FAULTS.items():
+        if len(times := faults.get(name, ())):
+            first = describe_time(times[0])
+            message = f"Power has {len(times)} {name} reading(s), first at {first}."
+            found.append(Finding(kind, message, "They are ignored.", times[0], times[-1]))
     return found
 
 
@@ -155,85 +190,37 @@ def _missing_readings(pairs: Pairs) -> Iterator[Finding]:
                 )
 
 
-def _weather(pairs: Pairs) -> Iterator[Finding]:
-    history, lit = pairs.history, pairs.clear_sky > 0
-    for column in history.plant.weather:
-        if not column.known_ahead and history.respond:
-            values, origins = history.weather[column.name], np.unique(pairs.origins)
-            lacking = trailing_sum(np.isnan(values) & (history.raw > 0.05), history.plant.steps(3))
-            absent = origins[
-                np.isnan(values[origins]) & (lacking[origins] > history.plant.steps(2))
-            ]
-            if len(absent):
-                since, until = history.times[
-                    [max(last_true(~np.isnan(values))[absent[0]], 0), absent[-1]]
-                ]
-                message = f"The measured {column.name!r} is missing after {describe_time(since)}."
-                yield Finding(
-                    "missing_input", message, "The forecast does without it.", since, until
-                )
-    names = [column.name for column in history.plant.weather if column.known_ahead]
-    gaps = {one: np.isnan(history.forecasts.at(one, pairs.origins, pairs.targets)) for one in names}
-    final = pairs.origins == pairs.origins.max()
-    if gaps and all(gap[final].all() for gap in gaps.values()) and _has_ended(pairs, gaps):
-        first, last = history.times[pairs.targets[final][[0, -1]]]
-        raise DataError(
-            f"The weather forecast {quote(names)} has no values from {first} to {last}. Give a "
-            "current forecast, as weather or as rows with empty power, or fit without it.",
-            options="weather",
-        )
-    if lacking_names := [name for name, gap in gaps.items() if (gap & lit).any()]:
-        absent = np.unique(pairs.targets[np.any(list(gaps.values()), axis=0) & lit])
-        spans = np.split(absent, np.flatnonzero(np.diff(absent) > 1) + 1)
-        written = [
-            " to ".join(map(describe_time, history.times[one[[0, -1]]])) for one in spans[:3]
-        ]
-        more = f", and {len(spans) - 3} more times" if len(spans) > 3 else ""
-        message = (
-            f"The weather forecast lacks {quote(lacking_names)} from {', '.join(written)}{more}."
-        )
-        action = "The forecast does without it there, with wider intervals."
-        since, until = history.times[absent[[0, -1]]]
-        yield Finding(
-            "weather_gap",
-            message,
-            action if history.respond else _UNCHANGED,
-            since,
-            until,
-            ("weather",),
-        )
-    for column in history.plant.weather:
-        if column.known_ahead and column.follows_sun and history.respond:
-            origin = pairs.origins.max()
-            span = np.arange(origin, pairs.targets.max() + 1)
-            seen = history.forecasts.at(column.name, np.full(len(span), origin), span)
-            # Morning clouds also move one day's light, but never into the night.
-            if (seen[history.sun[2, span] < -0.1] > 0.03 * column.scale).any():
-                light = pd.Series(seen, history.times[span], name=column.name)
-                check_phase(light, history.plant.noon, 1.5)
+def _youth(plant: Plant) -> list[Finding]:
+    if not plant.is_new:
+        return []
+    message = f"The plant has production on only {plant.n_days} days."
+    unused = ", without the weather" * bool(plant.weather)
+    action = f"The forecast is the pre-trained model's{unused}, with wide intervals."
+    return [Finding("young", message, action)]
 
 
-def _has_ended(pairs: Pairs, gaps: dict[str, Booleans]) -> bool:
-    """Tell an ended forecast from a gap in an archive that goes on."""
-    return len(np.unique(pairs.origins)) == 1 or all(gap.all() for gap in gaps.values())
-
-
-def _age(history: History, origin: int) -> Iterator[Finding]:
-    """Report a model that is older than its training period was long, or than a year."""
-    plant, now = history.plant, history.times[origin]
+def _age(history: History, origins: Integers) -> Iterator[Finding]:
+    """Report a new plant, and a model older than its training period was long, or than a year."""
+    plant, now = history.plant, history.times[origins[-1]]
+    yield from _youth(plant)
     age = pd.Timedelta(now.value - plant.end_ns)
     if age > np.clip(pd.Timedelta(plant.end_ns - plant.start_ns), 90 * DAY, 366 * DAY):
         end: Any = now - age
         message = f"The model's training data ends at {describe_time(end)}, {age.days} days before."
-        yield Finding("old_model", message, "It is used all the same. Fit it again.", end, now)
+        if history.renewed:  # its errors tell whether it has aged
+            action = "It has adapted to the last weeks, but would gain from a new fit."
+            yield Finding("old_model", message, action, end, now, warns=age > 366 * DAY)
+        else:
+            yield Finding("old_model", message, "It is used all the same. Fit it again.", end, now)
 
 
-def _check_unit(history: History, first_origin: int) -> None:
+def _check_unit(history: History, first_origin: int, trained: Plant) -> None:
     """Refuse power that is of another size altogether than in training."""
     known = slice(first_origin + 1)
-    too_high = np.sum(history.raw[known] > history.plant.impossible)
-    if too_high > max(np.sum(history.measured[known] > 0), 20):
+    too_high = np.sum(history.faults["impossibly high"][known] & (history.raw[known] > 1))
+    grown = history.plant.peak > _ANOTHER_UNIT * trained.peak
+    if grown or too_high > max(np.sum(history.measured[known] > 0), 20):
         raise DataError(
-            f"Power is far above the training data's, whose peak was {history.plant.peak:.4g}. "
+            f"Power is far above the training data's, whose peak was {trained.peak:.4g}. "
             "Give it in the same unit (W, kW or MW), or fit again."
         )

@@ -92,7 +92,7 @@ def _end_of_limit(power: Floats, seasonal: Floats, level: float, start: int, pla
 def find_growth(power: Floats, plant: Plant) -> Booleans:
     """Mark the two weeks after power has stayed, for an hour, well above all that training saw."""
     size = max(plant.steps(1), 2)
-    sustained = -trailing_max(-np.nan_to_num(power), size) > 1.25 * plant.highest
+    sustained = -trailing_max(-np.nan_to_num(power), size) > 1.25 * plant.highest * plant.headroom
     return trailing_sum(sustained, plant.steps(14 * 24)) > 0
 
 

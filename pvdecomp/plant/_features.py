@@ -1,6 +1,6 @@
 """The transformer from a plant's frame to the forecaster's table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from typing import Any, Self
 
@@ -12,7 +12,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils.clock import infer_step
 from pvdecomp._utils.random import draw_seed, make_generator
-from pvdecomp._utils.series import DAY
 from pvdecomp._utils.typing import Floats, Integers, RandomState
 from pvdecomp._utils.validation import as_names, check_count, quote
 from pvdecomp._utils.zones import as_times, issue_positions, parse_zone, time_of_day
@@ -20,15 +19,18 @@ from pvdecomp.data._faults import check_capacity
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding
 from pvdecomp.reading import says
-from pvdecomp.weather import KnownWeather, check_phase, prepare_weather
+from pvdecomp.solar import check_timezone
+from pvdecomp.weather import KnownWeather, prepare_weather
 
 from . import _frames
+from ._adapting import WINDOW_DAYS, renew, renewals
 from ._columns import define_columns
 from ._history import MEMORY_DAYS, History
 from ._horizon import Horizon
 from ._pairs import Column, Pairs
-from ._plant import MIN_DAYS, Plant
+from ._plant import DAYS_TO_LEARN, Plant, WeatherColumn
 from ._training import Training, choose_pairs
+from ._weather import check_clock
 
 # What a fit holds grows with the steps, and older ones add little: 17 years at 15 minutes.
 MOST_STEPS = 600_000
@@ -124,11 +126,13 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         now: Any = None,
         more_steps: int = 0,
         respond: bool | None = None,
-    ) -> Pairs:
-        """Return the pairs that a forecast covers, with the plant as known at their origins.
+        adapt: bool = False,
+    ) -> Iterator[tuple[Integers, Pairs]]:
+        """Yield pairs with the plant as known at their origins, after those origins' numbers.
 
         The first arguments are those of ``PVForecaster.predict``. Only the weeks that the origins
         depend on are prepared, and ``more_steps`` before those. ``respond`` overrides the setting.
+        Without ``adapt`` all origins come at once, and with it those that share a measurement.
         """
         plant, frame = self.plant_, _frames.as_in_training(frame, self.timezone, self.plant_)
         times = _frames.find_origins(frame, origins, now, plant)
@@ -139,19 +143,30 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         before = plant.steps(24 * MEMORY_DAYS) + self.lags + 2 * self.horizon_.last + more_steps
         # Curves are smoothed across the last target, so the grid goes on a little after it.
         after = self.horizon_.last + plant.steps(1) + 1
-        stretch = _frames.stretch_around(frame, times, plant, past, future, (before, after))
-        known_until = stretch.index
-        if now is not None:  # a run that came after the last step is known too
-            moment = as_times(now, frame.index.tz, "now")[0]
-            known_until = known_until.as_unit("ns").where(known_until != times[0], moment)
-        forecasts = self._known_weather(stretch, weather, known_until)
-        history = self._history(stretch, forecasts, self.respond if respond is None else respond)
-        earlier = frame.index[(frame.index < stretch.index[0]) & frame["power"].notna()]
-        history.last_before = earlier.max() if len(earlier) else None
-        pairs = self._pairs(history, history.times.get_indexer(times))
-        if not len(pairs):
+        measured = frame.index[frame["power"].notna()]
+        dates, n_pairs = renewals(plant, times) * adapt, 0
+        for date in np.unique(dates):
+            own = times[dates == date]
+            since_date = (own.min().value - date) // plant.step_ns if date else 0
+            reach = since_date + max(before, plant.steps(24 * WINDOW_DAYS) * bool(date)), after
+            stretch = _frames.stretch_around(frame, own, plant, past, future, reach)
+            known_until = stretch.index
+            if now is not None:  # a run that came after the last step is known too
+                moment = as_times(now, frame.index.tz, "now")[0]
+                known_until = known_until.as_unit("ns").where(known_until != times[0], moment)
+            forecasts = self._known_weather(stretch, weather, known_until)
+            history = self._history(
+                stretch, forecasts, respond, reach[0] - since_date if date else 0
+            )
+            earlier = measured[measured < stretch.index[0]]
+            history.last_before = earlier.max() if len(earlier) else None
+            positions = history.times.get_indexer(own)
+            if len(pairs := self._pairs(history, positions)):
+                first, last = self.horizon_.spans(history.times, positions, self.zone_)
+                n_pairs += len(pairs)
+                yield np.flatnonzero(dates == date).repeat(np.maximum(last - first + 1, 0)), pairs
+        if not n_pairs:
             raise ValueError(f"No step of the day is left after {times[0]}. Ask for 'tomorrow'.")
-        return pairs
 
     def fit_transform(self, frame: pd.DataFrame, y: None = None, **options: Any) -> pd.DataFrame:
         """Fit, and return the table of the same frame."""
@@ -168,7 +183,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         check_is_fitted(self)
         frame = _frames.in_zone(frame, self.timezone)
         origins = frame.index[frame["power"].notna()] if origins is None else origins
-        return self.pairs_at(frame, origins, weather=weather).table
+        return next(self.pairs_at(frame, origins, weather=weather))[1].table
 
     def training_set(
         self, frame: pd.DataFrame, *, weather: pd.DataFrame = None, random_state: RandomState = 0
@@ -180,10 +195,9 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         at noon.
         """
         check_is_fitted(self)
+        self.plant_.require_days_to_learn()
         frame, weather = self._check_training(frame, weather)
-        history = self._history(
-            frame, self._known_weather(frame, weather, frame.index), self.respond
-        )
+        history = self._history(frame, self._known_weather(frame, weather, frame.index))
         return self._training(history, draw_seed(random_state)).examples
 
     def get_feature_names_out(self, input_features: None = None) -> NDArray[np.object_]:
@@ -218,21 +232,24 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
             self.findings_.append(exceeded)
             capacity = None
         plant = self.plant_ = Plant.measure(power, capacity, self.latitude, self.longitude)
-        plant.unit = unit
-        plant.weather = [plant.describe(frame[name], False) for name in as_names(self.past)]
-        # Each time as the run that was newest at that time saw it.
-        forecasts, times = self._known_weather(frame, weather, frame.index), np.arange(len(frame))
-        for name in forecasts.values:
-            values = pd.Series(forecasts.at(name, times, times), frame.index, name=name)
-            separate = weather is not None and name in weather
+        if self.latitude is not None and self.longitude is not None:
+            check_timezone(power, self.latitude, self.longitude)
+        plant.unit, rows = unit, np.arange(len(frame))
+        forecasts = self._known_weather(frame, weather, frame.index)
+        kinds = [WeatherColumn(name, False, False) for name in as_names(self.past)]
+        for kind in kinds + [WeatherColumn(name, True, False) for name in forecasts.values]:
+            values = _as_known(kind, frame, forecasts, rows)
+            separate = kind.known_ahead and weather is not None and kind.name in weather
             if separate:
-                _check_archive(values, power)
-            tolerance = 0.7 + plant.step_ns / 7.2e12 if separate else 1.5
-            check_phase(values, plant.noon, tolerance)
-            plant.weather.append(
-                plant.describe(values, True, separate and not says("forecast", str(name)))
-            )
-        return self._history(frame, forecasts, self.respond)
+                _check_archive(values, power, plant)
+            kind.separate = separate and not says("forecast", str(kind.name))
+            kind.follows_sun = plant.follows_sun(values)
+            if kind.known_ahead:
+                daylight = power.index[(power > 0.01 * plant.peak).to_numpy()]
+                tolerance = 0.7 + plant.step_ns / 7.2e12 if separate else 1.5
+                self.findings_ += check_clock(values, daylight, tolerance, plant.n_days)
+            plant.weather.append(plant.describe(values, kind))
+        return self._history(frame, forecasts)
 
     def _check_training(
         self, frame: pd.DataFrame, weather: Any, findings: list[Finding] | None = None
@@ -267,9 +284,28 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         last = self.horizon_.last
         return KnownWeather.of(frame.index, columns, weather, last, known_until.as_unit("ns").asi8)
 
-    def _history(self, frame: pd.DataFrame, forecasts: KnownWeather, respond: bool) -> History:
-        measured = frame[["power", *as_names(self.past)]]
-        return History(measured, self._marks(frame), forecasts, self.plant_, respond)
+    def _history(
+        self,
+        frame: pd.DataFrame,
+        forecasts: KnownWeather,
+        respond: bool | None = None,
+        renewed: int = 0,
+    ) -> History:
+        """Clean a stretch. The plant is measured anew before the position ``renewed``, if any."""
+        plant, measured, marks = (
+            self.plant_,
+            frame[["power", *as_names(self.past)]],
+            self._marks(frame),
+        )
+        if renewed:
+            rows = np.arange(max(renewed - plant.steps(24 * WINDOW_DAYS), 0), renewed)
+            weather = [_as_known(one, frame, forecasts, rows) for one in plant.weather]
+            plant = renew(plant, frame["power"].mask(marks).iloc[rows], weather)
+        history = History(
+            measured, marks, forecasts, plant, self.respond if respond is None else respond
+        )
+        history.renewed = renewed
+        return history
 
     def _define_columns(self, history: History) -> dict[str, Column]:
         return define_columns(history, self.lags)
@@ -281,6 +317,10 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
 
     def _training(self, history: History, seed: int) -> Training:
         rng, horizon = make_generator(seed), self.horizon_
+        if self.plant_.is_new:  # there is nothing to learn yet, but these show the usual values
+            whole, rows = self._pairs(history, np.empty(0, int)), np.arange(len(history) - 1)
+            pairs = whole.at(rows, np.ones_like(rows), 1).learnable()
+            return Training(pairs, whole, horizon.leads, seed)
         if self.issue_time is not None:
             issues = issue_positions(history.times, self.issue_time, self.zone_)
         else:
@@ -312,13 +352,22 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         return hasattr(self, "sources_")
 
 
-def _check_archive(values: pd.Series, power: pd.Series) -> None:
+def _as_known(
+    column: WeatherColumn, frame: pd.DataFrame, forecasts: KnownWeather, rows: Integers
+) -> pd.Series:
+    """Return a column's values. A forecast's are from the newest run at each time."""
+    if not column.known_ahead:
+        return frame[column.name].iloc[rows]
+    return pd.Series(forecasts.at(column.name, rows, rows), frame.index[rows], name=column.name)
+
+
+def _check_archive(values: pd.Series, power: pd.Series, plant: Plant) -> None:
     shared = values.index[values.notna() & (power > 0)]
-    if (n_days := len(np.unique(shared.as_unit("ns").asi8 // DAY.value))) < MIN_DAYS:
+    if (n_days := len(np.unique(plant.days(shared)))) < min(DAYS_TO_LEARN, plant.n_days):
         raise DataError(
             f"The weather's {values.name!r} covers {n_days} day(s) of the plant's history, and it "
-            f"takes at least {MIN_DAYS} to learn how power follows it. Fit on an archive of past "
-            "forecasts, such as fetch_weather gives, and save the model: it then needs only the "
-            "current forecast. Without an archive, use PhysicalForecaster.",
+            f"takes at least {DAYS_TO_LEARN} to learn how power follows it. Fit on an archive of "
+            "past forecasts, such as fetch_weather gives, and save the model: it then needs only "
+            "the current forecast. Without an archive, use PhysicalForecaster.",
             options="weather",
         )

@@ -48,6 +48,7 @@ class History:
     ) -> None:
         self.plant, self.times, self.forecasts, self.marked = plant, frame.index, forecasts, marked
         self.last_before: pd.Timestamp | None = None  # the newest reading before this stretch
+        self.renewed = 0  # the position at which the plant was measured anew, if it was
         self.respond, self.nanoseconds = respond, frame.index.as_unit("ns").asi8
         self.weather = {name: frame[name].to_numpy() for name in frame.columns[1:]}
         self.reach = plant.steps(0.25)  # of the smoothing across the time of day
@@ -55,7 +56,7 @@ class History:
         self.seasonal = plant.seasonal.at(self.sun)
 
         raw = frame["power"].to_numpy() / plant.peak
-        spikes = raw > plant.impossible
+        spikes = raw > plant.impossible * plant.headroom**2
         self.raw = raw
         stuck, held = find_flat(raw, plant.step, 1.0)
         if respond:
@@ -80,7 +81,7 @@ class History:
     @cached_property
     def days(self) -> Integers:
         """Each time's day number."""
-        return _sun.day_numbers(self.times, self.plant.noon)
+        return self.plant.days(self.times)
 
     @cached_property
     def from_noon(self) -> Floats:
@@ -175,7 +176,7 @@ class History:
     def highest_known(self, origins: Integers) -> Floats:
         """Return the most that the plant gave in training, or in the week up to each origin."""
         recent = trailing_max(self.measured, self.plant.steps(7 * 24) | 1)
-        return np.maximum(recent[origins], self.plant.highest)
+        return np.maximum(recent[origins], self.plant.highest) * self.plant.headroom
 
     @cached_property
     def grown(self) -> Booleans:

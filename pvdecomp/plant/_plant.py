@@ -1,7 +1,7 @@
 """What is learnt about a plant and its weather columns before any model is fitted."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -9,13 +9,15 @@ import pandas as pd
 
 from pvdecomp._utils.clock import describe_step, infer_step
 from pvdecomp._utils.series import DAY, robust_peak
-from pvdecomp._utils.typing import Floats
+from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.data import _faults
 from pvdecomp.exceptions import DataError
+from pvdecomp.reading import says
 from pvdecomp.solar import _sun
 from pvdecomp.solar._seasonal import SeasonalCurve
 
-MIN_DAYS = 7
+# A pre-trained model forecasts from the first, and a plant's own is learnt from the second.
+FEWEST_DAYS, DAYS_TO_LEARN = 2, 7
 # It takes months to see how the sun's path bears on a plant.
 _MOST_SEASONAL, _DAYS_FOR_SEASONS = 0.6, 150
 
@@ -27,8 +29,8 @@ class WeatherColumn:
     name: str
     known_ahead: bool
     follows_sun: bool  # like irradiance: it has a clear-sky curve of its own
-    mean: float
-    scale: float
+    mean: float = 0.0
+    scale: float = 1.0
     seasonal: SeasonalCurve | None = None  # of a forecast that follows the sun
     separate: bool = False  # it came as weather=, so the frame's column of that name is no forecast
 
@@ -55,6 +57,8 @@ class Plant:
     weather: list[WeatherColumn] = field(default_factory=list)
     capacity: float | None = None  # the given one, unless the plant has often exceeded it
     unit: str = ""
+    n_days: int = DAYS_TO_LEARN  # with production
+    headroom: float = 1.0  # how far above its highest reading the plant may well go
 
     @property
     def step(self) -> pd.Timedelta:
@@ -66,9 +70,27 @@ class Plant:
         """Rows in a day, which need not be whole."""
         return DAY.value / self.step_ns
 
+    @property
+    def is_new(self) -> bool:
+        """Whether there are too few days to learn a model of its own from."""
+        return self.n_days < DAYS_TO_LEARN
+
+    def require_days_to_learn(self) -> None:
+        """Refuse a new plant."""
+        if self.is_new:
+            raise DataError(
+                f"The history has production on {self.n_days} days, and the minimum is "
+                f"{DAYS_TO_LEARN} days to learn from it. Give more, or use PVForecaster's default "
+                "model, which is pre-trained."
+            )
+
     def steps(self, hours: float) -> int:
         """Return the nearest number of steps, at least 1."""
         return max(1, round(hours / 24 * self.steps_per_day))
+
+    def days(self, times: pd.DatetimeIndex) -> Integers:
+        """Return each time's day number, with days cut at the plant's own midnight."""
+        return _sun.day_numbers(times, self.noon)
 
     def sun(self, times: pd.DatetimeIndex) -> Floats:
         """Return the sun's direction, by the plant's own noon, which needs no coordinates."""
@@ -87,18 +109,19 @@ class Plant:
         capacity: float | None,
         latitude: float | None,
         longitude: float | None,
+        sky: tuple[float, float] | None = None,
     ) -> Self:
-        """Check regular training power, and measure it."""
-        step, peak = infer_step(power.index), robust_peak(power.to_numpy())
-        _check_history(power, step, peak)
+        """Check regular power, and measure it. ``sky`` is a known noon and seasons' latitude."""
+        step = infer_step(power.index)
+        n_days = _check_history(power, step)
         power = _without_twilight_spikes(power, step)
         peak = robust_peak(power.to_numpy())
-        if latitude is not None and longitude is not None:
-            _sun.check_timezone(power, latitude, longitude)
         impossible = float(_faults.highest_possible(peak, capacity))
         sound = power.where(power <= impossible).clip(lower=0) / peak
-        noon = _sun.find_noon(sound)
-        seasons = _sun.estimate_latitude(sound) if latitude is None else float(latitude)
+        noon, seasons = sky or (
+            _sun.find_noon(sound),
+            _sun.estimate_latitude(sound) if latitude is None else float(latitude),
+        )
         # Days without power would pull the curve down, and a long outage below any quantile.
         ran = sound.groupby(_sun.day_numbers(sound.index, noon)).transform("max") > 0.01
         sun = _sun.sun_direction(sound.index, seasons, noon)
@@ -119,35 +142,41 @@ class Plant:
             longitude=None if longitude is None else float(longitude),
             seasons_latitude=seasons,
             capacity=capacity,
+            n_days=n_days,
+            headroom=_headroom(n_days, sun[2, ran.to_numpy()].max()),
         )
 
-    def describe(
-        self, values: pd.Series, known_ahead: bool, separate: bool = False
-    ) -> WeatherColumn:
-        """Measure a weather column on the training grid."""
+    def describe(self, values: pd.Series, kind: WeatherColumn) -> WeatherColumn:
+        """Measure a weather column of that kind, on the plant's grid."""
+        low, high = values.quantile([0.01, 0.99])
+        usual = values.clip(low, high)
+        scale = float(robust_peak(values.to_numpy()) if kind.follows_sun else usual.std())
+        scale, seasonal = scale if scale > 0 else 1.0, None
+        if kind.follows_sun and kind.known_ahead:
+            seasonal = SeasonalCurve.fit(self.sun(values.index), values.to_numpy() / scale)
+        return replace(kind, mean=float(usual.mean()), scale=scale, seasonal=seasonal)
+
+    def follows_sun(self, values: pd.Series) -> bool:
+        """Tell whether a weather column is like irradiance: dark at night, and bright by day."""
         if values.isna().all():
             raise ValueError(
                 f"Column {values.name!r} has no value in the training data. Leave it out."
             )
-        top, (low, high) = robust_peak(values.to_numpy()), values.quantile([0.01, 0.99])
-        sun = self.sun(values.index)
-        curve = self.seasonal.at(sun)
-        dim, bright = (
-            values[curve < 0.05].abs().median(),
-            values[curve > 0.5 * curve.max()].median(),
-        )
+        top, curve = robust_peak(values.to_numpy()), self.seasonal.at(self.sun(values.index))
+        night, day = values[curve < 0.05].abs(), values[curve > 0.5 * curve.max()]
         # A logger that sleeps at night shows no dark values, and the first light must do.
-        dim = values[curve < 0.15].abs().min() if np.isnan(dim) else dim
-        follows_sun = bool(low > -0.05 * top and dim < 0.1 * top and bright > 4 * dim)
-        scale = float(top if follows_sun else values.clip(low, high).std())
-        scale, mean = scale if scale > 0 else 1.0, float(values.clip(low, high).mean())
-        seasonal = None
-        if follows_sun and known_ahead:
-            seasonal = SeasonalCurve.fit(sun, values.to_numpy() / scale)
-        return WeatherColumn(values.name, known_ahead, follows_sun, mean, scale, seasonal, separate)
+        dim = night.median() if night.count() else values[curve < 0.15].abs().min()
+        if not (values.quantile(0.01) > -0.05 * top and dim < 0.1 * top and day.median() > 4 * dim):
+            return False
+        # Clouds and rain are mostly absent too, and over some days may keep to the daytime.
+        # But they are not there every day, and come at night as well.
+        lit = day.groupby(_sun.day_numbers(day.index, self.noon)).max().dropna() > 0.01 * top
+        dark = not values[curve == 0].abs().quantile(0.98) > 0.05 * top
+        return says("irradiance", str(values.name)) or bool(dark and lit.mean() > 0.8)
 
 
-def _check_history(power: pd.Series, step: pd.Timedelta, peak: float) -> None:
+def _check_history(power: pd.Series, step: pd.Timedelta) -> int:
+    """Return the number of days with production."""
     if step > pd.Timedelta(hours=1):
         raise DataError(
             f"A step of {describe_step(step)} is too coarse for a short-term forecast. "
@@ -158,13 +187,19 @@ def _check_history(power: pd.Series, step: pd.Timedelta, peak: float) -> None:
             f"A step of {describe_step(step)} is too fine. Average to 1 minute or more.",
             options="step",
         )
-    producing = power.index[(power > 0.02 * peak).to_numpy()]
+    producing = power.index[(power > 0.02 * robust_peak(power.to_numpy())).to_numpy()]
     n_days = len(np.unique(_sun.day_numbers(producing, _sun.find_noon(power))))
-    if n_days < MIN_DAYS:
+    if n_days < FEWEST_DAYS:
         raise DataError(
-            f"The history has production on {n_days} day(s), and the minimum is {MIN_DAYS} days. "
-            "Give at least that; two weeks or more are better. PhysicalForecaster needs none."
+            f"The history has production on {n_days} day(s), and the minimum is {FEWEST_DAYS} "
+            "days. PhysicalForecaster needs none."
         )
+    return n_days
+
+
+def _headroom(n_days: int, highest_sun: float) -> float:
+    """Allow for days that were all dull, and for a low sun, which gains much in a week."""
+    return float((1 + 2 / n_days**1.5) * np.clip(0.45 / max(highest_sun, 0.01), 1, 3) ** 0.5)
 
 
 def _without_twilight_spikes(power: pd.Series, step: pd.Timedelta) -> pd.Series:

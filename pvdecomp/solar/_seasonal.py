@@ -47,6 +47,15 @@ class SeasonalCurve:
             shares[(errors < 0) & (target > 0.97 * top)] = 0.0  # an inverter may be clipping
         return cls(weights, top)
 
+    def scaled(self, factor: float) -> Self:
+        """Return the curve in another unit."""
+        return type(self)(factor * self.weights, factor * self.top)
+
+    def mix(self, other: Self, share: float) -> Self:
+        """Return that share of this curve plus the rest of another, under the higher top."""
+        weights = share * self.weights + (1 - share) * other.weights
+        return type(self)(weights, max(self.top, other.top))
+
     def at(self, sun: Floats) -> Floats:
         """Return the curve at the sun's directions."""
         curve, lit = np.zeros(sun.shape[1]), sun[2] > -0.1

@@ -9,6 +9,8 @@ from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp._utils.validation import check_number
 from pvdecomp.exceptions import DataError
 
+_DAYS_TO_TRUST_A_MEAN = 60
+
 
 def day_fraction(times: pd.DatetimeIndex) -> Floats:
     """Return the time of day from 0 to 1, in UTC if the times have a zone."""
@@ -33,12 +35,28 @@ def day_slots(times: pd.DatetimeIndex, n_slots: int) -> Integers:
 def find_noon(power: pd.Series) -> float:
     """Return the middle of the producing hours as a day fraction, whichever way the array faces."""
     values = power.to_numpy(dtype=float)
-    return middle_of(power.index[values > 0.01 * robust_peak(values)])
+    lit = power.index[values > 0.01 * robust_peak(values)]
+    if len(lit) and lit.max() - lit.min() < 6 * DAY:  # part of a day would weigh too much
+        lit = lit[np.unique(day_fraction(lit), return_index=True)[1]]
+    return middle_of(lit)
 
 
 def hours_between(noon: float, other: float) -> float:
     """Return how many hours later one noon is than another, from -12 to 12."""
     return 24 * ((noon - other + 0.5) % 1 - 0.5)
+
+
+def lies_beyond(light: pd.Series, daylight: pd.DatetimeIndex, late: float) -> bool:
+    """Tell whether light that seems some hours ``late`` also comes outside the daylight.
+
+    Clouds and shade can move the middle of a day's light, but only by taking light away.
+    """
+    lit = light.index[light.to_numpy() > 0.01 * robust_peak(light.to_numpy())]
+    own, allowed = (
+        np.quantile(np.sign(late) * from_noon(times, middle_of(daylight)), 0.995)
+        for times in (lit, daylight)
+    )
+    return bool(abs(late) > 4 or 24 * (own - allowed) > 0.5 * abs(late))
 
 
 def orbit(day_of_year: Floats) -> tuple[Floats, Floats]:
@@ -150,7 +168,9 @@ def check_timezone(power: pd.Series, latitude: float, longitude: float) -> None:
         return
     late = hours_between(find_noon(power), middle_of(whole_days[lit]))
     # A stamp may stand for either end of its interval.
-    if abs(late) > 0.7 + step / pd.Timedelta(hours=2):
+    if abs(late) > 0.7 + step / pd.Timedelta(hours=2) and (
+        n_days > _DAYS_TO_TRUST_A_MEAN or lies_beyond(power, whole_days[lit], late)
+    ):
         labelled = times[0].utcoffset().total_seconds() / 3600 if times.tz else 0.0
         likely = (round(labelled + late) + 11) % 24 - 11
         raise DataError(

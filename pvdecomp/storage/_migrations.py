@@ -7,6 +7,8 @@ version before it, in place. Objects that it holds are up to date by then.
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ._types import class_named
 
 State = dict[str, Any]
@@ -41,6 +43,11 @@ def _protocol(state: State) -> None:
     state.update(fitted, protocol=None, **({"guessed_": False} if "targets_" in state else {}))
 
 
+def _plant(state: State) -> None:
+    n_days = (state["end_ns"] - state["start_ns"]) // (86_400 * 10**9)
+    state.update(n_days=max(n_days, 7), headroom=1.0)
+
+
 def _from_format_1(name: str) -> Migration:
     def migrate(state: State) -> None:
         from ._format1 import _upgrade
@@ -54,16 +61,17 @@ _ORDER = _adding(window_order=None)
 _REFERENCES = ("ClimatologyPersistence", "Persistence", "SameTimeYesterday", "SmartPersistence")
 _NETWORKS = ("BiLSTMRegressor", "FCNRegressor", "GRURegressor", "LSTMRegressor")
 MIGRATIONS: dict[str, list[Migration]] = {
-    **{name: [_from_format_1("reference")] for name in _REFERENCES},
+    **{name: [_from_format_1("reference"), _adding(adapt=False)] for name in _REFERENCES},
     **{name: [_ORDER] for name in _NETWORKS},
     **{name: [_adding(dtype="float64")] for name in ("CEEMDAN", "EEMD", "ICEEMDAN")},
     "ARIMARegressor": [_arima],
     "BPRegressor": [_adding(solver="lbfgs", learning_rate=0.1)],
     "DecomposeEnsembleRegressor": [_ensemble, _protocol],
     "EntropyRegrouper": [_adding(method="neighbours")],
+    "ErrorModel": [_adding(pretrained=None, own_share=1.0, skills=np.zeros((2, 1)))],
     "MetaheuristicSearchCV": [_adding(prune=None, prune_shares=(1 / 16,), prune_factor=8)],
-    "Plant": [_from_format_1("plant")],
-    "PVForecaster": [_from_format_1("forecaster")],
+    "Plant": [_from_format_1("plant"), _plant],
+    "PVForecaster": [_from_format_1("forecaster"), _adding(adapt=False, pretrained=False)],
     "ResidualRegressor": [_adding(cv=None)],
     "WeatherColumn": [_adding(seasonal=None, separate=False)],
     "WindowDecomposer": [_window, _protocol],

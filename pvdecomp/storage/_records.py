@@ -33,12 +33,12 @@ def _distribution(name: str, args: Any, kwds: Any) -> Any:
     return family(*args, **kwds)
 
 
-def _voting(settings: dict[str, Any], fitted: dict[str, Any]) -> Any:
+def _voting(settings: dict[str, Any], fitted: dict[str, Any], kind: str = "") -> Any:
     """Rebuild from public attributes, so that the default model outlives scikit-learn's version."""
     from sklearn.ensemble import VotingRegressor
     from sklearn.utils import Bunch
 
-    model = VotingRegressor(**settings)
+    model = (class_named(kind) if kind else VotingRegressor)(**settings)
     vars(model).update(fitted)
     if "estimators_" in fitted:
         members = iter(fitted["estimators_"])
@@ -79,13 +79,15 @@ def _as_value(value: Any) -> dict[str, Any] | None:
         return {TYPE: "offset", "seconds": value.utcoffset(None).total_seconds()}
     if isinstance(value, zoneinfo.ZoneInfo):
         return {TYPE: "zone", "key": value.key}
-    if type(value) is getattr(sys.modules.get("sklearn.ensemble"), "VotingRegressor", None):
+    ours = name_of(type(value)) == "PretrainedVotingRegressor"
+    if ours or type(value) is getattr(sys.modules.get("sklearn.ensemble"), "VotingRegressor", None):
         fitted = {
             name: one
             for name, one in vars(value).items()
-            if name in ("estimators_", "feature_names_in_")
+            if name in ("estimators_", "feature_names_in_", "pretrained_", "shares_")
         }
-        return {TYPE: "voting", "settings": value.get_params(deep=False), "fitted": fitted}
+        record = {TYPE: "voting", "settings": value.get_params(deep=False), "fitted": fitted}
+        return record | ({"kind": type(value).__name__} if ours else {})
     family = getattr(value, "dist", None) if hasattr(value, "ppf") else None
     name = getattr(family, "name", "")
     if name and type(getattr(sys.modules["scipy.stats"], name, None)) is type(family):
@@ -96,9 +98,9 @@ def _as_value(value: Any) -> dict[str, Any] | None:
 def to_records(value: Any, versions: dict[str, int]) -> Any:
     """Return the value with records for our objects, and note each type's version."""
     versions |= {name: version_of(name) for name in _our_bases(value)}
+    value = value.tolist() if isinstance(value, pd.Index) else _as_value(value) or value
     if name := name_of(type(value)):
         value = {TYPE: name} | vars(value)
-    value = value.tolist() if isinstance(value, pd.Index) else _as_value(value) or value
     return map_inside(value, lambda item: to_records(item, versions))
 
 

@@ -15,7 +15,7 @@ _MODULES = {
     "ensemble": "ClusteredRegressor DecomposeEnsembleRegressor ResidualRegressor",
     "feature_selection": "CorrelationSelector",
     "forecasting": "ClimatologyPersistence PVForecaster Persistence PhysicalForecaster "
-    "SameTimeYesterday SmartPersistence",
+    "PretrainedVotingRegressor SameTimeYesterday SmartPersistence",
     "forecasting._models._lags": "LagModel",
     "forecasting._models._solar": "SolarModel",
     "forecasting._uncertainty._errors": "ErrorModel QuantileForest",
@@ -29,7 +29,7 @@ _MODULES = {
     "model_selection": "MetaheuristicSearchCV TailSplit",
     "optimizers": "BelugaWhale BlackHole Hippopotamus Hummingbird MealpyOptimizer RandomSearch "
     "SparrowSearch",
-    "plant": "Horizon Plant SolarFeatures SolarRidge WeatherColumn",
+    "plant": "Horizon Plant PretrainedRegressor SolarFeatures SolarRidge WeatherColumn",
     "solar._seasonal": "SeasonalCurve",
     "storage._format1._features": "Format1Features",
     "storage._format1._models": "Format1Errors Format1Regressor",

@@ -9,7 +9,14 @@ import pandas as pd
 from pvdecomp._utils.series import DAY, robust_peak
 from pvdecomp.exceptions import DataError
 from pvdecomp.reading import Notes, apply_zone
-from pvdecomp.solar._sun import day_fraction, day_numbers, find_noon, hours_between
+from pvdecomp.solar._sun import (
+    day_fraction,
+    day_numbers,
+    find_noon,
+    hours_between,
+    lies_beyond,
+    middle_of,
+)
 
 from ._names import standardise
 
@@ -68,11 +75,11 @@ def _place(times: pd.DatetimeIndex, zone: Any, repeats: bool) -> pd.DatetimeInde
     return times.tz_localize(zone, ambiguous=False, nonexistent="shift_forward")
 
 
-def check_phase(values: pd.Series, noon: float, tolerance: float) -> None:
-    """Refuse a column with a daily course like the sun's, but at other hours than the plant."""
+def check_phase(values: pd.Series, daylight: pd.DatetimeIndex, tolerance: float) -> None:
+    """Refuse a column with a daily course like the sun's, but outside the plant's ``daylight``."""
     readings = values.dropna()
     top = robust_peak(readings.to_numpy())
-    if not top or readings.min() < -0.05 * top:
+    if not top or not len(daylight) or readings.min() < -0.05 * top:
         return
     lit = readings.index[readings > 0.01 * top]
     focus = abs(np.exp(2j * np.pi * day_fraction(readings.index)) @ readings) / readings.sum()
@@ -85,7 +92,8 @@ def check_phase(values: pd.Series, noon: float, tolerance: float) -> None:
     daily = whole.groupby(day_numbers(whole.index, find_noon(readings))).max()
     if not len(whole) or (daily > 0.05 * top).mean() < 0.8:  # rain has no daily course
         return
-    if abs(late := hours_between(find_noon(whole), noon)) > tolerance:
+    late = hours_between(find_noon(whole), middle_of(daylight))
+    if abs(late) > tolerance and lies_beyond(whole, daylight, late):
         raise DataError(
             f"The irradiance in {values.name!r} comes {abs(late):.1f} hours "
             f"{'after' if late > 0 else 'before'} the plant's power. One of the two has the wrong "

@@ -39,6 +39,7 @@ def test_the_default_is_its_public_parts(default):
     X = features.transform(PLANT, ORIGINS)
     power = default.estimators_[0].predict(X) * X["clear_sky"] * features.peak_
     day = (X["clear_sky"] > 0.02).to_numpy() & table["forecast"].between(0.01, 8)
+    day &= table["origin"] < "2024-05-28"  # a week after its training, it starts to adapt
     assert_allclose(power[day.to_numpy()], table["forecast"][day], rtol=1e-5)
     assert default.estimators_[0].named_estimators_["trees"].estimator_.n_components_ == 2
 
@@ -95,7 +96,8 @@ def test_contributions_sum_to_the_forecast_and_credit_the_right_source(options):
     ]
     assert_allclose(table["forecast"], model.predict(PLANT, ORIGINS)["forecast"])
     assert_allclose(table.iloc[:, 4:].sum(axis=1), table["forecast"], atol=1e-9)
-    change = (model.explain(PLANT.assign(nwp=PLANT["nwp"] / 2), ORIGINS) - table).iloc[:, 4:].mean()
+    change = (model.explain(PLANT.assign(nwp=PLANT["nwp"] / 2), ORIGINS) - table).iloc[:, 4:]
+    change = change[table["origin"] < "2024-05-28"].mean()  # later it has learnt of the bias
     assert change["weather_forecast"] < -0.2 and change.drop("weather_forecast").abs().max() < 0.1
 
 

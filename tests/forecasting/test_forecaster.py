@@ -30,6 +30,8 @@ TRAIN = PLANT[:"2024-05-30"]
 WEATHER = {"past": ["ghi", "temp"], "future": ["nwp"], "random_state": 0}
 MODELS = {
     "default": PVForecaster(4, capacity=10, **SITE, **WEATHER),
+    "as it was fitted": PVForecaster(4, adapt=False, **WEATHER),
+    "untrained": PVForecaster(4, pretrained=False, **WEATHER),
     "two days ahead": PVForecaster(30, gap=20, **WEATHER),
     "linear": PVForecaster(4, estimator=LinearRegression(), lags=6, **WEATHER),
     "tomorrow": PVForecaster("tomorrow", issue_time="08:00", **WEATHER),
@@ -190,7 +192,9 @@ def test_local_time_across_daylight_saving(start):
         (TRAIN, {"capacity": 0.01}, "above the capacity of 0.01.*same unit"),
         (TRAIN, {"capacity": 10_000}, "far below the capacity.*same unit"),
         (PLANT.resample("D").sum(), {}, "too coarse"),
-        (TRAIN[:"2024-05-06"], {}, "6 day.*minimum is 7"),
+        (TRAIN[:"2024-05-06"], {"pretrained": False}, "6 day.*minimum is 7"),
+        (TRAIN[:"2024-05-06"], {"estimator": SVR()}, "6 day.*default model"),
+        (TRAIN[:"2024-05-01"], {}, "1 day.*minimum is 2"),
         (0 * TRAIN, {}, "0 day"),
         (TRAIN.rename(columns={"power": "P"}), {}, "No column 'power'"),
         (TRAIN.reset_index(), {}, "DatetimeIndex"),

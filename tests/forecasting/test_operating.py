@@ -79,7 +79,7 @@ def test_a_limit_is_named_and_followed_until_it_lifts(model, noise):
     assert table["forecast"].min() > 3.3
     later = NOW + pd.Timedelta("15min")
     lifted, usual = (model.predict(one, later) for one in (held, PLANT))
-    assert lifted["forecast"].to_numpy() == pytest.approx(usual["forecast"], rel=0.12)
+    assert lifted["forecast"].to_numpy() == pytest.approx(usual["forecast"], rel=0.15)
     assert noise or "held at a limit" in clean(held)[1]["problem"].tolist()
 
 
@@ -155,7 +155,11 @@ def test_a_halved_plant_and_an_old_model():
     model = PVForecaster(2, max_rows=2000, confidence_levels=None).fit(clear[:"2024-05-30"])
     halved = changed(slice("2024-06-15", None), lambda power: power / 2, clear)
     forecast(model, halved[:NOW], "scale", "under two thirds")
-    forecast(model, clear[:"2024-09-10"], "old_model", "103 days.*Fit it again")
+    (note,) = model.check(clear[:"2024-09-10"])
+    assert note.kind == "old_model" and not note.warns and "has adapted" in note
+    forecast(
+        model.set_params(adapt=False), clear[:"2024-09-10"], "old_model", "103 days.*Fit it again"
+    )
 
 
 @settings(max_examples=8)

@@ -24,7 +24,7 @@ from pvdecomp.forecasting import (
     SmartPersistence,
 )
 from pvdecomp.lags import select_columns
-from pvdecomp.plant import in_zone
+from pvdecomp.plant import History, SolarFeatures, in_zone
 from pvdecomp.weather import prepare_weather
 
 from .._variants import decomposes, name_models, without_decomposition
@@ -132,20 +132,16 @@ def backtest(
 
     calls = [(models[name], frame, weather_for(name), block) for name, block in fits]
     runs = Parallel(n_jobs, return_as="generator")(tasks(_fit_and_forecast, calls))
-    tables, features = [], None
+    tables = []
     findings: list[Finding] = []
     with progress_bar("Backtesting", len(fits), progress) as advance:
-        for (name, _), (table, found, fitted) in zip(fits, runs, strict=True):
+        for (name, _), (table, found) in zip(fits, runs, strict=True):
             table.insert(0, "model", pd.Categorical([name], list(models)).repeat(len(table)))
             tables.append(table)
             findings += found if name in given else []
-            features = features or (fitted and (fitted, weather_for(name)))
             advance(1)
 
-    history = None
-    if features:
-        ends = [times[0], frame["power"].last_valid_index()]
-        history = features[0].pairs_at(frame, ends, weather=features[1], respond=True).history
+    history = _with_hindsight(models, frame, times[0])
     with gathered():
         outcomes = find_outcomes(frame, history, first.latitude)
     forecasts = pd.concat(tables, ignore_index=True).join(outcomes, on="time")
@@ -200,7 +196,11 @@ def _add_references(
             twins[name] = f"{name} without decomposition"
             models.setdefault(twins[name], twin)
     site = {name: getattr(first, name) for name in _SITE}
-    shared = {name: getattr(first, name) for name in ("exclude", "respond") if hasattr(first, name)}
+    shared = {
+        name: getattr(first, name)
+        for name in ("exclude", "respond", "adapt")
+        if hasattr(first, name)
+    }
     for name, kind in _REFERENCES.items():
         models.setdefault(name, kind(**site, **shared, confidence_levels=None, random_state=0))
     if tilt is not None or azimuth is not None:
@@ -222,10 +222,20 @@ def _twin(forecaster: Any) -> BaseForecaster | None:
     )
 
 
+def _with_hindsight(models: dict[str, Any], frame: pd.DataFrame, start: Any) -> History | None:
+    """Clean the scored period. If the model adapts, go by the plant as the whole frame shows it."""
+    model = next((one for one in models.values() if isinstance(one, BaseForecaster)), None)
+    if model is None:
+        return None
+    features = SolarFeatures(1, timezone=model.timezone, exclude=model.exclude)
+    features.fit(frame if model.adapt else frame[frame.index <= start])
+    return next(features.pairs_at(frame, [start, frame["power"].last_valid_index()]))[1].history
+
+
 def _fit_and_forecast(
     model: Any, frame: pd.DataFrame, weather: Any, origins: pd.DatetimeIndex
-) -> tuple[pd.DataFrame, list[Finding], Any]:
-    """Return the forecasts, all that was found, and the fitted transformer."""
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """Return the forecasts, and all that was found."""
     options = {} if weather is None else {"weather": weather}
     with gathered() as findings:
         try:
@@ -235,4 +245,4 @@ def _fit_and_forecast(
             raise
         table = fitted.predict(frame, origins=origins, **options)
     table.attrs = {}
-    return table, findings, getattr(fitted, "features_", None)
+    return table, findings

@@ -10,21 +10,25 @@ from pvdecomp.ensemble import DecomposeEnsembleRegressor, ResidualRegressor
 from pvdecomp.learners import BoostedTrees, DenseRegressor
 from pvdecomp.plant import SolarRidge
 
+from ._voting import PretrainedVotingRegressor
 
-def make_default_model(decompose: bool = True) -> Estimator:
+
+def make_default_model(decompose: bool = True, *, pretrained: bool = True) -> Estimator:
     """Return the regressor that :class:`PVForecaster` fits to :class:`SolarFeatures`' table.
 
     It averages two corrected forecasts. Boosted trees, one set for each ICEEMDAN component,
-    correct a ridge regression, and a small network corrects damped persistence.
+    correct a ridge regression, and a small network corrects the pre-trained forecast.
 
     Parameters
     ----------
     decompose : bool, default=True
         Whether the trees are fitted to components, or to the whole.
+    pretrained : bool, default=True
+        Without it, both start from damped persistence, and their vote counts in full.
 
     Returns
     -------
-    VotingRegressor
+    PretrainedVotingRegressor or VotingRegressor
         For ``PVForecaster(estimator=..., inputs="solar")``, which seeds it.
 
     Examples
@@ -40,7 +44,7 @@ def make_default_model(decompose: bool = True) -> Estimator:
     ensemble = DecomposeEnsembleRegressor(trees, decomposer)
     network = DenseRegressor(input_noise=0.7)
     shared: dict[str, Any] = {"scale": "lead_factor", "half_trust_days": 10}
-    return VotingRegressor(
+    return (PretrainedVotingRegressor if pretrained else VotingRegressor)(
         [
             ("trees", ResidualRegressor(SolarRidge(), ensemble, share=0.8, relearn=0.5, **shared)),
             ("network", ResidualRegressor("damped_persistence", network, **shared)),

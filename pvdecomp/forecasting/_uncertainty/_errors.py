@@ -15,12 +15,19 @@ from scipy.special import ndtr, ndtri, stdtrit
 from pvdecomp._utils.threads import map_in_threads
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.learners import DenseRegressor
-from pvdecomp.plant import DIM, FORECAST, Pairs, Training
+from pvdecomp.plant import DIM, FORECAST, Pairs, PretrainedRegressor, Training
 
+from .._recent import group_leads
 from ._forest import QuantileForest
 
 _PROBABILITIES = np.array([0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98])
-_N_FOLDS, _MOST_GROUPS, _KEPT_SCORES, _FEWEST_ERRORS = 4, 4, 500, 8
+_N_FOLDS, _KEPT_SCORES, _FEWEST_ERRORS = 4, 500, 8
+_SHARES = (np.arange(_KEPT_SCORES) + 0.5) / _KEPT_SCORES
+# Against the pre-trained quantiles, a plant's own count half after this many days.
+
+_HALF_SHARE_DAYS = 60
+# Scores of another plant than were learnt spread this much wider, and of a new one wider still.
+_UNSEEN, _NEW = 1.1, 1.3
 _LEAST_SPREAD = 0.004  # of the index, for each unit of score
 # Between these hours ahead, the weather forecast takes over from the newest readings.
 _FOREST_HOURS, _FOREST_SHARE, _FOREST_ROWS = (4, 12), 0.55, 20_000
@@ -31,6 +38,7 @@ class ErrorModel:
     """Networks give quantiles of a forecast's error. Far ahead, a forest on the weather joins in.
 
     Each network and each tree has left out some days, whose scores are the first calibration.
+    The ``pretrained`` model's quantiles count for all but the plant's ``own_share``.
     """
 
     columns: list[str]
@@ -40,6 +48,18 @@ class ErrorModel:
     last_leads: Integers  # of each group of leads that is calibrated together
     priors: list[Floats] = field(default_factory=list)  # each group's scores in training
     energy_scores: Floats = field(default_factory=lambda: np.empty(0))
+    pretrained: PretrainedRegressor | None = None
+    own_share: float = 1.0
+    skills: Floats = field(default_factory=lambda: np.zeros((2, 1)))  # over that model, by lead
+
+    @classmethod
+    def of_new_plant(cls, pretrained: PretrainedRegressor, leads: Integers) -> Self:
+        """Rest on the pre-trained model alone."""
+        ends = group_leads(leads)
+        priors = [_NEW * ndtri(_SHARES)] * len(ends)
+        return cls(
+            [], [], None, np.ones((2, 1)), ends, priors, pretrained=pretrained, own_share=0.0
+        )
 
     @property
     def scores(self) -> Floats:
@@ -47,7 +67,14 @@ class ErrorModel:
         return ndtri(_PROBABILITIES)
 
     @classmethod
-    def fit(cls, training: Training, held_out: Floats, use_weather: bool, n_jobs: int) -> Self:
+    def fit(
+        cls,
+        training: Training,
+        held_out: Floats,
+        use_weather: bool,
+        pretrained: PretrainedRegressor | None,
+        n_jobs: int,
+    ) -> Self:
         """Learn from forecasts of the index that were made without their targets, or are NaN."""
         table, actual, weights = training.examples
         pairs, known = training.pairs, ~np.isnan(held_out)
@@ -83,7 +110,16 @@ class ErrorModel:
             forest = QuantileForest.fit(
                 values[far], actual[far], folds[far], _N_FOLDS, training.seed, n_jobs
             )
-        model = cls(list(table), networks, forest, sizes, _group_leads(training.leads))
+        model = cls(list(table), networks, forest, sizes, group_leads(training.leads))
+        if pretrained is not None:
+            n_days = pairs.history.plant.n_days
+            model.pretrained, model.own_share = pretrained, n_days / (n_days + _HALF_SHARE_DAYS)
+            rows = np.flatnonzero(known)[:: len(known) // 15_000 + 1]
+            own, other = (
+                _sizes(pairs.leads[rows], (actual[rows] - one) ** 2, weights[rows] ** 2)
+                for one in (held_out[rows], pretrained.predict(table.iloc[rows]))
+            )
+            model.skills = np.array([own[0], np.maximum(1 - own[1] / other[1], 0)])
 
         # Twilight's errors are tiny in power but wild as an index, and would widen the whole day.
         rows = np.flatnonzero(known & (pairs.clear_sky > DIM))
@@ -91,17 +127,15 @@ class ErrorModel:
         knots = model.held_out_knots(training, pairs.take(rows), held_out[rows], values[rows])
         scores, groups = (
             to_scores(model.scores, knots, actual[rows]),
-            model.group_of(pairs.leads[rows]),
+            model.last_leads.searchsorted(pairs.leads[rows]),
         )
-        shares = (np.arange(_KEPT_SCORES) + 0.5) / _KEPT_SCORES
         for group in range(len(model.last_leads)):
             own = scores[groups == group]
-            model.priors.append(np.quantile(own if len(own) > 100 else scores, shares))
+            prior = np.quantile(own if len(own) > 100 else scores, _SHARES)
+            model.priors.append(
+                prior + (1 - model.own_share) ** 2 * (_UNSEEN * ndtri(_SHARES) - prior)
+            )
         return model
-
-    def group_of(self, leads: Integers) -> Integers:
-        """Return each lead's group."""
-        return self.last_leads.searchsorted(leads)
 
     def for_a_sample_of(self, count: float, probabilities: Floats) -> Floats:
         """Move probabilities outwards as Student's t does: few errors understate the next one."""
@@ -122,6 +156,16 @@ class ErrorModel:
         return knots
 
     def _knots(self, pairs: Pairs, forecast: Floats, values: Floats, fold: Any) -> Floats:
+        knots = self._own_knots(pairs, forecast, values, fold) if self.own_share else 0.0
+        if self.pretrained is not None:
+            skill = np.interp(pairs.leads, *self.skills)
+            other = self.pretrained.predict_quantiles(
+                pairs.table, _PROBABILITIES, forecast=forecast, skill=skill
+            )
+            knots = other + self.own_share * (knots - other)
+        return knots + _LEAST_SPREAD * self.scores
+
+    def _own_knots(self, pairs: Pairs, forecast: Floats, values: Floats, fold: Any) -> Floats:
         inputs = _inputs(values, forecast, pairs)
         networks = self.networks if fold is None else [self.networks[fold]]
         errors = np.mean([network.predict(inputs) for network in networks], axis=0)
@@ -130,7 +174,7 @@ class ErrorModel:
         if self.forest is not None and len(far := np.flatnonzero(share)):
             direct = self.forest.predict(values[far], _PROBABILITIES, fold)
             knots[far] += share[far, None] * (direct - knots[far])
-        return knots + _LEAST_SPREAD * self.scores
+        return knots
 
 
 def to_scores(scores: Floats, knots: Floats, outcomes: Floats) -> Floats:
@@ -162,10 +206,3 @@ def _sizes(leads: Integers, errors: Floats, weights: Floats) -> Floats:
         np.bincount(bands, weights * one)[total > 0] / total[total > 0] for one in (leads, errors)
     )
     return np.array([centres, np.maximum(sizes, 1e-6)])
-
-
-def _group_leads(leads: Integers) -> Integers:
-    """Return the last lead of each group. Early groups are short, and the first step is alone."""
-    count = int(np.clip(np.log2(leads[-1] / leads[0]), 1, _MOST_GROUPS - 1))
-    ends = np.linspace(leads[0] ** 0.5, leads[-1] ** 0.5, count + 1) ** 2
-    return np.unique(ends.round().astype(int)[0 if leads[0] == 1 else 1 :])

@@ -68,9 +68,10 @@ class Format1Errors:
         """The steps' scores, since totals were not calibrated. Their intervals are too wide."""
         return self.errors.prior
 
-    def group_of(self, leads: Integers) -> Integers:
-        """Return each lead's group."""
-        return np.zeros(len(leads), dtype=int)
+    @property
+    def last_leads(self) -> Integers:
+        """The end of the one group of leads."""
+        return np.array([2**62])
 
     def for_a_sample_of(self, count: float, probabilities: Floats) -> Floats:
         """Leave the probabilities as they are, however few errors there are."""
