@@ -130,8 +130,10 @@ def test_no_estimator_is_left_out():
     estimators = {one for one in public if isinstance(one, type) and issubclass(one, BaseEstimator)}
     forecasters = {one for one in estimators if issubclass(one, BaseForecaster)}
     forecasters |= {pv.PhysicalForecaster, pv.SolarFeatures}
-    assert estimators - forecasters <= set(map(type, ESTIMATORS))
-    for kind in forecasters:  # they take a plant's frame, so only the checks without data apply
-        estimator_checks.check_no_attributes_set_in_init(kind.__name__, kind())
-        estimator_checks.check_parameters_default_constructible(kind.__name__, kind())
-        estimator_checks.check_set_params(kind.__name__, kind())
+    # These take a plant's frame or its named table, so only the checks without data apply.
+    solar = [*(kind() for kind in forecasters), pv.PretrainedRegressor(), pv.make_default_model()]
+    assert estimators <= set(map(type, ESTIMATORS + solar))
+    for one in solar:
+        estimator_checks.check_no_attributes_set_in_init(type(one).__name__, one)
+        estimator_checks.check_parameters_default_constructible(type(one).__name__, one)
+        estimator_checks.check_set_params(type(one).__name__, one)

@@ -101,7 +101,9 @@ def test_a_midnight_in_daylight_is_reported():
 def test_only_today_and_tomorrow_are_needed(model):
     current = WEATHER[ORIGIN.normalize() :][:96]
     found, expected = (model.predict(POWER[:ORIGIN], weather=one) for one in (current, WEATHER))
-    assert_allclose(found["forecast"], expected["forecast"])
+    assert [one.kind for one in found.attrs["findings"]] == ["not_adapted"]
+    assert expected.attrs["findings"] == []
+    assert_allclose(found["forecast"], expected["forecast"], atol=0.1 * POWER["power"].max())
     with pytest.raises(DataError, match="needs a weather forecast of 'ghi'"):
         model.predict(PLANT[:ORIGIN])  # the frame's ghi is a measurement
     with pytest.raises(DataError, match="covers 0 day.*archive"):
