@@ -76,6 +76,17 @@ def compare(seed, n):
     return result.forecasts["forecast"]
 
 
+def voting(seed, n):
+    features = pv.SolarFeatures(2, random_state=seed)
+    table, index, weights = features.fit(PLANT).training_set(PLANT)
+    voters = [(f"elm{k}", pv.ELMRegressor(5, random_state=seed + k)) for k in range(2)]
+    return (
+        pv.PretrainedVotingRegressor(voters, n_jobs=n)
+        .fit(table, index, sample_weight=weights)
+        .predict(table)
+    )
+
+
 JOBS = {
     **{name: decomposer(getattr(pv, name)) for name in ("EEMD", "CEEMDAN", "ICEEMDAN")},
     **{name: forecaster(getattr(pv, name)) for name in (*REFERENCES, "PVForecaster")},
@@ -88,6 +99,7 @@ JOBS = {
     "IntervalRegressor": intervals(pv.IntervalRegressor),
     "AdaptiveIntervalRegressor": intervals(pv.AdaptiveIntervalRegressor),
     "MetaheuristicSearchCV": search,
+    "PretrainedVotingRegressor": voting,
     "backtest": backtest,
     "compare": compare,
 }

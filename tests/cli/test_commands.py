@@ -106,7 +106,7 @@ def test_names_stay_text(run):
         ("forecast plant.csv --model plant.csv", "no pvdecomp model"),
         ("fit plant.csv --output plant.csv", "would be overwritten"),
         ("backtest plant.csv --report no/report.html", "does not exist"),
-        ("backtest plant.csv --start 0.1", "minimum is 7 days.*was fitting"),
+        ("backtest plant.csv --start 0.05", "minimum is 2 days.*was fitting"),
         ("inspect dates.csv", "--dayfirst, --monthfirst"),
     ],
 )
