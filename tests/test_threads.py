@@ -77,9 +77,9 @@ def compare(seed, n):
 
 
 def voting(seed, n):
-    features = pv.SolarFeatures(2, random_state=seed)
+    features = pv.SolarFeatures(2)
     table, index, weights = features.fit(PLANT).training_set(PLANT)
-    voters = [(f"elm{k}", pv.ELMRegressor(5, random_state=seed + k)) for k in range(2)]
+    voters = [(f"trees{k}", pv.BoostedTrees(5, random_state=seed + k)) for k in range(2)]
     return (
         pv.PretrainedVotingRegressor(voters, n_jobs=n)
         .fit(table, index, sample_weight=weights)
