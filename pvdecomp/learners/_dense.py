@@ -15,6 +15,7 @@ from pvdecomp._utils.typing import Floats, Integers, RandomState, Table, Tags, T
 from pvdecomp._utils.validation import check_count, check_levels, check_number
 
 _BATCH, _WARM_UP_STEPS, _NOISE_BATCHES = 256, 30, 16
+_BLOCK = 512  # rows that are predicted at once, which stay in the processor's cache
 
 
 class DenseRegressor(RegressorMixin, BaseEstimator):
@@ -102,19 +103,24 @@ class DenseRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         X = validate_data(self, X, reset=False, ensure_all_finite="allow-nan")
         # In double precision, a row's result hardly depends on the rows that come with it.
-        outputs = np.sort(self._forward(self._standardise(X, np.float64))[-1], axis=1)
+        blocks = (
+            self._standardise(X[k : k + _BLOCK], np.float64) for k in range(0, len(X), _BLOCK)
+        )
+        outputs = np.sort(np.vstack([self._forward(block)[-1] for block in blocks]), axis=1)
         outputs = self.target_mean_ + self.target_scale_ * outputs
         return outputs[:, 0] if self.quantiles is None else outputs
 
     def _standardise(self, X: Floats, dtype: type) -> Floats:
         scaled = np.subtract(X, self.mean_, dtype=dtype, order="C") / self.scale_.astype(dtype)
-        return np.nan_to_num(scaled.clip(-4, 4, out=scaled), copy=False)
+        scaled[np.isnan(scaled)] = 0.0
+        return scaled.clip(-4, 4, out=scaled)
 
     def _forward(self, rows: Floats) -> list[Floats]:
         """Return the input of each layer, then the output. A layer's last row is its bias."""
         values = [rows]
         for layer in self.layers_:
-            output = values[-1] @ layer[:-1] + layer[-1]
+            output = values[-1] @ layer[:-1]
+            output += layer[-1]
             values.append(
                 output if layer is self.layers_[-1] else np.maximum(output, 0, out=output)
             )
