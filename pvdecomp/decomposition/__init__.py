@@ -1,7 +1,8 @@
 """Decomposers: transformers that split a series into components that sum to it."""
 
+from pvdecomp._utils.cache import clear_cache
+
 from ._base import BaseDecomposer
-from ._cache import clear_cache
 from ._ceemdan import CEEMDAN, ICEEMDAN
 from ._emd import EEMD, EMD
 from ._entropy import envelope_entropy, fuzzy_entropy, permutation_entropy, sample_entropy

@@ -5,11 +5,11 @@ from itertools import count
 
 import numpy as np
 
+from pvdecomp._utils.cache import CACHE
 from pvdecomp._utils.identity import identify
 from pvdecomp._utils.typing import Floats
 
 from . import _kernel
-from ._cache import CACHE
 from ._kernel import StoppingRule
 from ._sifting import take_first_modes
 

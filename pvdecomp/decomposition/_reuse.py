@@ -6,6 +6,7 @@ from hashlib import sha256
 import numpy as np
 from sklearn.base import clone
 
+from pvdecomp._utils.cache import CACHE
 from pvdecomp._utils.identity import identify
 from pvdecomp._utils.parallel import scope
 from pvdecomp._utils.progress import progress_bar
@@ -14,7 +15,6 @@ from pvdecomp._utils.threads import map_in_threads
 from pvdecomp._utils.typing import Estimator, Floats
 
 from ._base import BaseDecomposer
-from ._cache import CACHE
 
 # At least this many newest values are kept, so that a search over n_lags finds them too.
 _KEPT_LAGS = 8

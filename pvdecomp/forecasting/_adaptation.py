@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
+from pvdecomp._utils.cache import fit_once
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.learners import BoostedTrees
 from pvdecomp.plant import FORECAST, Pairs, Plant
@@ -57,13 +57,12 @@ class RecentTrees:
             own = None if self._is_mature else self.predict(near) / near.divisor
             start, X = self._start(self.model.tabulate(near), own)
             trees = _MATURE_TREES if self._is_mature else _YOUNG_TREES
-            self.near = clone(trees).fit(
-                X, (index[rows] - start) / near.lead_factor, near.divisor**2
-            )
+            departure = (index[rows] - start) / near.lead_factor
+            self.near = fit_once(trees, X, departure, near.divisor**2)
         if len(rows := np.flatnonzero(farness > 0)) > _FEWEST_ROWS:
             far = past.take(rows)
             X = _weather_inputs(self.model.tabulate(far), far)
-            self.far = clone(_WEATHER_TREES).fit(X, index[rows], far.divisor**1.3)
+            self.far = fit_once(_WEATHER_TREES, X, index[rows], far.divisor**1.3)
         return self
 
     def __call__(self, pairs: Pairs, without: tuple[str, ...] = ()) -> Floats:

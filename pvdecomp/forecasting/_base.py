@@ -163,40 +163,41 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         fill = partial(self._intervals, limit=limit, totals=False)
         return self._tabulate(fill, frame, origins, weather, now)
 
-    def _tabulate(
-        self,
-        fill: Callable[[Week], dict[str, Floats]] | None,
-        frame: Any,
-        origins: Any,
-        weather: Any,
-        now: Any,
-    ) -> pd.DataFrame:
+    def _tabulate(self, fill: Callable[[Week], dict[str, Floats]], *request: Any) -> pd.DataFrame:
         """Return the columns that ``fill`` gives for each week, and warn of the findings."""
-        check_is_fitted(self)
-        checks, tables, numbers = ForecastChecks(self.plant_), [], []
-        replay = self.plant_.steps(24 * (REPLAY_DAYS + 2)) + getattr(self, "lags", 0)
-        options: dict[str, Any] = {
-            "more_steps": replay,
-            "respond": self.respond,
-            "adapt": self.adapt,
-        }
-        from_newest = origins is None and now is None
-        # 4. Measure the plant anew, clean the weeks before the origins, and check the inputs.
-        for own, pairs in self.features_.pairs_at(
-            frame, origins, weather=weather, now=now, **options
-        ):
-            checks.add(pairs, check_request(self.features_, pairs, frame, weather, from_newest))
-            # 5. Correct the model by its recent errors, and see what is left of them.
-            ends = getattr(self.errors_, "last_leads", group_leads(self.leads_))
-            week = Week(pairs, self._adapted(pairs), self.leads_, ends)
-            checks.note(self._check_errors(week))
-            tables.append(forecast_table(pairs, {} if fill is None else fill(week)))
-            numbers.append(own)
-        table = pd.concat(tables).iloc[np.concatenate(numbers).argsort(kind="stable")]
-        table = table.reset_index(drop=True)
-        table.attrs["findings"] = checks.findings()
-        warn_of([] if fill is None else table.attrs["findings"], stacklevel=3)
+        results, findings = self._each_week(
+            lambda week: forecast_table(week.pairs, fill(week)).set_axis(week.numbers), *request
+        )
+        table = pd.concat(results).sort_index(kind="stable").reset_index(drop=True)
+        table.attrs["findings"] = findings
+        warn_of(findings, stacklevel=3)
         return table
+
+    def _each_week(
+        self, work: Callable[[Week], Any], frame: Any, origins: Any, weather: Any, now: Any
+    ) -> tuple[list[Any], list[Finding]]:
+        """Work on the origins that share a measurement of the plant, and gather the findings."""
+        check_is_fitted(self)
+        checks, results = ForecastChecks(self.plant_), []
+        from_newest = origins is None and now is None
+        ends = getattr(self.errors_, "last_leads", group_leads(self.leads_))
+        with ONE_BLAS_THREAD:
+            # 4. Measure the plant anew, clean the weeks before the origins, and check the inputs.
+            for numbers, pairs in self.features_.pairs_at(
+                frame,
+                origins,
+                weather=weather,
+                now=now,
+                more_steps=self.plant_.steps(24 * (REPLAY_DAYS + 2)) + getattr(self, "lags", 0),
+                respond=self.respond,
+                adapt=self.adapt,
+            ):
+                checks.add(pairs, check_request(self.features_, pairs, frame, weather, from_newest))
+                # 5. Correct the model by its recent errors, and see what is left of them.
+                week = Week(pairs, numbers, self._adapted(pairs), self.leads_, ends)
+                checks.note(self._check_errors(week))
+                results.append(work(week))
+        return results, checks.findings()
 
     def _forecast(
         self, week: Week, probabilities: Floats, limit: Any, totals: bool = False
@@ -222,7 +223,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         def fill(batch: slice) -> None:
             rows = lit[batch]
             part = pairs.take(rows)
-            point[rows] = np.maximum(week.predict(part), 0)
+            point[rows] = week.forecast(part)
             if errors is not None and len(probabilities):
                 knots = errors.knots(part, point[rows] / part.divisor)
                 quantiles[rows] = to_values(errors.scores, knots, scores[row_of[rows]])
@@ -321,7 +322,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         now: Any = None,
     ) -> list[Finding]:
         """Return what ``predict`` would warn of, without a forecast or a warning."""
-        return self._tabulate(None, frame, origins, weather, now).attrs["findings"]
+        return self._each_week(lambda week: None, frame, origins, weather, now)[1]
 
     def save(self, path: FilePath, *, trusted: Sequence[str] = ()) -> None:
         """Write the fitted forecaster to one file. See :func:`save_model`."""

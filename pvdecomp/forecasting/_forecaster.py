@@ -189,8 +189,7 @@ class PVForecaster(BaseForecaster):
 
             def forecast_without(sources: tuple[str, ...]) -> Floats:
                 point = np.zeros(len(pairs))
-                if len(lit):
-                    point[lit] = np.maximum(week.predict(daylight, sources), 0)
+                point[lit] = week.forecast(daylight, sources)
                 responds = NEWEST not in sources
                 return self._bound(pairs, point, nothing, np.empty(0), limit, responds)[0]
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, Self
+from typing import Protocol
 
 import numpy as np
 
@@ -71,18 +71,6 @@ class Replay:
     days: Integers  # of the origins
     lacks_weather: bool  # for most of the pairs, which are therefore left out
 
-    @classmethod
-    def before(cls, pairs: Pairs, predict: Predictor, leads: Integers, ends: Integers) -> Self:
-        """Replay the groups of leads, with these last leads, that the pairs are in."""
-        days, groups = np.unique(pairs.history.days[pairs.origins]), ends.searchsorted(leads)
-        own = [leads[groups == group] for group in np.unique(ends.searchsorted(pairs.leads))]
-        past = past_pairs(pairs, days[:, None] - np.arange(1, REPLAY_DAYS + 1), own, leads[-1])
-        lacks_weather = 2 * past.lacks_weather.sum() > len(past)
-        past = typical(past) if pairs.history.respond else past
-        forecast = np.maximum(predict(past), 0) if len(past) else np.empty(0)
-        understatement = getattr(predict, "understatement", lambda pairs: 1.0)(past)
-        return cls(past, forecast, understatement, days, bool(lacks_weather))
-
     def find_drift(self, *, beats_persistence: bool) -> Iterator[Finding]:
         """Report errors that show a model to have aged: a bias, or a loss to a simple rule."""
         pairs = self.pairs
@@ -127,14 +115,26 @@ class Week:
     """The pairs that share one measurement of the plant, and what forecasts them."""
 
     pairs: Pairs
+    numbers: Integers  # of each pair's origin, among those that were asked for
     predict: Predictor
     leads: Integers
     last_leads: Integers  # of each group of leads
 
+    def forecast(self, pairs: Pairs, without: tuple[str, ...] = ()) -> Floats:
+        """Return the power of any daylight pairs in this history, in units of the peak."""
+        return np.maximum(self.predict(pairs, without), 0) if len(pairs) else np.empty(0)
+
     @cached_property
     def replay(self) -> Replay:
-        """Its forecasts of the weeks before."""
-        return Replay.before(self.pairs, self.predict, self.leads, self.last_leads)
+        """The forecasts of the weeks before, for the groups of leads that the pairs are in."""
+        pairs, leads, group_of = self.pairs, self.leads, self.last_leads.searchsorted
+        days = np.unique(pairs.history.days[pairs.origins])
+        own = [leads[group_of(leads) == group] for group in np.unique(group_of(pairs.leads))]
+        past = past_pairs(pairs, days[:, None] - np.arange(1, REPLAY_DAYS + 1), own, leads[-1])
+        lacks_weather = bool(2 * past.lacks_weather.sum() > len(past))
+        past = typical(past) if pairs.history.respond else past
+        understatement = getattr(self.predict, "understatement", lambda pairs: 1.0)(past)
+        return Replay(past, self.forecast(past), understatement, days, lacks_weather)
 
     def find_lacks(self, trained: Plant) -> Iterator[Finding]:
         """Note what is missing for learning from the last weeks."""

@@ -17,7 +17,6 @@ from ._plant import DAYS_TO_LEARN, Plant, WeatherColumn
 
 WINDOW_DAYS = 63
 _DAILY_UP_TO, _DAYS_TO_TURN = 21, 21
-
 _MOST_KEPT, _DAYS_TO_KEEP_MOST = 0.5, 270
 
 

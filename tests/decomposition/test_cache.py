@@ -14,8 +14,8 @@ from sklearn.pipeline import make_pipeline
 
 import pvdecomp as pv
 from pvdecomp import DecomposeEnsembleRegressor, WindowDecomposer
+from pvdecomp._utils.cache import CACHE, ArrayCache
 from pvdecomp.decomposition import BaseDecomposer, clear_cache
-from pvdecomp.decomposition._cache import CACHE, ArrayCache
 
 LAGS = 24
 

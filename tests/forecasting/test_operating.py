@@ -83,6 +83,14 @@ def test_a_limit_is_named_and_followed_until_it_lifts(model, noise):
     assert noise or "held at a limit" in clean(held)[1]["problem"].tolist()
 
 
+def test_a_limit_that_has_hardly_bound_leaves_room_above(model):
+    held = changed(slice("2024-06-20 08:00", NOW), lambda power: power.clip(upper=3.5))
+    origins = held["2024-06-20 08:00":NOW].index
+    first = next(one for one in origins if "limit" in [f.kind for f in model.check(held, one)])
+    table, _ = forecast(model, held[:first], "limit", "stuck")
+    assert table["forecast"].max() == pytest.approx(3.5) and table["upper_95"].max() > 4
+
+
 def test_a_stuck_sensor_is_no_limit(model):
     stuck = changed(slice("2024-06-19 10:00", NOW), lambda power: 3.5)
     assert {one.kind for one in model.check(stuck[:NOW])} <= {"stuck", "spike"}

@@ -1,5 +1,6 @@
 """Plants with a few days of history, and models that meet another season."""
 
+import warnings
 from importlib.resources import files
 
 import numpy as np
@@ -10,6 +11,7 @@ from pandas.testing import assert_frame_equal
 import pvdecomp as pv
 from pvdecomp.plant import _pretrained
 from pvdecomp.solar import sun_height
+from tests.plants import make_plant
 
 EXAMPLE = pv.load_example()[["power"]]
 
@@ -78,3 +80,65 @@ def test_the_weights_are_small_and_run_no_code():
     assert len(path.read_bytes()) < 1e6
     with np.load(path, allow_pickle=False) as arrays:
         assert {arrays[name].dtype.kind for name in arrays} <= set("fU")
+
+
+@pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning")
+def test_tomorrows_energy_after_a_week_is_covered():
+    held = []
+    for start in range(0, 90, 8):
+        frame = EXAMPLE[start * 96 : (start + 15) * 96].resample("h").mean()
+        model = pv.PVForecaster("tomorrow", issue_time="08:00", random_state=0).fit(frame[: 7 * 24])
+        table = model.predict_energy(frame, frame.index[7 * 24 + 8 : -24 : 24])
+        actual = frame["power"].clip(lower=0).resample("D").sum().to_numpy()[8:]
+        held += list((table["lower_90"] <= actual) & (actual <= table["upper_90"]))
+    assert np.mean(held) >= 0.83
+
+
+def test_clouds_that_kept_to_the_afternoons_never_stop_a_forecast():
+    frame = make_plant(40)[["power"]]
+    afternoons = (frame.index.hour >= 14) & (frame.index.hour <= 17)
+    frame["nwp_ice_water"] = np.where(frame.index < "2024-05-15", afternoons, ~afternoons) * 0.3
+    model = pv.PVForecaster("tomorrow", future=["nwp_ice_water"], random_state=0)
+    with warnings.catch_warnings(action="ignore", category=pv.DataWarning):
+        table = model.fit(frame[:"2024-05-14"]).predict(frame, "2024-06-01 08:00")
+    assert table["forecast"].max() > 4
+
+
+def test_cloudy_afternoons_are_no_clock_error():
+    frame = make_plant(14)
+    dimmed = frame["nwp"] * np.where(frame.index.hour >= 12, 0.15, 1)
+    model = pv.PVForecaster(2, random_state=0, confidence_levels=None)
+    assert model.fit(frame[["power"]], weather=dimmed.to_frame("ghi")).findings_ == []
+    with pytest.raises(pv.DataError, match="hours"):
+        model.fit(frame[["power"]], weather=dimmed.shift(freq="3h").to_frame("ghi"))
+
+
+def test_errors_show_an_old_model_before_the_calendar_does():
+    frame = make_plant(60)[["power", "nwp"]]
+    model = pv.PVForecaster(12, gap=16, future=["nwp"], adapt=False, random_state=0)
+    model.fit(frame[:"2024-05-30"])
+    assert model.check(frame, "2024-06-25 08:00") == []
+    frame.loc["2024-05-31":, "nwp"] *= 0.5
+    (found,) = model.check(frame, "2024-06-25 08:00")
+    assert found.kind == "old_model" and found.warns and "of the measured energy" in found
+
+
+@pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning")
+@pytest.mark.parametrize("adapt", [True, False])
+@pytest.mark.parametrize("pretrained", [True, False])
+def test_each_switch_passes_the_audit(adapt, pretrained):
+    frame = make_plant(45)[["power"]]
+    model = pv.PVForecaster(3, adapt=adapt, pretrained=pretrained, random_state=0)
+    assert pv.audit(model, frame, origins=frame.index[[14 * 24 + 10, 40 * 24 + 12]]).passed
+
+
+def test_remembered_trees_change_no_forecast():
+    frame = make_plant(50)[["power"]][:"2024-06-15 10:00"]
+    model = pv.PVForecaster(3, random_state=0).fit(frame[:"2024-05-14"])
+    other = frame * np.where(frame.index.day % 2, 1, 0.8)[:, None]
+    pv.decomposition.clear_cache()
+    cold = model.predict(frame)
+    pv.decomposition.clear_cache()
+    assert not model.predict(other).equals(cold)
+    for _ in range(2):
+        assert_frame_equal(model.predict(frame), cold, check_exact=True)

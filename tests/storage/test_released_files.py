@@ -39,6 +39,12 @@ def test_a_file_opens_predicts_as_it_did_and_can_be_saved_again(example, path, t
         assert repr(clone(one)).startswith(type(one).__name__)
 
 
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+def test_a_released_forecaster_neither_adapts_nor_is_pretrained(path):
+    settings = load_model(path).get_params()
+    assert not settings.get("adapt") and not settings.get("pretrained")
+
+
 def test_format_2_has_a_file_for_each_of_its_66_types():
     types = set()
     for path in (path for path in FILES if path.stem.startswith("format_2")):

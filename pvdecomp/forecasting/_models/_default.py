@@ -44,9 +44,13 @@ def make_default_model(decompose: bool = True, *, pretrained: bool = True) -> Es
     ensemble = DecomposeEnsembleRegressor(trees, decomposer)
     network = DenseRegressor(input_noise=0.7)
     shared: dict[str, Any] = {"scale": "lead_factor", "half_trust_days": 10}
+    share = 1.0 if pretrained else 0.8  # the pre-trained forecast already dilutes the vote
     return (PretrainedVotingRegressor if pretrained else VotingRegressor)(
         [
-            ("trees", ResidualRegressor(SolarRidge(), ensemble, share=0.8, relearn=0.5, **shared)),
+            (
+                "trees",
+                ResidualRegressor(SolarRidge(), ensemble, share=share, relearn=0.5, **shared),
+            ),
             ("network", ResidualRegressor("damped_persistence", network, **shared)),
         ],
         weights=[0.66, 0.34],

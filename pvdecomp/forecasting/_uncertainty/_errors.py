@@ -24,7 +24,6 @@ _PROBABILITIES = np.array([0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98])
 _N_FOLDS, _KEPT_SCORES, _FEWEST_ERRORS = 4, 500, 8
 _SHARES = (np.arange(_KEPT_SCORES) + 0.5) / _KEPT_SCORES
 # Against the pre-trained quantiles, a plant's own count half after this many days.
-
 _HALF_SHARE_DAYS = 60
 # Scores of another plant than were learnt spread this much wider, and of a new one wider still.
 _UNSEEN, _NEW = 1.1, 1.3

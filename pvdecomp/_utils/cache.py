@@ -1,10 +1,17 @@
-"""The one cache of a process, for noise modes and finished decompositions."""
+"""The one cache of a process, for noise modes, finished decompositions and small fits."""
 
+import pickle
 import threading
 from collections import OrderedDict
 from collections.abc import Hashable
+from typing import Any
 
-from pvdecomp._utils.typing import Floats
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import clone
+
+from .identity import identify
+from .typing import Estimator
 
 _ENTRY_OVERHEAD = 500  # bytes of key, array header and dictionary slot
 
@@ -19,17 +26,17 @@ class ArrayCache:
     def __init__(self, max_bytes: int) -> None:
         self.max_bytes = max_bytes
         self.n_bytes = 0
-        self._entries: OrderedDict[Hashable, Floats] = OrderedDict()
+        self._entries: OrderedDict[Hashable, NDArray[Any]] = OrderedDict()
         self._lock = threading.Lock()
 
-    def get(self, key: tuple[Hashable, Hashable]) -> Floats | None:
+    def get(self, key: tuple[Hashable, Hashable]) -> NDArray[Any] | None:
         """Return the array, or ``None``."""
         with self._lock:
             if key in self._entries:
                 self._entries.move_to_end(key)
             return self._entries.get(key)
 
-    def put(self, key: tuple[Hashable, Hashable], array: Floats) -> None:
+    def put(self, key: tuple[Hashable, Hashable], array: NDArray[Any]) -> None:
         """Make the array read-only, and keep it unless it would take an eighth of the cache."""
         array.flags.writeable = False
         with self._lock:
@@ -50,8 +57,17 @@ class ArrayCache:
 CACHE = ArrayCache(320 * 2**20)
 
 
+def fit_once(estimator: Estimator, *data: Any) -> Estimator:
+    """Return a fitted clone of a seeded estimator. The same fit is not made twice."""
+    key = identify([estimator, *data]), "fitted"
+    if (stored := CACHE.get(key)) is None:
+        stored = np.frombuffer(pickle.dumps(clone(estimator).fit(*data)), np.uint8)
+        CACHE.put(key, stored)
+    return pickle.loads(stored.data)
+
+
 def clear_cache() -> None:
-    """Free the noise modes and decompositions that this process remembers (at most 320 MiB).
+    """Free the noise modes, decompositions and fits that this process remembers (at most 320 MiB).
 
     Examples
     --------
