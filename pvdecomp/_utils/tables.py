@@ -145,3 +145,8 @@ def label_like(values: Floats, template: Target, rows: Any) -> Target:
 def row_labels(*tables: Table) -> Any:
     """Return the index of the first table that has one, or ``None``."""
     return next((table.index for table in tables if hasattr(table, "iloc")), None)
+
+
+def interval_names(level: float) -> tuple[str, str]:
+    """Name the columns of an interval, such as ``lower_90`` and ``upper_90``."""
+    return f"lower_{100 * level:g}", f"upper_{100 * level:g}"

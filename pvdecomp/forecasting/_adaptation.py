@@ -9,15 +9,13 @@ import pandas as pd
 from pvdecomp._utils.cache import fit_once
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.learners import BoostedTrees
-from pvdecomp.plant import FORECAST, Pairs, Plant
+from pvdecomp.plant import FORECAST, WINDOW_DAYS, Pairs, Plant
 
 from ._models._solar import SolarModel
-from ._recent import Predictor, group_leads, past_pairs, typical
+from ._recent import WEATHER_HOURS, Predictor, group_leads, past_pairs, typical
 
-_TREE_DAYS, _FEWEST_DAYS, _FEWEST_ROWS = 63, 5, 40
+_FEWEST_DAYS, _FEWEST_ROWS = 5, 40
 _BIAS_DAYS, _HALF_LIFE_DAYS, _HALF_TRUST_DAYS = 28, 14, 15
-# Between these hours ahead, the weather forecast takes over from the newest readings.
-_WEATHER_HOURS = (4, 12)
 _SKY = ("clear_sky", "clear_sky_slope", "seasonal_clear_sky", "sun_height", "hour_angle")
 _USUAL_CLOUDS = ("index_24h", "shape_mean_7d", "shape_mean_21d")
 _TREES = partial(BoostedTrees, learning_rate=0.09, feature_share=0.4, random_state=0)
@@ -46,7 +44,7 @@ class RecentTrees:
 
     def fit(self, pairs: Pairs, leads: Integers) -> Predictor:
         """Learn from the days before the pairs' plant was measured."""
-        past = _lessons(pairs, leads, _TREE_DAYS, trained=True)
+        past = _lessons(pairs, leads, WINDOW_DAYS, trained=True)
         is_new = past.history.nanoseconds[past.targets] > self.trained.end_ns
         self.n_new = len(np.unique(past.days[is_new]))
         if not self.n_new or len(np.unique(past.days)) < _FEWEST_DAYS:
@@ -83,7 +81,7 @@ class RecentTrees:
 
     @property
     def _is_mature(self) -> bool:
-        return self.trained.n_days >= _TREE_DAYS
+        return self.trained.n_days >= WINDOW_DAYS
 
     def _shares(self, pairs: Pairs) -> Floats:
         n_days, farness = self.trained.n_days, _farness(pairs)
@@ -126,7 +124,7 @@ def _lessons(pairs: Pairs, leads: Integers, n_days: int, trained: bool) -> Pairs
 
 
 def _farness(pairs: Pairs) -> Floats:
-    return np.interp(pairs.hours_ahead, _WEATHER_HOURS, [0, bool(pairs.history.forecasts.values)])
+    return np.interp(pairs.hours_ahead, WEATHER_HOURS, [0, bool(pairs.history.forecasts.values)])
 
 
 def _weather_inputs(table: pd.DataFrame, pairs: Pairs) -> Floats:

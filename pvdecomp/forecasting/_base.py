@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.parallel import scope
 from pvdecomp._utils.random import draw_seed
+from pvdecomp._utils.tables import interval_names
 from pvdecomp._utils.threads import ONE_BLAS_THREAD, map_in_threads, threads_or_all
 from pvdecomp._utils.typing import Floats, Integers, RandomState
 from pvdecomp._utils.validation import check_levels
@@ -35,7 +36,7 @@ from pvdecomp.storage import load_model, save_model
 
 from ._recent import REPLAY_DAYS, Predictor, Week, group_leads
 from ._responses import given_limit, respond
-from ._tables import forecast_table, interval_columns
+from ._tables import forecast_table
 from ._uncertainty import _energy
 from ._uncertainty._calibration import calibrated_scores
 from ._uncertainty._errors import ErrorModel, to_values
@@ -139,7 +140,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         Parameters
         ----------
         frame : DataFrame
-            As for ``fit``. The ten weeks before an origin are used, and less will do.
+            As for ``fit``. The eleven weeks before an origin are used, and less will do.
         origins : datetime or list of datetimes, optional
             Times on the frame's grid. Nothing measured after an origin affects its forecast,
             except that the model has seen the training period.
@@ -259,7 +260,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         for k, level in enumerate(levels):
             # An interval always holds its forecast, even after weeks of errors to one side.
             bounds = np.minimum(ends[:, k], point), np.maximum(ends[:, len(levels) + k], point)
-            columns |= dict(zip(interval_columns(level), bounds, strict=True))
+            columns |= dict(zip(interval_names(level), bounds, strict=True))
         return columns
 
     def predict_quantiles(

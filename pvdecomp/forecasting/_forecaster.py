@@ -216,11 +216,13 @@ class PVForecaster(BaseForecaster):
         estimator, plant = self.estimator, training.pairs.history.plant
         if estimator is None:
             estimator = make_default_model(self.decompose, pretrained=self.pretrained)
-        if plant.is_new and isinstance(estimator, PretrainedVotingRegressor | PretrainedRegressor):
+        on_lags = self.estimator is not None and self.inputs == "lags"
+        trained = isinstance(estimator, PretrainedVotingRegressor | PretrainedRegressor)
+        if plant.is_new and trained and not on_lags:
             self.model_ = SolarModel.fit(PretrainedRegressor(), *training.examples, training.seed)
             return self._predict
         plant.require_days_to_learn()
-        if self.estimator is not None and self.inputs == "lags":
+        if on_lags:
             return self._fit_on_lags(training, hold_out)
         self.model_, held_out = fit_with_folds(
             estimator, training, hold_out, self._prediction_threads()

@@ -13,6 +13,8 @@ from pvdecomp.findings import Finding
 from pvdecomp.plant import DIM, Pairs, Plant
 
 REPLAY_DAYS = 21
+# Between these hours ahead, the weather forecast takes over from the newest readings.
+WEATHER_HOURS = (4, 12)
 _GOLDEN = 0.6180339887498949
 _MOST_GROUPS = 4
 # A drift takes this many days and standard errors, and this share of the energy or the RMSE.
@@ -138,17 +140,27 @@ class Week:
 
     def find_lacks(self, trained: Plant) -> Iterator[Finding]:
         """Note what is missing for learning from the last weeks."""
-        history, origin = self.pairs.history, self.pairs.origins.max()
-        first = np.append(np.flatnonzero(~np.isnan(history.raw)), origin)[0]
-        cut_short = history.last_before is None and history.nanoseconds[first] > trained.end_ns
+        history, origin = self.pairs.history, self.pairs.origins.min()
+        rows, day = np.arange(origin + 1), trained.steps(24)
+        # Adapting reads the whole stretch. Calibrating reads its last weeks, if they are new.
+        since = history.nanoseconds.searchsorted(
+            trained.start_ns if history.renewed else trained.end_ns
+        )
+        since = max(since, 0 if history.renewed else origin - REPLAY_DAYS * day)
+
+        def first_known(values: Floats) -> int:
+            return int(np.append(np.flatnonzero(~np.isnan(values[rows])), origin)[0])
+
+        first, forecasts = first_known(history.raw), history.forecasts
+        weather = [first_known(forecasts.at(name, rows, rows)) for name in forecasts.values]
         options: tuple[str, ...]
-        if self.replay.lacks_weather:
-            message = "The weather forecasts of the last weeks were not given."
-            remedy, options = "Give them too, as an archive.", ("weather",)
-        elif cut_short and history.renewed and origin - first < trained.steps(24 * REPLAY_DAYS):
+        if self.replay.lacks_weather or max(weather, default=0) > max(since, first) + 2 * day:
+            message = "The weather forecasts of the last weeks were not all given."
+            remedy, options = "Give those of eleven weeks, as an archive.", ("weather",)
+        elif history.renewed and history.last_before is None and first > since + day:
             message = f"The frame starts only at {describe_time(history.times[first])}."
-            remedy, options = "Give the last ten weeks.", ()
+            remedy, options = "Give the last eleven weeks.", ()
         else:
             return
-        action = f"So the forecast and its intervals learn little from recent errors. {remedy}"
+        action = f"So the forecast and its intervals learn less from recent errors. {remedy}"
         yield Finding("not_adapted", message, action, options=options, warns=False)

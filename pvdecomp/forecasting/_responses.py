@@ -39,7 +39,9 @@ def respond(pairs: Pairs, point: Floats, quantiles: Floats, probabilities: Float
     # A limit that has hardly bound may be chance, so the highest quantiles do without it.
     bound, since = np.r_[0, history.limits.binding.cumsum()], history.limits.since[origins]
     hours = 1 + (bound[origins + 1] - bound[since]) / history.plant.steps(1)
-    capped = probabilities <= 1 - np.minimum(hours[:, None] ** -1.5, 0.5)
+    capped = (
+        probabilities <= 1 - np.minimum(hours[:, None] ** -1.5, 0.5) * history.plant.doubts_limits
+    )
     np.fmin(quantiles, level[:, None], out=quantiles, where=capped)
 
 

@@ -5,6 +5,7 @@ the ``Pairs`` of origin and lead that a forecast covers. Pairs lie in a cleaned 
 give their table, their clear sky and their outcomes. The checks say what is amiss in either.
 """
 
+from ._adapting import WINDOW_DAYS
 from ._checks import ForecastChecks, check_training
 from ._features import SolarFeatures
 from ._frames import in_zone
@@ -24,6 +25,7 @@ __all__ = [
     "RECENT",
     "SKY",
     "USUAL_INDEX",
+    "WINDOW_DAYS",
     "Column",
     "ForecastChecks",
     "History",

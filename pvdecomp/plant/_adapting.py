@@ -18,6 +18,7 @@ from ._plant import DAYS_TO_LEARN, Plant, WeatherColumn
 WINDOW_DAYS = 63
 _DAILY_UP_TO, _DAYS_TO_TURN = 21, 21
 _MOST_KEPT, _DAYS_TO_KEEP_MOST = 0.5, 270
+_ANOTHER_UNIT = 300  # times the peak, which no season brings
 
 
 def renewals(plant: Plant, origins: pd.DatetimeIndex) -> Integers:
@@ -35,6 +36,7 @@ def renew(plant: Plant, power: pd.Series, weather: list[pd.Series]) -> Plant:
     Its size only grows, since a dull season is no smaller plant. Its curves follow the weeks,
     unless those hold too little, as after a long outage.
     """
+    power = _without_passing_levels(plant, power)
     # The sun's path is best told from the longer of the two.
     sky = (plant.noon, plant.seasons_latitude) if plant.n_days >= WINDOW_DAYS else None
     producing = power.index[(power > max(0.02, plant.night_level) * plant.peak).to_numpy()]
@@ -83,3 +85,19 @@ def renew(plant: Plant, power: pd.Series, weather: list[pd.Series]) -> Plant:
         return replace(now, mean=mean, scale=scale)
 
     return replace(found, weather=list(map(renewed, plant.weather, weather)))
+
+
+def _without_passing_levels(plant: Plant, power: pd.Series) -> pd.Series:
+    """Blank the days that lie far above the plant's level, as when a meter has scaled wrongly.
+
+    That level is the training's, unless most of three weeks or all of the last days are above it.
+    """
+    days = plant.days(power.index)
+    highs = power.groupby(days).quantile(0.95)
+    if not len(highs := highs[highs > 0.02 * plant.peak]):
+        return power
+    level = max(plant.peak * plant.headroom**2, 1.5 * highs.tail(21).median(), highs.tail(3).min())
+    most = min(plant.impossible * level, _ANOTHER_UNIT * plant.peak)
+    # A dull day among them is less far above.
+    runs = ((raised := highs > most / 2) != raised.shift()).cumsum()
+    return power.mask(np.isin(days, highs.index[highs.groupby(runs).transform("max") > most]))

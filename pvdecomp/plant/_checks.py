@@ -23,7 +23,6 @@ _FIT_AGAIN = "If the plant has changed, fit again on the days since."
 _RECENT_DAYS = 7
 _FAULTS = {"impossibly high": "spike", "stuck": "stuck"}
 _ONCE = ("old_model", "young", "not_adapted", "missing_input", "capacity")
-_ANOTHER_UNIT = 300  # times the peak, which no season brings
 
 
 class ForecastChecks:
@@ -42,7 +41,11 @@ class ForecastChecks:
             _check_unit(history, origins[0], self._trained)
         self._is_first = False
         self._weather.add(pairs)
-        found = [*_missing_readings(pairs), *check_inputs(pairs), *_age(history, origins)]
+        found = [
+            *_missing_readings(pairs),
+            *check_inputs(pairs),
+            *_age(history, origins, self._trained),
+        ]
         found += check_plant(history, np.isin(np.arange(len(history)), origins))
         self.note([*more, *found])
         start = origins[0] - history.plant.steps(24 * _RECENT_DAYS)
@@ -199,7 +202,7 @@ def _youth(plant: Plant) -> list[Finding]:
     return [Finding("young", message, action)]
 
 
-def _age(history: History, origins: Integers) -> Iterator[Finding]:
+def _age(history: History, origins: Integers, trained: Plant) -> Iterator[Finding]:
     """Report a new plant, and a model older than its training period was long, or than a year."""
     plant, now = history.plant, history.times[origins[-1]]
     yield from _youth(plant)
@@ -207,7 +210,9 @@ def _age(history: History, origins: Integers) -> Iterator[Finding]:
     if age > np.clip(pd.Timedelta(plant.end_ns - plant.start_ns), 90 * DAY, 366 * DAY):
         end: Any = now - age
         message = f"The model's training data ends at {describe_time(end)}, {age.days} days before."
-        if history.renewed:  # its errors tell whether it has aged
+        if (
+            plant is not trained
+        ):  # it has been measured anew, and its errors tell whether it has aged
             action = "It has adapted to the last weeks, but would gain from a new fit."
             yield Finding("old_model", message, action, end, now, warns=age > 366 * DAY)
         else:
@@ -218,8 +223,7 @@ def _check_unit(history: History, first_origin: int, trained: Plant) -> None:
     """Refuse power that is of another size altogether than in training."""
     known = slice(first_origin + 1)
     too_high = np.sum(history.faults["impossibly high"][known] & (history.raw[known] > 1))
-    grown = history.plant.peak > _ANOTHER_UNIT * trained.peak
-    if grown or too_high > max(np.sum(history.measured[known] > 0), 20):
+    if too_high > max(np.sum(history.measured[known] > 0), 20):
         raise DataError(
             f"Power is far above the training data's, whose peak was {trained.peak:.4g}. "
             "Give it in the same unit (W, kW or MW), or fit again."

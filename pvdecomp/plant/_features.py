@@ -240,8 +240,9 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         for kind in kinds + [WeatherColumn(name, True, False) for name in forecasts.values]:
             values = _as_known(kind, frame, forecasts, rows)
             separate = kind.known_ahead and weather is not None and kind.name in weather
-            if separate:
-                _check_archive(values, power, plant)
+            if separate and (unused := _check_archive(values, power, plant)):
+                self.findings_.append(unused)
+                continue
             kind.separate = separate and not says("forecast", str(kind.name))
             kind.follows_sun = plant.follows_sun(values)
             if kind.known_ahead:
@@ -361,13 +362,17 @@ def _as_known(
     return pd.Series(forecasts.at(column.name, rows, rows), frame.index[rows], name=column.name)
 
 
-def _check_archive(values: pd.Series, power: pd.Series, plant: Plant) -> None:
+def _check_archive(values: pd.Series, power: pd.Series, plant: Plant) -> Finding | None:
+    """Refuse weather that covers too little of the history. A new plant can do without it."""
     shared = values.index[values.notna() & (power > 0)]
-    if (n_days := len(np.unique(plant.days(shared)))) < min(DAYS_TO_LEARN, plant.n_days):
-        raise DataError(
-            f"The weather's {values.name!r} covers {n_days} day(s) of the plant's history, and it "
-            f"takes at least {DAYS_TO_LEARN} to learn how power follows it. Fit on an archive of "
-            "past forecasts, such as fetch_weather gives, and save the model: it then needs only "
-            "the current forecast. Without an archive, use PhysicalForecaster.",
-            options="weather",
-        )
+    if (n_days := len(np.unique(plant.days(shared)))) >= min(DAYS_TO_LEARN, plant.n_days):
+        return None
+    covers = f"The weather's {values.name!r} covers {n_days} day(s) of the plant's history"
+    if plant.is_new:
+        return Finding("unused_weather", f"{covers}.", "It is not used.", options=("weather",))
+    raise DataError(
+        f"{covers}, and it takes at least {DAYS_TO_LEARN} to learn how power follows it. Fit on an "
+        "archive of past forecasts, such as fetch_weather gives, and save the model: it then needs "
+        "only the current forecast. Without an archive, use PhysicalForecaster.",
+        options="weather",
+    )

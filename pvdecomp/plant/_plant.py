@@ -59,6 +59,7 @@ class Plant:
     unit: str = ""
     n_days: int = DAYS_TO_LEARN  # with production
     headroom: float = 1.0  # how far above its highest reading the plant may well go
+    doubts_limits: bool = True  # whether upper bounds allow for an inferred limit being wrong
 
     @property
     def step(self) -> pd.Timedelta:
@@ -81,7 +82,7 @@ class Plant:
             raise DataError(
                 f"The history has production on {self.n_days} days, and the minimum is "
                 f"{DAYS_TO_LEARN} days to learn from it. Give more, or use PVForecaster's default "
-                "model, which is pre-trained."
+                "model, and leave pretrained on."
             )
 
     def steps(self, hours: float) -> int:

@@ -45,7 +45,7 @@ def _protocol(state: State) -> None:
 
 def _plant(state: State) -> None:
     n_days = (state["end_ns"] - state["start_ns"]) // (86_400 * 10**9)
-    state.update(n_days=max(n_days, 7), headroom=1.0)
+    state.update(n_days=max(n_days, 7), headroom=1.0, doubts_limits=False)
 
 
 def _from_format_1(name: str) -> Migration:
@@ -69,7 +69,10 @@ MIGRATIONS: dict[str, list[Migration]] = {
     "DecomposeEnsembleRegressor": [_ensemble, _protocol],
     "EntropyRegrouper": [_adding(method="neighbours")],
     "ErrorModel": [_adding(pretrained=None, own_share=1.0, skills=np.zeros((2, 1)))],
-    "MetaheuristicSearchCV": [_adding(prune=None, prune_shares=(1 / 16,), prune_factor=8)],
+    "MetaheuristicSearchCV": [
+        _adding(prune=None, prune_shares=(1 / 16,), prune_factor=8),
+        _adding(cache=None),
+    ],
     "Plant": [_from_format_1("plant"), _plant],
     "PVForecaster": [_from_format_1("forecaster"), _adding(adapt=False, pretrained=False)],
     "ResidualRegressor": [_adding(cv=None)],

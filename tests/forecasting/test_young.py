@@ -142,3 +142,45 @@ def test_remembered_trees_change_no_forecast():
     assert not model.predict(other).equals(cold)
     for _ in range(2):
         assert_frame_equal(model.predict(frame), cold, check_exact=True)
+
+
+@pytest.fixture(scope="module")
+def aged():
+    frame = make_plant(130)[["power", "nwp"]]
+    return pv.PVForecaster(3, future=["nwp"], random_state=0).fit(frame[:"2024-05-14"]), frame
+
+
+@pytest.mark.parametrize("factor", [10, 1000])
+def test_a_level_that_the_plant_has_left_is_not_its_peak(aged, factor):
+    model, frame = aged
+    wrong = frame.copy()
+    wrong.loc["2024-06-10":"2024-06-15", "power"] *= factor
+    found, expected = (model.predict(one, "2024-07-20 10:00") for one in (wrong, frame))
+    assert found["upper_95"].max() < 12
+    assert found["forecast"].to_numpy() == pytest.approx(expected["forecast"], rel=0.1)
+
+
+def test_a_forecast_equals_the_backtests_or_says_what_it_lacked(aged):
+    model, frame = aged
+    for origin in pd.date_range("2024-07-25 10:00", periods=7):
+        expected, weeks = model.predict(frame, origin), origin - pd.Timedelta(weeks=11)
+        assert_frame_equal(model.predict(frame[weeks:], origin), expected)
+    assert model.check(frame[weeks:], origin) == []
+    for column in frame:
+        short = frame.assign(**{column: frame[column]["2024-06-25":]})
+        assert kinds(model.check(short, origin)) == {"not_adapted"}
+
+
+def test_an_old_model_that_could_not_adapt_warns(aged):
+    model, frame = aged
+    found = model.check(frame["2024-09-01":], "2024-09-01 10:00")
+    assert [one.warns for one in found if one.kind == "old_model"] == [True]
+
+
+def test_a_new_plant_does_without_an_archive_of_weather():
+    frame = make_plant(6)
+    power, current = frame[["power"]][:"2024-05-04"], frame[["nwp"]]["2024-05-05":]
+    with pytest.warns(pv.DataWarning):
+        model = pv.PVForecaster("24h").fit(power, weather=current)
+        assert model.predict(power, weather=current)["forecast"].max() > 4
+    assert kinds(model.findings_) == {"young", "unused_weather"}

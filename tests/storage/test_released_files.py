@@ -43,6 +43,7 @@ def test_a_file_opens_predicts_as_it_did_and_can_be_saved_again(example, path, t
 def test_a_released_forecaster_neither_adapts_nor_is_pretrained(path):
     settings = load_model(path).get_params()
     assert not settings.get("adapt") and not settings.get("pretrained")
+    assert not getattr(getattr(load_model(path), "plant_", None), "doubts_limits", False)
 
 
 def test_format_2_has_a_file_for_each_of_its_66_types():

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp import metrics
+from pvdecomp._utils.tables import interval_names
 from pvdecomp._utils.validation import check_choice
 from pvdecomp._utils.zones import local_clock, parse_zone
 from pvdecomp.findings import Finding
-from pvdecomp.forecasting._tables import interval_columns
 from pvdecomp.metrics._point import error_scores
 from pvdecomp.solar._sun import middle_of
 
@@ -108,7 +108,7 @@ class BacktestResult:
         levels = [float(name[6:]) / 100 for name in self.forecasts if name.startswith("lower_")]
         tables = {}
         for level in levels:
-            columns = ["actual", *interval_columns(level)]
+            columns = ["actual", *interval_names(level)]
 
             def score(*values: Any, level: float = level) -> dict[str, float]:
                 return {
@@ -153,9 +153,8 @@ class BacktestResult:
         )
         if len(daily) < 5:
             return np.nan
-        return metrics.diebold_mariano_test(
-            np.zeros(len(daily)), daily[first], daily[second]
-        ).pvalue
+        nothing = pd.Series(0.0, pd.DatetimeIndex(daily.index))
+        return metrics.diebold_mariano_test(nothing, daily[first], daily[second]).pvalue
 
     def daily_energy(self, model: str | None = None) -> pd.DataFrame:
         """Sum a model's forecasts, by default the first's, over each local day.

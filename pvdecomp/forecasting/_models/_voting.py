@@ -72,8 +72,8 @@ class PretrainedVotingRegressor(VotingRegressor):
         super().fit(_start_from(X, self.pretrained_.predict(X)), y, **params)
         n_days, weather = count_days(X), any(str(name).startswith("forecast_") for name in X)
         shares = n_days / (n_days + (_WITH_WEATHER if weather else _HALF_SHARE_DAYS))
-        self.shares_ = shares if n_days else np.full(len(_HOURS), 0.5)
-        self.shares_ = self.shares_ if self.share is None else np.full(len(_HOURS), self.share)
+        fixed = 0.5 if self.share is None else self.share
+        self.shares_ = shares if n_days and self.share is None else np.full(len(_HOURS), fixed)
         return self
 
     def earn_shares(self, X: Table, y: Target, vote: Floats, sample_weight: Floats) -> Self:

@@ -17,7 +17,7 @@ from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.learners import DenseRegressor
 from pvdecomp.plant import DIM, FORECAST, Pairs, PretrainedRegressor, Training
 
-from .._recent import group_leads
+from .._recent import WEATHER_HOURS, group_leads
 from ._forest import QuantileForest
 
 _PROBABILITIES = np.array([0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98])
@@ -28,8 +28,7 @@ _HALF_SHARE_DAYS = 60
 # Scores of another plant than were learnt spread this much wider, and of a new one wider still.
 _UNSEEN, _NEW = 1.1, 1.3
 _LEAST_SPREAD = 0.004  # of the index, for each unit of score
-# Between these hours ahead, the weather forecast takes over from the newest readings.
-_FOREST_HOURS, _FOREST_SHARE, _FOREST_ROWS = (4, 12), 0.55, 20_000
+_FOREST_SHARE, _FOREST_ROWS = 0.55, 20_000
 
 
 @dataclass
@@ -56,9 +55,8 @@ class ErrorModel:
         """Rest on the pre-trained model alone."""
         ends = group_leads(leads)
         priors = [_NEW * ndtri(_SHARES)] * len(ends)
-        return cls(
-            [], [], None, np.ones((2, 1)), ends, priors, pretrained=pretrained, own_share=0.0
-        )
+        # Nothing says yet that a day's errors cancel, so its total misses as widely as a step.
+        return cls([], [], None, np.ones((2, 1)), ends, priors, priors[0], pretrained, 0.0)
 
     @property
     def scores(self) -> Floats:
@@ -103,7 +101,7 @@ class ErrorModel:
             return network.fit(inputs[rows], errors, np.sqrt(weights[rows]))
 
         networks, forest = list(map_in_threads(fit_network, range(_N_FOLDS), n_jobs)), None
-        far = np.flatnonzero(pairs.hours_ahead > _FOREST_HOURS[0])
+        far = np.flatnonzero(pairs.hours_ahead > WEATHER_HOURS[0])
         far = far[np.unique(pairs.targets[far], return_index=True)[1]][-_FOREST_ROWS:]
         if use_weather and FORECAST in pairs.sources.values() and len(set(folds[far])) > 1:
             forest = QuantileForest.fit(
@@ -169,7 +167,7 @@ class ErrorModel:
         networks = self.networks if fold is None else [self.networks[fold]]
         errors = np.mean([network.predict(inputs) for network in networks], axis=0)
         knots = forecast[:, None] + np.interp(pairs.leads, *self.sizes)[:, None] * errors
-        share = np.interp(pairs.hours_ahead, _FOREST_HOURS, [0, _FOREST_SHARE])
+        share = np.interp(pairs.hours_ahead, WEATHER_HOURS, [0, _FOREST_SHARE])
         if self.forest is not None and len(far := np.flatnonzero(share)):
             direct = self.forest.predict(values[far], _PROBABILITIES, fold)
             knots[far] += share[far, None] * (direct - knots[far])
