@@ -1,5 +1,6 @@
 """The interface of all optimisers."""
 
+import re
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
@@ -43,6 +44,11 @@ class Optimizer(BaseEstimator, metaclass=ABCMeta):
     def __init__(self, population_size: int = 20, *, random_state: RandomState = None) -> None:
         self.population_size = population_size
         self.random_state = random_state
+
+    @property
+    def full_name(self) -> str:
+        """The algorithm's name in words, for reports."""
+        return re.sub("(?<=[a-z])(?=[A-Z])", " ", type(self).__name__)
 
     @abstractmethod
     def _search(self, run: Run) -> None:

@@ -4,6 +4,7 @@ import copy
 import inspect
 import math
 import random
+import re
 import threading
 import warnings
 from collections.abc import Iterator
@@ -19,6 +20,27 @@ from ._base import Optimizer
 from ._run import PENALTY, Run, RunOverError
 
 NAMED = ("pso", "ga", "gwo")  # those of the papers, which are known to take batches
+# Short names that papers also use for other algorithms, with the name here of those that exist.
+_ALSO_MEANS = {
+    "aoa": "Archimedes ('archoa')",
+    "ba": "bees ('beesa')",
+    "bsa": "backtracking search",
+    "coa": "coati ('coatioa'), crayfish, cuckoo or chimp",
+    "csa": "crow search, chameleon swarm or circle search ('circlesa')",
+    "cso": "chicken swarm or crisscross",
+    "do": "dandelion",
+    "fa": "firefly ('ffa')",
+    "goa": "gazelle or gannet",
+    "gto": "gorilla troops ('agto')",
+    "hba": "hybrid bat",
+    "sho": "sea horse ('seaho')",
+    "soa": "seeker or serval ('servaloa')",
+    "ssa": "salp swarm ('OriginalSSO') or squirrel search",
+    "sso": "social spider ('sspidero')",
+    "tsa": "tree seed",
+    "tso": "transient search",
+    "who": "wild horse",
+}
 _PROBE_EPOCHS, _MOST_EPOCHS = 10, 100_000
 
 
@@ -31,6 +53,7 @@ class MealpyOptimizer(Optimizer):
     ----------
     algorithm : str, mealpy class or mealpy instance, default="pso"
         A short name such as ``"woa"`` gives the original form, and a class's name any other.
+        One that papers use for several algorithms, such as ``"coa"``, raises a warning.
         An instance gives its own settings, except for the population and the epochs. It is not
         changed.
     population_size : int, default=20
@@ -52,6 +75,23 @@ class MealpyOptimizer(Optimizer):
     ) -> None:
         self.algorithm = algorithm
         super().__init__(population_size, random_state=random_state)
+
+    @property
+    def full_name(self) -> str:
+        """The algorithm's name in words, and its class in mealpy."""
+        kind = self._class()
+        title = re.match(r"\s*(?:The [^:\n]*:)?\s*([^(\n]*)", kind.__doc__ or "")
+        return f"{title[1].strip() if title else ''} (mealpy's {kind.__name__})".strip()
+
+    def drive(self, run: Run) -> None:
+        """Search until the run ends. A short name with several meanings raises a warning."""
+        if others := isinstance(self.algorithm, str) and _ALSO_MEANS.get(self.algorithm.lower()):
+            warnings.warn(
+                f"{self.algorithm!r} is the {self.full_name}. Papers also mean {others} by it. "
+                f"To confirm this one, name it {self._class().__name__!r}.",
+                stacklevel=2,
+            )
+        super().drive(run)
 
     def _check_population(self) -> None:
         import mealpy
