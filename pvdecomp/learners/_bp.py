@@ -57,6 +57,8 @@ class BPRegressor(ScaledRegressor):
     True
     """
 
+    convergence_name = "standardised training MSE"
+
     def __init__(
         self,
         hidden_size: int = 10,

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from pvdecomp._utils.typing import Estimator, Floats, Integers
 
 from ._experiment import Experiment, Fold
 from ._pruning import ROWS, Pruning
+from ._resuming import SearchRecord
 from ._split import Split
 
 Outcome = dict[str, float] | str  # a fold's times and scores, or why it failed
@@ -34,6 +36,7 @@ class Candidates:
     error_score: float | str
     pruning: Pruning
     shared_start: Pipeline | None
+    record: SearchRecord
     points: list[Floats] = field(default_factory=list)
     settings: list[dict[str, Any]] = field(default_factory=list)
     generations: list[int] = field(default_factory=list)
@@ -66,13 +69,29 @@ class Candidates:
                 break
 
     def _run(self, rows: Integers, share: float, parallel: Parallel) -> None:
-        models = [configure(self.estimator, self.settings[row]) for row in rows]
-        models = [self.pruning.shorten(model, share) for model in models]
+        waiting = {}
+        for row in rows:
+            if known := self.record.get((self.settings[row], share)):
+                self.outcomes[row], self.shares[row] = known, share
+            else:
+                model = configure(self.estimator, self.settings[row])
+                waiting[row] = self.pruning.shorten(model, share)
+        if not waiting:
+            return
         folds, strict = self._folds(share, parallel), self.error_score == "raise"
-        calls = [(model, self.experiment, fold, strict) for model in models for fold in folds]
-        found = parallel(tasks(_try_fold, calls))
-        for k, row in enumerate(rows):
-            self.outcomes[row], self.shares[row] = found[k * len(folds) :][: len(folds)], share
+        calls = [(one, self.experiment, fold, strict) for one in waiting.values() for fold in folds]
+        # Each candidate is noted as soon as it is done, since Ctrl-C may come at any time.
+        by_candidate = zip(*[iter(parallel(tasks(_try_fold, calls)))] * len(folds), strict=True)
+        for row, outcomes in zip(waiting, by_candidate, strict=True):
+            self.outcomes[row], self.shares[row] = list(outcomes), share
+            self.record.put((self.settings[row], share), self.outcomes[row])
+
+    def drop_unfinished(self) -> None:
+        """Forget the candidates that an interruption has left without any outcome."""
+        done = [bool(share) for share in self.shares]
+        columns: Any = self.points, self.settings, self.generations, self.outcomes, self.shares
+        for column in columns:
+            column[:] = compress(column, done)
 
     def _folds(self, share: float, parallel: Parallel) -> list[Fold]:
         share = share if self.pruning.resource == ROWS else 1
@@ -85,7 +104,7 @@ class Candidates:
             self.folds[share] = (
                 [Fold(*split) for split in splits]
                 if self.shared_start is None
-                else parallel(tasks(partial(self.experiment.fold, self.shared_start), splits))
+                else list(parallel(tasks(partial(self.experiment.fold, self.shared_start), splits)))
             )
         return self.folds[share]
 
@@ -116,6 +135,10 @@ class Candidates:
             scores[pruned] = np.fmin(scores[pruned], ceiling)
         return scores
 
+    def has_best(self, metric: str) -> bool:
+        """Tell whether any candidate has a score from its full training."""
+        return bool(self.measures()) and not np.isnan(self.final_scores(metric)).all()
+
     def report_failures(self, metric: str) -> None:
         """Warn about failed fits, and raise if no candidate has a score."""
         errors = Counter(fold for folds in self.outcomes for fold in folds if isinstance(fold, str))
@@ -123,14 +146,14 @@ class Candidates:
         reasons = "".join(f"\n{count} times: {error}" for error, count in errors.most_common(3))
         if errors.total() == total:
             raise ValueError(f"All the {total} fits failed.{reasons}")
-        if np.isnan(self.final_scores(metric)).all():
+        if not self.has_best(metric):
             raise ValueError(
                 "Every candidate failed or scored NaN on some split, so none is best. Check the "
                 f"scorer, and that each split has enough rows.{reasons}"
             )
         if errors:
             message = f"{errors.total()} of {total} fits failed and scored {self.error_score}."
-            warnings.warn(message + reasons, FitFailedWarning, stacklevel=4)
+            warnings.warn(message + reasons, FitFailedWarning, stacklevel=6)
 
     def results(self) -> dict[str, Any]:
         """Return ``cv_results_`` in scikit-learn's layout."""

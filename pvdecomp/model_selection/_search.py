@@ -9,17 +9,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sklearn import get_config
-from sklearn.base import is_classifier, is_regressor
+from sklearn.base import ClassifierMixin, RegressorMixin, is_classifier, is_regressor
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import StratifiedKFold
+from sklearn.pipeline import Pipeline
 from sklearn.utils import indexable
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.parallel import Parallel
 from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
+from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.fitting import check_learner
-from pvdecomp._utils.parallel import scope
+from pvdecomp._utils.parallel import current_scope, scope
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.random import make_generator
 from pvdecomp._utils.tables import check_target, is_measured, take_metadata, take_rows, time_order
@@ -32,6 +34,7 @@ from ._candidates import Candidates, configure
 from ._delegate import BestEstimatorProxy
 from ._experiment import Experiment, takes_weights
 from ._pruning import Pruning
+from ._resuming import SearchRecord
 from ._split import Split, make_splits
 
 
@@ -85,6 +88,9 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         Fits run at once, through joblib. The result does not depend on it.
     pre_dispatch : int or str, default="2*n_jobs"
         As for ``RandomizedSearchCV``.
+    cache : path, optional
+        A folder for the candidates' scores. A search on the same estimator and data resumes from
+        it, and says so on standard error.
     progress : bool, default=False
         Show a progress bar.
     verbose : int, default=0
@@ -134,6 +140,7 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         return_train_score: bool = False,
         n_jobs: int | None = None,
         pre_dispatch: int | str = "2*n_jobs",
+        cache: FilePath | None = None,
         progress: bool = False,
         verbose: int = 0,
         random_state: RandomState = None,
@@ -155,17 +162,25 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         self.return_train_score = return_train_score
         self.n_jobs = n_jobs
         self.pre_dispatch = pre_dispatch
+        self.cache = cache
         self.progress = progress
         self.verbose = verbose
         self.random_state = random_state
 
-    @scope()
     def fit(self, X: Table, y: Target = None, **params: Any) -> Self:
         """Search, then refit the best candidate on all rows.
 
         ``params`` go to the estimator's ``fit``, except that ``groups`` goes to the splitter, and
         ``sample_weight`` to the scorer too. With metadata routing on, they go where requested.
+
+        After Ctrl-C, the best candidate so far is refitted and the attributes are set, before the
+        interruption goes on. A second Ctrl-C skips the refit.
         """
+        inside_another = current_scope() is not None
+        with scope():
+            return self._fit(X, y, params, inside_another)
+
+    def _fit(self, X: Table, y: Target, params: dict[str, Any], inside_another: bool) -> Self:
         check_learner(self.estimator)
         self._check_parameters()
         X, y = indexable(X, y)
@@ -178,12 +193,34 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         space = Space(self.param_distributions)
         pruning = Pruning(self.prune, self.prune_factor, self.prune_shares)
         shared = experiment.shared_start(self.estimator, space.names)
-        tried = Candidates(self.estimator, experiment, splits, self.error_score, pruning, shared)
-        self._search(tried, space)
+        record = SearchRecord(self.cache, (self.estimator, experiment, splits, self.prune))
+        tried = Candidates(
+            self.estimator, experiment, splits, self.error_score, pruning, shared, record
+        )
+        try:
+            self._search(tried, space)
+        except KeyboardInterrupt as interruption:
+            record.write()
+            tried.drop_unfinished()
+            # Inside another estimator this is a clone, which nobody could reach.
+            if not inside_another and tried.has_best(self._metric(tried)):
+                self._conclude(tried, X, y, params, measured)
+                interruption.add_note(
+                    f"The search keeps the best of {len(tried.settings)} candidates so far: "
+                    f"{self.best_params_}."
+                )
+            raise
+        record.write()
+        return self._conclude(tried, X, y, params, measured)
+
+    def _conclude(
+        self, tried: Candidates, X: Table, y: Target, params: dict[str, Any], rows: Any
+    ) -> Self:
+        """Set the fitted attributes, and refit on these rows."""
         metric = self._metric(tried)
         tried.report_failures(metric)
 
-        self.cv_results_, self.n_splits_ = tried.results(), len(splits)
+        self.cv_results_, self.n_splits_ = tried.results(), len(tried.splits)
         self.multimetric_ = metric != "score"
         scores, final = self.cv_results_[f"mean_test_{metric}"], tried.final_scores(metric)
         self.convergence_ = np.fmax.accumulate(final)
@@ -192,8 +229,13 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         self.best_params_, self.best_score_ = tried.settings[chosen], float(scores[chosen])
         self.metric_ = metric
         remember_times(self, X)
+        self.__dict__.pop(
+            "best_estimator_", None
+        )  # an interrupted refit must not leave the last one
         if self.refit:
-            self._refit(X, y, params, measured)
+            (X, y, params), start = _select(X, y, params, rows), time.perf_counter()
+            self.best_estimator_ = configure(self.estimator, self.best_params_).fit(X, y, **params)
+            self.refit_time_ = time.perf_counter() - start
         return self
 
     def score(self, X: Table, y: Target = None, **params: Any) -> float:
@@ -206,6 +248,17 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         scorer = self.scorer_[self.metric_] if isinstance(self.scorer_, dict) else self.scorer_
         score = scorer(self.best_estimator_, X, y, **params)
         return score[self.metric_] if isinstance(score, dict) else score
+
+    @property
+    def convergence_name(self) -> str:
+        """The name of the score in ``convergence_``, such as ``"r2"``. Higher is better."""
+        if self.multimetric_ or isinstance(self.scoring, str):
+            return self.metric_ if self.multimetric_ else self.scoring
+        if self.scoring is not None:
+            return getattr(self.scoring, "__name__", None) or getattr(self.scoring, "name", "score")
+        last = self.estimator[-1] if isinstance(self.estimator, Pipeline) else self.estimator
+        usual = {RegressorMixin.score: "r2", ClassifierMixin.score: "accuracy"}
+        return usual.get(getattr(type(last), "score", None), "score")
 
     @property
     def scorer_(self) -> Any:
@@ -245,7 +298,7 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         taking = [takes_weights(scorer) for scorer in scorers]
         if not all(taking):
             message = "A scorer takes no sample_weight, so its scores are not weighted."
-            warnings.warn(f"{message} Use one of scikit-learn's, which do.", stacklevel=5)
+            warnings.warn(f"{message} Use one of scikit-learn's, which do.", stacklevel=6)
         return any(taking)
 
     def _check_parameters(self) -> None:
@@ -287,7 +340,7 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         by_time = self.cv is None or isinstance(self.cv, numbers.Integral)
         if by_time and is_classifier(self.estimator) and _sorted_by_class(X, y):
             message = "The rows are sorted by class and have no times, so the folds are stratified."
-            warnings.warn(f"{message} Pass cv to choose otherwise.", stacklevel=4)
+            warnings.warn(f"{message} Pass cv to choose otherwise.", stacklevel=5)
             splits = make_splits(StratifiedKFold(len(splits)), X, y)
         if measured is not None:
             splits = [(train[measured[train]], test[measured[test]]) for train, test in splits]
@@ -305,7 +358,10 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
 
     def _search(self, tried: Candidates, space: Space) -> None:
         optimizer = make_optimizer(self.optimizer, self.population_size, self.random_state)
-        parallel = Parallel(self.n_jobs, pre_dispatch=self.pre_dispatch)
+        try:
+            parallel = Parallel(self.n_jobs, pre_dispatch=self.pre_dispatch, return_as="generator")
+        except ValueError:  # this backend gives its results only all at once
+            parallel = Parallel(self.n_jobs, pre_dispatch=self.pre_dispatch)
         start = time.monotonic()
 
         def objective(points: Floats) -> Floats:
@@ -329,19 +385,14 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
             objective,
             space.n_dimensions,
             self.max_evaluations,
-            make_generator(optimizer.random_state),
+            make_generator(tried.record.seed(optimizer.random_state)),
             identify=space.identify,
             should_stop=should_stop,
         )
         shown = self.progress or self.verbose > 0
-        with parallel, progress_bar("Searching", self.max_evaluations, shown) as advance:
+        title = f"Searching with {optimizer.full_name}" if shown else ""
+        with parallel, progress_bar(title, self.max_evaluations, shown) as advance:
             optimizer.drive(run)
-
-    def _refit(self, X: Table, y: Target, params: dict[str, Any], measured: Any) -> None:
-        X, y, params = _select(X, y, params, measured)
-        start = time.perf_counter()
-        self.best_estimator_ = configure(self.estimator, self.best_params_).fit(X, y, **params)
-        self.refit_time_ = time.perf_counter() - start
 
 
 def _sorted_by_class(X: Table, y: Target) -> bool:

@@ -8,6 +8,7 @@ import datetime
 import sys
 import zoneinfo
 from collections.abc import Callable
+from pathlib import Path
 from types import FunctionType
 from typing import Any
 
@@ -53,6 +54,7 @@ _VALUES: dict[str, Callable[..., Any]] = {
     "duration": lambda nanoseconds: pd.Timedelta(nanoseconds),
     "finding": Finding,
     "offset": lambda seconds: datetime.timezone(datetime.timedelta(seconds=seconds)),
+    "path": lambda text: Path(text),
     "range": lambda bounds: range(*bounds),
     "time": lambda text: pd.Timestamp(text),
     "time of day": lambda text: datetime.time.fromisoformat(text),
@@ -67,6 +69,8 @@ def _as_value(value: Any) -> dict[str, Any] | None:
         return {TYPE: "finding"} | vars(value)
     if isinstance(value, type | FunctionType) and (path := public_path(value)):
         return {TYPE: "code", "path": path}
+    if isinstance(value, Path):
+        return {TYPE: "path", "text": str(value)}
     if isinstance(value, range):
         return {TYPE: "range", "bounds": (value.start, value.stop, value.step)}
     if isinstance(value, pd.Timestamp):
