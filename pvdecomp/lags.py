@@ -64,6 +64,12 @@ def lead_of(column: object) -> int | None:
     return int(match["steps"]) if match and match["kind"] == "lead" else None
 
 
+def lag_of(column: object) -> int | None:
+    """Return a lag column's number of steps, or ``None`` for any other column."""
+    match = _COLUMN.fullmatch(str(column))
+    return int(match["steps"]) if match and match["kind"] == "lag" else None
+
+
 def lag_positions(columns: Iterable[object]) -> dict[str, list[int]]:
     """Return where each variable's lags are, newest first, as far as they run unbroken from lag 0.
 
@@ -72,9 +78,8 @@ def lag_positions(columns: Iterable[object]) -> dict[str, list[int]]:
     """
     found: dict[str, dict[int, int]] = {}
     for position, column in enumerate(columns):
-        match = _COLUMN.fullmatch(str(column))
-        if match and match["kind"] == "lag":
-            found.setdefault(match["variable"], {})[int(match["steps"])] = position
+        if (lag := lag_of(column)) is not None:
+            found.setdefault(variable_of(str(column)), {})[lag] = position
     positions: dict[str, list[int]] = {}
     for variable, by_lag in found.items():
         unbroken = next(lag for lag in range(len(by_lag) + 1) if lag not in by_lag)

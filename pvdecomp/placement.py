@@ -43,13 +43,20 @@ class Placement:
     index: pd.Index | None = None  # of the series, if it is known beyond the table
 
     @classmethod
-    def within(cls, series: pd.Series, labels: Any, values: Floats, lead: int = 0) -> Self:
-        """Place rows in a known series. ``values`` are what they hold ``lead`` steps on."""
+    def within(cls, series: pd.Series, labels: Any, values: Floats) -> Self:
+        """Place rows that hold these values in a known series."""
+        if (found := cls.matching(series, labels, values, 0)) is None:
+            raise ValueError(_LOST)
+        return found
+
+    @classmethod
+    def matching(cls, series: pd.Series, labels: Any, values: Floats, lead: int) -> Self | None:
+        """Place the values ``lead`` steps on from the rows, if they are the series' in any unit."""
         found = cls(series.to_numpy(), np.empty(0, int), index=series.index).of(labels, lead)
         if np.array_equal(raw := found.series[found.positions], values):
             return found
         if (convert := guess_unit(raw, values)) is None:
-            raise ValueError(_LOST)
+            return None
         return replace(found, series=convert(found.series), guessed=True)
 
     def of(self, labels: Any, lead: int = 0) -> Self:

@@ -99,7 +99,9 @@ def test_no_package_uses_a_private_member_of_anothers_object():
         for own, _, node in nodes(ast.Attribute)
         if is_private(node.attr) and ast.unparse(node.value) not in ("self", "cls", "super()")
     }
-    defined |= {("decomposition", name) for name in ("_no_effect", "_fields", "_make")}
+    defined |= {("decomposition", "_no_effect")}
+    of_named_tuples = ("_asdict", "_fields", "_make", "_replace")  # public, for all their look
+    defined |= {(own, name) for own in DEPTH for name in of_named_tuples}
     # scikit-learn has no public way to ask this of its scorers.
     assert foreign - defined == {("model_selection", "_accept_sample_weight")}
 

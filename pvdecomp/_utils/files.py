@@ -3,7 +3,7 @@
 import os
 import secrets
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -42,3 +42,9 @@ def _replace(path: FilePath, content: bytes) -> None:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def as_text(cell: Any) -> Any:
+    """Keep a spreadsheet from running a name in a CSV file as a formula."""
+    formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" + cell if formula else cell

@@ -59,9 +59,15 @@ def fingerprint(value: Any) -> str:
 def environment() -> str:
     """Hash pvdecomp's own source, and the versions of the libraries that compute for it."""
     sources = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
+    return fingerprint([sources, library_versions(), sys.version])
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    """Return the version of each installed library that may compute for pvdecomp."""
     names = [name.replace("sklearn", "scikit-learn") for name in _LIBRARIES]
-    versions = [found.version for name in names for found in metadata.distributions(name=name)]
-    return fingerprint([sources, versions, sys.version])
+    found = {name: next(iter(metadata.distributions(name=name)), None) for name in names}
+    return {name: one.version for name, one in found.items() if one is not None}
 
 
 def _digest(value: Any, read_foreign: Reader) -> str | None:

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pvdecomp._utils.files import check_writable, write_atomically
+from pvdecomp._utils.files import as_text, check_writable, write_atomically
 
 from ._options import Format
 from ._terminal import plain, tell
@@ -121,14 +121,11 @@ def to_json(table: "pd.DataFrame") -> str:
 
 
 def _to_csv(table: "pd.DataFrame") -> str:
-    def as_text(cell: Any) -> Any:
-        """Keep a spreadsheet from running a name as a formula."""
-        if not isinstance(cell, str):
-            return cell
-        return "'" + plain(cell) if cell.lstrip().startswith(("=", "+", "-", "@")) else plain(cell)
+    def safe(cell: Any) -> Any:
+        return plain(as_text(cell)) if isinstance(cell, str) else cell
 
     texts = [name for name, column in table.items() if column.dtype.kind == "O"]
     table = _with_iso_times(table)
     for name in texts:
-        table[name] = table[name].map(as_text)
-    return table.rename(columns=as_text).to_csv(index=False, lineterminator="\n")
+        table[name] = table[name].map(safe)
+    return table.rename(columns=safe).to_csv(index=False, lineterminator="\n")

@@ -41,7 +41,10 @@ def reproduce(
     budget: Annotated[Budget, Option(help="Seconds, minutes, or up to days.")] = Budget.quick,
     model: Annotated[list[str] | None, Option(help="Only this row of the table.")] = None,
     by: Annotated[Group | None, Option(help="Break the scores down.")] = None,
-    plots: Annotated[Path | None, Option(help="Write the figures to this folder.")] = None,
+    study: Annotated[
+        Path | None, Option(help="Write all tables and figures, and a page, to this folder.")
+    ] = None,
+    plots: Annotated[Path | None, Option(hidden=True)] = None,  # a few of a study's figures, as PNG
     cache: Annotated[
         Path | None, Option(help="Where finished models are kept.", show_default="user's cache")
     ] = None,
@@ -57,12 +60,14 @@ def reproduce(
     --------
     pvdecomp reproduce yan --budget smoke
 
-    pvdecomp reproduce liang plant.xlsx --plots figures --format csv
+    pvdecomp reproduce liang plant.xlsx --study liang --format csv
     """
     check_outputs([output], [file, reading.weather_file])
+    if study is not None and study.is_file():  # before hours of work
+        raise NotADirectoryError(f"{study} is a file. Name a folder for the study.")
     from pvdecomp import papers
     from pvdecomp._utils.journal import default_folder
-    from pvdecomp.report import paper_figures
+    from pvdecomp.report import paper_figures, write_study
 
     from ._plants import read
 
@@ -85,6 +90,8 @@ def reproduce(
         _show_all(result, by)
     else:
         emit(result.scores(by and by.value), form, output)
+    if study is not None:
+        tell(f"Wrote the study. Open {write_study(result, study)}.")
     if plots is not None:
         plots.mkdir(parents=True, exist_ok=True)
         for name, figure in paper_figures(result).items():

@@ -71,10 +71,10 @@ class DecomposingEstimator(BaseEstimator):
         """Set parameters, nested ones too, also those of the default decomposer."""
         self.decomposer = params.pop("decomposer", self.decomposer)
         if any(name.startswith("decomposer__") for name in params):
-            self.decomposer = self._decomposer()
+            self.decomposer = self.chosen_decomposer()
         return super().set_params(**params)
 
-    def _decomposer(self) -> Estimator:
+    def chosen_decomposer(self) -> Estimator:
         """Return the decomposer, or the default one."""
         raise NotImplementedError
 

@@ -104,7 +104,7 @@ class WindowDecomposer(TransformerMixin, DecomposingEstimator):
         else:
             lags, labels = values[:, self.window_columns_], row_labels(X)
             self._fit_protocol(self.series, lags, labels)
-            inputs = self._decomposer(), self.protocol_.windows(lags, labels)
+            inputs = self.chosen_decomposer(), self.protocol_.windows(lags, labels)
             self.decomposer_, self.n_components_ = self.protocol_.fit_decomposer(*inputs)
         self.kept_columns_ = self._kept_columns(values.shape[1], plain=not self.n_components_)
         return self
@@ -151,7 +151,8 @@ class WindowDecomposer(TransformerMixin, DecomposingEstimator):
         )
         return self
 
-    def _decomposer(self) -> Estimator:
+    def chosen_decomposer(self) -> Estimator:
+        """Return ``decomposer``, or the default one."""
         return ICEEMDAN(6, random_state=0) if self.decomposer is None else self.decomposer
 
     def _read(self, X: Table, *, reset: bool) -> Floats:

@@ -266,7 +266,7 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
         self.decomposer_, self.targets_, self.guessed_ = self.decomposer, "whole", False
         if self._passes_through():
             return values[None]
-        decomposer = seed_unseeded(clone(self._decomposer(), safe=False), self.random_state)
+        decomposer = seed_unseeded(clone(self.chosen_decomposer(), safe=False), self.random_state)
         if prescribed := self.protocol_.split_target(decomposer, values, labels):
             self.decomposer_ = prescribed[0]
             return prescribed[1]

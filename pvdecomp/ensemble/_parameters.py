@@ -81,7 +81,8 @@ class EnsembleParameters(MetaEstimatorMixin, RegressorMixin, DecomposingEstimato
             max_iter=60, max_leaf_nodes=15, max_bins=63, early_stopping=False, random_state=0
         )
 
-    def _decomposer(self) -> Estimator:
+    def chosen_decomposer(self) -> Estimator:
+        """Return ``decomposer``, or the default one."""
         if self.decomposer is not None:
             return self.decomposer
         return ICEEMDAN(len(self.estimator) if self._has_list() else 4, random_state=0)

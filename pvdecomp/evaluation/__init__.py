@@ -2,7 +2,17 @@
 
 from ._audit import AuditResult, audit
 from ._backtest import BacktestResult, backtest
+from ._compare import PERSISTENCE as PERSISTENCE
+from ._compare import PROTOCOL_NAMES as PROTOCOL_NAMES
 from ._compare import PROTOCOLS, Comparison, compare
+from ._compare import Convergence as Convergence
+from ._compare import Period as Period
+from ._compare import breakdown_tables as breakdown_tables
+from ._compare import levels_of as levels_of
+from ._compare import once as once
+from ._compare import score_name as score_name
+from ._compare import summary_table as summary_table
+from ._compare import unit_of as unit_of
 
 __all__ = [
     "PROTOCOLS",

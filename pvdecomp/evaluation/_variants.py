@@ -1,16 +1,20 @@
-"""A model with other seeds, without its decomposition, or without its search."""
+"""What a model is made of, and the same model with other seeds or without some part."""
 
+import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 
 from pvdecomp._utils.fitting import check_learner
 from pvdecomp._utils.nesting import parts, rewrite
 from pvdecomp._utils.typing import Estimator
 from pvdecomp.decomposition._protocol import DecomposingEstimator
+from pvdecomp.lags import lag_of, variable_of
 from pvdecomp.learners import BPRegressor
 
+_LAG_COUNTS = ("window", "n_lags", "keep_lags")
 _SPACES = ("param_distributions", "param_grid", "search_spaces")
 
 
@@ -49,9 +53,57 @@ def searches(model: Estimator) -> bool:
     return any(_space_name(part) or _searches_weights(part) for part in parts(model))
 
 
-def lags_wanted(model: Estimator) -> int:
+def first_decomposer(model: Estimator) -> Estimator:
+    """Return a clone of what splits the series in a model that ``decomposes``."""
+    part = next(one for one in decomposing_parts(model) if one.decomposer != "passthrough")
+    return clone(part.chosen_decomposer(), safe=False)
+
+
+def reads_components(model: Estimator) -> bool:
+    """Tell whether components are among the model's inputs, and not only its targets."""
+    splitting = [one for one in decomposing_parts(model) if one.decomposer != "passthrough"]
+    return any(getattr(one, "history", True) is not None for one in splitting)
+
+
+def lags_passed_on(model: Estimator) -> int:
     """Return the most values of a series that the model's decomposers are set to pass on."""
     return max((max(one.n_lags, one.keep_lags or 0) for one in decomposing_parts(model)), default=0)
+
+
+def lags_asked_for(model: Estimator, variable: str) -> int:
+    """Return how many of a variable's lags the model names, in its settings or in a search's."""
+    found = [0]
+    for part in parts(model):
+        if hasattr(part, "decompose") or getattr(part, "history", True) is None:
+            continue  # a decomposer's window lies within its signal
+        settings = [(name, [one]) for name, one in part.get_params(deep=False).items()]
+        spaces = getattr(part, _space_name(part), [])
+        for space in [spaces] if isinstance(spaces, Mapping) else spaces:
+            own = {key: one for key, one in space.items() if "decomposer" not in key.split("__")}
+            settings += [(key.rpartition("__")[2], _options(one)) for key, one in own.items()]
+        for name, options in settings:
+            for value in options:
+                if name in _LAG_COUNTS and isinstance(value, numbers.Integral):
+                    found.append(int(value))
+                elif name == "order" and isinstance(value, tuple | list):  # of an ARIMA
+                    found.append(sum(value))
+                found += [lag + 1 for lag in _named_lags(value, variable)]
+    return max(found)
+
+
+def _options(choices: Any) -> Any:
+    """Return a search's values for one parameter, or its distribution's highest."""
+    if not hasattr(choices, "ppf"):
+        return choices if np.iterable(choices) else []
+    top = choices.support()[1]
+    return [int(top if np.isfinite(top) else choices.ppf(0.999))]
+
+
+def _named_lags(value: Any, variable: str) -> list[int]:
+    if isinstance(value, list | tuple):
+        return [lag for one in value for lag in _named_lags(one, variable)]
+    named = isinstance(value, str) and variable_of(value) == variable
+    return [lag] if named and (lag := lag_of(value)) is not None else []
 
 
 def reseeded(model: Estimator, seed: int, *, override: bool) -> Estimator:

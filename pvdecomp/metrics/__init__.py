@@ -3,8 +3,12 @@
 Every score leaves out the entries whose target is missing, and pools several outputs.
 """
 
+from ._chance import EFFECT_OF_A_SEED as EFFECT_OF_A_SEED
+from ._chance import day_numbers as day_numbers
+from ._chance import largest_pvalue as largest_pvalue
+from ._chance import variances_of_mean as variances_of_mean
 from ._comparison import DieboldMarianoResult, FriedmanResult, diebold_mariano_test, friedman_test
-from ._interval import interval_score, picp, pinaw, pinball_loss
+from ._interval import crps, interval_score, picp, pinaw, pinball_loss
 from ._point import accuracy, bias, mae, mape, nmae, nrmse, qualification_rate, r2, rmse, skill
 from ._scorers import SCORER_NAMES, get_scorer
 
@@ -14,6 +18,7 @@ __all__ = [
     "FriedmanResult",
     "accuracy",
     "bias",
+    "crps",
     "diebold_mariano_test",
     "friedman_test",
     "get_scorer",

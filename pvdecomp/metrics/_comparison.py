@@ -8,11 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from pvdecomp._utils.tables import as_columns
-from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.validation import check_choice, check_count, check_levels
 
-# Two seeds of one model can differ by this share of RMSE, beyond the chance of the test period.
-EFFECT_OF_A_SEED = 0.05
+from ._chance import largest_pvalue, newey_west, variances_of_mean
 
 
 class FriedmanResult(NamedTuple):
@@ -102,8 +100,9 @@ def diebold_mariano_test(
 ) -> DieboldMarianoResult:
     """Test whether two forecasts are equally accurate, allowing for autocorrelated errors.
 
-    The variance is Newey and West's, with Andrews' bandwidth, and the statistic has the
-    small-sample correction of Harvey, Leybourne and Newbold.
+    Errors within a day are much alike. So if ``y_true`` has a DatetimeIndex, each day's losses
+    count as one value, and a single day gives a p-value of 1. Without one, rows are joined into
+    blocks for as long as those vary more than independent ones would, which costs some power.
 
     Parameters
     ----------
@@ -111,11 +110,12 @@ def diebold_mariano_test(
         Measurements, which may be missing, and two forecasts, in time order. A row's losses
         are averaged.
     horizon : int, default=1
-        Rows that a forecast looks ahead. At least ``horizon - 1`` lags are allowed for.
+        Rows that a forecast looks ahead. Errors that near each other never count as independent.
     loss : {"squared", "absolute"}, default="squared"
         What is compared.
     max_lag : int, optional
-        Autocorrelation lags to allow for. By default they are chosen from the data.
+        Use the textbook test instead: Newey and West's variance over this many lags, with the
+        correction of Harvey, Leybourne and Newbold. On a few days it rejects too often.
 
     Returns
     -------
@@ -124,7 +124,7 @@ def diebold_mariano_test(
     Examples
     --------
     >>> noise = np.random.default_rng(0).normal(size=(2, 200))
-    >>> diebold_mariano_test(np.zeros(200), noise[0], 2 * noise[1]).pvalue < 0.001
+    >>> diebold_mariano_test(np.zeros(200), noise[0], 2 * noise[1]).pvalue < 0.01
     True
     """
     check_choice(loss, "loss", ("squared", "absolute"))
@@ -135,52 +135,22 @@ def diebold_mariano_test(
         raise ValueError("The target and both forecasts must have the same shape.")
     power = 2 if loss == "squared" else 1
     gaps = np.abs(one - actual) ** power - np.abs(other - actual) ** power
-    gaps = np.nanmean(gaps[~np.isnan(gaps).all(axis=1)], axis=1)
+    measured = ~np.isnan(gaps).all(axis=1)
+    gaps = np.nanmean(gaps[measured], axis=1)
     n = len(gaps)
     if n < horizon + 2:
         raise ValueError(f"The test needs at least {horizon + 2} measured rows, not {n}.")
-    centred = gaps - gaps.mean()
-    if not centred.any():
+    if not np.ptp(gaps):
         differs = bool(gaps.any())
         return DieboldMarianoResult(float(gaps[0] * np.inf) if differs else 0.0, float(not differs))
 
-    variance = n**2 * variance_of_mean(gaps, horizon, max_lag)
-    correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
-    statistic = float(gaps.sum() * np.sqrt(correction / variance))
-    return DieboldMarianoResult(statistic, float(2 * stats.t.sf(abs(statistic), n - 1)))
-
-
-def variance_of_mean(series: Floats, horizon: int, max_lag: int | None = None) -> float:
-    """Return Newey and West's variance of an autocorrelated series' mean."""
-    n, centred = len(series), series - series.mean()
-    if not centred.any():
-        return 0.0
     if max_lag is None:
-        rho = np.clip(centred[1:] @ centred[:-1] / (centred @ centred), 0, 0.97)
-        max_lag = max(horizon - 1, int(1.1447 * (n * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3)))
-    total = centred @ centred + 2 * sum(
-        (1 - lag / (max_lag + 1)) * (centred[lag:] @ centred[:-lag])
-        for lag in range(1, min(max_lag, n - 1) + 1)
-    )
-    return float(total / n**2)
-
-
-def seeded_pvalue(first: Floats, second: Floats, horizon: int, least_effect: float) -> float:
-    """Test whether two methods' RMSEs differ by more than the share ``least_effect``.
-
-    Each has squared errors of shape (n_seeds, n_times). The variance is the sum of that from the
-    test period and that from each method's seeds, with Satterthwaite's degrees of freedom.
-    """
-    gaps = first.mean(axis=0) - second.mean(axis=0)
-    excess = abs(gaps.mean()) - ((1 + least_effect) ** 2 - 1) * min(first.mean(), second.mean())
-    if excess <= 1e-12 * first.mean() or len(gaps) < horizon + 2:
-        return 1.0
-    sources = [(variance_of_mean(gaps, horizon), len(gaps) - 1)]
-    for by_seed in (first.mean(axis=1), second.mean(axis=1)):
-        if len(by_seed) > 1:
-            sources.append((by_seed.var(ddof=1) / len(by_seed), len(by_seed) - 1))
-    variances, freedoms = np.transpose(sources)
-    if not variances.any():
-        return 0.0
-    freedom = variances.sum() ** 2 / (variances**2 / freedoms).sum()
-    return float(2 * stats.t.sf(excess / np.sqrt(variances.sum()), freedom))
+        times = getattr(y_true, "index", None)
+        times = times if isinstance(times, pd.DatetimeIndex) else pd.RangeIndex(len(measured))
+        variances = variances_of_mean(gaps, times[measured], np.full(n, 1 / n), horizon)
+    else:
+        correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
+        variances = [(newey_west(gaps - gaps.mean(), max_lag) / n**2 / correction, n - 1)]
+    with np.errstate(divide="ignore"):
+        statistic = gaps.mean() / np.sqrt(max(variances, default=[np.inf])[0])
+    return DieboldMarianoResult(float(statistic), largest_pvalue(gaps.mean(), variances, []))

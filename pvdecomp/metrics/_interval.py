@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import metrics
 
+from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.validation import check_levels, check_number
 
 from ._pairs import measured
@@ -90,3 +91,34 @@ def pinball_loss(y_true: ArrayLike, y_pred: ArrayLike, quantile: float) -> float
     """
     check_number(quantile, "quantile", 0, 1)
     return float(metrics.mean_pinball_loss(*measured(y_true, y_pred), alpha=quantile))
+
+
+def crps(y_true: ArrayLike, y_quantiles: ArrayLike, *, average: bool = True) -> float | Floats:
+    """Return the continuous ranked probability score, in the target's unit, from quantiles.
+
+    It is twice their mean pinball loss. For a forecast without any spread it is the MAE.
+
+    Parameters
+    ----------
+    y_true : array-like of shape (n_samples,)
+        Measurements, which may be missing.
+    y_quantiles : array-like of shape (n_samples, n_quantiles)
+        The quantiles in the middle of ``n_quantiles`` equal shares: for 50, at 0.01, 0.03 and so
+        on up to 0.99.
+    average : bool, default=True
+        With ``False``, return each sample's score, which is missing where its target is.
+
+    Examples
+    --------
+    >>> crps([3], [[0, 2]])  # the quartiles
+    1.5
+    """
+    actual, quantiles = np.asarray(y_true, dtype=float), np.asarray(y_quantiles, dtype=float)
+    if actual.ndim != 1 or quantiles.ndim != 2 or len(actual) != len(quantiles):
+        raise ValueError(
+            f"Give one row of quantiles for each target, not {quantiles.shape} for {actual.shape}."
+        )
+    shares = (np.arange(quantiles.shape[1]) + 0.5) / quantiles.shape[1]
+    errors = actual[:, None] - quantiles
+    scores = 2 * (errors * (shares - (errors < 0))).mean(axis=1)
+    return float(measured(actual, scores)[1].mean()) if average else scores

@@ -38,7 +38,7 @@ class Period:
 
 def cut_periods(frame: pd.DataFrame, paper: Paper, days: int) -> list[Period]:
     """Take the paper's months if the file has them, and else evenly spread stretches."""
-    frame = clean(frame, fill=False)[0].select_dtypes("number")
+    unit, frame = frame.attrs.get("unit", ""), clean(frame, fill=False)[0].select_dtypes("number")
     step = infer_step(frame.index)
     if step > pd.Timedelta(hours=1):
         raise ValueError("The papers forecast minutes ahead. Give data at 1 hour or finer.")
@@ -61,6 +61,7 @@ def cut_periods(frame: pd.DataFrame, paper: Paper, days: int) -> list[Period]:
     frame = frame[["power"] if paper.weather == "none" else measured]
     present = np.all([frame[rows].notna().mean() > 0.3 for rows in chosen.values()], axis=0)
     frame = frame.loc[:, present | (frame.columns == "power")]
+    frame.attrs = {"unit": unit}
     window = int(np.clip(dates[kept].value_counts().max(), 2 * paper.n_lags, 96))
     return [
         Period(name, frame[rows], types[0][rows], types[1][rows], window)

@@ -122,6 +122,7 @@ def _compare(
     with warnings.catch_warnings():
         # Both protocols are what was asked for, and every table labels them.
         warnings.filterwarnings("ignore", "The published protocol", LookAheadWarning)
+        warnings.filterwarnings("ignore", "Without history")  # as Zeng's text has it
         return [
             compare(own, frames, protocols=protocols, minimum=0, **(design | inputs | options))
             for protocols, own, inputs in runs

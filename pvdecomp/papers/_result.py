@@ -1,7 +1,7 @@
 """The tables of a reproduction."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,8 @@ class Reproduction:
         Each component's best error after each evaluation, by (protocol, period, model).
     intervals : DataFrame
         For Zeng, the ``coverage`` of each ``method`` and ``level``, by weather type.
+    comparison : Comparison
+        The same forecasts, with the tests, tables and figures of a comparison.
 
     Examples
     --------
@@ -54,6 +56,7 @@ class Reproduction:
     parameters: pd.DataFrame
     convergence: dict[tuple[str, str, str], list[list[float]]]
     intervals: pd.DataFrame
+    comparison: Comparison | None = None
 
     @property
     def table(self) -> pd.DataFrame:
@@ -105,29 +108,54 @@ def assemble(
             task=ESTIMATING if known else FORECASTING,
             weather=period.weather.to_numpy()[own["time"]],
             row=own["time"],
+            origin=period.frame.index[own["origin"]],
             time=period.frame.index[own["time"]],
+            plant="all",
         )
-        tables.append(own[[*_COLUMNS, "forecast"]])
+        tables.append(own.drop(columns="row"))
         if learnt and (protocol, name, model) in earlier:
             scores = _coverage(period, protocol, earlier[protocol, name, model], own)
             intervals += [own[labels].iloc[0].to_dict() | row for row in scores]
     forecasts = pd.concat(tables, ignore_index=True)
     parameters = pd.concat([result.parameters for result in results], ignore_index=True)
     if len(parameters):
-        own = parameters.drop(columns=["lead", "seed", "looks_ahead"])
-        parameters = forecasts[labels].drop_duplicates().merge(own)
+        parameters = (
+            forecasts[labels].drop_duplicates().merge(parameters.drop(columns="looks_ahead"))
+        )
+    convergence = {key: one for result in results for key, one in result.convergence.items()}
+    seconds = {key: one for result in results for key, one in result.seconds.items()}
     return Reproduction(
         paper,
         {name: period.frame["power"] for name, period in by_name.items()},
-        forecasts,
-        parameters,
+        forecasts[[*_COLUMNS, "forecast"]],
+        parameters.drop(columns=["lead", "seed"], errors="ignore"),
         {
-            (protocol, period, model): histories
-            for result in results
-            for (model, protocol, _, _, period), histories in result.convergence.items()
+            (protocol, period, model): [one.readable() for one in histories]
+            for (model, protocol, _, _, period), histories in convergence.items()
         },
         pd.DataFrame(intervals),
+        Comparison(forecasts, parameters, convergence, seconds, _setup(paper, by_name, results)),
     )
+
+
+def _setup(paper: Paper, periods: dict[str, Period], results: list[Comparison]) -> Any:
+    """Describe the runs of both protocols as one, on one plant."""
+    setups: list[Any] = [result.setup for result in results]
+    dated = {
+        name: one._replace(plant="all", frame=periods[name].frame)
+        for name, one in setups[-1].periods.items()
+    }
+    remarks = []
+    if paper.hours != (0, 24):
+        first, last = paper.hours
+        remarks.append(f"Hours {first:g} to {last:g} of each solar day were joined end to end.")
+    if paper.knows_weather(next(iter(periods.values())).frame):
+        remarks.append(
+            "The published protocol's weather was measured at the target time, so every model "
+            "there looks ahead: it estimates power, and does not forecast it."
+        )
+    designs = {protocol: design for one in setups for protocol, design in one.designs.items()}
+    return replace(setups[-1], periods=dated, designs=designs, remarks=remarks)
 
 
 def _coverage(

@@ -1,21 +1,27 @@
-"""Plots in scikit-learn's Display style, and the HTML report of a backtest."""
+"""Plots in scikit-learn's Display style, the HTML report of a backtest, and whole studies."""
 
+from ._agreement import ErrorBoxDisplay, ScatterDisplay, TaylorDisplay
 from ._comparison import ConvergenceDisplay, ErrorDensityDisplay, LeadErrorDisplay, RankDisplay
 from ._days import DailyEnergyDisplay
 from ._html import write_report
 from ._papers import paper_figures
 from ._series import ComponentsDisplay, ForecastDisplay
+from ._study import write_study
 from ._verdict import verdict
 
 __all__ = [
     "ComponentsDisplay",
     "ConvergenceDisplay",
     "DailyEnergyDisplay",
+    "ErrorBoxDisplay",
     "ErrorDensityDisplay",
     "ForecastDisplay",
     "LeadErrorDisplay",
     "RankDisplay",
+    "ScatterDisplay",
+    "TaylorDisplay",
     "paper_figures",
     "verdict",
     "write_report",
+    "write_study",
 ]

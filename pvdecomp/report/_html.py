@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Sequence
-from importlib import resources
+from typing import Any
 
 import pandas as pd
 
@@ -47,8 +47,6 @@ def write_report(
     >>> "Roof" in path.read_text(encoding="utf-8")
     True
     """
-    import jinja2
-
     scores, coverage = result.scores(), result.coverage()
     name, scored = scores.index[0], result.scored
     own, recent = scored[scored["model"] == name], last_days(result)
@@ -56,10 +54,8 @@ def write_report(
         list(dict.fromkeys([*result.findings, *notes])),
         own["operation"] != "normal",
     )
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"percent": percent, "amount": amount, "image": _as_address}
-    source = (resources.files(__package__) / "report.jinja").read_text(encoding="utf-8")
-    page = environment.from_string(source).render(
+    page = fill_template(
+        "report.jinja",
         title=title,
         notes=[note for note in remarks if not getattr(note, "warns", False)],
         findings=[note for note in remarks if getattr(note, "warns", False)],
@@ -82,9 +78,20 @@ def write_report(
         density=ErrorDensityDisplay(
             own["forecast"] - own["actual"], result.unit, label="Forecast minus measured"
         ),
-        version=pvdecomp.__version__,
     )
     write_atomically(path, page.encode(errors="replace"))
+
+
+def fill_template(name: str, **values: Any) -> str:
+    """Return a page. Every value is escaped, and displays become pictures within it."""
+    import jinja2
+
+    loader = jinja2.PackageLoader(__package__, ".")
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, loader=loader
+    )
+    environment.filters |= {"percent": percent, "amount": amount, "image": _as_address}
+    return environment.get_template(name).render(version=pvdecomp.__version__, **values)
 
 
 def last_days(result: BacktestResult, days: int = 5) -> ForecastDisplay:

@@ -1,21 +1,18 @@
 """The figures of a reproduction."""
 
-import pandas as pd
+from dataclasses import replace
 
 from pvdecomp._utils.nesting import parts
-from pvdecomp.evaluation import PROTOCOLS
-from pvdecomp.lags import component_names
+from pvdecomp.evaluation import PROTOCOL_NAMES, PROTOCOLS
 from pvdecomp.papers import Reproduction
 
 from ._comparison import ConvergenceDisplay, ErrorDensityDisplay, RankDisplay
 from ._display import Display
 from ._series import ComponentsDisplay, ForecastDisplay
 
-PROTOCOL_LABELS = {"published": "published protocol (looks ahead)", "causal": "causal protocol"}
-
 
 def paper_figures(result: Reproduction) -> dict[str, Display]:
-    """Return a reproduction's figures by name, each titled with its protocol.
+    """Return a few figures of a reproduction by name. :func:`write_study` writes all there are.
 
     Parameters
     ----------
@@ -33,27 +30,25 @@ def paper_figures(result: Reproduction) -> dict[str, Display]:
     >>> list(paper_figures(reproduce("zeng", budget="smoke", models=["BP"])))
     ['components', 'forecast-published', 'errors-published', 'forecast-causal', 'errors-causal']
     """
-    (period, power), model = next(iter(result.periods.items())), result.forecasts["model"].iloc[-1]
+    comparison, table = result.comparison, result.forecasts
+    assert comparison is not None and comparison.setup is not None
+    period, model = next(iter(result.periods)), table["model"].iloc[-1]
     decomposer = next(one for one in parts(result.paper.make_model()) if hasattr(one, "decompose"))
-    values = decomposer.decompose(power.ffill().fillna(0.0))
-    figures: dict[str, Display] = {}
-
-    def add(name: str, display: Display, title: str) -> None:
-        figures[name], display.title = display, title
-
-    components = pd.DataFrame(values, columns=component_names(values.shape[1]))
-    add("components", ComponentsDisplay(components), f"{period}, decomposed whole (looks ahead)")
+    proposed = replace(comparison, setup=replace(comparison.setup, decomposers={model: decomposer}))
+    figures: dict[str, Display] = {"components": ComponentsDisplay.of(proposed)}
     for protocol in PROTOCOLS:
-        title, table = f"{model}, {PROTOCOL_LABELS[protocol]}", result.forecasts
         own = table[(table["model"] == model) & (table["protocol"] == protocol)]
-        first = own[own["period"] == period].reset_index(drop=True)
-        steps = first.assign(time=first.index)  # the nights are cut out
-        add(f"forecast-{protocol}", ForecastDisplay(steps, steps["actual"]), title)
-        add(f"errors-{protocol}", ErrorDensityDisplay(own["actual"] - own["forecast"]), title)
-        if histories := result.convergence.get((protocol, period, model)):
-            named = dict(zip(component_names(len(histories)), histories, strict=True))
-            add(f"convergence-{protocol}", ConvergenceDisplay(named, "Best error"), title)
+        errors = ErrorDensityDisplay(own["actual"] - own["forecast"])
+        errors.title = f"{model}. {PROTOCOL_NAMES[protocol]}"
+        figures[f"forecast-{protocol}"] = ForecastDisplay.of(
+            comparison, protocol=protocol, models=model
+        )
+        figures[f"errors-{protocol}"] = errors
+        if (protocol, period, model) in result.convergence:
+            searches = ConvergenceDisplay.of(comparison, protocol=protocol, models=model)
+            figures[f"convergence-{protocol}"] = searches
         if len(result.periods) > 1 and table["model"].nunique() > 3:
-            ranks = RankDisplay(result.friedman(protocol))
-            add(f"ranks-{protocol}", ranks, PROTOCOL_LABELS[protocol].capitalize())
+            figures[f"ranks-{protocol}"] = RankDisplay.of(comparison, protocol=protocol)
+    for figure in figures.values():
+        figure.width = Display.width
     return figures

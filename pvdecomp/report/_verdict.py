@@ -5,7 +5,7 @@ import pandas as pd
 from pvdecomp._utils.clock import describe_duration
 from pvdecomp._utils.numbers import amount, percent
 from pvdecomp.evaluation import BacktestResult
-from pvdecomp.metrics._comparison import EFFECT_OF_A_SEED
+from pvdecomp.metrics import EFFECT_OF_A_SEED
 
 
 def verdict(result: BacktestResult) -> list[str]:

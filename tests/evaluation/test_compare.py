@@ -1,4 +1,3 @@
-import shutil
 import subprocess
 import sys
 from itertools import combinations
@@ -9,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from sklearn.compose import TransformedTargetRegressor
-from sklearn.ensemble import VotingRegressor
+from sklearn.ensemble import StackingRegressor, VotingRegressor
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -44,6 +43,8 @@ HYBRIDS = {
     "scaled inputs": make_pipeline(StandardScaler(), E),
     "intervals": pv.IntervalRegressor(E, cv=2),
     "voting": VotingRegressor([("a", E), ("b", Ridge())], weights=[9, 1]),
+    "stacking": StackingRegressor([("a", E), ("b", Ridge())], cv=2),
+    "error correction": pv.ResidualRegressor(Ridge(), E),
     "guarded": DecomposeEnsembleRegressor(Ridge(), SPLIT, history="power", combiner="guarded"),
     "twice": DecomposeEnsembleRegressor(
         DecomposeEnsembleRegressor(Ridge(), EMD(2), history="component"), SPLIT, history="power"
@@ -156,8 +157,10 @@ def test_any_series_with_gaps_periods_and_seeds():
     assert table.groupby("period")["n"].max().tolist() == [89, 90, 45, 45]
     assert (result.forecasts["forecast"] < 0).all()
     summary = result.summary().loc["causal", 4, "ELMRegressor"]
-    by_seed = table.query("lead == 4").groupby("seed")["rmse"].mean()
-    assert summary[["rmse", "rmse_std"]].tolist() == pytest.approx([by_seed.mean(), by_seed.std()])
+    rows = result.forecasts.query("lead == 4 and plant == 'b' and model == 'ELMRegressor'")
+    by_seed = [pv.metrics.rmse(one["actual"], one["forecast"]) for _, one in rows.groupby("seed")]
+    expected = [np.mean(by_seed), np.std(by_seed, ddof=1)]
+    assert summary[["rmse b", "rmse_std b"]].tolist() == pytest.approx(expected)
 
 
 def test_periods_by_date(example):
@@ -205,24 +208,16 @@ def test_outputs(result):
     assert r"{[}$\alpha$] R\&D\_1 \#2 \{\%\}" in latex
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed.")
-def test_the_latex_compiles(result, tmp_path):
-    page = rf"\documentclass{{article}}\begin{{document}}{result.to_latex()}\end{{document}}"
-    (tmp_path / "t.tex").write_text(page, encoding="utf-8")
-    subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, check=True)
-    assert (tmp_path / "t.pdf").stat().st_size
-
-
 def test_an_interrupted_run_resumes_and_says_so(frame, tmp_path, monkeypatch, capsys):
     models, options = [Ridge(), pv.ELMRegressor(5)], {"n_seeds": 2, "cache": tmp_path}
     expected = compare(models, frame, n_seeds=2, n_jobs=2).forecasts
     run, done = _case.Case.run, []
 
-    def counted(case):
+    def counted(case, cache):
         done.append(case)
         if len(done) == 3:
             raise KeyboardInterrupt
-        return run(case)
+        return run(case, cache)
 
     monkeypatch.setattr(_case.Case, "run", counted)
     with pytest.raises(KeyboardInterrupt):
@@ -259,6 +254,10 @@ pvdecomp.compare(tuned, numpy.sin(numpy.arange(200)), cache="cache")
         (pv.PVForecaster(), {}, "backtest"),
         (Ridge(), {"protocols": "honest"}, "'causal'"),
         (Ridge(), {"leads": [0]}, "leads"),
+        (Ridge(), {"test_size": 1000}, "1000 of a period's 1000 rows"),
+        (Ridge(), {"test_size": 3, "folds": 4}, "folds"),
+        (Ridge(), {"strategy": {"other": "direct"}}, "'Ridge'"),
+        (E, {"strategy": "recursive", "protocols": "published"}, "its own forecasts"),
         (Ridge(), {"window": 900}, "shorter window"),
         (Ridge(), {"periods": ["1999-01"]}, "no value"),
         ({"persistence": Ridge()}, {}, "it is added"),

@@ -39,10 +39,21 @@ def test_each_paper_runs_end_to_end(paper, tmp_path):
     assert (table.loc["causal", "task"] == "forecast").all()
     assert table["task"].str.contains("known weather").any() == (paper in ("zeng", "yan"))
 
-    shown = CliRunner().invoke(app, f"{line} --plots {tmp_path}/figures").stdout
+    shown = CliRunner().invoke(app, f"{line} --study {tmp_path}/study").stdout
     extras = {"zeng": "Coverage", "qu": "kernel_size", "liang": "Friedman", "yan": "by weather"}
     assert "LOOKS AHEAD" in shown and extras[paper] in shown
-    assert (tmp_path / "figures" / f"{paper}-convergence-causal.png").exists()
+    assert (tmp_path / "study" / "figures" / "convergence-1-causal.pdf").exists()
+    summary = pd.read_csv(tmp_path / "study" / "tables" / "summary.csv", index_col=[0, 2])
+    assert np.allclose(summary["rmse"][table.index], table["rmse"])
+    assert summary["looks_ahead"][table.index].equals(table["looks_ahead"])
+    methods = (tmp_path / "study" / "methods.txt").read_text("utf-8")
+    assert ("estimates power" in methods) == (paper in ("zeng", "yan"))
+
+
+def test_plots_writes_a_few_figures(tmp_path):
+    line = f"reproduce zeng --budget smoke --model AHA-BP --jobs 1 --cache {tmp_path}"
+    assert CliRunner().invoke(app, f"{line} --plots {tmp_path}/figures").exit_code == 0
+    assert (tmp_path / "figures" / "zeng-convergence-causal.png").exists()
 
 
 @pytest.mark.parametrize(("paper", "name"), MODELS)

@@ -1,60 +1,31 @@
-"""One model on one period, at one lead, under one protocol."""
+"""One fit: a model on one fold of one period, under one protocol."""
 
 import time
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.ensemble import StackingRegressor
 from sklearn.pipeline import Pipeline
 
 from pvdecomp._utils.nesting import parts, rewrite
-from pvdecomp._utils.typing import Estimator, Floats
+from pvdecomp._utils.typing import Estimator, Floats, Integers
 from pvdecomp.exceptions import LookAheadWarning
-from pvdecomp.lags import make_supervised, variable_of
+from pvdecomp.lags import lag_positions, lead_of
+from pvdecomp.model_selection import MetaheuristicSearchCV
 
 from .._variants import decomposing_parts, with_protocol
+from ._design import RECURSIVE, Design, filled
+from ._intervals import interval_columns
+from ._leaks import uses_later_rows
 from ._protocols import TrailingWindows, WholeSeries
 
-_FEWEST_ROWS = 20
-
-
-@dataclass(frozen=True)
-class Design:
-    """How a period becomes a table. See ``compare`` for the fields."""
-
-    target: str
-    lead: int
-    lags: int
-    window: int
-    past: tuple[str, ...]
-    future: tuple[str, ...]
-    test_size: float
-
-    def test_positions(self, frame: pd.DataFrame) -> Any:
-        """Return the rows that are forecast, which are the same at every lead."""
-        return np.arange(len(frame) - round(self.test_size * len(frame)), len(frame))
-
-    def tabulate(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series, pd.DataFrame]:
-        """Return the training inputs and targets, and the test inputs."""
-        columns: dict[str, Any] = {"past": self.past, "future": self.future, "dropna": "none"}
-        X, y = make_supervised(
-            filled(frame), self.target, lags=self.lags or 1, gap=self.lead - 1, **columns
-        )
-        if not self.lags:
-            X = X[[name for name in X if variable_of(name) != self.target]]
-        # No model learns a filled target, nor one from after the first origin of the test.
-        origins = self.test_positions(frame) - self.lead
-        training = np.arange(self.window - 1, origins.min(initial=len(frame)) - self.lead + 1)
-        training = training[frame[self.target].notna().to_numpy()[training + self.lead]]
-        if len(training) < _FEWEST_ROWS or not len(origins):
-            raise ValueError(
-                f"Only {len(training)} rows are left to train on, and {len(origins)} to test on. "
-                f"Give more data, or a shorter window than {self.window}."
-            )
-        return X.iloc[training], y.iloc[training], X.iloc[origins]
+_FEWEST_ROWS_TO_PROBE = 200
 
 
 @dataclass
@@ -67,31 +38,78 @@ class Case:
     published: bool
     seed: int
 
-    def run(self) -> dict[str, Any]:
-        """Fit and forecast. The result is plain enough for JSON."""
-        design, whole = self.design, filled(self.frame)
-        X, y, later = design.tabulate(self.frame)
-        protocol = (
-            WholeSeries(whole, target=design.target, lead=design.lead)
-            if self.published
-            else TrailingWindows(whole, design.window)
-        )
-        model = with_protocol(rewrite(self.model, _keep_labels), protocol)
+    def run(self, cache: Path | None = None) -> dict[str, Any]:
+        """Fit and forecast. The result is plain enough for JSON. Searches resume from ``cache``."""
+        design, model = self.design, self._prepare(cache)
+        training, test = design.training_positions(self.frame), design.test_positions(self.frame)
+        X, y = design.tabulate(self.frame)
+        origins = np.arange(test[0] - max(design.leads), test[-1] - min(design.leads) + 1)
+        predict = partial(_predict, model, len(design.learnt_leads))
+
         start = time.perf_counter()
-        forecast = _forecast(model.fit(X, y), later)
-        seconds, searches = time.perf_counter() - start, list(_searches(model))
+        with warnings.catch_warnings():
+            # Stacking has to split its training rows into folds, but never sees the test.
+            if any(isinstance(part, StackingRegressor) for part in parts(model)):
+                warnings.filterwarnings(
+                    "ignore", "The model was trained on later", LookAheadWarning
+                )
+            model.fit(X.iloc[training], y.iloc[training])
+        recursive = design.strategy == RECURSIVE
+        forecast = self._recur(predict, X, origins) if recursive else predict(X.iloc[origins])
+        seconds = time.perf_counter() - start
+
+        columns = {"forecast": self._floor(forecast)}
+        if design.levels:
+            series = self.frame[design.target]
+            actual = np.column_stack([series.shift(-lead).iloc[origins] for lead in design.leads])
+            columns |= interval_columns(model, X.iloc[origins], actual, design.levels, self._floor)
+        first = max(design.longest - 1, min(origins[0], origins[-1] - _FEWEST_ROWS_TO_PROBE))
+        probe = (
+            X.iloc[first : origins[-1] + 1],
+            X.iloc[training],
+            float(np.ptp(y.iloc[training].to_numpy())),
+        )
         return {
-            "forecast": forecast.tolist(),
-            "looks_ahead": self.published or _uses_later_rows(model, later, forecast),
+            "leads": [
+                {name: one[test - lead - origins[0], k].tolist() for name, one in columns.items()}
+                for k, lead in enumerate(design.leads)
+            ],
+            "looks_ahead": self.published or uses_later_rows(predict, *probe),
             "seconds": seconds,
-            "parameters": [_plain(getattr(one, "best_params_", {})) for one in searches],
-            "convergence": [np.abs(getattr(one, "convergence_", [])).tolist() for one in searches],
+            "searches": list(map(_describe_search, _searches(model))),
         }
 
+    def _prepare(self, cache: Path | None) -> Estimator:
+        def change(part: Estimator) -> Estimator:
+            if isinstance(part, MetaheuristicSearchCV) and part.cache is None:
+                part.set_params(cache=cache)
+            return _keep_labels(part)
 
-def filled(frame: pd.DataFrame) -> pd.DataFrame:
-    """Carry values forward into gaps, which is causal. Before a column's first value it is 0."""
-    return frame.ffill().fillna(0.0)
+        design, whole, model = self.design, filled(self.frame), rewrite(self.model, change)
+        if design.strategy == RECURSIVE:  # its windows hold its own forecasts, so they are in X
+            return model
+        if self.published:
+            return with_protocol(
+                model, WholeSeries(whole, target=design.target, leads=design.leads)
+            )
+        return with_protocol(model, TrailingWindows(whole, design.window))
+
+    def _floor(self, values: Floats) -> Floats:
+        return values if self.design.minimum is None else np.maximum(values, self.design.minimum)
+
+    def _recur(self, predict: Any, X: pd.DataFrame, origins: Integers) -> Floats:
+        """Feed each step's forecast back in. The ``past`` columns stay at their newest value."""
+        values, lags, steps = X.to_numpy()[origins], lag_positions(X), []
+        ahead = [k for k, name in enumerate(X) if lead_of(name)]
+        for step in range(1, max(self.design.leads) + 1):
+            steps.append(self._floor(predict(pd.DataFrame(values, X.index[origins], X.columns))))
+            values = values.copy()
+            for variable, columns in lags.items():
+                values[:, columns[1:]] = values[:, columns[:-1]]
+                if variable == self.design.target:
+                    values[:, columns[:1]] = steps[-1]
+            values[:, ahead] = X.iloc[np.minimum(origins + step, len(X) - 1), ahead]
+        return np.hstack([steps[lead - 1] for lead in self.design.leads])
 
 
 def _keep_labels(model: Estimator) -> Estimator:
@@ -104,23 +122,12 @@ def _keep_labels(model: Estimator) -> Estimator:
     return model
 
 
-def _forecast(model: Estimator, X: pd.DataFrame) -> Floats:
-    forecast = np.asarray(model.predict(X), dtype=float).ravel()
-    if forecast.shape != (len(X),) or not np.isfinite(forecast).all():
-        raise ValueError("The model must predict one finite number for each row.")
-    return forecast
-
-
-def _uses_later_rows(model: Estimator, X: pd.DataFrame, forecast: Floats) -> bool:
-    """Catch a model that decomposes or smooths the test rows together, by withholding the last."""
-
-    def differ(one: Floats, other: Floats) -> bool:
-        return bool(np.abs(one - other).max() > 1e-4 * np.abs(forecast).max())
-
-    first = X.iloc[: (len(X) + 1) // 2]
-    with warnings.catch_warnings(action="ignore", category=LookAheadWarning):
-        alone = _forecast(model, first)
-        return differ(alone, forecast[: len(first)]) and not differ(alone, _forecast(model, first))
+def _predict(model: Estimator, n_leads: int, X: pd.DataFrame) -> Floats:
+    forecast = np.asarray(model.predict(X), dtype=float)
+    if forecast.size != len(X) * n_leads or not np.isfinite(forecast).all():
+        each = "row" if n_leads == 1 else f"row and each of the {n_leads} leads"
+        raise ValueError(f"The model must predict one finite number for each {each}.")
+    return forecast.reshape(len(X), n_leads)
 
 
 def _searches(model: Estimator) -> Iterator[Estimator]:
@@ -128,15 +135,21 @@ def _searches(model: Estimator) -> Iterator[Estimator]:
     if hasattr(model, "best_params_") or len(getattr(model, "convergence_", ())):
         yield model
     inner = [step for _, step in model.steps] if isinstance(model, Pipeline) else []
-    inner += [
-        getattr(model, name, None) for name in ("best_estimator_", "regressor_", "estimator_")
-    ]
+    names = ("best_estimator_", "regressor_", "baseline_", "estimator_")
+    inner += [getattr(model, name, None) for name in names]
     learners = getattr(model, "estimators_", None)
     for part in [*inner, *(learners if isinstance(learners, list) else [])]:
         if list(parts(part)):
             yield from _searches(part)
 
 
-def _plain(parameters: dict[str, Any]) -> dict[str, Any]:
-    values = {k: v.item() if isinstance(v, np.generic) else v for k, v in parameters.items()}
-    return {k: v if isinstance(v, int | float | str) else repr(v) for k, v in values.items()}
+def _describe_search(search: Estimator) -> dict[str, Any]:
+    best = getattr(search, "best_params_", {})
+    best = {name: one.item() if isinstance(one, np.generic) else one for name, one in best.items()}
+    return {
+        "best": {
+            k: one if isinstance(one, int | float | str) else repr(one) for k, one in best.items()
+        },
+        "scores": np.asarray(getattr(search, "convergence_", [])).tolist(),
+        "name": getattr(search, "convergence_name", "score"),
+    }

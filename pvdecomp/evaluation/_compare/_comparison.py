@@ -1,23 +1,39 @@
-"""The tables of a comparison."""
+"""The result of a comparison."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from pvdecomp import metrics
-from pvdecomp._utils.typing import Floats
-from pvdecomp._utils.validation import check_choice, check_levels, check_number
-from pvdecomp.metrics._comparison import EFFECT_OF_A_SEED, seeded_pvalue
-from pvdecomp.metrics._point import error_scores
+from pvdecomp._utils.validation import as_names, check_choice, check_levels, check_number
+from pvdecomp.solar import DAY_TYPES
 
-from ._latex import latex_table
+from ._scores import KEYS, LABELS, kinds_of_day, once, over_seeds, score_runs
+from ._setup import Setup
+from ._tables import breakdown_tables, summary_table
+from ._verdict import Contest, independent_blocks
 
-KEYS = ["model", "protocol", "lead", "seed", "period"]
-PERSISTENCE = "persistence"
-_STRETCHES = 8
+BREAKDOWNS = ("plant", "lead", "weather", "period", "fold")
+_USUAL_SCORES = ("rmse", "mae", "r2", "skill")
+_RELATIVE = ("r2", "skill", "coverage_")
+Key = tuple[str, str, int, int, str]
+
+
+class Convergence(list[float]):
+    """A search's best score after each evaluation, with its sign, and that score's ``name``."""
+
+    def __init__(self, scores: Iterable[float] = (), name: str = "score") -> None:
+        super().__init__(scores)
+        self.name = name
+
+    def readable(self) -> "Convergence":
+        """Return a negated error, such as ``neg_mean_absolute_error``, as the error itself."""
+        if not self.name.startswith("neg_"):
+            return self
+        return Convergence([-score for score in self], self.name.removeprefix("neg_"))
 
 
 @dataclass(repr=False, eq=False)
@@ -28,13 +44,17 @@ class Comparison:
     ----------
     forecasts : DataFrame
         For each ``model``, ``protocol``, ``lead``, ``seed`` and ``period``: every test ``origin``
-        and ``time``, with the ``actual`` value and the ``forecast``.
+        and ``time``, with the ``actual`` value, the ``forecast``, its ``plant`` and ``fold``, and
+        any intervals' ends, such as ``lower_90``.
     parameters : DataFrame
         The hyperparameters that searches found, for each component.
-    convergence : dict
-        Each search's best error after each evaluation, by those five keys.
+    convergence : dict of lists
+        By those five keys, each search's best score after each evaluation, in the last fold. Each
+        is a list whose ``name`` says which score it is.
     seconds : dict
         The time to fit and forecast, by those five keys.
+    setup : object
+        The data, settings and versions, for ``report.write_study``.
 
     Examples
     --------
@@ -46,28 +66,39 @@ class Comparison:
 
     forecasts: pd.DataFrame
     parameters: pd.DataFrame
-    convergence: dict[tuple[str, str, int, int, str], list[list[float]]]
-    seconds: dict[tuple[str, str, int, int, str], float]
+    convergence: dict[Key, list[Convergence]]
+    seconds: dict[Key, float]
+    setup: Setup | None = None
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A row for each model, protocol, lead, seed and period.
+        """A row for each model, protocol, lead, seed and period, with all its folds together.
 
         ``rmse``, ``mae`` and ``bias`` (forecast minus measurement) are in the target's unit.
-        ``mape`` covers the targets above 10 % of the period's largest, ``skill`` is 1 - RMSE over
-        persistence's, and ``n`` counts the targets.
+        ``mape`` covers the targets above 10 % of the period's largest, and ``skill`` is 1 - RMSE
+        over persistence's. ``n`` counts the targets, and ``history`` the values of the series that
+        a forecast could draw on. Intervals add ``coverage_90`` and so on, as a share, and in the
+        target's unit ``width_90``, ``interval_score_90`` and ``crps``.
         """
-        rows = []
-        for labels, group in self._measured().groupby([*KEYS, "looks_ahead"], sort=False):
-            actual = group["actual"].to_numpy()
-            scores = error_scores(actual, group["forecast"], 0.1 * np.abs(actual).max())
-            rows.append(dict(zip([*KEYS, "looks_ahead"], labels, strict=True)) | scores)
-            rows[-1] |= {"n": len(actual), "seconds": self.seconds.get(labels[:-1], 0.0)}
-        table = pd.DataFrame(rows)
-        # Persistence is the first of each group.
-        reference = table.groupby(KEYS[1:], sort=False)["rmse"].transform("first")
-        table.insert(table.shape[1] - 2, "skill", 1 - table["rmse"] / reference)
+        table = score_runs(self.measured, KEYS)
+        seconds = [self.seconds.get(key, 0.0) for key in table[KEYS].itertuples(index=False)]
+        table.insert(table.columns.get_loc("n") + 1, "seconds", seconds)
         return table
+
+    @cached_property
+    def measured(self) -> pd.DataFrame:
+        """The forecasts whose target was measured, with its day's ``weather`` if that is known."""
+        rows = self.forecasts.dropna(subset="actual")
+        usual = {"plant": "all", "fold": 1, "history": np.nan}
+        rows = rows.assign(**{name: value for name, value in usual.items() if name not in rows})
+        if "weather" in rows or self.setup is None:
+            return rows
+        weather = pd.Series(None, rows.index, dtype=object)
+        for plant, whole in {one.plant: one.whole for one in self.setup.periods.values()}.items():
+            if (kinds := kinds_of_day(whole)) is not None:
+                own = rows["plant"] == plant
+                weather[own] = kinds.reindex(rows["time"][own].infer_objects()).to_numpy()
+        return rows.assign(weather=weather)
 
     def summary(
         self,
@@ -76,17 +107,18 @@ class Comparison:
         least_effect: float | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """Average over seeds and periods, rank the models, and test their differences.
+        """Order the models by their skill, and test their differences in it.
 
-        The test allows both for the chance of the test period (Diebold and Mariano) and for the
-        spread between seeds. Each period counts relative to persistence. Holm's method corrects
-        for the number of pairs.
+        A plant's periods and folds are scored together, and a time that several periods test
+        counts once. Seeds are averaged, and then plants. The test allows both for the chance of
+        the test's days (Diebold and Mariano) and for the spread between seeds. Holm's method
+        corrects for the number of pairs.
 
         Parameters
         ----------
         reference : str, optional
             The model that the others are tested against. By default the best of each protocol
-            and lead.
+            and lead. Under the causal protocol, one that looks ahead is never the best.
         least_effect : float, optional
             The share by which RMSEs must differ. By default 0, or with a single seed 0.05, since
             another seed alone can move an error that far.
@@ -96,32 +128,72 @@ class Comparison:
         Returns
         -------
         DataFrame
-            Indexed by protocol, lead and model, the best first: the mean ``rmse``, its standard
-            deviation over seeds ``rmse_std``, ``mae``, ``r2``, ``skill``, the mean ``rank`` over
-            periods, the ``pvalue``, whether that is ``significant``, and ``looks_ahead``.
+            Indexed by protocol, lead and model, the best first: ``rmse``, its standard deviation
+            over seeds ``rmse_std``, ``mae``, ``r2``, ``skill``, any scores of intervals, the
+            ``history``, the mean ``rank`` over periods, the ``pvalue``, whether that is
+            ``significant``, and ``looks_ahead``. Of several plants, each has columns such as
+            ``rmse east``, and the other scores that have a unit are missing.
         """
         check_levels(alpha, "alpha")
         if least_effect is None:
-            least_effect = EFFECT_OF_A_SEED if self.table["seed"].nunique() == 1 else 0.0
+            least_effect = metrics.EFFECT_OF_A_SEED if self.measured["seed"].nunique() == 1 else 0.0
         check_number(least_effect, "least_effect")
         if reference is not None:
-            check_choice(reference, "reference", self.table["model"].unique().tolist())
-        blocks = {}
-        for (protocol, lead), rows in self.table.groupby(["protocol", "lead"], sort=False):
-            models, errors = rows.groupby("model", sort=False), self._squared_errors(protocol, lead)
-            block = models[["rmse", "mae", "r2", "skill"]].mean()
-            by_seed, by_period = (
-                rows.pivot_table("rmse", key, "model", sort=False) for key in ("seed", "period")
-            )
-            block.insert(1, "rmse_std", by_seed.std())
+            check_choice(reference, "reference", self.measured["model"].unique().tolist())
+        blocks, runs = {}, self.table.groupby(["protocol", "lead"])
+        for key, rows in once(self.measured).groupby(["protocol", "lead"], sort=False):
+            block, contest = _over_plants(over_seeds(rows, ["plant", "model"])), Contest(rows)
+            by_period = runs.get_group(key).pivot_table("rmse", "period", "model")
             block["rank"] = by_period.rank(axis=1).mean()
-            block = block.loc[
-                sorted(errors, key=lambda name: (block["rank"][name], errors[name].mean()))
-            ]
-            block["pvalue"] = _test(errors, reference, block.index[0], lead, least_effect)
+            cheats = block["looks_ahead"] & (key[0] == "causal")
+            block = block.loc[sorted(block.index, key=lambda m: (cheats[m], contest.criterion(m)))]
+            against = reference or block.index[0]
+            block["pvalue"] = contest.pvalues(against, reference is None, least_effect)
             block["significant"] = block["pvalue"] < alpha
-            blocks[protocol, lead] = block.assign(looks_ahead=models["looks_ahead"].any())
+            block["looks_ahead"] = block.pop("looks_ahead")
+            blocks[key] = block
         return pd.concat(blocks, names=["protocol", "lead"])
+
+    def scores(self, by: str = "plant", metrics: Sequence[str] = _USUAL_SCORES) -> pd.DataFrame:
+        """Set several scores side by side, for each plant, lead, kind of day, period or fold.
+
+        Parameters
+        ----------
+        by : {"plant", "lead", "weather", "period", "fold"}, default="plant"
+            The groups. ``"weather"`` is the measured type of the day, from ``solar.day_types``.
+        metrics : list of str, default=("rmse", "mae", "r2", "skill")
+            Columns of ``table``, or ``rmse_std``. They are means over the seeds.
+
+        Returns
+        -------
+        DataFrame
+            A row for each protocol, plant, lead and model, less the one that ``by`` names. A column
+            for each group and score, and ``looks_ahead``.
+
+        Examples
+        --------
+        >>> from sklearn.linear_model import Ridge
+        >>> from pvdecomp import compare, load_example
+        >>> result = compare(Ridge(), load_example()[:1500], leads=[1, 4])
+        >>> list(result.scores("lead", ["rmse", "skill"]))
+        [(1, 'rmse'), (1, 'skill'), (4, 'rmse'), (4, 'skill'), ('looks_ahead', '')]
+        """
+        check_choice(by, "by", BREAKDOWNS)
+        rows = self.measured if by == "period" else once(self.measured)
+        if by not in rows or rows[by].isna().all():
+            raise ValueError(
+                "Kinds of day need solar power or irradiance with a DatetimeIndex, and a day of it "
+                "before the test. Break the scores down by something else."
+            )
+        index = [key for key in ("protocol", "plant", "lead", "model") if key != by]
+        table, names = over_seeds(rows, [*index, by]), as_names(metrics)
+        for name in names or [""]:
+            check_choice(name, "metrics", [*table.columns.drop("looks_ahead")])
+        ahead = table["looks_ahead"].groupby(index, sort=False).any()
+        groups = table.index.unique(by)
+        groups = [kind for kind in DAY_TYPES if kind in groups] if by == "weather" else groups
+        wide = {group: table.xs(group, level=by)[names].reindex(ahead.index) for group in groups}
+        return pd.concat(wide | {"looks_ahead": ahead.to_frame("")}, axis=1, names=[by, None])
 
     def friedman(
         self, protocol: str | None = None, lead: int | None = None
@@ -129,65 +201,56 @@ class Comparison:
         """Rank three or more models over the periods, as ``report.RankDisplay`` plots them.
 
         Seeds, and leads unless one is chosen, are averaged first, since they share their test
-        data. With a single period, eight stretches of its test are ranked. The protocol is by
-        default the causal one, if that was run.
+        data. Periods that overlap count as one. With a single period, up to eight stretches of
+        whole days are ranked. The protocol is by default the causal one, if that was run.
         """
-        forecasts = self._measured()
-        present = sorted(forecasts["protocol"].unique())
+        present = sorted(self.measured["protocol"].unique())
         check_choice(protocol or present[0], "protocol", present)
-        forecasts = forecasts[forecasts["protocol"] == (protocol or present[0])]
+        rows = self.measured[self.measured["protocol"] == (protocol or present[0])]
         if lead is not None:
-            forecasts = forecasts[forecasts["lead"] == lead]
-        blocks = forecasts["period"]
-        if blocks.nunique() == 1:
-            place = forecasts["time"].rank(method="dense") - 1
-            blocks = place * _STRETCHES // (place.max() + 1)
-        squares = (forecasts["forecast"] - forecasts["actual"]) ** 2
-        return metrics.friedman_test(squares.groupby([blocks, forecasts["model"]]).mean().unstack())
-
-    def to_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
-        """Return the summary as a LaTeX table that needs no package.
-
-        It has a row for each model, and RMSE with its spread over seeds for each protocol and
-        lead. The best is bold, and a dagger marks those that are not significantly worse.
-        """
-        return latex_table(self.summary(), self.table["model"].unique().tolist(), caption, label)
-
-    def _measured(self) -> pd.DataFrame:
-        return self.forecasts.dropna(subset="actual")
-
-    def _squared_errors(self, protocol: str, lead: int) -> dict[str, Floats]:
-        """Return shape (n_seeds, n_times) by model, over persistence's mean in each period."""
-        rows = self._measured()
-        rows = rows[(rows["protocol"] == protocol) & (rows["lead"] == lead)]
+            check_choice(str(lead), "lead", list(map(str, rows["lead"].unique())))
+            rows = rows[rows["lead"] == lead]
         squares = (rows["forecast"] - rows["actual"]) ** 2
-        units = squares[rows["model"] == PERSISTENCE].groupby(rows["period"]).mean()
-        squares /= rows["period"].map(units.where(units > 0, 1.0))
-        return {
-            name: own.to_numpy().reshape(rows["seed"].nunique(), -1)
-            for name, own in squares.groupby(rows["model"], sort=False)
-        }
+        errors = squares.groupby([independent_blocks(rows), rows["model"]]).mean()
+        return metrics.friedman_test(errors.unstack())
+
+    def to_latex(
+        self,
+        *,
+        by: str | None = None,
+        metrics: Sequence[str] = _USUAL_SCORES,
+        caption: str | None = None,
+        label: str | None = None,
+    ) -> str:
+        """Return the summary, or the :meth:`scores` ``by`` something, as LaTeX without packages.
+
+        The summary has a row for each model, and RMSE with its spread over seeds for each protocol
+        and lead. The best is bold, and a dagger marks those that are not significantly worse. A
+        table that is too wide for a page goes on in another. ``caption`` and ``label`` are LaTeX.
+        """
+        tables = [summary_table(self)] if by is None else breakdown_tables(self, by, metrics)
+        return "\n".join(
+            one.to_latex(caption, None if k else label) for k, one in enumerate(tables)
+        )
+
+    def _shown(self) -> pd.DataFrame:
+        summary = self.summary()
+        return summary.loc[:, summary.notna().any()]
 
     def __repr__(self) -> str:
-        return self.summary().to_string(float_format="{:.4g}".format, na_rep="")
+        return self._shown().to_string(float_format="{:.4g}".format, na_rep="")
 
     def _repr_html_(self) -> str:
-        return self.summary().to_html(float_format="{:.4g}".format, na_rep="")
+        return self._shown().to_html(float_format="{:.4g}".format, na_rep="")
 
 
-def _test(
-    errors: dict[str, Floats], reference: str | None, best: str, lead: int, least_effect: float
-) -> pd.Series:
-    """Return each model's corrected p-value. A best that the data chose competes in all pairs."""
-    pairs = [pair for pair in combinations(errors, 2) if reference is None or reference in pair]
-    raw = np.array([seeded_pvalue(errors[a], errors[b], lead, least_effect) for a, b in pairs])
-    order, corrected = raw.argsort(), np.empty(len(raw))
-    corrected[order] = np.minimum(np.maximum.accumulate(raw[order] * np.arange(len(raw), 0, -1)), 1)
-    against = reference or best
-    return pd.Series(
-        {
-            a if b == against else b: p
-            for (a, b), p in zip(pairs, corrected, strict=True)
-            if against in (a, b)
-        }
-    )
+def _over_plants(scores: pd.DataFrame) -> pd.DataFrame:
+    """Average the scores that have no unit, and give each plant's RMSE a column."""
+    plants, models = scores.index.unique("plant"), scores.groupby("model", sort=False)
+    block = models.mean().drop(columns=[*LABELS, "bias", "mape"])
+    if len(plants) > 1:
+        block[[name for name in block if not name.startswith(_RELATIVE)]] = np.nan
+        for k, plant in enumerate(plants):
+            for place, name in enumerate(("rmse", "rmse_std"), start=2 * k):
+                block.insert(place, f"{name} {plant}", scores.xs(plant)[name])
+    return block.assign(history=models["history"].max(), looks_ahead=models["looks_ahead"].any())

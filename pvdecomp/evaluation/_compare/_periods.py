@@ -3,7 +3,7 @@
 import numbers
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,22 +14,35 @@ from pvdecomp.exceptions import DataWarning
 from pvdecomp.lags import as_frame, select_columns
 
 
+class Period(NamedTuple):
+    """A stretch of a plant's columns on a regular grid, from its first target to its last."""
+
+    plant: str
+    frame: pd.DataFrame
+    whole: pd.Series  # the plant's target, in and out of this stretch
+    unit: str
+
+
 def cut_periods(
     data: Any, periods: Any, target: str, past: list[str], future: list[str]
-) -> dict[str, pd.DataFrame]:
-    """Return each period's columns on a regular grid, from its first target to its last."""
+) -> dict[str, Period]:
+    """Return all plants' periods by name."""
     found = {}
     for name, whole in data.items() if isinstance(data, Mapping) else [("", data)]:
         frame = as_frame(np.asarray(whole) if isinstance(whole, Sequence) else whole, target)
         frame = select_columns(frame, target, past, future)
         timed = isinstance(frame.index, pd.DatetimeIndex)
-        frame = on_calendar(frame) if timed else frame.reset_index(drop=True)
-        for part, rows in _cut(frame, periods).items():
+        given = frame.index.sort_values() if timed else pd.RangeIndex(len(frame))
+        frame = on_calendar(frame) if timed else frame.set_axis(given)
+        unit = getattr(whole, "attrs", {}).get("unit", "") if target == "power" else ""
+        for part, rows in _cut(frame, periods, given).items():
             label = f"{name} {part}".strip() or "all"
-            found[label] = _trim(rows, target, label)
+            found[label] = Period(
+                str(name) or "all", _trim(rows, target, label), frame[target], unit
+            )
     if not found:
         raise ValueError("There is no data set to compare on. Give a frame, or a dict of them.")
-    gaps = {name: int(frame.isna().to_numpy().sum()) for name, frame in found.items()}
+    gaps = {name: int(one.frame.isna().to_numpy().sum()) for name, one in found.items()}
     if any(gaps.values()):
         counts = ", ".join(f"{count:,} in {name!r}" for name, count in gaps.items() if count)
         warnings.warn(
@@ -41,7 +54,8 @@ def cut_periods(
     return found
 
 
-def _cut(frame: pd.DataFrame, periods: Any) -> dict[Any, pd.DataFrame]:
+def _cut(frame: pd.DataFrame, periods: Any, given: pd.Index) -> dict[Any, pd.DataFrame]:
+    """Row numbers count the ``given`` rows, of which the frame may have more."""
     if periods is None:
         return {"": frame}
     if isinstance(periods, numbers.Integral):
@@ -50,7 +64,17 @@ def _cut(frame: pd.DataFrame, periods: Any) -> dict[Any, pd.DataFrame]:
         return {k + 1: frame.iloc[rows] for k, rows in enumerate(stretches)}
     if not isinstance(periods, Mapping):
         periods = {f"{_ends(one)[0]} to {_ends(one)[1]}": one for one in periods}
-    return {name: frame.loc[slice(*_ends(one))] for name, one in periods.items()}
+
+    def take(first: Any, last: Any) -> pd.DataFrame:
+        if isinstance(first, numbers.Integral):
+            if not len(later := given[int(first) :]):
+                return frame.iloc[:0]
+            first = later[0]
+        if isinstance(last, numbers.Integral):
+            last = given[np.clip(int(last), -len(given), len(given) - 1)]
+        return frame.loc[first:last]
+
+    return {name: take(*_ends(one)) for name, one in periods.items()}
 
 
 def _ends(period: Any) -> tuple[Any, Any]:

@@ -47,7 +47,7 @@ class WholeSeries(TrailingWindows):
     """The published protocol, which LOOKS AHEAD: training and test are decomposed together."""
 
     target: str
-    lead: int
+    leads: tuple[int, ...]
     target_components: Floats | None = None
 
     def fit_decomposer(self, decomposer: Estimator, windows: Floats) -> tuple[Estimator, int]:
@@ -68,15 +68,24 @@ class WholeSeries(TrailingWindows):
     def split_target(
         self, decomposer: Estimator, y: Floats, labels: Any
     ) -> tuple[Estimator, Floats]:
-        """Look the targets' components up too."""
-        targets = Placement.within(self.frame[self.target], labels, y[:, 0], self.lead)
-        decomposer = fit_decomposer(decomposer, targets.series[:, None])[0]
-        self.target_components = decompose_series(decomposer, targets.series)
-        return decomposer, self.target_components[targets.positions].T[:, :, None]
+        """Look the targets' components up too.
+
+        Another target, such as a model's errors, is known only in training, and is split whole.
+        """
+        series = self.frame[self.target]
+        # A wrapper may fit each lead apart, and only the values then say which one this is.
+        for leads in [self.leads] if y.shape[1] > 1 else [(lead,) for lead in self.leads]:
+            if targets := Placement.matching(series, labels, y[:, 0], leads[0]):
+                decomposer = fit_decomposer(decomposer, targets.series[:, None])[0]
+                self.target_components = decompose_series(decomposer, targets.series)
+                positions = targets.positions[:, None] + np.subtract(leads, leads[0])
+                return decomposer, np.moveaxis(self.target_components[positions], -1, 0)
+        decomposer = fit_decomposer(decomposer, series.to_numpy()[:, None])[0]
+        return decomposer, np.array([decompose_series(decomposer, one) for one in y.T]).T
 
     def hand_down(self, learner: Estimator, component: int) -> Estimator:
         """Let a learner that decomposes again do so on its whole component."""
         if self.target_components is None:
             return learner
         frame = self.frame.assign(**{OWN_COMPONENT: self.target_components[:, component]})
-        return with_protocol(learner, WholeSeries(frame, target=OWN_COMPONENT, lead=self.lead))
+        return with_protocol(learner, WholeSeries(frame, target=OWN_COMPONENT, leads=self.leads))

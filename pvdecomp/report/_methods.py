@@ -1,0 +1,132 @@
+"""A comparison's methods, in words and in tables."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from pvdecomp._utils.clock import describe_step, describe_time
+from pvdecomp.evaluation import PERSISTENCE, Comparison, levels_of
+from pvdecomp.metrics import EFFECT_OF_A_SEED
+
+_STRATEGIES = {
+    "direct": "fitted for each lead",
+    "multi_output": "fitted once, with an output for each lead",
+    "recursive": "fitted once for the next step and then fed its own forecasts",
+}
+
+
+def describe_methods(result: Comparison) -> str:
+    """Return one paragraph with the data, splits, protocols, seeds, tests and versions."""
+    assert result.setup is not None
+    parts = [_data(result), _protocols(result), result.setup.remarks, _scores(result)]
+    versions = _listed(f"{name} {version}" for name, version in result.setup.versions.items())
+    return " ".join([*(one for part in parts for one in part), f"Installed were {versions}."])
+
+
+def splits(result: Comparison) -> pd.DataFrame:
+    """Return where each period starts, and each fold's test."""
+    assert result.setup is not None
+    rows = result.forecasts.drop_duplicates(["period", "time"]).groupby(
+        ["period", "fold"], sort=False
+    )
+    table = rows.agg(
+        first_test=("time", "first"), last_test=("time", "last"), test_rows=("actual", "count")
+    ).reset_index()
+    starts = [result.setup.periods[name].frame.index[0] for name in table["period"]]
+    table.insert(2, "first_row", starts)
+    return table.map(lambda cell: describe_time(cell) if isinstance(cell, pd.Timestamp) else cell)
+
+
+def _data(result: Comparison) -> Iterator[str]:
+    assert result.setup is not None
+    rows, periods, folds = result.forecasts, result.setup.periods.values(), splits(result)
+    design = next(iter(result.setup.designs.values()))
+    indices = [one.frame.index for one in periods if isinstance(one.frame.index, pd.DatetimeIndex)]
+    steps = dict.fromkeys(describe_step((index[1:] - index[:-1]).min()) for index in indices)
+    leads = sorted(rows["lead"].unique())
+    models = _count(rows["model"].nunique() - 1, "model")
+    ahead = f"{_listed(leads)} step{'s' * (leads != [1])}" + f" of {_listed(steps)}" * bool(steps)
+    yield f"We compared {models} with {PERSISTENCE} in forecasting {design.target} {ahead} ahead."
+    sizes = sorted({len(one.frame) for one in periods})
+    size = f"{sizes[0]:,}" + f" to {sizes[-1]:,}" * (len(sizes) > 1)
+    plants = _count(rows["plant"].nunique(), "series")
+    yield f"The data were {_count(len(periods), 'period')} of {size} rows, from {plants}."
+    in_rows = design.test_size >= 1
+    test = f"{design.test_size:,} rows" if in_rows else f"{100 * design.test_size:g} %"
+    if len(periods) == 1:
+        first, last = folds["first_test"].iloc[0], folds["last_test"].iloc[-1]
+        yield f"The last {test} were the test, from {first} to {last}."
+    else:
+        yield f"The last {test} of each period were its test."
+    if design.folds > 1:
+        yield f"It was cut into {design.folds} folds, each forecast by a fit on all earlier rows."
+    yield "No model was fitted to a value from after the first origin that it forecast from."
+    if any(one.frame.isna().any(axis=None) for one in periods):
+        yield "Missing values were carried forward as inputs, and neither learnt nor scored."
+    for strategy, own in result.setup.models.groupby("strategy") if len(leads) > 1 else ():
+        all_alike = len(own) == len(result.setup.models)
+        who = "Each model" if all_alike else "Each of " * (len(own) > 1) + _listed(own.index)
+        yield f"{who} was {_STRATEGIES[strategy]}."
+
+
+def _protocols(result: Comparison) -> Iterator[str]:
+    assert result.setup is not None
+    rows, models = result.forecasts, result.setup.models
+    for protocol, design in sorted(result.setup.designs.items()):
+        inputs = [f"the last {_count(design.lags, 'value')} of {design.target}"] * bool(design.lags)
+        newest = "newest value" if design.past_lags == 1 else f"last {design.past_lags} values"
+        inputs += [f"the {newest} of {_listed(design.past)}"] * bool(design.past)
+        inputs += [f"the value at the target time of {_listed(design.future)}"] * bool(
+            design.future
+        )
+        sentence = f"Under the {protocol} protocol, the inputs were {'; '.join(inputs)}."
+        if result.setup.decomposers:
+            sees = {
+                "causal": f"Decomposers saw only the {design.window} values up to each origin.",
+                "published": "Decomposers saw the training and the test together. That looks "
+                "ahead, so those errors cannot be had in operation.",
+            }[protocol]
+            sentence += f" {sees}"
+        yield sentence
+    usual = max(design.lags for design in result.setup.designs.values())
+    if len(longer := models["lags"][models["lags"] > usual]):
+        given = _listed(f"{name} ({count})" for name, count in longer.items())
+        yield f"More values of the target went to {given}."
+    caught = rows.loc[rows["looks_ahead"] & (rows["protocol"] == "causal"), "model"].unique()
+    if len(caught):
+        yield f"The forecasts of {_listed(caught)} change with later rows: they look ahead too."
+    if optimizers := _listed(dict.fromkeys(filter(None, models["optimizer"]))):
+        yield f"Searches saw only training rows, and used these optimisers: {optimizers}."
+    if design.minimum is not None:
+        yield f"Forecasts were raised to at least {design.minimum:g}."
+
+
+def _scores(result: Comparison) -> Iterator[str]:
+    rows = result.measured
+    seeds, several = rows["seed"].unique(), rows["plant"].nunique() > 1
+    if len(seeds) > 1:
+        yield f"Each model was run with the seeds {seeds[0]} to {seeds[-1]}, and scores are means."
+    else:
+        yield f"Each model was run once, with the seed {seeds[0]} wherever it had none of its own."
+    yield "Every measured test row was scored once, by night as by day."
+    over = ", averaged over the series" * several
+    yield f"Models were ordered by skill: 1 minus their RMSE over that of {PERSISTENCE}{over}."
+    dated = all(isinstance(time, pd.Timestamp) for time in rows.groupby("plant")["time"].first())
+    allowance = "plus the variance between seeds" if len(seeds) > 1 else ""
+    allowance = allowance or f"counting only a difference of over {100 * EFFECT_OF_A_SEED:g} %"
+    yield (
+        "Each was tested against the best at the 5 % level, by a Diebold-Mariano test on the sums "
+        f"of {'whole days' if dated else 'blocks of rows'}, {allowance}, with Holm's correction."
+    )
+    if levels := levels_of(rows):
+        yield f"Intervals were scored at {_listed(levels)} %, and the CRPS on 50 quantiles."
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1 and not noun.endswith('s'))}"
+
+
+def _listed(things: Iterable[Any]) -> str:
+    words = list(map(str, things))
+    return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
