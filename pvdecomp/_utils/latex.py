@@ -20,9 +20,16 @@ _ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
     "†": r"$\dagger$",
     "‡": r"$\ddagger$",
     "²": "$^2$",
+    "°": r"$^\circ$",
+    "−": "$-$",
+    "µ": r"$\mu$",
+    "≥": r"$\geq$",
+    "≤": r"$\leq$",
+    "×": r"$\times$",
+    "→": r"$\to$",
 }
 _MARKS = {"†": r"\dagger", "‡": r"\ddagger"}
-_MOST_CHARACTERS, _MOST_ROWS, _NAME_CHARACTERS = 115, 30, 26  # of a page in small type
+_MOST_CHARACTERS, _MOST_ROWS, _NAME_CHARACTERS = 104, 30, 26  # digits in small type, and rows
 
 
 class Number(NamedTuple):
@@ -80,19 +87,22 @@ class PaperTable:
                 lines += [r"\begin{table}", *head, *tabular, r"\end{table}"]
         return "\n".join(lines) + "\n"
 
-    def _longest_name(self) -> int:
-        return max(map(len, [self.corner, *self.rows]))
+    def _longest_name(self) -> float:
+        return max(map(_width, [self.corner, *self.rows]))
 
     def _pages(self) -> Iterator[list[tuple[str, str]]]:
         """Yield as many columns as fit, and part a group only if it is too wide by itself."""
         room = _MOST_CHARACTERS - min(self._longest_name(), _NAME_CHARACTERS)
 
-        def width(keys: list[tuple[str, str]]) -> int:
+        def width(keys: list[tuple[str, str]]) -> float:
             cells = {
-                key: 2 + max(len(str(one)) for one in [key[1], *self.columns[key]]) for key in keys
+                key: 2 + max(_width(str(one)) for one in [key[1], *self.columns[key]])
+                for key in keys
             }
             groups = groupby(keys, lambda key: key[0])
-            return sum(max(len(name) + 2, sum(cells[key] for key in own)) for name, own in groups)
+            return sum(
+                max(_width(name) + 2, sum(cells[key] for key in own)) for name, own in groups
+            )
 
         page: list[tuple[str, str]] = []
         for _, found in groupby(self.columns, lambda key: key[0]):
@@ -109,7 +119,7 @@ class PaperTable:
             texts = [one.to_latex() if isinstance(one, Number) else escape(one) for one in cells]
             texts[0] = (
                 rf"\raggedright\hangindent1em {texts[0]}"
-                if len(cells[0]) > _NAME_CHARACTERS
+                if _width(str(cells[0])) > _NAME_CHARACTERS
                 else texts[0]
             )
             return " & ".join(texts) + r" \\"
@@ -127,13 +137,31 @@ class PaperTable:
             yield rf"\par\smallskip {escape(self.note)}"
 
 
+def _width(text: str) -> float:
+    """Return about how many digits wide a text is. A rare character is printed as its number."""
+
+    def one(character: str) -> float:
+        if character > "ſ" and escape(character) == character and character not in "–—‘’“”":
+            return 8
+        return (
+            1.5
+            if character.isupper() or character in "mw±%"
+            else 0.6
+            if character in " .,il"
+            else 1
+        )
+
+    return sum(map(one, text))
+
+
 def escape(text: str) -> str:
     """Write plain text as LaTeX."""
 
     def one(character: str) -> str:
-        if "α" <= character <= "ω" and character not in "ος":  # LaTeX has these in mathematics only
+        small = "α" <= character <= "ω" and character not in "ος"
+        if small or character in "ΓΔΘΛΞΠΣΦΨΩ":  # LaTeX has these in mathematics only
             name = unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")
-            return f"$\\{name}$"
+            return f"$\\{name if small else name.capitalize()}$"
         return _ESCAPES.get(character, character if character.isprintable() else " ")
 
     return "".join(map(one, text))

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 
 from pvdecomp._utils.fitting import check_learner
 from pvdecomp._utils.nesting import parts, rewrite
 from pvdecomp._utils.typing import Estimator
+from pvdecomp._utils.validation import as_names
 from pvdecomp.decomposition._protocol import DecomposingEstimator
 from pvdecomp.lags import lag_of, variable_of
 from pvdecomp.learners import BPRegressor
@@ -61,13 +63,44 @@ def first_decomposer(model: Estimator) -> Estimator:
 
 def reads_components(model: Estimator) -> bool:
     """Tell whether components are among the model's inputs, and not only its targets."""
-    splitting = [one for one in decomposing_parts(model) if one.decomposer != "passthrough"]
-    return any(getattr(one, "history", True) is not None for one in splitting)
+    return bool(decomposed_series(model))
 
 
 def lags_passed_on(model: Estimator) -> int:
     """Return the most values of a series that the model's decomposers are set to pass on."""
     return max((max(one.n_lags, one.keep_lags or 0) for one in decomposing_parts(model)), default=0)
+
+
+def splits_training(model: Estimator) -> bool:
+    """Tell whether an ensemble in the model decomposes all of its training targets together."""
+    ensembles = [one for one in decomposing_parts(model) if hasattr(one, "targets")]
+    splitting = [one for one in ensembles if one.decomposer != "passthrough"]
+    return any(one.history is None or one.targets == "whole" for one in splitting)
+
+
+def decomposed_series(model: Estimator) -> list[str]:
+    """Return the variables whose components are among the model's inputs."""
+    splitting = [one for one in decomposing_parts(model) if one.decomposer != "passthrough"]
+    return [name for one in splitting for name in _series_of(one)]
+
+
+def _series_of(part: Estimator) -> list[str]:
+    return as_names(getattr(part, "history", getattr(part, "series", None)))
+
+
+def lags_let_through(model: Estimator, variable: str) -> float:
+    """Return the most of a variable's lags that reach any learner, which may be infinity."""
+    if isinstance(model, DecomposingEstimator):
+        limits = model.keep_lags is not None and variable in _series_of(model)
+        return max(model.n_lags, model.keep_lags or 0) if limits else np.inf
+    if isinstance(model, Pipeline):
+        return min(lags_let_through(step, variable) for _, step in model.steps)
+    if not hasattr(model, "get_params") or "_lags" in str(getattr(model, _space_name(model), "")):
+        return np.inf
+    inside = [one for one in parts(model) if one is not model and hasattr(one, "predict")]
+    nested = {id(part) for one in inside for part in parts(one) if part is not one}
+    own = [lags_let_through(one, variable) for one in inside if id(one) not in nested]
+    return max(own, default=np.inf)
 
 
 def lags_asked_for(model: Estimator, variable: str) -> int:

@@ -245,7 +245,8 @@ class RankDisplay(Display):
             result.friedman(protocol, lead),
         )
         display = cls(test._replace(ranks=test.ranks.rename(chosen.labels)))
-        display.title = PROTOCOL_NAMES[chosen.protocol] + f", lead {lead}" * (lead is not None)
+        pooled = ", all leads" * (result.measured["lead"].nunique() > 1)
+        display.title = PROTOCOL_NAMES[chosen.protocol] + (f", lead {lead}" if lead else pooled)
         display.width = COLUMN
         return display
 

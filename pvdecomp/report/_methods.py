@@ -51,9 +51,9 @@ def _data(result: Comparison) -> Iterator[str]:
     sizes = sorted({len(one.frame) for one in periods})
     size = f"{sizes[0]:,}" + f" to {sizes[-1]:,}" * (len(sizes) > 1)
     plants = _count(rows["plant"].nunique(), "series")
-    yield f"The data were {_count(len(periods), 'period')} of {size} rows, from {plants}."
+    yield f"The data were {_count(len(periods), 'period')} of {size} steps, from {plants}."
     in_rows = design.test_size >= 1
-    test = f"{design.test_size:,} rows" if in_rows else f"{100 * design.test_size:g} %"
+    test = f"{design.test_size:,} measured rows" if in_rows else f"{100 * design.test_size:g} %"
     if len(periods) == 1:
         first, last = folds["first_test"].iloc[0], folds["last_test"].iloc[-1]
         yield f"The last {test} were the test, from {first} to {last}."
@@ -61,13 +61,19 @@ def _data(result: Comparison) -> Iterator[str]:
         yield f"The last {test} of each period were its test."
     if design.folds > 1:
         yield f"It was cut into {design.folds} folds, each forecast by a fit on all earlier rows."
-    yield "No model was fitted to a value from after the first origin that it forecast from."
+    aside = "Apart from the published decomposition, no" if _published(result) else "No"
+    yield f"{aside} model was fitted to a value from after the first origin that it forecast from."
     if any(one.frame.isna().any(axis=None) for one in periods):
         yield "Missing values were carried forward as inputs, and neither learnt nor scored."
-    for strategy, own in result.setup.models.groupby("strategy") if len(leads) > 1 else ():
+    for strategy, own in result.setup.models.groupby("strategy") if leads != [1] else ():
         all_alike = len(own) == len(result.setup.models)
         who = "Each model" if all_alike else "Each of " * (len(own) > 1) + _listed(own.index)
         yield f"{who} was {_STRATEGIES[strategy]}."
+
+
+def _published(result: Comparison) -> bool:
+    assert result.setup is not None
+    return "published" in result.setup.designs and bool(result.setup.decomposers)
 
 
 def _protocols(result: Comparison) -> Iterator[str]:
@@ -83,7 +89,7 @@ def _protocols(result: Comparison) -> Iterator[str]:
         sentence = f"Under the {protocol} protocol, the inputs were {'; '.join(inputs)}."
         if result.setup.decomposers:
             sees = {
-                "causal": f"Decomposers saw only the {design.window} values up to each origin.",
+                "causal": _causal_decomposition(models, design.window),
                 "published": "Decomposers saw the training and the test together. That looks "
                 "ahead, so those errors cannot be had in operation.",
             }[protocol]
@@ -97,9 +103,18 @@ def _protocols(result: Comparison) -> Iterator[str]:
     if len(caught):
         yield f"The forecasts of {_listed(caught)} change with later rows: they look ahead too."
     if optimizers := _listed(dict.fromkeys(filter(None, models["optimizer"]))):
-        yield f"Searches saw only training rows, and used these optimisers: {optimizers}."
+        yield f"Searches were scored on training rows, and used these optimisers: {optimizers}."
     if design.minimum is not None:
         yield f"Forecasts were raised to at least {design.minimum:g}."
+
+
+def _causal_decomposition(models: pd.DataFrame, window: int) -> str:
+    whole = models.index[models["splits_training"]]
+    if not len(whole):
+        return f"Decomposers saw only the {window} values up to each origin."
+    others = f" For inputs, decomposers saw only the {window} values up to each origin."
+    sentence = f"The training targets of {_listed(whole)} were decomposed as one series."
+    return sentence + others * bool(models["reads_components"].any())
 
 
 def _scores(result: Comparison) -> Iterator[str]:
@@ -109,7 +124,9 @@ def _scores(result: Comparison) -> Iterator[str]:
         yield f"Each model was run with the seeds {seeds[0]} to {seeds[-1]}, and scores are means."
     else:
         yield f"Each model was run once, with the seed {seeds[0]} wherever it had none of its own."
-    yield "Every measured test row was scored once, by night as by day."
+    assert result.setup is not None
+    daytime = any("joined end to end" in remark for remark in result.setup.remarks)
+    yield f"Every measured test row was scored once{', by night as by day' * (not daytime)}."
     over = ", averaged over the series" * several
     yield f"Models were ordered by skill: 1 minus their RMSE over that of {PERSISTENCE}{over}."
     dated = all(isinstance(time, pd.Timestamp) for time in rows.groupby("plant")["time"].first())

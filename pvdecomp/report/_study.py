@@ -166,7 +166,8 @@ def _settings(result: Comparison) -> Iterator[tuple[str, _Table]]:
         yield "parameters", _Table(found, printed)
     table, caption = splits(result), "Each period's first row, and the test of each fold."
     yield "splits", _Table(table, [_plain(table, caption)])
-    models = result.setup.models.rename_axis("model").reset_index()
+    models = result.setup.models.drop(columns=["reads_components", "splits_training"])
+    models = models.rename_axis("model").reset_index()
     shown = models.drop(columns="settings").replace("", None).dropna(axis=1, how="all")
     yield "models", _Table(models, [_plain(shown, "The lags of the target in each model's table.")])
 
@@ -207,8 +208,10 @@ def _figures(result: Comparison, lead: int | None) -> Iterator[tuple[str, Displa
         for k, group in enumerate(alike_searches(chosen, chosen.period(None)), start=1):
             display = ConvergenceDisplay.of(result, models=list(group), **choices)
             yield f"convergence-{k}-{protocol}{plants[plant]}", display
-    for protocol in protocols if rows["model"].nunique() > 2 and rows["time"].nunique() > 1 else ():
-        yield f"ranks-{protocol}", RankDisplay.of(result, protocol=protocol)
+    for protocol in protocols if rows["time"].nunique() > 1 else ():
+        own = rows[rows["protocol"] == protocol]
+        if own["model"][~own["looks_ahead"] | (protocol != "causal")].nunique() > 2:
+            yield f"ranks-{protocol}", RankDisplay.of(result, protocol=protocol)
     distinct = {repr(one): name for name, one in reversed(result.setup.decomposers.items())}
     for (k, model), plant in product(enumerate(reversed(distinct.values()), start=1), plants):
         yield (

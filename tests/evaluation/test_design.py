@@ -202,3 +202,55 @@ def test_none_of_our_estimators_is_flagged():
     with warnings.catch_warnings(action="error", category=LookAheadWarning):
         table = compare(ours(), frames, window=24).table
     assert table["model"].nunique() > 20 and not table["looks_ahead"].any()
+
+
+def test_a_hybrid_that_cuts_its_learners_window_is_named_and_its_history_is_true():
+    hybrid = DecomposeEnsembleRegressor(Watcher(window=48), EMD(2), history="power", keep_lags=0)
+    with pytest.warns(UserWarning, match="asks for 48 steps, but is passed only 4.*n_lags=48"):
+        result = compare({"m": make_pipeline(hybrid)}, FRAME, ablations="decomposition")
+    assert result.table["history"].tolist() == [1, 96, 4] and SEEN[0][0].shape[1] == 4
+    with warnings.catch_warnings(action="error"):
+        compare(hybrid.set_params(n_lags=48), FRAME)
+    assert SEEN[-1][0].shape[1] == 48
+
+
+def test_the_clock_moves_on_under_recursion():
+    def clock(X):
+        angle = (X.index.hour + X.index.minute / 60).to_numpy() * np.pi / 12
+        return np.c_[np.sin(angle), np.cos(angle)]
+
+    model = {"m": make_pipeline(FunctionTransformer(clock), LinearRegression())}
+    result = compare(model, FRAME, leads=[1, 16], strategy="recursive")
+    assert_allclose(forecasts(result, "m", 16), forecasts(result, "m", 1))
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (pv.ResidualRegressor(Ridge(), HYBRID), "beside the hybrid.*lags=24"),
+        (make_pipeline(pv.WindowDecomposer(EMD(2), series="ghi"), Ridge()), "past_lags=24"),
+    ],
+)
+def test_recursion_says_when_it_changes_a_models_inputs(model, message):
+    options = {"past": "ghi", "past_lags": 4, "window": 24, "strategy": "recursive"}
+    with pytest.warns(UserWarning, match=message):
+        compare(model, FRAME, **options)
+    with warnings.catch_warnings(action="error"):
+        compare(HYBRID, FRAME, **options)
+
+
+@pytest.mark.parametrize("block", ["30min", "h", "3h"])
+@pytest.mark.parametrize("length", [1000, 1300, 1619])
+def test_a_mean_over_each_hour_is_a_leak(example, block, length):
+    def add_mean(X):
+        return X.assign(mean=X["power_lag0"].groupby(X.index.floor(block)).transform("mean"))
+
+    with pytest.warns(LookAheadWarning):
+        result = compare(make_pipeline(FunctionTransformer(add_mean), Ridge()), example[:length])
+    assert result.table["looks_ahead"].tolist() == [False, True]
+
+
+def test_a_test_size_counts_measured_rows():
+    with pytest.warns(pv.DataWarning):
+        result = compare(Ridge(), FRAME.between_time("06:00", "19:00"), test_size=100)
+    assert result.table["n"].tolist() == [100, 100]

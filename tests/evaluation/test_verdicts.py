@@ -179,3 +179,37 @@ def test_intervals_are_found_inside_a_model_and_scored_unasked():
         assert_allclose(scores.min(), scores.max(), rtol=1e-3)  # a wrapper hides the lead from cv
     with pytest.warns(UserWarning, match="No model has predict_interval"):
         compare(Ridge(), FRAME, confidence_levels=0.9)
+
+
+def test_a_flat_plant_has_no_say():
+    dead = FRAME.assign(power=FRAME["power"].where(np.arange(len(FRAME)) < 1100, 0.0))
+    with pytest.warns(pv.DataWarning, match="'dead' never changes"):
+        both = compare(Ridge(), {"live": FRAME, "dead": dead}, leads=4).summary()
+    alone = compare(Ridge(), FRAME, leads=4).summary()
+    assert both.index.equals(alone.index)
+    assert_allclose(both[["skill", "pvalue"]], alone[["skill", "pvalue"]])
+
+
+def test_a_minimum_above_the_measurements_is_named():
+    with pytest.warns(pv.DataWarning, match="below minimum=0"):
+        compare(pv.IntervalRegressor(Ridge()), FRAME, minimum=0)
+
+
+def test_an_interval_that_is_asked_for_by_its_alpha():
+    class ByLevel(Ridge):
+        def predict_interval(self, X, level):
+            half = 500 * stats.norm.ppf(0.5 + level / 2)
+            return self.predict(X), np.add.outer(self.predict(X), [-half, half])
+
+    class ByAlpha(ByLevel):
+        def predict_interval(self, X, alpha):
+            return super().predict_interval(X, 1 - alpha)
+
+    class Unnamed(ByLevel):
+        def predict_interval(self, X, level):
+            return super().predict_interval(X, 1 - level)
+
+    table = compare([ByLevel(), ByAlpha()], FRAME, confidence_levels=0.9).table
+    assert_allclose(*table[["coverage_90", "width_90", "crps"]].to_numpy()[1:])
+    with pytest.raises(ValueError, match="narrow as the level rises"):
+        compare(Unnamed(), FRAME, confidence_levels=0.9)

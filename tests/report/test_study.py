@@ -18,6 +18,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 import pvdecomp as pv
 from pvdecomp import report
+from pvdecomp.report._methods import describe_methods
 
 matplotlib.use("Agg")
 ODD = "=R&D_1 <b> #2 {%} ~^\\ $α"
@@ -157,3 +158,30 @@ def test_the_plainest_study_and_a_wrong_one(tmp_path):
         report.write_study(result, tmp_path / "index.html")
     with pytest.raises(TypeError, match="compare or reproduce"):
         report.write_study(result.table, tmp_path)
+
+
+def test_a_model_that_looks_ahead_has_no_causal_rank(result):
+    assert "smooth" not in result.friedman("causal").ranks
+    assert "smooth" in result.friedman("published").ranks
+
+
+def test_the_methods_say_what_was_decomposed_and_fed_back(example):
+    whole = {"whole": pv.DecomposeEnsembleRegressor(Ridge(), pv.EMD(2))}
+    causal = describe_methods(pv.compare(whole, example[:600], leads=4, strategy="recursive"))
+    assert "targets of whole were decomposed as one" in causal and "its own forecasts" in causal
+    assert "up to each origin" not in causal
+    with pytest.warns(UserWarning):
+        published = pv.compare(whole, example[:600], protocols="published")
+    assert "Apart from the published decomposition, no model" in describe_methods(published)
+
+
+@pytest.mark.skipif(not (shutil.which("pdflatex") or os.getenv("NEEDS_LATEX")), reason="No LaTeX.")
+def test_wide_names_fit_the_page(example, tmp_path):
+    models = {"CEEMDAN-HO-BiLSTM Δ≥°": Ridge(), "WOA-VMD-SVM without search": Ridge(1e9)}
+    plants = {"Station A": example[:900], "电站 B": example[3000:3900]}
+    table = pv.compare(models, plants, leads=[1, 4]).to_latex().replace("电站", "[U+7535][U+7AD9]")
+    head = r"\documentclass{article}\usepackage[margin=2cm]{geometry}\begin{document}"
+    (tmp_path / "t.tex").write_text(head + table + r"\end{document}")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "t.tex"]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
+    assert b"Overfull" not in log

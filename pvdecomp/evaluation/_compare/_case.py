@@ -102,7 +102,13 @@ class Case:
         values, lags, steps = X.to_numpy()[origins], lag_positions(X), []
         ahead = [k for k, name in enumerate(X) if lead_of(name)]
         for step in range(1, max(self.design.leads) + 1):
-            steps.append(self._floor(predict(pd.DataFrame(values, X.index[origins], X.columns))))
+            # The clock moves on too. Rows that have left the frame are not scored.
+            times, forecast = (
+                X.index[origins[0] + step - 1 :][: len(values)],
+                np.zeros((len(values), 1)),
+            )
+            forecast[: len(times)] = predict(pd.DataFrame(values[: len(times)], times, X.columns))
+            steps.append(self._floor(forecast))
             values = values.copy()
             for variable, columns in lags.items():
                 values[:, columns[1:]] = values[:, columns[:-1]]

@@ -202,11 +202,13 @@ class Comparison:
 
         Seeds, and leads unless one is chosen, are averaged first, since they share their test
         data. Periods that overlap count as one. With a single period, up to eight stretches of
-        whole days are ranked. The protocol is by default the causal one, if that was run.
+        whole days are ranked. The protocol is by default the causal one, if that was run, and
+        there a model that looks ahead is left out.
         """
         present = sorted(self.measured["protocol"].unique())
         check_choice(protocol or present[0], "protocol", present)
         rows = self.measured[self.measured["protocol"] == (protocol or present[0])]
+        rows = rows[~(rows["looks_ahead"] & (rows["protocol"] == "causal"))]
         if lead is not None:
             check_choice(str(lead), "lead", list(map(str, rows["lead"].unique())))
             rows = rows[rows["lead"] == lead]

@@ -41,6 +41,9 @@ class Design:
         """Return the rows that this fold forecasts, which are the same at every lead."""
         in_rows = isinstance(self.test_size, numbers.Integral)
         count = int(self.test_size) if in_rows else round(self.test_size * len(frame))
+        measured = np.flatnonzero(frame[self.target].notna())
+        if in_rows and count <= len(measured):  # the grid may have rows that the data has not
+            count = len(frame) - measured[-count]
         if not self.folds <= count < len(frame):
             raise ValueError(
                 f"The test would have {count} of a period's {len(frame)} rows, in {self.folds} "

@@ -34,8 +34,9 @@ class Entry(NamedTuple):
     @property
     def history(self) -> int:
         """The values of the target that a causal forecast can draw on."""
-        windows = _variants.reads_components(self.model)
-        return max(self.design.lags, self.design.window * windows)
+        model, design = self
+        lags = int(min(design.lags, _variants.lags_let_through(model, design.target)))
+        return max(lags, design.window * _variants.reads_components(model))
 
 
 def name_regressors(models: Any) -> dict[str, Estimator]:
@@ -72,7 +73,9 @@ def make_entries(
     for name, own in _strategies(models, strategy).items():
         lags = _lags(name, models[name], design, lags_given)
         given[name] = Entry(models[name], replace(design, lags=lags, strategy=own))
-    entries = {name: _for_recursion(one) for name, one in _with_ablations(given, ablations).items()}
+    entries = _with_ablations(given, ablations)
+    for name, entry in entries.items():
+        entries[name] = _for_recursion(name, entry)
     longest = max(design.window, design.past_lags, *(one.design.lags for one in entries.values()))
     own_levels = _levels(entries, levels)
     return {
@@ -134,6 +137,9 @@ def _lags(name: str, model: Estimator, design: Design, given: bool) -> int:
             f"{name!r} asks for {asked} steps of history, but lags={design.lags} gives it fewer."
         )
         warnings.warn(f"{message} Leave lags out for a fair comparison.", stacklevel=_IN_COMPARE)
+    if asked > (passed := _variants.lags_let_through(model, design.target)):
+        message = f"A learner in {name!r} asks for {asked} steps, but is passed only {passed}."
+        warnings.warn(f"{message} Give the hybrid n_lags={asked}.", stacklevel=_IN_COMPARE)
     return design.lags if given else max(design.lags, asked)
 
 
@@ -156,17 +162,32 @@ def _with_ablations(given: dict[str, Entry], ablations: Any) -> dict[str, Entry]
     return entries | given
 
 
-def _for_recursion(entry: Entry) -> Entry:
+def _for_recursion(name: str, entry: Entry) -> Entry:
     """Put the window into the table, where forecasts can join it, and keep it from the learners."""
     model, design = entry
-    if design.strategy != RECURSIVE or not _variants.reads_components(model):
+    series = _variants.decomposed_series(model) if design.strategy == RECURSIVE else []
+    others = [one for one in series if one in design.past]
+    if others and design.past_lags < design.window:
+        message = (
+            f"Under recursion, {name!r} decomposes only {design.past_lags} values of "
+            f"{quote(others)}. For the direct strategy's, give past_lags={design.window}."
+        )
+        warnings.warn(message, stacklevel=_IN_COMPARE)
+    if len(others) == len(series):
         return entry
 
     def hide(part: Estimator) -> Estimator:
         shows_all = getattr(part, "keep_lags", 0) is None
         return part.set_params(keep_lags=design.lags) if shows_all else part
 
-    return Entry(rewrite(model, hide), replace(design, lags=entry.history))
+    hidden, lags = rewrite(model, hide), max(design.lags, design.window)
+    if design.lags < lags <= _variants.lags_let_through(hidden, design.target):
+        message = (
+            f"Under recursion, the learners beside the hybrid in {name!r} get its whole window of "
+            f"{lags} values, where the direct strategy gives them {design.lags}."
+        )
+        warnings.warn(f"{message} To compare the two, give lags={lags}.", stacklevel=_IN_COMPARE)
+    return Entry(hidden, replace(design, lags=lags))
 
 
 def _levels(entries: dict[str, Entry], given: Any) -> dict[str, tuple[float, ...]]:

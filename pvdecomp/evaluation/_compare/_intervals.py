@@ -43,9 +43,15 @@ def interval_columns(
         columns |= dict(zip(interval_names(level), np.moveaxis(ends[..., k], 2, 0), strict=True))
     columns["crps"] = np.full(actual.shape, np.nan)
     with suppress(ValueError):  # a model that offers only some levels has no distribution
-        quantiles = np.sort(floor(_ends(model, X, actual, _CRPS_LEVELS)).reshape(actual.size, -1))
-        scores = metrics.crps(actual.ravel(), quantiles, average=False)
+        ends = floor(_ends(model, X, actual, _CRPS_LEVELS))
+        scores = metrics.crps(actual.ravel(), np.sort(ends.reshape(actual.size, -1)), average=False)
         columns["crps"] = np.reshape(scores, actual.shape)
+    widths = np.diff(ends, axis=2).mean(axis=(0, 1, 2))
+    if widths[-1] < widths[0]:
+        raise ValueError(
+            "The model's intervals narrow as the level rises. The second argument of "
+            "predict_interval must be the confidence level, such as 0.9, or be named alpha."
+        )
     return columns
 
 
@@ -65,7 +71,10 @@ def _ends(model: Estimator, X: Any, actual: Floats, levels: Floats) -> Floats:
         return np.sort(np.moveaxis(restored.reshape(ends.shape), -1, 1), axis=2)
 
     # An adaptive model learns from each outcome once that is known.
-    adapts = {"y", "delay"} <= set(inspect.signature(model.predict_interval).parameters)
+    names = list(inspect.signature(model.predict_interval).parameters)
+    adapts = {"y", "delay"} <= set(names)
+    if names[1:2] in (["alpha"], ["significance"]):  # the share that is to fall outside
+        levels = (1 - levels).round(12)
 
     def ask(wanted: Any) -> Floats:
         found = model.predict_interval(X, wanted, **({"y": actual} if adapts else {}))

@@ -33,13 +33,17 @@ def uses_later_rows(
 def _variants(
     X: pd.DataFrame, learnt: pd.DataFrame, forecast: Floats
 ) -> Iterator[tuple[int, pd.DataFrame]]:
-    """Cut where the forecast moves most, since a leak hides wherever all is 0, as at night."""
+    """Cut where the forecast moves most, since a leak hides wherever all is 0, as at night.
+
+    A mean over each hour moves most at the hour's edge, and leaks only beside it.
+    """
     low, high = np.minimum(learnt.min(), X.min()), np.maximum(learnt.max(), X.max())
     moves = np.abs(np.diff(forecast))
     for stretch in np.array_split(np.arange(len(moves)), _N_CUTS):
-        cut = stretch[moves[stretch].argmax()] + 1
-        yield cut, X.iloc[:cut]
-        for extreme in (2 * high - low, low):
-            values = X.to_numpy(copy=True)
-            values[cut:] = extreme
-            yield cut, pd.DataFrame(values, X.index, X.columns)
+        edge = stretch[moves[stretch].argmax()] + 1
+        for cut in (edge, edge + 1 if edge + 1 < len(X) else edge - 1):
+            yield cut, X.iloc[:cut]
+            for extreme in (2 * high - low, low):
+                values = X.to_numpy(copy=True)
+                values[cut:] = extreme
+                yield cut, pd.DataFrame(values, X.index, X.columns)

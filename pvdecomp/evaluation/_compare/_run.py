@@ -84,8 +84,9 @@ def compare(
         ``ARIMARegressor``, ``MultiOutputRegressor`` and ``RegressorChain`` have several outputs,
         and all others are direct.
     confidence_levels : float or list of floats, optional
-        Score these intervals, and the CRPS, of each model that has ``predict_interval``. By
-        default only pvdecomp's own interval regressors are scored, at 0.9.
+        Score these intervals, and the CRPS, of each model that has
+        ``predict_interval(X, confidence_level)``, or ``predict_interval(X, alpha)``. By default
+        only pvdecomp's own interval regressors are scored, at 0.9.
     ablations : bool or list of {"decomposition", "window", "search"}, default=False
         Add each model without decomposition on the same lags, without it on the whole window,
         and without its search. ``True`` adds all that apply.
@@ -100,7 +101,7 @@ def compare(
     past_lags : int, default=1
         Values of each ``past`` column in each row.
     test_size : float or int, default=0.2
-        The share, or the number of rows, at the end of each period that is forecast.
+        The share, or the number of measured rows, at the end of each period that is forecast.
     minimum : float, optional
         Raise forecasts to at least this, in the target's unit: 0 for power.
     cache : path, optional

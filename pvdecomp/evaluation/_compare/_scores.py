@@ -18,6 +18,13 @@ def once(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.drop_duplicates([*KEYS[:-1], "plant", "time"])
 
 
+def flat_plants(rows: pd.DataFrame) -> list[str]:
+    """Return the plants on which persistence makes no error, so that no model has a skill."""
+    simple = rows[rows["model"] == PERSISTENCE]
+    errs = ((simple["forecast"] - simple["actual"]).abs() > 0).groupby(simple["plant"]).any()
+    return list(errs.index[~errs])
+
+
 def levels_of(rows: pd.DataFrame) -> list[str]:
     """Return the intervals' levels as the columns name them, such as ``"90"``."""
     return [name.removeprefix("lower_") for name in rows if name.startswith("lower_")]
@@ -33,7 +40,7 @@ def score_runs(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         scores |= {"skill": np.nan, "n": len(actual), "history": group["history"].max()}
         found.append(scores | _interval_scores(group))
     table = pd.DataFrame(found)
-    simple = table["rmse"].where(table["model"] == PERSISTENCE)
+    simple = table["rmse"].where((table["model"] == PERSISTENCE) & (table["rmse"] > 0))
     others = [table[key] for key in keys if key != "model"]
     return table.assign(
         skill=1 - table["rmse"] / simple.groupby(others, sort=False).transform("max")
@@ -63,7 +70,10 @@ def _interval_scores(group: pd.DataFrame) -> dict[str, float]:
         lower, upper = (group[f"{end}_{level}"].to_numpy() for end in ("lower", "upper"))
         if not np.isnan(lower).any():
             inputs = group["actual"].to_numpy(), lower, upper
-            scores[f"coverage_{level}"] = metrics.picp(*inputs)
+            rounding = 1e-9 * np.abs(inputs).max()  # at night a bound and the power are both 0
+            scores[f"coverage_{level}"] = metrics.picp(
+                inputs[0], lower - rounding, upper + rounding
+            )
             scores[f"width_{level}"] = float(np.mean(upper - lower))
             scores[f"interval_score_{level}"] = metrics.interval_score(*inputs, float(level) / 100)
     return scores | ({"crps": group["crps"].mean()} if scores and "crps" in group else {})

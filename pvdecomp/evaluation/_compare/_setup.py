@@ -42,6 +42,8 @@ class Setup:
             rows[name] = {
                 "lags": design.lags,
                 "strategy": design.strategy,
+                "reads_components": _variants.reads_components(model),
+                "splits_training": _variants.splits_training(model),
                 "optimizer": ", ".join({make_optimizer(one).full_name: 0 for one in optimizers}),
                 "settings": spell_out(model),
             }

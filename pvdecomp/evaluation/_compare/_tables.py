@@ -46,7 +46,8 @@ def summary_table(result: "Comparison") -> PaperTable:
                 )
                 columns[heading, f"RMSE{name.removeprefix('rmse')}"] = cells
             columns[heading, "Mean skill"] = _numbers(block["skill"], 3, None, best, marks)
-    history = summary["history"].groupby("model").min().reindex(models)
+    history = summary["history"].loc[min(summary.index.unique("protocol"))]  # causal, if it ran
+    history = history.groupby("model").min().reindex(models)
     columns |= {("", "History"): _numbers(history, 0)} if history.notna().any() else {}
     caption = "RMSE of each plant, and mean skill against persistence" if plants else "RMSE"
     caption += "" if plants else _in_unit(result, result.measured["plant"].iloc[0])

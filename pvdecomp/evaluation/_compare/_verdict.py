@@ -11,7 +11,7 @@ import pandas as pd
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.metrics import day_numbers, largest_pvalue, variances_of_mean
 
-from ._scores import PERSISTENCE
+from ._scores import PERSISTENCE, flat_plants
 
 _MOST_STRETCHES, _UNDATED_STRETCHES = 8, 5
 
@@ -20,7 +20,8 @@ class Contest:
     """The forecasts of one protocol and lead, with each plant's time once."""
 
     def __init__(self, rows: pd.DataFrame) -> None:
-        self.lead = int(rows["lead"].iloc[0])
+        self.lead, flat = int(rows["lead"].iloc[0]), rows["plant"].isin(flat_plants(rows))
+        rows = rows if flat.all() else rows[~flat]
         squares = (rows["forecast"] - rows["actual"]) ** 2
         rmse = np.sqrt(
             squares.groupby([rows[k] for k in ("model", "seed", "plant")]).transform("mean")

@@ -16,13 +16,13 @@ from pvdecomp._utils.journal import Journal
 from pvdecomp._utils.parallel import tasks
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.validation import quote
-from pvdecomp.exceptions import LookAheadWarning
+from pvdecomp.exceptions import DataWarning, LookAheadWarning
 
 from ._case import Case
 from ._comparison import Comparison, Convergence
 from ._design import filled
 from ._entries import Entry
-from ._scores import KEYS, PERSISTENCE
+from ._scores import KEYS, PERSISTENCE, flat_plants, levels_of
 from ._setup import Setup
 
 Result = dict[str, Any]
@@ -135,4 +135,18 @@ def collect(
         if any(one["scores"] for _, one in searches):
             convergence[key] = [Convergence(one["scores"], one["name"]) for _, one in searches]
     forecasts = pd.concat(tables.values(), ignore_index=True)
+    _check_targets(forecasts, next(iter(cases.values())).design.minimum)
     return Comparison(forecasts, pd.DataFrame(parameters), convergence, dict(seconds), setup)
+
+
+def _check_targets(forecasts: pd.DataFrame, minimum: float | None) -> None:
+    """Warn of measurements that make a score mean something else than it seems to."""
+    if flat := flat_plants(forecasts):
+        message = f"The test of {quote(flat)} never changes, so no model has a skill there."
+        warnings.warn(f"{message} Any other series decide the order.", DataWarning, stacklevel=4)
+    below = 0 if minimum is None else (forecasts["actual"].dropna() < minimum).mean()
+    if below > 0.01 and levels_of(forecasts):
+        message = (
+            f"{below:.0%} of the test lies below minimum={minimum:g}, where no interval reaches."
+        )
+        warnings.warn(f"{message} Clip the data too, as clean does.", DataWarning, stacklevel=4)
