@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .lags import *
     from .learners import *
     from .model_selection import *
+    from .operation import *
     from .papers import *
     from .plant import *
     from .weather import *
@@ -34,7 +35,7 @@ _HOMES = {
     "ensemble": "DecomposeEnsembleRegressor ResidualRegressor ClusteredRegressor",
     "evaluation": "audit backtest compare",
     "exceptions": "DataError DataWarning LookAheadWarning ModelFileError PlantFileError "
-    "WeatherServiceError",
+    "RecordFileError WeatherServiceError",
     "feature_selection": "CorrelationSelector",
     "findings": "Finding",
     "forecasting": "ClimatologyPersistence Persistence PhysicalForecaster PVForecaster "
@@ -46,6 +47,7 @@ _HOMES = {
     "LSTMRegressor CNNLSTMRegressor TCNRegressor TorchRegressor "
     "TransformerRegressor",
     "model_selection": "MetaheuristicSearchCV TailSplit TunedDecomposer",
+    "operation": "ForecastRecord forecast_for",
     "papers": "reproduce",
     "plant": "PretrainedRegressor SolarFeatures SolarRidge",
     "storage": "load_model save_model",

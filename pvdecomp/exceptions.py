@@ -27,12 +27,22 @@ class DataError(ValueError):
         self.options = tuple(options.split())
 
 
+class LateRunError(DataError):
+    """Only a weather run that was ``issued`` after the origin covers the horizon."""
+
+    issued: Any = None
+
+
 class PlantFileError(DataError):
     """A plant file is unreadable or ambiguous. The message names the option that settles it."""
 
 
 class ModelFileError(ValueError):
     """A model file is damaged, foreign, too new, or holds a type that is not trusted."""
+
+
+class RecordFileError(ValueError):
+    """A forecast record is damaged, foreign, too new, or cannot be written."""
 
 
 class WeatherServiceError(OSError):

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from ._utils.clock import describe_time
 from .exceptions import DataWarning
 
 __all__ = ["Finding"]
@@ -97,12 +98,70 @@ def gathered() -> Iterator[list[Finding]]:
         _GATHERED.reset(token)
 
 
-def warn_of(findings: Iterable[Finding], subject: str = "", stacklevel: int = 2) -> None:
-    """Raise a ``DataWarning`` for each finding that calls for one, or one for a ``subject``."""
+def warn_of(
+    findings: Iterable[Finding], subject: str = "", stacklevel: int = 2, *, past: bool = False
+) -> None:
+    """Raise a ``DataWarning`` for each finding that calls for one, or one for a ``subject``.
+
+    Those of a ``past`` period get one for each kind.
+    """
     if (collected := _GATHERED.get()) is not None:
         collected += findings
         return
     serious = [finding for finding in findings if finding.warns]
-    for group in [serious] if subject and serious else [[one] for one in serious]:
-        text = (f"{subject}: " if subject else "") + " ".join(group)
-        warnings.warn(DataWarning(text, findings=group), stacklevel=stacklevel + 1)
+    if subject and serious:
+        groups = [(f"{subject}: " + " ".join(serious), serious)]
+    else:
+        told = in_hindsight(serious) if past else serious
+        groups = [
+            (one, [f for f in serious if f.kind == one.kind] if past else [one]) for one in told
+        ]
+    for text, group in groups:
+        warnings.warn(DataWarning(str(text), findings=group), stacklevel=stacklevel + 1)
+
+
+# A forecast speaks of these in the present.
+_IN_THE_PAST = {
+    "outage": "The plant gave no power in daylight (an outage, or snow)",
+    "limit": "Power was held at a limit, or the meter was stuck,",
+    "scale": "Power was far from the size that the model was fitted on",
+    "stale": "Readings were missing",
+    "gap": "The readings had a long gap",
+}
+_MOST_SPANS = 3
+
+
+def in_hindsight(findings: Iterable[Finding]) -> list[Finding]:
+    """Tell the findings of a past period: one warning for each kind, from when to when."""
+    findings = list(dict.fromkeys(findings))
+    kinds: dict[str, list[Finding]] = {}
+    for one in findings:
+        if one.warns:
+            kinds.setdefault(one.kind, []).append(one)
+    return [*map(_as_one, kinds.values()), *(one for one in findings if not one.warns)]
+
+
+def _as_one(alike: list[Finding]) -> Finding:
+    last = alike[-1]
+    spans: list[list[pd.Timestamp]] = []
+    timed = [one for one in alike if one.since is not None and one.until is not None]
+    for since, until in sorted((one.since, one.until) for one in timed):
+        if spans and since <= spans[-1][1]:
+            spans[-1][1] = max(spans[-1][1], until)
+        else:
+            spans.append([since, until])
+    since, until = (spans[0][0], spans[-1][1]) if spans else (None, None)
+    if last.kind in _IN_THE_PAST and spans:
+        when = ", ".join(
+            "from {} to {}".format(*map(describe_time, one)) for one in spans[:_MOST_SPANS]
+        )
+        if len(spans) > _MOST_SPANS:
+            when += f", and {len(spans) - _MOST_SPANS} more times up to {describe_time(until)}"
+        return Finding(last.kind, f"{_IN_THE_PAST[last.kind]} {when}.", "", since, until)
+    if len(alike) == 1:
+        return last
+    period = f", from {describe_time(since)} to {describe_time(until)}" if spans else ""
+    # Without times, findings of one kind are about different things, such as two columns.
+    messages = [last.message] if spans else list(dict.fromkeys(one.message for one in alike))
+    more = f" There were {len(alike)} such findings{period}." * (len(messages) < len(alike))
+    return Finding(last.kind, " ".join(messages) + more, last.action, since, until, last.options)

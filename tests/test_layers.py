@@ -13,7 +13,7 @@ LAYERS = [
     "__init__ __main__",
     "cli",
     "report",
-    "papers",
+    "papers operation",
     "evaluation",
     "forecasting",
     "storage",
@@ -42,6 +42,7 @@ HOMES = {
     "skops": {"_members"},
     "urllib": {"_http", "_open_meteo"},
     "distributed": {"_fleet"},
+    "sqlite3": {"_database", "_record"},
 }
 
 

@@ -1,6 +1,23 @@
-"""Numbers written for people."""
+"""Numbers written for people, and units of power."""
 
 import pandas as pd
+
+from pvdecomp.exceptions import DataError
+
+WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "GW": 1e9}
+
+
+def power_unit(unit: str) -> str:
+    """Return a unit of power as it is spelt. A small m is not taken for mega."""
+    found = [name for name in WATTS if name.lower() == unit.lower() and unit[0] != "m"]
+    if not found:
+        raise DataError(f"unit must be one of {', '.join(WATTS)}, not {unit!r}.", options="unit")
+    return found[0]
+
+
+def watts_in(unit: str) -> float:
+    """Return the watts in a unit of power."""
+    return WATTS[power_unit(unit)]
 
 
 def percent(share: float) -> str:

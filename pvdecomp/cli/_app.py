@@ -72,7 +72,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
     *(_explore.demo, _explore.inspect, _explore.decompose),
-    *(_operate.backtest, _operate.fit, _operate.forecast),
+    *(_operate.backtest, _operate.fit, _operate.forecast, _operate.score),
     _research.reproduce,
 )
 for _command in _COMMANDS:

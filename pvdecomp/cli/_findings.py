@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from pvdecomp._utils.numbers import amount
-from pvdecomp.findings import Finding
+from pvdecomp._utils.numbers import WATTS, amount
+from pvdecomp.findings import Finding, in_hindsight
 from pvdecomp.plant._checks import stale_reading
 
 from ._options import Format
 from ._output import emit
 from ._terminal import tell, with_flags
 
-_WATT_HOURS = {"Wh": 1.0, "kWh": 1e3, "MWh": 1e6, "GWh": 1e9}
+_WATT_HOURS = {f"{unit}h": watts for unit, watts in WATTS.items()}
 
 
 def read_clock() -> pd.Timestamp:
@@ -33,11 +33,13 @@ def check_freshness(freshness: Any) -> list[Finding]:
     return [stale_reading(newest, now, "by the clock", action)] if now >= old_from else []
 
 
-def tell_findings(findings: dict[str, list[Finding]], path: Path | None, labelled: bool) -> int:
-    """Print each plant's findings, and write them if asked. Return how many are warnings."""
+def tell_findings(
+    findings: dict[str, list[Finding]], path: Path | None, labelled: bool, past: bool
+) -> int:
+    """Print each plant's findings, and write them all if asked. Return how many are warnings."""
     for plant, own in findings.items():
         label = f"{plant}: " if labelled else ""
-        for finding in own:
+        for finding in in_hindsight(own) if past else own:
             if finding.warns:
                 tell(f"Warning: {label}{with_flags(finding, finding.options)}", "yellow")
             else:

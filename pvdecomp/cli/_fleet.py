@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -26,50 +27,62 @@ from ._terminal import describe_error, on_terminal, tell
 
 Work = Callable[[Job], Outcome]
 Record = dict[str, Any]  # an outcome in plain values, or an "error"
-_SITE_NUMBERS, _SITE_TEXTS = (
-    ("capacity", "latitude", "longitude", "tilt", "azimuth"),
-    ("timezone", "power", "weather"),
-)
+_SITE_NUMBERS, _SITE_LISTS = ("capacity", "latitude", "longitude"), ("tilt", "azimuth", "share")
+_SITE_TEXTS = ("timezone", "power", "weather", "unit", "where")
 
 
 def plan(
     files: list[Path], reading: Reading, modelling: Modelling, sites: Path | None
 ) -> list[Job]:
-    """Return a job for each file, with its own name and its row of the sites table."""
+    """Return a job for each file, or for each of its rows in the sites table, with its own name."""
     if not files:
         return [Job(None, reading, modelling, "the plant")]
     files = list({file.resolve(): file for file in files}.values())
-    stems, own = Counter(file.stem for file in files), _read_sites(sites)
+    stems, table = Counter(file.stem for file in files), _read_sites(sites)
     jobs = []
     for file in files:
-        site = own.get(file.resolve(), own.get(file.name, {}))
-        if sites is not None and not site:
+        rows = [row for row in table if row["path"] == file.resolve()]
+        rows = rows or [row for row in table if row["file"] == file.name]
+        if sites is not None and not rows:
             tell(f"{file.name} has no settings in {sites}.")
-        numbers: dict[str, Any] = {key: site[key] for key in _SITE_NUMBERS if key in site}
-        texts: dict[str, Any] = {key: site[key] for key in _SITE_TEXTS if key in site}
-        name = file.stem if stems[file.stem] == 1 else "_".join(file.resolve().parts[-2:])
-        options = dataclasses.replace(reading, **texts), dataclasses.replace(modelling, **numbers)
-        jobs.append(Job(file, *options, name))
+        stem = file.stem if stems[file.stem] == 1 else "_".join(file.resolve().parts[-2:])
+        for row in rows or [{}]:
+            texts = {key: row[key] for key in _SITE_TEXTS if key in row}
+            numbers = {key: row[key] for key in _SITE_NUMBERS + _SITE_LISTS if key in row}
+            parts = [stem, row.get("power"), *row.get("where", ())] if len(rows) > 1 else [stem]
+            name = row.get("name") or "_".join(filter(None, parts))
+            options = (
+                dataclasses.replace(reading, **texts),
+                dataclasses.replace(modelling, **numbers),
+            )
+            jobs.append(Job(file, *options, re.sub(r'[\\/:*?"<>|]', "_", name) if row else name))
     if twice := [name for name, n in Counter(job.name for job in jobs).items() if n > 1]:
-        raise ValueError(f"Several files would be the plant {quote(twice)}. Rename them.")
+        raise ValueError(
+            f"Several plants would be named {quote(twice)}. Rename the files, or give each row of "
+            "the sites its own power, where or name."
+        )
     return jobs
 
 
-def _read_sites(path: Path | None) -> dict[Any, dict[str, Any]]:
-    """Return each row under its file's name and under its path from the table's folder."""
+def _read_sites(path: Path | None) -> list[dict[str, Any]]:
+    """Return the rows without their empty cells, with paths from the table's folder."""
     if path is None:
-        return {}
-    types = dict.fromkeys(_SITE_NUMBERS, float) | dict.fromkeys(["file", *_SITE_TEXTS], str)
+        return []
+    types: dict[str, Any] = dict.fromkeys(["file", "name", *_SITE_TEXTS, *_SITE_LISTS], str)
+    types |= dict.fromkeys(_SITE_NUMBERS, float)
     table = pd.read_csv(path, dtype=types, skipinitialspace=True)
     if "file" not in table or set(table) - set(types) or table["file"].isna().any():
-        raise ValueError(f"{path} needs a full column 'file', and may have only {quote(types)}.")
-    sites: dict[Any, dict[str, Any]] = {}
-    for _, row in table.iterrows():
-        site = row.dropna().to_dict()
-        if site.get("weather", OPEN_METEO) != OPEN_METEO:
-            site["weather"] = str(path.parent / site["weather"])
-        sites[row["file"]] = sites[(path.parent / row["file"]).resolve()] = site
-    return sites
+        raise ValueError(
+            f"{path} needs a full column 'file', and may have only {quote(types, 20)}."
+        )
+    rows = [row.dropna().to_dict() for _, row in table.iterrows()]
+    for row in rows:
+        if row.get("weather", OPEN_METEO) != OPEN_METEO:
+            row["weather"] = str(path.parent / row["weather"])
+        row |= {key: list(map(float, row[key].split())) for key in _SITE_LISTS if key in row}
+        row |= {"where": [row["where"]]} if "where" in row else {}
+        row["path"] = (path.parent / row["file"]).resolve()
+    return rows
 
 
 def run_fleet(work: Work, jobs: list[Job], fleet: Fleet) -> dict[str, Outcome]:
@@ -119,12 +132,14 @@ def _with_full_paths(job: Job) -> Job:
         str(full(job.reading.weather_file)) if job.reading.weather_file else job.reading.weather
     )
     reading = dataclasses.replace(job.reading, weather=weather)
-    paths = {name: full(getattr(job, name)) for name in ("file", "saved", "output")}
+    paths = {name: full(getattr(job, name)) for name in ("file", "saved", "output", "record")}
     return dataclasses.replace(job, reading=reading, **paths)
 
 
 def _key(work: Any, job: Job) -> tuple[Any, ...]:
-    contents = [_digest(path) for path in (job.file, job.reading.weather_file, job.saved)]
+    contents = [
+        _digest(path) for path in (job.file, job.reading.weather_file, job.saved, job.record)
+    ]
     return work.func.__name__, work.keywords, job, contents
 
 

@@ -1,4 +1,4 @@
-"""What backtest, fit and forecast do for one plant, here or on a worker."""
+"""What backtest, fit and score do for one plant, here or on a worker."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,15 +8,17 @@ from typing import Any
 import pandas as pd
 
 import pvdecomp
-from pvdecomp._utils.zones import as_times, parse_zone
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, gathered, warn_of
-from pvdecomp.forecasting import BaseForecaster, PhysicalForecaster
+from pvdecomp.forecasting import BaseForecaster
+from pvdecomp.operation import ForecastRecord
 
 from ._options import OPEN_METEO, Format, Modelling, Reading
 from ._output import emit
-from ._plants import make_forecaster, make_physical, read, read_for_model, read_with_weather
-from ._weather import Service, read_forecasts
+from ._plants import make_forecaster, read_as_before, read_with_weather
+from ._weather import archive_for, choose_forecasts
+
+_DAYS_SHOWN = 14
 
 
 @dataclass
@@ -30,6 +32,7 @@ class Job:
     saved: Path | None = None  # a model to read
     output: Path | None = None  # a model or report to write
     progress: bool = False
+    record: Path | None = None
 
 
 @dataclass
@@ -41,6 +44,8 @@ class Outcome:
     energy: pd.DataFrame | None = None  # of a forecast, with its unit
     freshness: tuple[str, str] | None = None  # the newest reading, and from when it is old
     findings: list[Finding] = field(default_factory=list)
+    days: tuple[pd.DataFrame, str] | None = None  # a record's last ones, and their unit
+    content: Any = None  # for a consumer
 
 
 def perform(work: Callable[[Job], Outcome], job: Job) -> Outcome:
@@ -55,21 +60,43 @@ def run_backtest(
     job: Job, by: str | None, start: str, refit: str | None, forecasts: Path | None = None
 ) -> Outcome:
     """Score the plant's forecasts."""
-    from pvdecomp import report
-
     with gathered() as notes:
-        frame, weather = read_with_weather(job.file, job.reading, job.modelling)
-        model = make_forecaster(frame, weather, job.modelling, job.reading, None)
-        if job.reading.weather == OPEN_METEO:
-            weather = Service.of(model, job.reading, frame).archive(frame.index[0], frame.index[-1])
+        frame, weather = read_with_weather(job.file, job.reading, job.modelling, bool(job.record))
+        model, weather = _prepare(job, frame, weather, None, job.record)
     warn_of(notes)
     name = "PVForecaster" if job.modelling.model == "default" else job.modelling.model
     share = start.replace(".", "", 1).isdigit() and float(start) <= 1
-    site = {"tilt": job.modelling.tilt, "azimuth": job.modelling.azimuth}
-    options: dict[str, Any] = {"start": float(start) if share else start, "refit": refit} | site
+    options: dict[str, Any] = {"start": float(start) if share else start, "refit": refit}
+    options |= job.modelling.arrays | {"dc_ac_ratio": job.modelling.dc_ac_ratio}
     result = pvdecomp.backtest(
         {name: model}, frame, weather=weather, progress=job.progress, **options
     )
+    return _scores(job, result, notes, by, forecasts)
+
+
+def run_score(job: Job, by: str | None, since: str | None, forecasts: Path | None) -> Outcome:
+    """Score the forecasts in the plant's record."""
+    record = ForecastRecord(job.record or "")
+    with gathered() as notes:
+        frame = read_as_before(job.file, job.reading, record.settings())
+    warn_of(notes)
+    result = record.score(frame, since=since)
+    outcome = _scores(job, result, notes, by, forecasts)
+    days = result.daily_energy().rename(columns={"actual": "measured"})
+    if by == "day":
+        own = outcome.table["model"] == outcome.table["model"].iloc[0]
+        energy = days[["forecast", "measured"]].add_suffix("_energy")
+        outcome.table = outcome.table.join(outcome.table[own].join(energy, on="day")[list(energy)])
+    elif by is None:
+        outcome.days = days.tail(_DAYS_SHOWN).reset_index(), result.unit and f" in {result.unit}h"
+    return outcome
+
+
+def _scores(
+    job: Job, result: Any, notes: list[Finding], by: str | None, forecasts: Path | None
+) -> Outcome:
+    from pvdecomp import report
+
     if job.output is not None:
         report.write_report(result, job.output, title=Path(job.file or "").name, notes=notes)
     if forecasts is not None:
@@ -87,93 +114,28 @@ def run_fit(job: Job) -> Outcome:
     """Fit and save the plant's forecaster."""
     if job.modelling.model == "physical":
         raise DataError("The physical model needs no fit. Give the same flags to forecast.")
-    frame, weather = read_with_weather(job.file, job.reading, job.modelling)
+    frame, weather = read_with_weather(job.file, job.reading, job.modelling, bool(job.record))
     end = frame["power"].last_valid_index()
-    forecaster = _fit(job, frame, weather, end)
+    forecaster = fit_until(job, frame, weather, end, job.record)
     forecaster.save(job.output or "")
     row = {"model_file": str(job.output), "trained_to": end, "horizon": forecaster.horizon}
     return Outcome(pd.DataFrame([row]))
 
 
-def _fit(job: Job, frame: pd.DataFrame, weather: Any, end: pd.Timestamp) -> BaseForecaster:
-    forecaster = make_forecaster(frame, weather, job.modelling, job.reading, end)
-    if job.reading.weather == OPEN_METEO:
-        weather = Service.of(forecaster, job.reading, frame).archive(frame.index[0], end)
+def fit_until(
+    job: Job, frame: pd.DataFrame, weather: Any, end: pd.Timestamp, record: Path | None
+) -> BaseForecaster:
+    """Fit the forecaster that the flags describe."""
+    forecaster, weather = _prepare(job, frame, weather, end, record)
     return forecaster.fit(frame[:end], weather=weather)
 
 
-def run_forecast(job: Job, origin: str | None, limit: Any, clock: pd.Timestamp | None) -> Outcome:
-    """Forecast with a saved model, or with one fitted on the data up to the origin.
-
-    ``clock`` is the present, if the forecast depends on it.
-    """
-    forecaster: Any = None if job.saved is None else BaseForecaster.load(job.saved)
-    frame, weather = None, None
-    if job.modelling.model == "physical":
-        forecaster = make_physical(job.modelling, job.reading)
-        frame = None if job.file is None else read(job.file, job.reading, join=False)
-        weather = read_forecasts(job.reading) if job.reading.weather_file else None
-    elif forecaster is not None:
-        frame, weather = read_for_model(job.file, job.reading, forecaster)
-    else:
-        frame, weather = read_with_weather(job.file, job.reading, job.modelling)
-    when, request = _choose_origin(frame, weather, forecaster, origin, clock)
-    forecaster = forecaster or _fit(job, frame, weather, when)
-    if job.reading.weather == OPEN_METEO:
-        weather = Service.of(forecaster, job.reading, frame).at(when, clock)
-    request |= {"weather": weather, "limit": limit}
-
-    table, energy = (
-        forecaster.predict(frame, **request),
-        forecaster.predict_energy(frame, **request),
-    )
-    if not table["forecast"].any() and not any(
-        one.kind == "outage" for one in table.attrs["findings"]
-    ):
-        note = "The forecast is 0 throughout, as at night. A longer horizon reaches the day."
-        warn_of([Finding("night", note, warns=False)])
-    if job.output is not None:
-        from pvdecomp.report import ForecastDisplay
-
-        (ForecastDisplay(table) if frame is None else ForecastDisplay.around(table, frame)).save(
-            job.output
-        )
-    unit = "" if frame is None else frame.attrs["unit"]
-    outcome = Outcome(table, energy=energy.assign(unit=unit and f"{unit}h"))
-    if origin is None and frame is not None and not isinstance(forecaster, PhysicalForecaster):
-        newest = table["origin"].iloc[0]
-        outcome.freshness = newest.isoformat(), forecaster.plant_.stale_from(newest).isoformat()
-    return outcome
-
-
-def _choose_origin(
-    frame: Any, weather: Any, forecaster: Any, origin: str | None, clock: Any
-) -> tuple[pd.Timestamp, dict[str, Any]]:
-    """Return the time up to which data is known, and the argument that says so to ``predict``."""
-    if frame is None:
-        zone = "UTC" if weather is None else weather.index.get_level_values(-1).tz
-        zone = parse_zone(forecaster.timezone) if forecaster.timezone else zone
-    else:
-        zone = frame.index.tz
-    if origin == "now" or (origin is None and frame is None):
-        if zone is None:
-            message = (
-                "The data's times have no zone, so the present is taken from this computer's clock."
-            )
-            warn_of(
-                [
-                    Finding(
-                        "clock",
-                        message,
-                        "If that is not the plant's, give the timezone.",
-                        options=("timezone",),
-                    )
-                ]
-            )
-        now = clock.tz_convert(zone) if zone else clock.tz_localize(None)
-        return now, {"now": now}
-    if origin is None:
-        when = frame["power"].last_valid_index()
-        return when, {"origins": when}
-    when = as_times(origin, zone, "origin")[0]
-    return when, {"origins": when}
+def _prepare(
+    job: Job, frame: pd.DataFrame, weather: Any, end: pd.Timestamp | None, path: Path | None
+) -> tuple[Any, Any]:
+    """Return the forecaster, and the archive of weather for it."""
+    record = None if path is None or job.modelling.power_only else ForecastRecord(path)
+    apart = weather is not None or record is not None or job.reading.weather == OPEN_METEO
+    forecaster = make_forecaster(frame, apart, job.modelling, job.reading, end)
+    archive = archive_for(forecaster, frame, weather, job.reading, record, end or frame.index[-1])
+    return forecaster, choose_forecasts(archive, frame, job.modelling)

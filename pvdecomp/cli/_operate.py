@@ -1,5 +1,6 @@
-"""The commands that run on one plant or a fleet: backtest, fit and forecast."""
+"""The commands that run on one plant or a fleet: backtest, fit, forecast and score."""
 
+import json
 from contextlib import nullcontext
 from enum import StrEnum
 from functools import partial
@@ -14,25 +15,33 @@ from ._options import (
     Checking,
     Files,
     Fleet,
+    ForecastFormat,
     Format,
     FormatOption,
     Modelling,
     Reading,
+    Record,
 )
-from ._output import check_outputs, emit, say
+from ._output import check_outputs, emit, put, say, show
 from ._terminal import on_terminal, tell, working
 
 if TYPE_CHECKING:
     from ._jobs import Job
 
 Output = Annotated[Path | None, Option("--output", "-o", help="Write the table to this file.")]
-_READABLE = "plant|model|lead|weather|season|operation|rmse|mae|nrmse|skill_(smart_)?persistence"
+Report = Annotated[Path | None, Option(help="Write an HTML page; for a fleet, a folder.")]
+Forecasts = Annotated[Path | None, Option(help="Write one plant's forecasts as CSV.")]
+_READABLE = (
+    "plant|model|lead|day|weather|season|operation|rmse|mae|nrmse|skill_(smart_)?persistence"
+)
+_SCORES = "Daylight errors (RMSE % is of capacity)"
 
 
 class Group(StrEnum):
     """What scores can be broken down by."""
 
     lead = "lead"
+    day = "day"
     weather = "weather"
     season = "season"
     operation = "operation"
@@ -47,10 +56,9 @@ def backtest(
     start: Annotated[str, Option(help="The first origin, or the share before it.")] = "0.75",
     refit: Annotated[str | None, Option(help="Fit again this often, such as 30D.")] = None,
     by: Annotated[Group | None, Option(help="Break the scores down.")] = None,
-    report: Annotated[
-        Path | None, Option(help="Write an HTML page; for a fleet, a folder.")
-    ] = None,
-    forecasts: Annotated[Path | None, Option(help="Write one plant's forecasts as CSV.")] = None,
+    record: Record = None,
+    report: Report = None,
+    forecasts: Forecasts = None,
     output: Output = None,
     form: FormatOption = Format.table,
 ) -> None:
@@ -64,13 +72,12 @@ def backtest(
     """
     from ._jobs import run_backtest
 
-    if forecasts is not None and len(files) > 1:
+    tables = [output, forecasts, checking.findings]
+    jobs = _plan(files, reading, modelling, fleet, tables, report, ".html", record)
+    if forecasts is not None and len(jobs) > 1:
         raise BadParameter("--forecasts takes one plant at a time.")
-    jobs = _plan(
-        files, reading, modelling, fleet, [output, forecasts, checking.findings], report, ".html"
-    )
     work = partial(run_backtest, by=by and by.value, start=start, refit=refit, forecasts=forecasts)
-    _run(work, jobs, fleet, checking, form, output, "Daylight errors (RMSE % is of capacity)")
+    _run(work, jobs, fleet, checking, form, output, _SCORES)
 
 
 def fit(
@@ -85,6 +92,7 @@ def fit(
             "--output", "-o", help="The model file; for a fleet, a folder.", show_default="NAME.pvd"
         ),
     ] = None,
+    record: Record = None,
     form: FormatOption = Format.table,
 ) -> None:
     """Fit a forecaster on all of a plant's history, and save it.
@@ -93,11 +101,15 @@ def fit(
     --------
     pvdecomp fit plant.csv --capacity 20 --output plant.pvd
 
+    pvdecomp fit plant.csv --record plant.db --horizon tomorrow
+
     pvdecomp fit fleet/*.csv --sites sites.csv --output models
     """
     from ._jobs import run_fit
 
-    jobs = _plan(files, reading, modelling, fleet, [checking.findings], output or Path(), ".pvd")
+    jobs = _plan(
+        files, reading, modelling, fleet, [checking.findings], output or Path(), ".pvd", record
+    )
     _run(partial(run_fit), jobs, fleet, checking, form, None)
 
 
@@ -110,13 +122,25 @@ def forecast(
         list[Path] | None, Argument(help="One plant's export, or those of a fleet.")
     ] = None,
     origin: Annotated[
-        str | None, Option(help="When it is issued, or now.", show_default="the newest power")
+        str | None,
+        Option(
+            help="When it is issued, or now.", show_default="the newest power; for a consumer, now"
+        ),
     ] = None,
     limit: Annotated[str | None, Option(help="The most power: a number, or a CSV by time.")] = None,
     energy: Annotated[Path | None, Option(help="Write each day's energy to this file.")] = None,
     plot: Annotated[Path | None, Option(help="Write a picture; for a fleet, a folder.")] = None,
+    record: Record = None,
     output: Output = None,
-    form: FormatOption = Format.table,
+    form: Annotated[
+        ForecastFormat,
+        Option(
+            "--format",
+            metavar="FORMAT",
+            help="table, csv, json, or a consumer: evcc, emhass, eos, home-assistant.",
+        ),
+    ] = ForecastFormat.table,
+    interval: Annotated[str | None, Option(help="A consumer's, if not its usual one.")] = None,
 ) -> None:
     """Forecast the next hours or tomorrow, with intervals. Without a saved model, it fits one.
 
@@ -128,35 +152,72 @@ def forecast(
 
     pvdecomp forecast plant.csv --model plant.pvd --format json
 
+    pvdecomp forecast roof.csv --model roof.pvd --weather open-meteo --record roof.db --format evcc
+
     pvdecomp forecast fleet/*.csv --model models --output forecasts.csv
     """
     from ._findings import read_clock
-    from ._jobs import run_forecast
+    from ._forecasting import Order, run_forecast
 
-    files = files or []
+    files, consumer = files or [], None if form in list(Format) else form.value
     if not files and modelling.model != "physical":
         raise BadParameter("Name the plant's file. Only --model physical needs none.")
     named = modelling.model in ("default", "physical", *PAPER_NAMES)
     saved = None if named or not Path(modelling.model).exists() else Path(modelling.model)
+    tables = [output, energy, checking.findings]
     if saved is not None:
-        if modelling != Modelling(model=modelling.model):
+        if modelling != Modelling(model=modelling.model, horizon=modelling.horizon):
             raise BadParameter("A saved model has its own settings. Give the others to fit.")
-        if len(files) > 1 and not saved.is_dir():
-            raise BadParameter("For a fleet, --model is the folder that fit wrote.")
-        check_outputs([output, energy, checking.findings], [saved])
-    jobs = _plan(
-        files, reading, modelling, fleet, [output, energy, checking.findings], plot, ".png"
-    )
+        check_outputs([*tables, record if record and not record.is_dir() else None], [saved])
+    elif consumer is not None and modelling.horizon in (None, "today"):
+        modelling.horizon = "tomorrow"
+    jobs = _plan(files, reading, modelling, fleet, tables, plot, ".png", record, records=True)
+    if saved is not None and len(jobs) > 1 and not saved.is_dir():
+        raise BadParameter("For a fleet, --model is the folder that fit wrote.")
+    if consumer is not None and (len(jobs) > 1 or fleet.scheduler):
+        raise BadParameter(f"--format {consumer} takes one plant at a time, on this computer.")
+    if consumer is None and interval is not None:
+        raise BadParameter("--interval is for a consumer's --format. For the data's, see --step.")
     for job in jobs:
         job.saved = saved / f"{job.name}.pvd" if saved and saved.is_dir() else saved
+    origin = origin or ("now" if consumer or not files else None)
     # The clock is part of a job only where its result depends on it, so that others can resume.
-    live = origin == "now" or not files or any(job.reading.weather == OPEN_METEO for job in jobs)
-    options = {
-        "origin": origin,
-        "limit": _read_limit(limit),
-        "clock": read_clock() if live else None,
-    }
-    _run(partial(run_forecast, **options), jobs, fleet, checking, form, output, energy=energy)
+    live = origin == "now" or record or any(job.reading.weather == OPEN_METEO for job in jobs)
+    # A command that cron starts at 08:00 is that of 08:00, though Python takes seconds to load.
+    clock = (read_clock().floor("min") if record else read_clock()) if live else None
+    work = partial(run_forecast, order=Order(origin, _read_limit(limit), clock, consumer, interval))
+    _run(work, jobs, fleet, checking, Format("json" if consumer else form), output, energy=energy)
+
+
+def score(
+    files: Files,
+    reading: Reading,
+    fleet: Fleet,
+    checking: Checking,
+    record: Annotated[Path, Option(help="What forecast --record wrote; for a fleet, the folder.")],
+    since: Annotated[str | None, Option(help="Leave out what was issued before this time.")] = None,
+    by: Annotated[Group | None, Option(help="Break the scores down.")] = None,
+    report: Report = None,
+    forecasts: Forecasts = None,
+    output: Output = None,
+    form: FormatOption = Format.table,
+) -> None:
+    """Score the forecasts that were really issued, and say whether a new fit is due.
+
+    Examples
+    --------
+    pvdecomp score roof.csv --record roof.db --report roof.html
+
+    pvdecomp score roof.csv --record roof.db --by day --format csv
+    """
+    from ._jobs import run_score
+
+    tables = [output, forecasts, checking.findings]
+    jobs = _plan(files, reading, Modelling(), fleet, tables, report, ".html", record)
+    if forecasts is not None and len(jobs) > 1:
+        raise BadParameter("--forecasts takes one plant at a time.")
+    work = partial(run_score, by=by and by.value, since=since, forecasts=forecasts)
+    _run(work, jobs, fleet, checking, form, output, _SCORES, "coverage_90|.*_energy")
 
 
 def _read_limit(limit: str | None) -> Any:
@@ -183,17 +244,33 @@ def _plan(
     tables: list[Path | None],
     place: Path | None,
     suffix: str,
+    record: Path | None,
+    *,
+    records: bool = False,
 ) -> "list[Job]":
-    """Return the jobs, each with its own output: ``place``, or a file in that folder."""
+    """Return the jobs, each with its own output and record: the path, or a file in that folder.
+
+    Unless the command ``records``, the record must exist.
+    """
     from ._fleet import plan
 
     jobs = plan(files, reading, modelling, fleet.sites)
-    if place is not None and len(jobs) > 1:
-        place.mkdir(parents=True, exist_ok=True)
+    if record is not None and not records and not record.exists():
+        raise FileNotFoundError(f"There is no record {record}. forecast --record starts one.")
+    for folder in filter(None, [place, record] if len(jobs) > 1 else []):
+        if folder.is_file():
+            raise NotADirectoryError(f"{folder} is a file. For several plants, name a folder.")
+        folder.mkdir(parents=True, exist_ok=True)
     for job in jobs:
         job.output = place / f"{job.name}{suffix}" if place and place.is_dir() else place
+        job.record = record / f"{job.name}.db" if record and record.is_dir() else record
     inputs = [*files, fleet.sites, *(job.reading.weather_file for job in jobs)]
-    check_outputs([*tables, *(job.output for job in jobs)], inputs)
+    outputs, kept = [*tables, *(job.output for job in jobs)], [job.record for job in jobs]
+    check_outputs([*outputs, *kept], inputs)
+    if record is not None and {*map(Path.resolve, filter(None, outputs))} & {
+        *map(Path.resolve, filter(None, kept))
+    }:
+        raise ValueError(f"{record} is the record, and would be overwritten. Choose another name.")
     return jobs
 
 
@@ -205,9 +282,13 @@ def _run(
     form: Format,
     output: Path | None,
     scores: str = "",
+    more: str = "",
     energy: Path | None = None,
 ) -> None:
-    """Run the jobs and write their table. ``scores`` is its title if it holds scores."""
+    """Run the jobs and write their table. If it holds ``scores``, that is its title.
+
+    People see only the main scores, and those that match ``more``.
+    """
     from ._findings import check_freshness, describe_energy, tell_findings
     from ._fleet import run_fleet
     from ._jobs import perform
@@ -222,18 +303,25 @@ def _run(
     findings = {
         name: one.findings + check_freshness(one.freshness) for name, one in outcomes.items()
     }
-    n_warnings = tell_findings(findings, checking.findings, many)
-    if not many and jobs[0].output is not None:
-        tell(f"Wrote {jobs[0].output}.")
-
     for_people = form is Format.table and output is None
-    table = _stack({name: one.table for name, one in outcomes.items()}, many)
-    if for_people:
-        table = table.filter(regex=f"^({_READABLE})$" if scores else "^(?!origin$)")
-    if len(table):
-        emit(table, form, output, scores)
+    if not scores:  # what is wrong with a forecast comes before it, and a verdict before all else
+        n_warnings = tell_findings(findings, checking.findings, many, past=False)
     for sentence in (text for one in outcomes.values() for text in one.verdict if for_people):
         say(sentence)
+    table = _stack({name: one.table for name, one in outcomes.items()}, many)
+    if for_people:
+        table = table.filter(regex=f"^({_READABLE}|{more})$" if scores else "^(?!origin$)")
+    first = next(iter(outcomes.values()), None)
+    if first is not None and first.content is not None:
+        put(json.dumps(first.content, allow_nan=False) + "\n", output)
+    elif len(table):
+        emit(table, form, output, scores if many else scores and f"\n{scores}")
+    if for_people and first is not None and first.days is not None and len(first.days[0]):
+        show(first.days[0], f"Energy of the last days{first.days[1]}, as first forecast")
+    if scores:
+        n_warnings = tell_findings(findings, checking.findings, many, past=True)
+    if not many and jobs[0].output is not None:
+        tell(f"Wrote {jobs[0].output}.")
     totals = _stack(
         {name: one.energy for name, one in outcomes.items() if one.energy is not None}, many
     )

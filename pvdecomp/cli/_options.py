@@ -20,6 +20,18 @@ class Format(StrEnum):
     json = "json"
 
 
+class ForecastFormat(StrEnum):
+    """The same, and the consumers that a forecast can be written for."""
+
+    table = "table"
+    csv = "csv"
+    json = "json"
+    evcc = "evcc"
+    emhass = "emhass"
+    eos = "eos"
+    home_assistant = "home-assistant"
+
+
 class Budget(StrEnum):
     """How much a paper's models search and train."""
 
@@ -40,6 +52,9 @@ PAPER_NAMES = ("zeng", "qu", "liang", "yan")
 File = Annotated[Path, Argument(help="The plant's export, or a folder or quoted pattern of them.")]
 Files = Annotated[list[Path], Argument(help="One plant's export, or those of a fleet.")]
 FormatOption = Annotated[Format, Option("--format", help="csv and json print nothing else.")]
+Record = Annotated[
+    Path | None, Option(help="The record of forecasts and weather runs; for a fleet, a folder.")
+]
 Seed = Annotated[int, Option(min=0, help="Seeds all that is random.")]
 
 _reading = functools.partial(Option, rich_help_panel="Reading the file", show_default=False)
@@ -68,6 +83,10 @@ class Reading:
     duplicates: Annotated[str | None, _reading(help="first, last, mean or sum.")] = None
     step: Annotated[str | None, _reading(help="Average to this step, such as 15min.")] = None
     where: Annotated[list[str] | None, _reading(help="Keep these rows, as in site=1.")] = None
+    unit: Annotated[str | None, _reading(help="Of the power: W, kW or MW.")] = None
+    label: Annotated[
+        str | None, _reading(help="A time is its interval's start, middle or end.")
+    ] = None
     weather: Annotated[str | None, _weather(help="A weather file, or open-meteo.")] = None
     weather_is: Annotated[
         Role | None, _weather(help="By default a forecast if it reaches past the newest power.")
@@ -88,6 +107,12 @@ class Reading:
         """The weather, if it is a file."""
         return None if self.weather in (None, OPEN_METEO) else Path(self.weather or "")
 
+    def to_store(self) -> dict[str, Any]:
+        """Return the options that were given and that describe the files, for a model to keep."""
+        given = dataclasses.asdict(self).items()
+        elsewhere = ("weather", "weather_is", "weather_url")
+        return {name: one for name, one in given if one not in (None, []) and name not in elsewhere}
+
 
 @dataclass
 class Modelling:
@@ -104,15 +129,21 @@ class Modelling:
     capacity: Annotated[float | None, _model(help="The plant's limit, in power's unit.")] = None
     latitude: Annotated[float | None, _model(help="Degrees north.")] = None
     longitude: Annotated[float | None, _model(help="Degrees east.")] = None
-    tilt: Annotated[float | None, _model(help="Degrees, for the physical model.")] = None
-    azimuth: Annotated[float | None, _model(help="Degrees from north; 180 is south.")] = None
+    tilt: Annotated[list[float] | None, _model(help="Degrees, for the physical model.")] = None
+    azimuth: Annotated[
+        list[float] | None, _model(help="Degrees from north; 180 is south. Once for each array.")
+    ] = None
+    share: Annotated[
+        list[float] | None, _model(help="Each array's size.", show_default="equal")
+    ] = None
+    dc_ac_ratio: Annotated[float, _model(help="The modules' rated power over the capacity.")] = 1.0
     exclude: Annotated[str | None, _model(help="A column that marks outages.")] = None
     respond: Annotated[bool, _model(help="Whether to follow outages and limits.")] = True
     past: Annotated[
         list[str] | None, _model(help="A measured column.", show_default="irradiance")
     ] = None
     future: Annotated[
-        list[str] | None, _model(help="A weather forecast column.", show_default="by its name")
+        list[str] | None, _model(help="A forecast column, of either file.", show_default="by name")
     ] = None
     power_only: Annotated[bool, _model("--power-only", help="Choose no weather columns.")] = False
     level: Annotated[
@@ -124,6 +155,12 @@ class Modelling:
     inputs: Annotated[str, _model(help="For a paper's model: lags or solar.")] = "lags"
     budget: Annotated[Budget, _model(help="For a paper's model.")] = Budget.quick
     seed: Annotated[int, _model(min=0, help="Seeds all that is random.")] = 0
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        """The physical model's arguments for the arrays."""
+        given = {"tilt": self.tilt, "azimuth": self.azimuth, "shares": self.share}
+        return {name: one or None for name, one in given.items()}
 
 
 @dataclass

@@ -22,6 +22,7 @@ _SHARES = {
     "skill_persistence": "skill % vs\npersistence",
     "skill_smart_persistence": "skill % vs\nsmart pers.",
     "mape": "MAPE %",
+    "coverage_90": "90 % interval\nheld, %",
 }
 _TIMES = ("origin", "time", "trained_to")
 _MOST_ROWS = 400
@@ -44,7 +45,11 @@ def emit(table: "pd.DataFrame", form: Format, path: Path | None = None, title: s
         show(table, title)
         return
     as_json = form is Format.json or (form is Format.table and str(path).endswith(".json"))
-    content = to_json(table) if as_json else _to_csv(table)
+    put(to_json(table) if as_json else _to_csv(table), path)
+
+
+def put(content: str, path: Path | None) -> None:
+    """Write text for programs to a file, or else to standard output."""
     if path is None:
         # Programs expect UTF-8, whatever the console's code page.
         sys.stdout.flush()
@@ -67,7 +72,9 @@ def show(table: "pd.DataFrame", title: str = "") -> None:
         side: Any = "right" if column.dtype.kind in "iuf" else "left"
         grid.add_column(Text(plain(_SHARES.get(name, name))), justify=side, overflow="fold")
     # A forecast and its bounds are read together, so they are rounded alike.
-    powers = table.filter(regex=r"^(forecast$|lower_|upper_)").select_dtypes("float")
+    powers = table.filter(regex=r"^(forecast$|measured$|error$|lower_|upper_)").select_dtypes(
+        "float"
+    )
     columns = (
         _cells(column, powers if name in powers else column) for name, column in table.items()
     )
@@ -89,7 +96,9 @@ def _cells(column: "pd.Series", alike: "pd.Series | pd.DataFrame") -> list[str]:
 
     from pvdecomp._utils.clock import describe_time
 
-    if column.dtype.kind == "M" or column.name in _TIMES:  # a fleet's times come as text
+    if column.name == "day":
+        cells = column.astype(str).str[:10]
+    elif column.dtype.kind == "M" or column.name in _TIMES:  # a fleet's times come as text
         cells = column.map(lambda time: describe_time(pd.Timestamp(time)), na_action="ignore")
     elif column.name in _SHARES and column.dtype.kind == "f":
         cells = column.map(lambda share: f"{100 * share:.1f}")

@@ -1,20 +1,23 @@
 """From options to a plant's frame and its forecaster."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from pvdecomp._utils.clock import describe_step, infer_step
-from pvdecomp._utils.validation import quote
+from pvdecomp._utils.numbers import power_unit
+from pvdecomp._utils.validation import check_choice, quote
 from pvdecomp.data import read_plant
-from pvdecomp.exceptions import DataError
+from pvdecomp.exceptions import DataError, PlantFileError
 from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.reading import says, watt_unit
 
-from ._options import OPEN_METEO, PAPER_NAMES, Modelling, Reading, as_pairs
+from ._options import PAPER_NAMES, Modelling, Reading, as_pairs
 
+Result = TypeVar("Result")
 _OF_READ_PLANT = (
     "power time timezone dayfirst decimal separator encoding sheet quantity missing duplicates "
     "step weather_time weather_timezone"
@@ -30,6 +33,15 @@ def read(path: Path | None, reading: Reading, *, join: bool = True) -> pd.DataFr
     options |= {"weather": reading.weather_file if join else None}
     with gathered():
         frame = read_plant(path, **{name: one for name, one in options.items() if one is not None})
+    frame.attrs["options"] = reading.to_store()
+    if reading.label is not None:
+        check_choice(reading.label, "label", ("start", "middle", "end", "instant"))
+        frame.attrs["label"] = reading.label
+    if reading.unit is not None:
+        stated, frame.attrs["unit"] = frame.attrs["unit"], power_unit(reading.unit)
+        if stated not in ("", frame.attrs["unit"]):
+            message = f"The file says {stated}, but its numbers are taken as {reading.unit}."
+            frame.attrs["notes"].append(Finding("unit", message, options=("unit",)))
     unit = f", in {frame.attrs['unit']}" if frame.attrs["unit"] else ""
     summary = (
         f"Read {len(frame):,} steps of {describe_step(infer_step(frame.index))} from "
@@ -40,7 +52,7 @@ def read(path: Path | None, reading: Reading, *, join: bool = True) -> pd.DataFr
 
 
 def read_with_weather(
-    path: Path | None, reading: Reading, modelling: Modelling
+    path: Path | None, reading: Reading, modelling: Modelling, recorded: bool = False
 ) -> tuple[pd.DataFrame, Any]:
     """Return the plant's frame, and the weather file apart from it if that is a forecast."""
     from ._weather import forecast_file
@@ -48,46 +60,77 @@ def read_with_weather(
     frame, weather = read(path, reading, join=False), None
     with gathered() as notes:
         if reading.weather_file is not None:
-            weather = forecast_file(frame, reading, modelling)
+            weather = forecast_file(frame, reading, modelling, recorded)
     if reading.weather_file is not None and weather is None:
         frame = read(path, reading)
     warn_of([*frame.attrs["notes"], *notes])
     return frame, weather
 
 
-def read_for_model(path: Path | None, reading: Reading, model: Any) -> tuple[pd.DataFrame, Any]:
-    """Return the frame and the weather forecast in the way that a saved model has learnt them."""
-    from ._weather import read_forecasts
-
-    named = {*(model.past or ()), *(model.future or ())}
-    apart = any(column.name not in named for column in model.plant_.weather)
-    if reading.timezone is None and model.timezone is not None:
-        reading = replace(reading, timezone=model.timezone)
-    frame = read(path, reading, join=bool(named) and not apart)
+def read_as_before(
+    path: Path | None, reading: Reading, stored: dict[str, Any], *, join: bool = False
+) -> pd.DataFrame:
+    """Read the plant's file with the options that a model or a record has kept."""
+    options = stored.get("options", {})
+    own = {name: one for name, one in options.items() if join or not name.startswith("weather_")}
+    if reading.where and own.get("where", reading.where) != reading.where:
+        message = (
+            f"The rows are those of {quote(reading.where)}, and were {quote(own['where'])} before."
+        )
+        warn_of(
+            [Finding("other_column", message, "That may be another plant.", options=("where",))]
+        )
+    # Options that suit one export may misread another, so the file must have the same column.
+    same = {"power": stored["power_column"]} if own and "power_column" in stored else {}
+    frame = recalling(reading, own | same, lambda whole: read(path, whole, join=join))
     warn_of(frame.attrs["notes"])
-    unjoined = apart or not named
-    return frame, read_forecasts(reading) if unjoined and reading.weather_file else None
+    return frame
+
+
+def recalling(
+    reading: Reading, stored: dict[str, Any], read: Callable[[Reading], Result]
+) -> Result:
+    """Read with the stored options for the flags that are not given, or else without them."""
+    recalled = {name: one for name, one in stored.items() if getattr(reading, name, 0) is None}
+    if not recalled:
+        return read(reading)
+    listed = ", ".join(f"{name.replace('_', '-')} {one!r}" for name, one in recalled.items())
+    try:
+        result = read(replace(reading, **recalled))
+    except PlantFileError as error:
+        zones = {name: one for name, one in recalled.items() if name.endswith("timezone")}
+        try:
+            result = read(replace(reading, **zones))
+        except PlantFileError:
+            error.add_note(f"It was read with the stored options: {listed}.")
+            raise error from None
+        message = f"The stored options do not suit this file, and were left out: {listed}."
+        changes = bool(recalled.keys() & {"where", "weather_where", "weather_delay", "quantity"})
+        warn_of([Finding("reading", message, warns=changes)])
+    else:
+        warn_of([Finding("reading", f"Read with the stored options: {listed}.", warns=False)])
+    return result
 
 
 def make_physical(modelling: Modelling, reading: Reading) -> Any:
     """Set up the model for a plant without history."""
     from pvdecomp.forecasting import PhysicalForecaster
 
-    names = ("gap", "issue_time", "capacity", "tilt", "azimuth", "latitude", "longitude")
-    site = {name: getattr(modelling, name) for name in names}
+    names = ("gap", "issue_time", "capacity", "dc_ac_ratio", "latitude", "longitude")
+    site = {name: getattr(modelling, name) for name in names} | modelling.arrays
     return PhysicalForecaster(
-        _horizon(modelling) or "tomorrow", timezone=reading.timezone, step=reading.step, **site
+        read_horizon(modelling) or "tomorrow", timezone=reading.timezone, step=reading.step, **site
     )
 
 
 def make_forecaster(
     frame: pd.DataFrame,
-    weather: Any,
+    apart: bool,
     modelling: Modelling,
     reading: Reading,
     needed_from: pd.Timestamp | None,
 ) -> Any:
-    """Set up a forecaster, and report the columns that it uses."""
+    """Set up a forecaster, and report its columns. A weather forecast may come ``apart``."""
     from pvdecomp.forecasting import PVForecaster
 
     if modelling.model == "physical":
@@ -104,9 +147,11 @@ def make_forecaster(
         estimator = PAPERS[modelling.model].make_model(
             budget=modelling.budget.value, random_state=modelling.seed
         )
-    horizon = _horizon(modelling) or max(1, pd.Timedelta(hours=4) // infer_step(frame.index))
+    horizon = read_horizon(modelling) or max(1, pd.Timedelta(hours=4) // infer_step(frame.index))
+    if apart and modelling.future:  # the other names choose among the weather's columns
+        modelling = replace(modelling, future=[name for name in modelling.future if name in frame])
     past, future = _choose_columns(frame, modelling, horizon, needed_from)
-    also = ", and the weather forecast" * (weather is not None or reading.weather == OPEN_METEO)
+    also = ", and the weather forecast" * apart
     used = f"Forecasting from {quote(['power', *past, *future], 30)}{also}."
     warn_of([Finding("inputs", used, warns=False)])
     levels = [level / 100 if level >= 1 else level for level in modelling.level or (80, 90, 95)]
@@ -135,7 +180,8 @@ def make_forecaster(
     )
 
 
-def _horizon(modelling: Modelling) -> Any:
+def read_horizon(modelling: Modelling) -> Any:
+    """Return the horizon as the library takes it."""
     text = modelling.horizon
     return int(text) if text is not None and text.lstrip("-").isdecimal() else text
 
@@ -152,7 +198,7 @@ def _choose_columns(
     lit = frame[frame["power"] > 0]
     free = [name for name in free if lit[name].iloc[: len(lit) // 2].notna().mean() > 0.5]
     past = past or [n for n in free if says("irradiance", n) and not says("forecast", n)]
-    if not future:
+    if modelling.future is None:
         future, step = [name for name in free if says("forecast", name)], infer_step(frame.index)
         reach = Horizon.of(horizon, modelling.gap, step)
         ahead = reach.last * step if reach.day is None else pd.Timedelta(days=reach.day, hours=1)

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.text import Text
 
 # Arguments of the library whose flags have other names.
-_FLAGS = {"dayfirst": "--dayfirst, --monthfirst", "now": "--origin now"}
+_FLAGS = {"dayfirst": "--dayfirst, --monthfirst", "now": "--origin now", "shares": "--share"}
 
 
 def plain(text: object) -> str:
@@ -45,9 +45,10 @@ def with_flags(message: str, options: Iterable[str]) -> str:
 
 def describe_error(error: BaseException) -> str:
     """Return an error as one line."""
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}."
-    message = " ".join([str(error), *getattr(error, "__notes__", [])])
+    of_file = (
+        isinstance(error, OSError) and error.filename and f"{error.filename}: {error.strerror}."
+    )
+    message = " ".join([of_file or str(error), *getattr(error, "__notes__", [])])
     if not isinstance(error, ValueError | OSError | ImportError):
         return f"{type(error).__name__}: {message} (PVDECOMP_DEBUG=1 shows where.)"
     return with_flags(message, getattr(error, "options", ()))

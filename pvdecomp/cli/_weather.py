@@ -6,17 +6,24 @@ from typing import Any
 
 import pandas as pd
 
-from pvdecomp._utils.clock import infer_step
+from pvdecomp._utils.clock import describe_time, infer_step
 from pvdecomp._utils.validation import quote
 from pvdecomp._utils.zones import DAYS
 from pvdecomp.data._join_weather import for_weather
-from pvdecomp.exceptions import DataError, PlantFileError
+from pvdecomp.exceptions import DataError, PlantFileError, WeatherServiceError
 from pvdecomp.findings import Finding, gathered, warn_of
+from pvdecomp.operation import ForecastRecord
 from pvdecomp.plant import Horizon
-from pvdecomp.weather import IRRADIANCES, OPEN_METEO_CREDIT, fetch_weather, read_weather
+from pvdecomp.weather import (
+    IRRADIANCES,
+    OPEN_METEO_CREDIT,
+    fetch_weather,
+    read_weather,
+    standard_name,
+)
 from pvdecomp.weather._open_meteo import ARCHIVE_START
 
-from ._options import Modelling, Reading, as_pairs
+from ._options import OPEN_METEO, Modelling, Reading, as_pairs
 
 
 def read_forecasts(reading: Reading) -> pd.DataFrame:
@@ -37,7 +44,7 @@ def read_forecasts(reading: Reading) -> pd.DataFrame:
 
 
 def forecast_file(
-    frame: pd.DataFrame, reading: Reading, modelling: Modelling
+    frame: pd.DataFrame, reading: Reading, modelling: Modelling, recorded: bool
 ) -> pd.DataFrame | None:
     """Return the file's forecasts, or ``None`` if its columns are to be joined on."""
     if reading.weather_is == "measured" or modelling.power_only:
@@ -45,7 +52,9 @@ def forecast_file(
     with gathered() as notes:
         weather = read_forecasts(reading)
     stated = reading.weather_is == "forecast" or weather.index.nlevels == 2
-    if not stated and not {*(modelling.past or ()), *(modelling.future or ())} <= set(frame):
+    named = {*(modelling.past or ()), *(modelling.future or ())}
+    # A record keeps runs, so there only measured columns are joined on.
+    if not stated and not named - set(modelling.future or () if recorded else ()) <= set(frame):
         return None  # the flags name the file's columns
     ahead = _reaching_beyond(weather, frame) if not stated else list(weather)
     if not ahead and modelling.horizon not in DAYS:
@@ -57,6 +66,50 @@ def forecast_file(
         action = "If its past was measured, errors will look too small: give --weather-is measured."
         warn_of([Finding("trusted_input", message, action, warns=False)])
     return weather[ahead] if ahead else weather
+
+
+def choose_forecasts(weather: Any, frame: pd.DataFrame, modelling: Modelling) -> Any:
+    """Keep the columns that ``--future`` names, as the file does or as pvlib, if it names any."""
+    wanted = [name for name in modelling.future or () if name not in frame]
+    if weather is None or not wanted:
+        return weather
+    found = {name: name if name in weather else standard_name(name) for name in wanted}
+    if unknown := [name for name in wanted if found[name] not in weather]:
+        message = f"No column is named {quote(unknown)}. The weather has {quote(weather, 60)}."
+        raise DataError(message, options="future")
+    return weather[list(dict.fromkeys(found.values()))]
+
+
+def archive_for(
+    forecaster: Any,
+    frame: pd.DataFrame,
+    weather: Any,
+    reading: Reading,
+    record: ForecastRecord | None,
+    end: pd.Timestamp,
+) -> Any:
+    """Return the weather to learn from: a record's runs, and before those a file or the service."""
+    runs = None if record is None else record.weather(now=end)
+    start = frame["power"].first_valid_index() or frame.index[0]
+    until = end if runs is None else runs.index[0][0]
+    if reading.weather == OPEN_METEO and (runs is None or until - start > pd.Timedelta(days=1)):
+        try:
+            weather = Service.of(forecaster, reading, frame).archive(frame.index[0], until)
+        except (WeatherServiceError, DataError) as error:
+            if runs is None:
+                raise
+            action = f"Only the record's runs are used, from {describe_time(until)} on."
+            warn_of([Finding("weather_gap", str(error), action, options=("weather",))])
+    if record is None:
+        return weather
+    if runs is None:
+        message = f"{record.path} has no weather runs up to {describe_time(end)}."
+        warn_of([Finding("record", message, warns=weather is None, options=("record",))])
+        return weather
+    n_runs = len(runs.index.unique("issued"))
+    message = f"The record has {n_runs:,} weather runs from {describe_time(until)} on."
+    warn_of([Finding("record", message, warns=False)])
+    return runs if weather is None else record.weather(weather, now=end)
 
 
 def _reaching_beyond(weather: pd.DataFrame, frame: pd.DataFrame) -> list[str]:
@@ -116,9 +169,14 @@ class Service:
         first = ARCHIVE_START if start.value < ARCHIVE_START.value else start
         return fetch_weather(self.latitude, self.longitude, first, end, **self.options)
 
+    @staticmethod
+    def is_current(origin: pd.Timestamp, clock: pd.Timestamp) -> bool:
+        """Tell whether an origin gets the current forecast."""
+        return bool(clock.value - origin.value < pd.Timedelta(days=1).value)
+
     def at(self, origin: pd.Timestamp, clock: pd.Timestamp) -> pd.DataFrame:
         """Fetch the current forecast or, for an origin in the past, what was known then."""
-        if clock.value - origin.value < pd.Timedelta(days=1).value:
+        if self.is_current(origin, clock):
             return fetch_weather(self.latitude, self.longitude, **self.options)
         horizon = self.options["horizon"]
         return self.archive(

@@ -79,7 +79,9 @@ def _gains(values: pd.Series, quantity: str, notes: Notes) -> pd.Series:
         notes.add("Turned energy for each interval into power.")
         return values
 
-    notes.add("Turned a counter into power: its gain since the reading before, per hour.")
+    notes.add(
+        "Turned a counter into power: its gain since the reading before, per hour.", kind="counter"
+    )
     gain = values.diff()
     fell = gain < 0
     # A counter that drops out and comes back makes a jump, which is no production.

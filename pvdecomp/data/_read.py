@@ -11,7 +11,17 @@ from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.validation import check_choice
 from pvdecomp.exceptions import PlantFileError
 from pvdecomp.findings import warn_of
-from pvdecomp.reading import Column, Dialect, Notes, Table, find_column, naming, read_table
+from pvdecomp.reading import (
+    Column,
+    Dialect,
+    Notes,
+    Table,
+    find_column,
+    find_step,
+    naming,
+    read_table,
+    stated_label,
+)
 
 from ._columns import guess_power, unit_of
 from ._grid import to_grid
@@ -87,6 +97,7 @@ def read_plant(
         ``power`` and the other numeric columns, indexed by ``time``. Power keeps the file's unit,
         and kWh become kW. ``attrs`` has the ``unit``, the ``power_column`` and ``notes`` on all
         that was done, each a ``Finding``. Values that are left out also raise a ``DataWarning``.
+        If it is known that a time is its interval's ``"start"`` or ``"end"``, ``label`` says so.
 
     Examples
     --------
@@ -127,6 +138,8 @@ def read_plant(
             frame = join_weather(frame, read_to_join(weather, own, notes), notes)
 
     frame.attrs = {"unit": unit.rstrip("hs"), "power_column": output.name, "notes": notes.all}
+    if label := _find_label(table, step, notes):
+        frame.attrs["label"] = label
     warn_of(notes.all, Path(path).name)
     return frame
 
@@ -135,3 +148,11 @@ def _choose_output(table: Table, power: str | None) -> Column:
     if power is not None or table.sheet.output:
         return find_column(table.columns, power or table.sheet.output, "power")
     return guess_power(table.columns)
+
+
+def _find_label(table: Table, step: pd.Timedelta | None, notes: Notes) -> str | None:
+    averaged = step is not None and len(times := table.frame.index.unique()) > 1
+    averaged = averaged and step > find_step(times.sort_values())
+    if averaged or any(note.kind == "counter" for note in notes.all):
+        return "end"
+    return stated_label(table, notes)

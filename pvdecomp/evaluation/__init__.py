@@ -2,6 +2,7 @@
 
 from ._audit import AuditResult, audit
 from ._backtest import BacktestResult, backtest
+from ._backtest import score_issued as score_issued
 from ._compare import PERSISTENCE as PERSISTENCE
 from ._compare import PROTOCOL_NAMES as PROTOCOL_NAMES
 from ._compare import PROTOCOLS, Comparison, compare

@@ -10,6 +10,8 @@ from ._forecaster import PVForecaster
 from ._models._default import make_default_model
 from ._models._voting import PretrainedVotingRegressor
 from ._physical import PhysicalForecaster
+from ._recent import REPLAY_DAYS as REPLAY_DAYS
+from ._recent import describe_drift as describe_drift
 from ._references import ClimatologyPersistence, Persistence, SameTimeYesterday, SmartPersistence
 
 __all__ = [

@@ -19,6 +19,7 @@ from pvdecomp._utils.tables import interval_names
 from pvdecomp._utils.threads import ONE_BLAS_THREAD, map_in_threads, threads_or_all
 from pvdecomp._utils.typing import Floats, Integers, RandomState
 from pvdecomp._utils.validation import check_levels
+from pvdecomp._utils.zones import DAYS
 from pvdecomp.exceptions import ModelFileError
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.intervals._conditional import central_probabilities
@@ -134,6 +135,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         weather: pd.DataFrame = None,
         now: Any = None,
         limit: float | pd.Series | None = None,
+        horizon: int | str | pd.Timedelta | None = None,
     ) -> pd.DataFrame:
         """Forecast from the newest measured power, from ``now``, or as if issued at ``origins``.
 
@@ -153,6 +155,9 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         limit : float or Series, optional
             The most that the plant may give, in power's unit. In a Series by time, each value
             holds until the next, and NaN lifts the limit.
+        horizon : int, str or Timedelta, optional
+            Another horizon, within the model's reach. A model for ``"tomorrow"`` reaches 49
+            hours, so it also gives ``"today"`` and ``"48h"``.
 
         Returns
         -------
@@ -162,7 +167,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
             :meth:`check` finds, each of which also raises a ``DataWarning``.
         """
         fill = partial(self._intervals, limit=limit, totals=False)
-        return self._tabulate(fill, frame, origins, weather, now)
+        return self._tabulate(fill, frame, origins, weather, now, horizon)
 
     def _tabulate(self, fill: Callable[[Week], dict[str, Floats]], *request: Any) -> pd.DataFrame:
         """Return the columns that ``fill`` gives for each week, and warn of the findings."""
@@ -175,12 +180,19 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         return table
 
     def _each_week(
-        self, work: Callable[[Week], Any], frame: Any, origins: Any, weather: Any, now: Any
+        self,
+        work: Callable[[Week], Any],
+        frame: Any,
+        origins: Any,
+        weather: Any,
+        now: Any,
+        horizon: Any = None,
     ) -> tuple[list[Any], list[Finding]]:
         """Work on the origins that share a measurement of the plant, and gather the findings."""
         check_is_fitted(self)
         checks, results = ForecastChecks(self.plant_), []
         from_newest = origins is None and now is None
+        by_day = (self.horizon if horizon is None else horizon) in DAYS
         ends = getattr(self.errors_, "last_leads", group_leads(self.leads_))
         with ONE_BLAS_THREAD:
             # 4. Measure the plant anew, clean the weeks before the origins, and check the inputs.
@@ -192,8 +204,11 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
                 more_steps=self.plant_.steps(24 * (REPLAY_DAYS + 2)) + getattr(self, "lags", 0),
                 respond=self.respond,
                 adapt=self.adapt,
+                horizon=horizon,
             ):
-                checks.add(pairs, check_request(self.features_, pairs, frame, weather, from_newest))
+                checks.add(
+                    pairs, check_request(self.features_, pairs, frame, weather, from_newest, by_day)
+                )
                 # 5. Correct the model by its recent errors, and see what is left of them.
                 week = Week(pairs, numbers, self._adapted(pairs), self.leads_, ends)
                 checks.note(self._check_errors(week))
@@ -272,6 +287,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         weather: pd.DataFrame = None,
         now: Any = None,
         limit: float | pd.Series | None = None,
+        horizon: int | str | pd.Timedelta | None = None,
     ) -> pd.DataFrame:
         """Forecast any quantiles, which never cross. The other arguments are ``predict``'s.
 
@@ -286,7 +302,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         def fill(week: Week) -> dict[str, Floats]:
             return dict(zip(names, self._forecast(week, probabilities, limit)[1].T, strict=True))
 
-        return self._tabulate(fill, frame, origins, weather, now)
+        return self._tabulate(fill, frame, origins, weather, now, horizon)
 
     def predict_energy(
         self,
@@ -296,6 +312,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         weather: pd.DataFrame = None,
         now: Any = None,
         limit: float | pd.Series | None = None,
+        horizon: int | str | pd.Timedelta | None = None,
     ) -> pd.DataFrame:
         """Forecast each local day's energy. The arguments are ``predict``'s.
 
@@ -309,7 +326,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
             unit times hours, and the ``hours`` of that day which the horizon covers.
         """
         fill = partial(self._intervals, limit=limit, totals=True)
-        steps = self._tabulate(fill, frame, origins, weather, now)
+        steps = self._tabulate(fill, frame, origins, weather, now, horizon)
         table = _energy.sum_by_day(steps, self.plant_.step, self.features_.zone_)
         table.attrs = steps.attrs
         return table

@@ -1,5 +1,6 @@
 """A forecast from the weather and a description of the plant, for one that has no history."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -12,20 +13,25 @@ from pvdecomp._utils.validation import check_number, quote
 from pvdecomp._utils.zones import as_times, issue_positions, parse_zone
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, warn_of
-from pvdecomp.plant import Horizon
+from pvdecomp.plant import Horizon, check_local_days
 from pvdecomp.solar import sun_height
 from pvdecomp.weather import KnownWeather, check_phase, prepare_weather
 
+from ._arrays import USUAL_AIR, Arrays
 from ._responses import given_limit
 from ._uncertainty._energy import sum_by_day
 
 _LIGHT = ("ghi", "poa_global", "cloud_cover")
 _EFFICIENCY = 0.96  # of the inverter at its rated power
-_USUAL = {"temp_air": 20.0, "wind_speed": 1.0}
+_COVER_UNITS = {100: "per cent", 10: "tenths", 8: "oktas", 1: "shares of 1"}
+
+
+class _NoLightError(Exception):
+    """The weather says nothing of any daylight target."""
 
 
 class PhysicalForecaster(BaseEstimator):
-    """Forecast power from a weather forecast and the array's orientation, with pvlib and no fit.
+    """Forecast power from a weather forecast and the arrays' orientation, with pvlib and no fit.
 
     Irradiance is split by Erbs's model if need be, and turned on to the array by Hay and Davies's.
     Faiman's cell temperature and PVWatts then give power. It knows nothing of shade, snow or its
@@ -36,15 +42,18 @@ class PhysicalForecaster(BaseEstimator):
     horizon, gap, issue_time, timezone
         As for :class:`PVForecaster`. The horizon is ``"tomorrow"`` by default.
     capacity : float
-        The most that the plant gives, in the unit that the forecast is to have.
-    tilt : float, optional
-        Degrees from horizontal. By default the latitude, up to 35.
-    azimuth : float, optional
-        Degrees clockwise from north. By default the array faces the equator.
+        The most that the plant's inverter gives, in the unit that the forecast is to have.
+    tilt : float or list of float, optional
+        Degrees from horizontal, of all arrays or of each. By default the latitude, up to 35.
+    azimuth : float or list of float, optional
+        Degrees clockwise from north, so ``[90, 270]`` is one array to the east and one to the
+        west. By default there is one, which faces the equator.
+    shares : list of float, optional
+        Each array's size against the others, such as its number of modules. By default equal.
     latitude, longitude : float
         Degrees north and east.
     dc_ac_ratio : float, default=1
-        The modules' rated power over ``capacity``.
+        All modules' rated power over ``capacity``.
     losses : float, default=0.14
         The share lost to dirt, wiring, mismatch and age, as PVWatts assumes.
     step : str or Timedelta, optional
@@ -65,8 +74,9 @@ class PhysicalForecaster(BaseEstimator):
         horizon: int | str | pd.Timedelta = "tomorrow",
         *,
         capacity: float | None = None,
-        tilt: float | None = None,
-        azimuth: float | None = None,
+        tilt: float | Sequence[float] | None = None,
+        azimuth: float | Sequence[float] | None = None,
+        shares: Sequence[float] | None = None,
         latitude: float | None = None,
         longitude: float | None = None,
         timezone: str | None = None,
@@ -80,6 +90,7 @@ class PhysicalForecaster(BaseEstimator):
         self.capacity = capacity
         self.tilt = tilt
         self.azimuth = azimuth
+        self.shares = shares
         self.latitude = latitude
         self.longitude = longitude
         self.timezone = timezone
@@ -101,37 +112,44 @@ class PhysicalForecaster(BaseEstimator):
         weather: pd.DataFrame = None,
         now: Any = None,
         limit: float | pd.Series | None = None,
+        horizon: int | str | pd.Timedelta | None = None,
     ) -> pd.DataFrame:
         """Forecast from ``origins``, from ``now``, or from each ``issue_time`` in the weather.
 
         The weather needs ``ghi`` or ``poa_global`` in W/m², or at least ``cloud_cover``. ``dni``,
         ``dhi``, ``temp_air`` and ``wind_speed`` help. A frame only sets the step and the zone.
+        ``horizon`` replaces the model's own.
 
         Returns
         -------
         DataFrame of shape (n_origins * n_leads, 4)
             ``origin``, ``time``, ``lead`` and the ``forecast`` in the capacity's unit.
         """
-        weather, step, zone = self._inputs(frame, weather)
-        horizon, stamps = (
-            Horizon.of(self.horizon, self.gap, step),
-            weather.index.get_level_values(-1),
-        )
-        times = self._origins(frame, origins, now, stamps, step, horizon)
-        grid = make_grid(times.min(), (times.max() - times.min()) // step + horizon.last + 2, step)
+        weather, step, zone, arrays = self._inputs(frame, weather)
+        reach = Horizon.of(self.horizon if horizon is None else horizon, self.gap, step)
+        times = self._origins(frame, origins, now, weather.index.get_level_values(-1), step, reach)
+        grid = make_grid(times.min(), (times.max() - times.min()) // step + reach.last + 2, step)
         if (positions := grid.get_indexer(times)).min() < 0:
             raise ValueError(f"The origins must be whole steps of {step} apart.")
         known_until = grid.as_unit("ns").asi8.copy()
         if now is not None:
             known_until[0] = as_times(now, zone, "now")[0].value
-        forecasts = KnownWeather.of(grid, {}, weather, horizon.last, known_until)
-        starts, leads, _ = horizon.pairs(grid, positions, zone)
+        forecasts = KnownWeather.of(grid, {}, weather, reach.last, known_until)
+        starts, leads, _ = reach.pairs(grid, positions, zone)
+        if not len(starts):
+            raise ValueError(f"No step of the day is left after {times[0]}. Ask for 'tomorrow'.")
         targets = grid[starts + leads]
         inputs = pd.DataFrame(
             {name: forecasts.at(name, starts, starts + leads) for name in weather}
         )
+        inputs.attrs = weather.attrs
 
-        power, findings = self._power(targets, inputs)
+        try:
+            power, findings = self._power(targets, inputs, arrays)
+        except _NoLightError as error:
+            raise forecasts.why_nothing(str(error), grid, starts, starts + leads) from None
+        if reach.day is not None:
+            findings += check_local_days(frame, grid, self._sun_height(grid), self.timezone)
         table = pd.DataFrame({"origin": grid[starts], "time": targets, "lead": leads})
         table["forecast"] = np.fmin(power, given_limit(limit, targets))
         table.attrs["findings"] = findings
@@ -147,8 +165,8 @@ class PhysicalForecaster(BaseEstimator):
         energy.attrs = table.attrs
         return energy
 
-    def _inputs(self, frame: Any, weather: Any) -> tuple[pd.DataFrame, pd.Timedelta, Any]:
-        """Return the weather under pvlib's names, the step and the zone."""
+    def _inputs(self, frame: Any, weather: Any) -> tuple[pd.DataFrame, pd.Timedelta, Any, Arrays]:
+        """Return the weather under pvlib's names, the step, the zone and the arrays."""
         if lacking := [
             name for name in ("capacity", "latitude", "longitude") if getattr(self, name) is None
         ]:
@@ -156,14 +174,9 @@ class PhysicalForecaster(BaseEstimator):
                 f"A physical forecast needs the plant's {quote(lacking)}.",
                 options=" ".join(lacking),
             )
-        for name, low, high in (
-            ("latitude", -90, 90),
-            ("longitude", -180, 360),
-            ("losses", 0, 1),
-            ("tilt", 0, 90),
-            ("azimuth", 0, 360),
-        ):
+        for name, low, high in (("latitude", -90, 90), ("longitude", -180, 360), ("losses", 0, 1)):
             check_number(getattr(self, name) or 0, name, low, high)
+        arrays = Arrays.of(self.tilt, self.azimuth, self.shares, self.latitude or 0.0)
         for name in ("capacity", "dc_ac_ratio"):
             check_number(getattr(self, name), name, above=True)
         if weather is None:
@@ -173,13 +186,15 @@ class PhysicalForecaster(BaseEstimator):
         own = weather.index.get_level_values(-1) if frame is None else frame.index
         zone = getattr(own, "tz", None) if self.timezone is None else parse_zone(self.timezone)
         weather = prepare_weather(weather, zone, units={})
-        if not (set(_LIGHT) & set(weather) or {"dhi", "bhi"} <= set(weather)):
+        # Irradiance on one plane cannot serve several.
+        usable = [name for name in _LIGHT if name != "poa_global" or len(arrays.shares) == 1]
+        if not (set(usable) & set(weather) or {"dhi", "bhi"} <= set(weather)):
             message = (
-                f"The weather has none of {quote(_LIGHT)}, but {quote(weather)}. Rename a column."
+                f"The weather has none of {quote(usable)}, but {quote(weather)}. Rename a column."
             )
             raise DataError(message, options="weather")
         step = infer_step(own.unique()) if self.step is None else pd.Timedelta(self.step)
-        return weather.filter([*_LIGHT, "dni", "dhi", "bhi", *_USUAL]), step, zone
+        return weather.filter([*usable, "dni", "dhi", "bhi", *USUAL_AIR]), step, zone, arrays
 
     def _origins(
         self,
@@ -194,7 +209,10 @@ class PhysicalForecaster(BaseEstimator):
             return as_times(origins, stamps.tz, "origins")
         if now is not None:
             moment = as_times(now, stamps.tz, "now")
-            return moment - (moment - moment.normalize()) % step
+            anchor = (
+                moment.normalize() if frame is None else as_times(frame.index[0], stamps.tz, "")
+            )
+            return moment - (moment - anchor) % step
         if frame is not None and "power" in frame and frame["power"].notna().any():
             return as_times(frame["power"].last_valid_index(), stamps.tz, "frame")
         if self.issue_time is None:
@@ -205,45 +223,24 @@ class PhysicalForecaster(BaseEstimator):
         issues = issue_positions(grid, self.issue_time, None)
         return grid[issues[: max(1, len(issues) - (horizon.day or 0))]]
 
-    def _power(
-        self, times: pd.DatetimeIndex, weather: pd.DataFrame
-    ) -> tuple[Floats, list[Finding]]:
-        from pvlib import inverter, irradiance, location, pvsystem, temperature
+    def _sun_height(self, times: pd.DatetimeIndex) -> Floats:
+        return sun_height(times, self.latitude or 0, self.longitude or 0)
 
-        site, (codes, distinct) = (
-            location.Location(self.latitude, self.longitude),
-            times.factorize(),
-        )
+    def _power(
+        self, times: pd.DatetimeIndex, weather: pd.DataFrame, arrays: Arrays
+    ) -> tuple[Floats, list[Finding]]:
+        from pvlib import inverter, location
+
+        site = location.Location(self.latitude, self.longitude)
+        codes, distinct = times.factorize()
         distinct = distinct if distinct.tz else distinct.tz_localize("UTC")
         sun = site.get_solarposition(distinct).iloc[codes].reset_index(drop=True)
-        zenith, up, day = (
-            sun["apparent_zenith"],
-            sun["apparent_elevation"] > 0,
-            times.day_of_year.to_numpy(),
-        )
         clear = site.get_clearsky(distinct, "haurwitz")["ghi"].to_numpy()[codes]
         ghi, findings = self._global_light(times, weather, clear)
-        diffuse = pd.Series(irradiance.erbs(ghi, zenith, day)["dhi"], ghi.index)
-        dhi = weather.get("dhi", diffuse).fillna(diffuse).clip(0, ghi)
-        dni = weather.get("dni", pd.Series(np.nan, ghi.index))
-        dni = dni.fillna(((ghi - dhi) / np.cos(np.radians(zenith.clip(upper=85)))).clip(upper=1100))
-        latitude = self.latitude or 0.0
-        tilt = min(abs(latitude), 35) if self.tilt is None else self.tilt
-        azimuth = 180 * (latitude >= 0) if self.azimuth is None else self.azimuth
-        above_air = irradiance.get_extra_radiation(day)
-        plane = irradiance.get_total_irradiance(
-            tilt, azimuth, zenith, sun["azimuth"], dni, ghi, dhi, above_air, model="haydavies"
-        )["poa_global"]
-        plane = weather.get("poa_global", plane).fillna(plane).where(up, 0.0).clip(lower=0)
-        air, wind = (
-            weather.get(name, pd.Series(usual, ghi.index)).fillna(usual)
-            for name, usual in _USUAL.items()
-        )
-        direct = pvsystem.pvwatts_dc(
-            plane, temperature.faiman(plane, air, wind), self.dc_ac_ratio, -0.0037
-        )
-        alternating = inverter.pvwatts((1 - self.losses) * direct.to_numpy(), 1 / _EFFICIENCY)
-        return self.capacity * alternating.clip(0, 1), findings
+        direct = arrays.direct_current(weather, ghi, sun, times.day_of_year.to_numpy())
+        direct *= self.dc_ac_ratio * (1 - self.losses)
+        alternating = inverter.pvwatts(direct, 1 / _EFFICIENCY)
+        return self.capacity * alternating.clip(0, 1), [*arrays.check(), *findings]
 
     def _global_light(
         self, times: pd.DatetimeIndex, weather: pd.DataFrame, clear: Floats
@@ -251,37 +248,43 @@ class PhysicalForecaster(BaseEstimator):
         """Return horizontal irradiance, from whatever the weather has."""
         given = weather.reindex(columns=[*_LIGHT, "dhi", "bhi"])
         ghi, cover = given["ghi"].fillna(given["dhi"] + given["bhi"]), given["cloud_cover"]
-        once = ~times.duplicated()
-        series = pd.Series(
-            ghi.fillna(given["poa_global"]).to_numpy()[once], times[once], name="ghi"
-        )
-        if len(series) > 1:
+        light, once = ghi.fillna(given["poa_global"]), ~times.duplicated()
+        if once.sum() > 1:
             day = pd.date_range(times.min(), periods=144, freq="10min")
-            lit = sun_height(day, self.latitude or 0, self.longitude or 0) > 0
-            check_phase(series.sort_index(), day[lit & ~lit.all()], 1.5)
-        # Cover comes in per cent, tenths or shares. Kasten and Czeplak's law takes the last.
-        share = cover / (100 if cover.max() > 10 else 10 if cover.max() > 1 else 1)
+            lit, series = self._sun_height(day) > 0, pd.Series(light.to_numpy(), times, name="ghi")
+            check_phase(series[once].sort_index(), day[lit & ~lit.all()], 1.5)
+        findings = list(_check_units(light, weather, clear))
+        # Kasten and Czeplak's law.
+        share = (cover / weather.attrs.get("overcast", [100])[0]).clip(0, 1)
         ghi = ghi.fillna(clear * (1 - 0.75 * share**3.4))
         lacking = (ghi.isna() & given["poa_global"].isna()).to_numpy() & (clear > 0)
-        findings = []
         if lacking.any():
             since, until = times[lacking].min(), times[lacking].max()
             span = f"from {describe_time(since)} to {describe_time(until)}"
             message = f"The weather forecast has no irradiance {span}."
             if lacking.sum() == (clear > 0).sum():
-                raise DataError(f"{message} Give a current one.", options="weather")
-            findings.append(
-                Finding(
-                    "weather_gap",
-                    message,
-                    "Two thirds of a clear sky are assumed there.",
-                    since,
-                    until,
-                )
-            )
+                raise _NoLightError(message)
+            action = "Two thirds of a clear sky are assumed there."
+            findings.append(Finding("weather_gap", message, action, since, until))
         return ghi.fillna(pd.Series(2 / 3 * clear)).clip(lower=0), findings
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.requires_fit = False
         return tags
+
+
+def _check_units(light: pd.Series, weather: pd.DataFrame, clear: Floats) -> Iterator[Finding]:
+    """Refuse irradiance that cannot be in W/m², and report cloud cover whose unit was guessed."""
+    most, brightest = light.max(), clear[light.notna()].max(initial=0)
+    if most > 2500 or (0 < most < 1.5 and brightest > 100):
+        raise DataError(
+            f"The weather's irradiance reaches {most:.3g}, which cannot be W/m². Put its unit into "
+            "the column's name, as in 'ghi (kW/m2)' or 'ghi (J/m2)'.",
+            options="weather",
+        )
+    overcast, is_sure = weather.attrs.get("overcast", (100, True))
+    if not is_sure and "cloud_cover" in weather and (light.isna() & (clear > 0)).any():
+        message = f"The cloud cover states no unit, and is taken to be in {_COVER_UNITS[overcast]}."
+        action = "Say which in its name: 'cloud_cover (%)', '(0-1)', '(tenths)' or '(oktas)'."
+        yield Finding("guessed_unit", message, action)

@@ -89,19 +89,24 @@ class Replay:
         for day in self.days[::-1]:
             recent = (days >= day - REPLAY_DAYS) & (days < day)
             forecast, actual, own, rule = daily[:, recent]
-            if _surely(forecast, actual, 1 + _MOST_BIAS) or _surely(
-                actual, forecast, 1 + _MOST_BIAS
-            ):
-                what = f"came to {forecast.sum() / actual.sum():.2f} of the measured energy"
-            elif beats_persistence and _surely(own, rule, (1 + _MOST_LOSS) ** 2):
-                what = f"had {np.sqrt(own.sum() / rule.sum()):.2f} times the error of persistence"
-            else:
+            if not (what := describe_drift(forecast, actual, own, rule, "persistence")):
                 continue
             times = pairs.history.times[pairs.targets[recent[rows]]]
             message = f"In the three weeks up to {describe_time(times.max())}, forecasts {what}."
             action = "The model no longer suits the plant. Fit it again."
             yield Finding("old_model", message, action, times.min(), times.max())
             return
+
+
+def describe_drift(
+    forecast: Floats, actual: Floats, own: Floats, rule: Floats, rule_name: str
+) -> str:
+    """Say how forecasts have gone wrong, if they have, from daily sums of power and of squares."""
+    if _surely(forecast, actual, 1 + _MOST_BIAS) or _surely(actual, forecast, 1 + _MOST_BIAS):
+        return f"came to {forecast.sum() / actual.sum():.2f} of the measured energy"
+    if np.isfinite(rule).all() and _surely(own, rule, (1 + _MOST_LOSS) ** 2):
+        return f"had {np.sqrt(own.sum() / rule.sum()):.2f} times the error of {rule_name}"
+    return ""
 
 
 def _surely(larger: Floats, smaller: Floats, ratio: float) -> bool:
@@ -152,7 +157,7 @@ class Week:
             return int(np.append(np.flatnonzero(~np.isnan(values[rows])), origin)[0])
 
         first, forecasts = first_known(history.raw), history.forecasts
-        weather = [first_known(forecasts.at(name, rows, rows)) for name in forecasts.values]
+        weather = [first_known(forecasts.at(name, rows, rows)) for name in trained.vital_weather]
         options: tuple[str, ...]
         if self.replay.lacks_weather or max(weather, default=0) > max(since, first) + 2 * day:
             message = "The weather forecasts of the last weeks were not all given."

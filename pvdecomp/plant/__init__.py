@@ -12,13 +12,14 @@ from ._frames import in_zone
 from ._history import DIM, USUAL_INDEX, History
 from ._horizon import Horizon
 from ._pairs import FORECAST, NEWEST, RECENT, SKY, Column, Pairs
-from ._plant import Plant, WeatherColumn
+from ._plant import DAYS_TO_LEARN, Plant, WeatherColumn
 from ._pretrained import PretrainedRegressor
-from ._requests import check_request
+from ._requests import check_local_days, check_request
 from ._ridge import SolarRidge
 from ._training import Training
 
 __all__ = [
+    "DAYS_TO_LEARN",
     "DIM",
     "FORECAST",
     "NEWEST",
@@ -37,6 +38,7 @@ __all__ = [
     "SolarRidge",
     "Training",
     "WeatherColumn",
+    "check_local_days",
     "check_request",
     "check_training",
     "in_zone",

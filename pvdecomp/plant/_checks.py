@@ -12,6 +12,7 @@ from pvdecomp._utils.series import DAY, last_true, runs_of
 from pvdecomp._utils.typing import Booleans, Integers
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding
+from pvdecomp.solar import from_noon, middle_of
 
 from ._disturbances import find_shrinkage
 from ._history import History
@@ -22,7 +23,7 @@ from ._weather import UNCHANGED, WeatherGaps, check_inputs
 _FIT_AGAIN = "If the plant has changed, fit again on the days since."
 _RECENT_DAYS = 7
 _FAULTS = {"impossibly high": "spike", "stuck": "stuck"}
-_ONCE = ("old_model", "young", "not_adapted", "missing_input", "capacity")
+_ONCE = ("old_model", "young", "not_adapted", "missing_input", "capacity", "night_power")
 
 
 class ForecastChecks:
@@ -49,6 +50,7 @@ class ForecastChecks:
         found += check_plant(history, np.isin(np.arange(len(history)), origins))
         self.note([*more, *found])
         start = origins[0] - history.plant.steps(24 * _RECENT_DAYS)
+        self.note(_night_power(history, slice(max(start, 0), origins[-1] + 1)))
         for name, marks in history.faults.items():
             self._faults[name].update(
                 history.times[start:][marks[start:]] if name in _FAULTS else ()
@@ -125,7 +127,7 @@ def check_training(history: History) -> list[Finding]:
         "marked": (history.marked, "marked to be excluded"),
     }
     found = _faulty_readings({name: history.times[history.faults[name]] for name in _FAULTS})
-    found += _youth(history.plant)
+    found += [*_youth(history.plant), *_night_power(history, slice(None))]
     for kind, (marks, cause) in causes.items():
         if len(rows := np.flatnonzero(marks & (history.seasonal > 0.1))) and history.respond:
             since, until = history.times[rows[[0, -1]]]
@@ -136,6 +138,28 @@ def check_training(history: History) -> list[Finding]:
             action = "They are not learnt as weather."
             found.append(Finding(kind, message, action, since, until, warns=False))
     return found
+
+
+def _night_power(history: History, rows: slice) -> list[Finding]:
+    """Report power that comes night after night, and so is not the modules' alone."""
+    power, plant = np.nan_to_num(history.raw), history.plant
+    if history.height is not None:
+        dark = (history.height < -0.1 - 0.26 * plant.step_ns / 3.6e12) & (power > 0.03)
+    else:  # such power moves the plant's noon, but not the middle of its bright hours
+        bright = history.times[rows][power[rows] > 0.6 * np.quantile(power[rows], 0.99)]
+        hours = 24 * np.abs(from_noon(history.times, middle_of(bright)))
+        dark = (hours >= 8.5) & (power > np.interp(hours, [8.5, 10], [0.12, 0.05]))
+    times, days = history.times[rows][dark[rows]], history.days[rows]
+    nights = np.bincount(np.unique(days[dark[rows]], return_inverse=True)[1]) >= plant.steps(1)
+    if nights.sum() < max(3, 0.25 * len(np.unique(days[power[rows] > 0.05]))):
+        return []
+    message = (
+        f"There is power in {nights.sum()} nights from {describe_time(times[0])} on, as when a "
+        "battery or a generator shares the meter."
+    )
+    kept = "taken for the sun's, and forecast" if history.height is None else "not forecast"
+    action = f"It is {kept}. Give the column with the modules' own power."
+    return [Finding("night_power", message, action, times[0], times[-1], ("power",))]
 
 
 def _faulty_readings(faults: Mapping[str, Any]) -> list[Finding]:

@@ -234,6 +234,9 @@ def _forecast_light(history: History, weather: WeatherColumn) -> dict[str, Colum
 
 def _forecast(history: History, weather: WeatherColumn) -> dict[str, Column]:
     values = _standardised(history.forecasts.values[weather.name], weather)
+    if weather.fills:  # the model has met its absence only when there was no weather at all
+        vital = [history.forecasts.values[name] for name in history.plant.vital_weather]
+        values = np.where(np.isnan(values) & ~np.isnan(vital).any(axis=0), 0.0, values)
     before, after = _shifted(history, values, -1), _shifted(history, values, 1)
     readers: dict[str, Reader] = {
         "": _shifted(history, values, 0),

@@ -24,11 +24,12 @@ from pvdecomp.weather import KnownWeather, prepare_weather
 
 from . import _frames
 from ._adapting import WINDOW_DAYS, renew, renewals
+from ._archive import check_issue_times, find_sparse, weigh_columns
 from ._columns import define_columns
 from ._history import MEMORY_DAYS, History
 from ._horizon import Horizon
 from ._pairs import Column, Pairs
-from ._plant import DAYS_TO_LEARN, Plant, WeatherColumn
+from ._plant import Plant, WeatherColumn
 from ._training import Training, choose_pairs
 from ._weather import check_clock
 
@@ -115,6 +116,8 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         """Fit, and return the pairs of origin and lead that a forecaster learns from."""
         training = self._training(self._measure(frame, weather), draw_seed(random_state))
         self.sources_ = training.pairs.sources
+        if self.issue_time is not None:
+            self.findings_ += check_issue_times(training.whole)
         return training
 
     def pairs_at(
@@ -127,6 +130,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         more_steps: int = 0,
         respond: bool | None = None,
         adapt: bool = False,
+        horizon: int | str | pd.Timedelta | None = None,
     ) -> Iterator[tuple[Integers, Pairs]]:
         """Yield pairs with the plant as known at their origins, after those origins' numbers.
 
@@ -136,13 +140,14 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         """
         plant, frame = self.plant_, _frames.as_in_training(frame, self.timezone, self.plant_)
         times = _frames.find_origins(frame, origins, now, plant)
-        weather = self._choose_weather(prepare_weather(weather, frame.index.tz), frame)
+        wanted = self.horizon_ if horizon is None else Horizon.of(horizon, self.gap, plant.step)
+        weather = self._choose_weather(prepare_weather(weather, frame.index.tz))
         future = [one.name for one in plant.weather if one.known_ahead]
         future = [name for name in future if weather is None or name not in weather]
         past = [*as_names(self.past), *(name for name in as_names(self.exclude) if name in frame)]
         before = plant.steps(24 * MEMORY_DAYS) + self.lags + 2 * self.horizon_.last + more_steps
         # Curves are smoothed across the last target, so the grid goes on a little after it.
-        after = self.horizon_.last + plant.steps(1) + 1
+        after = max(self.horizon_.last, wanted.last) + plant.steps(1) + 1
         measured = frame.index[frame["power"].notna()]
         dates, n_pairs = renewals(plant, times) * adapt, 0
         for date in np.unique(dates):
@@ -161,8 +166,9 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
             earlier = measured[measured < stretch.index[0]]
             history.last_before = earlier.max() if len(earlier) else None
             positions = history.times.get_indexer(own)
-            if len(pairs := self._pairs(history, positions)):
-                first, last = self.horizon_.spans(history.times, positions, self.zone_)
+            first, last = wanted.spans(history.times, positions, self.zone_)
+            self.horizon_.require(last.max(), horizon, plant.step)
+            if len(pairs := self._pairs(history, positions, wanted)):
                 n_pairs += len(pairs)
                 yield np.flatnonzero(dates == date).repeat(np.maximum(last - first + 1, 0)), pairs
         if not n_pairs:
@@ -223,7 +229,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
             raise ValueError("Give both latitude and longitude, or neither.")
         if self.issue_time is not None:
             time_of_day(self.issue_time)
-        unit = getattr(frame, "attrs", {}).get("unit", "")
+        source = getattr(frame, "attrs", {})
         self.findings_: list[Finding] = []
         frame, weather = self._check_training(frame, weather, self.findings_)
         self.horizon_ = Horizon.of(self.horizon, self.gap, infer_step(frame.index))
@@ -234,15 +240,18 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         plant = self.plant_ = Plant.measure(power, capacity, self.latitude, self.longitude)
         if self.latitude is not None and self.longitude is not None:
             check_timezone(power, self.latitude, self.longitude)
-        plant.unit, rows = unit, np.arange(len(frame))
+        plant.unit, rows = source.get("unit", ""), np.arange(len(frame))
+        plant.reading = {key: source[key] for key in ("power_column", "options") if key in source}
         forecasts = self._known_weather(frame, weather, frame.index)
         kinds = [WeatherColumn(name, False, False) for name in as_names(self.past)]
-        for kind in kinds + [WeatherColumn(name, True, False) for name in forecasts.values]:
+        ahead = [WeatherColumn(name, True, False) for name in forecasts.values]
+        archive = {kind.name: _as_known(kind, frame, forecasts, rows) for kind in ahead}
+        apart = {name: archive[name] for name in ([] if weather is None else weather)}
+        sparse, notes = find_sparse(apart, power, plant)
+        self.findings_ += notes
+        for kind in kinds + [kind for kind in ahead if kind.name not in sparse]:
             values = _as_known(kind, frame, forecasts, rows)
-            separate = kind.known_ahead and weather is not None and kind.name in weather
-            if separate and (unused := _check_archive(values, power, plant)):
-                self.findings_.append(unused)
-                continue
+            separate = kind.known_ahead and kind.name in apart
             kind.separate = separate and not says("forecast", str(kind.name))
             kind.follows_sun = plant.follows_sun(values)
             if kind.known_ahead:
@@ -250,6 +259,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
                 tolerance = 0.7 + plant.step_ns / 7.2e12 if separate else 1.5
                 self.findings_ += check_clock(values, daylight, tolerance, plant.n_days)
             plant.weather.append(plant.describe(values, kind))
+        weigh_columns(archive, power, plant)
         return self._history(frame, forecasts)
 
     def _check_training(
@@ -311,10 +321,10 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
     def _define_columns(self, history: History) -> dict[str, Column]:
         return define_columns(history, self.lags)
 
-    def _pairs(self, history: History, origins: Integers) -> Pairs:
+    def _pairs(self, history: History, origins: Integers, horizon: Horizon | None = None) -> Pairs:
         """Return all leads of each origin."""
-        columns = cache(partial(self._define_columns, history))
-        return Pairs(history, columns, *self.horizon_.pairs(history.times, origins, self.zone_))
+        columns, horizon = cache(partial(self._define_columns, history)), horizon or self.horizon_
+        return Pairs(history, columns, *horizon.pairs(history.times, origins, self.zone_))
 
     def _training(self, history: History, seed: int) -> Training:
         rng, horizon = make_generator(seed), self.horizon_
@@ -335,19 +345,23 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         pairs = whole.at(origins, leads, horizon.last).learnable()
         return Training(pairs, whole.take(np.flatnonzero(whole.clear_sky > 0)), horizon.leads, seed)
 
-    def _choose_weather(self, weather: Any, frame: pd.DataFrame) -> pd.DataFrame | None:
-        """Return the columns of the weather that the model has learnt, which must all be there."""
+    def _choose_weather(self, weather: Any) -> pd.DataFrame | None:
+        """Return the weather's columns that the model has learnt. None that matters may lack."""
         wanted = [column for column in self.plant_.weather if column.known_ahead]
         given = [] if weather is None else list(weather)
-        if absent := [one.name for one in wanted if one.separate and one.name not in given]:
+        absent = [one for one in wanted if one.separate and one.name not in given]
+        # A file drops a column that is empty, as snow is in summer.
+        if lacking := [one.name for one in absent if one.matters or weather is None]:
             has = "none was given" if weather is None else f"the weather has {quote(given)}"
             raise DataError(
-                f"The model needs a weather forecast of {quote(absent)}, but {has}. Give weather "
+                f"The model needs a weather forecast of {quote(lacking)}, but {has}. Give weather "
                 "from the same source as in training, or fit again.",
                 options="weather",
             )
         used = [one.name for one in wanted if one.name in given]
-        return weather[used] if used else None
+        empty = [one.name for one in wanted if not one.matters and one.name not in given]
+        empty = [name for name in empty if name not in as_names(self.future)]
+        return weather.reindex(columns=[*used, *empty]) if used else None
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "sources_")
@@ -360,19 +374,3 @@ def _as_known(
     if not column.known_ahead:
         return frame[column.name].iloc[rows]
     return pd.Series(forecasts.at(column.name, rows, rows), frame.index[rows], name=column.name)
-
-
-def _check_archive(values: pd.Series, power: pd.Series, plant: Plant) -> Finding | None:
-    """Refuse weather that covers too little of the history. A new plant can do without it."""
-    shared = values.index[values.notna() & (power > 0)]
-    if (n_days := len(np.unique(plant.days(shared)))) >= min(DAYS_TO_LEARN, plant.n_days):
-        return None
-    covers = f"The weather's {values.name!r} covers {n_days} day(s) of the plant's history"
-    if plant.is_new:
-        return Finding("unused_weather", f"{covers}.", "It is not used.", options=("weather",))
-    raise DataError(
-        f"{covers}, and it takes at least {DAYS_TO_LEARN} to learn how power follows it. Fit on an "
-        "archive of past forecasts, such as fetch_weather gives, and save the model: it then needs "
-        "only the current forecast. Without an archive, use PhysicalForecaster.",
-        options="weather",
-    )

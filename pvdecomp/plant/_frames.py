@@ -53,7 +53,10 @@ def find_origins(frame: pd.DataFrame, origins: Any, now: Any, plant: Plant) -> p
     zone = frame.index.tz
     if (zone is not None) != plant.has_zone:
         had = "had a time zone" if plant.has_zone else "had no time zone"
-        raise ValueError(f"The training times {had}, unlike these. Read both in the same way.")
+        message = f"The training times {had}, unlike these. Read both in the same way."
+        raise DataError(
+            message + " Fit again with the timezone." * (not plant.has_zone), options="timezone"
+        )
     if origins is not None and now is not None:
         raise ValueError("Give origins or now, not both.")
     if "power" not in frame:
@@ -73,7 +76,8 @@ def find_origins(frame: pd.DataFrame, origins: Any, now: Any, plant: Plant) -> p
     elif off.any():
         step = describe_step(plant.step)
         raise ValueError(
-            f"The origin {times[off != 0][0]} is off the data's {step} grid. Round it down."
+            f"The origin {times[off != 0][0]} is off the data's {step} grid. Round it down, "
+            "or give it as now."
         )
     if times.min() < (first := frame.index.min()):
         raise ValueError(f"The origin {times.min()} is before the data, which starts at {first}.")

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.clock import describe_step
+from pvdecomp._utils.clock import describe_duration, describe_step
 from pvdecomp._utils.typing import Integers
 from pvdecomp._utils.validation import check_count
 from pvdecomp._utils.zones import DAYS, local_dates
@@ -43,6 +43,15 @@ class Horizon:
     def leads(self) -> Integers:
         """All leads."""
         return np.arange(self.first, self.last + 1)
+
+    def require(self, lead: int, horizon: Any, step: pd.Timedelta) -> None:
+        """Refuse another horizon that goes beyond this one."""
+        if lead > self.last:
+            raise DataError(
+                f"The model reaches {describe_duration(self.last * step)} ahead, and the horizon "
+                f"{horizon!r} needs {describe_duration(int(lead) * step)}. Fit it for that.",
+                options="horizon",
+            )
 
     def pairs(
         self, times: pd.DatetimeIndex, origins: Integers, zone: Any

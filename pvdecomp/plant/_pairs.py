@@ -94,9 +94,9 @@ class Pairs:
 
     @property
     def lacks_weather(self) -> Booleans:
-        """Whether any column of the weather forecast is missing at the target."""
+        """Whether a column of the weather forecast that matters is missing at the target."""
         forecasts, lacking = self.history.forecasts, np.zeros(len(self), dtype=bool)
-        for name in forecasts.values:
+        for name in self.history.plant.vital_weather:
             lacking |= np.isnan(forecasts.at(name, self.origins, self.targets))
         return lacking
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,8 @@ class WeatherColumn:
     scale: float = 1.0
     seasonal: SeasonalCurve | None = None  # of a forecast that follows the sun
     separate: bool = False  # it came as weather=, so the frame's column of that name is no forecast
+    matters: bool = True  # whether a forecast that lacks it has a gap
+    fills: bool = False  # it was always there in training, so its mean stands in where it is not
 
 
 @dataclass
@@ -60,6 +62,7 @@ class Plant:
     n_days: int = DAYS_TO_LEARN  # with production
     headroom: float = 1.0  # how far above its highest reading the plant may well go
     doubts_limits: bool = True  # whether upper bounds allow for an inferred limit being wrong
+    reading: dict[str, Any] = field(default_factory=dict)  # the file's power column and options
 
     @property
     def step(self) -> pd.Timedelta:
@@ -75,6 +78,11 @@ class Plant:
     def is_new(self) -> bool:
         """Whether there are too few days to learn a model of its own from."""
         return self.n_days < DAYS_TO_LEARN
+
+    @property
+    def vital_weather(self) -> list[str]:
+        """The columns of the weather forecast that matter."""
+        return [one.name for one in self.weather if one.known_ahead and one.matters]
 
     def require_days_to_learn(self) -> None:
         """Refuse a new plant."""

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvdecomp._utils.clock import describe_time
 from pvdecomp._utils.validation import quote
-from pvdecomp._utils.zones import local_dates
+from pvdecomp._utils.zones import local_dates, parse_zone
 from pvdecomp.findings import Finding
 from pvdecomp.reading import says
 
@@ -19,9 +20,9 @@ _LONGEST_WEATHER_ROWS = pd.Timedelta(days=3)
 
 
 def check_request(
-    features: SolarFeatures, pairs: Pairs, frame: Any, weather: Any, from_newest: bool
+    features: SolarFeatures, pairs: Pairs, frame: Any, weather: Any, from_newest: bool, by_day: bool
 ) -> list[Finding]:
-    """Return what is amiss in the arguments of a forecast."""
+    """Return what is amiss in the arguments of a forecast, whose horizon may be a local day."""
     history, found = pairs.history, []
     plant, frame = history.plant, as_in_training(frame, features.timezone, history.plant)
     ahead = [column.name for column in plant.weather if column.known_ahead]
@@ -30,7 +31,12 @@ def check_request(
         action = "It is not used. Fit again with an archive of it."
         found.append(Finding("unused_weather", message, action, options=("weather",)))
     if from_newest:
-        found += _rows_without_power(frame, pairs, ahead)
+        found += [*_rows_without_power(frame, pairs, ahead), *_newer_run(pairs)]
+    learnt, given = (one.get("power_column") for one in (plant.reading, frame.attrs))
+    if learnt != given and not {learnt, given} & {None, "power"}:  # that is any frame's name
+        message = f"The model was fitted on the column {learnt!r}, and is given {given!r}."
+        action = "If that is another plant or inverter, the forecast is wrong."
+        found.append(Finding("other_column", message, action, options=("power",)))
     if plant.capacity is not None:
         above = np.flatnonzero(history.measured * plant.peak > 1.02 * plant.capacity)
         if len(above) > plant.steps(6) and not history.grown[pairs.origins].all():
@@ -43,19 +49,38 @@ def check_request(
         message = f"Power is far below the training data's, whose peak was {plant.peak:.4g}."
         action = "It counts as none. Give it in the same unit (W, kW or MW), or fit again."
         found.append(Finding("scale", message, action))
-    if features.horizon_.day is not None:
-        found += check_midnight(history.times, history.seasonal, features.zone_)
+    if by_day:
+        found += check_local_days(frame, history.times, history.seasonal, features.timezone)
     return found
 
 
-def check_midnight(times: pd.DatetimeIndex, clear_sky: Any, zone: Any) -> list[Finding]:
-    """Report a clock by which the date changes in daylight, as UTC's does far east or west."""
-    dates = local_dates(times, zone).asi8
-    if not (clear_sky[1:][dates[1:] != dates[:-1]] > 0.1).any():
+def check_local_days(
+    frame: Any, times: pd.DatetimeIndex, clear_sky: Any, timezone: Any
+) -> list[Finding]:
+    """Report a clock whose days are not the plant's, as UTC's are not."""
+    dates = local_dates(times, parse_zone(timezone)).asi8
+    notes = getattr(frame, "attrs", {}).get("notes", ())
+    changing = any(getattr(note, "kind", "") == "changing_offsets" for note in notes)
+    if (clear_sky[1:][dates[1:] != dates[:-1]] > 0.1).any():
+        cause = "The clock's midnight falls in the plant's daylight"
+    elif changing and timezone is None and str(times.tz) == "UTC":
+        cause = "The file's offsets change, as with daylight saving, and it was read in UTC"
+    else:
         return []
-    message = "The clock's midnight falls in the plant's daylight, so its days are not local ones."
-    action = "Days are cut there all the same. Give the plant's timezone."
+    action = "Days are cut at that midnight all the same. Give the plant's timezone."
+    message = f"{cause}, so its days are not local ones."
     return [Finding("clock", message, action, options=("timezone",))]
+
+
+def _newer_run(pairs: Pairs) -> list[Finding]:
+    """Notice a run of the weather that came after the newest reading, and so is not used."""
+    history = pairs.history
+    origin, target = history.times[[pairs.origins[0], pairs.targets[-1]]]
+    if (issued := history.forecasts.late_run(origin, target)) is None:
+        return []
+    message = f"The weather's run of {describe_time(issued)} came after the newest reading."
+    action = "It is not used. Give now, to forecast from the present."
+    return [Finding("late_weather", message, action, options=("now",))]
 
 
 def _rows_without_power(frame: pd.DataFrame, pairs: Pairs, ahead: list[str]) -> list[Finding]:

@@ -25,30 +25,44 @@ class WeatherGaps:
     def __init__(self) -> None:
         self._times: set[pd.Timestamp] = set()
         self._lacking: dict[str, None] = {}
+        self._minor: dict[str, None] = {}
         self._has_any = False
+        self._error: DataError | None = None
 
     def add(self, pairs: Pairs) -> None:
         """Look at some pairs, which are later than those before."""
         history = pairs.history
-        self._plant, self._respond = history.plant, history.respond
-        self._last = history.times[pairs.targets[pairs.origins == pairs.origins.max()][[0, -1]]]
-        for name in history.forecasts.values:
-            gaps = np.isnan(history.forecasts.at(name, pairs.origins, pairs.targets))
-            self._has_any |= not gaps.all()
-            if len(targets := pairs.targets[gaps & (pairs.clear_sky > 0)]):
-                self._lacking[name] = None
+        plant, lit = history.plant, pairs.clear_sky > 0
+        self._plant, self._respond = plant, history.respond
+        for column in [one for one in plant.weather if one.known_ahead]:
+            gaps = np.isnan(history.forecasts.at(column.name, pairs.origins, pairs.targets))
+            if column.matters:  # the night's edge may still belong to the run for the day before
+                self._has_any |= not gaps[lit if lit.any() else slice(None)].all()
+            if len(targets := pairs.targets[gaps & lit]) and column.matters:
+                self._lacking[column.name] = None
                 self._times.update(history.times[np.unique(targets)])
+            elif len(targets) and column.fills:
+                self._minor[column.name] = None
+        if plant.vital_weather and not self._has_any:
+            first, last = history.times[
+                pairs.targets[pairs.origins == pairs.origins.max()][[0, -1]]
+            ]
+            lack = f"The weather forecast {quote(plant.vital_weather)} has no daylight values"
+            self._error = history.forecasts.why_nothing(
+                f"{lack} from {first} to {last}.",
+                history.times,
+                pairs.origins,
+                pairs.targets,
+                several=self._error is not None,
+            )
 
     def findings(self) -> Iterator[Finding]:
         """Yield one for all gaps. A forecast that has ended is an error."""
-        names = [column.name for column in self._plant.weather if column.known_ahead]
-        if names and not self._has_any:
-            raise DataError(
-                f"The weather forecast {quote(names)} has no values from {self._last[0]} to "
-                f"{self._last[1]}. Give a current forecast, as weather or as rows with empty "
-                "power, or fit without it.",
-                options="weather",
-            )
+        if self._error is not None and not self._has_any:
+            raise self._error
+        if self._minor and not self._times:
+            message = f"The weather forecast lacks {quote(self._minor)}, which matters little."
+            yield Finding("minor_weather", message, "Usual values stand in.", warns=False)
         if not self._times:
             return
         times = pd.DatetimeIndex(sorted(self._times))

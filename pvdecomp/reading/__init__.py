@@ -7,7 +7,7 @@ did. It knows what headers say, but not which column is wanted.
 from ._duplicates import merge_duplicates, sum_parts
 from ._sheet import Column, Dialect, Notes, find_column
 from ._steps import find_step
-from ._table import Table, naming, read_table
+from ._table import Table, naming, read_table, stated_label
 from ._words import normalise, says, watt_unit
 from ._zones import apply_zone
 
@@ -24,6 +24,7 @@ __all__ = [
     "normalise",
     "read_table",
     "says",
+    "stated_label",
     "sum_parts",
     "watt_unit",
 ]

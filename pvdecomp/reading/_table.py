@@ -21,7 +21,7 @@ from ._runs import index_by_run, take_issue_times
 from ._sheet import Column, Dialect, Notes, Sheet
 from ._steps import without_strays
 from ._times import parse_times, take_time_columns
-from ._words import normalise, watt_unit
+from ._words import normalise, says, watt_unit
 from ._zones import apply_zone, declared_zone
 
 
@@ -64,6 +64,14 @@ def read_table(
     return _tabulate(sheet, dialect, notes, runs)
 
 
+def stated_label(table: Table, notes: Notes) -> str | None:
+    """Return ``"start"`` or ``"end"``, if the file says where times stand in their intervals."""
+    header = table.sheet.time_header
+    if any(note.kind == "intervals" for note in notes.all) or says("start", header):
+        return "start"
+    return "end" if says("end", header) else None
+
+
 def _tabulate(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table:
     """Parse the times and the numbers. With ``runs``, times repeat and keep their order."""
     time_columns = take_time_columns(sheet, dialect.time)
@@ -92,6 +100,7 @@ def _tabulate(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table
     if frame.index.tz is None and (zone := declared_zone(time_columns[0].header, sheet.preamble)):
         notes.add(f"The file declares its times to be in {zone}.", kind="declared_zone")
         frame.index = apply_zone(frame.index, zone, notes, labels)
+        _check_whole_hours(frame.index, sheet, notes)
     if dialect.timezone is not None or not runs:
         frame.index = apply_zone(frame.index, dialect.timezone, notes, labels)
     if series is not None and series[0] in frame:
@@ -99,6 +108,18 @@ def _tabulate(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table
     sheet.time_header = time_columns[0].header
     frame = index_by_run(frame) if runs else frame
     return Table(frame, [column for column in sheet.columns if column.name in frame], sheet, series)
+
+
+def _check_whole_hours(times: pd.DatetimeIndex, sheet: Sheet, notes: Notes) -> None:
+    """Open-Meteo reads its data at a whole-hour offset, and labels it with the zone's true one."""
+    minutes = times[0].utcoffset().total_seconds() % 3600 / 60
+    if minutes and "utc_offset_seconds" in sheet.preamble and not times[0].minute:
+        notes.add(
+            f"In a zone that is {minutes:g} minutes off the hour, Open-Meteo's times may be wrong "
+            "by that much. Download the file again with the time zone GMT.",
+            loss=True,
+            kind="clock",
+        )
 
 
 def _check_untimed(sheet: Sheet, time: Column, untimed: Any, notes: Notes) -> None:

@@ -120,6 +120,8 @@ def parse_times(
             "Some times have an offset from UTC and some have none. Make them alike."
         )
     universal = (local - pd.to_timedelta(offsets, "s")).tz_localize("UTC")
+    if len(written) > 1:
+        notes.add("The times' offsets change, so they are given in UTC.", kind="changing_offsets")
     zone = datetime.timedelta(seconds=written[0] if len(written) == 1 else 0)
     return universal.tz_convert(datetime.timezone(zone))
 

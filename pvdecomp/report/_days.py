@@ -15,6 +15,7 @@ _BY_OPERATION = {
 }
 _BY_FINDING = {
     "weather_gap": "The weather forecast had a gap",
+    "old_weather": "The weather forecast was an old one",
     "stale": "Recent readings were missing",
     "gap": "The readings had a long gap",
     "scale": "The plant's size seems to have changed",
@@ -86,6 +87,7 @@ def _reason(result: BacktestResult, date: pd.Timestamp, day: pd.Series) -> str:
                 return _BY_FINDING[finding.kind]
     sky = "Darker" if day["error"] > 0 else "Brighter"
     expected = "the weather forecast said" if result.trusted else "the readings before suggested"
+    expected = "expected" if result.recorded else expected
     kind = {"sunny": "a clear day", "cloudy": "changing clouds", "rainy": "overcast"}.get(
         day["weather"]
     )

@@ -11,6 +11,7 @@ from pvdecomp._utils.clock import describe_duration
 from pvdecomp._utils.files import FilePath, write_atomically
 from pvdecomp._utils.numbers import amount, percent
 from pvdecomp.evaluation import BacktestResult
+from pvdecomp.findings import Finding, in_hindsight
 
 from ._comparison import ErrorDensityDisplay, LeadErrorDisplay
 from ._days import DailyEnergyDisplay, worst_days
@@ -30,7 +31,7 @@ def write_report(
     Parameters
     ----------
     result : BacktestResult
-        From ``backtest``.
+        From ``backtest`` or ``ForecastRecord.score``.
     path : path
         The file, written atomically.
     title : str, default="PV plant"
@@ -50,15 +51,14 @@ def write_report(
     scores, coverage = result.scores(), result.coverage()
     name, scored = scores.index[0], result.scored
     own, recent = scored[scored["model"] == name], last_days(result)
-    remarks, disturbed = (
-        list(dict.fromkeys([*result.findings, *notes])),
-        own["operation"] != "normal",
-    )
+    disturbed = own["operation"] != "normal"
+    given = [one if isinstance(one, Finding) else Finding("", one, warns=False) for one in notes]
+    remarks = in_hindsight(one for one in [*result.findings, *given] if one.kind != "fit_due")
     page = fill_template(
         "report.jinja",
         title=title,
-        notes=[note for note in remarks if not getattr(note, "warns", False)],
-        findings=[note for note in remarks if getattr(note, "warns", False)],
+        notes=[note for note in remarks if not note.warns],
+        findings=[note for note in remarks if note.warns],
         energy=DailyEnergyDisplay(result) if len(result.daily_energy()) else None,
         worst=worst_days(result),
         longest_lead=describe_duration((own["time"] - own["origin"]).max()),
@@ -71,7 +71,7 @@ def write_report(
         breakdowns={
             by: table.loc[name] for by in ("weather", "season") if len(table := result.scores(by))
         },
-        period=(own["time"].min(), own["time"].max()),
+        period=result.forecasts["time"].agg(["min", "max"]).tolist(),
         ahead=describe_duration((recent.forecast["time"] - recent.forecast["origin"]).max()),
         recent=recent,
         by_lead=LeadErrorDisplay(result),

@@ -14,7 +14,7 @@ def verdict(result: BacktestResult) -> list[str]:
     Parameters
     ----------
     result : BacktestResult
-        From ``backtest``.
+        From ``backtest`` or ``ForecastRecord.score``.
 
     Returns
     -------
@@ -30,6 +30,7 @@ def verdict(result: BacktestResult) -> list[str]:
     name = scores.index[0]
     sentences = [
         _on_references(result, scores) if result.references else "",
+        _on_fit(result) if result.recorded else "",
         _on_energy(result),
         _on_power(result, scores.iloc[0]),
         _on_disturbances(result),
@@ -51,6 +52,10 @@ def _on_references(result: BacktestResult, scores: pd.DataFrame) -> str:
     side = "below" if gain > 0 else "above"
     error = f"its error is {percent(abs(gain))} {side} that of the best one, {best}"
     return f"The forecast {judgement}: {error}."
+
+
+def _on_fit(result: BacktestResult) -> str:
+    return f"A new fit is due: {result.fit_due}." if result.fit_due else "No new fit is due."
 
 
 def _gain(scores: pd.DataFrame, reference: str) -> float:

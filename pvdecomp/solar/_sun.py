@@ -167,8 +167,13 @@ def check_timezone(power: pd.Series, latitude: float, longitude: float) -> None:
     if lit.mean() > 0.9 or not lit.any():  # polar day or night has no middle
         return
     late = hours_between(find_noon(power), middle_of(whole_days[lit]))
-    # A stamp may stand for either end of its interval.
-    if abs(late) > 0.7 + step / pd.Timedelta(hours=2) and (
+    tolerance = 0.7 + step / pd.Timedelta(hours=2)  # a stamp may end or start its interval
+    peak = robust_peak(power.to_numpy())
+    # No clock makes a day longer, but a battery does. Then only the bright hours tell the time.
+    if ((power > 0.01 * peak).sum() / n_days - 1) * step > lit.mean() * DAY + pd.Timedelta("15min"):
+        power, tolerance = power.where(power > 0.6 * peak, 0.0), tolerance + 2
+        late = hours_between(find_noon(power), middle_of(whole_days[lit]))
+    if abs(late) > tolerance and (
         n_days > _DAYS_TO_TRUST_A_MEAN or lies_beyond(power, whole_days[lit], late)
     ):
         labelled = times[0].utcoffset().total_seconds() / 3600 if times.tz else 0.0

@@ -73,10 +73,11 @@ MIGRATIONS: dict[str, list[Migration]] = {
         _adding(prune=None, prune_shares=(1 / 16,), prune_factor=8),
         _adding(cache=None),
     ],
-    "Plant": [_from_format_1("plant"), _plant],
+    "PhysicalForecaster": [_adding(shares=None)],
+    "Plant": [_from_format_1("plant"), _plant, _adding(reading={})],
     "PVForecaster": [_from_format_1("forecaster"), _adding(adapt=False, pretrained=False)],
     "ResidualRegressor": [_adding(cv=None)],
-    "WeatherColumn": [_adding(seasonal=None, separate=False)],
+    "WeatherColumn": [_adding(seasonal=None, separate=False), _adding(matters=True, fills=False)],
     "WindowDecomposer": [_window, _protocol],
 }
 

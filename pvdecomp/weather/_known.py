@@ -1,15 +1,18 @@
 """Weather forecasts on a plant's grid, each as it was known at an origin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from pvdecomp._utils.clock import describe_time
 from pvdecomp._utils.typing import Floats, Integers
+from pvdecomp.exceptions import DataError, LateRunError
 
 # A forecast may be interpolated, unlike a measurement, but a longer gap in it stays a gap.
 _LONGEST_BRIDGE = pd.Timedelta(hours=3).value
 _LONGEST_STEP = pd.Timedelta(hours=6).value
+_DAY = pd.Timedelta(days=1).value
 
 
 @dataclass
@@ -24,6 +27,7 @@ class KnownWeather:
     values: dict[str, Floats]
     grid_positions: Integers  # of each value
     shift: Integers
+    runs: Integers = field(default_factory=lambda: np.empty((3, 0), int))  # issue, start and end
 
     @classmethod
     def of(
@@ -67,11 +71,61 @@ class KnownWeather:
                 shift[first:stop], length = length - own[0], length + len(own)
         placed = np.concatenate(positions)
         values = dict(zip(weather, np.hstack(stretches), strict=True))
-        return cls({name: one[placed] for name, one in fixed.items()} | values, placed, shift)
+        runs = np.array([issues, stamps[starts], stamps[np.r_[starts[1:], len(stamps)] - 1]])
+        return cls({name: one[placed] for name, one in fixed.items()} | values, placed, shift, runs)
 
     def at(self, name: str, origins: Integers, targets: Integers) -> Floats:
         """Return the forecasts for the targets, as known at their origins."""
         return self.values[name][self.shift[origins] + targets]
+
+    def late_run(self, origin: pd.Timestamp, target: pd.Timestamp) -> pd.Timestamp | None:
+        """Return when the first run for a target came, of those within a day after the origin."""
+        issues, starts, ends = self.runs
+        late = (issues > origin.value) & (issues < min(origin.value + _DAY, target.value))
+        found = issues[late & (starts <= target.value) & (target.value <= ends)]
+        return origin + pd.Timedelta(int(found[0]) - origin.value) if len(found) else None
+
+    def why_nothing(
+        self,
+        lack: str,
+        times: pd.DatetimeIndex,
+        origins: Integers,
+        targets: Integers,
+        several: bool = False,
+    ) -> DataError:
+        """Return the error for pairs that have no forecast. With ``several``, there were more."""
+        origin, own = times[origins.max()], targets[origins == origins.max()]
+        issued = self.late_run(origin, times[own[len(own) // 2]])
+        if issued is None:
+            ended = self.runs.size and self.runs[2].max() < times[own[-1]].value
+            newest = origin + pd.Timedelta(int(self.runs[0, -1]) - origin.value) if ended else None
+            run = "" if newest is None else f" Its newest run is of {describe_time(newest)}."
+            remedy = "Give a current forecast" + (
+                ", or an origin just after that run"
+                if run
+                else ", as weather or as rows with empty power"
+            )
+            return DataError(f"{lack}{run} {remedy}.", options="weather" + " origin" * bool(run))
+        if several or len(np.unique(origins)) > 1:
+            return runs_arrive_late(origin, issued, times[1] - times[0])
+        error = LateRunError(
+            f"{lack} The run that has them was issued at {issued}, after the origin, "
+            f"{describe_time(origin)}. Give that time or a later one as now.",
+            options="now",
+        )
+        error.issued = issued
+        return error
+
+
+def runs_arrive_late(origin: pd.Timestamp, issued: pd.Timestamp, step: pd.Timedelta) -> DataError:
+    """Return the error for daily forecasts that are issued before the weather's runs."""
+    in_time = origin - (origin - issued) // step * step
+    return DataError(
+        f"The weather's runs arrive after the issue time: that of {issued} is too late for the "
+        f"forecast of {describe_time(origin)}, which thus has no weather. Give an issue time of "
+        f"{in_time:%H:%M} or later.",
+        options="issue_time",
+    )
 
 
 def _on_grid(weather: pd.DataFrame, grid: Integers) -> Floats:

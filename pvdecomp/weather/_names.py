@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from pvdecomp.exceptions import DataError
@@ -21,7 +22,9 @@ _NAMES = {
     "temp_air": r"temp air|(air |ambient )?temp(erature)?( 2m)?|t2m|2t|t 2m [ck]",
     "wind_speed": r"wind ?speed( 10m)?( ms)?|ws10m",
     "relative_humidity": r"(relative )?humidity( 2m)?|rh",
-    "cloud_cover": r"(total |effective )?cloud ?(cover)?( p)?|tcc",
+    "cloud_cover": (
+        r"(total |effective )?cloud ?(cover)?( p| pct| percent| o[ck]tas?| tenths| fraction)?|tcc"
+    ),
     "snowfall": r"snowfall",
 }
 # Each unit's factor and offset to pvlib's.
@@ -38,6 +41,14 @@ _UNITS: dict[str, dict[str, tuple[float, float]]] = {
 # Energy on a square metre, in joules.
 _JOULES = {"j/m2": 1, "kj/m2": 1e3, "mj/m2": 1e6, "j/cm2": 1e4, "wh/m2": 3600, "kwh/m2": 3.6e6}
 _ECMWF_ACCUMULATED = ("ssrd", "fdir", "strd", "tsr", "ssr")
+# What an overcast sky is in each unit of cloud cover.
+_OVERCAST = {
+    100.0: r"%|p|pct|percent|0-100",
+    10.0: r"tenths?|0-10",
+    8.0: r"o[ck]tas?|eighths?|0-8",
+    1.0: r"1|0-1|fraction|share",
+}
+_LONG_ENOUGH_FOR_OVERCAST = pd.Timedelta(days=14)
 _PREVIOUS_DAY = re.compile(r"_previous_day(\d)")
 
 
@@ -53,7 +64,7 @@ def without_age(header: str) -> str:
 
 def standard_name(header: str) -> str | None:
     """Return pvlib's name for a column, or ``None`` if it is not a known quantity."""
-    bare = re.sub(r"\s*[(\[]([^()]{2,}|[k%°])[)\]]$", "", normalise(without_age(header)))
+    bare = re.sub(r"\s*[(\[]([^()]{2,}|[k%°1])[)\]]$", "", normalise(without_age(header)))
     words = re.sub(r"[\W_]+", " ", bare).strip()
     words = re.sub(r"^(nwp|forecast(ed)?) | (instant|forecast)$", "", words)
     return next((name for name, pattern in _NAMES.items() if re.fullmatch(pattern, words)), None)
@@ -70,6 +81,29 @@ def joules_in(header: str, unit: str) -> float | None:
     """Return the joules per square metre in a column's unit, if it is energy and no power."""
     by_name = 1.0 if not unit and normalise(header) in _ECMWF_ACCUMULATED else None
     return _JOULES.get(unit, by_name)
+
+
+def find_overcast(frame: pd.DataFrame, units: Mapping[str, str]) -> tuple[float, bool] | None:
+    """Return the cloud cover of an overcast sky, and whether that is sure, if there is a column.
+
+    A few clear days in per cent look like cloudy ones in tenths, so per cent has the benefit.
+    """
+    header = next((name for name in frame if standard_name(str(name)) == "cloud_cover"), None)
+    if header is None:
+        return None
+    values, name = frame[header].dropna(), normalise(str(header))
+    unit = units.get(header) or unit_in(name, "") or re.split("[_ ]", name)[-1]
+    stated = [full for full, words in _OVERCAST.items() if re.fullmatch(words, unit)]
+    most, times = values.max(), values.index.get_level_values(-1)
+    if stated and not most > 1.15 * stated[0]:  # 9 oktas stand for fog
+        return stated[0], True
+    if not 0 < most <= 10:
+        return 100.0, True
+    if most <= 1 and (name == "tcc" or (values != np.round(values)).any()):
+        return 1.0, name == "tcc"
+    if times.max() - times.min() >= _LONG_ENOUGH_FOR_OVERCAST:
+        return min(full for full in _OVERCAST if most <= 1.15 * full), False
+    return 100.0, False
 
 
 def standardise(frame: pd.DataFrame, units: Mapping[str, str], notes: Notes) -> pd.DataFrame:

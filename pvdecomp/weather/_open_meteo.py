@@ -60,7 +60,8 @@ def fetch_weather(
 
     Nothing else in pvdecomp uses the network. The free service is for non-commercial use only,
     and its data needs the credit in ``attrs["credit"]``. A paid plan's key is taken from the
-    environment variable ``OPEN_METEO_API_KEY``, and is never shown or stored.
+    environment variable ``OPEN_METEO_API_KEY``, and is never shown or stored. Of the paid plans,
+    the archive needs Professional.
 
     Parameters
     ----------
@@ -82,8 +83,8 @@ def fetch_weather(
         Another server, such as your own. By default ``OPEN_METEO_URL`` in the environment, or
         else Open-Meteo's.
     cache : path or bool, default=True
-        A folder for the replies, by default the user's cache. Whole months of the archive are
-        kept for good, and other replies for 15 minutes.
+        A folder for the replies, by default the user's cache. The archive is kept for good, and
+        the current forecast for 15 minutes. A reply with a hole is asked for again.
     timeout : float, default=30
         Seconds to wait for a reply to start, and again for it to end.
     retries : int, default=5
@@ -132,7 +133,15 @@ def fetch_weather(
     key = os.environ.get("OPEN_METEO_API_KEY", "").strip()
     url = _address(base_url or os.environ.get("OPEN_METEO_URL"), "customer-" * bool(key) + host)
     folder = default_folder() / "weather" if cache is True else Path(cache) if cache else None
-    replies = [_fetch(url, one, folder, key, timeout, retries, backoff) for one in queries]
+    try:
+        replies = [_fetch(url, one, folder, key, timeout, retries, backoff) for one in queries]
+    except WeatherServiceError as error:
+        if key and start is not None and "(403)" in str(error):
+            raise WeatherServiceError(
+                f"{error} The archive needs Open-Meteo's Professional plan: Standard has only the "
+                "current forecast. Without it, keep each day's forecast in a record, and fit on it."
+            ) from None
+        raise
     return _as_table(replies, urlsplit(url).hostname)
 
 
@@ -167,14 +176,18 @@ def _address(base_url: str | None, host: str) -> str:
 def _fetch(url: str, query: dict[str, Any], folder: Path | None, key: str, *patience: Any) -> Any:
     """Return a reply from the cache, or else from the service."""
     path = folder and folder / f"{hashlib.sha256(repr((url, query)).encode()).hexdigest()}.json"
+    cached, is_archive = None, "start_date" in query
     with suppress(OSError, ValueError):
         if path is not None and _is_table(reply := json.loads(path.read_bytes())):
-            complete = "start_date" in query and all(
-                one[-1] is not None for one in reply["hourly"].values()
-            )
-            if complete or 0 <= time.time() - path.stat().st_mtime < _FRESH_SECONDS:
+            cached, is_fresh = reply, 0 <= time.time() - path.stat().st_mtime < _FRESH_SECONDS
+            if (is_archive or is_fresh) and not _has_hole(reply, is_archive):
                 return reply
-    body = get_json(url, query, key, *patience)
+    try:
+        body = get_json(url, query, key, *patience)
+    except WeatherServiceError:
+        if is_archive and cached is not None:  # its hole will be reported as a gap
+            return cached
+        raise
     if not _is_table(reply := json.loads(body)):
         raise WeatherServiceError(
             f"The reply of {urlsplit(url).hostname} has no hourly table. Check base_url."
@@ -184,6 +197,14 @@ def _fetch(url: str, query: dict[str, Any], folder: Path | None, key: str, *pati
             path.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(path, body)
     return reply
+
+
+def _has_hole(reply: Any, is_archive: bool) -> bool:
+    """Tell whether values may yet come. A column without any is one that the place lacks."""
+    known = pd.DataFrame(reply["hourly"]).drop(columns="time").dropna(axis=1, how="all").notna()
+    if not is_archive:  # each variable's forecast ends somewhere
+        known |= ~known[::-1].cummax()
+    return known.empty or not known.all(axis=None)
 
 
 def _is_table(reply: Any) -> bool:
@@ -207,5 +228,5 @@ def _as_table(replies: list[Any], host: str | None) -> pd.DataFrame:
             f"{host} has no values for that place and period ({error})"
         ) from None
     notes.add(OPEN_METEO_CREDIT, kind="credit")
-    weather.attrs = {"credit": OPEN_METEO_CREDIT, "notes": notes.all}
+    weather.attrs |= {"credit": OPEN_METEO_CREDIT, "notes": notes.all}
     return weather

@@ -18,7 +18,7 @@ from pvdecomp.solar._sun import (
     middle_of,
 )
 
-from ._names import standardise
+from ._names import find_overcast, standardise
 
 
 def prepare_weather(
@@ -28,6 +28,8 @@ def prepare_weather(
 
     With ``units``, which need not list those that a header states, known quantities get pvlib's
     names and units. A fitted forecaster gives none, since it finds its columns by their names.
+    Cloud cover keeps its numbers, which saved models have learnt, and ``attrs["overcast"]`` says
+    what they mean.
     """
     if weather is None:
         return None
@@ -65,7 +67,14 @@ def prepare_weather(
         )
     if np.isinf(table.to_numpy()).any():
         raise ValueError("The weather holds infinity. Replace it with NaN.")
-    return (table if units is None else standardise(table, units, notes or Notes())).sort_index()
+    overcast = weather.attrs.get("overcast")
+    if units is not None:
+        found, table = find_overcast(table, units), standardise(table, units, notes or Notes())
+        if found is not None and (not overcast or table["cloud_cover"].max() > 1.15 * overcast[0]):
+            overcast = found
+    table = table.sort_index()
+    table.attrs = {"overcast": overcast} if overcast else {}
+    return table
 
 
 def _place(times: pd.DatetimeIndex, zone: Any, repeats: bool) -> pd.DatetimeIndex:

@@ -23,7 +23,7 @@ from pvdecomp.reading import (
     merge_duplicates,
     naming,
     read_table,
-    says,
+    stated_label,
 )
 
 from . import _intervals, _names
@@ -87,7 +87,8 @@ def read_weather(
     DataFrame
         Indexed by ``time``, or by (``issued``, ``time``). A mean stands at the middle of its
         interval. Known quantities have pvlib's names and units: ``ghi``, ``dni``, ``dhi`` and
-        ``poa_global`` in W/m², ``temp_air`` in °C, ``wind_speed`` in m/s. ``attrs`` has ``notes``.
+        ``poa_global`` in W/m², ``temp_air`` in °C, ``wind_speed`` in m/s. ``attrs`` has ``notes``,
+        and in ``overcast`` the ``cloud_cover`` of a closed sky and whether that is sure.
 
     Examples
     --------
@@ -115,7 +116,7 @@ def read_weather(
             weather.index = weather.index.set_levels(
                 weather.index.levels[0] + pd.Timedelta(delay), level=0
             )
-    weather.attrs = {"notes": notes.all}
+    weather.attrs["notes"] = notes.all
     warn_of(notes.all, Path(path).name)
     return weather
 
@@ -148,6 +149,7 @@ def from_table(
     amounts = {find_column(table.columns, name, "accumulated").name: 3600.0 for name in amounts_in}
     amounts |= {name: size for name in units if (size := _names.joules_in(name, units[name]))}
     running = {name: _intervals.runs_up(frame[name]) for name in amounts}
+    overcast = _names.find_overcast(frame, units)  # before interpolation makes fractions
     label, means = _labelling(table, frame, label, list(amounts), notes)
     for key, run in runs.items():
         for name, size in amounts.items():
@@ -166,9 +168,13 @@ def from_table(
     frame = (
         pd.concat(runs, names=["issued", "time"]) if has_runs else runs[None].rename_axis("time")
     )
-    if len(set(map(_names.age_in, frame))) > 1 and not has_runs:
-        return _previous_day_runs(frame, units, notes)
-    return prepare_weather(frame, frame.index.get_level_values("time").tz, units, notes)
+    weather: pd.DataFrame = (
+        _previous_day_runs(frame, units, notes)
+        if len(set(map(_names.age_in, frame))) > 1 and not has_runs
+        else prepare_weather(frame, frame.index.get_level_values("time").tz, units, notes)
+    )
+    weather.attrs = {"overcast": overcast} if overcast else {}
+    return weather
 
 
 def _labelling(
@@ -180,11 +186,8 @@ def _labelling(
     if "utc_offset_seconds" in table.sheet.preamble:
         means = [name for name in frame if re.search(_OPEN_METEO_MEANS, name)]
         return "end" if means else "instant", means
-    header = table.sheet.time_header
-    if any(note.kind == "intervals" for note in notes.all) or says("start", header):
-        return "start", list(frame)
-    if says("end", header):
-        return "end", list(frame)
+    if stated := stated_label(table, notes):
+        return stated, list(frame)
     return "end" if amounts else "instant", amounts
 
 

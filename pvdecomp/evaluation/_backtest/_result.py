@@ -13,14 +13,14 @@ from pvdecomp._utils.validation import check_choice
 from pvdecomp._utils.zones import local_clock, parse_zone
 from pvdecomp.findings import Finding
 from pvdecomp.metrics._point import error_scores
-from pvdecomp.solar._sun import middle_of
+from pvdecomp.solar import middle_of
 
 MAPE_THRESHOLD = 0.1  # of capacity
 
 
 @dataclass(repr=False, eq=False)
 class BacktestResult:
-    """What :func:`backtest` returns. Scores cover the measured daylight targets.
+    """What a backtest, or a record's score, returns. Scores cover measured daylight targets.
 
     Attributes
     ----------
@@ -44,6 +44,12 @@ class BacktestResult:
         Whether the weather had issue times, so that no origin saw a later run.
     timezone : str or None
         The zone of the local day, if it is not that of the times.
+    recorded : bool
+        Whether the first model's forecasts were really issued, and come from a record.
+    fit_due : str
+        For a record, why a new fit is due. It is empty if none is.
+    days_alone : list of Timestamp
+        A record's first days, for which the references had no history. They count only by day.
 
     Examples
     --------
@@ -62,6 +68,9 @@ class BacktestResult:
     trusted: list[str] = field(default_factory=list)
     by_issue_time: bool = False
     timezone: str | None = None
+    recorded: bool = False
+    fit_due: str = ""
+    days_alone: list[pd.Timestamp] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if "operation" not in self.forecasts:
@@ -70,13 +79,18 @@ class BacktestResult:
     @property
     def scored(self) -> pd.DataFrame:
         """The forecasts that count: those with a measured daylight target."""
+        table = self._measured
+        return table[~self.dates(table).isin(self.days_alone)] if self.days_alone else table
+
+    @property
+    def _measured(self) -> pd.DataFrame:
         counts = self.forecasts["daylight"] & self.forecasts["actual"].notna()
         if not counts.any():
             raise ValueError("No daylight target was measured in the test period. Start earlier.")
         return self.forecasts[counts]
 
     def scores(self, by: str | None = None, *, normal_only: bool = False) -> pd.DataFrame:
-        """Score each model, overall or ``by`` "lead", "weather", "season" or "operation".
+        """Score each model, overall or ``by`` "lead", "day", "weather", "season" or "operation".
 
         With ``normal_only``, targets in an outage, at a limit or marked are left out.
 
@@ -147,7 +161,7 @@ class BacktestResult:
         scored = self.scored[self.scored["model"].isin([first, second])]
         squares = (scored["forecast"] - scored["actual"]) ** 2
         daily = np.sqrt(
-            squares.groupby([self._dates(scored), scored["model"].astype(str).to_numpy()])
+            squares.groupby([self.dates(scored), scored["model"].astype(str).to_numpy()])
             .sum()
             .unstack()
         )
@@ -180,7 +194,7 @@ class BacktestResult:
             table.sort_values("lead").drop_duplicates("time", keep="last").dropna(subset="actual")
         )
         table = table[table["daylight"]]
-        days = table.groupby(self._dates(table))
+        days = table.groupby(self.dates(table))
         energy = days[["forecast", "actual"]].sum() * hours
         energy["error"] = energy["forecast"] - energy["actual"]
         energy["weather"] = days["weather"].first()
@@ -190,10 +204,11 @@ class BacktestResult:
         usual = days.size().rolling(7, center=True, min_periods=1).median()
         return energy[days.size() >= 0.8 * usual].rename_axis("day")
 
-    def _dates(self, table: pd.DataFrame) -> pd.DatetimeIndex:
+    def dates(self, table: pd.DataFrame) -> pd.DatetimeIndex:
+        """Return the plant's own day for each ``time`` of some of the forecasts."""
         zone = None if self.timezone is None else parse_zone(self.timezone)
         # A clock such as UTC may change its date in daylight. Then the plant's midnight serves.
-        scored = pd.DatetimeIndex(self.scored["time"].unique())
+        scored = pd.DatetimeIndex(self._measured["time"].unique())
         noon = middle_of(local_clock(scored, zone))
         shift = pd.Timedelta(days=0.5 - noon) if abs(noon - 0.5) > 0.15 else pd.Timedelta(0)
         return (local_clock(pd.DatetimeIndex(table["time"]), zone) + shift).normalize()
@@ -213,9 +228,9 @@ class BacktestResult:
         normal_only: bool = False,
     ) -> pd.DataFrame:
         if by is not None:
-            check_choice(by, "by", ("lead", "weather", "season", "operation"))
+            check_choice(by, "by", ("lead", "day", "weather", "season", "operation"))
         keys = ["model"] if by is None else ["model", by]
-        scored = self.scored
+        scored = self.scored if by != "day" else self._measured.assign(day=self.dates)
         scored = scored[scored["operation"] == "normal"] if normal_only else scored
         groups = scored[[*keys, *columns]].dropna().groupby(keys, observed=True)
         rows = [score(*group[columns].to_numpy().T) for _, group in groups]

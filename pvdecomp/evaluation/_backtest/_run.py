@@ -32,13 +32,14 @@ from ._origins import choose_origins
 from ._outcomes import find_outcomes
 from ._result import BacktestResult
 
-_REFERENCES = {
+REFERENCES = {
     "persistence": Persistence,
     "same time yesterday": SameTimeYesterday,
     "smart persistence": SmartPersistence,
     "climatology-persistence": ClimatologyPersistence,
 }
 _PHYSICAL = "physical model"
+_OF_THE_PHYSICAL = ("orientation", "guessed_unit")  # a wrong reference would flatter the model
 _SITE = ("horizon", "gap", "issue_time", "capacity", "latitude", "longitude", "timezone")
 
 Forecasters = BaseForecaster | Sequence[BaseForecaster] | Mapping[str, BaseForecaster]
@@ -55,8 +56,10 @@ def backtest(
     stride: int | None = None,
     origins: Any = None,
     references: bool = True,
-    tilt: float | None = None,
-    azimuth: float | None = None,
+    tilt: float | Sequence[float] | None = None,
+    azimuth: float | Sequence[float] | None = None,
+    shares: Sequence[float] | None = None,
+    dc_ac_ratio: float = 1.0,
     n_jobs: int | None = None,
     progress: bool = False,
 ) -> BacktestResult:
@@ -83,9 +86,11 @@ def backtest(
         The origins, in place of ``start`` and ``stride``.
     references : bool, default=True
         Also run the four reference forecasts, and each decomposing model without decomposition.
-    tilt, azimuth : float, optional
-        With either, ``PhysicalForecaster`` is one more reference. It needs the first forecaster's
+    tilt, azimuth, shares : float or list of float, optional
+        With any, ``PhysicalForecaster`` is one more reference. It needs the first forecaster's
         capacity and coordinates, and a forecast of irradiance.
+    dc_ac_ratio : float, default=1
+        Of that reference.
     n_jobs : int, optional
         Fits run at once, through joblib.
     progress : bool, default=False
@@ -114,7 +119,8 @@ def backtest(
         )
     )
     times = choose_origins(frame, first, _span(frame, future, weather), start, stride, origins)
-    given, twins = list(models), _add_references(models, tilt, azimuth) if references else {}
+    arrays = {"tilt": tilt, "azimuth": azimuth, "shares": shares}
+    given, twins = list(models), _add_references(models, arrays, dc_ac_ratio) if references else {}
 
     period = None if refit is None else pd.Timedelta(refit)
     if period is not None and not period >= infer_step(frame.index):
@@ -138,22 +144,23 @@ def backtest(
         for (name, _), (table, found) in zip(fits, runs, strict=True):
             table.insert(0, "model", pd.Categorical([name], list(models)).repeat(len(table)))
             tables.append(table)
-            findings += found if name in given else []
+            findings += [one for one in found if name in given or one.kind in _OF_THE_PHYSICAL]
             advance(1)
 
-    history = _with_hindsight(models, frame, times[0])
+    fitted = next((one for one in models.values() if isinstance(one, BaseForecaster)), None)
+    history = None if fitted is None else with_hindsight(fitted, frame, times[0])
     with gathered():
         outcomes = find_outcomes(frame, history, first.latitude)
     forecasts = pd.concat(tables, ignore_index=True).join(outcomes, on="time")
     capacity = first.capacity or float(outcomes["actual"].max())
-    shown = [name for name in (*_REFERENCES, _PHYSICAL) if name in models]
+    shown = [name for name in (*REFERENCES, _PHYSICAL) if name in models]
     trusted = list(dict.fromkeys([*future, *([] if weather is None else weather)]))
     result = BacktestResult(
         forecasts, capacity, shown, twins, unit, list(dict.fromkeys(findings)), trusted
     )
     result.by_issue_time = weather is not None and weather.index.nlevels == 2
     result.timezone = first.timezone
-    warn_of(result.findings)
+    warn_of(result.findings, past=True)
     return result
 
 
@@ -186,9 +193,7 @@ def _span(
     return times.min(), min([*ends, times.max() + pd.Timedelta(hours=1)])
 
 
-def _add_references(
-    models: dict[str, Any], tilt: float | None, azimuth: float | None
-) -> dict[str, str]:
+def _add_references(models: dict[str, Any], arrays: dict[str, Any], ratio: float) -> dict[str, str]:
     """Add the twins and references to ``models``, and return each twin's name by its model's."""
     first, twins = next(iter(models.values())), {}
     for name, model in list(models.items()):
@@ -201,10 +206,10 @@ def _add_references(
         for name in ("exclude", "respond", "adapt")
         if hasattr(first, name)
     }
-    for name, kind in _REFERENCES.items():
+    for name, kind in REFERENCES.items():
         models.setdefault(name, kind(**site, **shared, confidence_levels=None, random_state=0))
-    if tilt is not None or azimuth is not None:
-        models.setdefault(_PHYSICAL, PhysicalForecaster(**site, tilt=tilt, azimuth=azimuth))
+    if any(one is not None for one in arrays.values()):
+        models.setdefault(_PHYSICAL, PhysicalForecaster(**site, **arrays, dc_ac_ratio=ratio))
     return twins
 
 
@@ -222,13 +227,11 @@ def _twin(forecaster: Any) -> BaseForecaster | None:
     )
 
 
-def _with_hindsight(models: dict[str, Any], frame: pd.DataFrame, start: Any) -> History | None:
+def with_hindsight(model: BaseForecaster, frame: pd.DataFrame, start: Any) -> History:
     """Clean the scored period. If the model adapts, go by the plant as the whole frame shows it."""
-    model = next((one for one in models.values() if isinstance(one, BaseForecaster)), None)
-    if model is None:
-        return None
     features = SolarFeatures(1, timezone=model.timezone, exclude=model.exclude)
     features.fit(frame if model.adapt else frame[frame.index <= start])
+    start = max(start, frame.index[0])
     return next(features.pairs_at(frame, [start, frame["power"].last_valid_index()]))[1].history
 
 
