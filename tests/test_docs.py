@@ -23,6 +23,7 @@ PACKAGES = [
     "forecasting",
     "lags",
     "metrics",
+    "operation",
     "optimizers",
     "papers",
     "report",

@@ -304,8 +304,9 @@ def _estimate_gaps(
     energy = watts / 1000 * (curve.means(edges) * np.diff(known.edges) / _HOUR.value)[gaps].sum()
     blind = any(one.kind == "weather_gap" for one in found)
     action = f"The model estimates their {amount(energy, 'kWh')}{', without weather' * blind}."
-    return [curve], [Finding("estimated", message, action, since, until, warns=blind)] * bool(
-        energy
+    is_news = energy > 0 and until - since > step  # the present step never has a reading yet
+    return [curve], [Finding("estimated", message, action, since, until, warns=blind)] * int(
+        is_news
     )
 
 

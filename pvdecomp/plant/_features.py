@@ -322,9 +322,13 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         return define_columns(history, self.lags)
 
     def _pairs(self, history: History, origins: Integers, horizon: Horizon | None = None) -> Pairs:
-        """Return all leads of each origin."""
-        columns, horizon = cache(partial(self._define_columns, history)), horizon or self.horizon_
-        return Pairs(history, columns, *horizon.pairs(history.times, origins, self.zone_))
+        """Return all leads of each origin. Another ``horizon`` changes no lead's inputs."""
+        own, times = self.horizon_, history.times
+        starts, leads, last = (horizon or own).pairs(times, origins, self.zone_)
+        if horizon not in (None, own):
+            last = own.spans(times, starts, self.zone_)[1]
+            last = np.where(leads <= last, last, own.last)
+        return Pairs(history, cache(partial(self._define_columns, history)), starts, leads, last)
 
     def _training(self, history: History, seed: int) -> Training:
         rng, horizon = make_generator(seed), self.horizon_

@@ -68,6 +68,10 @@ class Handler(BaseHTTPRequestHandler):
             status, body = fault[0], json.dumps({"error": True, "reason": fault[1].format(**query)})
         elif fault == "broken":
             body = body[:200] + "Unexpected error while streaming data: allEndpointsUnavailable"
+        elif callable(fault):
+            content = json.loads(body)
+            fault(content["hourly"])
+            body = json.dumps(content)
         elif fault == "slow":
             time.sleep(1)
         with suppress(ConnectionError):

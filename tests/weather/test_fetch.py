@@ -87,3 +87,24 @@ def test_the_real_hosts_are_only_named():
     )
     with pytest.raises(ValueError, match="http"):
         fetch_weather(40, 0, base_url="file:///tmp")
+
+
+def test_a_hole_is_asked_for_again_and_a_column_that_the_place_lacks_is_not(service):
+    def hole(hourly):
+        hourly["shortwave_radiation_previous_day2"][30:60] = [None] * 30
+
+    def no_snow(hourly):
+        hourly["snowfall_previous_day2"] = [None] * len(hourly["time"])
+
+    service.faults = [hole, no_snow]
+    assert fetch_weather(*SPRING)["ghi"].hasnans
+    assert not fetch_weather(*SPRING)["ghi"].hasnans
+    fetch_weather(*SPRING)
+    assert [one["end_date"] for one in service.requests[3:]] == ["2025-02-28"]
+
+
+def test_a_plan_without_the_archive_is_told_which_it_needs(service, monkeypatch):
+    monkeypatch.setenv("OPEN_METEO_API_KEY", "secret")
+    service.faults = [(403, "Forbidden")]
+    with pytest.raises(WeatherServiceError, match="Professional plan"):
+        fetch_weather(*SPRING)

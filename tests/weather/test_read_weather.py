@@ -138,3 +138,12 @@ def test_a_frame_for_the_physical_model_is_converted_or_refused():
     )
     with pytest.raises(ValueError, match="is energy"):
         energy({"GHI (kWh/m2)": light / 1000})
+
+
+def test_open_meteos_file_for_a_zone_at_a_half_hour_suggests_gmt(tmp_path):
+    head = "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n"
+    head += "28.6,77.2,216.0,19800,Asia/Kolkata,GMT+5:30\n\ntime,temperature_2m (°C)\n"
+    rows = "".join(f"2024-06-01T{hour:02}:00,{20 + hour}\n" for hour in range(24))
+    (tmp_path / "w.csv").write_text(head + rows, encoding="utf-8")
+    with pytest.warns(UserWarning, match="time zone GMT"):
+        read_weather(tmp_path / "w.csv")

@@ -1,0 +1,186 @@
+"""Each format, read by the rules of the program that it is for."""
+
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from pvdecomp import DataError, DataWarning, PhysicalForecaster, PVForecaster, forecast_for
+from pvdecomp.operation import CONSUMERS
+from pvdecomp.operation._curve import Curve
+from tests.plants import SITE, make_plant
+from tests.weather.service import irradiance
+
+ZONE, HOUR = "Europe/Madrid", pd.Timedelta("1h")
+RFC_3339 = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[+-]\d\d:\d\d"
+NOW = pd.Timestamp("2024-05-25 11:20", tz=ZONE)
+PLANT = make_plant(30).tz_localize("UTC").tz_convert(ZONE)
+WEATHER = PLANT[["nwp"]].rename(columns={"nwp": "ghi"})
+
+
+def so_far(now=NOW, unit="kW"):
+    frame = PLANT[["power"]][:now]
+    frame.attrs = {"unit": unit}
+    return frame
+
+
+@pytest.fixture(scope="module")
+def model():
+    forecaster = PVForecaster("tomorrow", decompose=False, random_state=0, **SITE)
+    return forecaster.fit(so_far(PLANT.index[500]), weather=WEATHER)
+
+
+def ask(consumer, model, frame=None, **options):
+    options = {"now": NOW, "weather": WEATHER} | options
+    content = forecast_for(consumer, model, so_far() if frame is None else frame, **options)
+    return json.loads(json.dumps(content, allow_nan=False))
+
+
+def as_power(consumer, content):
+    """Return W by the start of each interval."""
+    if consumer == "emhass":
+        power = pd.Series(content["pv_power_forecast"])
+    elif consumer == "eos":
+        values, step = content["pvforecast_ac_power"], pd.Timedelta(content["interval"])
+        start = pd.Timestamp(content["start_datetime"])
+        power = pd.Series(values, pd.date_range(start, periods=len(values), freq=step))
+    else:
+        rows = content if consumer == "evcc" else content["forecast"]
+        power = pd.Series({row["start"]: row["value"] for row in rows})
+    return power.set_axis(pd.to_datetime(power.index, utc=True).tz_convert(ZONE))
+
+
+def test_evcc_gets_adjoining_quarter_hours_in_watts_to_the_end_of_tomorrow(model):
+    rows = ask("evcc", model)
+    assert {tuple(row) for row in rows} == {("start", "end", "value")}
+    assert all(re.fullmatch(RFC_3339, row[end]) for row in rows for end in ("start", "end"))
+    assert [row["end"] for row in rows[:-1]] == [row["start"] for row in rows[1:]]
+    assert rows[0]["start"] == "2024-05-25T11:15:00+02:00" == rows[0]["end"].replace(":30", ":15")
+    assert rows[-1]["end"] >= "2024-05-27T00:00"
+    assert 3000 < max(row["value"] for row in rows) < 11000
+
+
+def test_emhass_gets_its_whole_horizon_from_the_present_step_with_offsets(model):
+    content = ask("emhass", model)
+    times = list(content["pv_power_forecast"])
+    assert list(content) == ["pv_power_forecast"] and times[0] == "2024-05-25T11:00:00+02:00"
+    assert all(re.fullmatch(RFC_3339, time) for time in times) and len(times) >= 50
+    assert content["pv_power_forecast"][times[0]] > 1000
+
+
+def test_eos_gets_48_hours(model):
+    content = ask("eos", model)
+    assert list(content) == ["start_datetime", "interval", "pvforecast_ac_power"]
+    assert content["interval"] == "1 hour" and len(content["pvforecast_ac_power"]) >= 48
+    assert ask("eos", model, interval="15min")["interval"] == "15 minutes"
+
+
+def test_home_assistant_gets_today_as_measured_and_then_as_forecast(model):
+    content = ask("home-assistant", model, label="end")
+    measured = PLANT["power"][NOW - 11 * HOUR : NOW].sum()
+    ahead = model.predict(so_far(), now=NOW, weather=WEATHER, horizon=40).set_index("time")
+    today, tomorrow = ahead["forecast"][:"2024-05-26 00:00"], ahead["forecast"]["2024-05-26 01:00":]
+    assert content["today_kwh"] == pytest.approx(measured + today.sum(), abs=1e-3)
+    assert content["remaining_kwh"] == pytest.approx(today.sum() - today.iloc[0] / 3, abs=1e-3)
+    assert content["tomorrow_kwh"] == pytest.approx(tomorrow[:24].sum(), abs=1e-3)
+
+
+def test_predbat_finds_kilowatts_by_each_days_energy(model):
+    content = ask("home-assistant", model)
+    for day, own in (("today", content), ("tomorrow", content["tomorrow"])):
+        table = pd.DataFrame(own["detailedForecast"])
+        assert list(table) == ["period_start", "pv_estimate", "pv_estimate10", "pv_estimate90"]
+        assert len(table) == 48 and table["period_start"][0].endswith("T00:00:00+02:00")
+        assert table["pv_estimate"].sum() / 2 == pytest.approx(content[f"{day}_kwh"], abs=1e-3)
+        assert table["pv_estimate"].between(table["pv_estimate10"], table["pv_estimate90"]).all()
+        assert table["pv_estimate90"].sum() > 1.05 * table["pv_estimate10"].sum()
+
+
+@pytest.mark.parametrize("consumer", CONSUMERS)
+@pytest.mark.parametrize(("label", "before"), [("start", "0h"), ("end", "1h")])
+def test_each_hours_energy_is_the_models(model, consumer, label, before):
+    table = model.predict(so_far(), now=NOW, weather=WEATHER, horizon=30)
+    expected = 1000 * table["forecast"].set_axis(table["time"] - pd.Timedelta(before))
+    hourly = as_power(consumer, ask(consumer, model, label=label)).resample("h").mean()
+    assert_allclose(hourly[expected.index[1:]], expected[1:], atol=0.01)
+
+
+@given(st.lists(st.floats(0, 1e4), min_size=12, max_size=12), st.sampled_from([5, 20, 30, 60]))
+def test_energy_is_kept_at_any_interval(values, minutes):
+    power = pd.Series(values, pd.date_range("2024-06-01", periods=12, freq="15min", tz="UTC"))
+    edges = pd.date_range("2024-06-01", "2024-06-01 03:00", freq=f"{minutes}min", tz="UTC")
+    means = Curve.of(power, pd.Timedelta("15min"), "start").means(edges)
+    assert means.sum() * minutes == pytest.approx(15 * sum(values), abs=1e-6)
+
+
+@pytest.mark.parametrize(("day", "n_halves"), [("2024-03-31", 46), ("2024-10-27", 50)])
+def test_the_day_of_a_clock_change(day, n_halves):
+    times = pd.date_range(pd.Timestamp(day) - 48 * HOUR, periods=140, freq="h", tz="UTC")
+    roof = PhysicalForecaster(capacity=10, timezone=ZONE, **SITE)
+    options = {"weather": pd.DataFrame({"ghi": irradiance(times)}, times), "unit": "kW"}
+    for now, pick in ((f"{day} 12:00", lambda c: c), (times[30], lambda c: c["tomorrow"])):
+        content = forecast_for("home-assistant", roof, now=now, **options)
+        assert len(pick(content)["detailedForecast"]) == n_halves
+    for consumer in CONSUMERS:
+        power = as_power(consumer, forecast_for(consumer, roof, now=times[30], **options))
+        assert power.index.to_series().diff().nunique() == 1
+        assert 10 <= power[day].idxmax().tz_convert("UTC").hour <= 13
+
+
+def test_missing_readings_of_today_are_estimated_and_reported(model):
+    whole = ask("home-assistant", model)
+    with pytest.warns(DataWarning, match="5 h old"):
+        late = ask("home-assistant", model, so_far(NOW - 5 * HOUR))
+    done = [one["today_kwh"] - one["remaining_kwh"] for one in (whole, late)]
+    assert done[1] == pytest.approx(done[0], rel=0.3)
+
+
+def test_later_readings_change_nothing(model):
+    frame = so_far(PLANT.index[-1])
+    frame.loc[NOW:, "power"] = 9.0
+    assert ask("home-assistant", model, frame) == ask("home-assistant", model)
+
+
+def test_units_are_converted_and_never_guessed(model):
+    roof = PhysicalForecaster(capacity=10, timezone=ZONE, **SITE)
+    kilo, mega = (as_power("eos", ask("eos", roof, unit=unit)) for unit in ("kW", "MW"))
+    assert_allclose(mega, 1000 * kilo, atol=10)
+    for forecaster, frame, unit in [(roof, so_far(unit=""), None), (model, so_far(), "W")]:
+        with pytest.raises(DataError) as error:
+            ask("eos", forecaster, frame, unit=unit)
+        assert error.value.options == ("unit",)
+    with pytest.raises(DataError, match="unit must be"):
+        ask("eos", roof, unit="mW")
+
+
+def test_times_without_a_zone_and_a_short_model_are_refused():
+    options = {"decompose": False, "pretrained": False, "confidence_levels": None}
+    bare = so_far().tz_localize(None)
+    with pytest.raises(DataError, match="offset from UTC") as error:
+        forecast_for("evcc", PVForecaster(2, **options).fit(bare), bare, now=bare.index[-1])
+    assert error.value.options == ("timezone",)
+    short = PVForecaster("4h", **options).fit(so_far())
+    with pytest.raises(DataError, match="expects a forecast up to 2024-05-27"):
+        forecast_for("evcc", short, so_far(), now=NOW)
+    with pytest.warns(DataWarning, match="expects a forecast"):
+        assert len(forecast_for("evcc", short, so_far(), now=NOW, horizon="4h")) == 17
+
+
+@pytest.mark.parametrize("interval", ["7min", "2h", "10min", "soon"])
+def test_an_interval_that_evcc_cannot_take_is_refused(model, interval):
+    with pytest.raises(DataError, match="interval must"):
+        ask("evcc", model, interval=interval)
+
+
+def test_one_model_serves_the_rest_of_today_and_tomorrow(model):
+    ask_for = {"frame": so_far(), "weather": WEATHER, "now": NOW}
+    both = model.predict(**ask_for, horizon=36).set_index("time")["forecast"]
+    days = [model.predict(**ask_for, horizon=day)["forecast"] for day in ("today", "tomorrow")]
+    assert_allclose(np.concatenate(days), both)
+    with pytest.raises(DataError, match="The model reaches"):
+        model.predict(**ask_for, horizon="5D")

@@ -1,0 +1,186 @@
+import shutil
+import sqlite3
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+from pvdecomp import DataError, DataWarning, Finding, ForecastRecord, RecordFileError
+from pvdecomp import SmartPersistence as Smart
+from pvdecomp.operation import RECORD_VERSION
+from tests.plants import make_plant
+
+HOUR, FILES = pd.Timedelta("1h"), Path(__file__).parent / "files"
+PLANT = make_plant(40).tz_localize("UTC")
+PLANT.attrs = {"unit": "kW"}
+MORNINGS = PLANT.index[24 * 15 + 6 :: 24][:-1]
+
+
+@pytest.fixture
+def record(tmp_path):
+    return ForecastRecord(tmp_path / "roof.db")
+
+
+def issue(origin, factor=1.0, error=0.0):
+    """Return a forecast for twelve hours whose error is known."""
+    truth = PLANT["power"][origin + HOUR : origin + 12 * HOUR]
+    table = pd.DataFrame({"origin": origin, "time": truth.index, "lead": np.arange(1, 13)})
+    table["forecast"] = factor * truth.to_numpy() + error
+    return table.assign(lower_90=table["forecast"] - 0.4, upper_90=table["forecast"] + 0.4)
+
+
+def run_of(origin, value):
+    return pd.DataFrame({"ghi": value, "snow": np.nan}, pd.date_range(origin, periods=48, freq="h"))
+
+
+def test_a_forecast_comes_back_exactly_with_its_findings(record):
+    table, finding = issue(MORNINGS[0]), Finding("outage", "Down.", "Zero.", *MORNINGS[:2])
+    table.attrs["findings"] = [finding]
+    record.add(table, frame=PLANT, now=MORNINGS[0] + HOUR / 4)
+    kept = ForecastRecord(record.path).forecasts()
+    assert_frame_equal(kept[table.columns], table, check_dtype=False, check_exact=True)
+    assert kept.attrs["findings"] == [finding] and kept.attrs["findings"][0].until == MORNINGS[1]
+    assert kept["issued"][0] == MORNINGS[0] + HOUR / 4 and kept["unit"][0] == "kW"
+
+
+def test_runs_become_an_archive_that_knows_when_each_came(record):
+    for number, origin in enumerate(MORNINGS[:3]):
+        for minutes in (0, 90):  # the same run twice
+            now = origin + pd.Timedelta(minutes=minutes)
+            record.add(issue(origin), weather=run_of(origin, float(number)), now=now)
+    runs = record.weather()
+    assert runs["ghi"].groupby("issued").first().to_dict() == dict(
+        zip(MORNINGS[:3], range(3), strict=True)
+    )
+    assert record.weather(now=MORNINGS[2] - pd.Timedelta("1s"))["ghi"].max() == 1
+    joined = record.weather(run_of(MORNINGS[3], 9.0), now=MORNINGS[3])
+    assert joined.loc[MORNINGS[3], "ghi"].eq(9).all() and joined.loc[MORNINGS[2], "ghi"].max() == 2
+
+
+def test_scores_are_those_of_the_forecasts_as_issued(record):
+    for number, origin in enumerate(MORNINGS):
+        record.add(issue(origin, error=(0.3, -0.5)[number % 2]), frame=PLANT)
+        record.add(issue(origin), frame=PLANT, now=origin + HOUR / 2)  # a second try counts not
+    result = record.score(PLANT)
+    scores = result.scores()
+    assert scores.loc["as issued", "rmse"] == pytest.approx(np.sqrt((0.09 + 0.25) / 2), rel=0.02)
+    assert len(scores) == 5 and scores["n"].nunique() == 1 and not result.fit_due
+    assert result.coverage()["coverage"].iloc[0] == pytest.approx(0.5, abs=0.02)
+    days = result.scores("day").loc["as issued", "rmse"]
+    assert_allclose(days, np.resize([0.3, 0.5], len(MORNINGS)))
+    assert len(result.scores("lead").loc["as issued"]) == 12
+    assert record.score(PLANT, since=MORNINGS[-1]).scores()["rmse"].iloc[0] == pytest.approx(0.5)
+
+
+def test_times_that_had_passed_are_not_scored(record):
+    for origin in MORNINGS[:3]:
+        record.add(issue(origin), frame=PLANT, now=origin + 5 * HOUR)
+    assert record.score(PLANT).forecasts["lead"].min() == 6
+
+
+def test_units_are_converted_or_else_refused(record):
+    for origin in MORNINGS[:3]:
+        record.add(issue(origin, 1000), unit="W")
+    assert record.score(PLANT).scores()["rmse"].iloc[0] == pytest.approx(0, abs=1e-9)
+    unknown = PLANT.copy()
+    unknown.attrs = {}
+    with pytest.raises(DataError, match="as W do from kW"):
+        record.score(unknown)
+
+
+@pytest.mark.parametrize(
+    ("factor", "n_trained", "reason"), [(1.4, 340, "three weeks"), (1.0, 200, "learnt from")]
+)
+def test_a_new_fit_is_due(record, factor, n_trained, reason):
+    model = Smart(12).fit(PLANT[:n_trained])
+    for origin in MORNINGS:
+        record.add(issue(origin, factor), model, PLANT)
+    with pytest.warns(DataWarning, match=f"A new fit is due.*{reason}"):
+        assert reason in record.score(PLANT).fit_due
+
+
+def test_what_cannot_be_scored_or_added_says_why(record):
+    with pytest.raises(DataError, match="no forecast yet"):
+        record.score(PLANT)
+    assert not record.path.exists()
+    record.add(issue(MORNINGS[3]))
+    with pytest.raises(DataError, match="caught up"):
+        record.score(PLANT[: MORNINGS[2]])
+    with pytest.raises(DataError, match="have a zone"):
+        record.score(PLANT.tz_localize(None))
+    with pytest.raises(ValueError, match="one origin at a time"):
+        record.add(pd.concat(map(issue, MORNINGS[:2])))
+
+
+def test_another_file_is_refused_and_left_alone(record):
+    def run(statement):
+        with closing(sqlite3.connect(record.path)) as database:
+            database.execute(statement)
+
+    def later_format():
+        record.add(issue(MORNINGS[0]))
+        run(f"PRAGMA user_version = {RECORD_VERSION + 1}")
+
+    cases = {
+        "no forecast record": lambda: record.path.write_text("time,power\n" * 99),
+        "another program's": lambda: run("CREATE TABLE states (x)"),
+        "Upgrade": later_format,
+    }
+    for message, write in cases.items():
+        record.path.unlink(missing_ok=True)
+        write()
+        before = record.path.read_bytes()
+        with pytest.raises(RecordFileError, match=message):
+            record.add(issue(MORNINGS[1]))
+        assert record.path.read_bytes() == before
+
+
+def test_writers_at_once_lose_nothing(record):
+    def add(origin):
+        own = ForecastRecord(record.path)
+        own.add(issue(origin), weather=run_of(origin, float(origin.day_of_year)))
+        return len(own.forecasts()) % 12
+
+    with ThreadPoolExecutor(8) as pool:
+        assert not any(pool.map(add, MORNINGS))
+    assert list(record.forecasts()["issued"].unique()) == list(MORNINGS)
+    assert len(record.weather()) == 48 * len(MORNINGS)
+
+
+def test_a_kill_in_mid_write_leaves_the_record_as_it_was(record):
+    record.add(issue(MORNINGS[0]))
+    size, before = record.path.stat().st_size, record.forecasts()
+    # So large a row spills into the file itself before the commit.
+    script = """
+import os, pathlib, sys
+from pvdecomp.operation._database import transaction
+with transaction(pathlib.Path(sys.argv[1]), write=True) as database:
+    database.execute("UPDATE forecasts SET steps = ?", ["x" * 10**7])
+    os._exit(9)
+"""
+    assert subprocess.run([sys.executable, "-c", script, record.path], check=False).returncode == 9
+    assert record.path.stat().st_size > size + 10**6
+    assert_frame_equal(record.forecasts(), before)
+    record.add(issue(MORNINGS[1]))
+    assert record.forecasts()["number"].nunique() == 2
+
+
+@pytest.mark.parametrize("version", range(1, RECORD_VERSION + 1))
+def test_a_record_of_each_format_opens_whole_and_can_be_added_to(version, tmp_path):
+    """Never regenerate these files."""
+    record = ForecastRecord(shutil.copy(FILES / f"format_{version}.db", tmp_path))
+    kept, runs = record.forecasts(), record.weather()
+    for name, table in (("forecasts", kept), ("weather", runs.reset_index())):
+        expected = (FILES / f"format_{version}_{name}.csv").read_text()
+        assert table[expected.partition("\n")[0].split(",")].to_csv(index=False) == expected
+    assert "old_weather" in [one.kind for one in kept.attrs["findings"]]
+    assert record.settings()["power_column"] == "Power (kW)"
+    record.add(issue(MORNINGS[0]))
+    assert record.forecasts()["number"].nunique() == kept["number"].nunique() + 1
