@@ -1,6 +1,8 @@
 """The warnings and errors that pvdecomp raises."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -47,3 +49,16 @@ class RecordFileError(ValueError):
 
 class WeatherServiceError(OSError):
     """A weather service could not be reached, refused the request, or sent a broken reply."""
+
+
+@contextmanager
+def naming_power(column: str | None, *, always: bool = False) -> Iterator[None]:
+    """Add to an error about the power which column was taken for it, since that may be wrong."""
+    try:
+        yield
+    except ValueError as error:
+        message = str(error)
+        is_about = always or re.search(r"(?i)\bpower\b|production|daylight|capacity", message)
+        if is_about and column not in (None, "power") and repr(column) not in message:
+            error.args = (f"{message} The power was taken from the column {column!r}.",)
+        raise

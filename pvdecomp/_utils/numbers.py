@@ -4,12 +4,13 @@ import pandas as pd
 
 from pvdecomp.exceptions import DataError
 
-WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "GW": 1e9}
+WATTS = {"mW": 1e-3, "W": 1.0, "kW": 1e3, "MW": 1e6, "GW": 1e9}
 
 
 def power_unit(unit: str) -> str:
     """Return a unit of power as it is spelt. A small m is not taken for mega."""
-    found = [name for name in WATTS if name.lower() == unit.lower() and unit[0] != "m"]
+    found = [name for name in WATTS if name.lower() == unit.lower()]
+    found = [name for name in found if name == unit or "m" not in (name[0], unit[0])]
     if not found:
         raise DataError(f"unit must be one of {', '.join(WATTS)}, not {unit!r}.", options="unit")
     return found[0]

@@ -49,7 +49,9 @@ def plan(
         for row in rows or [{}]:
             texts = {key: row[key] for key in _SITE_TEXTS if key in row}
             numbers = {key: row[key] for key in _SITE_NUMBERS + _SITE_LISTS if key in row}
-            parts = [stem, row.get("power"), *row.get("where", ())] if len(rows) > 1 else [stem]
+            parts = (
+                [stem, *row.get("power", ()), *row.get("where", ())] if len(rows) > 1 else [stem]
+            )
             name = row.get("name") or "_".join(filter(None, parts))
             options = (
                 dataclasses.replace(reading, **texts),
@@ -80,7 +82,7 @@ def _read_sites(path: Path | None) -> list[dict[str, Any]]:
         if row.get("weather", OPEN_METEO) != OPEN_METEO:
             row["weather"] = str(path.parent / row["weather"])
         row |= {key: list(map(float, row[key].split())) for key in _SITE_LISTS if key in row}
-        row |= {"where": [row["where"]]} if "where" in row else {}
+        row |= {key: [row[key]] for key in ("power", "where") if key in row}
         row["path"] = (path.parent / row["file"]).resolve()
     return rows
 

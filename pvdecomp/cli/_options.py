@@ -68,7 +68,9 @@ _fleet = functools.partial(Option, rich_help_panel="Fleets")
 class Reading:
     """The arguments of ``read_plant``."""
 
-    power: Annotated[str | None, _reading(help="The column with the plant's output.")] = None
+    power: Annotated[
+        list[str] | None, _reading(help="The plant's output. Several, or a * pattern, are summed.")
+    ] = None
     time: Annotated[list[str] | None, _reading(help="The time column; twice if split.")] = None
     timezone: Annotated[str | None, _reading(help="Such as Europe/Berlin or +08:00.")] = None
     dayfirst: Annotated[

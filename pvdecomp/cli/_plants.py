@@ -81,8 +81,10 @@ def read_as_before(
             [Finding("other_column", message, "That may be another plant.", options=("where",))]
         )
     # Options that suit one export may misread another, so the file must have the same column.
-    same = {"power": stored["power_column"]} if own and "power_column" in stored else {}
-    frame = recalling(reading, own | same, lambda whole: read(path, whole, join=join))
+    same = {"power": [stored["power_column"]]} if own and "power_column" in stored else {}
+    frame = recalling(
+        reading, own if "power" in own else own | same, lambda whole: read(path, whole, join=join)
+    )
     warn_of(frame.attrs["notes"])
     return frame
 
@@ -94,7 +96,10 @@ def recalling(
     recalled = {name: one for name, one in stored.items() if getattr(reading, name, 0) is None}
     if not recalled:
         return read(reading)
-    listed = ", ".join(f"{name.replace('_', '-')} {one!r}" for name, one in recalled.items())
+    listed = ", ".join(
+        f"{name.replace('_', '-')} {quote(one) if isinstance(one, list) else repr(one)}"
+        for name, one in recalled.items()
+    )
     try:
         result = read(replace(reading, **recalled))
     except PlantFileError as error:

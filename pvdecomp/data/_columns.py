@@ -1,8 +1,19 @@
-"""Finding the power column by what its header says."""
+"""Finding the power column, by what its header says and how its values look."""
 
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from pvdecomp._utils.series import count_moves
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
-from pvdecomp.reading import Column, normalise, says, watt_unit
+from pvdecomp.reading import Column, Notes, Table, find_columns, normalise, says, watt_unit
+
+from ._shape import unlike_solar
+
+_MOST_CHECKED = 60
 
 
 def unit_of(column: Column) -> str | None:
@@ -17,30 +28,109 @@ def holds_energy(column: Column) -> bool:
     return says("energy", column.name) and not says("power", column.name)
 
 
-def guess_power(columns: list[Column]) -> Column:
-    """Return the plant's output: AC power if there is any, else DC power, else energy."""
+def choose_outputs(table: Table, power: Any, notes: Notes) -> list[Column]:
+    """Return the columns whose sum is the plant's output. Usually there is one."""
+    if power is None and not table.sheet.output:
+        return [_guess(table, notes)]
+    power = table.sheet.output if power is None else power
+    names = power if isinstance(power, Sequence) and not isinstance(power, str) else [power]
+    found = [one for name in names for one in find_columns(table.columns, name, "power")]
+    if not found:
+        raise PlantFileError("power is an empty list. Name a column.", options="power")
+    return list({column.name: column for column in found}.values())
+
+
+def check_shape(power: pd.Series, name: str, table: Table, notes: Notes) -> None:
+    """Warn of an output that does not look solar, and name the columns that do."""
+    if reason := unlike_solar(power):
+        others = _solar_among([c for c in table.columns if c.name not in name.split(" + ")], table)
+        advice = f" {quote(one.name for one in others)} does: name it with power." * bool(others)
+        notes.add(
+            f"{name!r} does not look like solar output: {reason}.{advice}",
+            loss=True,
+            kind="not_solar",
+            options="power",
+        )
+
+
+def _guess(table: Table, notes: Notes) -> Column:
+    """Return AC power if there is any, else DC power, else energy. The values settle a doubt."""
+    columns = table.columns
     usable = [c for c in columns if not says("other", c.name) and not says("forecast", c.name)]
+    extremes = [column for column in usable if says("extreme", column.name)]
+    usable = [column for column in usable if not says("extreme", column.name)]
     energy = [column for column in usable if holds_energy(column)]
     power = [c for c in usable if not holds_energy(c) and (unit_of(c) or says("power", c.name))]
+    outputs = [column for column in usable if says("output", column.name)]
     tiers = [
         [column for column in columns if normalise(column.name) == "power"],
         [column for column in power if not says("part", column.name)],
         power,
         energy,
-        [column for column in usable if says("output", column.name)],
+        outputs,
         usable if len(columns) == 1 else [],
+        extremes if len(columns) == 1 else [],
     ]
     candidates = next((tier for tier in tiers if tier), [])
     # Of several energies, "total" only marks a counter, and says nothing of what it counts.
     topics = [["output"]] if candidates is energy else [["whole", "output"], ["output"]]
-    for wanted in topics:
-        chosen = [c for c in candidates if any(says(topic, c.name) for topic in wanted)]
-        if len(chosen) == 1:
-            return chosen[0]
-    if len(candidates) == 1:
-        return candidates[0]
+    picks = [[c for c in candidates if any(says(t, c.name) for t in one)] for one in topics]
+    named = next((one[0] for one in [*picks, candidates] if len(one) == 1), None)
+    rivals = list({c.name: c for c in [*power, *energy, *outputs] if c is not named}.values())
+    if named is not None:
+        if candidates is extremes:
+            message = f"{named.name!r} seems to be an extreme, and is taken as the mean power."
+            notes.add(message, loss=True, options="power")
+        if not rivals or not _verdict(named, table) or not (solar := _solar_among(rivals, table)):
+            return named
+        raise PlantFileError(
+            f"By its name {named.name!r} is the plant's power, but {_verdict(named, table)}. "
+            f"{quote(one.name for one in solar)} looks solar. Name the right one with power.",
+            options="power",
+        )
+    rest = [column for column in candidates if not _verdict(column, table)]
+    if len(rest) == 1 and _verdict(rest[0], table) == "":
+        notes.add(f"Of {quote(c.name for c in candidates)}, only {rest[0].name!r} looks solar.")
+        return rest[0]
+    raise _question(rest or candidates, table)
+
+
+def _verdict(column: Column, table: Table) -> str | None:
+    values = table.frame[column.name].dropna().sort_index()
+    if table.series is not None and holds_energy(column):  # several counters, mixed up
+        return None
+    n_rises, n_falls, _ = count_moves(values)
+    is_counter = n_rises > 5 and n_falls <= 0.03 * n_rises
+    return unlike_solar(values.diff().clip(lower=0) if is_counter else values)
+
+
+def _solar_among(columns: list[Column], table: Table) -> list[Column]:
+    topics = ("irradiance", "forecast", "direction", "extreme", "weather")
+    columns = [one for one in columns if not any(says(topic, one.name) for topic in topics)]
+    return [one for one in columns[:_MOST_CHECKED] if _verdict(one, table) == ""]
+
+
+def _question(candidates: list[Column], table: Table) -> PlantFileError:
+    names = [column.name for column in candidates or table.columns]
     problem = "Several columns may be" if candidates else "No column is clearly"
-    names = quote((column.name for column in candidates or columns), 40)
-    raise PlantFileError(
-        f"{problem} the plant's power: {names}. Name it with power.", options="power"
+    advice = "Name it with power."
+    if not candidates and (solar := _solar_among(table.columns, table)):
+        advice = f"{quote(one.name for one in solar)} looks solar. {advice}"
+    elif len({*map(unit_of, candidates)}) == 1 and not find_total(names):
+        shapes = {re.sub(r"\d+", "*", name) for name in names}
+        pattern = shapes.pop()
+        fits = not shapes and find_columns(table.columns, pattern, "power") == candidates
+        example = repr(pattern) if fits else "a list"
+        advice += f" If they are parts of one plant, give power as {example} to sum them."
+    return PlantFileError(
+        f"{problem} the plant's power: {quote(names, 40)}. {advice}", options="power"
     )
+
+
+def find_total(names: list[str]) -> str | None:
+    """Return the one of several names that seems to be the total of the others."""
+    totals = [name for name in names if says("sum", name)]
+    unnumbered = [name for name in names if not re.search(r"\d", name)]
+    if len(names) > 2 and len(unnumbered) == 1:
+        return unnumbered[0]
+    return totals[0] if len(totals) == 1 < len(names) else None

@@ -1,6 +1,6 @@
 """From a logger's rows to one row for each step."""
 
-from contextlib import suppress
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,8 +8,18 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.clock import MAX_GRID_LENGTH, describe_step, make_grid
+from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
-from pvdecomp.reading import Column, Notes, Table, find_step, merge_duplicates, sum_parts
+from pvdecomp.reading import (
+    Column,
+    Notes,
+    Table,
+    average,
+    drifts,
+    find_step,
+    merge_duplicates,
+    sum_parts,
+)
 from pvdecomp.reading._sheet import MAX_CELLS, check_size
 
 from ._energy import tell_quantity, to_power, uneven_gains
@@ -40,6 +50,12 @@ def _regularise(
     frame: pd.DataFrame, output: Column, quantity: str | None, step: Any, notes: Notes
 ) -> pd.DataFrame:
     name = output.name
+    if output.mixed_units:
+        raise PlantFileError(
+            f"The rows of {name!r} are in {quote(output.mixed_units)}. Export all in one unit, or "
+            "choose rows with where.",
+            options="where",
+        )
     quantity = quantity or tell_quantity(frame[name], output, notes)
     if step is not None and quantity == "power":
         return _average(frame, step, notes)
@@ -47,14 +63,21 @@ def _regularise(
     own_step = find_step(frame.index)
     if len(measured) > 0.5 * len(frame) and 1 < len(measured) < len(frame):
         own_step = find_step(measured)
-    with suppress(*([] if step is None else [_UnevenError])):
+    try:
         regular = _snap(frame, own_step, notes)
+    except _UnevenError:
+        if step is None and not drifts(measured, own_step):
+            raise
+        if step is None:
+            notes.add(f"The clock drifts off its step of {describe_step(step := own_step)}.")
+    else:
         if quantity != "power":
             regular[name] = to_power(regular[name], quantity, own_step, notes)
         return regular if step is None else _average(regular, step, notes)
     means = _average(frame, step, notes)
-    gains = _average(uneven_gains(frame[name], quantity, step, notes), step, Notes())
-    means[name] = gains["energy"] / gains["hours"]
+    if quantity != "power":
+        gains = _average(uneven_gains(frame[name], quantity, step, notes), step, Notes())
+        means[name] = gains["energy"] / gains["hours"]
     return means
 
 
@@ -72,9 +95,11 @@ def _snap(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.DataFrame
         dropped[~dropped] = pd.Index(places[~dropped]).duplicated()
     # A row without the output, such as a log entry, is no sign of another step.
     if dropped.any() and (dropped & frame.iloc[:, 0].notna()).sum() > max(2, len(times) // 50):
+        quarters = math.ceil((times[1:] - times[:-1]).median() / pd.Timedelta("15min") - 0.2)
         raise _UnevenError(
             f"{dropped.sum():,} times are off the {describe_step(step)} grid, first "
-            f"{times[dropped][0]}. Give step, such as '15min', to average the rows over it.",
+            f"{times[dropped][0]}. Give step, such as '{15 * max(quarters, 1)}min', to average "
+            "the rows over it.",
             options="step",
         )
     if dropped.any():
@@ -91,8 +116,8 @@ def _average(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.DataFr
     """Average over the step that ends at each time, so that no value is known early."""
     origin = frame.index[0] - pd.Timedelta(frame.index[0].tz_localize(None).value % step.value)
     places = -(-(frame.index - origin).as_unit("ns").asi8 // step.value)
-    means = frame.groupby(places).mean()
-    notes.add(f"Averaged over the {describe_step(step)} up to each time.")
+    means = average(frame, places)
+    notes.add(f"Averaged over the {describe_step(step)} up to each time.", kind="averaged")
     return _spread(
         means, means.index.to_numpy() - places[0], origin + places[0] * step, step, notes
     )

@@ -12,6 +12,7 @@ from pvdecomp.reading import (
     Table,
     apply_zone,
     find_step,
+    has_mean,
     merge_duplicates,
     read_table,
 )
@@ -75,7 +76,9 @@ def join_weather(plant: pd.DataFrame, weather: pd.DataFrame, notes: Notes) -> pd
     end = min(max(plant.index[-1], weather.index[-1]), plant.index[-1] + _LONGEST_WEATHER_FORECAST)
     grid = make_grid(plant.index[0], (end - plant.index[0]) // step + 1, step).as_unit("us")
     if own_step < step:
-        weather = weather.rolling(step).mean()
+        means = [name for name in weather if has_mean(name)]
+        weather = weather.copy()
+        weather[means] = weather[means].rolling(step).mean()
     if own_step != step:
         notes.add(f"Weather: carried from steps of {describe_step(own_step)} to the plant's.")
     weather = weather.set_axis(weather.index.as_unit("us"))

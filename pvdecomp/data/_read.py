@@ -1,6 +1,7 @@
 """From a plant's own export to a regular table."""
 
 import datetime
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,28 +10,26 @@ import pandas as pd
 
 from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.validation import check_choice
-from pvdecomp.exceptions import PlantFileError
+from pvdecomp.exceptions import PlantFileError, naming_power
 from pvdecomp.findings import warn_of
 from pvdecomp.reading import (
-    Column,
     Dialect,
     Notes,
     Table,
-    find_column,
     find_step,
     naming,
     read_table,
     stated_label,
 )
 
-from ._columns import guess_power, unit_of
-from ._grid import to_grid
+from ._columns import check_shape, choose_outputs
 from ._join_weather import join_weather, read_to_join
+from ._output import to_frame
 
 
 def read_plant(
     path: FilePath,
-    power: str | None = None,
+    power: str | Sequence[str] | re.Pattern[str] | None = None,
     *,
     timezone: str | datetime.tzinfo | None = None,
     time: str | Sequence[str] | None = None,
@@ -59,8 +58,9 @@ def read_plant(
     path : path
         Delimited text, xlsx, xls, JSON or Parquet, also in gzip or zip; or a folder or a
         pattern of such files, which are joined. Unpacked, up to 2 GiB and 10 million rows.
-    power : str, optional
-        The column with the plant's output.
+    power : str, list of str or Pattern, optional
+        The column with the plant's output. Several, or a pattern such as ``"Inverter * (kW)"``,
+        are summed, and the sum is missing where a part is.
     timezone : str or tzinfo, optional
         The zone of the file's clock, such as ``"Europe/Berlin"`` or ``"+08:00"``. Times with an
         offset, or in a zone that the file declares, are converted to it.
@@ -117,14 +117,11 @@ def read_plant(
     notes, step = Notes(), None if step is None else pd.Timedelta(step)
     with naming(path):
         table = read_table(path, dialect, notes)
-        output = _choose_output(table, power)
-        table.frame = table.frame[[output.name, *table.frame.columns.drop(output.name)]]
-        frame = to_grid(table, output, quantity, duplicates, step, notes)
-    frame = frame.rename(columns={"power": "power (unused)"} | {output.name: "power"})
-    unit = unit_of(output) or ""
-    if unit.endswith("s") and quantity != "power":
-        notes.add("Turned watt-seconds, or joules, into watt-hours.")
-        frame["power"] /= 3600
+        outputs = choose_outputs(table, power, notes)
+        name = " + ".join(column.name for column in outputs)
+        with naming_power(name, always=True):
+            frame, unit = to_frame(table, outputs, quantity, duplicates, step, notes)
+    check_shape(frame["power"], name, table, notes)
     if weather is not None:
         own = Dialect(
             weather_time,
@@ -137,22 +134,19 @@ def read_plant(
         with naming("weather" if isinstance(weather, pd.DataFrame) else weather):
             frame = join_weather(frame, read_to_join(weather, own, notes), notes)
 
-    frame.attrs = {"unit": unit.rstrip("hs"), "power_column": output.name, "notes": notes.all}
-    if label := _find_label(table, step, notes):
+    frame.attrs = {"unit": unit, "power_column": name, "notes": notes.all}
+    if label := _find_label(table, frame.index, step, notes):
         frame.attrs["label"] = label
     warn_of(notes.all, Path(path).name)
     return frame
 
 
-def _choose_output(table: Table, power: str | None) -> Column:
-    if power is not None or table.sheet.output:
-        return find_column(table.columns, power or table.sheet.output, "power")
-    return guess_power(table.columns)
-
-
-def _find_label(table: Table, step: pd.Timedelta | None, notes: Notes) -> str | None:
-    averaged = step is not None and len(times := table.frame.index.unique()) > 1
-    averaged = averaged and step > find_step(times.sort_values())
+def _find_label(
+    table: Table, grid: pd.Index, step: pd.Timedelta | None, notes: Notes
+) -> str | None:
+    averaged = any(note.kind == "averaged" for note in notes.all)
+    if step is not None and len(times := table.frame.index.unique()) > 1:
+        averaged = step > find_step(times.sort_values()) or not times.isin(grid).all()
     if averaged or any(note.kind == "counter" for note in notes.all):
         return "end"
     return stated_label(table, notes)

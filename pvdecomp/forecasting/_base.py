@@ -20,7 +20,7 @@ from pvdecomp._utils.threads import ONE_BLAS_THREAD, map_in_threads, threads_or_
 from pvdecomp._utils.typing import Floats, Integers, RandomState
 from pvdecomp._utils.validation import check_levels
 from pvdecomp._utils.zones import DAYS
-from pvdecomp.exceptions import ModelFileError
+from pvdecomp.exceptions import ModelFileError, naming_power
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.intervals._conditional import central_probabilities
 from pvdecomp.plant import (
@@ -113,7 +113,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         """
         levels, seed = self._levels(), draw_seed(self.random_state)
         # Threads go to whole models, which gains more and keeps the rounding the same.
-        with ONE_BLAS_THREAD, scope():
+        with ONE_BLAS_THREAD, scope(), naming_power(_power_column(frame)):
             # 1. Measure the plant, clean its history, and choose origins and leads to learn from.
             features = self._make_features()
             training = features.survey(frame, weather=weather, random_state=seed)
@@ -194,7 +194,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         from_newest = origins is None and now is None
         by_day = (self.horizon if horizon is None else horizon) in DAYS
         ends = getattr(self.errors_, "last_leads", group_leads(self.leads_))
-        with ONE_BLAS_THREAD:
+        with ONE_BLAS_THREAD, naming_power(_power_column(frame)):
             # 4. Measure the plant anew, clean the weeks before the origins, and check the inputs.
             for numbers, pairs in self.features_.pairs_at(
                 frame,
@@ -213,7 +213,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
                 week = Week(pairs, numbers, self._adapted(pairs), self.leads_, ends)
                 checks.note(self._check_errors(week))
                 results.append(work(week))
-        return results, checks.findings()
+            return results, checks.findings()
 
     def _forecast(
         self, week: Week, probabilities: Floats, limit: Any, totals: bool = False
@@ -418,3 +418,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "features_")
+
+
+def _power_column(frame: Any) -> str | None:
+    return getattr(frame, "attrs", {}).get("power_column")

@@ -20,7 +20,7 @@ from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding
 from pvdecomp.reading import says
 from pvdecomp.solar import check_timezone
-from pvdecomp.weather import KnownWeather, prepare_weather
+from pvdecomp.weather import KnownWeather, as_written, prepare_weather
 
 from . import _frames
 from ._adapting import WINDOW_DAYS, renew, renewals
@@ -352,6 +352,11 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
     def _choose_weather(self, weather: Any) -> pd.DataFrame | None:
         """Return the weather's columns that the model has learnt. None that matters may lack."""
         wanted = [column for column in self.plant_.weather if column.known_ahead]
+        learnt = {one.name for one in wanted}
+        for one in (one for one in wanted if weather is not None and one.name not in weather):
+            found = as_written(weather.drop(columns=learnt, errors="ignore"), one.name)
+            if one.separate and found is not None:
+                weather = weather.assign(**{one.name: found})
         given = [] if weather is None else list(weather)
         absent = [one for one in wanted if one.separate and one.name not in given]
         # A file drops a column that is empty, as snow is in summer.

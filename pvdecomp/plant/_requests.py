@@ -10,6 +10,7 @@ from pvdecomp._utils.validation import quote
 from pvdecomp._utils.zones import local_dates, parse_zone
 from pvdecomp.findings import Finding
 from pvdecomp.reading import says
+from pvdecomp.weather import standard_name
 
 from ._checks import stale_reading
 from ._features import SolarFeatures
@@ -26,6 +27,7 @@ def check_request(
     history, found = pairs.history, []
     plant, frame = history.plant, as_in_training(frame, features.timezone, history.plant)
     ahead = [column.name for column in plant.weather if column.known_ahead]
+    learnt_names = {*ahead, *(standard_name(str(name)) for name in ahead)}
     if weather is not None and not set(ahead) & set(pd.DataFrame(weather)):
         message = f"The model was fitted without the weather's {quote(pd.DataFrame(weather))}."
         action = "It is not used. Fit again with an archive of it."

@@ -5,10 +5,10 @@ did. It knows what headers say, but not which column is wanted.
 """
 
 from ._duplicates import merge_duplicates, sum_parts
-from ._sheet import Column, Dialect, Notes, find_column
-from ._steps import find_step
+from ._sheet import Column, Dialect, Notes, find_column, find_columns
+from ._steps import average, drifts, find_step, has_mean, interpolate
 from ._table import Table, naming, read_table, stated_label
-from ._words import normalise, says, watt_unit
+from ._words import normalise, says, split_humps, watt_unit
 from ._zones import apply_zone
 
 __all__ = [
@@ -17,13 +17,19 @@ __all__ = [
     "Notes",
     "Table",
     "apply_zone",
+    "average",
+    "drifts",
     "find_column",
+    "find_columns",
     "find_step",
+    "has_mean",
+    "interpolate",
     "merge_duplicates",
     "naming",
     "normalise",
     "read_table",
     "says",
+    "split_humps",
     "stated_label",
     "sum_parts",
     "watt_unit",

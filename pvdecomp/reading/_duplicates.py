@@ -130,8 +130,10 @@ def _refusal(table: Table, differing: Any, output: str | None) -> PlantFileError
             f"{problem}. No time of day was found: name its column, and the date's, with time.",
             options="time",
         )
+    counts = table.frame.index.value_counts()
+    summable = (counts == counts.median()).mean() > 0.9 and counts.median() > 1
     return PlantFileError(
-        f"{problem}. If the rows are several inverters, give duplicates='sum'; or choose 'first', "
-        "'last' or 'mean'.",
+        f"{problem}. Give duplicates='first', 'last' or 'mean'"
+        + (", or duplicates='sum' if the rows are several inverters." if summable else "."),
         options="duplicates",
     )

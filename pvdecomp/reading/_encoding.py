@@ -11,6 +11,7 @@ from ._sheet import Notes
 from ._words import count_known_words
 
 _EAST_ASIAN = ("gb18030", "cp949", "cp932", "euc_jp", "big5")
+_PADDING = rb'(?:(?<=[A-Za-z])\0+|(?<!\0)\0{1,2})(?=[,;\t|"\r\n])'
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -33,13 +34,18 @@ def to_utf8(content: bytes, encoding: str | None, notes: Notes) -> bytes:
             raise PlantFileError(message, options="encoding") from None
         content = text.replace("\ufeff", "").encode()
     content = content.rstrip(b"\0\x1a")
+    if b"\0" in content:  # a logger written in C may end or pad a cell with zeros
+        content, count = re.subn(_PADDING, b"", content)
+        if count:
+            notes.add(f"Removed zero bytes from the end of {count:,} cell(s).")
     if b"\0" in content:
         if b"\0" in content.partition(b"\n")[0] or content.find(b"\0") < 20:
             raise NoTableError(
                 "This is not a text file, workbook or Parquet file. Export it as CSV."
             )
         # A power cut leaves a block of zeros, and half a line on either side of it.
-        content = re.sub(rb"(?m)^[^\n\0]*\0[^\n]*", b"(a line with zero bytes)", content)
+        content, count = re.subn(rb"(?m)^[^\n\0]*\0[^\n]*\n?", b"", content)
+        notes.add(f"Left out {count:,} line(s) with zero bytes.", loss=True, kind="left_out")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content

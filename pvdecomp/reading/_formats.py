@@ -20,7 +20,8 @@ from ._joining import join_sheets
 from ._json import looks_like_json, read_json
 from ._sheet import HEAD_ROWS, MAX_CELLS, MAX_ROWS, Column, Notes, Sheet, check_size
 from ._text import read_text
-from ._times import add_date_from_title
+from ._times import add_date_from_title, has_time_of_day
+from ._words import says, watt_unit
 
 
 def read_sheet(
@@ -128,13 +129,23 @@ def _read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> lis
         raise refuse_without_times()
     check_size(sum(page.height for page, _ in found.values()), MAX_ROWS, "rows")
     sheets = [_read_page(name, page, above) for name, (page, above) in found.items()]
+    readings = [one for one in sheets if has_time_of_day(one.columns) or len(one.columns) > 24]
+    if any(map(_names_power, readings)) or not any(map(_names_power, sheets)):
+        sheets = readings or sheets  # the others are summaries or notes
     # Sheets with the same columns are periods of one plant, unless their times turn out to overlap.
     if len({frozenset(column.name for column in one.columns) for one in sheets}) > 1:
         message = f"Several sheets hold different data: {quote(found)}. Choose one with sheet."
         raise PlantFileError(message, options="sheet")
-    if len(found) == 1 < len(book.sheet_names):
-        notes.add(f"Read the {sheets[0].name}.")
+    if len(sheets) < len(book.sheet_names):
+        notes.add(f"Read the {', '.join(one.name for one in sheets[:12])}.")
     return sheets
+
+
+def _names_power(sheet: Sheet) -> bool:
+    return any(
+        watt_unit(one.header) or any(says(t, one.name) for t in ("power", "energy", "output"))
+        for one in sheet.columns
+    )
 
 
 def _read_page(name: str, page: Any, above: list[list[str]]) -> Sheet:

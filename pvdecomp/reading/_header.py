@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import takewhile
 from typing import Any
 
 from pvdecomp.exceptions import PlantFileError
@@ -12,6 +13,7 @@ from ._stamps import kind_of
 from ._words import is_unit, says, watt_unit
 
 Rows = list[list[str]]
+_PARTS_OF_TIME = re.compile(r"(19|20)\d\d, ?(0?\d|1[0-2]), ?[0-3]?\d, ?[0-2]?\d,")
 
 
 class NoTableError(PlantFileError):
@@ -27,7 +29,13 @@ def find_data(rows: Rows, fewest: int = 2) -> int | None:
         if not _has_number(rows[k]) and has_date({part_named(cell) for cell in rows[k][:200]}):
             return next((later for later in filled if later > k and _has_number(rows[later])), None)
     counts = Counter((kind, k) for row in kinds for k, kind in enumerate(row))
-    for wanted in ({"stamp", "date"}, {"count"}, {"clock"}):
+    most = {
+        name: max((n for (kind, _), n in counts.items() if kind == name), default=0)
+        for name in ("count", "clock")
+    }
+    # Serial numbers and running hours look like counts of time too, which a clock settles.
+    others = [{"count"}, {"clock"}][:: -1 if most["clock"] >= 0.8 * most["count"] else 1]
+    for wanted in ({"stamp", "date"}, *others):
         totals = Counter[int]()
         for (kind, k), count in counts.items():
             totals[k] += count * (kind in wanted)
@@ -39,8 +47,21 @@ def find_data(rows: Rows, fewest: int = 2) -> int | None:
             # A title may hold a date too, but names follow it.
             following = [rows[later] for later in filled[place + 1 : place + 5] if not timed[later]]
             if timed[k] and (_has_number(rows[k]) or not any(map(_is_names, following))):
-                return k
-    return None
+                return _with_damaged_rows(rows, k, column)
+    spread = [k for k in filled if _PARTS_OF_TIME.match(",".join(rows[k]))]
+    return spread[0] if len(spread) >= max(fewest, len(filled) / 2) else None
+
+
+def _with_damaged_rows(rows: Rows, start: int, column: int) -> int:
+    """Go back over first readings whose time is damaged, which would else pass for a header."""
+    while start > 1 and len(before := rows[start - 1]) == len(rows[start]):
+        if not (
+            re.match(r"\W*\d", before[column])
+            and _has_number(before[:column] + before[column + 1 :])
+        ):
+            break
+        start -= 1
+    return start
 
 
 def name_columns(above: Rows, cells: list[Any]) -> list[Column]:
@@ -51,6 +72,8 @@ def name_columns(above: Rows, cells: list[Any]) -> list[Column]:
     labels = [row for row in header if row is not units] or [units]
     names = max(reversed(labels), key=_fitness_as_names)
     groups = _spread(labels[labels.index(names) - 1]) if labels.index(names) else [""] * width
+    if _PARTS_OF_TIME.match(",".join(str(one[0]) for one in cells[:5] if len(one))):
+        names = _name_parts(names)
 
     columns, taken = [], Counter[str]()
     for k in range(width):
@@ -64,6 +87,15 @@ def name_columns(above: Rows, cells: list[Any]) -> list[Column]:
         unit = units[k] if is_unit(units[k]) else ""
         columns.append(Column(unique, cells[k], unit, " ".join(stack)))
     return columns
+
+
+def _name_parts(names: list[str]) -> list[str]:
+    """Name the year, the month and so on, where one heading for the time spans their columns."""
+    parts = ["year", "month", "day", "hour", "minute", "second"]
+    span = 1 + len(list(takewhile(lambda name: name in ("", names[0]), names[1:])))
+    if says("time", names[0]) and 4 <= span <= len(parts) and span < len(names):
+        return [*parts[:span], *names[span:]]
+    return names
 
 
 def header_rows(above: Rows) -> Rows:

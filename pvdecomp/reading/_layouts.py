@@ -15,7 +15,7 @@ from pvdecomp.exceptions import PlantFileError
 
 from ._sheet import Column, Notes, Sheet, find_column
 from ._stamps import parse_clock
-from ._words import is_unit, normalise, says, watt_unit
+from ._words import normalise, says, watt_unit
 
 _STEPS_IN_A_DAY = (24, 48, 96, 144, 288, 1440)
 _CLOCK_IN_NAME = re.compile(r"\D{0,12}?(\d{1,2}[:.]\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)(.*)")
@@ -96,7 +96,7 @@ def select_rows(sheet: Sheet, where: Mapping[str, Any], notes: Notes) -> Sheet:
     """Keep the rows that have these values, and drop the columns that chose them."""
     for name, wanted in where.items():
         column = find_column(sheet.columns, name, "where")
-        codes, texts = _distinct(column)
+        codes, texts = distinct(column)
         options = wanted if isinstance(wanted, list | tuple | set) else [wanted]
         matches = np.array([any(_same(text, one) for one in options) for text in texts])
         if not matches.any():
@@ -112,26 +112,6 @@ def select_rows(sheet: Sheet, where: Mapping[str, Any], notes: Notes) -> Sheet:
     return sheet
 
 
-def adopt_unit_column(sheet: Sheet) -> None:
-    """Where a column says the unit of the values, give it to the column of values."""
-    named = {normalise(column.name): column for column in sheet.columns}
-    units = next(
-        (
-            named[name]
-            for name in named
-            if re.fullmatch(r"units?( of \w+)?|uom|einheit|单位", name.replace("_", " "))
-        ),
-        None,
-    )
-    values = next(
-        (named[name] for name in ("value", "state", "wert", "energy", "reading") if name in named),
-        None,
-    )
-    if units and values and not values.unit:
-        found = [text for text in _distinct(units)[1] if text]
-        values.unit = found[0] if len(found) == 1 and is_unit(found[0]) else ""
-
-
 def find_series(columns: list[Column], times: pd.DatetimeIndex) -> tuple[str, Any] | None:
     """Return the column that tells several stacked series apart, and each row's label in it."""
     distances, best = np.diff(np.sort(times.asi8, kind="stable")), None
@@ -143,10 +123,12 @@ def find_series(columns: list[Column], times: pd.DatetimeIndex) -> tuple[str, An
         return None
     for column in sorted(columns, key=lambda column: not says("series", column.name)):
         named = says("series", column.name)
-        if not named and repeats < 0.2 * len(times):
+        if not named and (repeats < 0.2 * len(times) or column.unit or watt_unit(column.name)):
             continue
-        codes, texts = _distinct(column)
-        if not 1 < sum(map(bool, texts)) <= min(len(times) // 2, _MOST_SERIES):
+        codes, texts = distinct(column)
+        # A measurement may tell repeated rows apart by chance, but has too many values.
+        most = _MOST_SERIES if named else 1.5 * times.value_counts().iloc[0]
+        if not 1 < sum(map(bool, texts)) <= min(len(times) // 2, most):
             continue
         rows = pd.DataFrame({"label": codes, "time": times})[
             np.array(list(map(bool, texts)))[codes]
@@ -167,7 +149,8 @@ def find_series(columns: list[Column], times: pd.DatetimeIndex) -> tuple[str, An
     return best
 
 
-def _distinct(column: Column) -> tuple[Any, list[str]]:
+def distinct(column: Column) -> tuple[Any, list[str]]:
+    """Return each row's code, and the different texts."""
     texts = compute.utf8_trim_whitespace(column.cells.cast(pa.string())).fill_null("")
     encoded = texts.dictionary_encode()
     return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()

@@ -15,10 +15,15 @@ from pvdecomp.exceptions import PlantFileError
 
 from ._sheet import Column, Notes, Sheet
 
-_BLANK = r"(?i)^(|[-–—*/?.]+|nan|n/?a|n\.a\.|#n/a|null|none|no ?data|unavailable|unknown)$"
-_WITH_UNIT = r"^(?P<number>[-+]?[\d.,]+)(?P<unit>[kMG]?Wh?|W/m[2²]|°C|%)$"
-_SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -9999, -99999, -6999, -7999, -32768)
-_OVERFLOWS = (9999, 99999, 999999, 32767, 65535, 2**31 - 1, 2**32 - 1)
+_BLANK = r"(?i)^(|[-–—*/?.]+|nan|n/?a|n/e|n\.a\.|#n/a|null|none|no ?data|unavailable|unknown)$"
+_WITH_UNIT = r"^(?P<number>[-+]?[\d.,]+)(?P<unit>[mkMG]?Wh?|W/m[2²]|°C|%)$"
+_USUAL_CODES = (
+    *(-99, -99.9, -99.99, -999, -999.9, -9999, -99999, -6999, -7999, -32768),
+    *(9999, 99999, 999999, 32767, 65535, 2**31 - 1, 2**32 - 1),
+)
+# Nines, a power of ten or a register's end, with the decimal point anywhere.
+_ROUND_CODE = re.compile(r"9{4,}|1|8{4,}|3276[78]|6553[56]|214748364[78]|429496729[56]")
+_LIST = r"^\w{5,}(,\w{4,})+$"
 _MARK_OF_LANGUAGE = dict.fromkeys(("en", "ja", "ko", "zh"), ".") | dict.fromkeys(
     ("de", "fr", "it", "nl", "pt"), ","
 )
@@ -33,7 +38,9 @@ def parse_numbers(
         raise PlantFileError(f"decimal must be '.' or ',', not {decimal!r}.")
     texts = {column.name: _sample(column) for column in sheet.columns}
     marks = {name: _decimal_marks(sample) for name, sample in texts.items()}
-    in_file = set().union(*marks.values())
+    dotted = sheet.separator == "," and {"."} in marks.values()
+    lists = [name for name in texts if "," in marks[name] and _is_list(texts[name], dotted)]
+    in_file = set().union(*(own for name, own in marks.items() if name not in lists))
     if declared := re.search(r"(?i)decimal ?point (comma|dot|point)", sheet.preamble):
         in_file = {"," if declared[1].lower() == "comma" else "."}
     elif not in_file and (
@@ -45,8 +52,8 @@ def parse_numbers(
             else set()
         )
 
-    found, left_out = {}, []
-    for column in sheet.columns:
+    found, left_out = {}, [*lists]
+    for column in (column for column in sheet.columns if column.name not in lists):
         mark = decimal or _choose_mark(column, marks[column.name], in_file, sheet.separator)
         values, unreadable = _parse(column, mark, [str(one) for one in missing])
         n_read = int(np.isfinite(values).sum())
@@ -82,6 +89,12 @@ def _sample(column: Column, size: int = _SAMPLE) -> Any:
 
 def _matches(cells: Any, pattern: str) -> Any:
     return cells.filter(compute.match_substring_regex(cells, pattern))
+
+
+def _is_list(cells: Any, dotted: bool) -> bool:
+    """Tell codes between commas, such as stations', from a number with a decimal comma."""
+    listed = _matches(cells, _LIST)
+    return 2 * len(listed) > len(cells.drop_null()) and (dotted or len(_matches(listed, "^0")) > 0)
 
 
 def _decimal_marks(cells: Any) -> set[str]:
@@ -174,17 +187,42 @@ def _without_sentinels(
     name: str, values: Floats, missing: Sequence[str | float], notes: Notes
 ) -> Floats:
     """Blank the usual codes for a failed reading, where no real value comes near them."""
-    codes = [np.inf, -np.inf]
+    codes = []
     for given in missing:
         with suppress(ValueError):
             codes.append(float(given))
-    extreme = values[(values < -49) | (values > 4999)]
-    suspects = np.unique(extreme[np.isin(extreme, _SENTINELS + _OVERFLOWS)])
-    if len(suspects):
-        others = values[~np.isin(values, suspects)]
-        codes += [code for code in suspects if not (others / code > 0.5).any()]
-    coded = np.isin(values, codes)
+    coded = np.isinf(values) | np.isin(values, codes)
+    codes = _find_codes(values[~coded] if coded.any() else values)
+    coded |= np.isin(values, codes)
     if coded.any():
-        found = ", ".join(f"{code:g}" for code in np.unique(values[coded]))
+        found = ", ".join(f"{code:.12g}" for code in np.unique(values[coded]))
         notes.add(f"{name!r}: took {coded.sum():,} values of {found} as missing.", loss=True)
-    return np.where(coded, np.nan, values)
+        values = np.where(coded, np.nan, values)
+    return values
+
+
+def _find_codes(values: Floats) -> list[float]:
+    """Take the lowest and highest values off while they look like codes. Keep those far out."""
+    suspects: list[float] = []
+    while True:
+        ends = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
+        if not (found := [float(end) for end in ends if _may_be_code(end)]) or len(suspects) > 8:
+            break
+        suspects, values = suspects + found, values[~np.isin(values, found)]
+    # A round number may well be a limit or a capacity, so it must lie much further out.
+    reach = max(-ends[0], ends[1])
+    return [
+        code
+        for code in suspects
+        if (
+            max(end / code for end in ends) <= 0.5
+            if code in _USUAL_CODES
+            else 0 < 30 * reach < abs(code)
+        )
+    ]
+
+
+def _may_be_code(value: float) -> bool:
+    digits = f"{abs(value):.10g}".partition("e")[0].replace(".", "").rstrip("0")
+    is_round = abs(value) > 999 and bool(_ROUND_CODE.fullmatch(digits))
+    return value in _USUAL_CODES or is_round or abs(value) > 1e19

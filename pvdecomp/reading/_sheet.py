@@ -1,6 +1,8 @@
 """What every file format is reduced to, and the limits on its size."""
 
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -49,7 +51,7 @@ class Notes:
             self.all.append(Finding(kind, note, options=tuple(options.split()), warns=loss))
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     """One column's cells: Arrow strings, or Arrow numbers or times if the file has types.
 
@@ -61,6 +63,7 @@ class Column:
     unit: str = ""
     header: str = ""  # every header cell above the column
     typed: Any = None
+    mixed_units: tuple[str, ...] = ()  # if a column of units gives it several
 
     def is_number(self) -> Any:
         """Mark the cells that the file held as numbers."""
@@ -126,3 +129,21 @@ def find_column(columns: list[Column], name: str, option: str) -> Column:
             options=option,
         )
     return found[0]
+
+
+def find_columns(columns: list[Column], name: str | re.Pattern[str], option: str) -> list[Column]:
+    """Return the column of that name, or else all that it matches as a pattern."""
+    if isinstance(name, str):
+        try:
+            return [find_column(columns, name, option)]
+        except PlantFileError:
+            if not re.search(r"[*?|^]|\\d|\.\+", name):
+                raise
+        wildcards = re.escape(normalise(name)).replace(r"\*", ".*").replace(r"\?", ".")
+        found = [one for one in columns if re.fullmatch(wildcards, normalise(one.name))]
+        if not found and re.search(r"[|^]|\\d|\.[*+]", name):
+            with suppress(re.error):
+                found = [one for one in columns if re.search(name, one.name)]
+    else:
+        found = [column for column in columns if name.search(column.name)]
+    return found or [find_column(columns, getattr(name, "pattern", name), option)]

@@ -9,8 +9,9 @@ CLOCK = (
     r"(?:\s*(?:Z|(?:UTC|GMT)?\s*[+-]\d{1,2}(?::?\d{2})?|UTC|GMT|CES?T|MES?Z))?"
 )
 STAMP = rf"^(?P<before>.*?)(?P<clock>{CLOCK})(?P<after>(?:[\s,].*)?)$"
+BOTH_SEASONS = "CET/CEST|MEZ/MESZ"
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
-_PLAIN_CLOCK = r"\d{1,2}:\d\d(?::\d\d)?(?:Z| ?[AaPp][Mm])?"
+_PLAIN_CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?:Z| ?[AaPp][Mm])?"
 # Other spellings, and how to write them as a plain stamp.
 RESPELLINGS = (
     (r"^(\d{8})[T:_ ](\d\d)(\d\d)(?:00)?(Z?)$", r"\1 \2:\3\4"),  # 20240613T1200
@@ -18,6 +19,9 @@ RESPELLINGS = (
     (rf"^({_DATE},?[ T]+\d{{1,2}})\.(\d\d)( |$)", r"\1:\2\3"),
     (r"^(\d{1,2})\.(\d\d ?[AaPp][Mm])$", r"\1:\2"),
     (r"\((UTC|GMT|CES?T|MES?Z)\)", r"\1"),
+    # Beside an offset, a zone's name says nothing more.
+    (r"(:\d\d) ?[A-Z]{1,3}[TZ] ?([+-]\d\d:?\d\d)", r"\1\2"),
+    (r"(:\d\d ?[+-]\d\d:?\d\d) ?(?:[A-Z]{2,4}[TZ]|\[[\w/+-]+\]|\([A-Za-z ]+\))$", r"\1"),
     # An interval stands at its start.
     (
         rf"({_PLAIN_CLOCK}(?: ?(?:[+-]\d\d:\d\d|UTC|GMT|CES?T))?)(?: +(?:-|to|bis) +| *[–~/] *)"
@@ -25,7 +29,7 @@ RESPELLINGS = (
         r"\1",
     ),
     (r"(UTC|GMT) (?:UTC|GMT)$", r"\1"),
-    (r" ?\((?:CET/CEST|MEZ/MESZ)\)$", ""),
+    (rf" ?\((?:{BOTH_SEASONS})\)$", ""),
 )
 _CENTRAL_EUROPE = {"CET": "+1", "MEZ": "+1", "CEST": "+2", "MESZ": "+2"}
 

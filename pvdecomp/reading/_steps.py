@@ -1,12 +1,16 @@
-"""The step that a table's times keep, and the times that stray from the rest."""
+"""The step that a table's times keep, the times that stray from it, and changing it."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.clock import infer_step
+from pvdecomp._utils.typing import Floats
 from pvdecomp.exceptions import PlantFileError
 
 from ._sheet import Notes
+from ._words import says
 
 _USUAL_STEPS = pd.to_timedelta([1, 2, 5, 10, 15, 30, 60, 120, 180, 300, 360, 600, 900], "s").append(
     pd.to_timedelta([20, 30, 60, 120, 180, 360, 1440], "min")
@@ -40,3 +44,36 @@ def find_step(times: pd.DatetimeIndex) -> pd.Timedelta:
         return step
     nearest = _USUAL_STEPS[np.abs(np.log(_USUAL_STEPS / distances.median())).argmin()]
     return nearest if abs(nearest / distances.median() - 1) < 0.15 else step
+
+
+def drifts(times: pd.DatetimeIndex, step: pd.Timedelta) -> bool:
+    """Tell a logger that keeps its step, but not to the clock, from one that logs at any time."""
+    steps = (times[1:] - times[:-1]) / step
+    return step in _USUAL_STEPS and bool(
+        np.mean(np.abs(steps - 1) <= 0.2) >= 0.6 and np.mean(np.abs(steps - 1.5) < 0.01) < 0.1
+    )
+
+
+def has_mean(name: object) -> bool:
+    """Tell whether a column's values may be averaged, unlike directions and codes."""
+    return not says("direction", str(name)) and not says("code", str(name))
+
+
+def average(frame: pd.DataFrame, groups: Any) -> pd.DataFrame:
+    """Return each group's mean or, of a column that has none, its last value."""
+    grouped = frame.groupby(groups)
+    means = grouped.mean()
+    for name in (name for name in frame if not has_mean(name)):
+        means[name] = grouped[name].last()
+    return means
+
+
+def interpolate(name: object, new: Any, old: Any, values: Floats) -> Floats:
+    """Do as ``np.interp``, but turn a direction the short way round, and keep a code whole."""
+    if says("direction", str(name)):
+        known, values = ~np.isnan(values), values.copy()
+        values[known] = np.unwrap(values[known], period=360)
+        return np.interp(new, old, values) % 360
+    if says("code", str(name)):
+        return values[np.rint(np.interp(new, old, np.arange(len(old)))).astype(int)]
+    return np.interp(new, old, values)

@@ -21,8 +21,9 @@ from ._runs import index_by_run, take_issue_times
 from ._sheet import Column, Dialect, Notes, Sheet
 from ._steps import without_strays
 from ._times import parse_times, take_time_columns
+from ._units import adopt_units
 from ._words import normalise, says, watt_unit
-from ._zones import apply_zone, declared_zone
+from ._zones import declared_zone, place_rows
 
 
 @dataclass
@@ -59,7 +60,7 @@ def read_table(
     else:
         sheet = read_sheet(Path(file), dialect.encoding, dialect.separator, dialect.sheet, notes)
         sheet = _layouts.select_rows(_layouts.unfold_days(sheet, notes), dialect.where or {}, notes)
-        _layouts.adopt_unit_column(sheet)
+        adopt_units(sheet)
     runs = bool(issued) and take_issue_times(sheet, issued, dialect, notes)
     return _tabulate(sheet, dialect, notes, runs)
 
@@ -96,13 +97,21 @@ def _tabulate(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table
         frame, sheet = frame.iloc[rows], sheet.take(rows)
 
     series = None if runs else _layouts.find_series(sheet.columns, frame.index)
-    labels = np.zeros(len(frame)) if runs else series and series[1]
-    if frame.index.tz is None and (zone := declared_zone(time_columns[0].header, sheet.preamble)):
-        notes.add(f"The file declares its times to be in {zone}.", kind="declared_zone")
-        frame.index = apply_zone(frame.index, zone, notes, labels)
-        _check_whole_hours(frame.index, sheet, notes)
-    if dialect.timezone is not None or not runs:
-        frame.index = apply_zone(frame.index, dialect.timezone, notes, labels)
+    zones = [dialect.timezone] if dialect.timezone is not None or not runs else []
+    time = time_columns[0]
+    if frame.index.tz is None and (
+        declared := declared_zone(time.header, sheet.preamble, str(time.cells[0]))
+    ):
+        notes.add(f"The file declares its times to be in {declared}.", kind="declared_zone")
+        _check_whole_hours(frame.index, declared, sheet, notes)
+        zones.insert(0, declared)
+    for zone in zones:
+        labels = np.zeros(len(frame)) if runs else series and series[1]
+        times, kept = place_rows(frame, zone, notes, labels)
+        if not kept.all():
+            frame, sheet = frame[kept], sheet.take(np.flatnonzero(kept))
+            series = series and (series[0], series[1][kept])
+        frame.index = times
     if series is not None and series[0] in frame:
         frame = frame.drop(columns=series[0])
     sheet.time_header = time_columns[0].header
@@ -110,10 +119,10 @@ def _tabulate(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table
     return Table(frame, [column for column in sheet.columns if column.name in frame], sheet, series)
 
 
-def _check_whole_hours(times: pd.DatetimeIndex, sheet: Sheet, notes: Notes) -> None:
+def _check_whole_hours(times: pd.DatetimeIndex, zone: str, sheet: Sheet, notes: Notes) -> None:
     """Open-Meteo reads its data at a whole-hour offset, and labels it with the zone's true one."""
-    minutes = times[0].utcoffset().total_seconds() % 3600 / 60
-    if minutes and "utc_offset_seconds" in sheet.preamble and not times[0].minute:
+    minutes = int(zone[-2:]) if "utc_offset_seconds" in sheet.preamble and zone[-3] == ":" else 0
+    if minutes and not times[0].minute:
         notes.add(
             f"In a zone that is {minutes:g} minutes off the hour, Open-Meteo's times may be wrong "
             "by that much. Download the file again with the time zone GMT.",
@@ -159,7 +168,12 @@ def _refuse_other_header(row: list[str], columns: list[Column], names: list[str]
         watt_unit(cell) and watt_unit(cell) != watt_unit(column.unit or column.name)
         for cell, column in zip(row, columns, strict=True)
     )
-    if (moved and len(set(cells) & set(names)) > 1) or rescaled:
+    renamed = cells[0] == names[0] and any(
+        says("power", cell) or says("irradiance", cell) or says("energy", cell)
+        for cell, column in zip(row[1:], columns[1:], strict=True)
+        if normalise(cell) not in normalise(column.header)
+    )
+    if (moved and len(set(cells) & set(names)) > 1) or rescaled or renamed:
         raise PlantFileError(
             f"The header comes again with other columns or units: {quote(row)}. Put the parts into "
             "a folder as separate files, and read that."

@@ -5,22 +5,38 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice, product, zip_longest
+from contextlib import suppress
+from itertools import islice, pairwise, product, zip_longest
 from typing import Any
 
 import pyarrow as pa
 from pyarrow import compute
 from pyarrow import csv as arrow_csv
 
+from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 
 from ._header import NoTableError, Rows, find_data, header_rows, name_columns, refuse_without_times
 from ._sheet import HEAD_ROWS, MAX_CELLS, Notes, Sheet, check_size
+from ._times import has_time_of_day
+from ._words import says
 
 # Commas and spaces come last, since they also occur inside numbers and dates.
 _SEPARATORS = ("\t", ";", "|", ",", "，", " ")
 # A line with a time inside a quoted cell shows that stray quotation marks have swallowed readings.
 _SWALLOWED = r"\n[^\n]*(\d:\d\d|\d{10})"
+_SECTION = rb'\n\n([^\n]+)\n(?=(?:\d+[,;\t])?"?(?:\d{1,4}[-./]\d\d?[-./]\d\d|\d{10}))'
+_MOST_SECTIONS = 100
+_OTHER_FORMATS = {
+    rb"\s*(m\[mi|da\[dx|mo\[mx|ye\[yx)\+\+\]": (
+        "This is a Solar-Log's JavaScript file, whose fields have no names. Export CSV from the "
+        "Solar-Log instead, as its files minYYMMDD.csv are."
+    ),
+    rb"\s*(100,NEM1[23],|200,\w{10},)": (
+        "This is an Australian meter's NEM12 file. Turn it into CSV, as the nemreader package "
+        "does, and name the channel with power. B1 is only what was exported."
+    ),
+}
 
 
 def read_text(content: bytes, separator: str | None, notes: Notes, part: bool) -> list[Sheet]:
@@ -30,6 +46,11 @@ def read_text(content: bytes, separator: str | None, notes: Notes, part: bool) -
     if b'="' in content[: 2**16]:  # a formula that keeps a spreadsheet from changing a cell
         content = re.sub(rb'(?m)(^|[,;\t|])="', rb'\1"', content)
         content = re.sub(rb'"=""([^"\n]*)"""', rb'"\1"', content)
+    for start, refusal in _OTHER_FORMATS.items():
+        if re.match(start, content):
+            raise PlantFileError(refusal)
+    if sections := _read_sections(content, separator, notes):
+        return sections
     opening = content[: content.find(b"\n") + 1]
     first_line = opening.decode(errors="ignore")
     repeats = re.search(r"[^\W\d]{2}", first_line) and not re.search(
@@ -48,6 +69,40 @@ def read_text(content: bytes, separator: str | None, notes: Notes, part: bool) -
         if sheets:
             return sheets
     return [_read_table(content, separator, notes, 1 if part else 2)]
+
+
+def _read_sections(content: bytes, separator: str | None, notes: Notes) -> list[Sheet]:
+    """Of tables with different headers between blank lines, keep the longest and those like it."""
+    if b"\n\n" not in content:
+        return []
+    headers = {
+        found.start(1) - 2: found[1]
+        for found in re.finditer(_SECTION, b"\n\n" + content)
+        if says("time", found[1].decode(errors="ignore"))
+        and not re.search(rb"\d[:-]\d\d", found[1])
+    }
+    if len(set(headers.values())) < 2 or len(headers) > _MOST_SECTIONS:
+        return []
+    starts, sheets = [*headers, len(content)], []
+    for start, end in pairwise(starts):
+        with suppress(NoTableError):
+            sheets.append(
+                _read_table(content[: starts[0]] + content[start:end], separator, notes, 1)
+            )
+            sheets[-1].name = f"section {len(sheets)}"
+    if not sheets:
+        return []
+    main = max(sheets, key=lambda one: (has_time_of_day(one.columns), one.n_rows))
+    names, kept = {column.name for column in main.columns}, []
+    for sheet in sheets:
+        own = [column.name for column in sheet.columns]
+        is_series = sheet.n_rows > 1 and has_time_of_day(sheet.columns)
+        if sheet is main or (is_series and (names <= set(own) or names >= set(own))):
+            kept.append(sheet)
+        else:
+            note = f"Left out a section of {sheet.n_rows:,} row(s), with {quote(own[1:])}."
+            notes.add(note, loss=is_series, kind="left_out")
+    return kept
 
 
 def _read_table(content: bytes, separator: str | None, notes: Notes, fewest: int) -> Sheet:

@@ -48,7 +48,7 @@ def add_date_from_title(sheet: Sheet, file_name: str) -> None:
     for text in (file_name, sheet.preamble):
         dates = {one.replace("_", "-") for one in re.findall(pattern, text)}
         if len(dates := {one for one in dates if parse_date(one)}) == 1:
-            sheet.columns.insert(0, Column("date", pa.array([*dates] * sheet.n_rows)))
+            sheet.columns.insert(0, Column("date of the file", pa.array([*dates] * sheet.n_rows)))
             return
     raise refuse_without_times()
 
@@ -150,6 +150,8 @@ def _guess(columns: list[Column]) -> list[Column]:
     if len(dates) > 1:  # eight digits may also be a serial number
         dates = [column for column in dates if says("time", column.name)]
     counts = [column for column in by_kind.get("count", []) if _names_a_time(column)]
+    if not counts and not dates:
+        counts = [column for column in by_kind.get("count", []) if _ticks(column)]
     parts = find_parts(columns)
     if (
         len(dates) == 1
@@ -158,7 +160,8 @@ def _guess(columns: list[Column]) -> list[Column]:
         and _repeats(dates[0])
         and _at_midnight(dates[0])
     ):
-        return [dates[0], *(parts[name] for name in ("hour", "minute", "second") if name in parts)]
+        of_day = ("hour", "quarter", "minute", "second")
+        return [dates[0], *(parts[name] for name in of_day if name in parts)]
     if has_date(parts) and not varying and (clocks or "hour" in parts or not dates):
         return [*parts.values(), *([] if "hour" in parts else clocks[:1])]
     varying, clocks, counts = map(_start_of_interval, (varying, clocks, counts))
@@ -180,6 +183,26 @@ def _guess(columns: list[Column]) -> list[Column]:
 
 def _names_a_time(column: Column) -> bool:
     return says("time", column.name) or bool(re.search(r"(?i)(_at|^t|^dt|^x)$", column.name))
+
+
+def _ticks(column: Column) -> bool:
+    """Recognise long numbers that are times, whatever their name, by their even steps."""
+    cells = column.cells[:200].drop_null()
+    if len(cells) < 3 or len(str(cells[0])) < 10:
+        return False
+    times = _from_counts(cells, Notes()).dropna()
+    distances = pd.Series(abs(times[1:] - times[:-1]) / pd.Timedelta(minutes=1))
+    usual = distances[distances > 0].median()
+    return len(times) > 0.9 * len(cells) and usual % 1 == 0 and (distances == usual).mean() > 0.3
+
+
+def has_time_of_day(columns: list[Column]) -> bool:
+    """Tell a table of readings from one by day or month."""
+    kinds = [(kind_of_column(column), column) for column in columns]
+    return "hour" in find_parts(columns) or any(
+        kind in ("clock", "count") or (kind == "stamp" and not _at_midnight(column))
+        for kind, column in kinds
+    )
 
 
 def _at_midnight(column: Column) -> bool:

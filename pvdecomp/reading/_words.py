@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _WATTS = re.compile(r"(?<![a-z0-9])([kmg]?)(wh?)(?:ac|dc)?(?![a-z0-9]|\s*/\s*[a-z]|[ ·*.]?m-?2)")
 # Bare, these would also be wind speed and a column's letter.
@@ -9,6 +10,7 @@ _JOULES = re.compile(r"(?:[\[(]|energ\w*[ _])([kmg]?)(ws|j|joules?)(?:[\])]|$)")
 _UNIT_CELL = re.compile(
     r"[\[(].{0,12}[\])]|[kmg]?(?:w[hs]?|j|va|var|v|a|hz)|[km]?(?:wh?|j)/m\^?2|km/h|cm|mm|°\s?[cf]?|deg\w*|%|[hk]?pa|m/s|-"
 )
+_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
 _WORDS = {
     "time": (
         r"time|date|stamp|epoch|^ts$|^utc$|zeit|datum|^data$|^ora|fecha|hora|"
@@ -21,12 +23,12 @@ _WORDS = {
     "issue": r"issu|calc|\brun\b|\binit|ref(?:erence)? ?time|creat|base ?time|publish|起报|발표",
     "lead": r"lead|horizon\b|^step|hours ahead|^forecast(?: hour)?$",
     "power": (
-        r"power|leistung|poten[zct]|puissance|vermogen|\bp ?ac\b|\bwatts?\b|^p$|"
+        r"power|leistung|poten[zct]|puissance|vermogen|\bp ?(?:ac|pv)\b|\bwatts?\b|^p$|"
         r"功率|出力|電力(?!量)|출력"
     ),
     "energy": r"energ|yield|ertrag|\be (?:total|day|today)|opbrengst|[电電]力?量|电能|[전력]량",
     "output": (
-        r"produ[cz]|generat|erzeug|\bpv\b|solar|output|(?:ph|f)otovolt|"
+        r"produ[cz]|generat|erzeug|\bp?pv\b|solar|output|(?:ph|f)otovolt|"
         r"[发発發][电電]|光伏|太陽光|발전|태양광"
     ),
     "counter": (
@@ -34,7 +36,13 @@ _WORDS = {
         r"累[计积計]|積算|当日|总|누적"
     ),
     "whole": r"tot|\bp? ?ac\b|\bactive|actual|wirk|有功|实际|总|交流",
+    "sum": r"total|\bsum|gesamt|总|合[计計]",
     "part": r"\bdc|\bp ?dc\b|phs|phase|\bl[123]\b|string|mppt|\bppv|\bpv ?\d|直流",
+    "extreme": (
+        r"\b(?:max|peak|highest|lowest|std)|(?<!\d )\bmin(?:imum)?\b|höchst|spitze|最[大小高]"
+    ),
+    "direction": r"wind ?dir|direction|azimuth|richtung|[风風]向|풍향|\bwd\d*m?\b",
+    "code": r"code|symbol|\bicon|\btype\b|^is |\bidx\b|status|flag",
     "irradiance": r"irrad|radiat|strahlung|辐[射照]|日射|일사|\b(?:ghi|dni|dhi|poa|gti)\b|w/m",
     "weather": r"[温溫湿濕]度|[气気][温压圧]|[风風]速|기온|온도|습도|풍속",
     "forecast": r"nwp|forecast|predict|prognos|vorhersage|previs|预测|预报",
@@ -47,7 +55,9 @@ _WORDS = {
     "other": (
         r"irrad|radiat|einstrahl|辐[射照]|日射|일사|react|\bk?var\b|blind|无功|apparent|schein|"
         r"视在|factor|因数|consum|verbrauch|用电|消費|[売買]電|소비|사용량|"
-        r"\b(?:load|home|house|from grid|to grid)\b|import|export|bezug|einspeis|batter|charg|"
+        r"(?<!up)(?<!down)load|demand|usage|[负負][荷载]|부하|storage|speicher|储能|"
+        r"\b(?:home|house|use|from grid|to grid|c?bat|soc)\b|purchas|feed ?in|"
+        r"import|export|bezug|einspeis|batter|charg|"
         r"电池|capacity|容量|limit|\brated|nominal|额定|setpoint|theor|理论|status|price|specific|"
         r"spezif|/kwp"
     ),
@@ -61,7 +71,18 @@ def normalise(text: str) -> str:
 
 def says(topic: str, header: str) -> bool:
     """Tell whether a header has a word of one of the topics above."""
-    return bool(re.search(_WORDS[topic], re.sub(r"[_.\-]", " ", normalise(header))))
+    return bool(re.search(_WORDS[topic], _spellings(header), re.MULTILINE))
+
+
+def split_humps(header: str) -> str:
+    """Put spaces between the words of a name such as ``totalLoadPower``."""
+    return _HUMP.sub(" ", header)
+
+
+@lru_cache(4096)
+def _spellings(header: str) -> str:
+    """Return a header as written and, on a second line, with its words apart."""
+    return re.sub(r"[_.\-]", " ", f"{normalise(header)}\n{normalise(split_humps(header))}")
 
 
 def count_known_words(text: str) -> int:
@@ -82,4 +103,5 @@ def watt_unit(header: str) -> str | None:
     if not found:
         return None
     prefix, base = found[-1]
-    return {"m": "M", "g": "G"}.get(prefix, prefix) + base.capitalize()
+    is_milli = prefix == "m" and re.search(r"(?<![A-Za-z])mW", header)  # "mw" is a careless MW
+    return (prefix if is_milli or prefix == "k" else prefix.upper()) + base.capitalize()

@@ -1,6 +1,8 @@
 """Time zones and daylight saving."""
 
+import datetime
 import re
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -11,16 +13,20 @@ from pvdecomp._utils.zones import parse_zone
 from pvdecomp.exceptions import PlantFileError
 
 from ._sheet import Notes
+from ._stamps import BOTH_SEASONS
 
 _HOUR = pd.Timedelta(hours=1)
 _MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
 
 
-def declared_zone(time_header: str, preamble: str) -> str | None:
-    """Return the zone that a file states, in its time column's name or above the data."""
+def declared_zone(time_header: str, preamble: str, first_cell: str = "") -> str | None:
+    """Return the zone that a file states: in its time column's name or cells, or above the data."""
+    if re.search(BOTH_SEASONS, first_cell):
+        return "Europe/Berlin"
+    preamble = re.sub(r"(?i)(coordinated )?universal time", "UTC", preamble)
     offset = r"(?:UTC|GMT)(?: ?[+-]\d{1,2}(?::?\d\d)?)?"
     name = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Etc)/[\w/+-]+"
-    written = rf"(?<![A-Za-z])({offset}|{name}|CET/CEST|MEZ/MESZ)(?![A-Za-z])"
+    written = rf"(?<![A-Za-z])({offset}|{name}|{BOTH_SEASONS})(?![A-Za-z])"
     lines = [re.split(r'"?[,;\t]"?', line.strip('"')) for line in preamble.splitlines()]
     # Open-Meteo and NSRDB have a line of names above a line of values.
     facts = {
@@ -37,11 +43,12 @@ def declared_zone(time_header: str, preamble: str) -> str | None:
             hours, minutes = divmod(round(abs(seconds) / 60), 60)
             return f"UTC{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}"
     keyed = re.search(
-        rf"(?i)(?:time ?_?zone|zeitzone|times? (?:are |is )?in)\W{{1,4}}{written}", preamble
+        rf"(?i)(?:time ?_?(?:zone|reference)|zeitzone|times? (?:are |is )?in)\W{{1,4}}{written}",
+        preamble,
     )
     if match := re.search(written, time_header.replace("_", " "), re.IGNORECASE) or keyed:
         zone = match[1].replace(" ", "")
-        return "Europe/Berlin" if zone.upper() in ("CET/CEST", "MEZ/MESZ") else zone
+        return "Europe/Berlin" if re.fullmatch(BOTH_SEASONS, zone.upper()) else zone
     return None
 
 
@@ -62,19 +69,80 @@ def apply_zone(
     rows = times if series is None else pd.MultiIndex.from_arrays([times, series])
     placed = times.tz_localize(parse_zone(zone), ambiguous=~rows.duplicated(), nonexistent="NaT")
     if placed.hasnans:
+        first = times[placed.isna()][0]
+        winter = (first - 48 * _HOUR).tz_localize(parse_zone(zone), False, "shift_forward")
         raise PlantFileError(
-            f"{times[placed.isna()][0]} does not exist in {zone}, where daylight saving skips it. "
-            "The logger seems to keep one offset all year: give that as timezone, like +01:00.",
+            f"{first} does not exist in {zone}, where daylight saving skips it. The clock seems to "
+            f"keep one offset all year: give that as timezone, like {winter.isoformat()[-6:]} or "
+            "UTC.",
             options="timezone",
         )
+    if notes and isinstance(parse_zone(zone), datetime.timezone):
+        for hour in (hour for hour, repeats in _clock_changes(times) if repeats):
+            notes.add(
+                f"The hour from {hour} is repeated, as daylight saving does. If the clock changes, "
+                f"{zone} is an hour wrong for half the year: give a name like Europe/Berlin.",
+                loss=True,
+                kind="clock",
+                options="timezone",
+            )
     unclear = times.tz_localize(parse_zone(zone), ambiguous="NaT").isna()
     if notes and (single := int((unclear & ~times.duplicated(keep=False)).sum())):
         notes.add(f"{single} times of the repeated hour occur once, and were taken as summer time.")
     return placed
 
 
+def place_rows(
+    frame: pd.DataFrame, zone: Any, notes: Notes, series: Any
+) -> tuple[pd.DatetimeIndex, Any]:
+    """Apply a zone to a file's rows. Return their times, and which rows have one.
+
+    A portal may write a row for the skipped hour too, though its clock follows daylight saving.
+    """
+    times, kept = frame.index, np.ones(len(frame), bool)
+    if times.tz is None and zone is None:
+        _refuse_clock_changes(times)
+        if (filled := frame.notna().any(axis=1).to_numpy()).any() and not filled.all():
+            _refuse_clock_changes(times[filled])
+        return times, kept
+    if times.tz is None:
+        skipped = times.tz_localize(parse_zone(zone), np.zeros(len(times), bool), "NaT").isna()
+        is_empty = frame[skipped].isna().all(axis=None)
+        if skipped.any() and (is_empty or _follows_the_change(frame, times[skipped][0])):
+            kept = ~skipped
+            note = f"Left out {skipped.sum():,} row(s) in the hour that daylight saving skips."
+            notes.add(note, loss=not is_empty, kind="left_out")
+    return apply_zone(times[kept], zone, notes, None if series is None else series[kept]), kept
+
+
+def _follows_the_change(frame: pd.DataFrame, change: pd.Timestamp) -> bool:
+    """Tell whether an hour repeats in autumn, or the day's activity moves when one is skipped."""
+    if any(repeats for _, repeats in _clock_changes(frame.index)):
+        return True
+    days = (frame.index - change) / (24 * _HOUR)
+    angles = np.exp(2j * np.pi * days.to_numpy())
+    for _, values in frame.items():
+        active = (values > 0.02 * values.quantile(0.99)).to_numpy()
+        sides = [active & (side * days > 0) & (side * days < 14) for side in (-1, 1)]
+        if active.mean() < 0.75 and all(len(np.unique(days[one] // 1)) >= 2 for one in sides):
+            before, after = (angles[one].sum() for one in sides)
+            return bool(0.6 < np.angle(after * before.conjugate()) * 12 / np.pi < 1.5)
+    return False
+
+
 def _refuse_clock_changes(times: pd.DatetimeIndex) -> None:
-    """Look for exactly one hour, early on a Sunday in spring or autumn, repeated or skipped."""
+    if changes := list(_clock_changes(times)):
+        hour, repeats = max(changes, key=lambda change: change[1])
+        raise PlantFileError(
+            f"The hour from {hour} is {'repeated' if repeats else 'skipped'}, as daylight saving "
+            "does. Give the timezone, like Europe/Berlin"
+            + ("." if repeats else ", or a fixed offset if the clock never changes."),
+            options="timezone",
+        )
+
+
+def _clock_changes(times: pd.DatetimeIndex) -> Iterator[tuple[pd.Timestamp, bool]]:
+    """Yield each single hour, early on a Sunday in spring or autumn, that repeats or is skipped."""
     hours = times.to_numpy().astype("datetime64[h]").view(np.int64)
     # Hours count from a Thursday, three days before a Sunday.
     weeks, hours = np.divmod(hours[(hours - 72) % 168 < 6] - 72, 168)
@@ -85,9 +153,4 @@ def _refuse_clock_changes(times: pd.DatetimeIndex) -> None:
         usual = np.median(counts) if day.month in _MONTHS_OF_CHANGE else 0
         odd = np.flatnonzero(counts != usual)
         if usual and len(odd) == 1 and 1 <= odd[0] <= 3 and counts[odd[0]] in (0, 2 * usual):
-            what = "repeated" if counts[odd[0]] else "skipped"
-            raise PlantFileError(
-                f"The hour from {day + odd[0] * _HOUR} is {what}, as daylight saving does. Give "
-                "the timezone, like Europe/Berlin, or a fixed offset if the clock never changes.",
-                options="timezone",
-            )
+            yield day + odd[0] * _HOUR, bool(counts[odd[0]])

@@ -7,6 +7,7 @@ For the packages above, ``prepare_weather`` is the door through which all weathe
 from ._known import KnownWeather as KnownWeather
 from ._known import runs_arrive_late as runs_arrive_late
 from ._names import IRRADIANCES as IRRADIANCES
+from ._names import as_written as as_written
 from ._names import standard_name as standard_name
 from ._open_meteo import OPEN_METEO_CREDIT, fetch_weather
 from ._prepare import check_phase as check_phase

@@ -5,6 +5,7 @@ import pandas as pd
 
 from pvdecomp._utils.series import count_moves
 from pvdecomp._utils.typing import Floats
+from pvdecomp.reading import average, interpolate
 
 
 def runs_up(values: pd.Series) -> bool:
@@ -47,14 +48,14 @@ def centre(run: pd.DataFrame, means: list[str], step: pd.Timedelta, label: str) 
     moved = run.set_axis(middles)
     old, new = (times.as_unit("ns").asi8 - run.index[0].value for times in (run.index, middles))
     for name in run.columns.drop(means):
-        moved[name] = np.interp(new, old, run[name])
+        moved[name] = interpolate(name, new, old, run[name].to_numpy())
     return moved
 
 
 def to_step(run: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     """Average over longer steps, each stamped at the middle of the times that it holds."""
     elapsed = run.index.as_unit("ns").asi8 - run.index[0].normalize().value
-    means = run.groupby(elapsed // step.value).mean()
+    means = average(run, elapsed // step.value)
     phase = pd.Series(elapsed % step.value).groupby(elapsed // step.value).mean().median()
     times = run.index[0].normalize() + pd.to_timedelta(
         means.index * step.value + round(phase, -9), "ns"

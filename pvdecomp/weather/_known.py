@@ -8,6 +8,7 @@ import pandas as pd
 from pvdecomp._utils.clock import describe_time
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.exceptions import DataError, LateRunError
+from pvdecomp.reading import has_mean, interpolate
 
 # A forecast may be interpolated, unlike a measurement, but a longer gap in it stays a gap.
 _LONGEST_BRIDGE = pd.Timedelta(hours=3).value
@@ -63,7 +64,7 @@ class KnownWeather:
             first, stop = first_origins[run : run + 2]
             if first == len(grid):
                 break
-            _overlay(known, grid, stamps[rows], table[rows])
+            _overlay(known, grid, stamps[rows], table[rows], weather.columns)
             if stop > first:
                 own = everywhere[first : stop + last_lead]
                 stretches.append(known[:, own])
@@ -130,27 +131,31 @@ def runs_arrive_late(origin: pd.Timestamp, issued: pd.Timestamp, step: pd.Timede
 
 def _on_grid(weather: pd.DataFrame, grid: Integers) -> Floats:
     known = np.full((weather.shape[1], len(grid)), np.nan)
-    _overlay(known, grid, weather.index.as_unit("ns").asi8, weather.to_numpy())
+    _overlay(known, grid, weather.index.as_unit("ns").asi8, weather.to_numpy(), weather.columns)
     return known
 
 
-def _overlay(known: Floats, grid: Integers, stamps: Integers, table: Floats) -> None:
+def _overlay(
+    known: Floats, grid: Integers, stamps: Integers, table: Floats, names: pd.Index
+) -> None:
     """Write a forecast over what is known, wherever it has a value."""
     if not len(stamps):
         return
     span = slice(*grid.searchsorted([stamps[0] - _LONGEST_STEP, stamps[-1] + _LONGEST_STEP]))
-    for row, column in zip(known[:, span], table.T, strict=True):
+    for row, column, name in zip(known[:, span], table.T, names, strict=True):
         given = ~np.isnan(column)
         if len(row) and given.any():
-            found = _resample(stamps[given], column[given], grid[span], int(grid[1] - grid[0]))
+            found = _resample(
+                stamps[given], column[given], grid[span], int(grid[1] - grid[0]), name
+            )
             row[:] = np.where(np.isnan(found), row, found)
 
 
-def _resample(stamps: Integers, values: Floats, grid: Integers, step: int) -> Floats:
+def _resample(stamps: Integers, values: Floats, grid: Integers, step: int, name: str) -> Floats:
     """Interpolate a coarser forecast, or average a finer one around each time."""
     distances = np.diff(stamps)
     own_step = min(int(np.median(distances)), _LONGEST_STEP) if len(distances) else step
-    if own_step < step:
+    if own_step < step and has_mean(name):
         series = pd.Series(values, pd.to_datetime(stamps))
         values = series.rolling(pd.Timedelta(step), center=True, closed="both").mean().to_numpy()
     after = np.minimum(stamps.searchsorted(grid), len(stamps) - 1)
@@ -161,6 +166,7 @@ def _resample(stamps: Integers, values: Floats, grid: Integers, step: int) -> Fl
     near = np.minimum(np.abs(stamps[after] - grid), np.abs(grid - stamps[before])) < own_step
     share = (grid - stamps[before]) / np.maximum(stamps[after] - stamps[before], 1)
     share = np.where(bridged, share, share.round().clip(0, 1))
-    return np.where(
-        bridged | near, values[before] + share * (values[after] - values[before]), np.nan
-    )
+    found = values[before] + share * (values[after] - values[before])
+    if not has_mean(name):
+        found = interpolate(name, before + share * (after - before), np.arange(len(values)), values)
+    return np.where(bridged | near, found, np.nan)

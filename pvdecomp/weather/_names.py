@@ -7,19 +7,21 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp.exceptions import DataError
-from pvdecomp.reading import Notes, normalise
+from pvdecomp.reading import Notes, normalise, split_humps
 
 IRRADIANCES = ("ghi", "dni", "dhi", "bhi", "poa_global")
 _NAMES = {
     "ghi": (
-        r"ghi|shortwave radiation|global ?(horizontal )?(irr|rad)\w*( w)?|ssrd|g h|"
+        r"ghi|shortwave radiation|(global|solar) ?(horizontal )?(irr|rad)\w*( w)?|ssrd|g h|"
         r"allsky sfc sw dwn"
     ),
-    "dni": r"dni|direct normal (irr|rad)\w*|gb n",
+    "dni": r"dni|bni|direct normal (irr|rad)\w*|gb n",
     "dhi": r"dhi|diffuse ?(horizontal )?(irr|rad)\w*( w)?|gd h",
     "bhi": r"bhi|direct (horizontal )?rad\w*( w)?|fdir",
     "poa_global": r"poa( global)?|gti|global tilted irradiance|g i",
-    "temp_air": r"temp air|(air |ambient )?temp(erature)?( 2m)?|t2m|2t|t 2m [ck]",
+    "temp_air": (
+        r"temp air|(air |ambient |outdoor |outside )?temp(erature)?( 2m)?|t ?amb|t2m|2t|t 2m [ck]"
+    ),
     "wind_speed": r"wind ?speed( 10m)?( ms)?|ws10m",
     "relative_humidity": r"(relative )?humidity( 2m)?|rh",
     "cloud_cover": (
@@ -29,15 +31,26 @@ _NAMES = {
 }
 # Each unit's factor and offset to pvlib's.
 _UNITS: dict[str, dict[str, tuple[float, float]]] = {
-    "temp_air": {"k": (1, -273.15), "°f": (5 / 9, -160 / 9)},
+    "temp_air": {"°c": (1, 0), "k": (1, -273.15), "°f": (5 / 9, -160 / 9)},
     "wind_speed": {
+        "m/s": (1, 0),
         "km/h": (1 / 3.6, 0),
         "mph": (0.44704, 0),
-        "mp/h": (0.44704, 0),
         "kn": (0.51444, 0),
     },
     **{name: {"kw/m2": (1000, 0)} for name in IRRADIANCES},
 }
+_SPELLINGS = {
+    "°c": r"(°|deg(rees?)?)?c(elsius)?",
+    "°f": r"(°|deg(rees?)?)?f(ahrenheit)?",
+    "k": "kelvin",
+    "m/s": r"ms|mps|ms[-−]1",
+    "km/h": r"kph|kmh|kmph|km/hr",
+    "mph": r"mp/h|mi/h",
+    "kn": r"kts?|knots?",
+}
+# A unit at the end of a name, without brackets.
+_BARE_UNIT = r"[ _]([kmM]?(?:wh?|j)[/_]m\^?2|km/?h|kph|mph|m/s|mps|knots|°[cf]|deg ?[cf])$"
 # Energy on a square metre, in joules.
 _JOULES = {"j/m2": 1, "kj/m2": 1e3, "mj/m2": 1e6, "j/cm2": 1e4, "wh/m2": 3600, "kwh/m2": 3.6e6}
 _ECMWF_ACCUMULATED = ("ssrd", "fdir", "strd", "tsr", "ssr")
@@ -64,17 +77,25 @@ def without_age(header: str) -> str:
 
 def standard_name(header: str) -> str | None:
     """Return pvlib's name for a column, or ``None`` if it is not a known quantity."""
-    bare = re.sub(r"\s*[(\[]([^()]{2,}|[k%°1])[)\]]$", "", normalise(without_age(header)))
-    words = re.sub(r"[\W_]+", " ", bare).strip()
-    words = re.sub(r"^(nwp|forecast(ed)?) | (instant|forecast)$", "", words)
-    return next((name for name, pattern in _NAMES.items() if re.fullmatch(pattern, words)), None)
+    for spelling in (without_age(header), split_humps(without_age(header))):
+        bare = re.sub(_BARE_UNIT, "", normalise(spelling))
+        bare = re.sub(r"\s*[(\[]([^()]{2,}|[kcf%°1])[)\]]$", "", bare)
+        bare = re.sub(r" \((ghi|dni|dhi|poa|gti)\)$", "", bare)  # after the name in full
+        words = re.sub(r"[\W_]+", " ", bare).strip()
+        words = re.sub(r"^(nwp|forecast(ed)?) | (instant|forecast)$", "", words)
+        if found := [name for name, pattern in _NAMES.items() if re.fullmatch(pattern, words)]:
+            return found[0]
+    return None
 
 
 def unit_in(header: str, unit: str) -> str:
     """Return a column's unit in one spelling, from its unit row, brackets or a colon."""
     written = re.search(r"[(\[]([^()]+)[)\]]$|:(\w+)$", header)
-    text = normalise(unit.strip("[]()") or (written[1] or written[2] if written else ""))
-    return re.sub(r"[ ·*.]?(c?m)\W{0,3}[-−]2$", r"/\1 2", text).replace("^", "").replace(" ", "")
+    written = re.search(_BARE_UNIT, normalise(header)) or written
+    text = normalise(unit.strip("[]()") or (written[written.lastindex or 0] if written else ""))
+    text = re.sub(r"[ ·*.]?(c?m)\W{0,3}[-−]2$", r"/\1 2", text).replace("_m2", "/m2")
+    text = re.sub(r"[\^ _]", "", text)
+    return next((one for one, forms in _SPELLINGS.items() if re.fullmatch(forms, text)), text)
 
 
 def joules_in(header: str, unit: str) -> float | None:
@@ -123,4 +144,26 @@ def standardise(frame: pd.DataFrame, units: Mapping[str, str], notes: Notes) -> 
         columns[name] = factor * values + offset
         if name != header:
             notes.add(f"{header!r} is {name}.")
+        if unit not in _UNITS.get(name, [unit]) and (doubt := _doubt(name, header, values)):
+            notes.add(
+                f"{header!r} states no known unit, and {doubt}", loss=True, kind="guessed_unit"
+            )
     return pd.DataFrame(columns)
+
+
+def _doubt(name: str, header: str, values: pd.Series) -> str:
+    """Wind comes in four units that look alike, so only a name that implies one is trusted."""
+    implied = normalise(header) in ("wind_speed", "ws10m")
+    if name == "wind_speed" and (not implied or values.median() > 10):
+        return "m/s is assumed. If it is another, put it into the name, as in 'wind_speed (km/h)'."
+    if name == "temp_air" and values.quantile(0.9) > 50:
+        return "°C is assumed, though it is too hot for that. Name it as in 'temp_air (°F)'."
+    return ""
+
+
+def as_written(weather: pd.DataFrame, header: str) -> pd.Series | None:
+    """Undo that for a model which learnt a column when its header had no standard name yet."""
+    if (name := standard_name(str(header))) is None or name not in weather:
+        return None
+    factor, offset = _UNITS.get(name, {}).get(unit_in(header, ""), (1, 0))
+    return (weather[name] - offset) / factor

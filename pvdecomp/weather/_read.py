@@ -146,6 +146,9 @@ def from_table(
     units = {
         one.name: _names.unit_in(one.name, one.unit) for one in table.columns if one.name in frame
     }
+    if re.search("NSRDB|m/s", table.sheet.preamble):  # such files state their units above
+        winds = [name for name in units if _names.standard_name(name) == "wind_speed"]
+        units |= {name: units[name] or "m/s" for name in winds}
     amounts = {find_column(table.columns, name, "accumulated").name: 3600.0 for name in amounts_in}
     amounts |= {name: size for name in units if (size := _names.joules_in(name, units[name]))}
     running = {name: _intervals.runs_up(frame[name]) for name in amounts}

@@ -155,7 +155,7 @@ def test_units_are_converted_and_never_guessed(model):
             ask("eos", forecaster, frame, unit=unit)
         assert error.value.options == ("unit",)
     with pytest.raises(DataError, match="unit must be"):
-        ask("eos", roof, unit="mW")
+        ask("eos", roof, unit="mw")
 
 
 def test_times_without_a_zone_and_a_short_model_are_refused():
