@@ -34,7 +34,11 @@ def parse_zone(zone: str | datetime.tzinfo | None) -> Any:
 
 def as_times(times: Any, zone: Any, name: str) -> pd.DatetimeIndex:
     """Return one time or several in the data's zone. Those without a zone are taken to be in it."""
-    found = pd.DatetimeIndex(times if pd.api.types.is_list_like(times) else [times])
+    try:
+        found = pd.DatetimeIndex(times if pd.api.types.is_list_like(times) else [times])
+    except ValueError as error:
+        message = f"{name} must be a time such as 2024-06-01T08:00 ({error})."
+        raise DataError(message, options=name * (name in ("since", "origin"))) from None
     if not len(found) or found.hasnans:
         raise ValueError(f"{name} is empty or has a missing time.")
     if zone is None and found.tz is not None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pvdecomp._utils.clock import describe_duration, describe_time
 from pvdecomp._utils.numbers import power_unit
-from pvdecomp._utils.validation import as_names
+from pvdecomp._utils.validation import as_names, quote
 from pvdecomp._utils.zones import as_times, parse_zone
 from pvdecomp.exceptions import DataError, LateRunError, PlantFileError, WeatherServiceError
 from pvdecomp.findings import Finding, gathered, warn_of
@@ -22,6 +22,8 @@ from ._terminal import describe_error
 from ._weather import Service, read_forecasts
 
 _WEEKS_TO_ADAPT, _LONGEST_RUN = pd.Timedelta(weeks=12), pd.Timedelta(days=17)
+_HOUR, _OLD_RUN = pd.Timedelta(hours=1), pd.Timedelta(hours=26)
+_LIGHT = ("ghi", "poa_global", "dhi", "cloud_cover")  # what the physical model prefers
 
 
 @dataclass
@@ -71,7 +73,9 @@ def run_forecast(job: Job, order: Order) -> Outcome:
     if record is not None:
         table.attrs["findings"] = list(dict.fromkeys(findings))
         issued, unit = _issue_time(job, order, inputs, table, when), job.reading.unit
-        record.add(table, forecaster, frame, weather=inputs.weather, now=issued, unit=unit)
+        replayed = _in_zone(order.clock, when.tz) - issued > _HOUR
+        options = {"weather": inputs.weather, "now": issued, "unit": unit, "replayed": replayed}
+        record.add(table, forecaster, frame, **options)
     if job.output is not None:
         from pvdecomp.report import ForecastDisplay
 
@@ -112,6 +116,8 @@ def _read_inputs(job: Job) -> _Inputs:
 
 
 def _fetch(inputs: _Inputs, job: Job, when: pd.Timestamp, clock: Any) -> None:
+    if job.saved is not None and inputs.forecaster.latitude is None:
+        raise DataError("The service needs coordinates. Fit with --latitude and --longitude.")
     service = Service.of(inputs.forecaster, job.reading, inputs.frame)
     if job.record is not None and job.record.exists():
         service.options["retries"] = 2  # a consumer is waiting, and the record can step in
@@ -159,10 +165,12 @@ def _forecast(
     needs_weather = physical or any(one.name not in as_names(forecaster.future) for one in learnt)
     if inputs.failure is not None and not needs_weather:
         raise inputs.failure
-    from_record = record is not None and needs_weather and weather is None
-    if record is not None and needs_weather:
+    if uses_record := record is not None and needs_weather:
+        assert record is not None
         since = when - (_LONGEST_RUN if physical else _WEEKS_TO_ADAPT)
-        weather = record.weather(weather, now=when, since=since)
+        # A run that came after the newest reading moves the origin, also if it is a recorded one.
+        until = when + _OLD_RUN if order.origin is None and weather is None else when
+        weather = record.weather(weather, now=until, since=since)
     request = {"weather": weather, "limit": order.limit, "horizon": read_horizon(job.modelling)}
     request |= {"origins": when} if order.origin is None else {"now": when}
     content, unit = None, job.reading.unit or ("" if frame is None else frame.attrs["unit"])
@@ -175,13 +183,14 @@ def _forecast(
                     order.consumer, forecaster, frame, request, unit, None, order.interval
                 )
     except DataError as error:
-        if from_record and inputs.failure is not None and "weather" in error.options:
+        if uses_record and inputs.failure is not None and "weather" in error.options:
             raise _no_run(inputs) from None
         raise
     warn_of(findings)
-    if from_record:
-        warn_of([_older_run(inputs, weather, table, when)])
-        inputs.weather = weather
+    if uses_record:
+        is_live = _in_zone(order.clock, when.tz) - when < _OLD_RUN
+        warn_of(_older_runs(inputs, weather, table, when, is_live))
+        inputs.weather = weather if inputs.weather is None else inputs.weather
     with gathered():
         energy = forecaster.predict_energy(frame, **request)
     if not table["forecast"].any() and not any(one.kind == "outage" for one in findings):
@@ -191,17 +200,48 @@ def _forecast(
     return Outcome(table, energy=energy, content=content)
 
 
-def _older_run(inputs: _Inputs, runs: Any, table: pd.DataFrame, when: pd.Timestamp) -> Finding:
-    """Report the newest recorded run that covers the forecast's daylight. There must be one."""
-    ends = runs.dropna(how="all").index.to_frame(index=False).groupby("issued")["time"].max()
-    last = table["time"][table["forecast"] > 0].max()
-    covering = ends.index if pd.isna(last) else ends.index[ends >= last - pd.Timedelta(hours=1)]
-    if not len(covering):
-        raise _no_run(inputs)
-    cause = "No weather was given." if inputs.failure is None else describe_error(inputs.failure)
-    age = describe_duration(when - covering[-1])
-    action = f"The recorded run of {describe_time(covering[-1])} is used, which is {age} old."
-    return Finding("old_weather", cause, action, table["time"].min(), table["time"].max())
+def _older_runs(
+    inputs: _Inputs, runs: Any, table: pd.DataFrame, when: pd.Timestamp, is_live: bool
+) -> list[Finding]:
+    """Report it if the daylight's weather comes from the record, or has not changed for a day."""
+    times, model = pd.DatetimeIndex(table["time"][table["forecast"] > 0]), inputs.forecaster
+    if runs.index.nlevels == 1:  # nothing is recorded yet
+        return []
+    if isinstance(model, PhysicalForecaster):
+        names = [name for name in _LIGHT if name in runs][:1]
+    else:
+        names = [name for name in model.plant_.vital_weather if name in runs]
+    issues = _last_issues(runs[names], times, when)
+    given = prepare_weather(inputs.weather, when.tz)
+    if given is None:
+        if issues.isna().any():
+            raise _no_run(inputs)
+        cause = "No weather was given." if not inputs.failure else describe_error(inputs.failure)
+    elif (_last_issues(given.reindex(columns=names), times, when).isna() & issues.notna()).any():
+        cause = f"The weather lacks {quote(names)} for some or all of the horizon."
+    elif is_live and given.index.nlevels == 1 and when - issues.min() > _OLD_RUN:
+        cause = "The weather has not changed since it was recorded."
+    else:
+        return []
+    oldest = issues.min() if len(issues) else runs.index[-1][0]
+    age = describe_duration(when - oldest)
+    action = f"The recorded run of {describe_time(oldest)} is used, which is {age} old."
+    return [Finding("old_weather", cause, action, table["time"].min(), table["time"].max())]
+
+
+def _last_issues(runs: pd.DataFrame, times: pd.DatetimeIndex, when: pd.Timestamp) -> pd.Series:
+    """Return when the newest run with all these columns was issued, for each time."""
+    known = (
+        runs.dropna()
+        .index.to_frame(index=False)
+        .set_axis(["issued", "time"][-runs.index.nlevels :], axis=1)
+    )
+    known = known.assign(issued=known.get("issued", when))
+    spans = known[known["issued"] <= when].groupby("issued")["time"].agg(["min", "max"])
+    issues = pd.Series(pd.NaT, times, dtype=times.dtype)
+    for issued, start, end in spans.itertuples():
+        issues[(times >= start - _HOUR) & (times <= end + _HOUR)] = issued.as_unit(times.unit)
+    return issues
 
 
 def _no_run(inputs: _Inputs) -> Exception:

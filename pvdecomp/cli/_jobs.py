@@ -1,7 +1,7 @@
 """What backtest, fit and score do for one plant, here or on a worker."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from pvdecomp.operation import ForecastRecord
 
 from ._options import OPEN_METEO, Format, Modelling, Reading
 from ._output import emit
-from ._plants import make_forecaster, read_as_before, read_with_weather
+from ._plants import make_forecaster, read_as_before, read_with_weather, recalling
 from ._weather import archive_for, choose_forecasts
 
 _DAYS_SHOWN = 14
@@ -61,7 +61,7 @@ def run_backtest(
 ) -> Outcome:
     """Score the plant's forecasts."""
     with gathered() as notes:
-        frame, weather = read_with_weather(job.file, job.reading, job.modelling, bool(job.record))
+        job, frame, weather = _read_as_recorded(job)
         model, weather = _prepare(job, frame, weather, None, job.record)
     warn_of(notes)
     name = "PVForecaster" if job.modelling.model == "default" else job.modelling.model
@@ -114,12 +114,28 @@ def run_fit(job: Job) -> Outcome:
     """Fit and save the plant's forecaster."""
     if job.modelling.model == "physical":
         raise DataError("The physical model needs no fit. Give the same flags to forecast.")
-    frame, weather = read_with_weather(job.file, job.reading, job.modelling, bool(job.record))
+    job, frame, weather = _read_as_recorded(job)
     end = frame["power"].last_valid_index()
     forecaster = fit_until(job, frame, weather, end, job.record)
     forecaster.save(job.output or "")
     row = {"model_file": str(job.output), "trained_to": end, "horizon": forecaster.horizon}
     return Outcome(pd.DataFrame([row]))
+
+
+def _read_as_recorded(job: Job) -> tuple[Job, pd.DataFrame, Any]:
+    """Read the files, with the record's options and site for the flags that are not given."""
+    stored = {} if job.record is None else ForecastRecord(job.record).settings()
+    site = {name: stored.get(name) for name in ("latitude", "longitude")}
+    if None not in site.values() and job.modelling.latitude is job.modelling.longitude is None:
+        job = replace(job, modelling=replace(job.modelling, **site))
+        note = "The site is the record's: latitude {latitude:g}, longitude {longitude:g}."
+        warn_of([Finding("record", note.format(**site), warns=False)])
+
+    def read(reading: Reading) -> tuple[Job, pd.DataFrame, Any]:
+        found = read_with_weather(job.file, reading, job.modelling, bool(job.record))
+        return replace(job, reading=reading), *found
+
+    return recalling(job.reading, stored.get("options", {}), read)
 
 
 def fit_until(

@@ -1,5 +1,6 @@
 """Joining measured weather on to a plant's table."""
 
+import re
 from typing import Any
 
 import pandas as pd
@@ -52,7 +53,7 @@ def for_weather(error: PlantFileError) -> PlantFileError:
     options = [own.get(name, name) for name in error.options if name in own or name in shared]
     message = str(error)
     for name, option in own.items():
-        message = message.replace(f"with {name}", f"with {option}")
+        message = re.sub(rf"with {name}\b", f"with {option}", message)
     if len(options) < len(error.options):
         message += " That is an option of read_weather."
     return PlantFileError(message, options=" ".join(options))

@@ -42,8 +42,8 @@ class Arrays:
                 raise DataError(f"{_CONVENTION} {counted}", options="azimuth")
         for one in lists["tilt"]:
             check_number(one, "tilt", 0, 90)
-        for one in lists["shares"]:
-            check_number(one, "shares", above=True)
+        if not all(one > 0 for one in lists["shares"]):
+            raise DataError(f"Each array's size must be above 0, not {shares}.", options="shares")
         counts = {name: len(one) for name, one in lists.items()}
         n_arrays = max(counts["tilt"], counts["azimuth"])
         if not n_arrays or set(counts.values()) - {1, n_arrays}:

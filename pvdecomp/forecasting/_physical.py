@@ -148,6 +148,9 @@ class PhysicalForecaster(BaseEstimator):
             power, findings = self._power(targets, inputs, arrays)
         except _NoLightError as error:
             raise forecasts.why_nothing(str(error), grid, starts, starts + leads) from None
+        if frame is not None and "power" in frame:
+            readings = frame["power"][as_times(frame.index, zone, "frame") <= times.max()]
+            findings += self._check_capacity(readings)
         if reach.day is not None:
             findings += check_local_days(frame, grid, self._sun_height(grid), self.timezone)
         table = pd.DataFrame({"origin": grid[starts], "time": targets, "lead": leads})
@@ -223,6 +226,16 @@ class PhysicalForecaster(BaseEstimator):
         issues = issue_positions(grid, self.issue_time, None)
         return grid[issues[: max(1, len(issues) - (horizon.day or 0))]]
 
+    def _check_capacity(self, power: pd.Series) -> list[Finding]:
+        """Notice readings that are in another unit than the capacity."""
+        peak = power[power > 0].quantile(0.99)
+        has_a_day = len(power) > 1 and power.index[-1] - power.index[0] >= pd.Timedelta(days=1)
+        if not (peak > 2 * self.capacity or (has_a_day and peak < self.capacity / 200)):
+            return []
+        message = f"The power reaches {peak:.4g}, and the capacity is {self.capacity:g}."
+        action = "Give the capacity in the power's unit."
+        return [Finding("capacity", message, action, options=("capacity",))]
+
     def _sun_height(self, times: pd.DatetimeIndex) -> Floats:
         return sun_height(times, self.latitude or 0, self.longitude or 0)
 
@@ -277,12 +290,15 @@ class PhysicalForecaster(BaseEstimator):
 def _check_units(light: pd.Series, weather: pd.DataFrame, clear: Floats) -> Iterator[Finding]:
     """Refuse irradiance that cannot be in W/m², and report cloud cover whose unit was guessed."""
     most, brightest = light.max(), clear[light.notna()].max(initial=0)
-    if most > 2500 or (0 < most < 1.5 and brightest > 100):
+    if most > 2500 or (0 < most < max(1.5, 0.006 * brightest) and brightest > 100):
         raise DataError(
             f"The weather's irradiance reaches {most:.3g}, which cannot be W/m². Put its unit into "
             "the column's name, as in 'ghi (kW/m2)' or 'ghi (J/m2)'.",
             options="weather",
         )
+    if "temp_air" in weather and (hottest := weather["temp_air"].max()) > 55:
+        message = f"The air temperature reaches {hottest:.3g}, and is taken to be in °C."
+        yield Finding("guessed_unit", message, "Say its unit in its name, as in 'temp_air (°F)'.")
     overcast, is_sure = weather.attrs.get("overcast", (100, True))
     if not is_sure and "cloud_cover" in weather and (light.isna() & (clear > 0)).any():
         message = f"The cloud cover states no unit, and is taken to be in {_COVER_UNITS[overcast]}."

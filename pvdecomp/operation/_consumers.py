@@ -117,6 +117,9 @@ def deliver(
     request["horizon"] = _choose_leads(forecaster, frame, request, step, needed, chosen)
 
     table = forecaster.predict(frame, **request)
+    for one in table.attrs["findings"] if isinstance(forecaster, PhysicalForecaster) else ():
+        if one.kind == "capacity":  # a consumer would act on a thousand times too much or little
+            raise DataError(str(one), options="capacity unit")
     ahead = Curve.of(table.set_index("time")["forecast"], step, own_label)
     end = pd.Timestamp(ahead.edges[-1], tz="UTC").tz_convert(now.tz)
     findings = _check_span(consumer, now, end, needed, interval, chosen)

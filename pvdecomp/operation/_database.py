@@ -21,7 +21,7 @@ _SCHEMA = (
     """CREATE TABLE runs (
         id INTEGER PRIMARY KEY,
         issued INTEGER NOT NULL,
-        last_time INTEGER NOT NULL,
+        replayed INTEGER NOT NULL,
         overcast TEXT NOT NULL,
         weather TEXT NOT NULL
     )""",
@@ -30,6 +30,7 @@ _SCHEMA = (
         id INTEGER PRIMARY KEY,
         issued INTEGER NOT NULL,
         origin INTEGER NOT NULL,
+        replayed INTEGER NOT NULL,
         zoned INTEGER NOT NULL,
         unit TEXT NOT NULL,
         run INTEGER REFERENCES runs,

@@ -25,6 +25,10 @@ if TYPE_CHECKING:
 # Of a run, what lies around its issue time. The day before serves today's energy.
 _BEFORE, _AFTER = pd.Timedelta(hours=26), pd.Timedelta(days=17)
 _EVER = 2**62
+_NOT_DISPLACED = (
+    "NOT (replayed AND EXISTS (SELECT 1 FROM runs AS live WHERE NOT live.replayed "
+    "AND live.issued BETWEEN runs.issued - 86400 AND runs.issued + 43200))"
+)
 
 
 class ForecastRecord:
@@ -66,6 +70,7 @@ class ForecastRecord:
         weather: pd.DataFrame = None,
         now: Any = None,
         unit: str | None = None,
+        replayed: bool = False,
     ) -> None:
         """Keep one forecast, with its ``attrs["findings"]``.
 
@@ -82,6 +87,9 @@ class ForecastRecord:
             When the forecast was issued, if that is later than its origin.
         unit : {"W", "kW", "MW", "GW"}, optional
             Of the power, if the frame does not say.
+        replayed : bool, default=False
+            Whether it was made afterwards. Then neither it nor its weather counts on a day that
+            has a forecast which was really issued.
         """
         if not {"origin", "time", "forecast"} <= set(forecast) or forecast["origin"].nunique() != 1:
             raise ValueError("A record takes what predict returns, for one origin at a time.")
@@ -93,6 +101,7 @@ class ForecastRecord:
         entry = {
             "issued": seconds(issued),
             "origin": seconds(origin),
+            "replayed": replayed,
             "zoned": origin.tz is not None,
             "unit": unit and power_unit(unit),
             "model": json.dumps(model),
@@ -101,7 +110,7 @@ class ForecastRecord:
         }
         with transaction(self.path, write=True) as database:
             earlier = self._newest(database, origin)
-            entry["run"] = None if run is None else _keep_run(database, *run)
+            entry["run"] = None if run is None else _keep_run(database, *run, replayed)
             marks = ", ".join("?" * len(entry))
             database.execute(
                 f"INSERT INTO forecasts ({', '.join(entry)}) VALUES ({marks})", [*entry.values()]
@@ -119,8 +128,8 @@ class ForecastRecord:
         Returns
         -------
         DataFrame
-            Each forecast's ``number``, when it was ``issued``, the ``model``'s kind, the end of its
-            training as ``trained_to``, the ``unit``, and the columns of ``predict``.
+            Each forecast's ``number``, when it was ``issued``, whether it was ``replayed``, the
+            ``model``'s kind, its ``trained_to``, the ``unit``, and the columns of ``predict``.
             ``attrs["findings"]`` has the findings of all.
         """
         with transaction(self.path) as database:
@@ -134,6 +143,7 @@ class ForecastRecord:
             {
                 "number": [row["id"] for row in rows],
                 "issued": as_times_in([row["issued"] for row in rows], zone),
+                "replayed": [bool(row["replayed"]) for row in rows],
                 "model": [model["kind"] for model in models],
                 "trained_to": as_times_in(
                     [model.get("trained_to", "NaT") for model in models], zone
@@ -158,7 +168,8 @@ class ForecastRecord:
         ----------
         current : DataFrame, optional
             More weather to join to them. Without issue times, it counts as issued ``now``, and its
-            past is trusted for the times that no run covers.
+            past is trusted for the times that no run covers. If it is just the newest run again,
+            it is as old as that.
         now : datetime, optional
             Later runs are left out. It is needed with ``current``.
         since : datetime, optional
@@ -180,7 +191,8 @@ class ForecastRecord:
             rows = database.execute(
                 "SELECT * FROM runs WHERE id IN (SELECT id FROM (SELECT id, row_number() OVER "
                 "(PARTITION BY (issued + 3599) / 3600 ORDER BY issued DESC, id DESC) AS place "
-                "FROM runs WHERE issued BETWEEN ? AND ?) WHERE place = 1) ORDER BY issued",
+                f"FROM runs WHERE issued BETWEEN ? AND ? AND {_NOT_DISPLACED}) WHERE place = 1) "
+                "ORDER BY issued",
                 [first, _EVER if now is None else now.value // 10**9],
             ).fetchall()
             runs, owner = unpack([row["weather"] for row in rows], zone)
@@ -190,7 +202,8 @@ class ForecastRecord:
         runs = _as_runs(runs, as_times_in([row["issued"] for row in rows], zone)[owner])
         overcast = json.loads(rows[-1]["overcast"])
         if current is not None:
-            runs, overcast = _join(runs, current, now), current.attrs.get("overcast")
+            is_new = (run := _newest_run(current, now)) is None or not _same(rows[-1], run[1])
+            runs, overcast = _join(runs, current, now, is_new), current.attrs.get("overcast")
         runs.attrs = {"overcast": tuple(overcast)} if overcast else {}
         return runs
 
@@ -249,6 +262,7 @@ def _describe(forecaster: Any, source: dict[str, Any], origin: pd.Timestamp) -> 
     model |= {key: source[key] for key in ("power_column", "options") if key in source}
     if (plant := getattr(forecaster, "plant_", None)) is not None:
         model |= {"trained_to": plant.end_ns // 10**9, "trained_days": int(plant.n_days)}
+        model |= {"peak": float(plant.peak)}
     return model
 
 
@@ -270,9 +284,16 @@ def _check_plant(earlier: dict[str, Any], later: dict[str, Any]) -> list[Finding
         return [] if {None, "power"} & set(values) else values
 
     moved = any(np.ptp(both(name) or 0) > 0.2 for name in ("latitude", "longitude"))
-    if not moved and len(set(both("power_column"))) < 2:
+    # Two fits up to the same day find the same size.
+    twins = both("trained_to") and np.ptp(both("trained_to")) < 3 * 86400
+    if moved:
+        what = "other coordinates"
+    elif len(set(both("power_column"))) > 1:
+        what = f"the column {earlier['power_column']!r}"
+    elif twins and both("peak") and max(both("peak")) > 1.25 * min(both("peak")):
+        what = f"a plant with a peak of {earlier['peak']:.4g}"
+    else:
         return []
-    what = "other coordinates" if moved else f"the column {earlier['power_column']!r}"
     message = f"The record's last forecast was for {what}."
     return [Finding("other_plant", message, "Keep a record for each plant.", options=("record",))]
 
@@ -283,14 +304,14 @@ def _as_runs(weather: pd.DataFrame, issued: Any) -> pd.DataFrame:
     return weather.set_axis(pd.MultiIndex.from_arrays(levels, names=["issued", "time"]))
 
 
-def _join(runs: pd.DataFrame, current: pd.DataFrame, now: pd.Timestamp) -> pd.DataFrame:
+def _join(runs: pd.DataFrame, current: pd.DataFrame, now: Any, is_new: bool) -> pd.DataFrame:
     """Add weather to the recorded runs. Where both have a run, the recorded one gives way."""
     if current.index.nlevels == 2:
         parts = [_as_runs(current.droplevel(0), current.index.get_level_values(0))]
     else:
         first = min(current.index[0], runs.index[0][0]) - pd.Timedelta(seconds=1)
         past, ahead = current[current.index <= now], current[current.index >= now - _BEFORE]
-        parts = [_as_runs(past, first), _as_runs(ahead, now)]
+        parts = [_as_runs(past, first), _as_runs(ahead if is_new else ahead[:0], now)]
     joined = pd.concat([part for part in [runs, *parts] if len(part)])
     return joined[~joined.index.duplicated(keep="last")].sort_index()
 
@@ -311,15 +332,18 @@ def _newest_run(weather: Any, now: pd.Timestamp) -> tuple[pd.Timestamp, pd.DataF
     return None if run.empty else (issued, run)
 
 
-def _keep_run(database: sqlite3.Connection, issued: pd.Timestamp, run: pd.DataFrame) -> int | None:
+def _same(row: sqlite3.Row, run: pd.DataFrame) -> bool:
+    """Tell whether a run says nothing that a recorded one does not."""
+    before = unpack([row["weather"]], run.index.tz)[0]
+    return np.array_equal(before.reindex(run.index, columns=run.columns.map(str)), run, True)
+
+
+def _keep_run(
+    database: sqlite3.Connection, issued: pd.Timestamp, run: pd.DataFrame, replayed: bool
+) -> int | None:
     """Return the run's number. One that says nothing new is the run before it."""
     query = "SELECT id, weather FROM runs WHERE issued <= ? ORDER BY issued DESC, id DESC LIMIT 1"
-    if row := database.execute(query, [seconds(issued)]).fetchone():
-        before = unpack([row["weather"]], run.index.tz)[0].reindex(
-            run.index, columns=run.columns.map(str)
-        )
-        if np.array_equal(before, run, equal_nan=True):
-            return int(row["id"])
-    overcast = run.attrs.get("overcast")
-    values = seconds(issued), seconds(run.index[-1]), json.dumps(overcast), pack(run)
+    if (row := database.execute(query, [seconds(issued)]).fetchone()) and _same(row, run):
+        return int(row["id"])
+    values = seconds(issued), replayed, json.dumps(run.attrs.get("overcast")), pack(run)
     return database.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?, ?)", values).lastrowid

@@ -28,7 +28,7 @@ def check_request(
     plant, frame = history.plant, as_in_training(frame, features.timezone, history.plant)
     ahead = [column.name for column in plant.weather if column.known_ahead]
     learnt_names = {*ahead, *(standard_name(str(name)) for name in ahead)}
-    if weather is not None and not set(ahead) & set(pd.DataFrame(weather)):
+    if weather is not None and not learnt_names & set(pd.DataFrame(weather)):
         message = f"The model was fitted without the weather's {quote(pd.DataFrame(weather))}."
         action = "It is not used. Fit again with an archive of it."
         found.append(Finding("unused_weather", message, action, options=("weather",)))

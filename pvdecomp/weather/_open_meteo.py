@@ -225,7 +225,7 @@ def _as_table(replies: list[Any], host: str | None) -> pd.DataFrame:
         weather = from_table(table, notes)
     except PlantFileError as error:
         raise WeatherServiceError(
-            f"{host} has no values for that place and period ({error})"
+            f"{host} has no values for that place and period ({str(error).partition('. ')[0]})."
         ) from None
     notes.add(OPEN_METEO_CREDIT, kind="credit")
     weather.attrs |= {"credit": OPEN_METEO_CREDIT, "notes": notes.all}

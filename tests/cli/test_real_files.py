@@ -142,3 +142,34 @@ def test_any_services_files_build_an_archive_and_the_record_steps_in(run, monkey
     assert len(record.weather().index.unique("issued")) == 1
     assert record.forecasts()["number"].nunique() == 2
     assert "overwritten" in run(f"{flags} --output roof.db", 1).stderr
+
+
+@pytest.mark.parametrize(
+    ("later", "cause"),
+    [
+        (lambda table: table[:"2024-05-12 11:00"], "lacks 'ghi'"),
+        (lambda table: table.assign(ghi=np.nan, temp_air=20), "lacks 'ghi'"),
+        (lambda table: table, "has not changed"),
+    ],
+)
+def test_a_broken_download_is_not_made_up_for_in_silence(run, monkeypatch, later, cause):
+    flags = "--model physical --capacity 10 --latitude 40 --longitude 0 --weather weather.csv"
+    weather = PLANT["nwp"]["2024-05-10":"2024-05-15"].to_frame("ghi")
+    for day, table, code in ((10, weather, 0), (12, later(weather), 3)):
+        now = pd.Timestamp(f"2024-05-{day} 08:00Z")
+        monkeypatch.setattr(_findings, "read_clock", lambda now=now: now)
+        table.to_csv("weather.csv")
+        said = run(f"forecast {flags} --record roof.db --strict", code).stderr
+    assert cause in said and "run of 2024-05-10 08:00" in said
+    Path("weather.csv").unlink()
+    assert "run of 2024-05-10 08:00" in run(f"forecast {flags} --record roof.db").stderr
+
+
+def test_a_recorded_run_after_the_newest_reading_steps_in(run, monkeypatch):
+    PLANT[["power"]][:"2024-05-09 12:00"].to_csv("roof.csv")
+    PLANT["nwp"]["2024-05-09":"2024-05-12"].rename("ghi").to_csv("weather.csv")
+    monkeypatch.setattr(_findings, "read_clock", lambda: pd.Timestamp("2024-05-10 08:00Z"))
+    flags = "--model physical --capacity 10 --latitude 40 --longitude 0 --weather weather.csv"
+    run(f"forecast roof.csv {flags} --record roof.db")
+    Path("weather.csv").unlink()
+    assert "run of 2024-05-10 08:00" in run(f"forecast roof.csv {flags} --record roof.db").stderr

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pvdecomp import DataError, DataWarning, PhysicalForecaster, read_weather
+from pvdecomp import DataError, DataWarning, PhysicalForecaster, forecast_for, read_weather
 from tests.weather.service import irradiance
 
 TIMES = pd.date_range("2024-06-01", periods=72, freq="h", tz="UTC")
@@ -47,7 +47,7 @@ def test_a_guessed_unit_is_settled_for_the_whole_file_and_reported(tmp_path):
 def test_kelvin_and_kilowatts_are_converted():
     expected = forecast({"ghi": GHI, "temp_air": 30.0})
     assert_allclose(forecast({"GHI (kW/m2)": GHI / 1000, "nwp_temperature": 303.15}), expected)
-    for factor in (1e-3, 3600):
+    for factor in (1e-3, 0.0036, 3600):
         with pytest.raises(DataError, match="cannot be W/m²"):
             forecast({"ghi": factor * GHI})
 
@@ -69,3 +69,13 @@ def test_another_tools_azimuth_is_noticed():
         forecast({"cloud_cover": 0}, azimuth=-90)
     for latitude, azimuth in ((-35, 0), (52, [0, 180])):
         assert forecast({"cloud_cover": 0}, latitude, azimuth=azimuth).sum() > 20
+
+
+@pytest.mark.parametrize("factor", [1e-5, 10])
+def test_a_capacity_in_another_unit_than_the_readings(factor):
+    frame, weather = (pd.DataFrame({name: GHI}, TIMES) for name in ("power", "ghi"))
+    roof = PhysicalForecaster(capacity=10, latitude=40, longitude=0, timezone="UTC")
+    with pytest.warns(DataWarning, match="capacity in the power's unit"):
+        roof.predict(factor * frame, weather=weather, now=TIMES[30])
+        with pytest.raises(DataError, match="capacity"):
+            forecast_for("evcc", roof, factor * frame, weather=weather, now=TIMES[30], unit="W")

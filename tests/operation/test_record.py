@@ -12,7 +12,14 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from pvdecomp import DataError, DataWarning, Finding, ForecastRecord, RecordFileError
+from pvdecomp import (
+    DataError,
+    DataWarning,
+    Finding,
+    ForecastRecord,
+    PhysicalForecaster,
+    RecordFileError,
+)
 from pvdecomp import SmartPersistence as Smart
 from pvdecomp.operation import RECORD_VERSION
 from tests.plants import make_plant
@@ -184,3 +191,31 @@ def test_a_record_of_each_format_opens_whole_and_can_be_added_to(version, tmp_pa
     assert record.settings()["power_column"] == "Power (kW)"
     record.add(issue(MORNINGS[0]))
     assert record.forecasts()["number"].nunique() == kept["number"].nunique() + 1
+
+
+def test_a_replay_displaces_neither_a_real_forecast_nor_its_weather(record):
+    trained_later = Smart(12).fit(PLANT[: MORNINGS[5]])
+    record.add(issue(MORNINGS[4]), trained_later, replayed=True)
+    for origin in MORNINGS[:3]:
+        record.add(issue(origin, error=1.0), weather=run_of(origin, 1.0), now=origin + HOUR / 4)
+        record.add(issue(origin), weather=run_of(origin, 2.0), replayed=True)
+    with pytest.warns(DataWarning, match="trained on their times"):
+        result = record.score(PLANT)
+    assert (
+        result.scores()["rmse"].iloc[0] == pytest.approx(1) and record.weather()["ghi"].max() == 1
+    )
+    assert "Left out 3 replay(s)" in " ".join(result.findings)
+
+
+def test_the_physical_model_is_scored_over_the_readings_intervals(record):
+    means = PLANT[["power"]].rolling(2).mean()
+    means.attrs = {"label": "end"}
+    for origin in MORNINGS[:3]:
+        record.add(issue(origin), PhysicalForecaster())
+    assert record.score(means).scores()["rmse"].iloc[0] == pytest.approx(0, abs=1e-9)
+
+
+def test_another_plants_model_is_noticed(record):
+    record.add(issue(MORNINGS[0]), Smart(12).fit(PLANT[:300]))
+    with pytest.warns(DataWarning, match="a record for each plant"):
+        record.add(issue(MORNINGS[0]), Smart(12).fit(2 * PLANT[:300]))

@@ -30,9 +30,11 @@ def score_issued(
     """Score a record's forecasts, given what it knows of the newest one's ``model``."""
     select_columns(frame, "power", [], [])
     unit, found = frame.attrs.get("unit", ""), issued.attrs["findings"]
-    frame, issued.attrs = on_grid(frame[["power"]]), {}
+    label, frame, issued.attrs = frame.attrs.get("label", ""), on_grid(frame[["power"]]), {}
     frame.attrs = {}
-    own, notes = _on_the_grid(issued, frame["power"], unit or model["unit"])
+    issued, notes = _without_hindsight(issued)
+    own, late = _on_the_grid(issued, frame["power"], unit or model["unit"], label)
+    notes += late
     site = {name: model[name] for name in ("latitude", "longitude", "timezone")}
     with gathered():
         history = None
@@ -67,6 +69,29 @@ def score_issued(
     return result
 
 
+def _without_hindsight(issued: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    """Leave out replays of days that have real forecasts, or that their model was trained on."""
+    days, replayed = issued["issued"].dt.date, issued["replayed"]
+    spoilt = issued["origin"] < issued["trained_to"]
+    displaced = replayed & days.isin(days[~replayed])
+    if len(issued) and spoilt.all():
+        raise DataError(
+            "Every forecast was replayed by a model that had been trained on its times. Record "
+            "later ones, or use backtest."
+        )
+    texts = (
+        (spoilt, "Left out {} forecast(s) by a model that was trained on their times.", True),
+        (displaced & ~spoilt, "Left out {} replay(s) of days with a real forecast.", False),
+        (replayed & ~displaced & ~spoilt, "{} forecast(s) were replayed afterwards.", False),
+    )
+    notes = [
+        Finding("replayed", text.format(issued["number"][marks].nunique()), warns=warns)
+        for marks, text, warns in texts
+        if marks.any()
+    ]
+    return issued[~spoilt & ~displaced], notes
+
+
 def _in_zone(finding: Finding, zone: Any) -> Finding:
     times = {name: getattr(finding, name) for name in ("since", "until")}
     moved = {name: t.tz_convert(zone) for name, t in times.items() if t is not None and t.tz}
@@ -87,7 +112,7 @@ def _nothing_measured(issued: pd.DataFrame, power: pd.Series) -> DataError:
 
 
 def _on_the_grid(
-    issued: pd.DataFrame, power: pd.Series, unit: str
+    issued: pd.DataFrame, power: pd.Series, unit: str, label: str
 ) -> tuple[pd.DataFrame, list[Finding]]:
     """Return each origin's forecast for the plant's times, in its unit. The first issue counts."""
     step, grid = infer_step(power.index), power.index.as_unit("ns").asi8
@@ -96,6 +121,8 @@ def _on_the_grid(
     for _, one in issued.groupby("number", sort=False):
         first, stamps = one.iloc[0], pd.DatetimeIndex(one["time"]).as_unit("ns").asi8
         start = grid.searchsorted(first["origin"].value, "right") - 1
+        if first["model"] == "PhysicalForecaster":  # its instants are the middles of such means
+            stamps = stamps + {"start": -1, "end": 1}.get(label, 0) * step.value // 2
         rows = np.arange(*grid.searchsorted([stamps[0], stamps[-1] + 1]))
         # A forecast from an old reading may begin with times that had passed.
         n_late += np.sum(grid[rows] <= first["issued"].value)
