@@ -34,6 +34,12 @@ for _ in range(5):
     seconds.append((time.perf_counter() - start) / 256)
 print(min(seconds))
 """
+READING = """
+import timeit, warnings
+from pvdecomp import read_plant
+warnings.simplefilter("ignore")
+print(min(timeit.repeat(lambda: read_plant("plant.csv"), number=1, repeat=15)))
+"""
 
 
 def export(commit, folder):
@@ -66,6 +72,10 @@ def run(folder, arguments, environment=None):
 
 def windows(folder, environment, *settings):
     return float(run(folder, ["-c", WINDOWS, *settings], environment)[0].split()[-1])
+
+
+def reading(folder):
+    return float(run(folder, ["-c", READING], ONE_THREAD)[0].split()[-1])
 
 
 def command(folder, line):
@@ -109,6 +119,7 @@ if __name__ == "__main__":
                 for dtype in ("float64", "float32")
             }
             rows |= take_turns(turns, lambda f=flags: windows(before, f), **jobs)
+        rows |= take_turns(turns, lambda: reading(before), read=lambda: reading(now))
         for line in ("fit plant.csv -o plant.pvd", "forecast plant.csv --model plant.pvd"):
             job = {line.split()[0]: lambda line=line: command(now, line)}
             rows |= take_turns(turns, lambda line=line: command(before, line), **job)

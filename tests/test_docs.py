@@ -47,6 +47,7 @@ def write_exports(frame):
     ends = (times + pd.Timedelta("15min")).strftime("%H:%M")
     power.set_axis(times.strftime("%d.%m.%Y %H:%M - ") + ends).to_csv("ranges.csv")
     pd.concat({1: power, 2: power / 2}, names=["site"]).to_csv("sites.csv")
+    pd.DataFrame({"Inverter 1 (W)": power, "Inverter 2 (W)": power}).to_csv("inverters.csv")
     power.reset_index().to_json("portal.json", orient="records", date_format="iso")
     counter = (power.clip(lower=0).cumsum() / 4000).rename("Total (kWh)")
     counter.set_axis(times + pd.to_timedelta(times.minute * 8, "s")).to_csv("counter.csv")

@@ -49,6 +49,7 @@ def _add_target_times(sheet: Sheet, issues: pd.DatetimeIndex, name: str) -> None
     leads = [one for one in sheet.columns if says("lead", one.name)]
     if len(leads) == 1:
         hours = pd.to_numeric(leads[0].cells.cast(pa.string()).to_pandas(), errors="coerce")
+        hours = hours.where(hours.abs() < 1e5)
         sheet.columns = [one for one in sheet.columns if one is not leads[0]]
         sheet.columns.append(
             Column("time", pa.array(issues + pd.to_timedelta(hours.to_numpy(), "h")))

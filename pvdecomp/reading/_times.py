@@ -22,6 +22,8 @@ from ._stamps import RESPELLINGS, STAMP, Date, kind_of, parse_clock, parse_date,
 from ._words import says
 
 INTERVALS = "Each interval stands at its start."
+# Any two times between these have a distance that nanoseconds can hold.
+_FIRST_TIME, _LAST_TIME = pd.Timestamp("1850"), pd.Timestamp("2140")
 
 
 def take_time_columns(sheet: Sheet, time: str | Sequence[str] | None) -> list[Column]:
@@ -71,6 +73,15 @@ def parse_times(
     columns: list[Column], preamble: str, dayfirst: bool | None, notes: Notes
 ) -> pd.DatetimeIndex:
     """Return each row's time, or NaT. Written offsets give a fixed zone, or UTC if they vary."""
+    times = _parse_times(columns, preamble, dayfirst, notes)
+    clock = times if times.tz is None else times.tz_convert(None)
+    outside = (clock < _FIRST_TIME) | (clock > _LAST_TIME)
+    return times.where(~outside) if outside.any() else times
+
+
+def _parse_times(
+    columns: list[Column], preamble: str, dayfirst: bool | None, notes: Notes
+) -> pd.DatetimeIndex:
     cells, parts = columns[0].cells, find_parts(columns)
     if has_date(parts) or "hour" in parts:
         rest = [column for column in columns if not any(column is one for one in parts.values())]
@@ -314,7 +325,9 @@ def _from_counts(cells: Any, notes: Notes) -> pd.DatetimeIndex:
         zero_copy_only=False
     )
     counts = pd.to_numeric(text, errors="coerce").astype(float)
-    digits = len(str(int(np.nanmedian(counts))))
+    counts = np.where((counts >= 0) & (counts < 1e14), counts, np.nan)
+    digits = len(f"{pd.Series(counts).median():.0f}")
+    counts[counts >= 10.0**digits] = np.nan
     if digits in (12, 14):
         pattern = "%Y%m%d%H%M%S"[: digits - 2]
         return pd.to_datetime([f"{count:.0f}" for count in counts], format=pattern, errors="coerce")

@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -102,8 +102,11 @@ def place_rows(
     times, kept = frame.index, np.ones(len(frame), bool)
     if times.tz is None and zone is None:
         _refuse_clock_changes(times)
-        if (filled := frame.notna().any(axis=1).to_numpy()).any() and not filled.all():
-            _refuse_clock_changes(times[filled])
+        filled = frame.notna().any(axis=1).to_numpy()
+        for hour, _ in islice(_clock_changes(times[filled]), int(not filled.all())):
+            note = f"The hour from {hour} has no readings, as if daylight saving skipped it."
+            advice = "If the clock changes, give the timezone."
+            notes.add(f"{note} {advice}", loss=True, kind="clock", options="timezone")
         return times, kept
     if times.tz is None:
         skipped = times.tz_localize(parse_zone(zone), np.zeros(len(times), bool), "NaT").isna()

@@ -179,7 +179,7 @@ def over_a_clock_change(start, days, zone, filler):
 
 def test_an_empty_row_in_the_skipped_hour(read):
     power, rows = over_a_clock_change("2024-03-29", 5, "Europe/Berlin", np.nan)
-    with pytest.raises(PlantFileError, match="is skipped"):
+    with pytest.warns(DataWarning, match="as if daylight saving skipped it"):
         read({"power": rows})
     assert read({"power": rows}, timezone="Europe/Berlin").index.equals(power.index.as_unit("us"))
     declared = rows.set_axis(rows.index.strftime("%d.%m.%Y %H:%M (CET/CEST)"))

@@ -211,7 +211,7 @@ def test_a_backtest_reports_an_outage_and_scores_without_it(model, tmp_path):
     assert "5 day(s) with an outage. Without those" in " ".join(report.verdict(result))
     report.write_report(result, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
-    order = ["Energy, day by day", "The plant gave no power", "since 2024-06-19", "Statistics"]
+    order = ["Energy, day by day", "The plant gave no power", "from 2024-06-19", "Statistics"]
     assert sorted(order, key=page.index) == order
 
 

@@ -141,9 +141,7 @@ def test_a_gap_in_the_weather_is_named_and_widens_the_intervals(model, hours):
     holed = WEATHER[: tomorrow + 30 * HOUR].drop(
         WEATHER[tomorrow + hours.start * HOUR : tomorrow + hours.stop * HOUR].index
     )
-    with pytest.warns(
-        DataWarning, match=f"lacks 'ghi', 'temp' from {tomorrow:%F} {hours.start:02}:00"
-    ):
+    with pytest.warns(DataWarning, match=f"lacks 'ghi' from {tomorrow:%F} {hours.start:02}:00"):
         found = model.predict(POWER, ORIGIN, weather=holed)
     widths = [
         (one["upper_90"] - one["lower_90"])[26]

@@ -1,0 +1,44 @@
+"""What the fuzzer has found. Each must give a result or our own error."""
+
+import io
+import zipfile
+
+import pytest
+
+from pvdecomp import DataWarning, PlantFileError, read_plant, read_weather
+
+ROWS = "".join(f"2024-06-14 {hour:02}:00,{hour}\n" for hour in range(8, 16))
+
+
+@pytest.fixture
+def write(tmp_path):
+    def to_file(content):
+        (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / "file"
+
+    return to_file
+
+
+@pytest.mark.parametrize("read", [read_plant, read_weather])
+def test_times_centuries_apart(write, read):
+    with pytest.warns(DataWarning, match="Left out 8 rows"):
+        assert len(read(write("time,P\n" + ROWS + ROWS.replace("2024", "2424")))) == 8
+
+
+def test_counts_of_time_that_are_no_numbers(write):
+    with pytest.raises(PlantFileError):
+        read_plant(write("time;P\n" + "٢٠٢٤٠٦١٤١٢;1\n" * 3))
+
+
+def test_a_lead_of_centuries(write):
+    rows = "".join(f"2024-06-14 00:00,{lead},1\n" for lead in (1, 2, 3, 5e6))
+    with pytest.warns(DataWarning, match="Left out 1 rows"):
+        assert len(read_weather(write(f"issued,lead,ghi\n{rows}"))) == 3
+
+
+def test_an_archive_whose_member_starts_before_the_file(write):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("a.csv", ROWS)
+    content = packed.getvalue()
+    with pytest.raises(PlantFileError, match="damaged"):
+        read_plant(write(content[:20] + content[40:]))
