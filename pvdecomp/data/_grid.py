@@ -84,6 +84,8 @@ def _regularise(
 def _snap(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.DataFrame:
     """Put sorted rows on a grid, moving those that are up to a fifth of a step off it."""
     times = frame.index
+    if (times[1:] - times[:-1] == step).all():
+        return _spread(frame, np.arange(len(times)), times[0], step, notes)
     elapsed, size = (times - times[0]).as_unit("ns").asi8, step.value
     phases, counts = np.unique(elapsed % size, return_counts=True)
     phase = phases[counts.argmax()] if 2 * counts.max() > len(times) else -times[0].value % size

@@ -6,7 +6,7 @@ import pandas as pd
 from pvdecomp._utils.numbers import percent
 from pvdecomp._utils.typing import Floats
 
-_MOST_ROWS, _HOUR = 40_000, 3600 * 10**9
+_MOST_ROWS = 12_000
 _DARK_HOURS, _DARK, _DEEP_DIP, _DAYS_FOR_A_SHAPE = 3, 0.1, 0.4, 5
 
 
@@ -15,21 +15,22 @@ def unlike_solar(values: pd.Series) -> str | None:
 
     That is near 0 for some hours, or has no readings then, and has one hump.
     """
-    if len(values) > _MOST_ROWS:  # stretches from all seasons
-        starts = np.linspace(0, len(values) - _MOST_ROWS // 8, 8).astype(int)
-        values = values.iloc[(starts[:, None] + np.arange(_MOST_ROWS // 8)).ravel()]
-    values = values.dropna()
-    hours = values.index.as_unit("ns").asi8 // _HOUR
-    if len(np.unique(hours % 24)) < 6 or np.ptp(hours) < 20:
+    readings, hours = values.to_numpy(), values.index.asi8
+    if len(values) > _MOST_ROWS:  # by the golden ratio, so that every time of day gets its share
+        rows = (np.arange(_MOST_ROWS) * 0.6180339887 % 1 * len(values)).astype(int)
+        readings, hours = readings[rows], hours[rows]
+    known, hour = ~np.isnan(readings), pd.Timedelta(hours=1) // pd.Timedelta(1, values.index.unit)
+    readings, hours = readings[known], hours[known] // hour
+    counts = np.bincount(hours % 24, minlength=24)
+    if len(logged := np.flatnonzero(counts)) < 6 or np.ptp(hours) < 20:
         return None
-    values = values.clip(*values.quantile([0.005, 0.995]))
-    day = values.groupby(hours % 24).mean().reindex(range(24))
-    if not (peak := day.abs().max()):
+    sums = np.bincount(hours % 24, readings.clip(*np.quantile(readings, [0.005, 0.995])))
+    day = np.interp(np.arange(24), logged, sums[logged] / counts[logged], period=24)
+    if not 0 < (peak := np.abs(day).max()) < np.inf:
         return None
     # A coarse step leaves single hours empty. Only a logger's night leaves several.
-    day = pd.concat([day] * 3, ignore_index=True)
-    gaps = day.isna().groupby(day.notna().cumsum()).transform("sum")
-    day = day.interpolate().mask(day.isna() & (gaps > 2), 0.0)[24:48].to_numpy() / peak
+    gaps = np.diff(logged, append=logged[0] + 24)[logged.searchsorted(np.arange(24), "right") - 1]
+    day = np.where((counts == 0) & (gaps > 3), 0.0, day / peak)
     around = np.abs(np.r_[day, day])
     darkest = np.lib.stride_tricks.sliding_window_view(around, _DARK_HOURS).max(axis=1)[:24]
     if day.max() < 0.5 * -day.min():

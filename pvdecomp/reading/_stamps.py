@@ -43,6 +43,8 @@ _MONTHS = (
 )
 _MONTH_OF = {name: k + 1 for k, names in enumerate(_MONTHS.split("|")) for name in names.split()}
 _PLAIN_NUMBER = re.compile(r"-?\d{0,4}(?:[.,]\d+)?")
+_ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?(?:Z|[+-]\d\d:\d\d)?")
+_LONG_NUMBER = re.compile(r"-?\d+\.?\d*")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 
 
@@ -115,7 +117,9 @@ def kind_of(text: str) -> str | None:
     text = text.strip().replace("\xa0", " ").replace("\u202f", " ")
     if len(text) > 80 or _PLAIN_NUMBER.fullmatch(text):
         return None
-    if match := re.match(STAMP, respell(text)[0]):
+    if _ISO_STAMP.fullmatch(text):  # the usual case, at a tenth of the cost
+        return "stamp"
+    if not _LONG_NUMBER.fullmatch(text) and (match := re.match(STAMP, respell(text)[0])):
         rest = match["before"] + match["after"]
         return "clock" if not rest.strip() else "stamp" if parse_date(rest) else None
     if parse_date(text):

@@ -21,7 +21,7 @@ _FAR = np.timedelta64(366, "D")
 def without_strays(index: pd.DatetimeIndex, notes: Notes) -> np.ndarray:
     """Mark all rows but the few that lie over a year from the rest, as after a clock's reset."""
     times = index.tz_localize(None).to_numpy()
-    ordered = np.sort(times, kind="stable")
+    ordered = times if index.is_monotonic_increasing else np.sort(times, kind="stable")
     groups = np.split(ordered, np.flatnonzero(np.diff(ordered) > _FAR) + 1)
     few = min(max(3, len(times) // 100), max(map(len, groups)) // 3)
     strays = [group for group in groups if len(group) <= few]

@@ -73,7 +73,7 @@ def read_text(content: bytes, separator: str | None, notes: Notes, part: bool) -
 
 def _read_sections(content: bytes, separator: str | None, notes: Notes) -> list[Sheet]:
     """Of tables with different headers between blank lines, keep the longest and those like it."""
-    if b"\n\n" not in content:
+    if b"\n\n" not in content[: 2**16]:
         return []
     headers = {
         found.start(1) - 2: found[1]

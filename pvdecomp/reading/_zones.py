@@ -102,8 +102,8 @@ def place_rows(
     times, kept = frame.index, np.ones(len(frame), bool)
     if times.tz is None and zone is None:
         _refuse_clock_changes(times)
-        filled = frame.notna().any(axis=1).to_numpy()
-        for hour, _ in islice(_clock_changes(times[filled]), int(not filled.all())):
+        filled = frame.notna().any(axis=1).to_numpy() if frame.iloc[:, 0].hasnans else kept
+        for hour, _ in () if filled.all() else islice(_clock_changes(times[filled]), 1):
             note = f"The hour from {hour} has no readings, as if daylight saving skipped it."
             advice = "If the clock changes, give the timezone."
             notes.add(f"{note} {advice}", loss=True, kind="clock", options="timezone")
