@@ -60,5 +60,6 @@ def naming_power(column: str | None, *, always: bool = False) -> Iterator[None]:
         message = str(error)
         is_about = always or re.search(r"(?i)\bpower\b|production|daylight|capacity", message)
         if is_about and column not in (None, "power") and repr(column) not in message:
-            error.args = (f"{message} The power was taken from the column {column!r}.",)
+            source = "sum" if " + " in str(column) else "column"
+            error.args = (f"{message} The power was taken from the {source} {column!r}.",)
         raise

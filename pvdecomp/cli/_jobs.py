@@ -125,7 +125,7 @@ def run_fit(job: Job) -> Outcome:
 def _read_as_recorded(job: Job) -> tuple[Job, pd.DataFrame, Any]:
     """Read the files, with the record's options and site for the flags that are not given."""
     stored = {} if job.record is None else ForecastRecord(job.record).settings()
-    site = {name: stored.get(name) for name in ("latitude", "longitude")}
+    site: dict[str, Any] = {name: stored.get(name) for name in ("latitude", "longitude")}
     if None not in site.values() and job.modelling.latitude is job.modelling.longitude is None:
         job = replace(job, modelling=replace(job.modelling, **site))
         note = "The site is the record's: latitude {latitude:g}, longitude {longitude:g}."

@@ -1,6 +1,5 @@
 """Finding the power column, by what its header says and how its values look."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +8,16 @@ import pandas as pd
 from pvdecomp._utils.series import count_moves
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
-from pvdecomp.reading import Column, Notes, Table, find_columns, normalise, says, watt_unit
+from pvdecomp.reading import (
+    Column,
+    Notes,
+    Table,
+    as_pattern,
+    find_columns,
+    normalise,
+    says,
+    watt_unit,
+)
 
 from ._shape import unlike_solar
 
@@ -44,7 +52,7 @@ def check_shape(power: pd.Series, name: str, table: Table, notes: Notes) -> None
     """Warn of an output that does not look solar, and name the columns that do."""
     if reason := unlike_solar(power):
         others = _solar_among([c for c in table.columns if c.name not in name.split(" + ")], table)
-        advice = f" {quote(one.name for one in others)} does: name it with power." * bool(others)
+        advice = f" These do: {quote(c.name for c in others)}. Name one with power." * bool(others)
         notes.add(
             f"{name!r} does not look like solar output: {reason}.{advice}",
             loss=True,
@@ -56,7 +64,7 @@ def check_shape(power: pd.Series, name: str, table: Table, notes: Notes) -> None
 def _guess(table: Table, notes: Notes) -> Column:
     """Return AC power if there is any, else DC power, else energy. The values settle a doubt."""
     columns = table.columns
-    usable = [c for c in columns if not says("other", c.name) and not says("forecast", c.name)]
+    usable = [column for column in columns if not _is_something_else(column.name)]
     extremes = [column for column in usable if says("extreme", column.name)]
     usable = [column for column in usable if not says("extreme", column.name)]
     energy = [column for column in usable if holds_energy(column)]
@@ -73,7 +81,7 @@ def _guess(table: Table, notes: Notes) -> Column:
     ]
     candidates = next((tier for tier in tiers if tier), [])
     # Of several energies, "total" only marks a counter, and says nothing of what it counts.
-    topics = [["output"]] if candidates is energy else [["whole", "output"], ["output"]]
+    topics = [["output"]] if candidates is energy else [["whole", "output"], ["output"], ["sun"]]
     picks = [[c for c in candidates if any(says(t, c.name) for t in one)] for one in topics]
     named = next((one[0] for one in [*picks, candidates] if len(one) == 1), None)
     rivals = list({c.name: c for c in [*power, *energy, *outputs] if c is not named}.values())
@@ -85,14 +93,22 @@ def _guess(table: Table, notes: Notes) -> Column:
             return named
         raise PlantFileError(
             f"By its name {named.name!r} is the plant's power, but {_verdict(named, table)}. "
-            f"{quote(one.name for one in solar)} looks solar. Name the right one with power.",
+            f"These look solar: {quote(one.name for one in solar)}. Name the right one with power.",
             options="power",
         )
     rest = [column for column in candidates if not _verdict(column, table)]
+    if len({as_pattern(column.name) for column in candidates}) == 1:  # a faulty one is still a part
+        raise _question(candidates, table)
     if len(rest) == 1 and _verdict(rest[0], table) == "":
-        notes.add(f"Of {quote(c.name for c in candidates)}, only {rest[0].name!r} looks solar.")
+        message = f"Of {quote(c.name for c in candidates)}, only {rest[0].name!r} looks solar."
+        notes.add(f"{message} It is taken as the power.", loss=True, options="power")
         return rest[0]
     raise _question(rest or candidates, table)
+
+
+def _is_something_else(name: str) -> bool:
+    is_doubtful = says("site or store", name) and not says("sun", name)
+    return is_doubtful or says("other", name) or says("forecast", name)
 
 
 def _verdict(column: Column, table: Table) -> str | None:
@@ -115,22 +131,11 @@ def _question(candidates: list[Column], table: Table) -> PlantFileError:
     problem = "Several columns may be" if candidates else "No column is clearly"
     advice = "Name it with power."
     if not candidates and (solar := _solar_among(table.columns, table)):
-        advice = f"{quote(one.name for one in solar)} looks solar. {advice}"
-    elif len({*map(unit_of, candidates)}) == 1 and not find_total(names):
-        shapes = {re.sub(r"\d+", "*", name) for name in names}
-        pattern = shapes.pop()
-        fits = not shapes and find_columns(table.columns, pattern, "power") == candidates
+        advice = f"These look solar: {quote(one.name for one in solar)}. {advice}"
+    elif len(patterns := set(map(as_pattern, names))) == 1:
+        fits = find_columns(table.columns, pattern := patterns.pop(), "power") == candidates
         example = repr(pattern) if fits else "a list"
         advice += f" If they are parts of one plant, give power as {example} to sum them."
     return PlantFileError(
         f"{problem} the plant's power: {quote(names, 40)}. {advice}", options="power"
     )
-
-
-def find_total(names: list[str]) -> str | None:
-    """Return the one of several names that seems to be the total of the others."""
-    totals = [name for name in names if says("sum", name)]
-    unnumbered = [name for name in names if not re.search(r"\d", name)]
-    if len(names) > 2 and len(unnumbered) == 1:
-        return unnumbered[0]
-    return totals[0] if len(totals) == 1 < len(names) else None

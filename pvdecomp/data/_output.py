@@ -8,9 +8,9 @@ import pandas as pd
 from pvdecomp._utils.numbers import WATTS
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
-from pvdecomp.reading import Column, Notes, Table
+from pvdecomp.reading import Column, Notes, Table, as_pattern
 
-from ._columns import find_total, unit_of
+from ._columns import unit_of
 from ._grid import to_grid
 
 
@@ -25,7 +25,7 @@ def to_frame(
             f"{names[units.index('')]!r} states no unit, unlike other parts. Name one in it.",
             options="power",
         )
-    frames = []
+    frames: list[pd.DataFrame] = []
     for output, unit in zip(outputs, units, strict=True):
         others = [] if frames else table.frame.columns.drop(names)
         own = replace(table, frame=table.frame[[output.name, *others]])
@@ -51,8 +51,8 @@ def _sum(parts: list[pd.Series], names: list[str], notes: Notes) -> pd.Series:
         )
     table = pd.concat(parts, axis=1, keys=names).reindex(parts[0].index)
     notes.add(f"Summed {quote(names)}.")
-    if total := find_total(names):
-        message = f"{total!r} seems to be the total of the others, which then count twice."
+    if twice := _find_double(table):
+        message = f"{twice!r} seems to repeat the other columns, so that the sum counts twice."
         notes.add(message, loss=True, options="power")
     lacking = table.isna()[table.notna().any(axis=1)].sum()
     if lacking.any():
@@ -63,3 +63,14 @@ def _sum(parts: list[pd.Series], names: list[str], notes: Notes) -> pd.Series:
             kind="incomplete_sum",
         )
     return table.sum(axis=1, skipna=False)
+
+
+def _find_double(table: pd.DataFrame) -> str | None:
+    """Return a column that is nearly another one, or the rest's sum, and is not named like it."""
+    table, patterns = table.dropna(), {name: as_pattern(name) for name in table}
+    for name, own in table.items():
+        others = [other for other in table if patterns[other] != patterns[name]]
+        for same in [table[others].sum(axis=1), *(table[other] for other in others)]:
+            if (own - same).abs().sum() < 0.06 * own.abs().sum():
+                return str(name)
+    return None

@@ -27,7 +27,7 @@ def unlike_solar(values: pd.Series) -> str | None:
     sums = np.bincount(hours % 24, readings.clip(*np.quantile(readings, [0.005, 0.995])))
     day = np.interp(np.arange(24), logged, sums[logged] / counts[logged], period=24)
     if not 0 < (peak := np.abs(day).max()) < np.inf:
-        return None
+        return None if readings.any() else "it is always 0"
     # A coarse step leaves single hours empty. Only a logger's night leaves several.
     gaps = np.diff(logged, append=logged[0] + 24)[logged.searchsorted(np.arange(24), "right") - 1]
     day = np.where((counts == 0) & (gaps > 3), 0.0, day / peak)

@@ -228,9 +228,9 @@ class PhysicalForecaster(BaseEstimator):
 
     def _check_capacity(self, power: pd.Series) -> list[Finding]:
         """Notice readings that are in another unit than the capacity."""
-        peak = power[power > 0].quantile(0.99)
+        peak, capacity = power[power > 0].quantile(0.99), self.capacity or 0
         has_a_day = len(power) > 1 and power.index[-1] - power.index[0] >= pd.Timedelta(days=1)
-        if not (peak > 2 * self.capacity or (has_a_day and peak < self.capacity / 200)):
+        if not (peak > 2 * capacity or (has_a_day and peak < capacity / 200)):
             return []
         message = f"The power reaches {peak:.4g}, and the capacity is {self.capacity:g}."
         action = "Give the capacity in the power's unit."

@@ -8,7 +8,7 @@ from ._duplicates import merge_duplicates, sum_parts
 from ._sheet import Column, Dialect, Notes, find_column, find_columns
 from ._steps import average, drifts, find_step, has_mean, interpolate
 from ._table import Table, naming, read_table, stated_label
-from ._words import normalise, says, split_humps, watt_unit
+from ._words import as_pattern, normalise, says, split_humps, watt_unit
 from ._zones import apply_zone
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "Notes",
     "Table",
     "apply_zone",
+    "as_pattern",
     "average",
     "drifts",
     "find_column",

@@ -8,6 +8,7 @@ import pandas as pd
 from pvdecomp._utils.validation import check_choice, quote
 from pvdecomp.exceptions import PlantFileError
 
+from ._parts import part_named
 from ._sheet import Notes
 from ._table import Table
 from ._words import says, watt_unit
@@ -25,8 +26,10 @@ def refuse_stacked(table: Table, output: str | None) -> None:
             f"give issued={name!r}.",
             options="issued",
         )
-    remedy = f"Choose one with where={{{name!r}: {values[0]!r}}}"
-    summable = output is not None and not says("sensor", name)
+    solar = [value for value in values if says("sun", str(value))]
+    likely, is_one_solar = (solar or values)[0], 0 < len(solar) < len(values)
+    remedy = f"Choose one with where={{{name!r}: {likely!r}}}"
+    summable = output is not None and not says("sensor", name) and not is_one_solar
     raise PlantFileError(
         f"The rows are {len(values)} series, told apart by {name!r}: {quote(values, 6)}. {remedy}"
         + (", or give duplicates='sum' if they are parts of one plant." if summable else "."),
@@ -116,6 +119,11 @@ def _refusal(table: Table, differing: Any, output: str | None) -> PlantFileError
             f"{'choose one with sheet' if choice else 'read each on its own'}. If they are parts "
             "of one plant, give duplicates='sum'. If later ones correct earlier ones, give 'last'.",
             options=f"{choice} duplicates",
+        )
+    if steps := [column.name for column in table.sheet.columns if part_named(column.name)]:
+        return PlantFileError(
+            f"{problem}. {steps[0]!r} seems to be part of the time, but its numbers are not "
+            "understood. Export hours and minutes instead."
         )
     hours = table.frame.index.hour
     if hours.min() >= 1 and hours.max() <= 12 and hours.nunique() > 8:

@@ -13,6 +13,7 @@ from pyarrow import compute
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 
+from ._parts import part_named
 from ._sheet import Column, Notes, Sheet, find_column
 from ._stamps import parse_clock
 from ._words import normalise, says, watt_unit
@@ -123,6 +124,8 @@ def find_series(columns: list[Column], times: pd.DatetimeIndex) -> tuple[str, An
         return None
     for column in sorted(columns, key=lambda column: not says("series", column.name)):
         named = says("series", column.name)
+        if part_named(column.name):
+            continue
         if not named and (repeats < 0.2 * len(times) or column.unit or watt_unit(column.name)):
             continue
         codes, texts = distinct(column)

@@ -209,17 +209,15 @@ def _find_codes(values: Floats) -> list[float]:
         if not (found := [float(end) for end in ends if _may_be_code(end)]) or len(suspects) > 8:
             break
         suspects, values = suspects + found, values[~np.isin(values, found)]
+    return [code for code in suspects if _is_far_out(code, *ends)]
+
+
+def _is_far_out(code: float, lowest: float, highest: float) -> bool:
+    nearest = highest if code > 0 else lowest
+    if code in _USUAL_CODES:
+        return nearest / code <= 0.5
     # A round number may well be a limit or a capacity, so it must lie much further out.
-    reach = max(-ends[0], ends[1])
-    return [
-        code
-        for code in suspects
-        if (
-            max(end / code for end in ends) <= 0.5
-            if code in _USUAL_CODES
-            else 0 < 30 * reach < abs(code)
-        )
-    ]
+    return lowest < highest and 30 * max(abs(nearest), -lowest) < abs(code)
 
 
 def _may_be_code(value: float) -> bool:

@@ -146,4 +146,4 @@ def find_columns(columns: list[Column], name: str | re.Pattern[str], option: str
                 found = [one for one in columns if re.search(name, one.name)]
     else:
         found = [column for column in columns if name.search(column.name)]
-    return found or [find_column(columns, getattr(name, "pattern", name), option)]
+    return found or [find_column(columns, name if isinstance(name, str) else name.pattern, option)]

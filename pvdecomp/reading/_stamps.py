@@ -3,13 +3,19 @@
 import re
 from typing import NamedTuple
 
+SEASONAL_ZONES = {
+    "CET/CEST": "Europe/Berlin",
+    "MEZ/MESZ": "Europe/Berlin",
+    "EET/EEST": "Europe/Athens",
+    "WET/WEST": "Europe/Lisbon",
+}
 # Written so that both Python's and Arrow's regular expressions read it.
 CLOCK = (
     r"(?:[上下]午\s*)?\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?(?:\s*[AaPp]\.?\s?[Mm]\.?)?"
-    r"(?:\s*(?:Z|(?:UTC|GMT)?\s*[+-]\d{1,2}(?::?\d{2})?|UTC|GMT|CES?T|MES?Z))?"
+    r"(?:\s*(?:Z|(?:UTC|GMT)?\s*[+-]\d{1,2}(?::?\d{2})?|UTC|GMT|[CEW]ES?T|MES?Z))?"
 )
 STAMP = rf"^(?P<before>.*?)(?P<clock>{CLOCK})(?P<after>(?:[\s,].*)?)$"
-BOTH_SEASONS = "CET/CEST|MEZ/MESZ"
+BOTH_SEASONS = "|".join(SEASONAL_ZONES)
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
 _PLAIN_CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?:Z| ?[AaPp][Mm])?"
 # Other spellings, and how to write them as a plain stamp.
@@ -18,20 +24,21 @@ RESPELLINGS = (
     (rf"^({_DATE},?[ T]+\d{{1,2}})\.(\d\d)\.(\d\d)", r"\1:\2:\3"),  # 13.06.2024 12.30.00
     (rf"^({_DATE},?[ T]+\d{{1,2}})\.(\d\d)( |$)", r"\1:\2\3"),
     (r"^(\d{1,2})\.(\d\d ?[AaPp][Mm])$", r"\1:\2"),
-    (r"\((UTC|GMT|CES?T|MES?Z)\)", r"\1"),
+    (r"\(((?:UTC|GMT)(?:[+-][\d:]+)?|[CEW]ES?T|MES?Z)\)", r"\1"),
+    (r"(:\d\d) DST$", r"\1"),
     # Beside an offset, a zone's name says nothing more.
     (r"(:\d\d) ?[A-Z]{1,3}[TZ] ?([+-]\d\d:?\d\d)", r"\1\2"),
     (r"(:\d\d ?[+-]\d\d:?\d\d) ?(?:[A-Z]{2,4}[TZ]|\[[\w/+-]+\]|\([A-Za-z ]+\))$", r"\1"),
     # An interval stands at its start.
     (
-        rf"({_PLAIN_CLOCK}(?: ?(?:[+-]\d\d:\d\d|UTC|GMT|CES?T))?)(?: +(?:-|to|bis) +| *[–~/] *)"
-        rf"(?:{_DATE}[ T]+)?{_PLAIN_CLOCK}(?:[+-]\d\d:\d\d| CES?T)?",
+        rf"({_PLAIN_CLOCK}(?: ?(?:[+-]\d\d:\d\d|UTC|GMT|[CEW]ES?T))?)(?: +(?:-|to|bis) +| *[–~/] *)"
+        rf"(?:{_DATE}[ T]+)?{_PLAIN_CLOCK}(?:[+-]\d\d:\d\d| [CEW]ES?T)?",
         r"\1",
     ),
     (r"(UTC|GMT) (?:UTC|GMT)$", r"\1"),
     (rf" ?\((?:{BOTH_SEASONS})\)$", ""),
 )
-_CENTRAL_EUROPE = {"CET": "+1", "MEZ": "+1", "CEST": "+2", "MESZ": "+2"}
+_EUROPE = {"WET": 0, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3}
 
 _CLOCK_PARTS = re.compile(
     r"([上下]午)?\s*(\d+):(\d+)(?::([\d.,]+))?\s*(?:([AP])\.?\s?M\.?)?\s*"
@@ -85,7 +92,7 @@ def parse_date(text: str) -> Date | None:
 
 def parse_clock(text: str) -> Clock | None:
     """Read a time of day, or return ``None``. 24:00 is the end of the day."""
-    text = re.sub("|".join(_CENTRAL_EUROPE), lambda name: _CENTRAL_EUROPE[name[0]], text)
+    text = re.sub("|".join(_EUROPE), lambda name: f"+{_EUROPE[name[0]]}", text)
     match = _CLOCK_PARTS.fullmatch(text.strip().upper())
     if not match:
         return None

@@ -70,7 +70,8 @@ def stated_label(table: Table, notes: Notes) -> str | None:
     header = table.sheet.time_header
     if any(note.kind == "intervals" for note in notes.all) or says("start", header):
         return "start"
-    return "end" if says("end", header) else None
+    ends = says("end", header) or any(note.kind == "ends" for note in notes.all)
+    return "end" if ends else None
 
 
 def _tabulate(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table:

@@ -92,16 +92,25 @@ def _read_sections(content: bytes, separator: str | None, notes: Notes) -> list[
             sheets[-1].name = f"section {len(sheets)}"
     if not sheets:
         return []
-    main = max(sheets, key=lambda one: (has_time_of_day(one.columns), one.n_rows))
+
+    def is_series(sheet: Sheet) -> bool:
+        return sheet.n_rows > 1 and has_time_of_day(
+            [one for one in sheet.columns if says("time", one.name)]
+        )
+
+    def has_sun(sheet: Sheet) -> bool:
+        return any(says(t, one.name) for one in sheet.columns for t in ("irradiance", "power"))
+
+    main = max(sheets, key=lambda one: (is_series(one), has_sun(one), one.n_rows))
     names, kept = {column.name for column in main.columns}, []
     for sheet in sheets:
         own = [column.name for column in sheet.columns]
-        is_series = sheet.n_rows > 1 and has_time_of_day(sheet.columns)
-        if sheet is main or (is_series and (names <= set(own) or names >= set(own))):
+        if sheet is main or (is_series(sheet) and (names <= set(own) or names >= set(own))):
             kept.append(sheet)
         else:
             note = f"Left out a section of {sheet.n_rows:,} row(s), with {quote(own[1:])}."
-            notes.add(note, loss=is_series, kind="left_out")
+            advice = " To read it, save it as a file of its own." * is_series(sheet)
+            notes.add(note + advice, loss=is_series(sheet), kind="left_out")
     return kept
 
 

@@ -16,12 +16,19 @@ from pvdecomp._utils.validation import as_names, quote
 from pvdecomp.exceptions import PlantFileError
 
 from ._header import refuse_without_times
-from ._parts import clock_from_parts, dates_from_parts, find_parts, has_date
+from ._parts import (
+    INTERVALS,
+    clock_from_parts,
+    dates_from_parts,
+    find_parts,
+    has_clock,
+    has_date,
+    part_named,
+)
 from ._sheet import Column, Notes, Sheet, find_column
 from ._stamps import RESPELLINGS, STAMP, Date, kind_of, parse_clock, parse_date, respell
 from ._words import says
 
-INTERVALS = "Each interval stands at its start."
 # Any two times between these have a distance that nanoseconds can hold.
 _FIRST_TIME, _LAST_TIME = pd.Timestamp("1850"), pd.Timestamp("2140")
 
@@ -83,8 +90,8 @@ def _parse_times(
     columns: list[Column], preamble: str, dayfirst: bool | None, notes: Notes
 ) -> pd.DatetimeIndex:
     cells, parts = columns[0].cells, find_parts(columns)
-    if has_date(parts) or "hour" in parts:
-        rest = [column for column in columns if not any(column is one for one in parts.values())]
+    if has_date(parts) or has_clock(parts):
+        rest = [c for c in columns if c not in parts.values() and part_named(c.name) != "hour"]
         days = (
             dates_from_parts(parts)
             if has_date(parts)
@@ -95,7 +102,7 @@ def _parse_times(
                 "date", pa.array(days.strftime("%Y-%m-%d"), pa.string(), from_pandas=True)
             )
             return parse_times([dates, *rest], preamble, dayfirst, notes)
-        return days + clock_from_parts(parts) if "hour" in parts else days
+        return days + clock_from_parts(parts, days, notes) if has_clock(parts) else days
     if len(columns) == 1 and pa.types.is_timestamp(cells.type):
         return pd.DatetimeIndex(cells.to_pandas())
     if len(columns) == 1 and kind_of_column(columns[0]) == "count":
@@ -127,6 +134,13 @@ def _parse_times(
             notes.add(INTERVALS, kind="intervals")
         return local
     if np.isnan(written).any():
+        marked = [
+            text
+            for text, time in zip(clock_texts, times, strict=True)
+            if time and time.offset is not None
+        ]
+        if all(re.search(r"ES?[TZ]$", text) for text in marked):
+            return local  # a local clock, whose season is named only around its changes
         raise PlantFileError(
             "Some times have an offset from UTC and some have none. Make them alike."
         )
@@ -166,15 +180,15 @@ def _guess(columns: list[Column]) -> list[Column]:
     parts = find_parts(columns)
     if (
         len(dates) == 1
-        and "hour" in parts
+        and has_clock(parts)
         and not clocks
         and _repeats(dates[0])
         and _at_midnight(dates[0])
     ):
-        of_day = ("hour", "quarter", "minute", "second")
+        of_day = ("hour", "period", "quarter", "minute", "second")
         return [dates[0], *(parts[name] for name in of_day if name in parts)]
-    if has_date(parts) and not varying and (clocks or "hour" in parts or not dates):
-        return [*parts.values(), *([] if "hour" in parts else clocks[:1])]
+    if has_date(parts) and not varying and (clocks or has_clock(parts) or not dates):
+        return [*parts.values(), *([] if has_clock(parts) else clocks[:1])]
     varying, clocks, counts = map(_start_of_interval, (varying, clocks, counts))
     if clocks and len(dates) == 1 and (not varying or _repeats(dates[0])):
         candidates = clocks
@@ -210,7 +224,7 @@ def _ticks(column: Column) -> bool:
 def has_time_of_day(columns: list[Column]) -> bool:
     """Tell a table of readings from one by day or month."""
     kinds = [(kind_of_column(column), column) for column in columns]
-    return "hour" in find_parts(columns) or any(
+    return has_clock(find_parts(columns)) or any(
         kind in ("clock", "count") or (kind == "stamp" and not _at_midnight(column))
         for kind, column in kinds
     )
@@ -238,7 +252,10 @@ def _split(cells: Any, notes: Notes) -> tuple[Any, Any]:
         compute.replace_substring_regex(cells, "[\xa0\u202f]", " ")
     )
     sample = cells.take(np.linspace(0, len(cells) - 1, min(len(cells), 47)).astype(int))
-    needed = {rule for text in sample.drop_null().to_pylist() for rule in respell(text)[1]}
+    lengths = compute.binary_length(cells)  # rare spellings show by their lengths
+    odd = cells.take(compute.index_in(compute.unique(lengths)[:20], lengths))
+    texts = [*sample.drop_null().to_pylist(), *odd.drop_null().to_pylist()]
+    needed = {rule for text in texts for rule in respell(text)[1]}
     for rule in (rule for rule in RESPELLINGS if rule in needed):
         cells = compute.replace_substring_regex(cells, *rule)
         if "bis" in rule[0]:

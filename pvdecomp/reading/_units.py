@@ -5,9 +5,10 @@ import re
 from ._layouts import distinct
 from ._sheet import Column, Sheet
 from ._stamps import kind_of
-from ._words import is_unit, normalise, says, split_humps, watt_unit
+from ._words import as_pattern, is_unit, normalise, says, split_humps, watt_unit
 
 _UNIT_WORD = r"\b(?:units?|uom|einheit|unit[àé]|unidad)\b(?: of)?|单位"
+_TRADE_CODES = {"WTT": "W", "KWT": "kW", "MAW": "MW"}  # of UN/ECE, which grid operators use
 _VALUE_WORDS = "value|state|wert|energy|reading|quantity|amount|menge|volume|power"
 
 
@@ -16,10 +17,13 @@ def adopt_units(sheet: Sheet) -> None:
     for position, column in enumerate(sheet.columns):
         first = str(column.cells[0]).strip() if len(column.cells) else ""
         if re.search(_UNIT_WORD, _words(column)) or (is_unit(first) and watt_unit(first)):
-            units = [text for text in distinct(column)[1] if is_unit(text) and text != "-"]
+            texts = [_TRADE_CODES.get(text, text) for text in distinct(column)[1]]
+            units = [text for text in texts if is_unit(text) and text != "-"]
             if units and (values := _described_by(position, sheet.columns)):
-                values.unit = units[0] if len(units) == 1 else ""
-                values.mixed_units = tuple(units) * (len({*map(watt_unit, units)}) > 1)
+                for one in sheet.columns:
+                    if as_pattern(one.name) == as_pattern(values.name) and not one.unit:
+                        one.unit = units[0] if len(units) == 1 else ""
+                        one.mixed_units = tuple(units) * (len({*map(watt_unit, units)}) > 1)
     for column in sheet.columns:
         line = rf"(?m)^\W*(?:\d+\. *)?{re.escape(column.name)}[.:] .*[(\[]([^()\n]+)[)\]]\W*$"
         if not column.unit and (found := re.search(line, sheet.preamble)) and is_unit(found[1]):

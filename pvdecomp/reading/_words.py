@@ -10,7 +10,7 @@ _JOULES = re.compile(r"(?:[\[(]|energ\w*[ _])([kmg]?)(ws|j|joules?)(?:[\])]|$)")
 _UNIT_CELL = re.compile(
     r"[\[(].{0,12}[\])]|[kmg]?(?:w[hs]?|j|va|var|v|a|hz)|[km]?(?:wh?|j)/m\^?2|km/h|cm|mm|°\s?[cf]?|deg\w*|%|[hk]?pa|m/s|-"
 )
-_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
+_HUMP = re.compile(r"(?<=[A-Za-z]{2})(?=[A-Z][a-z])(?![A-Z][hp]\b)|(?<=[a-z]{2})(?=[A-Z]{2})")
 _WORDS = {
     "time": (
         r"time|date|stamp|epoch|^ts$|^utc$|zeit|datum|^data$|^ora|fecha|hora|"
@@ -23,7 +23,7 @@ _WORDS = {
     "issue": r"issu|calc|\brun\b|\binit|ref(?:erence)? ?time|creat|base ?time|publish|起报|발표",
     "lead": r"lead|horizon\b|^step|hours ahead|^forecast(?: hour)?$",
     "power": (
-        r"power|leistung|poten[zct]|puissance|vermogen|\bp ?(?:ac|pv)\b|\bwatts?\b|^p$|"
+        r"power|leistung|poten[zct]|puissance|vermogen|\bp ?(?:ac|pv\d*)\b|\bwatts?\b|^p$|"
         r"功率|出力|電力(?!量)|출력"
     ),
     "energy": r"energ|yield|ertrag|\be (?:total|day|today)|opbrengst|[电電]力?量|电能|[전력]량",
@@ -36,13 +36,17 @@ _WORDS = {
         r"累[计积計]|積算|当日|总|누적"
     ),
     "whole": r"tot|\bp? ?ac\b|\bactive|actual|wirk|有功|实际|总|交流",
-    "sum": r"total|\bsum|gesamt|总|合[计計]",
     "part": r"\bdc|\bp ?dc\b|phs|phase|\bl[123]\b|string|mppt|\bppv|\bpv ?\d|直流",
     "extreme": (
-        r"\b(?:max|peak|highest|lowest|std)|(?<!\d )\bmin(?:imum)?\b|höchst|spitze|最[大小高]"
+        r"(?<!\d )(?<!solar )\b(?:max|min|m..imum|peak|highest|lowest|std)\b"
+        r"(?= *(?:p?pv|p?[ad]c|solar|power|output|gen|leist|of\b|k?w\b|p\b|[(\[]|$))|"
+        r"höchst|spitze|最[大小高]"
     ),
-    "direction": r"wind ?dir|direction|azimuth|richtung|[风風]向|풍향|\bwd\d*m?\b",
-    "code": r"code|symbol|\bicon|\btype\b|^is |\bidx\b|status|flag",
+    "sun": r"\bp?pv\d*\b|solar|(?:ph|f)otovolt|光伏|太陽光|태양광",
+    # Beside a word for the sun, these are part of a name.
+    "site or store": r"storage|speicher|储能|charger|\b(?:home|house)\b",
+    "direction": r"wind ?d(?:ir|eg)|\bwdir|direction|azimuth|richtung|[风風]向|풍향|\bwd\d*m?\b",
+    "code": r"code|weather id|^coco$|symbol|\bicon|\btype\b|^is |\bidx\b|status|flag",
     "irradiance": r"irrad|radiat|strahlung|辐[射照]|日射|일사|\b(?:ghi|dni|dhi|poa|gti)\b|w/m",
     "weather": r"[温溫湿濕]度|[气気][温压圧]|[风風]速|기온|온도|습도|풍속",
     "forecast": r"nwp|forecast|predict|prognos|vorhersage|previs|预测|预报",
@@ -55,9 +59,9 @@ _WORDS = {
     "other": (
         r"irrad|radiat|einstrahl|辐[射照]|日射|일사|react|\bk?var\b|blind|无功|apparent|schein|"
         r"视在|factor|因数|consum|verbrauch|用电|消費|[売買]電|소비|사용량|"
-        r"(?<!up)(?<!down)load|demand|usage|[负負][荷载]|부하|storage|speicher|储能|"
-        r"\b(?:home|house|use|from grid|to grid|c?bat|soc)\b|purchas|feed ?in|"
-        r"import|export|bezug|einspeis|batter|charg|"
+        r"(?<!up)(?<!down)load|demand|usage|[负負][荷载]|부하|backup|"
+        r"\b(?:use|(?:from|to) (?:grid|home|house|user|storage)|c?bat|soc|eps)\b|purchas|feed ?in|"
+        r"import|export|bezug|einspeis|batter|charg(?!er)|"
         r"电池|capacity|容量|limit|\brated|nominal|额定|setpoint|theor|理论|status|price|specific|"
         r"spezif|/kwp"
     ),
@@ -99,9 +103,16 @@ def is_unit(cell: str) -> bool:
 def watt_unit(header: str) -> str | None:
     """Return the unit of power or energy in a header, such as ``"kW"``, ``"Wh"`` or ``"Ws"``."""
     text = normalise(header)
-    found = _WATTS.findall(text) or [(prefix, "ws") for prefix, _ in _JOULES.findall(text)]
+    in_brackets = _WATTS.findall(" ".join(re.findall(r"[(\[][^()\d]*[)\]]", text)))
+    found = in_brackets or _WATTS.findall(text)
+    found = found or [(prefix, "ws") for prefix, _ in _JOULES.findall(text)]
     if not found:
         return None
     prefix, base = found[-1]
     is_milli = prefix == "m" and re.search(r"(?<![A-Za-z])mW", header)  # "mw" is a careless MW
     return (prefix if is_milli or prefix == "k" else prefix.upper()) + base.capitalize()
+
+
+def as_pattern(header: str) -> str:
+    """Put a star for what tells like parts of a plant apart, such as a number or a direction."""
+    return re.sub(r"\d+|\b(?:[B-H]|A(?=\s)|(?i:east|west|north|south|ost|süd|nord))\b", "*", header)

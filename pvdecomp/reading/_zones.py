@@ -13,7 +13,7 @@ from pvdecomp._utils.zones import parse_zone
 from pvdecomp.exceptions import PlantFileError
 
 from ._sheet import Notes
-from ._stamps import BOTH_SEASONS
+from ._stamps import BOTH_SEASONS, SEASONAL_ZONES
 
 _HOUR = pd.Timedelta(hours=1)
 _MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
@@ -21,8 +21,8 @@ _MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
 
 def declared_zone(time_header: str, preamble: str, first_cell: str = "") -> str | None:
     """Return the zone that a file states: in its time column's name or cells, or above the data."""
-    if re.search(BOTH_SEASONS, first_cell):
-        return "Europe/Berlin"
+    if both := re.search(BOTH_SEASONS, first_cell):
+        return SEASONAL_ZONES[both[0]]
     preamble = re.sub(r"(?i)(coordinated )?universal time", "UTC", preamble)
     offset = r"(?:UTC|GMT)(?: ?[+-]\d{1,2}(?::?\d\d)?)?"
     name = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Etc)/[\w/+-]+"
@@ -48,7 +48,7 @@ def declared_zone(time_header: str, preamble: str, first_cell: str = "") -> str 
     )
     if match := re.search(written, time_header.replace("_", " "), re.IGNORECASE) or keyed:
         zone = match[1].replace(" ", "")
-        return "Europe/Berlin" if re.fullmatch(BOTH_SEASONS, zone.upper()) else zone
+        return SEASONAL_ZONES.get(zone.upper(), zone)
     return None
 
 

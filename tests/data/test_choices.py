@@ -37,6 +37,13 @@ def read(tmp_path):
         ("Solar production (kW)", "Storage production (kW)"),
         ("Power avg (W)", "Max. PV power (W)"),
         ("Leistung 15 min", "Spitzenleistung"),
+        ("Ppv(W)", "PacToGrid(W)"),
+        ("Pac(W)", "PacR(W)"),
+        ("PV1 power(W)", "EPS power(W)"),
+        ("Peak Road Solar (kW)", "Grid (kW)"),
+        ("Cold Storage PV (kW)", "Grid (kW)"),
+        ("SolarMax Pac (W)", "Temperature"),
+        ("Solar Charger PV power (W)", "Output power 1 (W)"),
     ],
 )
 def test_names_tell_the_output_from_the_load_storage_and_extremes(read, right, wrong):
@@ -57,15 +64,21 @@ def test_a_days_energy_beats_its_maximum(read):
         (LOAD, "lowest hours"),
         (POWER - 2, "lowest hours"),
         (-POWER, "negative"),
+        (0 * POWER, "always 0"),
         (pd.Series(np.isin(HOURS, [6, 7, 8, 18, 19, 20]) * 1.0, TIMES), "two humps"),
     ],
 )
 def test_a_column_that_is_not_solar_is_a_warning_or_a_question(read, values, reason):
-    with pytest.warns(DataWarning, match=f"'Power' does not look like solar.*{reason}.*'x' does"):
+    with pytest.warns(DataWarning, match=f"'Power' does not look like solar.*{reason}.*do: 'x'"):
         read({"Power": values, "x": POWER})
-    with pytest.raises(PlantFileError, match="'AC power' is the plant's.*'DC power' looks solar"):
+    with pytest.raises(PlantFileError, match="'AC power' is the plant's.*solar: 'DC power'"):
         read({"AC power": values, "DC power": POWER})
-    assert read({"Power 1": values, "Power 2": POWER}).attrs["power_column"] == "Power 2"
+    with pytest.warns(DataWarning, match="only 'Roof power' looks solar"):
+        assert read({"Meter power": values, "Roof power": POWER})["power"].equals(
+            POWER.set_axis(TIMES.as_unit("us"))
+        )
+    with pytest.raises(PlantFileError, match="to sum them"):
+        read({"Power 1": values, "Power 2": POWER})
 
 
 @pytest.mark.parametrize(
@@ -103,7 +116,7 @@ def test_a_sum_converts_its_parts_and_is_missing_where_one_is(read):
     assert_allclose(total.dropna(), 2 * POWER[total.notna().to_numpy()], atol=1e-6)
     with pytest.raises(PlantFileError, match="states no unit"):
         read({"a (kW)": POWER, "b": POWER}, power=["a (kW)", "b"])
-    with pytest.warns(DataWarning, match="count twice"):
+    with pytest.warns(DataWarning, match="counts twice"):
         read({"P1": POWER, "P2": POWER, "P total": 2 * POWER}, power="P*")
 
 
@@ -111,7 +124,7 @@ def test_the_question_offers_a_sum_only_of_like_parts(read):
     with pytest.raises(PlantFileError, match=r"give power as 'Inv \* \(kW\)' to sum"):
         read({"Inv 1 (kW)": POWER, "Inv 2 (kW)": POWER})
     with pytest.raises(PlantFileError, match=r"Name it with power\.$"):
-        read({"Meter (kW)": POWER, "Inverter (W)": POWER})
+        read({"pvPower (kW)": POWER, "solarPower (kW)": POWER})
 
 
 @pytest.mark.parametrize("name", ["Unit", "QuantityUnit", "x"])
@@ -124,7 +137,10 @@ def test_a_unit_in_a_column_of_its_own(read, name):
         read({"Power": POWER, name: np.where(POWER > 1, "kW", "W")})
 
 
-@pytest.mark.parametrize(("name", "unit"), [("P(mW)", "mW"), ("power_mw", "MW"), ("P (MW)", "MW")])
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [("P(mW)", "mW"), ("power_mw", "MW"), ("P (MW)", "MW"), ("P (W) of 5 kW", "W")],
+)
 def test_milli_is_not_mega(read, name, unit):
     assert read({name: POWER}).attrs["unit"] == unit
 
@@ -134,6 +150,11 @@ def test_a_round_number_far_out_is_a_code(read, code):
     with pytest.warns(DataWarning, match="took 1 values"):
         frame = read({"Power": POWER.mask(TIMES[12] == TIMES, code), "Capacity": 10000})
     assert frame["power"].isna().sum() == 1 and frame["Capacity"].notna().all()
+
+
+def test_a_negative_code_beside_large_readings(read):
+    with pytest.warns(DataWarning, match="-1000000 as missing"):
+        assert read({"Power": (5e5 * POWER).mask(TIMES[12] == TIMES, -1e6)})["power"].min() == 0
 
 
 def test_a_round_limit_is_no_code(read):
@@ -275,3 +296,48 @@ def test_an_impossible_part_of_a_time_costs_only_its_row(read):
     with pytest.warns(DataWarning, match="Left out 1 rows"):
         frame = read(pd.DataFrame(parts | {"power": POWER}).to_csv(index=False))
     assert frame["power"].count() == len(POWER) - 1
+
+
+def test_one_column_of_units_serves_like_columns(read):
+    frame = read({"Inverter 1": POWER, "Inverter 2": POWER, "Unit": "kW"}, power="Inverter *")
+    assert frame.attrs["unit"] == "kW"
+
+
+@pytest.mark.parametrize(
+    ("columns", "label"),
+    [
+        (lambda t: {"Hour": t.hour, "Quarter": t.minute}, None),
+        (lambda t: {"Hour": t.hour, "Quarter": "Q" + (t.minute // 15 + 1).astype(str)}, None),
+        (lambda t: {"Hour": t.hour, "Quarter": 4 * t.hour + t.minute // 15 + 1}, "start"),
+        (lambda t: {"Settlement Period": 4 * t.hour + t.minute // 15 + 1}, "start"),
+        (lambda t: {"Delivery Hour": t.hour + 1, "Delivery Interval": t.minute // 15 + 1}, "end"),
+    ],
+)
+def test_other_numberings_of_the_days_steps(read, columns, label):
+    power = POWER.resample("15min").interpolate()[:-1]
+    table = pd.DataFrame({"Date": power.index.date, **columns(power.index), "power": power})
+    frame = read(table.to_csv(index=False))
+    assert frame.index.equals(power.index.shift(int(label == "end"), "15min"))
+    assert frame.attrs.get("label") == label
+
+
+@pytest.mark.parametrize("start", ["2024-03-29", "2024-10-25"])
+def test_days_of_23_or_25_numbered_hours(read, start):
+    times = pd.date_range(start, periods=120, freq="h", tz="Europe/Madrid")
+    hours = (times - times.normalize()) // pd.Timedelta("1h") + 1
+    table = pd.DataFrame({"Date": times.date, "Hour": hours, "power": POWER[:120].to_numpy()})
+    frame = read(table.to_csv(index=False), timezone="Europe/Madrid")
+    assert frame["power"].to_dict() == dict(zip(times.shift(), POWER[:120], strict=True))
+
+
+@pytest.mark.parametrize("start", ["2024-03-27", "2024-10-23"])
+@pytest.mark.parametrize(("zone", "name"), [("Europe/Berlin", "CET/CEST"), ("EET", "EET/EEST")])
+def test_a_season_that_is_named_only_around_its_change(read, start, zone, name):
+    times = pd.date_range(start, periods=len(POWER) + 1, freq="h", tz=zone)
+    near = (times.day_of_week == 6) & (times.hour > 0) & (times.hour < 5)
+    texts = times.strftime("%d/%m/%Y %H:%M:%S") + np.where(near, times.strftime(" (%Z)"), "")
+    table = pd.DataFrame(
+        {f"MTU ({name})": texts[:-1] + " - " + texts[1:], "Solar (MW)": POWER.array}
+    )
+    frame = read(table.to_csv(index=False))
+    assert frame["power"].to_dict() == dict(zip(times, POWER, strict=False))
