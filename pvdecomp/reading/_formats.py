@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ from ._sheet import HEAD_ROWS, MAX_CELLS, MAX_ROWS, Column, Notes, Sheet, check_
 from ._text import read_text
 from ._times import add_date_from_title, has_time_of_day
 from ._words import says, watt_unit
+
+_SMALL_SHEET, _WIDE = 5_000_000, 1500  # cells, and more columns than a day has minutes
 
 
 def read_sheet(
@@ -111,6 +114,8 @@ def _read_parquet(content: bytes, notes: Notes) -> Sheet:
 def _read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> list[Sheet]:
     from python_calamine import CalamineWorkbook
 
+    if content.startswith(ZIP):
+        _refuse_stray_cells(content)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     names = book.sheet_names
     if sheet is not None:
@@ -122,7 +127,8 @@ def _read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> lis
     found = {}
     for name in names:
         page = book.get_sheet_by_name(name)
-        head = [list(map(_as_text, row)) for row in page.to_python(nrows=HEAD_ROWS)]
+        rows = page.to_python(nrows=HEAD_ROWS)
+        head = [[cell if cell == "" else _as_text(cell) for cell in row] for row in rows]
         if (start := find_data(head)) is not None:
             found[name] = page, head[:start]
     if not found:
@@ -141,6 +147,23 @@ def _read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> lis
     return sheets
 
 
+def _refuse_stray_cells(content: bytes) -> None:
+    """Refuse a far cell, since a sheet is loaded as the rectangle around its cells."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        texts = (archive.read(name) for name in archive.namelist() if "sheets/" in name.lower())
+        for text in (one for one in texts if re.search(rb'r="(?:[A-Za-z]{3}|[A-Za-z]+\d{5})', one)):
+            places = re.findall(rb'\sr="([A-Za-z]{1,9})(\d{1,18})"', text) or [(b"A", b"1")]
+            letters = max((one.upper() for one, _ in places), key=lambda one: (len(one), one))
+            width = sum((k - 64) * 26**n for n, k in enumerate(reversed(letters)))
+            if width * (height := max(int(row) for _, row in places)) > max(
+                _SMALL_SHEET, 30 * len(places)
+            ):
+                raise PlantFileError(
+                    f"A sheet reaches to column {letters.decode()} and row {height:,}, but is "
+                    "nearly empty. Delete the stray cells, or export it as CSV."
+                )
+
+
 def _names_power(sheet: Sheet) -> bool:
     return any(
         watt_unit(one.header) or any(says(t, one.name) for t in ("power", "energy", "output"))
@@ -150,6 +173,9 @@ def _names_power(sheet: Sheet) -> bool:
 
 def _read_page(name: str, page: Any, above: list[list[str]]) -> Sheet:
     values = list(zip(*page.to_python()[len(above) :], strict=True))
+    if len(values) > _WIDE:  # one stray cell brings thousands of empty columns with it
+        kept = [k for k, column in enumerate(values) if column.count("") < len(column)]
+        values, above = [values[k] for k in kept], [[row[k] for k in kept] for row in above]
     cells = [
         pa.array([_as_text(cell) or None for cell in column], pa.string()) for column in values
     ]

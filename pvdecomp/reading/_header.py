@@ -8,7 +8,7 @@ from typing import Any
 from pvdecomp.exceptions import PlantFileError
 
 from ._parts import has_date, part_named
-from ._sheet import Column
+from ._sheet import MAX_COLUMNS, Column, check_size
 from ._stamps import kind_of
 from ._words import is_unit, says, watt_unit
 
@@ -66,8 +66,8 @@ def _with_damaged_rows(rows: Rows, start: int, column: int) -> int:
 
 def name_columns(above: Rows, cells: list[Any]) -> list[Column]:
     """Name the columns from the rows above the data. Every name is different."""
-    width = len(cells)
-    header = [row + [""] * (width - len(row)) for row in header_rows(above)]
+    check_size(width := len(cells), MAX_COLUMNS, "columns")
+    header = [(row + [""] * width)[:width] for row in header_rows(above)]
     units = next((row for row in reversed(header) if _is_units(row)), [""] * width)
     labels = [row for row in header if row is not units] or [units]
     names = max(reversed(labels), key=_fitness_as_names)
@@ -76,11 +76,11 @@ def name_columns(above: Rows, cells: list[Any]) -> list[Column]:
         names = _name_parts(names)
 
     columns, taken = [], Counter[str]()
+    n_groups = Counter(name for name, _ in set(zip(names, groups, strict=False)))
     for k in range(width):
         stack = [row[k] for row in header if row[k]]
         name = names[k] or next((cell for cell in stack if not is_unit(cell)), f"column {k + 1}")
-        twins = [groups[j] for j in range(width) if names[j] == name]
-        if len(set(twins)) > 1:
+        if n_groups[name] > 1:
             name = f"{groups[k]} {name}".strip()
         taken[name] += 1
         unique = name if taken[name] == 1 else f"{name} #{taken[name]}"

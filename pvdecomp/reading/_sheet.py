@@ -17,6 +17,7 @@ from ._words import normalise
 
 MAX_BYTES = 2 * 2**30
 MAX_ROWS = 10_000_000
+MAX_COLUMNS = 20_000
 MAX_CELLS = 400_000_000
 # Rows in which the header and the first data are looked for.
 HEAD_ROWS = 400

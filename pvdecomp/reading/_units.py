@@ -24,7 +24,9 @@ def adopt_units(sheet: Sheet) -> None:
                     if as_pattern(one.name) == as_pattern(values.name) and not one.unit:
                         one.unit = units[0] if len(units) == 1 else ""
                         one.mixed_units = tuple(units) * (len({*map(watt_unit, units)}) > 1)
-    for column in sheet.columns:
+    for column in (
+        one for one in sheet.columns if any(f"{one.name}{mark} " in sheet.preamble for mark in ".:")
+    ):
         line = rf"(?m)^\W*(?:\d+\. *)?{re.escape(column.name)}[.:] .*[(\[]([^()\n]+)[)\]]\W*$"
         if not column.unit and (found := re.search(line, sheet.preamble)) and is_unit(found[1]):
             column.unit = found[1]

@@ -1,8 +1,10 @@
 """What the fuzzer has found. Each must give a result or our own error."""
 
+import csv
 import io
 import zipfile
 
+import openpyxl
 import pytest
 
 from pvdecomp import DataWarning, PlantFileError, read_plant, read_weather
@@ -42,3 +44,16 @@ def test_an_archive_whose_member_starts_before_the_file(write):
     content = packed.getvalue()
     with pytest.raises(PlantFileError, match="damaged"):
         read_plant(write(content[:20] + content[40:]))
+
+
+def test_a_cell_far_from_a_sheets_table(tmp_path):
+    book = openpyxl.Workbook()
+    for row in csv.reader(["time,P", *ROWS.splitlines()]):
+        book.active.append(row)
+    book.active["XFD3"] = "note"
+    book.save(tmp_path / "plant.xlsx")
+    assert len(read_plant(tmp_path / "plant.xlsx")) == 8
+    book.active["XFD1000000"] = "note"
+    book.save(tmp_path / "plant.xlsx")
+    with pytest.raises(PlantFileError, match="stray cells"):
+        read_plant(tmp_path / "plant.xlsx")
