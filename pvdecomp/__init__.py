@@ -31,9 +31,9 @@ _HOMES = {
     "data": "clean load_example read_plant",
     "decomposition": "CEEMDAN EEMD EMD ICEEMDAN VMD EntropyRegrouper PyEMDDecomposer "
     "WindowDecomposer ATrous MODWT Regrouper SecondaryDecomposer "
-    "SingularSpectrum",
+    "SingularSpectrum EWT STL MVMD ExtendedDecomposer",
     "ensemble": "DecomposeEnsembleRegressor ResidualRegressor ClusteredRegressor",
-    "evaluation": "audit backtest compare",
+    "evaluation": "audit backtest compare compare_optimizers",
     "exceptions": "DataError DataWarning LookAheadWarning ModelFileError PlantFileError "
     "RecordFileError WeatherServiceError",
     "feature_selection": "CorrelationSelector",
@@ -45,7 +45,7 @@ _HOMES = {
     "learners": "ARIMARegressor BiLSTMRegressor BoostedTrees BPRegressor DenseRegressor "
     "DHKELMRegressor ELMRegressor FCNRegressor GRURegressor HKELMRegressor "
     "LSTMRegressor CNNLSTMRegressor TCNRegressor TorchRegressor "
-    "TransformerRegressor",
+    "TransformerRegressor DLinearRegressor PatchTSTRegressor ZeroShotRegressor",
     "model_selection": "MetaheuristicSearchCV TailSplit TunedDecomposer",
     "operation": "ForecastRecord forecast_for",
     "papers": "reproduce",

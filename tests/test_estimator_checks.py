@@ -8,7 +8,7 @@ from sklearn.utils import estimator_checks
 
 import pvdecomp as pv
 from pvdecomp.forecasting import BaseForecaster
-from tests.learners.modules import Dense
+from tests.learners.modules import Dense, mean_of_window
 
 NOISY = {"n_trials": 3, "random_state": 0}
 NETWORK = {"epochs": 12, "learning_rate": 0.01, "hidden_size": 16, "batch_size": 32}
@@ -26,6 +26,10 @@ TRANSFORMERS = [
     pv.ATrous(),
     pv.MODWT(),
     pv.SingularSpectrum(),
+    pv.EWT(),
+    pv.STL(2),
+    pv.MVMD(),
+    pv.ExtendedDecomposer(pv.ATrous(2), 2),
     pv.SecondaryDecomposer(pv.EMD(2), pv.ATrous(2)),
     pv.TunedDecomposer(pv.VMD(2), {"alpha": [50, 500]}, max_evaluations=4, population_size=2),
     pv.WindowDecomposer(pv.EMD(2)),
@@ -59,6 +63,10 @@ ESTIMATORS = [
     pv.TCNRegressor(**NETWORK, n_layers=1, dropout=0.05),
     pv.TransformerRegressor(**NETWORK),
     pv.TorchRegressor(Dense, epochs=12, learning_rate=0.01, batch_size=32),
+    pv.DLinearRegressor(epochs=12, learning_rate=0.01, batch_size=32),
+    pv.PatchTSTRegressor(epochs=12, learning_rate=0.02, batch_size=32),
+    pv.ZeroShotRegressor(mean_of_window),
+    pv.DecomposeEnsembleRegressor(Ridge(), pv.EMD(2), rest=Ridge()),
     pv.ClusteredRegressor(),
     pv.BoostedTrees(30, min_leaf_size=5),
     pv.DenseRegressor((16,), n_steps=100, learning_rate=0.02),
@@ -77,7 +85,8 @@ def expected_failures(estimator):
             reason = "The check takes **settings for an argument, and an unknown one is refused."
             found["check_do_not_raise_errors_in_init_or_set_params"] = reason
         return found
-    if isinstance(estimator, pv.Regrouper | pv.SecondaryDecomposer | pv.TunedDecomposer):
+    derived = pv.Regrouper | pv.SecondaryDecomposer | pv.TunedDecomposer | pv.ExtendedDecomposer
+    if isinstance(estimator, derived):
         reason = "Rows are the samples of one series, so components depend on other rows."
         return {f"check_methods_{kind}_invariance": reason for kind in ("subset", "sample_order")}
     if isinstance(estimator, pv.HKELMRegressor):

@@ -36,6 +36,7 @@ HOMES = {
     "mealpy": {"_mealpy"},
     "torch": {"_torch", "_modules", "_adam"},
     "skorch": {"_torch"},
+    "optuna": {"_optuna"},
     "pywt": {"_wavelets"},
     "PyEMD": {"_pyemd"},
     "lightgbm": {"_trees"},

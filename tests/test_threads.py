@@ -88,6 +88,11 @@ def voting(seed, n):
 
 
 JOBS = {
+    "compare_optimizers": lambda seed, n: (
+        pv.compare_optimizers(
+            ["sparrow", "tpe"], "levy", max_evaluations=12, n_runs=2, n_jobs=n, random_state=seed
+        ).errors
+    ),
     **{name: decomposer(getattr(pv, name)) for name in ("EEMD", "CEEMDAN", "ICEEMDAN")},
     **{name: forecaster(getattr(pv, name)) for name in (*REFERENCES, "PVForecaster")},
     "PVForecaster on lags": forecaster(pv.PVForecaster, estimator=pv.BoostedTrees(5), lags=4),

@@ -51,6 +51,7 @@ class BaseDecomposer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     """
 
     n_components: int | None
+    splits_together = False  # whether it has ``decompose_together``, for several series
     _looks_ahead = True
     # Once it is fitted, these do not bear on the components, and must not tell folds apart.
     _no_effect: tuple[str, ...] = ("n_jobs", "fingerprint_", "n_features_in_", "feature_names_in_")
@@ -91,12 +92,12 @@ class BaseDecomposer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     def fit(self, X: Table, y: None = None) -> Self:
         """Fix the number of components and the noise, from X of shape (n_samples, n_series)."""
         signals = self._remember(X)
-        self.n_components_ = self.n_components or self._split(signals, None).shape[1]
+        self.n_components_ = self.n_components or self._split_table(signals, None).shape[1]
         return self
 
     def fit_transform(self, X: Table, y: None = None) -> Table:
         """Fit, and return each column's components side by side, in ``n_components_`` columns."""
-        components = self._split(self._remember(X), self.n_components)
+        components = self._split_table(self._remember(X), self.n_components)
         self.n_components_ = components.shape[1]
         return components.reshape(-1, components.shape[2]).T
 
@@ -111,7 +112,7 @@ class BaseDecomposer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
                 LookAheadWarning,
                 stacklevel=3,
             )
-        return self._split(signals, self.n_components_).reshape(-1, signals.shape[1]).T
+        return self._split_table(signals, self.n_components_).reshape(-1, signals.shape[1]).T
 
     def inverse_transform(self, X: Table) -> Floats:
         """Sum each series' components, giving shape (n_samples, n_series)."""
@@ -130,7 +131,7 @@ class BaseDecomposer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _read(self, X: Table, *, reset: bool) -> Floats:
         values = validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
-        return _check_finite(np.ascontiguousarray(values.T))
+        return check_finite(np.ascontiguousarray(values.T))
 
     def _remember(self, X: Table) -> Floats:
         self._check_parameters()
@@ -158,16 +159,21 @@ class BaseDecomposer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     def _decompose_rows(self, signals: Floats) -> Floats:
         """Decompose each row on its own, giving (n_rows, n_components, n_samples)."""
         self._check_parameters()
-        return self._split(_check_finite(signals), self._width())
+        return self._split(check_finite(signals), self._width())
 
-    def _split(self, signals: Floats, width: int | None) -> Floats:
+    def _split_table(self, signals: Floats, width: int | None) -> Floats:
+        """Split a table's columns, which unlike windows may bear on each other."""
+        return self._split(signals, width)
+
+    def _split(self, signals: Floats, width: int | None, find_modes: Any = None) -> Floats:
         n_rows, n_samples = signals.shape
         varying = signals.min(axis=1) < signals.max(axis=1)
         n_modes = None if width is None else width - 1
         modes = []
         if varying.any():
             limit = int(np.log2(n_samples)) + 5 if n_modes is None else n_modes
-            modes = list(islice(self._modes(signals[varying], n_modes, self._seed()), limit))
+            found = (find_modes or self._modes)(signals[varying], n_modes, self._seed())
+            modes = list(islice(found, limit))
         components = np.zeros((n_rows, width or len(modes) + 1, n_samples))
         components[:, -1] = signals
         for k, mode in enumerate(modes):
@@ -206,10 +212,11 @@ class DerivedDecomposer(BaseDecomposer):
     def _decompose_rows(self, signals: Floats) -> Floats:
         if not hasattr(self, "n_components_"):
             return clone(self).fit(signals.T)._decompose_rows(signals)
-        return self._split(_check_finite(signals), self.n_components_)
+        return self._split(check_finite(signals), self.n_components_)
 
 
-def _check_finite(signals: Floats) -> Floats:
+def check_finite(signals: Floats) -> Floats:
+    """Refuse signals, in rows, that have a gap."""
     if not np.isfinite(signals).all():
         series, position = np.argwhere(~np.isfinite(signals))[0]
         what = "NaN" if np.isnan(signals[series, position]) else "infinity"

@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator
 
 from pvdecomp._utils.typing import Estimator, Floats
 
-from ._reuse import fit_decomposer, newest_components
+from ._reuse import Interleaved, fit_decomposer, newest_components
 
 _WINDOWS_TO_FIT_ON = 16
 
@@ -43,6 +43,29 @@ class OwnLags:
     ) -> Floats:
         """Return the newest values of the rows' components: (n_rows, n_components, n_lags)."""
         return newest_components(decomposer, self.windows(lags, labels), *shape, **options)
+
+    def shared_components(
+        self,
+        decomposer: Estimator,
+        series: list[tuple[Self, Floats]],
+        labels: Any,
+        *shape: int,
+        **options: Any,
+    ) -> Floats:
+        """Do the same for several series together, each given by its protocol and its lags.
+
+        Return shape (n_rows, n_series, n_components, n_lags).
+        """
+        windows = [protocol.windows(lags, labels) for protocol, lags in series]
+        if len(lengths := {one.shape[1] for one in windows}) > 1:
+            raise ValueError(
+                f"Series that are split together need equal windows, not {sorted(lengths)}. "
+                "Give past_lags the value of lags."
+            )
+        rows, (width, n_lags) = np.stack(windows, axis=2).reshape(len(windows[0]), -1), shape
+        both = Interleaved(decomposer, len(series))
+        found = newest_components(both, rows, width, n_lags * len(series), **options)
+        return np.moveaxis(found.reshape(len(rows), width, n_lags, -1), -1, 1)
 
     def split_target(
         self, decomposer: Estimator, y: Floats, labels: Any

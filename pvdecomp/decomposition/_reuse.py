@@ -1,6 +1,7 @@
 """Decomposing series and trailing windows once, however many folds and candidates ask."""
 
 import copy
+from dataclasses import dataclass
 from hashlib import sha256
 
 import numpy as np
@@ -19,6 +20,19 @@ from ._base import BaseDecomposer
 # At least this many newest values are kept, so that a search over n_lags finds them too.
 _KEPT_LAGS = 8
 _WINDOWS_PER_TASK = 32
+
+
+@dataclass
+class Interleaved:
+    """Splits several series that take turns in one signal, so that they are cached as one."""
+
+    decomposer: Estimator
+    n_series: int
+
+    def decompose(self, signal: Floats) -> Floats:
+        """Return the components, whose rows take turns in the same way."""
+        found = self.decomposer.decompose_together(signal.reshape(-1, self.n_series).T)
+        return found.transpose(2, 0, 1).reshape(len(signal), -1)
 
 
 def fit_decomposer(decomposer: Estimator, signals: Floats) -> tuple[Estimator, int]:

@@ -76,7 +76,9 @@ class VMD(BaseDecomposer):
         array([0.2 , 0.03])
         """
         n_modes, values = self.decompose(signal).shape[1] - 1, np.asarray(signal, dtype=float)
-        return self._bands(values[None], n_modes)[1][0] if np.ptp(values) else np.zeros(n_modes)
+        return (
+            self._bands(values[None, None], n_modes)[1][0] if np.ptp(values) else np.zeros(n_modes)
+        )
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -90,23 +92,30 @@ class VMD(BaseDecomposer):
         check_count(self.max_iterations, "max_iterations")
 
     def _modes(self, signals: Floats, n_modes: int | None, seed: int) -> Iterator[Floats]:
-        peak = np.abs(signals).max()
+        yield from self._enough_bands(signals[:, None], n_modes)[:, :, 0].swapaxes(0, 1)
+
+    def _enough_bands(self, signals: Floats, n_modes: int | None) -> Floats:
+        peaks = np.abs(signals).max(axis=-1, keepdims=True)
         for count in [n_modes] if n_modes else range(1, _MOST_MODES + 1):
-            modes = self._bands(signals, count)[0].swapaxes(0, 1)
-            left = (signals - modes.sum(axis=0)) / peak
-            if (left.var(axis=1) < _UNEXPLAINED * (signals / peak).var(axis=1)).all():
+            modes = self._bands(signals, count)[0]
+            left = (signals - modes.sum(axis=1)) / peaks
+            if (left.var(axis=-1) < _UNEXPLAINED * (signals / peaks).var(axis=-1)).all():
                 break
-        yield from modes
+        return modes
 
     def _bands(self, signals: Floats, n_modes: int) -> tuple[Floats, Floats]:
-        """Return modes (n_rows, n_modes, n_samples) and their centres, the fastest first."""
+        """Split (n_rows, n_channels, n_samples). Return modes and centres, the fastest first."""
         # The spectrum of a mirrored signal is its cosine transform, up to a phase that the
         # filters do not touch. So the work is real, and half the size.
-        peaks = np.abs(signals).max(axis=1, keepdims=True)
+        scales = self._scales(signals)
         settings = float(self.alpha), float(self.tau), float(self.tol), int(self.max_iterations)
-        spectra = fft.dct(signals / peaks)
+        spectra = fft.dct(signals / scales)
         bands, centres = _kernel.separate(spectra, n_modes, *settings)
-        if not (np.abs(bands).max(axis=(1, 2)) <= _DIVERGED * np.abs(spectra).max(axis=1)).all():
+        highest = np.abs(spectra).max(axis=(1, 2))
+        if not (np.abs(bands).max(axis=(1, 2, 3)) <= _DIVERGED * highest).all():
             raise ValueError(f"VMD diverged with tau={self.tau}. Lower tau to 1 or less, or to 0.")
         order = np.arange(len(signals))[:, None], np.argsort(-centres, kind="stable")
-        return peaks[..., None] * fft.idct(bands[order]), centres[order]
+        return scales[:, None] * fft.idct(bands[order]), centres[order]
+
+    def _scales(self, signals: Floats) -> Floats:
+        return np.abs(signals).max(axis=-1, keepdims=True)

@@ -1,5 +1,6 @@
 """Causal decomposition: each row's own trailing window, and nothing else."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -9,6 +10,7 @@ from sklearn.base import TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
+from pvdecomp._utils.nesting import parts
 from pvdecomp._utils.tables import check_numbers, row_labels
 from pvdecomp._utils.typing import Estimator, Floats, Table, Tags, WindowOrder
 from pvdecomp._utils.validation import check_count
@@ -32,8 +34,8 @@ class WindowDecomposer(TransformerMixin, DecomposingEstimator):
     decomposer : decomposer or "passthrough", default=ICEEMDAN(6, random_state=0)
         Splits each window. ``"passthrough"`` adds nothing and keeps the same lags, for an ablation.
     series : str or list of str, default="power"
-        The variable whose lags are the window. Several are each decomposed on their own; give
-        them lags with ``make_supervised``'s ``past_lags``.
+        The variable whose lags are the window. Several are each decomposed on their own, or by
+        :class:`MVMD` together. Give them lags with ``make_supervised``'s ``past_lags``.
     n_lags : int, default=4
         Newest values to add of each component, at most the window's length.
     keep_lags : int, optional
@@ -114,7 +116,10 @@ class WindowDecomposer(TransformerMixin, DecomposingEstimator):
         check_is_fitted(self)
         warn_if_earlier(self, X)
         values, labels = self._read(X, reset=False), row_labels(X)
-        added = [part._components(values, labels) for part in self.parts_ or [self]]
+        if self._splits_together():
+            added = [self._shared_components(values, labels)]
+        else:
+            added = [part._components(values, labels) for part in self.parts_ or [self]]
         return np.hstack([values[:, self.kept_columns_], *added])
 
     def _components(self, values: Floats, labels: Any) -> Floats:
@@ -123,6 +128,18 @@ class WindowDecomposer(TransformerMixin, DecomposingEstimator):
         lags, shape = values[:, self.window_columns_], (self.n_components_, self.n_lags_)
         newest = self.protocol_.components(
             self.decomposer_, lags, labels, *shape, n_jobs=self.n_jobs, progress=self.progress
+        )
+        return newest.reshape(len(values), -1)
+
+    def _splits_together(self) -> bool:
+        return len(self.parts_) > 1 and getattr(self.decomposer, "splits_together", False)
+
+    def _shared_components(self, values: Floats, labels: Any) -> Floats:
+        first = self.parts_[0]
+        series = [(one.protocol_, values[:, one.window_columns_]) for one in self.parts_]
+        shape, options = (first.n_components_, first.n_lags_), {"progress": self.progress}
+        newest = first.protocol_.shared_components(
+            first.decomposer_, series, labels, *shape, n_jobs=self.n_jobs, **options
         )
         return newest.reshape(len(values), -1)
 
@@ -146,6 +163,16 @@ class WindowDecomposer(TransformerMixin, DecomposingEstimator):
                 "with make_supervised, and give past_lags."
             )
         self.parts_ = [clone(self).set_params(series=name).fit(X) for name in self.series]
+        if self._splits_together():
+            widest = max(self.parts_, key=lambda one: one.n_components_)
+            shared = widest.decomposer_, widest.n_components_, min(p.n_lags_ for p in self.parts_)
+            for one in self.parts_:
+                one.decomposer_, one.n_components_, one.n_lags_ = shared
+        elif len(self.parts_) > 1 and any(
+            getattr(one, "splits_together", 0) for one in parts(self)
+        ):
+            message = "Inside another decomposer, MVMD splits each series on its own, as VMD does."
+            warnings.warn(message, stacklevel=3)
         self.kept_columns_ = sorted(
             set.intersection(*(set(one.kept_columns_) for one in self.parts_))
         )

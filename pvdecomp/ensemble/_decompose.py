@@ -31,7 +31,12 @@ from pvdecomp.lags import OWN_COMPONENT, lag_name, lag_positions, lead_of, overl
 from pvdecomp.placement import KEEP_NAMES, place_targets, window_positions
 
 from ._combiner import guarded_share, held_out_folds
-from ._learners import check_autoregression, make_room_for_component, reads_own_component
+from ._learners import (
+    check_autoregression,
+    is_dropped,
+    make_room_for_component,
+    reads_own_component,
+)
 from ._parameters import EnsembleParameters
 
 
@@ -66,10 +71,14 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
     ----------
     estimator : regressor or list of regressors, optional
         Cloned for every component, or one for each, fastest first. A searcher here tunes each
-        component. By default, small boosted trees.
+        component. By default, small boosted trees. ``"drop"`` in the list forecasts that component
+        as 0, as papers do with noise.
     decomposer : decomposer or "passthrough", default=ICEEMDAN(4, random_state=0)
         Splits the target. With a list of learners, the default has as many components.
         ``"passthrough"`` fits one learner on the same lags, for an ablation.
+    rest : regressor or "drop", optional
+        Cloned for each component after those of ``estimator``, however many there are. A single
+        ``estimator`` is then for the first alone.
     history : str, optional
         The variable whose lags in X are the target's past, such as ``"power"``. Each row's window
         is decomposed too, and each learner gets its own component's newest values as
@@ -104,7 +113,7 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
     Attributes
     ----------
     estimators_ : list of regressors
-        One for each component, the residue's last.
+        One for each component, or ``"drop"``, the residue's last.
     decomposer_ : decomposer or "passthrough"
         The clone in use.
     n_components_ : int
@@ -141,6 +150,7 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
         estimator: Estimator = None,
         decomposer: Estimator = None,
         *,
+        rest: Estimator = None,
         history: str | None = None,
         targets: str = "auto",
         combiner: Estimator = "sum",
@@ -153,6 +163,7 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
     ) -> None:
         self.estimator = estimator
         self.decomposer = decomposer
+        self.rest = rest
         self.history = history
         self.targets = targets
         self.combiner = combiner
@@ -184,7 +195,7 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
         -------
         self
         """
-        check_learner(self.estimator)
+        check_learner(self._kept())
         X = tables.check_table(self, X, reset=True)
         values = tables.check_target(self, X, y)
         weights = tables.check_weights(sample_weight, len(values))
@@ -241,14 +252,14 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
             check_choice(self.combiner, "combiner, unless a regressor,", ("sum", "guarded"))
         if not self._passes_through():
             variable = variable_of(tables.target_names(y)[0] or "power")
-            check_autoregression(self._estimator(), self.history, variable)
+            check_autoregression(self._kept(), self.history, variable)
             if self.targets == "stepwise" and self.history is None:
                 raise ValueError("targets='stepwise' needs windows. Give history, such as 'power'.")
 
     def _locate_history(self, X: Table) -> None:
         names = getattr(self, "feature_names_in_", None)
         self.window_columns_ = []
-        self.named_inputs_ = names is not None or reads_own_component(self._estimator())
+        self.named_inputs_ = names is not None or reads_own_component(self._kept())
         if self.history is None:
             return
         unusual = isinstance(self.history, str) and self.history != "power"
@@ -337,22 +348,28 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
         """Return the same lags as the components' learners see between them."""
         if not self.window_columns_:
             return X
-        if reads_own_component(self._estimator()):
+        if reads_own_component(self._kept()):
             return self._with_component(X, self._lags(X)[:, : self._n_lags()])
         return tables.take_columns(X, self._kept_columns(X.shape[1], plain=True))
 
     def _fit_learners(self, rows: _Rows) -> tuple[list[Estimator], Estimator]:
         """Return each component's learner, and the guard's or ``None``."""
-        learners = [self.protocol_.hand_down(one, k) for k, one in enumerate(self._learners())]
+        learners = self._learners()
+        kept = [k for k, one in enumerate(learners) if not is_dropped(one)]
         shaped = rows.components.reshape(len(learners), *np.shape(rows.y))
         targets = [tables.label_like(one, rows.y, slice(None)) for one in shaped]
         inputs = self._tables(rows.X, rows.own_lags)
-        jobs: Any = zip(learners, inputs, targets, rows.metadata, strict=True)
+        jobs: Any = (
+            (self.protocol_.hand_down(learners[k], k), table, targets[k], rows.metadata[k])
+            for k, table in enumerate(inputs)
+            if k in kept
+        )
         if guarded := self._is_guarded():
             plain = self._undecomposed_table(rows.X)
-            jobs = [*jobs, (self._learners()[0], plain, rows.y, rows.metadata[0])]
+            jobs = [*jobs, (self._learners()[kept[0]], plain, rows.y, rows.metadata[kept[0]])]
         fitted = Parallel(self.n_jobs)(tasks(fit_clone, jobs))
-        return fitted[: len(learners)], fitted[-1] if guarded else None
+        found = dict(zip(kept, fitted, strict=False))
+        return [found.get(k, "drop") for k in range(len(learners))], fitted[-1] if guarded else None
 
     def _is_guarded(self) -> bool:
         named = isinstance(self.combiner, str)
@@ -400,4 +417,10 @@ class DecomposeEnsembleRegressor(EnsembleParameters):
 
 def _stack_forecasts(learners: list[Estimator], inputs: Iterator[Table]) -> Floats:
     """Return shape (n_samples, n_outputs, n_components)."""
-    return np.stack(list(map(predict_columns, learners, inputs)), axis=-1)
+    found = {
+        k: predict_columns(learner, table)
+        for k, (learner, table) in enumerate(zip(learners, inputs, strict=True))
+        if not is_dropped(learner)
+    }
+    nothing = np.zeros_like(next(iter(found.values())))
+    return np.stack([found.get(k, nothing) for k in range(len(learners))], axis=-1)

@@ -8,7 +8,14 @@ from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_obje
 from pvdecomp._utils.nesting import parts
 from pvdecomp._utils.typing import Estimator
 from pvdecomp.lags import OWN_COMPONENT, lag_name, lag_positions
-from pvdecomp.learners import ARIMARegressor
+from pvdecomp.learners import WindowRegressor
+
+
+def is_dropped(learner: Estimator) -> bool:
+    """Tell whether a component is left out of the forecast."""
+    if isinstance(learner, str) and learner != "drop":
+        raise ValueError(f"A component's learner is a regressor or 'drop', not {learner!r}.")
+    return isinstance(learner, str)
 
 
 def reads_own_component(learner: Estimator) -> bool:
@@ -16,7 +23,7 @@ def reads_own_component(learner: Estimator) -> bool:
     return any(
         getattr(part, "history", None) == OWN_COMPONENT
         or getattr(part, "series", None) == OWN_COMPONENT
-        or (isinstance(part, ARIMARegressor) and part.series is None)
+        or (isinstance(part, WindowRegressor) and part.series is None)
         for part in parts(learner)
         if isinstance(getattr(part, "history", ""), str)
     )
@@ -25,11 +32,11 @@ def reads_own_component(learner: Estimator) -> bool:
 def check_autoregression(learner: Estimator, history: str | None, variable: str) -> None:
     """Refuse a learner that would continue the whole series where its component is asked for."""
     for part in parts(learner):
-        if isinstance(part, ARIMARegressor) and part.series in (history or variable, history):
+        if isinstance(part, WindowRegressor) and part.series in (history or variable, history):
             raise ValueError(
-                "ARIMARegressor continues the series whose lags it reads, so in an ensemble it "
-                f"needs its own component's. Give the ensemble history={history or variable!r}, "
-                "and leave the ARIMA's series unset."
+                f"{type(part).__name__} continues the series whose lags it reads, so in an "
+                "ensemble it needs its own component's. Give the ensemble "
+                f"history={history or variable!r}, and leave the learner's series unset."
             )
 
 

@@ -13,13 +13,14 @@ from pvdecomp._utils.typing import Estimator, Floats, RandomState, Tags
 from pvdecomp.decomposition import ICEEMDAN
 from pvdecomp.decomposition._protocol import DecomposingEstimator
 
-from ._learners import wanting_weights
+from ._learners import is_dropped, wanting_weights
 
 
 class EnsembleParameters(MetaEstimatorMixin, RegressorMixin, DecomposingEstimator):
     """The part of ``DecomposeEnsembleRegressor`` that scikit-learn's tools talk to."""
 
     estimator: Estimator
+    rest: Estimator
     combiner: Estimator
     random_state: RandomState
     n_components_: int
@@ -51,7 +52,8 @@ class EnsembleParameters(MetaEstimatorMixin, RegressorMixin, DecomposingEstimato
         router = MetadataRouter(owner=self).add_self_request(self)
         for k, learner in enumerate(self._listed()):
             mapping = MethodMapping().add(caller="fit", callee="fit")
-            router.add(**{f"estimator{k}": wanting_weights(learner)}, method_mapping=mapping)
+            if not is_dropped(learner):
+                router.add(**{f"estimator{k}": wanting_weights(learner)}, method_mapping=mapping)
         return router
 
     def _route(self, metadata: dict[str, Any]) -> list[dict[str, Any]]:
@@ -59,8 +61,11 @@ class EnsembleParameters(MetaEstimatorMixin, RegressorMixin, DecomposingEstimato
         routed = [metadata] * len(self._listed())
         if metadata and get_config()["enable_metadata_routing"]:
             found = process_routing(self, "fit", **metadata)
-            routed = [dict(found[f"estimator{k}"]["fit"]) for k in range(len(routed))]
-        return routed if self._has_list() else routed * self.n_components_
+            routed = [
+                {} if is_dropped(one) else dict(found[f"estimator{k}"]["fit"])
+                for k, one in enumerate(self._listed())
+            ]
+        return self._for_each_component(routed)
 
     def _combiner_metadata(self, weights: Floats | None) -> dict[str, Any]:
         weighted = weights is not None and has_fit_parameter(self.combiner, "sample_weight")
@@ -70,7 +75,25 @@ class EnsembleParameters(MetaEstimatorMixin, RegressorMixin, DecomposingEstimato
         return isinstance(self.estimator, list | tuple)
 
     def _listed(self) -> list[Estimator]:
-        return list(self.estimator) if self._has_list() else [self._estimator()]
+        """Return the learners as they are given, with the one for the rest at the end."""
+        first = list(self.estimator) if self._has_list() else [self._estimator()]
+        return first + ([] if self.rest is None else [self.rest])
+
+    def _kept(self) -> list[Estimator]:
+        return [one for one in self._listed() if not is_dropped(one)]
+
+    def _for_each_component(self, listed: list[Any]) -> list[Any]:
+        """Repeat the last of these, unless there is to be one for each component."""
+        n_listed, width = len(listed) - (self.rest is not None), self.n_components_
+        if self.rest is None and self._has_list() and n_listed != width:
+            raise ValueError(
+                f"estimator lists {n_listed} learners, but there are {width} components. Set the "
+                f"decomposer's n_components to {n_listed}"
+                + (", or give rest a learner for the others." if n_listed < width else ".")
+            )
+        if n_listed > width:
+            raise ValueError(f"estimator lists {n_listed} learners for {width} component(s).")
+        return (listed + listed[-1:] * width)[:width]
 
     def _estimator(self) -> Estimator:
         if self.estimator is not None:
@@ -85,21 +108,20 @@ class EnsembleParameters(MetaEstimatorMixin, RegressorMixin, DecomposingEstimato
         """Return ``decomposer``, or the default one."""
         if self.decomposer is not None:
             return self.decomposer
-        return ICEEMDAN(len(self.estimator) if self._has_list() else 4, random_state=0)
+        is_fixed, count = self._has_list() and self.rest is None, len(self._listed())
+        return ICEEMDAN(count if is_fixed else max(count, 4), random_state=0)
 
     def _learners(self) -> list[Estimator]:
-        learners = self._listed() * (1 if self._has_list() else self.n_components_)
-        if len(learners) != self.n_components_:
-            raise ValueError(
-                f"estimator lists {len(learners)} learners, but there are {self.n_components_} "
-                f"components. Set the decomposer's n_components to {len(learners)}."
-            )
-        return [seed_unseeded(clone(learner), self.random_state) for learner in learners]
+        learners = self._for_each_component(self._listed())
+        if all(map(is_dropped, learners)):
+            raise ValueError("Every component is dropped. Give one of them a learner.")
+        return [
+            one if is_dropped(one) else seed_unseeded(clone(one), self.random_state)
+            for one in learners
+        ]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = all(
-            get_tags(one).input_tags.allow_nan for one in self._listed()
-        )
+        tags.input_tags.allow_nan = all(get_tags(one).input_tags.allow_nan for one in self._kept())
         tags.target_tags.multi_output = True
         return tags

@@ -14,13 +14,16 @@ from ._compare import once as once
 from ._compare import score_name as score_name
 from ._compare import summary_table as summary_table
 from ._compare import unit_of as unit_of
+from ._optimizers import OptimizerComparison, compare_optimizers
 
 __all__ = [
     "PROTOCOLS",
     "AuditResult",
     "BacktestResult",
     "Comparison",
+    "OptimizerComparison",
     "audit",
     "backtest",
     "compare",
+    "compare_optimizers",
 ]

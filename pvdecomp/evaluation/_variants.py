@@ -160,8 +160,11 @@ def without_decomposition(model: Estimator, *, whole_window: bool = False) -> Es
             part.set_params(
                 decomposer="passthrough", **({"keep_lags": None} if whole_window else {})
             )
-            if isinstance(getattr(part, "estimator", None), list | tuple):
-                part.set_params(estimator=part.estimator[:1])
+            listed, rest = getattr(part, "estimator", None), getattr(part, "rest", None)
+            if isinstance(listed, list | tuple) or rest is not None:
+                learners = [*(listed if isinstance(listed, list | tuple) else [listed]), rest]
+                first = next(one for one in learners if not isinstance(one, str))
+                part.set_params(estimator=[first] if isinstance(listed, list) else first, rest=None)
         elif whole_window and type(getattr(part, "window", None)) is int:  # a network's sequence
             part.set_params(window=None)
         return _narrow_search(part) if _space_name(part) else part

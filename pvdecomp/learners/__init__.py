@@ -6,9 +6,12 @@ from ._dense import DenseRegressor
 from ._elm import ELMRegressor
 from ._hybrid_networks import CNNLSTMRegressor, TCNRegressor, TransformerRegressor
 from ._kernel_elm import DHKELMRegressor, HKELMRegressor
+from ._long_networks import DLinearRegressor, PatchTSTRegressor
 from ._networks import BiLSTMRegressor, FCNRegressor, GRURegressor, LSTMRegressor
 from ._sequence import TorchRegressor
 from ._trees import BoostedTrees
+from ._window import WindowRegressor as WindowRegressor
+from ._zero_shot import ZeroShotRegressor
 
 __all__ = [
     "ARIMARegressor",
@@ -17,13 +20,16 @@ __all__ = [
     "BoostedTrees",
     "CNNLSTMRegressor",
     "DHKELMRegressor",
+    "DLinearRegressor",
     "DenseRegressor",
     "ELMRegressor",
     "FCNRegressor",
     "GRURegressor",
     "HKELMRegressor",
     "LSTMRegressor",
+    "PatchTSTRegressor",
     "TCNRegressor",
     "TorchRegressor",
     "TransformerRegressor",
+    "ZeroShotRegressor",
 ]

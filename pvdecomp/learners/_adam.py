@@ -11,10 +11,10 @@ from torch.optim.adam import adam
 
 
 class Adam(torch.optim.Optimizer):
-    """The part of ``torch.optim.Adam`` that skorch calls, with its default settings."""
+    """The part of ``torch.optim.AdamW`` that skorch calls, with its default settings."""
 
-    def __init__(self, params: list[dict[str, Any]], lr: float) -> None:
-        self.param_groups, self.rate = params, lr
+    def __init__(self, params: list[dict[str, Any]], lr: float, weight_decay: float = 0.0) -> None:
+        self.param_groups, self.rate, self.weight_decay = params, lr, weight_decay
         self.parameters = [one for group in params for one in group["params"]]
         self.moments: dict[torch.Tensor, tuple[torch.Tensor, ...]] = {}
 
@@ -45,7 +45,8 @@ class Adam(torch.optim.Optimizer):
                 beta1=0.9,
                 beta2=0.999,
                 lr=self.rate,
-                weight_decay=0.0,
+                weight_decay=self.weight_decay,
+                decoupled_weight_decay=bool(self.weight_decay),
                 eps=1e-8,
                 maximize=False,
             )

@@ -8,20 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
-from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pvdecomp._utils import tables
-from pvdecomp._utils.chronology import remember_times, warn_if_earlier
 from pvdecomp._utils.clock import on_calendar
 from pvdecomp._utils.typing import Floats, RandomState, Table, Tags, Target, WindowOrder
-from pvdecomp._utils.validation import check_count
 from pvdecomp.exceptions import DataWarning
-from pvdecomp.lags import OWN_COMPONENT, lag_positions, lead_of
-from pvdecomp.placement import window_positions
+
+from ._window import WindowRegressor
 
 
-class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+class ARIMARegressor(WindowRegressor):
     """statsmodels' ARIMA, estimated on the training target and run on each row's window of lags.
 
     The forecast from a window is linear in it, so ``fit`` works out the weights once and
@@ -82,22 +78,7 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
         A weight multiplies its target's term in the log-likelihood.
         """
-        check_count(self.gap, "gap", 0)
-        inputs = validate_data(self, X, dtype=np.float64, ensure_min_samples=3)
-        targets = tables.check_target(self, inputs, y)
-        self.target_shape_, targets = targets.shape[1:], tables.as_columns(targets)
-        self.window_columns_ = self._find_window(inputs)
-        remember_times(self, X)
-        names = tables.target_names(y if hasattr(y, "iloc") else targets)
-        leads = np.array([lead_of(name) or self.gap + k + 1 for k, name in enumerate(names)])
-
-        self.lead_column_ = None
-        if isinstance(getattr(X, "index", None), pd.MultiIndex) and "lead" in X:
-            self.lead_column_, leads = (
-                X.columns.get_loc("lead"),
-                np.arange(int(X["lead"].max())) + 1,
-            )
-
+        inputs, targets, leads = self._locate(X, y, 3)
         series = _on_the_clock(targets[:, 0], tables.row_times(X))
         weights = tables.check_weights(sample_weight, len(inputs))
         if weights is not None:
@@ -123,25 +104,8 @@ class ARIMARegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             )
         return self
 
-    def predict(self, X: Table) -> Floats:
-        """Forecast from each row's window, with shape (n_samples[, n_leads])."""
-        check_is_fitted(self)
-        warn_if_earlier(self, X)
-        inputs = validate_data(self, X, dtype=np.float64, reset=False)
-        return self._forecast(inputs).reshape(-1, *self.target_shape_)
-
-    def _forecast(self, inputs: Floats) -> Floats:
-        forecasts = inputs[:, self.window_columns_] @ self.coef_.T + self.intercept_
-        if self.lead_column_ is None:
-            return forecasts
-        leads = np.minimum(inputs[:, [self.lead_column_]].astype(int), len(self.coef_))
-        return np.take_along_axis(forecasts, leads - 1, axis=1)
-
-    def _find_window(self, inputs: Floats) -> list[int]:
-        names = getattr(self, "feature_names_in_", None)
-        lagged = lag_positions([] if names is None else names)
-        default = OWN_COMPONENT if OWN_COMPONENT in lagged else next(iter(lagged), "")
-        return window_positions(inputs, names, self.series or default, self.window_order)
+    def _continue(self, windows: Floats) -> Floats:
+        return windows @ self.coef_.T + self.intercept_
 
     def _estimate(self, series: Floats, leads: Any, weights: Floats | None) -> Floats:
         """Set the parameters and weights, and return the forecast from a window of zeros."""

@@ -100,6 +100,7 @@ class BPRegressor(ScaledRegressor):
                 np.column_stack([-limits, limits]),
                 self.max_evaluations,
                 vectorized=True,
+                keep_populations=False,
             )
             self.weights_, self.convergence_ = found.x, found.history
         self.n_iter_ = 0

@@ -1,5 +1,6 @@
 """The CNN-LSTM, the temporal convolutional network and the Transformer."""
 
+from collections.abc import Callable
 from typing import Any
 
 from pvdecomp._utils.typing import RandomState, WindowOrder
@@ -23,7 +24,7 @@ class CNNLSTMRegressor(NetworkRegressor):
         Also read a weighted mean of all the LSTM's states, with learnt weights.
     epochs, learning_rate, batch_size, validation_fraction, patience
         As for :class:`TorchRegressor`.
-    window, window_order, device, random_state
+    window, window_order, loss, quantile, weight_decay, schedule, device, random_state
         As for :class:`TorchRegressor`.
 
     Examples
@@ -48,6 +49,10 @@ class CNNLSTMRegressor(NetworkRegressor):
         patience: int | None = 10,
         window: int | None = None,
         window_order: WindowOrder = None,
+        loss: str | Callable[..., Any] = "squared_error",
+        quantile: float = 0.5,
+        weight_decay: float = 0.0,
+        schedule: str | Callable[[int], float] | None = None,
         device: str = "cpu",
         random_state: RandomState = None,
     ) -> None:
@@ -63,6 +68,10 @@ class CNNLSTMRegressor(NetworkRegressor):
             patience=patience,
             window=window,
             window_order=window_order,
+            loss=loss,
+            quantile=quantile,
+            weight_decay=weight_decay,
+            schedule=schedule,
             device=device,
             random_state=random_state,
         )
@@ -90,7 +99,7 @@ class TCNRegressor(NetworkRegressor):
         The share of activations that training drops.
     epochs, learning_rate, batch_size, validation_fraction, patience
         As for :class:`TorchRegressor`.
-    window, window_order, device, random_state
+    window, window_order, loss, quantile, weight_decay, schedule, device, random_state
         As for :class:`TorchRegressor`.
 
     Examples
@@ -115,6 +124,10 @@ class TCNRegressor(NetworkRegressor):
         patience: int | None = 10,
         window: int | None = None,
         window_order: WindowOrder = None,
+        loss: str | Callable[..., Any] = "squared_error",
+        quantile: float = 0.5,
+        weight_decay: float = 0.0,
+        schedule: str | Callable[[int], float] | None = None,
         device: str = "cpu",
         random_state: RandomState = None,
     ) -> None:
@@ -130,6 +143,10 @@ class TCNRegressor(NetworkRegressor):
             patience=patience,
             window=window,
             window_order=window_order,
+            loss=loss,
+            quantile=quantile,
+            weight_decay=weight_decay,
+            schedule=schedule,
             device=device,
             random_state=random_state,
         )
@@ -157,7 +174,7 @@ class TransformerRegressor(NetworkRegressor):
         The share of activations that training drops.
     epochs, learning_rate, batch_size, validation_fraction, patience
         As for :class:`TorchRegressor`.
-    window, window_order, device, random_state
+    window, window_order, loss, quantile, weight_decay, schedule, device, random_state
         As for :class:`TorchRegressor`.
 
     Examples
@@ -182,6 +199,10 @@ class TransformerRegressor(NetworkRegressor):
         patience: int | None = 10,
         window: int | None = None,
         window_order: WindowOrder = None,
+        loss: str | Callable[..., Any] = "squared_error",
+        quantile: float = 0.5,
+        weight_decay: float = 0.0,
+        schedule: str | Callable[[int], float] | None = None,
         device: str = "cpu",
         random_state: RandomState = None,
     ) -> None:
@@ -197,6 +218,10 @@ class TransformerRegressor(NetworkRegressor):
             patience=patience,
             window=window,
             window_order=window_order,
+            loss=loss,
+            quantile=quantile,
+            weight_decay=weight_decay,
+            schedule=schedule,
             device=device,
             random_state=random_state,
         )

@@ -163,4 +163,62 @@ class Transformer(nn.Module):
 
     def forward(self, sequences: Tensor) -> Tensor:
         """Forecast from each sequence."""
-        return self.head(self.layers(self.entry(sequences) + self.positions)[:, -1])
+        return self.head(self.encode(sequences)[:, -1])
+
+    def encode(self, sequences: Tensor) -> Tensor:
+        """Return a state for each step."""
+        return self.layers(self.entry(sequences) + self.positions)
+
+
+class DLinear(nn.Module):
+    """One linear map of each channel's moving average, and one of what that leaves."""
+
+    def __init__(self, n_steps: int, n_channels: int, n_outputs: int, kernel_size: int) -> None:
+        super().__init__()
+        self.kernel_size, self.padding = kernel_size, ((kernel_size - 1) // 2, kernel_size // 2)
+        self.trend, self.rest = (nn.Linear(n_steps * n_channels, n_outputs) for _ in range(2))
+        for layer in (self.trend, self.rest):  # random weights on many like lags are only noise
+            nn.init.zeros_(layer.weight)
+
+    def forward(self, sequences: Tensor) -> Tensor:
+        """Forecast from each sequence."""
+        padded = functional.pad(sequences.mT, self.padding, mode="replicate")
+        trend = functional.avg_pool1d(padded, self.kernel_size, stride=1)
+        return self.trend(trend.flatten(1)) + self.rest((sequences.mT - trend).flatten(1))
+
+
+class PatchTST(nn.Module):
+    """One encoder over the patches of every channel, each standardised within its own window."""
+
+    def __init__(
+        self,
+        n_steps: int,
+        n_channels: int,
+        n_outputs: int,
+        hidden_size: int,
+        n_layers: int,
+        n_heads: int,
+        dropout: float,
+        patch_size: int,
+        stride: int,
+    ) -> None:
+        super().__init__()
+        self.size = min(patch_size, n_steps)
+        self.stride = min(stride, self.size)
+        # The newest value is repeated for one more patch, and the patches end there.
+        n_patches, self.unused = divmod(n_steps + 2 * self.stride - self.size, self.stride)
+        self.encoder = Transformer(n_patches, self.size, 1, hidden_size, n_layers, n_heads, dropout)
+        del self.encoder.head
+        self.head = nn.Linear(n_channels * n_patches * hidden_size, n_outputs)
+        self.levels = nn.Linear(n_channels, n_outputs)
+        nn.init.zeros_(self.head.weight)
+
+    def forward(self, sequences: Tensor) -> Tensor:
+        """Forecast from each sequence."""
+        channels = sequences.mT
+        means = channels.mean(dim=2, keepdim=True)
+        scales = ((channels - means).square().mean(dim=2, keepdim=True) + 1e-2).sqrt()
+        padded = functional.pad((channels - means) / scales, (0, self.stride), mode="replicate")
+        patches = padded[:, :, self.unused :].unfold(2, self.size, self.stride)
+        encoded = self.encoder.encode(patches.flatten(0, 1)).reshape(*means.shape[:2], -1)
+        return self.head((scales * encoded).flatten(1)) + self.levels(means[:, :, 0])

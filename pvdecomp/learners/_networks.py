@@ -1,5 +1,6 @@
 """The recurrent and the fully convolutional networks."""
 
+from collections.abc import Callable
 from typing import Any
 
 from pvdecomp._utils.typing import RandomState, WindowOrder
@@ -25,6 +26,10 @@ class NetworkRegressor(TorchRegressor):
         patience: int | None = 10,
         window: int | None = None,
         window_order: WindowOrder = None,
+        loss: str | Callable[..., Any] = "squared_error",
+        quantile: float = 0.5,
+        weight_decay: float = 0.0,
+        schedule: str | Callable[[int], float] | None = None,
         device: str = "cpu",
         random_state: RandomState = None,
     ) -> None:
@@ -38,6 +43,10 @@ class NetworkRegressor(TorchRegressor):
             patience=patience,
             window=window,
             window_order=window_order,
+            loss=loss,
+            quantile=quantile,
+            weight_decay=weight_decay,
+            schedule=schedule,
             device=device,
             random_state=random_state,
         )
@@ -63,7 +72,7 @@ class LSTMRegressor(NetworkRegressor):
         Stacked layers.
     epochs, learning_rate, batch_size, validation_fraction, patience
         As for :class:`TorchRegressor`.
-    window, window_order, device, random_state
+    window, window_order, loss, quantile, weight_decay, schedule, device, random_state
         As for :class:`TorchRegressor`.
 
     Examples
@@ -128,7 +137,7 @@ class FCNRegressor(NetworkRegressor):
         Steps that a filter spans.
     epochs, learning_rate, batch_size, validation_fraction, patience
         As for :class:`TorchRegressor`.
-    window, window_order, device, random_state
+    window, window_order, loss, quantile, weight_decay, schedule, device, random_state
         As for :class:`TorchRegressor`.
 
     Examples
@@ -152,6 +161,10 @@ class FCNRegressor(NetworkRegressor):
         patience: int | None = 10,
         window: int | None = None,
         window_order: WindowOrder = None,
+        loss: str | Callable[..., Any] = "squared_error",
+        quantile: float = 0.5,
+        weight_decay: float = 0.0,
+        schedule: str | Callable[[int], float] | None = None,
         device: str = "cpu",
         random_state: RandomState = None,
     ) -> None:
@@ -166,6 +179,10 @@ class FCNRegressor(NetworkRegressor):
             patience=patience,
             window=window,
             window_order=window_order,
+            loss=loss,
+            quantile=quantile,
+            weight_decay=weight_decay,
+            schedule=schedule,
             device=device,
             random_state=random_state,
         )

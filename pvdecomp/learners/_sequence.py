@@ -1,5 +1,6 @@
 """Any torch module as a scikit-learn regressor. torch is imported when one is used."""
 
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any, Self
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.typing import Floats, Integers, RandomState, WindowOrder
-from pvdecomp._utils.validation import check_count, check_number, quote
+from pvdecomp._utils.validation import check_choice, check_count, check_levels, check_number, quote
 from pvdecomp.lags import lag_positions
 from pvdecomp.placement import unnamed_sequence
 
@@ -77,6 +78,17 @@ class TorchRegressor(ScaledRegressor):
     window_order : {"newest_first", "oldest_first"} or list, optional
         The order of a row without lag names. By default newest first, unless the rows show the
         opposite, which raises a warning. A list gives the window's columns, newest first.
+    loss : {"squared_error", "absolute_error", "huber", "quantile"} or callable
+        What training and early stopping lower, by default the first. A callable takes tensors of
+        standardised forecasts and targets, and returns each one's loss. Huber's turns linear at
+        one standard deviation of the target.
+    quantile : float, default=0.5
+        The quantile to forecast with that loss.
+    weight_decay : float, default=0
+        Shrinks the weights in each step by this times the learning rate, as AdamW does.
+    schedule : {"cosine", "linear", "plateau"} or callable, optional
+        Lowers the learning rate: towards 0 over ``epochs``, or by half whenever three epochs bring
+        no gain. A callable takes the epoch, from 0, and returns the rate's factor.
     device : str, default="cpu"
         Where torch trains. Prediction runs on the processor.
     random_state : int, RandomState or Generator, optional
@@ -87,7 +99,8 @@ class TorchRegressor(ScaledRegressor):
     Attributes
     ----------
     history_ : dict of ndarray
-        ``train_loss`` and ``valid_loss`` by epoch, as standardised mean squared errors.
+        ``train_loss`` and ``valid_loss`` of the standardised target by epoch. With a ``schedule``,
+        also ``learning_rate``.
     weights_ : dict of ndarray
         The trained weights.
 
@@ -118,6 +131,10 @@ class TorchRegressor(ScaledRegressor):
         patience: int | None = 10,
         window: int | None = None,
         window_order: WindowOrder = None,
+        loss: str | Callable[..., Any] = "squared_error",
+        quantile: float = 0.5,
+        weight_decay: float = 0.0,
+        schedule: str | Callable[[int], float] | None = None,
         device: str = "cpu",
         random_state: RandomState = None,
         **settings: Any,
@@ -135,6 +152,10 @@ class TorchRegressor(ScaledRegressor):
         self.patience = patience
         self.window = window
         self.window_order = window_order
+        self.loss = loss
+        self.quantile = quantile
+        self.weight_decay = weight_decay
+        self.schedule = schedule
         self.device = device
         self.random_state = random_state
         for name, value in settings.items():
@@ -164,6 +185,14 @@ class TorchRegressor(ScaledRegressor):
         check_count(self.window, "window", optional=True)
         check_number(self.learning_rate, "learning_rate", above=True)
         check_number(self.validation_fraction, "validation_fraction", 0, 0.9)
+        check_number(self.weight_decay, "weight_decay")
+        check_levels(self.quantile, "quantile")
+        if not callable(self.loss):
+            check_choice(self.loss, "loss", require_torch().LOSSES)
+        if self.quantile != 0.5 and self.loss != "quantile":
+            raise ValueError(f"quantile={self.quantile} needs loss='quantile'.")
+        if self.schedule is not None and not callable(self.schedule):
+            check_choice(self.schedule, "schedule", ("cosine", "linear", "plateau"))
 
         names = getattr(self, "feature_names_in_", None)
         unnamed = unnamed_sequence(X, names, self.window_order)

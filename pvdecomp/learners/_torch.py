@@ -2,14 +2,14 @@
 
 import inspect
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 import torch
 from skorch import NeuralNet
-from skorch.callbacks import EarlyStopping
+from skorch.callbacks import Callback, EarlyStopping
 from torch.utils.data import TensorDataset
 
 from pvdecomp._utils.typing import Estimator, Floats
@@ -23,8 +23,16 @@ _MODULES = {
     "cnn_lstm": _modules.ConvolutionalRecurrent,
     "tcn": _modules.TemporalConvolutional,
     "transformer": _modules.Transformer,
+    "dlinear": _modules.DLinear,
+    "patch_tst": _modules.PatchTST,
 }
-_ROWS_PER_PREDICTION = 512
+LOSSES: dict[str, Callable[[torch.Tensor, float], torch.Tensor]] = {
+    "squared_error": lambda errors, _: errors**2,
+    "absolute_error": lambda errors, _: errors.abs(),
+    "huber": lambda errors, _: torch.where(errors.abs() < 1, errors**2 / 2, errors.abs() - 0.5),
+    "quantile": lambda errors, level: torch.maximum(-level * errors, (1 - level) * errors),
+}
+_ROWS_PER_PREDICTION, _IDLE_EPOCHS = 512, 3
 # Initial weights and dropout come from torch's one global generator, which threads would share.
 _GLOBAL_GENERATOR = threading.RLock()
 
@@ -50,12 +58,43 @@ class Slices:
 
 
 class WeightedError(torch.nn.Module):
-    """The mean squared error, with each row's weight after its targets."""
+    """A mean loss, with each row's weight after its targets."""
+
+    def __init__(self, loss: Any, quantile: float) -> None:
+        super().__init__()
+        self.loss = (
+            loss if callable(loss) else lambda forecast, y: LOSSES[loss](forecast - y, quantile)
+        )
 
     def forward(self, forecast: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
         """Return the loss."""
-        errors = _as_columns(forecast, *targets[:, :-1].shape) - targets[:, :-1]
-        return (targets[:, -1:] * errors**2).mean()
+        forecast = _as_columns(forecast, *targets[:, :-1].shape)
+        return (targets[:, -1:] * self.loss(forecast, targets[:, :-1])).mean()
+
+
+class Schedule(Callback):
+    """Sets the learning rate before each epoch."""
+
+    def __init__(self, schedule: Any) -> None:
+        self.schedule = schedule
+
+    def on_epoch_begin(self, net: NeuralNet, **_: Any) -> None:
+        """Work the rate out from the epochs so far."""
+        epoch = len(net.history) - 1
+        if callable(self.schedule):
+            factor = float(self.schedule(epoch))
+        elif self.schedule == "plateau":
+            best, idle, factor = np.inf, 0, 1.0
+            for loss in (
+                row.get("valid_loss", row["train_loss"]) for row in list(net.history)[:-1]
+            ):
+                best, idle = min(best, loss), 0 if loss < best else idle + 1
+                factor /= 2 if idle and not idle % _IDLE_EPOCHS else 1
+        else:
+            done = epoch / net.max_epochs
+            factor = 1 - done if self.schedule == "linear" else (1 + np.cos(np.pi * done)) / 2
+        net.optimizer_.rate = float(net.lr * factor)
+        net.history.record("learning_rate", net.optimizer_.rate)
 
 
 def _as_columns(output: Any, n_rows: int, n_outputs: int) -> torch.Tensor:
@@ -107,10 +146,12 @@ def train(
     cut, seed = len(X) - n_validation, architecture["seed"]
     training = TensorDataset(*(tensor[:cut] for tensor in tensors))
     validation = TensorDataset(*(tensor[cut:] for tensor in tensors)) if n_validation else None
+    callbacks = [EarlyStopping(patience=owner.patience, load_best=True)] if n_validation else []
     net = NeuralNet(
         build(owner),
-        WeightedError,
+        WeightedError(owner.loss, float(owner.quantile)),
         optimizer=Adam,
+        optimizer__weight_decay=float(owner.weight_decay),
         lr=float(owner.learning_rate),
         max_epochs=int(owner.epochs),
         batch_size=int(owner.batch_size),
@@ -121,7 +162,7 @@ def train(
         iterator_valid__layout=architecture["layout"],
         iterator_valid__batch_size=_ROWS_PER_PREDICTION,
         train_split=lambda dataset: (dataset, validation),
-        callbacks=[EarlyStopping(patience=owner.patience, load_best=True)] if n_validation else [],
+        callbacks=callbacks + ([] if owner.schedule is None else [Schedule(owner.schedule)]),
         callbacks__print_log=None,
         device=owner.device,
         verbose=0,
@@ -136,8 +177,8 @@ def train(
             raise
     net.notify("on_train_end")
     learnt = {name: tensor.cpu().numpy() for name, tensor in net.module_.state_dict().items()}
-    losses = ["train_loss", "valid_loss"] if n_validation else ["train_loss"]
-    return learnt, {name: np.array(net.history[:, name]) for name in losses}
+    names = [one for one in ("train_loss", "valid_loss", "learning_rate") if one in net.history[0]]
+    return learnt, {name: np.array(net.history[:, name]) for name in names}
 
 
 def predict(owner: Estimator, X: Floats) -> Floats:

@@ -50,9 +50,9 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         What to tune.
     param_distributions : dict or list of dicts
         For each parameter, a list of values or a SciPy distribution.
-    optimizer : str, Optimizer, or a mealpy class or instance, default="hippopotamus"
+    optimizer : str, Optimizer, Optuna sampler, or mealpy class or instance, default="hippopotamus"
         "hummingbird", "sparrow", "hippopotamus", "beluga", "black_hole", "random", or a short
-        name from mealpy, such as "pso", "ga", "gwo" or "woa".
+        name from mealpy, such as "pso", "ga", "gwo" or "woa". "tpe" is Optuna's default sampler.
     max_evaluations : int, default=100
         Exactly this many different candidates are tried, if the space has so many. A candidate
         that comes up again is neither fitted nor counted again.
@@ -388,6 +388,8 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
             make_generator(tried.record.seed(optimizer.random_state)),
             identify=space.identify,
             should_stop=should_stop,
+            encode=space.encode,
+            decode=space.decode,
         )
         shown = self.progress or self.verbose > 0
         title = f"Searching with {optimizer.full_name}" if shown else ""

@@ -7,6 +7,8 @@ from ._hippopotamus import Hippopotamus
 from ._hummingbird import Hummingbird
 from ._mealpy import MealpyOptimizer
 from ._names import OPTIMIZER_NAMES, make_optimizer
+from ._optuna import OptunaOptimizer
+from ._optuna import is_sampler as is_sampler
 from ._random import RandomSearch
 from ._run import Run
 from ._sparrow import SparrowSearch
@@ -19,6 +21,7 @@ __all__ = [
     "Hummingbird",
     "MealpyOptimizer",
     "Optimizer",
+    "OptunaOptimizer",
     "RandomSearch",
     "Run",
     "SparrowSearch",

@@ -1,9 +1,11 @@
 """The interface of all optimisers."""
 
 import re
+import warnings
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,8 @@ from pvdecomp._utils.random import make_generator
 from pvdecomp._utils.typing import Floats, RandomState
 from pvdecomp._utils.validation import check_count
 
-from ._run import Run, RunOverError
+from ._initial import first_population
+from ._run import PENALTY, Run, RunOverError
 
 
 class Optimizer(BaseEstimator, metaclass=ABCMeta):
@@ -25,6 +28,17 @@ class Optimizer(BaseEstimator, metaclass=ABCMeta):
     ----------
     population_size : int, default=20
         Individuals.
+    initial : str, points or callable, default="uniform"
+        Where the population starts. ``"logistic"`` (or ``"chaotic"``) and ``"tent"`` follow those
+        chaotic maps, and ``"sobol"`` a scrambled Sobol sequence. ``"opposition"`` takes the better
+        half of uniform points and their mirror images, which costs one more population of
+        evaluations. Points are rows within the bounds or, in a search, dictionaries of parameters,
+        and uniform ones fill the population up. A callable takes a generator, a count and the
+        dimensions, and returns points in [-1, 1].
+    callback : callable, optional
+        Gets an ``OptimizeResult`` after the start and after each iteration, with ``x``, ``fun``,
+        ``nit``, ``nfev``, the ``population`` and its ``population_values``. If it returns
+        ``True``, the run ends.
     random_state : int, RandomState or Generator, optional
         Seeds the search.
 
@@ -40,9 +54,21 @@ class Optimizer(BaseEstimator, metaclass=ABCMeta):
     """
 
     min_population_size = 2
+    # For a subclass whose own constructor does not take them.
+    initial: Any = "uniform"
+    callback: Any = None
 
-    def __init__(self, population_size: int = 20, *, random_state: RandomState = None) -> None:
+    def __init__(
+        self,
+        population_size: int = 20,
+        *,
+        initial: Any = "uniform",
+        callback: Callable[[OptimizeResult], Any] | None = None,
+        random_state: RandomState = None,
+    ) -> None:
         self.population_size = population_size
+        self.initial = initial
+        self.callback = callback
         self.random_state = random_state
 
     @property
@@ -69,6 +95,7 @@ class Optimizer(BaseEstimator, metaclass=ABCMeta):
         max_evaluations: int = 1000,
         *,
         vectorized: bool = False,
+        keep_populations: bool = True,
     ) -> OptimizeResult:
         """Find the lowest value of a function in a box.
 
@@ -82,12 +109,16 @@ class Optimizer(BaseEstimator, metaclass=ABCMeta):
             Exactly this many points are evaluated.
         vectorized : bool, default=False
             Whether ``function`` takes a batch of shape (n, d) and returns n numbers.
+        keep_populations : bool, default=True
+            Whether the result has them. They take as much memory as all evaluated points.
 
         Returns
         -------
         scipy.optimize.OptimizeResult
             The best point ``x`` and its value ``fun``, the evaluations ``nfev``, the iterations
-            ``nit``, and the ``history`` of the best value after each evaluation.
+            ``nit``, and the ``history`` of the best value after each evaluation. ``populations``
+            lists the individuals at the start and after each iteration, each time in shape (n, d),
+            and ``population_values`` their values.
         """
         box = np.asarray(bounds, dtype=float)
         if box.ndim != 2 or box.shape[1] != 2 or not box.size or not np.isfinite(box).all():
@@ -105,7 +136,20 @@ class Optimizer(BaseEstimator, metaclass=ABCMeta):
         def objective(points: Floats) -> ArrayLike:
             return function(decode(points)) if vectorized else list(map(function, decode(points)))
 
-        run = Run(objective, len(box), max_evaluations, make_generator(self.random_state))
+        def encode(given: Any) -> Floats:
+            points = np.atleast_2d(np.asarray(given, dtype=float))
+            if points.shape[1:] != low.shape or not ((points >= low) & (points <= high)).all():
+                raise ValueError(
+                    f"initial must hold points of {len(low)} number(s) within the bounds."
+                )
+            return 2 * (points - low) / np.where(high > low, high - low, 1) - 1
+
+        rng, kept = make_generator(self.random_state), []
+        run = Run(objective, len(box), max_evaluations, rng, encode=encode, decode=decode)
+        if keep_populations:
+            run.watchers.append(
+                lambda points, values: kept.append((decode(points), _plain(values)))
+            )
         self.drive(run)
         return OptimizeResult(
             x=decode(run.best_point),
@@ -114,15 +158,39 @@ class Optimizer(BaseEstimator, metaclass=ABCMeta):
             nfev=run.n_evaluations,
             nit=run.iteration,
             history=np.minimum.accumulate(run.values),
+            populations=[points for points, _ in kept],
+            population_values=[values for _, values in kept],
         )
 
     def drive(self, run: Run) -> None:
         """Search until the run ends. Its attributes then hold the result."""
         self._check_population()
+        if not (isinstance(self.initial, str) and self.initial == "uniform"):
+            run.start = partial(first_population, self.initial, run)
+        if self.callback is not None:
+            run.watchers.append(partial(self._report, run))
         with suppress(RunOverError):
             self._search(run)
+        if run.start is not None:
+            message = f"{self.full_name} makes its own first population, so initial had no effect."
+            warnings.warn(message, stacklevel=3)
         if run.stalled:  # it only repeats itself, so chance gets the rest of the budget
             run.max_repeats *= 20
             with suppress(RunOverError):
                 for _ in run.iterations(0, self.population_size):
                     run.evaluate(run.sample(self.population_size))
+        with suppress(RunOverError):
+            run.show_population()
+
+    def _report(self, run: Run, points: Floats, values: Floats) -> bool:
+        best = {"x": run.decode(run.best_point[None])[0], "fun": run.best_value}
+        counts = {"nit": run.iteration, "nfev": run.n_evaluations}
+        state = OptimizeResult(
+            best | counts, population=run.decode(points.copy()), population_values=_plain(values)
+        )
+        answer = self.callback(state)
+        return isinstance(answer, bool | np.bool_) and bool(answer)
+
+
+def _plain(values: Floats) -> Floats:
+    return np.where(values < PENALTY, values, np.inf)

@@ -28,7 +28,7 @@ class BelugaWhale(Optimizer):
     def _search(self, run: Run) -> None:
         size, rng = self.population_size, run.rng
         whales, everyone = run.sample(size), np.arange(size)
-        values = run.evaluate(whales)
+        run.track(whales, values := run.evaluate(whales))
         for t, total in run.iterations(size, 1.1 * size):
             progress = t / total
             balance = rng.random(size) * (1 - progress / 2)

@@ -26,7 +26,7 @@ class BlackHole(Optimizer):
     def _search(self, run: Run) -> None:
         size = self.population_size
         stars = run.sample(size)
-        values = run.evaluate(stars)
+        run.track(stars, values := run.evaluate(stars))
         for _ in run.iterations(size, size - 1):
             hole = values.argmin()
             others = np.arange(size) != hole

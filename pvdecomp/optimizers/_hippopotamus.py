@@ -31,7 +31,7 @@ class Hippopotamus(Optimizer):
     def _search(self, run: Run) -> None:
         size, rng = self.population_size, run.rng
         herd, everyone = run.sample(size), np.arange(size)
-        values = run.evaluate(herd)
+        run.track(herd, values := run.evaluate(herd))
         river, guards = everyone[: size // 2], everyone[size // 2 :]
         for t, total in run.iterations(size, 3 * size):
             best = run.best_point

@@ -27,7 +27,7 @@ class Hummingbird(Optimizer):
     def _search(self, run: Run) -> None:
         size, rng = self.population_size, run.rng
         birds, everyone = run.sample(size), np.arange(size)
-        values = run.evaluate(birds)
+        run.track(birds, values := run.evaluate(birds))
         visits = np.where(np.eye(size, dtype=bool), -np.inf, 0.0)
         for t, _ in run.iterations(size, size):
             targets = choose_targets(visits, values)

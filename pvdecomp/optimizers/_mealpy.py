@@ -7,11 +7,12 @@ import random
 import re
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.typing import Floats, RandomState
@@ -58,8 +59,8 @@ class MealpyOptimizer(Optimizer):
         changed.
     population_size : int, default=20
         At least 5. The genetic algorithm needs an even number of at least 10.
-    random_state : int, RandomState or Generator, optional
-        Seeds the search.
+    initial, callback, random_state
+        As for :class:`Optimizer`.
 
     Examples
     --------
@@ -71,10 +72,18 @@ class MealpyOptimizer(Optimizer):
     min_population_size = 5
 
     def __init__(
-        self, algorithm: Any = "pso", population_size: int = 20, *, random_state: RandomState = None
+        self,
+        algorithm: Any = "pso",
+        population_size: int = 20,
+        *,
+        initial: Any = "uniform",
+        callback: Callable[[OptimizeResult], Any] | None = None,
+        random_state: RandomState = None,
     ) -> None:
         self.algorithm = algorithm
-        super().__init__(population_size, random_state=random_state)
+        super().__init__(
+            population_size, initial=initial, callback=callback, random_state=random_state
+        )
 
     @property
     def full_name(self) -> str:
@@ -252,7 +261,13 @@ class _Batched:
     def evolve(self, epoch: int) -> None:
         import mealpy
 
-        self.shared_run.next_iteration()
+        if (run := self.shared_run).watchers:
+            values = [np.inf if one.target is None else one.target.fitness for one in self.pop]
+            run.track(np.clip([one.solution for one in self.pop], -1, 1), np.array(values))
+        with self.own_generators.paused() if self.own_generators else nullcontext():
+            self.evaluating = True  # a callback's error is not mealpy's either
+            run.next_iteration()
+            self.evaluating = False
         evolve = super().evolve  # type: ignore[misc]
         if evolve.__func__ is mealpy.PSO.OriginalPSO.evolve:
             # It evaluates one particle at a time, though no move depends on another's value.

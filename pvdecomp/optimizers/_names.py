@@ -13,6 +13,7 @@ from ._black_hole import BlackHole
 from ._hippopotamus import Hippopotamus
 from ._hummingbird import Hummingbird
 from ._mealpy import NAMED, MealpyOptimizer, find_class, is_mealpy
+from ._optuna import OptunaOptimizer, is_sampler
 from ._random import RandomSearch
 from ._sparrow import SparrowSearch
 
@@ -34,10 +35,11 @@ def make_optimizer(
 
     Parameters
     ----------
-    optimizer : str, Optimizer, or a mealpy class or instance
-        A name is one of ``OPTIMIZER_NAMES``, or any of mealpy's short names, such as ``"woa"``.
+    optimizer : str, Optimizer, Optuna sampler, or a mealpy class or instance
+        A name is one of ``OPTIMIZER_NAMES``, any of mealpy's short names such as ``"woa"``, or
+        ``"tpe"`` or another sampler's class, such as ``"GPSampler"``.
     population_size : int, optional
-        By default an instance's own, or else 20.
+        By default an instance's own, or else 20, and for a sampler 1.
     random_state : int, RandomState or Generator, optional
         By default an instance's own.
 
@@ -50,7 +52,9 @@ def make_optimizer(
     >>> make_optimizer("sparrow", 10)
     SparrowSearch(population_size=10)
     """
-    if isinstance(optimizer, str) and (optimizer in OPTIMIZER_NAMES or find_class(optimizer)):
+    if is_sampler(optimizer):
+        made: Optimizer = OptunaOptimizer(optimizer)
+    elif isinstance(optimizer, str) and (optimizer in OPTIMIZER_NAMES or find_class(optimizer)):
         made = _OWN[optimizer]() if optimizer in _OWN else MealpyOptimizer(optimizer)
     elif isinstance(optimizer, Optimizer):
         made = clone(optimizer)
@@ -61,7 +65,7 @@ def make_optimizer(
     else:
         raise ValueError(
             f"Unknown optimizer {optimizer!r}. Use one of {quote(OPTIMIZER_NAMES)}, "
-            "an Optimizer, or a mealpy short name, class or instance."
+            "'tpe', an Optimizer, an Optuna sampler, or a mealpy short name, class or instance."
         )
     if population_size is not None:
         made.population_size = population_size

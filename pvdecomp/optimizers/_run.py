@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +34,16 @@ class Run:
         Gives each point of a batch a key. A key is evaluated, and counted, once.
     should_stop : callable, optional
         Asked before each iteration.
+    encode, decode : callable, optional
+        Turn the caller's points into those in [-1, 1], and back.
+
+    Attributes
+    ----------
+    best_point : ndarray of shape (n_dimensions,)
+        The best so far, whose value is ``best_value``.
+    watchers : list of callables
+        Each gets the population and its values after an iteration, and may evaluate points of its
+        own. A change in place reaches our own algorithms. If it returns ``True``, the run ends.
 
     Examples
     --------
@@ -50,6 +61,8 @@ class Run:
         *,
         identify: Callable[[Floats], Sequence[Hashable]] | None = None,
         should_stop: Callable[[], bool] | None = None,
+        encode: Callable[[Any], Floats] = np.atleast_2d,
+        decode: Callable[[Floats], Any] = np.asarray,
     ) -> None:
         self.n_dimensions = n_dimensions
         self.max_evaluations = max_evaluations
@@ -60,6 +73,12 @@ class Run:
         self.values: list[float] = []
         self.max_repeats = 500
         self.stalled = False
+        self.encode, self.decode = encode, decode
+        self.start: Callable[[int], Floats] | None = None  # makes the first sample
+        self.watchers: list[Callable[[Floats, Floats], Any]] = []
+        self._tracked: tuple[Floats, Floats] | None = None
+        self._recent: list[tuple[Floats, Floats]] = []
+        self._primed: dict[bytes, float] = {}
         self._objective = objective
         self._identify = identify
         self._should_stop = should_stop
@@ -72,8 +91,31 @@ class Run:
         return len(self.values)
 
     def sample(self, n_points: int) -> Floats:
-        """Draw uniform points."""
+        """Draw uniform points. The first draw follows the optimiser's ``initial``."""
+        if (start := self.start) is not None and not self.values:
+            self.start = None
+            return start(n_points)
         return self.rng.uniform(-1.0, 1.0, (n_points, self.n_dimensions))
+
+    def best_of(self, points: Floats, size: int) -> Floats:
+        """Evaluate points, and return the best. Their next evaluation is free."""
+        values = self.evaluate(points)
+        best = np.argsort(values, kind="stable")[:size]
+        self._primed, self._recent = {points[row].tobytes(): values[row] for row in best}, []
+        return points[best]
+
+    def track(self, points: Floats, values: Floats) -> None:
+        """Name the population, whose arrays may change in place. Else it is what was evaluated."""
+        self._tracked = points, values
+
+    def show_population(self) -> bool:
+        """Give the watchers the population, if it has moved. Tell whether any asks to stop."""
+        recent, self._recent = self._recent, []
+        if not recent:
+            return False
+        points, values = self._tracked or map(np.concatenate, zip(*recent, strict=True))
+        answers = [watch(points, values) for watch in self.watchers]
+        return any(answer is True for answer in answers)
 
     def iterations(self, population_size: int, cost: float) -> Iterator[tuple[int, int]]:
         """Yield (t, T) without end. T iterations of ``cost`` evaluations use up the budget."""
@@ -84,12 +126,16 @@ class Run:
 
     def next_iteration(self) -> None:
         """Count an iteration, or end the run if that is asked for."""
-        if self._should_stop is not None and self._should_stop():
+        if self.show_population() or (self._should_stop is not None and self._should_stop()):
             raise RunOverError
         self.iteration += 1
 
     def evaluate(self, points: Floats) -> Floats:
         """Return finite values for a batch. The run ends here when the budget is spent."""
+        primed, self._primed = self._primed, {}
+        if primed and all(point.tobytes() in primed for point in points):
+            self._recent.append((points, values := np.array([primed[p.tobytes()] for p in points])))
+            return values.copy()
         if self._identify is None or not len(points):
             return self._spend(points)
         keys = self._identify(points)
@@ -102,6 +148,8 @@ class Run:
         return np.array([self._known[key] for key in keys])
 
     def _spend(self, points: Floats) -> Floats:
+        if self.n_evaluations == self.max_evaluations:
+            raise RunOverError
         points = points[: self.max_evaluations - self.n_evaluations]
         if not len(points):
             return np.empty(0)
@@ -116,6 +164,8 @@ class Run:
         if values[best] < self.best_value or not self.values:
             self.best_point, self.best_value = points[best].copy(), float(values[best])
         self.values.extend(values.tolist())
+        if self.watchers:
+            self._recent.append((points.copy(), values))
         if self.n_evaluations == self.max_evaluations:
             raise RunOverError
         return np.minimum(values, PENALTY)

@@ -64,6 +64,30 @@ class Space:
             )
         return candidates
 
+    def encode(self, candidates: Any) -> Floats:
+        """Return points that decode to these parameters."""
+        candidates = [candidates] if isinstance(candidates, Mapping) else list(candidates)
+        points = np.full((len(candidates), self.n_dimensions), 0.5)
+        for point, candidate in zip(points, candidates, strict=True):
+            for number, branch in enumerate(
+                self.branches if isinstance(candidate, Mapping) else ()
+            ):
+                own = {
+                    name: _quantile(branch[name], candidate[name])
+                    for name in branch
+                    if name in candidate
+                }
+                if own.keys() == branch.keys() == candidate.keys() and None not in own.values():
+                    point[-1] = (number + 0.5) / len(self.branches)
+                    point[[self.names.index(name) for name in own]] = list(own.values())
+                    break
+            else:
+                raise ValueError(
+                    f"An initial point must be a dictionary with a possible value for each of "
+                    f"{self.names}, unlike {candidate!r}."
+                )
+        return 2 * points - 1
+
     def _codes(self, points: Floats) -> list[tuple[int, tuple[tuple[str, Any], ...]]]:
         """Return each point's branch, and each parameter's value or place in its list."""
         quantiles = np.clip((points + 1) / 2, _EDGE, 1 - _EDGE)
@@ -89,6 +113,17 @@ def _looks_like_a_range(options: Any) -> bool:
         isinstance(end, numbers.Real) and not isinstance(end, bool) for end in options[:2]
     )
     return numeric and all("uniform" in str(prior) for prior in options[2:])
+
+
+def _quantile(options: Any, value: Any) -> float | None:
+    if not hasattr(options, "ppf"):
+        places = [k for k, one in enumerate(options) if one is value or np.array_equal(one, value)]
+        return (places[0] + 0.5) / len(options) if places else None
+    if not options.ppf(0) <= value <= options.ppf(1):
+        return None
+    if hasattr(options, "pmf"):
+        return options.cdf(value) - mass / 2 if (mass := options.pmf(value)) else None
+    return options.cdf(value)
 
 
 def _encode(options: Any, quantiles: Floats) -> list[Any]:

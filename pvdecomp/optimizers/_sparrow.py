@@ -31,7 +31,7 @@ class SparrowSearch(Optimizer):
         size, rng = self.population_size, run.rng
         fifth = round(0.2 * size)
         birds, ranks = run.sample(size), np.arange(1, size + 1)
-        values = run.evaluate(birds)
+        run.track(birds, values := run.evaluate(birds))
         proposals, proposed_values = birds.copy(), values.copy()
 
         def attempt(rows: Integers, points: Floats) -> None:

@@ -105,7 +105,7 @@ def _unpack(name: str, opener: Opener, depth: int) -> Iterator[File]:
         with opener() as stream, zipfile.ZipFile(stream) as archive:
             members = archive.infolist()
         check_size(sum(one.file_size for one in members), _sheet.MAX_BYTES, "bytes when unpacked")
-        names = [one.filename for one in members if not one.is_dir()]
+        names = [one.filename for one in members if one.filename and not one.is_dir()]
         if not {"[Content_Types].xml", "xl/workbook.xml", "mimetype"} & set(names):  # no workbook
             for member in sorted(names, key=_natural):
                 if not _is_hidden(PurePosixPath(member)):

@@ -153,8 +153,11 @@ class ConvergenceDisplay(ComparisonDisplay):
         """Plot a fitted searcher or ``BPRegressor``, or each component's in an ensemble."""
         parts = getattr(estimator, "estimators_", [estimator])
         names = [f"component {k + 1}" for k in range(len(parts))] if len(parts) > 1 else ["search"]
-        histories = {name: part.convergence_ for name, part in zip(names, parts, strict=True)}
-        return cls(histories, _best(getattr(parts[0], "convergence_name", "score"))).plot(ax)
+        named = dict(zip(names, parts, strict=True))
+        searches = {name: part for name, part in named.items() if hasattr(part, "convergence_")}
+        histories = {name: part.convergence_ for name, part in (searches or named).items()}
+        first = next(iter(searches.values()))
+        return cls(histories, _best(getattr(first, "convergence_name", "score"))).plot(ax)
 
     @classmethod
     def _of(cls, chosen: Selection, period: str | None = None) -> Self:  # type: ignore[override]

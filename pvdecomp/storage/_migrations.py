@@ -60,13 +60,20 @@ def _from_format_1(name: str) -> Migration:
 _ORDER = _adding(window_order=None)
 _REFERENCES = ("ClimatologyPersistence", "Persistence", "SameTimeYesterday", "SmartPersistence")
 _NETWORKS = ("BiLSTMRegressor", "FCNRegressor", "GRURegressor", "LSTMRegressor")
+_LATER_NETWORKS = ("CNNLSTMRegressor", "TCNRegressor", "TorchRegressor", "TransformerRegressor")
+_TRAINING = _adding(loss="squared_error", quantile=0.5, weight_decay=0.0, schedule=None)
+_OPTIMIZERS = (
+    "BelugaWhale BlackHole Hippopotamus Hummingbird MealpyOptimizer RandomSearch SparrowSearch"
+)
 MIGRATIONS: dict[str, list[Migration]] = {
     **{name: [_from_format_1("reference"), _adding(adapt=False)] for name in _REFERENCES},
-    **{name: [_ORDER] for name in _NETWORKS},
+    **{name: [_ORDER, _TRAINING] for name in _NETWORKS},
+    **{name: [_TRAINING] for name in _LATER_NETWORKS},
+    **{name: [_adding(initial="uniform", callback=None)] for name in _OPTIMIZERS.split()},
     **{name: [_adding(dtype="float64")] for name in ("CEEMDAN", "EEMD", "ICEEMDAN")},
     "ARIMARegressor": [_arima],
     "BPRegressor": [_adding(solver="lbfgs", learning_rate=0.1)],
-    "DecomposeEnsembleRegressor": [_ensemble, _protocol],
+    "DecomposeEnsembleRegressor": [_ensemble, _protocol, _adding(rest=None)],
     "EntropyRegrouper": [_adding(method="neighbours")],
     "ErrorModel": [_adding(pretrained=None, own_share=1.0, skills=np.zeros((2, 1)))],
     "MetaheuristicSearchCV": [

@@ -6,6 +6,7 @@ Objects of other libraries stay as they are, with records in place of our object
 import copy
 import datetime
 import sys
+import warnings
 import zoneinfo
 from collections.abc import Callable
 from pathlib import Path
@@ -17,6 +18,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from pvdecomp.findings import Finding
+from pvdecomp.optimizers import is_sampler
 
 from ._migrations import migrate, version_of
 from ._types import HOMES, class_named, name_of, public_code, public_path
@@ -102,6 +104,12 @@ def _as_value(value: Any) -> dict[str, Any] | None:
 def to_records(value: Any, versions: dict[str, int]) -> Any:
     """Return the value with records for our objects, and note each type's version."""
     versions |= {name: version_of(name) for name in _our_bases(value)}
+    if is_sampler(value) and not isinstance(value, str):  # only another fit would need its state
+        if not isinstance(value, type):
+            warnings.warn(
+                f"Of the {type(value).__name__}, the file keeps no settings.", stacklevel=2
+            )
+        return (value if isinstance(value, type) else type(value)).__name__
     value = value.tolist() if isinstance(value, pd.Index) else _as_value(value) or value
     if name := name_of(type(value)):
         value = {TYPE: name} | vars(value)

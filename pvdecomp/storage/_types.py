@@ -10,7 +10,8 @@ from typing import Any
 # Where each stored class is imported from.
 _MODULES = {
     "decomposition": "ATrous CEEMDAN EEMD EMD EntropyRegrouper ICEEMDAN MODWT PyEMDDecomposer "
-    "Regrouper SecondaryDecomposer SingularSpectrum TunedDecomposer VMD WindowDecomposer",
+    "Regrouper SecondaryDecomposer SingularSpectrum TunedDecomposer VMD WindowDecomposer "
+    "EWT ExtendedDecomposer MVMD STL",
     "decomposition._protocol": "OwnLags",
     "ensemble": "ClusteredRegressor DecomposeEnsembleRegressor ResidualRegressor",
     "feature_selection": "CorrelationSelector",
@@ -24,11 +25,12 @@ _MODULES = {
     "intervals._errors": "ErrorDistribution",
     "learners": "ARIMARegressor BPRegressor BiLSTMRegressor BoostedTrees CNNLSTMRegressor "
     "DHKELMRegressor DenseRegressor ELMRegressor FCNRegressor GRURegressor HKELMRegressor "
-    "LSTMRegressor TCNRegressor TorchRegressor TransformerRegressor",
+    "LSTMRegressor TCNRegressor TorchRegressor TransformerRegressor DLinearRegressor "
+    "PatchTSTRegressor ZeroShotRegressor",
     "metrics._scorers": "Scorer",
     "model_selection": "MetaheuristicSearchCV TailSplit",
     "optimizers": "BelugaWhale BlackHole Hippopotamus Hummingbird MealpyOptimizer RandomSearch "
-    "SparrowSearch",
+    "SparrowSearch OptunaOptimizer",
     "plant": "Horizon Plant PretrainedRegressor SolarFeatures SolarRidge WeatherColumn",
     "solar._seasonal": "SeasonalCurve",
     "storage._format1._features": "Format1Features",

@@ -57,3 +57,10 @@ def test_a_cell_far_from_a_sheets_table(tmp_path):
     book.save(tmp_path / "plant.xlsx")
     with pytest.raises(PlantFileError, match="stray cells"):
         read_plant(tmp_path / "plant.xlsx")
+
+
+def test_an_archive_whose_member_has_no_name(write):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("a.csv", ROWS)
+    with pytest.raises(PlantFileError, match="no file in it"):
+        read_plant(write(packed.getvalue().replace(b"a.csv", b"\0.csv")))

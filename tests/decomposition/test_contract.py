@@ -15,17 +15,23 @@ from pvdecomp import (
     CEEMDAN,
     EEMD,
     EMD,
+    EWT,
     ICEEMDAN,
+    MVMD,
+    STL,
     VMD,
     EntropyRegrouper,
+    ExtendedDecomposer,
     LookAheadWarning,
     PyEMDDecomposer,
 )
 from pvdecomp.decomposition import clear_cache
 from pvdecomp.decomposition._noise import white_noise
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*Give a window of at least")
 NOISY = [kind(3, n_trials=25, random_state=0) for kind in (EEMD, CEEMDAN, ICEEMDAN)]
 OURS = [EMD(3), *NOISY, VMD(3), EntropyRegrouper(EMD(5), 3)]
+OURS += [EWT(3), STL(12), MVMD(3), ExtendedDecomposer(VMD(3), 12)]
 ALL = [*OURS, PyEMDDecomposer(3, n_trials=2, random_state=0)]
 NOISE = np.random.default_rng(0).normal(size=101)
 

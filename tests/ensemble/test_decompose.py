@@ -15,6 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 
+import pvdecomp as pv
 from pvdecomp import EMD, ICEEMDAN, DecomposeEnsembleRegressor, WindowDecomposer, make_supervised
 
 TREE = DecisionTreeRegressor(max_depth=4, random_state=0)
@@ -123,3 +124,30 @@ def test_jobs_and_pickling_change_nothing(table):
     expected = clone(model).fit(X[:500], y[:500]).predict(X)
     restored = pickle.loads(pickle.dumps(model.set_params(n_jobs=2).fit(X[:500], y[:500])))
     assert_array_equal(restored.predict(X), expected)
+
+
+def test_a_dropped_component_counts_as_zero(table, example, tmp_path):
+    (X, y), options = table, {"decomposer": pv.ATrous(4), "history": "power"}
+    parts = pv.DecomposeEnsembleRegressor(Ridge(), **options).fit(X, y).predict_components(X)
+    for first, rest, kept in [
+        (["drop", Ridge(), Ridge(), Ridge()], None, [1, 2, 3]),
+        (["drop"], Ridge(), [1, 2, 3]),
+        (Ridge(), "drop", [0]),
+    ]:
+        model = pv.DecomposeEnsembleRegressor(first, rest=rest, **options)
+        pv.save_model(model.fit(X, y, sample_weight=np.ones(len(y))), tmp_path / "model.pvd")
+        assert_allclose(
+            pv.load_model(tmp_path / "model.pvd").predict(X), parts[:, kept].sum(axis=1)
+        )
+    model = pv.DecomposeEnsembleRegressor(["drop"], rest=Ridge(), combiner="guarded", **options)
+    assert pv.compare(model, example[:500], ablations=True).table["rmse"].count() == 4
+    with pytest.raises(ValueError, match="Every component is dropped"):
+        model.set_params(rest="drop").fit(X, y)
+
+
+def test_one_learner_serves_all_the_rest_however_many(table):
+    model = pv.DecomposeEnsembleRegressor([Ridge(1), Ridge(2)], pv.EMD(None), rest=Ridge())
+    alphas = [one.alpha for one in model.set_params(rest__alpha=3).fit(*table).estimators_]
+    assert alphas == [1, 2] + [3] * (model.n_components_ - 2) and len(alphas) > 4
+    with pytest.raises(ValueError, match="give rest a learner"):
+        model.set_params(rest=None).fit(*table)

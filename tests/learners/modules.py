@@ -20,3 +20,8 @@ class Careless(nn.Module):
 
     def forward(self, sequences):
         return self.head(self.gru(sequences, torch.zeros(1, len(sequences), 8))[1][0])[:, 0]
+
+
+def mean_of_window(windows, n_steps):
+    """A stand-in for a pretrained forecaster."""
+    return windows.mean(axis=1, keepdims=True).repeat(n_steps, axis=1)

@@ -13,15 +13,21 @@ from .vectors import WIDTH, full_like, lane_sum, load, store
 def separate(
     spectra: Floats, n_modes: int, alpha: float, tau: float, tol: float, max_iterations: int
 ) -> tuple[Floats, Floats]:
-    """Return each row's bands (n_rows, n_modes, n), and their centres in cycles per sample."""
-    n_rows, n = spectra.shape
+    """Split spectra (n_rows, n_channels, n). A row's channels share their centres.
+
+    Return the bands (n_rows, n_modes, n_channels, n), and their centres in cycles per sample.
+    """
+    n_rows, n_channels, n = spectra.shape
     padded = -(-n // WIDTH) * WIDTH  # the padding holds no energy, and never gains any
-    left, bands = aligned_zeros((n_rows, padded)), aligned_zeros((n_rows, n_modes, padded))
-    dual, frequencies = aligned_zeros((2, padded))
-    left[:, :n], frequencies[:] = spectra, 0.5 * np.arange(padded) / n
+    # A row's channels lie end to end, each with its own frequencies, so one sum covers them all.
+    length = n_channels * padded
+    left, bands = aligned_zeros((n_rows, length)), aligned_zeros((n_rows, n_modes, length))
+    dual, frequencies = aligned_zeros((2, length))
+    left.reshape(n_rows, n_channels, padded)[..., :n] = spectra
+    frequencies[:] = np.tile(0.5 * np.arange(padded) / n, n_channels)
     centres = np.tile(0.5 * np.arange(n_modes) / n_modes, (n_rows, 1))
     _iterate(left, bands, centres, dual, frequencies, (alpha, tau, tol), max_iterations)
-    return bands[..., :n], centres
+    return bands.reshape(n_rows, n_modes, n_channels, padded)[..., :n], centres
 
 
 @entry_point

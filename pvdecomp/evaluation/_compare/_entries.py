@@ -13,7 +13,7 @@ from pvdecomp._utils.typing import Estimator
 from pvdecomp._utils.validation import as_names, check_choice, check_levels, quote
 from pvdecomp.exceptions import LookAheadWarning
 from pvdecomp.intervals import AdaptiveIntervalRegressor, IntervalRegressor
-from pvdecomp.learners import ARIMARegressor
+from pvdecomp.learners import WindowRegressor
 
 from .. import _variants
 from ._design import DIRECT, MULTI_OUTPUT, RECURSIVE, STRATEGIES, Design
@@ -125,7 +125,7 @@ def _strategies(models: dict[str, Estimator], strategy: Any) -> dict[str, str]:
         made_for_it = any(
             isinstance(one, MultiOutputRegressor | RegressorChain) for one in parts(model)
         )
-        return MULTI_OUTPUT if made_for_it or isinstance(model, ARIMARegressor) else DIRECT
+        return MULTI_OUTPUT if made_for_it or isinstance(model, WindowRegressor) else DIRECT
 
     return {name: chosen.get(name) or by_nature(model) for name, model in models.items()}
 

@@ -65,6 +65,25 @@ class WholeSeries(TrailingWindows):
         rows, whole = self.placement.of(labels), decompose_series(decomposer, self.placement.series)
         return np.stack([replace(rows, series=one).windows(shape[1]) for one in whole.T], axis=1)
 
+    def shared_components(
+        self,
+        decomposer: Estimator,
+        series: list[tuple[Self, Floats]],
+        labels: Any,
+        *shape: int,
+        **options: Any,
+    ) -> Floats:
+        """Look them up in those of the whole series, split together."""
+        placed = [one.placement.of(labels) for one, _ in series if one.placement is not None]
+        if len(placed) < len(series):
+            return super().shared_components(decomposer, series, labels, *shape, **options)
+        wholes = decomposer.decompose_together(np.array([one.series for one in placed]))
+        found = [
+            [replace(rows, series=one).windows(shape[1]) for one in whole]
+            for rows, whole in zip(placed, wholes, strict=True)
+        ]
+        return np.moveaxis(np.array(found), 2, 0)
+
     def split_target(
         self, decomposer: Estimator, y: Floats, labels: Any
     ) -> tuple[Estimator, Floats]:
