@@ -128,7 +128,7 @@ def _read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> lis
     for name in names:
         page = book.get_sheet_by_name(name)
         rows = page.to_python(nrows=HEAD_ROWS)
-        head = [[cell if cell == "" else _as_text(cell) for cell in row] for row in rows]
+        head = [["" if cell == "" else _as_text(cell) for cell in row] for row in rows]
         if (start := find_data(head)) is not None:
             found[name] = page, head[:start]
     if not found:

@@ -48,7 +48,7 @@ def find_data(rows: Rows, fewest: int = 2) -> int | None:
             following = [rows[later] for later in filled[place + 1 : place + 5] if not timed[later]]
             if timed[k] and (_has_number(rows[k]) or not any(map(_is_names, following))):
                 return _with_damaged_rows(rows, k, column)
-    spread = [k for k in filled if _PARTS_OF_TIME.match(",".join(rows[k]))]
+    spread = [k for k in filled if _PARTS_OF_TIME.match(_joined(rows[k]))]
     return spread[0] if len(spread) >= max(fewest, len(filled) / 2) else None
 
 
@@ -72,7 +72,7 @@ def name_columns(above: Rows, cells: list[Any]) -> list[Column]:
     labels = [row for row in header if row is not units] or [units]
     names = max(reversed(labels), key=_fitness_as_names)
     groups = _spread(labels[labels.index(names) - 1]) if labels.index(names) else [""] * width
-    if _PARTS_OF_TIME.match(",".join(str(one[0]) for one in cells[:5] if len(one))):
+    if _PARTS_OF_TIME.match(_joined([str(one[0]) for one in cells[:5] if len(one)])):
         names = _name_parts(names)
 
     columns, taken = [], Counter[str]()
@@ -122,8 +122,15 @@ def refuse_without_times() -> PlantFileError:
     )
 
 
+def _joined(row: list[str]) -> str:
+    return ",".join(cell.removesuffix(".0") for cell in row[:5])
+
+
 def _has_number(row: list[str]) -> bool:
-    return any(re.fullmatch(r"[-+]?[\d.,]+", cell.strip()) and not kind_of(cell) for cell in row)
+    return any(
+        re.fullmatch(r"[-+]?[\d.,]+( ?[kM]?Wh?)?", cell.strip()) and not kind_of(cell)
+        for cell in row
+    )
 
 
 def _is_facts(row: list[str]) -> bool:

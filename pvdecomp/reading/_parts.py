@@ -50,7 +50,7 @@ def find_parts(columns: list[Column]) -> dict[str, Column]:
 
 def _kind_of_step(column: Column, parts: dict[str, Column]) -> str | None:
     """Tell whether a column numbers the steps of the day or the hour, or holds minutes."""
-    steps = _numbers(column, _SAMPLE)
+    steps = _usual_steps(column)
     first, last = np.nanmin(steps), np.nanmax(steps)
     if "minute" in parts or not (rises := steps[1:] > steps[:-1]).any():
         return None
@@ -62,6 +62,13 @@ def _kind_of_step(column: Column, parts: dict[str, Column]) -> str | None:
     if last <= 60 and not np.nansum(steps % 5):
         return "minute"
     return "quarter" if first in (0, 1) and last - first + 1 in (2, 4, 6, 12) else None
+
+
+def _usual_steps(column: Column) -> np.ndarray:
+    """Return the first numbers, without a lone one far above the others, as a row of totals has."""
+    steps = _numbers(column, _SAMPLE)
+    second, highest = np.r_[0, np.sort(steps[~np.isnan(steps)])][-2:]
+    return np.where((steps == highest) & (highest > 2 * second > 0), np.nan, steps)
 
 
 def _steps_in_a_day(steps: np.ndarray) -> int:
@@ -100,7 +107,7 @@ def clock_from_parts(
 ) -> pd.TimedeltaIndex:
     """Return each row's time of day. Hour 24 ends the day, and 1230 is half past twelve."""
     if "period" in parts:
-        steps, sample = _numbers(parts["period"], most=300), _numbers(parts["period"], _SAMPLE)
+        steps, sample = _numbers(parts["period"], most=300), _usual_steps(parts["period"])
         hours = (steps - np.nanmin(sample)) * 24 / _steps_in_a_day(sample)
         notes.add(INTERVALS, kind="intervals")
         return _as_clock(hours + _clock_changes(hours, np.floor(hours) + 1, days))
@@ -113,7 +120,7 @@ def clock_from_parts(
     for name, size in (("minute", 60), ("second", 3600)):
         hours = hours + (_numbers(parts[name], most=60) / size if name in parts else 0)
     if "quarter" in parts:
-        steps, sample = _numbers(parts["quarter"]), _numbers(parts["quarter"], _SAMPLE)
+        steps, sample = _numbers(parts["quarter"]), _usual_steps(parts["quarter"])
         first, count = np.nanmin(sample), np.nanmax(sample) - np.nanmin(sample) + 1
         steps = np.where((steps >= first) & (steps < first + count), steps - first, np.nan)
         hours += (steps + ends * (1 - count)) / count

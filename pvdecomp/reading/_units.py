@@ -19,9 +19,10 @@ def adopt_units(sheet: Sheet) -> None:
         if re.search(_UNIT_WORD, _words(column)) or (is_unit(first) and watt_unit(first)):
             texts = [_TRADE_CODES.get(text, text) for text in distinct(column)[1]]
             units = [text for text in texts if is_unit(text) and text != "-"]
+            units = list({watt_unit(text) or text: text for text in units}.values())
             if units and (values := _described_by(position, sheet.columns)):
                 for one in sheet.columns:
-                    if as_pattern(one.name) == as_pattern(values.name) and not one.unit:
+                    if as_pattern(one.name) == as_pattern(values.name) and one.unit in ("", "-"):
                         one.unit = units[0] if len(units) == 1 else ""
                         one.mixed_units = tuple(units) * (len({*map(watt_unit, units)}) > 1)
     for column in (
@@ -41,7 +42,7 @@ def _described_by(position: int, columns: list[Column]) -> Column | None:
     free = {
         k: one
         for k, one in enumerate(columns)
-        if k != position and not one.unit and not watt_unit(one.name) and _has_numbers(one)
+        if k != position and one.unit in ("", "-") and not watt_unit(one.name) and _has_numbers(one)
     }
     rest = re.sub(_UNIT_WORD, "", _words(columns[position])).strip()
     ranked = [
@@ -56,5 +57,5 @@ def _described_by(position: int, columns: list[Column]) -> Column | None:
 
 def _has_numbers(column: Column) -> bool:
     texts = [str(cell).strip() for cell in column.cells.drop_null()[:20].to_pylist()]
-    is_number = (re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", text) for text in texts)
+    is_number = (re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", text) for text in texts)
     return any(is_number) and not (says("time", column.name) and kind_of(texts[0]))

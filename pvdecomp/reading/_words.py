@@ -19,7 +19,7 @@ _WORDS = {
     "clock": r"^(?:time|clock|time of day|uhrzeit|zeit|ora|orario|hora|heure|klo?|aika|tij?d)$",
     "hour": r"^(?:hour|hr|hh|minute|stunde)",
     "start": r"start|begin|from|\bvon\b|开始",
-    "end": r"\bend|\bto\b|\bbis\b|结束",
+    "end": r"\bend|(?:interval|period|time|date)end|\bto\b|\bbis\b|结束",
     "issue": r"issu|calc|\brun\b|\binit|ref(?:erence)? ?time|creat|base ?time|publish|起报|발표",
     "lead": r"lead|horizon\b|^step|hours ahead|^forecast(?: hour)?$",
     "power": (

@@ -130,7 +130,7 @@ def test_the_question_offers_a_sum_only_of_like_parts(read):
 @pytest.mark.parametrize("name", ["Unit", "QuantityUnit", "x"])
 def test_a_unit_in_a_column_of_its_own(read, name):
     half_hours = POWER.resample("30min").ffill()
-    frame = read({"Quantity": half_hours / 2, name: "kWh"})
+    frame = read({"Quantity": half_hours / 2, name: np.resize(["kWh", "KWH"], len(half_hours))})
     assert_allclose(frame["power"], half_hours)
     assert frame.attrs["unit"] == "kW"
     with pytest.raises(PlantFileError, match="are in 'W', 'kW'"):
@@ -179,7 +179,9 @@ def test_numbered_quarters_of_an_hour(read, first_hour, first_quarter):
     times = power.index
     parts = {"Year": times.year, "Month": times.month, "Day": times.day}
     parts |= {"Hour": times.hour + first_hour, "Quarter": times.minute // 15 + first_quarter}
-    found = read(pd.DataFrame(parts | {"generation": power}).to_csv(index=False))["power"]
+    text = pd.DataFrame(parts | {"generation": power}).to_csv(index=False)
+    with pytest.warns(DataWarning, match="Left out 1 rows"):
+        found = read(f"{text}Total,96,224,184,1200,86.0")["power"]
     assert found.index.equals(times + first_hour * pd.Timedelta("15min"))
 
 
