@@ -1,7 +1,8 @@
 """Every decomposer, causally, against its learner on the undecomposed window.
 
-Each form is an ensemble on windows of two days. It forecasts three stretches of a plant, each from
-all rows before, with three seeds wherever chance plays a part.
+Each form is an ensemble on windows of two days or, with measured light, one learner on the windows'
+components. It forecasts three stretches of a plant, each from all rows before, with three seeds
+wherever chance plays a part.
 """
 
 import warnings

@@ -139,6 +139,13 @@ def place_targets(
     return placed
 
 
+def find_leads(windows: Floats, y: Floats, labels: Any) -> list[int | None]:
+    """Return the lead at which each nameless output continues the windows, where that shows."""
+    placed = place_targets(windows, y, labels, [None] * y.shape[1]) if len(y) > 2 else None
+    leads = [int(one.positions[0]) - windows.shape[1] for one in placed or ()]
+    return [lead or None for lead in leads] or [None] * y.shape[1]
+
+
 def window_positions(X: Table, columns: Any, series: str, window_order: WindowOrder) -> list[int]:
     """Return where a series' window is, newest first. Without lag names, that is the whole row."""
     if not isinstance(series, str):

@@ -65,7 +65,7 @@ ESTIMATORS = [
     pv.TorchRegressor(Dense, epochs=12, learning_rate=0.01, batch_size=32),
     pv.DLinearRegressor(epochs=12, learning_rate=0.01, batch_size=32),
     pv.PatchTSTRegressor(epochs=12, learning_rate=0.02, batch_size=32),
-    pv.ZeroShotRegressor(mean_of_window),
+    pv.ZeroShotRegressor(mean_of_window, None),
     pv.DecomposeEnsembleRegressor(Ridge(), pv.EMD(2), rest=Ridge()),
     pv.ClusteredRegressor(),
     pv.BoostedTrees(30, min_leaf_size=5),

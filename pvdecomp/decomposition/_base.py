@@ -14,6 +14,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, 
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from pvdecomp._utils.nesting import parts
 from pvdecomp._utils.random import draw_seed, seed_unseeded
 from pvdecomp._utils.typing import Floats, Table
 from pvdecomp._utils.validation import check_count
@@ -126,8 +127,8 @@ class BaseDecomposer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray[np.object_]:
         """Name the output columns ``power_imf1``, ``power_imf2``, ..., ``power_residue``."""
         series = input_names(self, input_features)
-        parts = component_names(self.n_components_)
-        return np.array([f"{name}_{part}" for name in series for part in parts], dtype=object)
+        endings = component_names(self.n_components_)
+        return np.array([f"{name}_{part}" for name in series for part in endings], dtype=object)
 
     def _read(self, X: Table, *, reset: bool) -> Floats:
         values = validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
@@ -202,7 +203,9 @@ class DerivedDecomposer(BaseDecomposer):
 
     def fit_transform(self, X: Table, y: None = None) -> Table:
         """Fit, and return each column's components side by side, in ``n_components_`` columns."""
-        return self.fit(X).transform(X)
+        if self.fit(X).n_features_in_ > 1:
+            warn_if_split_apart(self)
+        return self.transform(X)
 
     def _fit_part(self, decomposer: BaseDecomposer, signals: Floats) -> BaseDecomposer:
         if not isinstance(decomposer, BaseDecomposer):
@@ -213,6 +216,13 @@ class DerivedDecomposer(BaseDecomposer):
         if not hasattr(self, "n_components_"):
             return clone(self).fit(signals.T)._decompose_rows(signals)
         return self._split(check_finite(signals), self.n_components_)
+
+
+def warn_if_split_apart(decomposer: Any) -> None:
+    """Warn of a decomposer for several series inside another, which gives it one at a time."""
+    if any(getattr(one, "splits_together", False) for one in parts(decomposer)):
+        message = "Inside another decomposer, MVMD splits each series on its own, as VMD does."
+        warnings.warn(message, stacklevel=4)
 
 
 def check_finite(signals: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """Causal decomposition: each row's own trailing window, and nothing else."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -10,14 +9,13 @@ from sklearn.base import TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
-from pvdecomp._utils.nesting import parts
 from pvdecomp._utils.tables import check_numbers, row_labels
 from pvdecomp._utils.typing import Estimator, Floats, Table, Tags, WindowOrder
 from pvdecomp._utils.validation import check_count
 from pvdecomp.lags import component_names, lag_name, lag_positions
 from pvdecomp.placement import window_positions
 
-from ._base import input_names
+from ._base import input_names, warn_if_split_apart
 from ._ceemdan import ICEEMDAN
 from ._protocol import DecomposingEstimator
 
@@ -168,11 +166,8 @@ class WindowDecomposer(TransformerMixin, DecomposingEstimator):
             shared = widest.decomposer_, widest.n_components_, min(p.n_lags_ for p in self.parts_)
             for one in self.parts_:
                 one.decomposer_, one.n_components_, one.n_lags_ = shared
-        elif len(self.parts_) > 1 and any(
-            getattr(one, "splits_together", 0) for one in parts(self)
-        ):
-            message = "Inside another decomposer, MVMD splits each series on its own, as VMD does."
-            warnings.warn(message, stacklevel=3)
+        elif len(self.parts_) > 1:
+            warn_if_split_apart(self.decomposer)
         self.kept_columns_ = sorted(
             set.intersection(*(set(one.kept_columns_) for one in self.parts_))
         )

@@ -77,6 +77,8 @@ class EnsembleParameters(MetaEstimatorMixin, RegressorMixin, DecomposingEstimato
     def _listed(self) -> list[Estimator]:
         """Return the learners as they are given, with the one for the rest at the end."""
         first = list(self.estimator) if self._has_list() else [self._estimator()]
+        if isinstance(self.rest, list | tuple):
+            raise TypeError("rest is one learner. List several as estimator.")
         return first + ([] if self.rest is None else [self.rest])
 
     def _kept(self) -> list[Estimator]:
@@ -84,6 +86,9 @@ class EnsembleParameters(MetaEstimatorMixin, RegressorMixin, DecomposingEstimato
 
     def _for_each_component(self, listed: list[Any]) -> list[Any]:
         """Repeat the last of these, unless there is to be one for each component."""
+        if self._passes_through():  # the whole series goes to the first learner that there is
+            pairs = zip(listed, self._listed(), strict=True)
+            return [item for item, one in pairs if not is_dropped(one)][:1] or listed[:1]
         n_listed, width = len(listed) - (self.rest is not None), self.n_components_
         if self.rest is None and self._has_list() and n_listed != width:
             raise ValueError(

@@ -1,5 +1,6 @@
 """A fair comparison of optimisers."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -66,7 +67,10 @@ class OptimizerComparison:
         reference = self.errors.columns[0] if reference is None else reference
         check_choice(reference, "reference", self.errors.columns)
         check_levels(alpha, "alpha")
-        tables = {}
+        n_functions, tables = len(self.table), {}
+        if (n_runs := len(self.errors) // n_functions) <= np.log2(2 * n_functions / alpha):
+            message = f"With {n_runs} runs no difference can be significant, so all are ties."
+            warnings.warn(f"{message} Raise n_runs.", stacklevel=2)
         for rival in self.errors.columns.drop(reference):
             # By ratio, since errors span many powers of ten.
             logs = np.log(self.errors[[reference, rival]].clip(_SOLVED, 1e300))
@@ -80,6 +84,8 @@ class OptimizerComparison:
 
     def friedman(self, alpha: float = 0.05) -> metrics.FriedmanResult:
         """Rank at least three optimisers by their median errors, and test that over functions."""
+        if self.errors.shape[1] < 3:
+            raise ValueError("Friedman's test takes three optimisers. For two, use wilcoxon().")
         return metrics.friedman_test(self.table, alpha)
 
     def summary(self, reference: str | None = None, alpha: float = 0.05) -> pd.DataFrame:
@@ -158,6 +164,8 @@ def compare_optimizers(
         for one in made.values()
     ]
     found = np.reshape(Parallel(n_jobs)(tasks(_solve, jobs)), (len(cases), len(made), -1))
+    if not np.isfinite(found[:, :, -1]).all():
+        raise ValueError("In some run, a function gave nothing but NaN or infinity.")
     if found.min() < -_SOLVED:
         raise ValueError(
             f"A function went down to {found.min():g}. Shift it, so that its best is 0."
@@ -185,7 +193,9 @@ def _name_optimizers(given: Any) -> dict[str, Optimizer]:
         }
         if len(made) < len(listed):
             raise ValueError("Two optimisers have the same name. Give them in a dict, by name.")
-    if not any(type(one) is RandomSearch and one.initial == "uniform" for one in made.values()):
+    if not any(
+        type(one) is RandomSearch and str(one.initial) == "uniform" for one in made.values()
+    ):
         made.setdefault(RANDOM, RandomSearch())
     if len(made) < 2:
         raise ValueError("Give an optimiser to compare with random search.")
@@ -212,4 +222,6 @@ def _solve(optimizer: Optimizer, problem: Any, n_dimensions: int, steps: Any, ke
         vectorized=True,
         keep_populations=False,
     )["history"]
-    return history[np.minimum(steps, len(history)) - 1]
+    if len(history) < steps[-1]:
+        raise ValueError(f"{optimizer!r} stopped before its budget. Take its callback away.")
+    return history[steps - 1]

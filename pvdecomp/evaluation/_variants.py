@@ -160,16 +160,22 @@ def without_decomposition(model: Estimator, *, whole_window: bool = False) -> Es
             part.set_params(
                 decomposer="passthrough", **({"keep_lags": None} if whole_window else {})
             )
-            listed, rest = getattr(part, "estimator", None), getattr(part, "rest", None)
-            if isinstance(listed, list | tuple) or rest is not None:
-                learners = [*(listed if isinstance(listed, list | tuple) else [listed]), rest]
-                first = next(one for one in learners if not isinstance(one, str))
-                part.set_params(estimator=[first] if isinstance(listed, list) else first, rest=None)
+            if hasattr(part, "rest"):
+                _keep_first_learner(part)
         elif whole_window and type(getattr(part, "window", None)) is int:  # a network's sequence
             part.set_params(window=None)
         return _narrow_search(part) if _space_name(part) else part
 
     return rewrite(model, change)
+
+
+def _keep_first_learner(ensemble: Estimator) -> None:
+    """Remove the others. It keeps its place, so that a search still finds its parameters."""
+    listed = ensemble.estimator
+    if not isinstance(listed, list | tuple):
+        ensemble.set_params(rest=ensemble.rest if isinstance(listed, str) else None)
+    elif kept := [k for k, one in enumerate(listed) if not isinstance(one, str)]:
+        ensemble.set_params(estimator=listed[: kept[0] + 1], rest=None)
 
 
 def without_search(model: Estimator) -> Estimator:

@@ -186,7 +186,11 @@ class TorchRegressor(ScaledRegressor):
         check_number(self.learning_rate, "learning_rate", above=True)
         check_number(self.validation_fraction, "validation_fraction", 0, 0.9)
         check_number(self.weight_decay, "weight_decay")
+        if np.ndim(self.quantile):
+            raise ValueError("A network forecasts one quantile. Fit a clone for each.")
         check_levels(self.quantile, "quantile")
+        if isinstance(self.loss, type):
+            raise TypeError(f"loss takes an instance: {self.loss.__name__}(reduction='none').")
         if not callable(self.loss):
             check_choice(self.loss, "loss", require_torch().LOSSES)
         if self.quantile != 0.5 and self.loss != "quantile":

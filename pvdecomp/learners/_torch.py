@@ -69,7 +69,12 @@ class WeightedError(torch.nn.Module):
     def forward(self, forecast: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
         """Return the loss."""
         forecast = _as_columns(forecast, *targets[:, :-1].shape)
-        return (targets[:, -1:] * self.loss(forecast, targets[:, :-1])).mean()
+        if (losses := self.loss(forecast, targets[:, :-1])).shape != forecast.shape:
+            raise ValueError(
+                "loss must return each forecast's own loss, so that rows can be weighted. Give a "
+                "loss of torch's reduction='none'."
+            )
+        return (targets[:, -1:] * losses).mean()
 
 
 class Schedule(Callback):
@@ -82,7 +87,8 @@ class Schedule(Callback):
         """Work the rate out from the epochs so far."""
         epoch = len(net.history) - 1
         if callable(self.schedule):
-            factor = float(self.schedule(epoch))
+            if not (factor := float(self.schedule(epoch))) >= 0:
+                raise ValueError(f"schedule must give a factor of at least 0, not {factor}.")
         elif self.schedule == "plateau":
             best, idle, factor = np.inf, 0, 1.0
             for loss in (

@@ -11,8 +11,8 @@ from pvdecomp._utils import tables
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
 from pvdecomp._utils.typing import Floats, Integers, Table, Target, WindowOrder
 from pvdecomp._utils.validation import check_count
-from pvdecomp.lags import OWN_COMPONENT, lag_positions, lead_of
-from pvdecomp.placement import window_positions
+from pvdecomp.lags import OWN_COMPONENT, lag_positions, lead_of, variable_of
+from pvdecomp.placement import find_leads, window_positions
 
 
 class WindowRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
@@ -41,13 +41,17 @@ class WindowRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, metaclass
         self.target_shape_, targets = targets.shape[1:], tables.as_columns(targets)
         columns = getattr(self, "feature_names_in_", None)
         lagged = lag_positions([] if columns is None else columns)
-        series = self.series or (
-            OWN_COMPONENT if OWN_COMPONENT in lagged else next(iter(lagged), "")
-        )
+        names = tables.target_names(y if hasattr(y, "iloc") else targets)
+        usual = (OWN_COMPONENT, variable_of(names[0] or ""), *lagged)
+        series = self.series or next((name for name in usual if name in lagged), "")
         self.window_columns_ = window_positions(inputs, columns, series, self.window_order)
         remember_times(self, X)
-        names = tables.target_names(y if hasattr(y, "iloc") else targets)
-        leads = np.array([lead_of(name) or self.gap + k + 1 for k, name in enumerate(names)])
+        found = list(map(lead_of, names))
+        labels = tables.row_labels(X)
+        if lagged and not self.gap and None in found and getattr(labels, "nlevels", 0) == 1:
+            # A wrapper has taken the names off y.
+            found = find_leads(inputs[:, self.window_columns_[:8]], targets, labels)
+        leads = np.array([lead or self.gap + k + 1 for k, lead in enumerate(found)])
         self.lead_column_ = None
         if isinstance(getattr(X, "index", None), pd.MultiIndex) and "lead" in X:
             self.lead_column_ = X.columns.get_loc("lead")

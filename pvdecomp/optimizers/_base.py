@@ -6,12 +6,12 @@ from abc import ABCMeta, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 
 from pvdecomp._utils.random import make_generator
 from pvdecomp._utils.typing import Floats, RandomState
@@ -75,6 +75,12 @@ class Optimizer(BaseEstimator, metaclass=ABCMeta):
     def full_name(self) -> str:
         """The algorithm's name in words, for reports."""
         return re.sub("(?<=[a-z])(?=[A-Z])", " ", type(self).__name__)
+
+    def __sklearn_clone__(self) -> Self:
+        # A callback that records must stay the caller's, and Optuna's samplers are copied later.
+        own = self.get_params(deep=False)
+        kept = {name: own.pop(name) for name in ("callback", "sampler") if name in own}
+        return type(self)(**{name: clone(one, safe=False) for name, one in own.items()}, **kept)
 
     @abstractmethod
     def _search(self, run: Run) -> None:
@@ -168,6 +174,8 @@ class Optimizer(BaseEstimator, metaclass=ABCMeta):
         if not (isinstance(self.initial, str) and self.initial == "uniform"):
             run.start = partial(first_population, self.initial, run)
         if self.callback is not None:
+            if not callable(self.callback):
+                raise TypeError(f"callback must be one function, not {self.callback!r}.")
             run.watchers.append(partial(self._report, run))
         with suppress(RunOverError):
             self._search(run)

@@ -30,11 +30,11 @@ class BlackHole(Optimizer):
         for _ in run.iterations(size, size - 1):
             hole = values.argmin()
             others = np.arange(size) != hole
-            stars[others] = attract(run.rng, stars[others], stars[hole])
-            values[others] = run.evaluate(stars[others])
+            moved = attract(run.rng, stars[others], stars[hole])
+            stars[others], values[others] = moved, run.evaluate(moved)
             reborn = swallowed(stars, values)
-            stars[reborn] = run.sample(int(reborn.sum()))
-            values[reborn] = run.evaluate(stars[reborn])
+            new = run.sample(int(reborn.sum()))
+            stars[reborn], values[reborn] = new, run.evaluate(new)
 
 
 def attract(rng: np.random.Generator, stars: Floats, hole: Floats) -> Floats:

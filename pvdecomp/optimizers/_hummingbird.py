@@ -41,8 +41,7 @@ class Hummingbird(Optimizer):
             promote(visits, everyone[moved])
             if t % (2 * size) == 0:  # the worst bird migrates
                 worst = values.argmax(axis=0, keepdims=True)
-                birds[worst] = run.sample(1)
-                values[worst] = run.evaluate(birds[worst])
+                birds[worst], values[worst] = (new := run.sample(1)), run.evaluate(new)
                 visits[worst] += 1
                 promote(visits, worst)
 

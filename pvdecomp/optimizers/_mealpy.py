@@ -217,6 +217,7 @@ class _Batched:
     own_generators: "_OwnGenerators | None"
     pop: list[Any]
     pop_size: int
+    g_best: Any
     mode: str
     generator: np.random.Generator
     generate_agent: Any
@@ -258,16 +259,32 @@ class _Batched:
         self._prepare(points)
         return [self.generate_agent(point) for point in points]
 
+    def _next_iteration(self) -> None:
+        """Show the population to the run's watchers, and take over the moves that they make."""
+        from mealpy.utils.target import Target
+
+        if not (run := self.shared_run).watchers:
+            run.next_iteration()
+            return
+        before = np.clip([one.solution for one in self.pop], -1, 1)
+        values = np.array(
+            [PENALTY if one.target is None else one.target.fitness for one in self.pop]
+        )
+        run.track(points := before.copy(), values)
+        with self.own_generators.paused() if self.own_generators else nullcontext():
+            self.evaluating = True  # a watcher's error is not mealpy's either
+            run.next_iteration()
+            self.evaluating = False
+        for row in np.flatnonzero((np.abs(points - before) > 0).any(axis=1)):
+            self.pop[row] = agent = self.pop[row].copy()
+            agent.solution, agent.target = points[row].copy(), Target([values[row]])
+            if agent.target.fitness < self.g_best.target.fitness:
+                self.g_best = agent.copy()
+
     def evolve(self, epoch: int) -> None:
         import mealpy
 
-        if (run := self.shared_run).watchers:
-            values = [np.inf if one.target is None else one.target.fitness for one in self.pop]
-            run.track(np.clip([one.solution for one in self.pop], -1, 1), np.array(values))
-        with self.own_generators.paused() if self.own_generators else nullcontext():
-            self.evaluating = True  # a callback's error is not mealpy's either
-            run.next_iteration()
-            self.evaluating = False
+        self._next_iteration()
         evolve = super().evolve  # type: ignore[misc]
         if evolve.__func__ is mealpy.PSO.OriginalPSO.evolve:
             # It evaluates one particle at a time, though no move depends on another's value.

@@ -3,7 +3,8 @@
 import copy
 import inspect
 import logging
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,15 @@ from pvdecomp._utils.typing import RandomState
 from ._base import Optimizer
 from ._run import Run
 
-_STUDY = "pvdecomp search"
+_STUDY, _LOCK = "pvdecomp search", type(threading.Lock())
+_BY_NAME = ("BruteForceSampler", "GridSampler", "PartialFixedSampler")
 
 
 class OptunaOptimizer(Optimizer):
     """Any sampler of Optuna, silent and within an exact budget. It needs the ``optuna`` extra.
 
     The sampler sees each parameter as a number: the quantile in its distribution, or the place in
-    its list.
+    its list. So the three that go by names and grids are refused.
 
     Parameters
     ----------
@@ -72,10 +74,18 @@ class OptunaOptimizer(Optimizer):
         return found
 
     def _make_sampler(self, run: Run) -> Any:
+        if (name := self._class().__name__) in _BY_NAME:
+            raise ValueError(
+                f"{name} goes by the parameters' names or lists, and here a sampler sees only "
+                "numbers. Fix values in param_distributions, or use GridSearchCV."
+            )
         if isinstance(self.sampler, str | type):
             takes_seed = "seed" in inspect.signature(kind := self._class()).parameters
             return kind(**{"seed": draw_seed(run.rng)} if takes_seed else {})
-        sampler = copy.deepcopy(self.sampler)
+        locks = {
+            id(one): threading.Lock() for one in _inside(self.sampler) if isinstance(one, _LOCK)
+        }
+        sampler = copy.deepcopy(self.sampler, locks)  # a lock cannot be copied
         if self.random_state is not None:
             _reseed(sampler, run.rng)
         return sampler
@@ -131,3 +141,10 @@ def _reseed(holder: Any, rng: np.random.Generator) -> None:
             setattr(holder, name, draw_seed(rng))
         elif is_sampler(value) and not isinstance(value, str | type):
             _reseed(value, rng)
+
+
+def _inside(holder: Any) -> Iterator[Any]:
+    for value in vars(holder).values():
+        yield value
+        if type(value).__module__.startswith("optuna") and hasattr(value, "__dict__"):
+            yield from _inside(value)

@@ -43,7 +43,7 @@ class Run:
         The best so far, whose value is ``best_value``.
     watchers : list of callables
         Each gets the population and its values after an iteration, and may evaluate points of its
-        own. A change in place reaches our own algorithms. If it returns ``True``, the run ends.
+        own. A change in place moves a tracked population. If it returns ``True``, the run ends.
 
     Examples
     --------

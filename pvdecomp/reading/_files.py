@@ -26,7 +26,7 @@ from ._sheet import check_size
 
 ZIP, OLD_WORKBOOK, PARQUET, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b"
 _CHUNK, _MOST_FILES, _DEEPEST = 2**18, 50_000, 3
-_DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OverflowError)
+DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OverflowError)
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 
@@ -56,7 +56,7 @@ def find_files(path: Path) -> list[File]:
                 _measure(file, total)
                 files.append(file)
                 check_size(len(files), _MOST_FILES, "files")
-    except (*_DAMAGED, OSError, ValueError) as error:
+    except (*DAMAGED, OSError, ValueError) as error:
         if isinstance(error, PlantFileError) or getattr(error, "filename", None):
             raise
         raise PlantFileError(

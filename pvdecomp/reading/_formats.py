@@ -2,29 +2,30 @@
 
 import datetime
 import io
-import re
-import zipfile
+import struct
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pyarrow import compute
 
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 
 from ._encoding import to_utf8
-from ._files import OLD_WORKBOOK, PARQUET, ZIP, find_files
+from ._files import DAMAGED, OLD_WORKBOOK, PARQUET, ZIP, find_files
 from ._header import NoTableError, find_data, name_columns, refuse_without_times
 from ._joining import join_sheets
 from ._json import looks_like_json, read_json
 from ._sheet import HEAD_ROWS, MAX_CELLS, MAX_ROWS, Column, Notes, Sheet, check_size
+from ._stray_cells import refuse_stray_cells
 from ._text import read_text
 from ._times import add_date_from_title, has_time_of_day
 from ._words import says, watt_unit
 
-_SMALL_SHEET, _WIDE = 5_000_000, 1500  # cells, and more columns than a day has minutes
+_WIDE = 1500  # more columns than a day has minutes
 
 
 def read_sheet(
@@ -82,7 +83,12 @@ def read_content(
         if content.startswith(PARQUET):
             return [_read_parquet(content, notes)]
         return _read_workbook(content, sheet, notes)
-    except (CalamineError, zipfile.BadZipFile, pa.ArrowException, OSError) as error:
+    except BaseException as error:
+        # A panic in the library's Rust is no Exception, and has no class to import.
+        damaged = (*DAMAGED, CalamineError, pa.ArrowException, OSError, ValueError, struct.error)
+        is_damage = isinstance(error, damaged) or type(error).__name__ == "PanicException"
+        if isinstance(error, PlantFileError) or not is_damage:
+            raise
         raise PlantFileError(
             f"The file is damaged, or no workbook or Parquet file ({error}). Export it again."
         ) from None
@@ -101,7 +107,10 @@ def _read_parquet(content: bytes, notes: Notes) -> Sheet:
             if name.startswith("__index_level_"):
                 continue
             cells = cells.cast(pa.float64(), safe=False)
-        elif not pa.types.is_timestamp(kind):
+        elif pa.types.is_timestamp(kind):  # Python's calendar ends sooner than Arrow's
+            seconds = cells.cast(pa.timestamp("s"), safe=False).cast(pa.int64())
+            cells = compute.if_else(compute.less(compute.abs(seconds), 9 * 10**9), cells, None)
+        else:
             try:
                 cells = cells.cast(pa.string())
             except pa.ArrowException:
@@ -114,8 +123,7 @@ def _read_parquet(content: bytes, notes: Notes) -> Sheet:
 def _read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> list[Sheet]:
     from python_calamine import CalamineWorkbook
 
-    if content.startswith(ZIP):
-        _refuse_stray_cells(content)
+    refuse_stray_cells(content)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     names = book.sheet_names
     if sheet is not None:
@@ -145,23 +153,6 @@ def _read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> lis
     if len(sheets) < len(book.sheet_names):
         notes.add(f"Read the {', '.join(one.name for one in sheets[:12])}.")
     return sheets
-
-
-def _refuse_stray_cells(content: bytes) -> None:
-    """Refuse a far cell, since a sheet is loaded as the rectangle around its cells."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        texts = (archive.read(name) for name in archive.namelist() if "sheets/" in name.lower())
-        for text in (one for one in texts if re.search(rb'r="(?:[A-Za-z]{3}|[A-Za-z]+\d{5})', one)):
-            places = re.findall(rb'\sr="([A-Za-z]{1,9})(\d{1,18})"', text) or [(b"A", b"1")]
-            letters = max((one.upper() for one, _ in places), key=lambda one: (len(one), one))
-            width = sum((k - 64) * 26**n for n, k in enumerate(reversed(letters)))
-            if width * (height := max(int(row) for _, row in places)) > max(
-                _SMALL_SHEET, 30 * len(places)
-            ):
-                raise PlantFileError(
-                    f"A sheet reaches to column {letters.decode()} and row {height:,}, but is "
-                    "nearly empty. Delete the stray cells, or export it as CSV."
-                )
 
 
 def _names_power(sheet: Sheet) -> bool:

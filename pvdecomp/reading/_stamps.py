@@ -105,6 +105,8 @@ def parse_clock(text: str) -> Clock | None:
     offset = 0 if utc else None
     if sign:
         offset = int(f"{sign}1") * (3600 * int(zone_hours) + 60 * int(zone_minutes or 0))
+    if abs(offset or 0) >= 86_400:
+        return None
     return Clock(
         3600 * hour + 60 * int(minutes) + float((seconds or "0").replace(",", ".")), offset
     )

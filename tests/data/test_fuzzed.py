@@ -5,7 +5,10 @@ import io
 import zipfile
 
 import openpyxl
+import pyarrow as pa
 import pytest
+import xlwt
+from pyarrow import parquet
 
 from pvdecomp import DataWarning, PlantFileError, read_plant, read_weather
 
@@ -64,3 +67,30 @@ def test_an_archive_whose_member_has_no_name(write):
         archive.writestr("a.csv", ROWS)
     with pytest.raises(PlantFileError, match="no file in it"):
         read_plant(write(packed.getvalue().replace(b"a.csv", b"\0.csv")))
+
+
+def test_an_offset_of_more_than_a_day(write):
+    with pytest.raises(PlantFileError, match="no readable time"):
+        read_plant(write("time,P\n" + ROWS.replace(":00,", ":00+30:00,")))
+
+
+def test_damaged_workbooks(write, tmp_path):
+    sheet, dated = (book := xlwt.Workbook()).add_sheet("a"), xlwt.easyxf(num_format_str="h:mm")
+    sheet.write(0, 0, -1.1e300, dated), sheet.write(7, 9, 0.123456789)
+    book.save(stream := io.BytesIO())
+    with pytest.raises(PlantFileError):  # that time makes the library panic
+        read_plant(write(old := stream.getvalue()))
+    with pytest.raises(PlantFileError, match="outside its sheet"):
+        read_plant(write(old.replace(b"\x0e\0\x07\0\x09\0", b"\x0e\0\xff\xff\xff\xff")))
+    openpyxl.Workbook().save(stream := io.BytesIO())
+    start = (new := stream.getvalue()).index(b"sheet1.xml") + 20
+    for damaged in (new[:start] + b"\xff" * 9 + new[start + 9 :], new[:40] + new[2000:]):
+        with pytest.raises(PlantFileError, match="damaged"):
+            read_plant(write(damaged))
+
+
+def test_typed_times_beyond_pythons_calendar(tmp_path):
+    times = pa.array([5 * 10**17 + k for k in range(20)], pa.timestamp("us"))
+    parquet.write_table(pa.table({"time": times, "power": range(20)}), tmp_path / "p.parquet")
+    with pytest.raises(PlantFileError, match="no readable time"):
+        read_plant(tmp_path / "p.parquet")

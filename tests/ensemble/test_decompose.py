@@ -151,3 +151,13 @@ def test_one_learner_serves_all_the_rest_however_many(table):
     assert alphas == [1, 2] + [3] * (model.n_components_ - 2) and len(alphas) > 4
     with pytest.raises(ValueError, match="give rest a learner"):
         model.set_params(rest=None).fit(*table)
+
+
+@pytest.mark.parametrize("key", ["rest__alpha", "estimator__1__alpha"])
+def test_an_ablation_keeps_the_search_of_a_later_learner(example, key):
+    untuned = {"rest": Ridge(1e12)} if "rest" in key else {}
+    learners = ["drop"] if untuned else ["drop", Ridge(1e12)]
+    model = pv.DecomposeEnsembleRegressor(learners, pv.ATrous(2), history="power", **untuned)
+    search = pv.MetaheuristicSearchCV(model, {key: [1.0]}, cv=2)
+    table = pv.compare({"m": search}, example[:500], ablations=["decomposition"]).table
+    assert table.set_index("model")["skill"]["m without decomposition"] > 0

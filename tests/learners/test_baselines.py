@@ -115,3 +115,22 @@ def test_a_pretrained_function_continues_each_component_and_is_stored(table, tmp
     assert_array_equal(
         pv.load_model(tmp_path / "model.pvd", trusted=trusted).predict(X), model.predict(X)
     )
+
+
+def test_a_pretrained_function_is_not_misled_in_silence(example):
+    X, y = pv.make_supervised(example[:400], "power", lags=8, gap=3, past=["ghi"], past_lags=8)
+    model = pv.ZeroShotRegressor(lambda windows, n: windows[:, -1:] + np.arange(n) + 1, 8)
+    expected = X["power_lag0"] + 4
+    assert_allclose(model.fit(X[X.columns[::-1]], y).predict(X[X.columns[::-1]]), expected)
+    assert_allclose(model.fit(X, y.to_numpy()).predict(X), expected)
+    with pytest.warns(pv.DataWarning, match="different units"):
+        model.fit(X / 1000, y)
+    hybrid = pv.DecomposeEnsembleRegressor(model, pv.ATrous(2), history="power")
+    with pytest.warns(UserWarning, match="gets 4 values.*n_lags"):
+        hybrid.fit(X, y)
+    assert len(pv.compare(hybrid.set_params(n_lags=8), example[:400], ablations=True).table) == 4
+
+
+def test_a_loss_that_would_ignore_the_weights_is_refused(table):
+    with pytest.raises(ValueError, match="reduction='none'"):
+        pv.DLinearRegressor(loss=torch.nn.MSELoss()).fit(*table)

@@ -33,7 +33,7 @@ from pvdecomp import (
 from pvdecomp.learners import _torch
 from pvdecomp.learners._sequence import sequence_layout
 
-NAMES = [name for name in pvdecomp.learners.__all__ if name != "TorchRegressor"]
+NAMES = sorted({*pvdecomp.learners.__all__} - {"TorchRegressor", "ZeroShotRegressor"})
 ONE_TARGET = ("BoostedTrees", "DenseRegressor")
 RNG = np.random.default_rng(0)
 X = RNG.normal(3, 2, size=(300, 4))

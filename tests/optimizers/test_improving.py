@@ -11,7 +11,7 @@ from sklearn.linear_model import Ridge
 import pvdecomp as pv
 from pvdecomp.evaluation import OptimizerComparison
 from pvdecomp.evaluation._test_functions import FUNCTIONS
-from pvdecomp.optimizers import OPTIMIZER_NAMES, Hummingbird, Optimizer, make_optimizer
+from pvdecomp.optimizers import OPTIMIZER_NAMES, Hummingbird, Optimizer, Run, make_optimizer
 
 BOX = [(0, 10), (-4, 4)]
 EVERY = pytest.mark.parametrize("name", [*OPTIMIZER_NAMES, "woa", "tpe"])
@@ -150,3 +150,40 @@ def test_wilcoxon_is_scipys_with_holms_correction():
     raw = [stats.wilcoxon(logs.loc[name, "a"], logs.loc[name, "b"]).pvalue for name in "fg"]
     assert_allclose(found["pvalue"], [2 * raw[0], raw[1]])
     assert found["outcome"].tolist() == ["wins", "ties"]
+
+
+@pytest.mark.parametrize("name", ["sparrow", "black_hole", "pso", "ga", "gwo"])
+def test_a_watcher_can_move_the_population(name):
+    def run(moves):
+        own = Run(lambda x: ((x - 0.3) ** 2).sum(axis=1), 4, 200, np.random.default_rng(0))
+
+        def watch(points, values):
+            found = own.evaluate(better := np.full((1, 4), 0.31))
+            if moves:
+                points[-1:], values[-1:] = better, found
+
+        own.watchers.append(watch)
+        make_optimizer(name, 10).drive(own)
+        return own.values
+
+    assert run(True) != run(False)
+
+
+@EVERY
+def test_the_last_population_has_its_own_values(name):
+    result = solve(name, 55)[0]
+    assert_allclose(result.population_values[-1], ((result.populations[-1] - [3, 1]) ** 2).sum(1))
+
+
+def test_samplers_that_hold_a_lock_or_go_by_names():
+    assert solve(optuna.samplers.NSGAIISampler(population_size=5), 20)[0].nfev == 20
+    with pytest.raises(ValueError, match="GridSearchCV"):
+        solve(optuna.samplers.GridSampler({"x0": [0]}))
+
+
+def test_a_comparison_that_cannot_tell_says_so():
+    options = {"functions": "sphere", "max_evaluations": 60, "n_runs": 5}
+    with pytest.warns(UserWarning, match="Raise n_runs"):
+        pv.compare_optimizers(["sparrow"], **options).summary()
+    with pytest.raises(ValueError, match="before its budget"):
+        pv.compare_optimizers([Hummingbird(callback=lambda state: True)], **options)
