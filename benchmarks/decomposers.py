@@ -146,6 +146,17 @@ def summarise(rows):
     return table.sort_values(("mean", "")).sort_index(level=0, sort_remaining=False, kind="stable")
 
 
+def best_against_best(rows):
+    """Test the best form against the best undecomposed one, of those that all plants have."""
+    errors = np.log(rows.pivot_table("rmse", "plant", ["series", "form", "learner", "lead"]))
+    logs = errors.dropna(axis=1).T.groupby(["series", "form"]).mean()
+    plain = logs.index.get_level_values("form").str.startswith("none")
+    best, rival = (logs[rows].mean(axis=1).idxmin() for rows in (~plain, plain))
+    gaps = logs.loc[best] - logs.loc[rival]
+    found = f"{np.exp(gaps.mean()):.3f}, wins on {(gaps < 0).sum()} plants"
+    return f"{best} / {rival}: {found}, p = {wilcoxon(gaps).pvalue:.2g} without correction"
+
+
 if __name__ == "__main__":
     parser = make_parser(__doc__)
     parser.add_argument("--output", help="a CSV file for each plant's errors")
@@ -156,4 +167,4 @@ if __name__ == "__main__":
         table = pd.DataFrame(rows, columns=["plant", "series", "form", "learner", "lead", "rmse"])
         if options.output:
             table.to_csv(options.output, index=False)
-    print(summarise(table).round(3).to_string())
+    print(summarise(table).round(3).to_string(), best_against_best(table), sep="\n")
