@@ -92,6 +92,12 @@ def _parse_times(
     cells, parts = columns[0].cells, find_parts(columns)
     if has_date(parts) or has_clock(parts):
         rest = [c for c in columns if c not in parts.values() and part_named(c.name) != "hour"]
+        if not has_date(parts) and not rest:
+            raise PlantFileError(
+                f"{quote(column.name for column in columns)} hold no whole date. Name the date's "
+                "column with time too.",
+                options="time",
+            )
         days = (
             dates_from_parts(parts)
             if has_date(parts)

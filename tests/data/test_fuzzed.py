@@ -94,3 +94,8 @@ def test_typed_times_beyond_pythons_calendar(tmp_path):
     parquet.write_table(pa.table({"time": times, "power": range(20)}), tmp_path / "p.parquet")
     with pytest.raises(PlantFileError, match="no readable time"):
         read_plant(tmp_path / "p.parquet")
+
+
+def test_an_hour_without_a_date(write):
+    with pytest.raises(PlantFileError, match="no whole date"):
+        read_plant(write("Year,Month,Day,Hour,P\n" + "2024,6,14,9,1\n" * 3), time=["Year", "Hour"])
