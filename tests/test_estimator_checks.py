@@ -10,6 +10,17 @@ import pvdecomp as pv
 from pvdecomp.forecasting import BaseForecaster
 from tests.learners.modules import Dense, mean_of_window
 
+
+class MeanOfWindow:
+    """A function's own name holds its address, which would differ between the tests' workers."""
+
+    def __call__(self, windows, n_steps):
+        return mean_of_window(windows, n_steps)
+
+    def __repr__(self):
+        return "mean_of_window"
+
+
 NOISY = {"n_trials": 3, "random_state": 0}
 NETWORK = {"epochs": 12, "learning_rate": 0.01, "hidden_size": 16, "batch_size": 32}
 SEARCH = {"optimizer": "hummingbird", "max_evaluations": 2, "cv": 2, "error_score": "raise"}
@@ -65,7 +76,7 @@ ESTIMATORS = [
     pv.TorchRegressor(Dense, epochs=12, learning_rate=0.01, batch_size=32),
     pv.DLinearRegressor(epochs=12, learning_rate=0.01, batch_size=32),
     pv.PatchTSTRegressor(epochs=12, learning_rate=0.02, batch_size=32),
-    pv.ZeroShotRegressor(mean_of_window, None),
+    pv.ZeroShotRegressor(MeanOfWindow(), None),
     pv.DecomposeEnsembleRegressor(Ridge(), pv.EMD(2), rest=Ridge()),
     pv.ClusteredRegressor(),
     pv.BoostedTrees(30, min_leaf_size=5),

@@ -65,6 +65,8 @@ def _add_target_times(sheet: Sheet, issues: pd.DatetimeIndex, name: str) -> None
 def index_by_run(frame: pd.DataFrame) -> pd.DataFrame:
     """Return the rows by (issued, time), sorted, with one row for each."""
     name, zone = _IN_UTC if _IN_UTC in frame else _ON_THE_CLOCK, frame.index.tz
+    if name not in frame or frame.shape[1] < 2:
+        raise PlantFileError("No row has a readable issue time and a number. Export it again.")
     issued = pd.to_datetime(frame.pop(name).to_numpy(), unit="s", utc=name == _IN_UTC).as_unit("us")
     if issued.hasnans:
         raise PlantFileError(

@@ -59,14 +59,14 @@ def prepare_weather(
     index = pd.MultiIndex.from_arrays(levels, names=names) if len(levels) == 2 else levels[0]
     table = weather.select_dtypes(["number", "bool"]).astype(float).set_axis(index)
     if table.empty or table.columns.has_duplicates:
-        raise ValueError("weather needs rows, and numeric columns with different names.")
+        raise DataError("weather needs rows, and numeric columns with different names.")
     if index.has_duplicates or any(level.hasnans for level in levels):
-        raise ValueError(
+        raise DataError(
             "The weather has a missing or repeated time. If it holds several runs, index it by "
             "(issued, time)."
         )
     if np.isinf(table.to_numpy()).any():
-        raise ValueError("The weather holds infinity. Replace it with NaN.")
+        raise DataError("The weather holds infinity. Replace it with NaN.")
     overcast = weather.attrs.get("overcast")
     if units is not None:
         found, table = find_overcast(table, units), standardise(table, units, notes or Notes())

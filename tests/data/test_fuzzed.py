@@ -99,3 +99,10 @@ def test_typed_times_beyond_pythons_calendar(tmp_path):
 def test_an_hour_without_a_date(write):
     with pytest.raises(PlantFileError, match="no whole date"):
         read_plant(write("Year,Month,Day,Hour,P\n" + "2024,6,14,9,1\n" * 3), time=["Year", "Hour"])
+
+
+@pytest.mark.parametrize("row", ["2024-06-14 00:00,x", "2024-06,1"])
+def test_runs_without_numbers_or_issue_times(write, row):
+    rows = "".join(f"{row},2024-06-14 0{hour}:00\n" for hour in range(1, 5))
+    with pytest.raises(PlantFileError, match="readable issue time and a number"):
+        read_weather(write(f"issued,ghi,time\n{rows}"), issued="issued")
