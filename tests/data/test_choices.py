@@ -13,6 +13,7 @@ from tests.plants import make_plant
 
 pytestmark = pytest.mark.filterwarnings("error::pvdecomp.DataWarning")
 POWER = make_plant(8)["power"].round(3).rename_axis("time")
+POWER.index = POWER.index.as_unit("us")  # as the reader gives it: pandas 2.2 compares units too
 TIMES, HOURS = POWER.index, POWER.index.hour.to_numpy()
 LOAD = pd.Series(3 + np.cos((HOURS - 19) * np.pi / 12) + POWER / 10).round(3)
 

@@ -186,6 +186,7 @@ def ours():
         "DecomposeEnsembleRegressor": DecomposeEnsembleRegressor(
             history="power", estimator=Ridge()
         ),
+        "ZeroShotRegressor": pv.ZeroShotRegressor(lambda rows, n: rows[:, -n:], window=24),
         "ResidualRegressor": pv.ResidualRegressor(Ridge(), pv.BoostedTrees(5)),
         "windows": make_pipeline(pv.WindowDecomposer(pv.VMD(2)), pv.CorrelationSelector(), Ridge()),
     }
