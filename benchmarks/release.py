@@ -104,7 +104,7 @@ def ten_years(frame, folder):
 
 if __name__ == "__main__":
     parser = make_parser(__doc__)
-    parser.add_argument("--commit", default="c1a9296")
+    parser.add_argument("--commit", default="30b8cf6")
     parser.add_argument("--turns", type=int, default=4)
     options = parser.parse_args()
     plant, turns, rows = load_plant(options.folder), options.turns, {}

@@ -19,6 +19,7 @@ from sklearn.linear_model import Ridge
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pvdecomp as pv
+from pvdecomp._utils.threads import run_ahead, share_with_threads
 from pvdecomp.decomposition import clear_cache
 from pvdecomp.optimizers import make_optimizer
 from tests.plants import make_plant
@@ -167,3 +168,21 @@ def test_mealpys_use_of_the_global_generators_is_seeded_and_hidden():
     with ThreadPoolExecutor(4) as callers:
         assert list(callers.map(run, range(4))) == expected
     assert_array_equal(np.random.get_state()[1], state)  # noqa: NPY002
+
+
+@pytest.mark.parametrize("failing", range(4))
+def test_an_error_in_any_thread_reaches_the_caller(failing):
+    def divide(item):
+        return 1 / (item - failing)
+
+    with pytest.raises(ZeroDivisionError):
+        share_with_threads(divide, range(4), 3)
+    with pytest.raises(ZeroDivisionError):
+        list(run_ahead(map(divide, range(4)), 3, 2))
+
+
+def test_shared_work_may_nest_and_run_ahead_without_waiting_for_itself():
+    def inner(item):
+        return sum(share_with_threads(abs, list(run_ahead(iter(range(item)), 4, 2)), 2))
+
+    assert share_with_threads(inner, range(1, 30), 2) == [sum(range(n)) for n in range(1, 30)]

@@ -5,6 +5,8 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
+from itertools import chain, islice
+from queue import SimpleQueue
 from typing import TypeVar
 
 from joblib import cpu_count
@@ -45,6 +47,66 @@ def map_in_threads(
     if n_threads == 1 or len(items) == 1 or nested:
         return map(function, items)
     return _pool(n_threads, os.getpid()).map(function, items)
+
+
+def share_with_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None
+) -> list[Result]:
+    """Return the results in order. The caller works too, which suits tasks of milliseconds.
+
+    If it only waited, two of the threads that it wakes would often queue for the same core.
+    """
+    n_helpers = count_threads(n_jobs) - 1
+    if not n_helpers or len(items) == 1:
+        return list(map(function, items))
+    waiting, results = list(enumerate(items))[::-1], {}
+    lock = threading.Lock()
+
+    def work() -> None:
+        while True:
+            with lock:
+                if not waiting:
+                    return
+                place, item = waiting.pop()
+            results[place] = function(item)
+
+    helpers = [_pool(n_helpers, os.getpid()).submit(work) for _ in range(n_helpers)]
+    try:
+        work()
+    finally:
+        with lock:
+            waiting.clear()
+        for helper in helpers:
+            if not helper.cancel():  # one that has not started may be queued behind this very call
+                helper.result()
+    return [results[place] for place in range(len(items))]
+
+
+def run_ahead(items: Iterator[Item], n_items: int, n_jobs: int | None) -> Iterator[Item]:
+    """Yield the items. While the caller uses the first, a thread makes the rest of ``n_items``."""
+    if (n_helpers := count_threads(n_jobs) - 1) and n_items > 1:
+        first, is_over = next(items), threading.Event()
+        made: SimpleQueue[list[Item]] = SimpleQueue()
+
+        def work() -> None:
+            try:
+                for item in islice(items, n_items - 1):
+                    made.put([item])
+                    if is_over.is_set():
+                        break
+            finally:
+                made.put([])
+
+        helper = _pool(n_helpers, os.getpid()).submit(work)
+        try:
+            yield first
+            if not helper.cancel():
+                yield from chain.from_iterable(iter(made.get, []))
+                helper.result()
+        finally:
+            is_over.set()
+            helper.cancel()
+    yield from items
 
 
 @lru_cache(maxsize=4)

@@ -9,7 +9,7 @@ from pvdecomp._utils.typing import Floats
 
 from . import _kernel
 from ._kernel import StoppingRule
-from ._noise import noise_modes, to_unit_spread, white_noise
+from ._noise import noise_modes, white_noise
 from ._sifting import NoiseAssistedDecomposer
 
 _ANY_THREE_EXTREMA = StoppingRule(1, rilling=False)
@@ -32,11 +32,11 @@ class CEEMDAN(NoiseAssistedDecomposer):
         Noisy copies to average.
     noise_std : float, default=0.2
         The noise's standard deviation, relative to that of what is left to decompose.
-    n_siftings : int, optional
-        How often the mean of the upper and lower envelope is subtracted to make a mode. By default,
-        until that mean is small (Rilling's test).
-    max_siftings : int, default=100
-        The most siftings without ``n_siftings``.
+    n_siftings, max_siftings, tolerance
+        When sifting stops, as for :class:`EMD`.
+    antithetic : bool, default=False
+        Use each noise twice, once negated. Only half as much noise is then decomposed, and the
+        noise cancels exactly if ``n_trials`` is even.
     dtype : {"float64", "float32"}, default="float64"
         The precision of sifting. The result is float64 either way, and sums to the signal.
         ``"float32"`` is about 1.6 times faster on signals of up to 4,096 samples, and has no effect
@@ -58,18 +58,21 @@ class CEEMDAN(NoiseAssistedDecomposer):
     """
 
     def _unit_modes(self, signals: Floats, rule: StoppingRule, seed: int) -> Iterator[Floats]:
-        shape = (self.n_trials, signals.shape[1])
-        later_noise = noise_modes(*shape, seed, rule, self.n_jobs, residue=False)
+        sifter, n = self._sifter(rule), signals.shape[1]
+        n_later = self._expected_modes(n) - 1
+        later_noise = noise_modes(
+            sifter, n, n_later, seed, antithetic=self.antithetic, residue=False
+        )
         residues, active = signals, np.ones(len(signals), dtype=bool)
-        noise = white_noise(*shape, seed)
+        noise = white_noise(self.n_trials, n, seed, antithetic=self.antithetic)
         while True:
-            mode = self._mean_first_mode(residues, active, noise, rule)
+            mode = self._mean_first_mode(residues, active, noise, sifter)
             yield mode
             residues = residues - mode
             active &= _kernel.needs_sifting(residues, _ANY_THREE_EXTREMA)
             if not active.any():
                 return
-            noise = to_unit_spread(next(later_noise))
+            noise = next(later_noise).standardised()
 
 
 class ICEEMDAN(NoiseAssistedDecomposer):
@@ -81,7 +84,9 @@ class ICEEMDAN(NoiseAssistedDecomposer):
 
     Parameters
     ----------
-    n_components, n_trials, noise_std, n_siftings, max_siftings, dtype, random_state, n_jobs
+    n_components, n_trials, noise_std, n_siftings, max_siftings, tolerance, antithetic
+        As for :class:`CEEMDAN`.
+    dtype, random_state, n_jobs
         As for :class:`CEEMDAN`.
 
     Examples
@@ -95,11 +100,13 @@ class ICEEMDAN(NoiseAssistedDecomposer):
 
     def _unit_modes(self, signals: Floats, rule: StoppingRule, seed: int) -> Iterator[Floats]:
         residues, active = signals, np.ones(len(signals), dtype=bool)
-        stages = noise_modes(self.n_trials, signals.shape[1], seed, rule, self.n_jobs, residue=True)
-        for noise in chain([to_unit_spread(next(stages))], stages):
+        sifter, n = self._sifter(rule), signals.shape[1]
+        n_stages = self._expected_modes(n)
+        stages = noise_modes(sifter, n, n_stages, seed, antithetic=self.antithetic, residue=True)
+        for noise in chain([next(stages).standardised()], stages):
             # r - <M(r + noise)> is <E1(r + noise)> - <noise>, because M(x) = x - E1(x).
-            mean_noise = np.outer(active * self._noise_amplitudes(residues), noise.mean(axis=0))
-            mode = self._mean_first_mode(residues, active, noise, rule) - mean_noise
+            mean_noise = np.outer(active * self._noise_amplitudes(residues), noise.mean())
+            mode = self._mean_first_mode(residues, active, noise, sifter) - mean_noise
             yield mode
             residues = residues - mode
             active &= _kernel.needs_sifting(residues, rule)

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from pvdecomp._utils.typing import Floats
 
-from . import _kernel
 from ._kernel import StoppingRule
 from ._noise import white_noise
-from ._sifting import NoiseAssistedDecomposer, SiftingDecomposer, take_first_modes
+from ._sifting import NoiseAssistedDecomposer, SiftingDecomposer
+from ._trials import Sifter
 
 
 class EMD(SiftingDecomposer):
@@ -25,6 +27,9 @@ class EMD(SiftingDecomposer):
         until that mean is small (Rilling's test).
     max_siftings : int, default=100
         The most siftings without ``n_siftings``. A signal with flat nights may never pass the test.
+    tolerance : float, optional
+        Stop instead after the first sifting whose mean has less than this share of the energy of
+        what was sifted. That takes far fewer siftings. MATLAB's ``emd`` uses 0.2.
 
     Examples
     --------
@@ -44,14 +49,17 @@ class EMD(SiftingDecomposer):
         *,
         n_siftings: int | None = None,
         max_siftings: int = 100,
+        tolerance: float | None = None,
     ) -> None:
         self.n_components = n_components
         self.n_siftings = n_siftings
         self.max_siftings = max_siftings
+        self.tolerance = tolerance
 
     def _unit_modes(self, signals: Floats, rule: StoppingRule, seed: int) -> Iterator[Floats]:
-        residues = signals.copy()
-        while (modes := take_first_modes(residues, rule)[0]).any():
+        residues, modes = signals.copy(), np.empty(signals.shape)
+        sifter = Sifter(rule)
+        while sifter.take_first_modes(residues, modes).any():
             yield modes
 
 
@@ -63,7 +71,12 @@ class EEMD(NoiseAssistedDecomposer):
 
     Parameters
     ----------
-    n_components, n_trials, noise_std, n_siftings, max_siftings, dtype, random_state, n_jobs
+    n_components, n_trials, noise_std, n_siftings, max_siftings, tolerance
+        As for :class:`CEEMDAN`.
+    antithetic : bool, default=False
+        Use each noise twice, once negated, as in Yeh, Shieh and Huang, "Complementary ensemble
+        empirical mode decomposition: a novel noise enhanced data analysis method".
+    dtype, random_state, n_jobs
         As for :class:`CEEMDAN`.
 
     Examples
@@ -75,11 +88,14 @@ class EEMD(NoiseAssistedDecomposer):
 
     def _unit_modes(self, signals: Floats, rule: StoppingRule, seed: int) -> Iterator[Floats]:
         n_rows, n_samples = signals.shape
-        noise = white_noise(self.n_trials, n_samples, seed)
+        noise, sources, weights = white_noise(
+            self.n_trials, n_samples, seed, antithetic=self.antithetic
+        )
+        noise = noise[sources] * weights[:, None]
         if self.n_trials > 1:
             noise -= noise.mean(axis=0)
         copies = signals[:, None] + self._noise_amplitudes(signals)[:, None, None] * noise
         residues = copies.reshape(-1, n_samples)
-        lanes = _kernel.lane_dtype(self.n_trials, n_samples, self.dtype)
-        while (modes := take_first_modes(residues, rule, lanes, self.n_jobs)[0]).any():
+        modes, sifter = np.empty(residues.shape), self._sifter(rule)
+        while sifter.take_first_modes(residues, modes).any():
             yield modes.reshape(n_rows, self.n_trials, n_samples).mean(axis=1)

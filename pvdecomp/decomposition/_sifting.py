@@ -1,24 +1,19 @@
-"""The settings and threaded steps that the EMD family shares."""
+"""The settings that the EMD family shares."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
+from sklearn.utils import check_scalar
 
-from pvdecomp._utils.threads import count_threads, map_in_threads
-from pvdecomp._utils.typing import Booleans, Floats, Integers, RandomState
+from pvdecomp._utils.typing import Booleans, Floats, RandomState
 from pvdecomp._utils.validation import check_count, check_number
 
-from . import _kernel
 from ._base import BaseDecomposer
-from ._kernel import NO_MODE, StoppingRule
+from ._kernel import StoppingRule
+from ._trials import Noise, Sifter
 
-# Trials are summed in blocks of this size whatever the number of threads, so that the rounding,
-# and with it the result, does not depend on n_jobs.
-_TRIALS_PER_BLOCK = 10
-_SAMPLES_PER_TASK = 2**18
 _PRECISIONS = ("float64", "float32", np.float64, np.float32, float)
 
 
@@ -27,6 +22,7 @@ class SiftingDecomposer(BaseDecomposer):
 
     n_siftings: int | None
     max_siftings: int
+    tolerance: float | None
 
     @abstractmethod
     def _unit_modes(self, signals: Floats, rule: StoppingRule, seed: int) -> Iterator[Floats]:
@@ -36,10 +32,19 @@ class SiftingDecomposer(BaseDecomposer):
         super()._check_parameters()
         check_count(self.n_siftings, "n_siftings", optional=True)
         check_count(self.max_siftings, "max_siftings")
+        if self.tolerance is not None:
+            check_number(self.tolerance, "tolerance", above=True)
+            if self.n_siftings is not None:
+                raise ValueError(
+                    "n_siftings and tolerance are two rules for when sifting stops. Give one of "
+                    "them. With tolerance, max_siftings sets the most siftings."
+                )
 
     def _modes(self, signals: Floats, n_modes: int | None, seed: int) -> Iterator[Floats]:
         peak = np.abs(signals).max(axis=1, keepdims=True)
-        rule = StoppingRule(int(self.n_siftings or self.max_siftings), self.n_siftings is None)
+        rilling = self.n_siftings is None and self.tolerance is None
+        limit = int(self.n_siftings or self.max_siftings)
+        rule = StoppingRule(limit, rilling, float(self.tolerance or 0.0))
         for mode in self._unit_modes(np.ascontiguousarray(signals / peak), rule, seed):
             yield mode * peak
 
@@ -55,6 +60,8 @@ class NoiseAssistedDecomposer(SiftingDecomposer):
         noise_std: float = 0.2,
         n_siftings: int | None = None,
         max_siftings: int = 100,
+        tolerance: float | None = None,
+        antithetic: bool = False,
         dtype: DTypeLike = "float64",
         random_state: RandomState = None,
         n_jobs: int | None = None,
@@ -64,6 +71,8 @@ class NoiseAssistedDecomposer(SiftingDecomposer):
         self.noise_std = noise_std
         self.n_siftings = n_siftings
         self.max_siftings = max_siftings
+        self.tolerance = tolerance
+        self.antithetic = antithetic
         self.dtype = dtype
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -72,58 +81,23 @@ class NoiseAssistedDecomposer(SiftingDecomposer):
         super()._check_parameters()
         check_count(self.n_trials, "n_trials")
         check_number(self.noise_std, "noise_std")
+        check_scalar(self.antithetic, "antithetic", (bool, np.bool_))
         if not any(self.dtype == one for one in _PRECISIONS):
             raise ValueError(f"dtype must be 'float64' or 'float32', not {self.dtype!r}.")
 
+    def _sifter(self, rule: StoppingRule) -> Sifter:
+        return Sifter(rule, int(self.n_trials), self.dtype, self.n_jobs)
+
+    def _expected_modes(self, n_samples: int) -> int:
+        return (self._width() or int(np.log2(n_samples))) - 1
+
     def _mean_first_mode(
-        self, signals: Floats, active: Booleans, noise: Floats, rule: StoppingRule
+        self, signals: Floats, active: Booleans, noise: Noise, sifter: Sifter
     ) -> Floats:
         """Average the first modes of ``signal + noise_std * std(signal) * noise`` over trials."""
-        n_trials, n_samples = noise.shape
-        amplitudes = self._noise_amplitudes(signals)
-        lanes = _kernel.lane_dtype(n_trials, n_samples, self.dtype)
-        n_at_once = _TRIALS_PER_BLOCK if lanes is None else n_trials
-
-        def total(task: tuple[Integers, Floats]) -> Floats:
-            rows, block = task
-            copies = np.empty((len(rows), *block.shape))
-            _kernel.add_noise(signals[rows], amplitudes[rows], block, copies)
-            sift_in_threads(copies.reshape(-1, n_samples), rule, lanes, self.n_jobs)
-            return copies.sum(axis=1)
-
-        chosen = np.flatnonzero(active)
-        n_rows = max(1, _SAMPLES_PER_TASK // (n_at_once * n_samples))
-        tasks = [
-            (chosen[i : i + n_rows], noise[j : j + n_at_once])
-            for i in range(0, len(chosen), n_rows)
-            for j in range(0, n_trials, n_at_once)
-        ]
-        sums = np.zeros_like(signals)
-        for (rows, _), found in zip(tasks, map_in_threads(total, tasks, self.n_jobs), strict=True):
-            sums[rows] += found
-        return sums / n_trials
+        chosen, modes = signals[active], np.zeros_like(signals)
+        modes[active] = sifter.mean_first_modes(chosen, self._noise_amplitudes(chosen), noise)
+        return modes
 
     def _noise_amplitudes(self, signals: Floats) -> Floats:
         return self.noise_std * signals.std(axis=1, ddof=1)
-
-
-def sift_in_threads(rows: Floats, rule: StoppingRule, lanes: Any, n_jobs: int | None) -> Booleans:
-    """Turn each row into its first mode, or into zeros. Tell which rows had one."""
-    parts = np.array_split(rows, min(count_threads(n_jobs), len(rows)))
-    siftings = map_in_threads(lambda part: _kernel.sift_rows(part, rule, lanes), parts, n_jobs)
-    return np.concatenate(list(siftings)) != NO_MODE
-
-
-def take_first_modes(
-    residues: Floats,
-    rule: StoppingRule,
-    lanes: Any = None,
-    n_jobs: int | None = None,
-    out: Floats | None = None,
-) -> tuple[Floats, Booleans]:
-    """Subtract each row's first mode from it. Return the modes, and which rows had one."""
-    modes = np.empty(residues.shape) if out is None else out
-    modes[:] = residues
-    found = sift_in_threads(modes, rule, lanes, n_jobs)
-    residues -= modes
-    return modes, found

@@ -62,6 +62,7 @@ _REFERENCES = ("ClimatologyPersistence", "Persistence", "SameTimeYesterday", "Sm
 _NETWORKS = ("BiLSTMRegressor", "FCNRegressor", "GRURegressor", "LSTMRegressor")
 _LATER_NETWORKS = ("CNNLSTMRegressor", "TCNRegressor", "TorchRegressor", "TransformerRegressor")
 _TRAINING = _adding(loss="squared_error", quantile=0.5, weight_decay=0.0, schedule=None)
+_NOISE = _adding(tolerance=None, antithetic=False)
 _OPTIMIZERS = (
     "BelugaWhale BlackHole Hippopotamus Hummingbird MealpyOptimizer RandomSearch SparrowSearch"
 )
@@ -70,10 +71,11 @@ MIGRATIONS: dict[str, list[Migration]] = {
     **{name: [_ORDER, _TRAINING] for name in _NETWORKS},
     **{name: [_TRAINING] for name in _LATER_NETWORKS},
     **{name: [_adding(initial="uniform", callback=None)] for name in _OPTIMIZERS.split()},
-    **{name: [_adding(dtype="float64")] for name in ("CEEMDAN", "EEMD", "ICEEMDAN")},
+    **{name: [_adding(dtype="float64"), _NOISE] for name in ("CEEMDAN", "EEMD", "ICEEMDAN")},
     "ARIMARegressor": [_arima],
     "BPRegressor": [_adding(solver="lbfgs", learning_rate=0.1)],
     "DecomposeEnsembleRegressor": [_ensemble, _protocol, _adding(rest=None)],
+    "EMD": [_adding(tolerance=None)],
     "EntropyRegrouper": [_adding(method="neighbours")],
     "ErrorModel": [_adding(pretrained=None, own_share=1.0, skills=np.zeros((2, 1)))],
     "MetaheuristicSearchCV": [

@@ -45,6 +45,27 @@ def test_adaptive_noise_methods_equal_their_formulas(kind, formulas, n_siftings,
     assert_allclose(decomposer.decompose(signal), expected, atol=1e-8)
 
 
+@pytest.mark.parametrize(
+    ("kind", "formulas"), [(CEEMDAN, reference.ceemdan), (ICEEMDAN, reference.iceemdan)]
+)
+@pytest.mark.parametrize(("n", "n_trials"), [(24, 12), (151, 18), (151, 7), (8200, 3)])
+def test_antithetic_trials_are_each_noise_and_its_negative(kind, formulas, n, n_trials):
+    signal, n_modes = np.random.default_rng(1).normal(size=n), 5 if n < 1000 else 2
+    drawn = np.random.default_rng(7).standard_normal((n_trials, n))
+    noise = [sign * row for row in drawn for sign in (1, -1)][:n_trials]
+    expected = reference.as_columns(*formulas(signal, noise, 0.2, 2, n_modes), n_modes + 1)
+    decomposer = kind(n_modes + 1, n_trials=n_trials, n_siftings=2, antithetic=True, random_state=7)
+    assert_allclose(decomposer.decompose(signal), expected, atol=1e-8)
+
+
+def test_antithetic_eemd_is_the_complementary_ensemble():
+    signal, noise = walk(200), np.random.default_rng(3).standard_normal((3, 200))
+    copies = signal + 0.2 * signal.std(ddof=1) * np.vstack([noise, -noise])
+    each = [reference.as_columns(*reference.emd(copy, 5, 3), 4) for copy in copies]
+    found = EEMD(4, n_trials=6, n_siftings=5, antithetic=True, random_state=3).decompose(signal)
+    assert_allclose(found, np.mean(each, axis=0), atol=1e-9)
+
+
 def test_eemd_is_the_mean_of_emds():
     signal, noise = walk(200), np.random.default_rng(3).standard_normal((6, 200))
     copies = signal + 0.2 * signal.std(ddof=1) * (noise - noise.mean(axis=0))

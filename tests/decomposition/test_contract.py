@@ -124,7 +124,7 @@ def test_noise_from_the_cache_continues_as_new_noise_would():
 
 
 def test_all_trials_have_different_noise():
-    correlations = np.corrcoef(white_noise(100, 500, 0)) - np.eye(100)
+    correlations = np.corrcoef(white_noise(100, 500, 0).rows) - np.eye(100)
     assert np.abs(correlations).max() < 0.3
 
 

@@ -8,19 +8,22 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from pvdecomp.decomposition._kernel import StoppingRule, sifting
+from pvdecomp.decomposition._kernel import StoppingRule, Workspace, sifting
 from tests.decomposition import reference
 
 ONCE = StoppingRule(1, rilling=False)
 
 
 def assert_envelopes_equal_scipy(signal):
-    scratch, extrema = sifting.allocate(len(signal))
+    scratch, extrema = sifting.allocate(len(signal), Workspace())
     scratch[0, : len(signal)] = signal
-    assert sifting.sift(scratch, extrema, len(signal), ONCE) == 1
+    sifting.sift(scratch, extrema, len(signal), StoppingRule(1, rilling=True))
     maxima, minima = reference.extrema(signal)
     expected = reference.envelopes(signal)[:: 1 if maxima[0] < minima[0] else -1]
     assert_allclose(scratch[1:3, : len(signal)], expected, atol=1e-9)
+    mode = signal[None].copy()
+    assert sifting.sift_rows(mode, ONCE) == 1
+    assert_allclose(mode[0], signal - np.mean(expected, axis=0), atol=1e-9)
 
 
 @pytest.mark.parametrize("n", [12, 63, 64, 65, 66, 129, 5000])
@@ -40,9 +43,18 @@ def test_envelopes_with_knots_far_apart():
     assert_envelopes_equal_scipy(np.sin(np.linspace(0, 22, 200_000) ** 2))
 
 
+@given(st.integers(0, 10**6), st.integers(100, 900))
+def test_the_mean_of_slow_envelopes_with_a_few_knots_close_together(seed, n):
+    rng = np.random.default_rng(seed)
+    signal = np.sin(np.arange(n) / rng.uniform(8, 40) + rng.uniform(0, 7))
+    signal[rng.choice([0, 1, n - 2, n - 1, *rng.integers(n, size=2)], 2)] += 0.3
+    assume(reference.count_extrema(signal) >= 3)
+    assert_envelopes_equal_scipy(signal)
+
+
 def test_a_clipped_day_that_starts_at_night_has_only_true_extrema():
     days = np.clip(-np.cos(np.arange(96 * 3) * 2 * np.pi / 96), 0, 0.7)
-    scratch, extrema = sifting.allocate(len(days))
+    scratch, extrema = sifting.allocate(len(days), Workspace())
     scratch[0, : len(days)] = days
     sifting.sift(scratch, extrema, len(days), ONCE)
     assert extrema[:5].tolist() == [48, 96, 144, 192, 240]

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter1d
 
-from pvdecomp import CEEMDAN, EEMD, ICEEMDAN, WindowDecomposer
+from pvdecomp import CEEMDAN, EEMD, EMD, ICEEMDAN, WindowDecomposer
 from pvdecomp.decomposition import clear_cache
-from pvdecomp.decomposition._kernel import StoppingRule, lanes
+from pvdecomp.decomposition._kernel import PIECE, StoppingRule, Workspace, lanes
 from pvdecomp.decomposition._kernel.sifting import sift_rows
 from tests.decomposition import reference
 
@@ -30,11 +30,49 @@ def test_lanes_equal_the_formulas(n, smoothing, n_siftings):
     rows = signals(21, n, smoothing)
     expected = [reference.first_mode(row, n_siftings) for row in rows]
     counts, finished = np.zeros(21, int), np.zeros(21, bool)
-    lanes.sift_in_lanes(
-        rows, StoppingRule(n_siftings or 100, not n_siftings), "float64", counts, finished
-    )
+    rule = StoppingRule(n_siftings or 100, not n_siftings)
+    lanes.sift_in_lanes(rows, rule, "float64", counts, finished, Workspace())
     assert finished.all()
     assert_allclose(rows, expected, atol=1e-11)
+
+
+@needs_lanes
+@pytest.mark.parametrize("smoothing", [0.3, 2, 5])
+@pytest.mark.parametrize(
+    "rule", [StoppingRule(3, False), StoppingRule(40, True), StoppingRule(40, False, 1e-3)]
+)
+def test_a_long_signal_in_pieces_equals_the_whole(rule, smoothing):
+    n = 9 * PIECE + 77
+    rows = signals(7, n, smoothing)
+    rows[1, 3000:9000] = np.sin(np.arange(6000) / 400)  # no margin ends here
+    rows[2] = np.sin(np.arange(n) * 0.9) + 0.3 * np.sin(np.arange(n) / 30)  # soon passes any test
+    whole, counts, finished = rows.copy(), np.zeros(7, int), np.zeros(7, bool)
+    lanes.sift_in_lanes(rows, rule, "float64", counts, finished, Workspace())
+    assert finished.all() and (rule.limit == 3 or counts[2] < 10)
+    assert_array_equal(counts, sift_rows(whole, rule))
+    assert_allclose(rows, whole, atol=1e-8)
+
+
+@pytest.mark.parametrize("kind", [CEEMDAN, ICEEMDAN, EEMD])
+def test_a_long_signal_does_not_depend_on_its_neighbours_or_on_threads(kind):
+    table = signals(2, 2 * PIECE + 5, 1).T
+    decomposer = kind(4, n_trials=35, tolerance=0.05, random_state=0)
+    together = decomposer.fit_transform(table)
+    for n_jobs in (None, 2, 3):
+        clear_cache()
+        alone = decomposer.set_params(n_jobs=n_jobs).decompose(table[:, 1])
+        assert_array_equal(alone, together[:, 4:])
+
+
+def test_a_long_signals_blocks_of_trials_are_all_counted():
+    signal, noise = (
+        signals(1, 2 * PIECE, 1)[0],
+        np.random.default_rng(0).normal(size=(35, 2 * PIECE)),
+    )
+    copies = signal + 0.2 * signal.std(ddof=1) * noise
+    expected = np.mean([EMD(2, n_siftings=3).decompose(copy)[:, 0] for copy in copies], axis=0)
+    found = CEEMDAN(2, n_trials=35, n_siftings=3, random_state=0).decompose(signal)
+    assert_allclose(found[:, 0], expected, atol=1e-10)
 
 
 def test_single_precision_is_close_to_the_formulas():
@@ -93,7 +131,7 @@ def test_the_widest_vectors_give_the_same_result(tmp_path):
     code = (
         "import numpy as np; from pvdecomp.decomposition._kernel import lanes, vectors\n"
         "lanes.REGISTER_BYTES = vectors.REGISTER_BYTES = 64; rows = np.load('rows.npy')\n"
-        "progress = np.zeros(37, int), np.zeros(37, bool)\n"
+        "progress = np.zeros(37, int), np.zeros(37, bool), lanes.Workspace()\n"
         "lanes.sift_in_lanes(rows, lanes.StoppingRule(2, False), 'float32', *progress)\n"
         "np.save('modes.npy', rows)"
     )

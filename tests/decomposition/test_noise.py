@@ -6,24 +6,49 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from pvdecomp import CEEMDAN, ICEEMDAN
-from pvdecomp.decomposition import _noise, clear_cache
+from pvdecomp.decomposition import clear_cache
+from pvdecomp.decomposition._trials import Sifter
 
 
 @pytest.mark.parametrize("kind", [CEEMDAN, ICEEMDAN])
 def test_a_thread_that_is_overtaken_leaves_the_shared_noise_alone(kind, example, monkeypatch):
     signal, decomposer = example["power"].iloc[:192], kind(7, n_trials=12, random_state=0)
     clear_cache()
-    expected, take = decomposer.decompose(signal), _noise.take_first_modes
+    expected, take = decomposer.decompose(signal), Sifter.take_first_modes
 
     def overtaken(*arguments, **options):
         """Let another thread store the first mode between this one's miss and its own store."""
-        monkeypatch.setattr(_noise, "take_first_modes", take)
+        monkeypatch.setattr(Sifter, "take_first_modes", take)
         other = kind(2 + (kind is CEEMDAN), n_trials=12, random_state=0)
         with ThreadPoolExecutor(1) as pool:
             pool.submit(other.decompose, signal).result()
         return take(*arguments, **options)
 
     clear_cache()
-    monkeypatch.setattr(_noise, "take_first_modes", overtaken)
+    monkeypatch.setattr(Sifter, "take_first_modes", overtaken)
     for _ in range(2):  # the second call reads what the first has left in the cache
         assert_array_equal(decomposer.decompose(signal), expected)
+
+
+def test_antithetic_trials_sift_half_as_much_noise(example, monkeypatch):
+    sizes, take = [], Sifter.take_first_modes
+
+    def counted(sifter, residues, modes):
+        sizes.append(len(residues))
+        return take(sifter, residues, modes)
+
+    clear_cache()
+    monkeypatch.setattr(Sifter, "take_first_modes", counted)
+    ICEEMDAN(4, n_trials=12, antithetic=True).decompose(example["power"].iloc[:192])
+    assert sizes == [6, 6, 6]
+
+
+def test_each_rule_has_its_own_noise_modes(example):
+    signal = example["power"].iloc[:192]
+    settings = [{}, {"tolerance": 0.05}, {"tolerance": 0.2}, {"antithetic": True}, {"n_trials": 6}]
+    decomposers = [ICEEMDAN(4, n_trials=12, random_state=0).set_params(**one) for one in settings]
+    clear_cache()
+    shared = [one.decompose(signal) for one in decomposers]
+    for one, found in zip(decomposers, shared, strict=True):
+        clear_cache()
+        assert_array_equal(one.decompose(signal), found)

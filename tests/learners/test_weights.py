@@ -33,7 +33,7 @@ def test_the_heavy_rows_decide(model):
     assert model.score(X, X[:, 0]) > 0.9
 
 
-@pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning")
+@pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning", "ignore:The function gets")
 @pytest.mark.parametrize("name", [*pv.learners.__all__, "SolarRidge"])
 def test_the_unit_of_the_weights_does_not_matter(name, example):
     table, y = pv.make_supervised(example[:300], lags=4)
@@ -41,6 +41,7 @@ def test_the_unit_of_the_weights_does_not_matter(name, example):
         table, y, _ = pv.SolarFeatures(2).fit(example[:800]).training_set(example[:800])
     model, weights = getattr(pv, name)(), np.random.default_rng(0).uniform(0.1, 1, len(y))
     quick = {"random_state": 0, "epochs": 2, "max_iter": 5, "n_steps": 20, "module": Dense}
+    quick |= {"function": lambda windows, n_steps: windows[:, -n_steps:]}
     model.set_params(**{key: quick[key] for key in quick if key in model.get_params()})
     usual, *others = (model.fit(table, y, unit * weights).predict(table) for unit in (1, 1e-6, 1e6))
     for found in others:

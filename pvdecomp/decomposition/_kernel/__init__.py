@@ -10,8 +10,12 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 NO_MODE = -1
+# Lanes take a signal of twice this many samples or more in pieces, which stay in the cache.
+PIECE = 4096
 _HOMES = {
+    "Workspace": "compiler",
     "add_noise": "sifting",
+    "aligned_empty": "compiler",
     "lane_dtype": "lanes",
     "needs_sifting": "sifting",
     "separate": "bands",
@@ -20,10 +24,11 @@ _HOMES = {
 
 
 class StoppingRule(NamedTuple):
-    """Sift ``limit`` times, or with ``rilling`` until his test passes if that comes first."""
+    """Sift ``limit`` times, unless Rilling's test or the energy rule is asked for and met."""
 
     limit: int
     rilling: bool
+    tolerance: float = 0.0
 
 
 def __getattr__(name: str) -> Any:

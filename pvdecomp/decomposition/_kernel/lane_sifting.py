@@ -9,25 +9,78 @@ from numba import uint64
 
 from pvdecomp._utils.typing import Floats
 
-from .compiler import inner
+from . import PIECE, StoppingRule
+from .compiler import apart, inner
 from .extrema import FLAT
 from .lane_splines import Cubic, Lanes, Slots, fit_envelopes
-from .rule import LARGE, LARGE_SHARE, TESTED_AT_ONCE, TOO_LARGE
+from .rule import LARGE, LARGE_SHARE, TESTED_AT_ONCE, TOO_LARGE, energy_excess
 from .vectors import bits, full_like, load_row, magnitude, store, subtract_product, where
+
+# A knot's pull on a spline falls about fourfold from knot to knot. This many extrema beyond a
+# piece, half of them in each envelope, leave the rest of the signal less than rounding error.
+_MARGIN = 64
+_MARGINS_PER_PIECE = 32
+# The result, the envelopes' sums and differences, and whether a rule will test those two.
+Output = tuple[Floats, Floats, Floats, bool]
 
 
 @inner
-def sift_once(signals: Floats, result: Floats, slots: Slots, rilling: bool) -> tuple[int, int]:
-    """Write each signal less its envelopes' mean to ``result``.
+def sift_once(
+    signals: Floats, result: Floats, slots: Slots, rule: StoppingRule, busy: int
+) -> tuple[int, int]:
+    """Write each signal less its envelopes' mean to ``result``. Only ``busy`` lanes matter.
 
-    Return two sets of lanes, as bits: those that have a plateau or too few extrema, whose result
-    is of no use, and those whose mean passed Rilling's test.
+    Sets of lanes are bits. Return those that have a plateau or too few extrema, whose result is of
+    no use, and those whose mean passed the rule's test.
+    """
+    n = len(signals)
+    n_large = excess = full_like(load_row(signals, 0), 0.0)
+    start, unfit, small = 0, 0, -1 if rule.rilling else 0
+    tested = rule.rilling or rule.tolerance > 0.0
+    while start < n:
+        first = _pass_margin(signals, start, -1, busy) if start else 0
+        stop = start + max(PIECE, _MARGINS_PER_PIECE * (start - first))
+        stop = stop if stop + PIECE <= n else n
+        last = _pass_margin(signals, stop, 1, busy) if stop < n else n - 1
+        unfit |= _sift_piece(
+            signals[first : last + 1], start - first, result[first:], slots, tested
+        )
+
+        sums = slots.times[start - first : stop - first]
+        differences = slots.values[start - first : stop - first]
+        if small:
+            n_large, small = _small_means(sums, differences, n, n_large, small)
+        for i in range(stop - start if rule.tolerance else 0):
+            value = load_row(signals, start + i)
+            excess = excess + energy_excess(value, load_row(sums, i), rule.tolerance)
+        start = stop
+    return unfit, small | bits(excess < 0.0)
+
+
+@apart
+def _sift_piece(signals: Floats, skipped: int, result: Floats, slots: Slots, tested: bool) -> int:
+    """Sift all but the first samples, and return the lanes whose result is of no use.
+
+    If the envelopes are to be ``tested``, their sums and differences replace the slots' times and
+    values, which are still in the cache.
     """
     n_slots, flat = _fill_slots(signals, slots)
     upper, lower, too_few = fit_envelopes(signals, slots, n_slots)
-    sums, differences = slots.times, slots.values  # no longer needed, and still in the cache
-    _subtract_mean(signals, upper, lower, slots, (result, sums, differences))
-    return flat | too_few, _small_means(sums, differences) if rilling else 0
+    _subtract_mean(
+        signals, skipped, upper, lower, slots, (result, slots.times, slots.values, tested)
+    )
+    return flat | too_few
+
+
+@inner
+def _pass_margin(signals: Floats, i: int, direction: int, busy: int) -> int:
+    """Go from sample ``i`` until each busy lane has had a margin's extrema, or to the end."""
+    count = zero = full_like(load_row(signals, i), 0.0)
+    while 0 < i < len(signals) - 1 and bits(count < _MARGIN) & busy:
+        value = load_row(signals, i)
+        turns = (load_row(signals, i + 1) - value) * (value - load_row(signals, i - 1)) < 0.0
+        count, i = count + where(turns, zero + 1.0, zero), i + direction
+    return i
 
 
 @inner
@@ -56,19 +109,25 @@ def _fill_slots(signals: Floats, slots: Slots) -> tuple[int, int]:
 
 @inner
 def _subtract_mean(
-    signals: Floats, upper: Cubic, lower: Cubic, slots: Slots, out: tuple[Floats, Floats, Floats]
+    signals: Floats,
+    skipped: int,
+    upper: Cubic,
+    lower: Cubic,
+    slots: Slots,
+    out: Output,
 ) -> None:
-    """Sample the envelopes from last to first, by forward differences."""
+    """Sample the envelopes from the last sample down to ``skipped``, by forward differences."""
     n = len(signals)
     _write(signals, n - 1, upper.value, lower.value, out)
-    for i in range(n - 2, 0, -1):
+    for i in range(n - 2, max(skipped - 1, 0), -1):
         value, slot = load_row(signals, i), slots.of_sample[uint64(i)]
         gain, offset = load_row(slots.gains, slot), load_row(slots.offsets, slot)
         rose, rises = value > load_row(signals, i - 1), load_row(signals, i + 1) > value
         upper = _step(upper, rose > rises, value, gain, offset)
         lower = _step(lower, rises > rose, value, gain, offset)
         _write(signals, i, upper.value, lower.value, out)
-    _write(signals, 0, _next_value(upper), _next_value(lower), out)
+    if not skipped:
+        _write(signals, 0, _next_value(upper), _next_value(lower), out)
 
 
 @inner
@@ -91,28 +150,27 @@ def _next_value(cubic: Cubic) -> Lanes:
 
 
 @inner
-def _write(
-    signals: Floats, i: int, upper: Lanes, lower: Lanes, out: tuple[Floats, Floats, Floats]
-) -> None:
-    result, sums, differences = out
+def _write(signals: Floats, i: int, upper: Lanes, lower: Lanes, out: Output) -> None:
+    result, sums, differences, tested = out
     store(result, i, load_row(signals, i) - 0.5 * (upper + lower))
-    store(sums, i, upper + lower)
-    store(differences, i, upper - lower)
+    if tested:
+        store(sums, i, upper + lower)
+        store(differences, i, upper - lower)
 
 
 @inner
-def _small_means(sums: Floats, differences: Floats) -> int:
-    """Return the lanes that pass ``has_small_mean``."""
-    n = len(sums)
-    n_large = worst = zero = full_like(load_row(sums, 0), 0.0)
-    passing = -1
-    for start in range(0, n, TESTED_AT_ONCE):
-        for i in range(start, min(start + TESTED_AT_ONCE, n)):
+def _small_means(
+    sums: Floats, differences: Floats, n: int, n_large: Lanes, passing: int
+) -> tuple[Lanes, int]:
+    """Go on with ``has_small_mean`` of ``n`` samples. Return the count, and who still passes."""
+    worst = zero = full_like(n_large, 0.0)
+    for start in range(0, len(sums), TESTED_AT_ONCE):
+        for i in range(start, min(start + TESTED_AT_ONCE, len(sums))):
             mean, amplitude = magnitude(load_row(sums, i)), magnitude(load_row(differences, i))
             n_large = n_large + where(mean > LARGE * amplitude, zero + 1.0, zero)
             excess = mean - TOO_LARGE * amplitude
             worst = where(worst > excess, worst, excess)
-        passing = bits(n_large < int(LARGE_SHARE * n) + 1) & ~bits(worst > 0.0)
+        passing &= bits(n_large < int(LARGE_SHARE * n) + 1) & ~bits(worst > 0.0)
         if not passing:
             break
-    return passing
+    return n_large, passing

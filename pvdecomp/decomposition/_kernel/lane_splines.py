@@ -134,14 +134,27 @@ def _eliminate(slots: Slots, n_slots: int, left: End) -> tuple[Knot, Knot]:
     """Give every slot its gains and offsets. Return the last two knots."""
     # Maxima and minima alternate, so the two envelopes change places at each extremum.
     due, waiting = left.first_start, left.second_start
+    for slot in range(n_slots + 1):  # before a lane's first extremum, its newest knot is an image
+        time, value = load_row(slots.times, slot), load_row(slots.values, slot)
+        if not bits(time < 0.5):
+            break
+        store(slots.times, slot, where(time < 0.5, waiting.time, time))
+        store(slots.values, slot, where(time < 0.5, waiting.value, value))
     for slot in range(1, n_slots + 1):
-        time = load_row(slots.times, slot)
-        turns = time > load_row(slots.times, slot - 1)
+        waiting, time = _reload(waiting, slots, slot - 1), load_row(slots.times, slot)
+        turns = time > waiting.time
         extended, gain, offset = _extend(due, time, load_row(slots.values, slot))
         store(slots.gains, slot, gain)
         store(slots.offsets, slot, offset)
         due, waiting = Knot(*_choose(turns, waiting, due)), Knot(*_choose(turns, extended, waiting))
-    return waiting, due
+    return _reload(waiting, slots, n_slots), due
+
+
+@inner
+def _reload(newest: Knot, slots: Slots, slot: int) -> Knot:
+    """Read a knot's place again, since carrying it through a loop takes too many registers."""
+    time, value = load_row(slots.times, slot), load_row(slots.values, slot)
+    return Knot(time, value, newest.slope, newest.lean)
 
 
 @inner

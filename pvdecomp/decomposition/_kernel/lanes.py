@@ -1,6 +1,7 @@
 """Sifting many rows side by side: when one is finished, the next takes its lane.
 
-A row's result depends on nothing but that row, to the last bit.
+A row's result depends on nothing but that row, to the last bit, unless it is taken in pieces.
+Those are cut to suit all lanes, so its rounding then depends on the rows that it is given with.
 """
 
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from pvdecomp._utils.typing import Booleans, Floats, Integers
 
 from . import StoppingRule
-from .compiler import REGISTER_BYTES, aligned_zeros, entry_point, inner
+from .compiler import REGISTER_BYTES, Workspace, entry_point, inner
 from .lane_sifting import sift_once
 from .lane_splines import MIRRORED, Slots
 from .rule import crosses_zero_between_extrema, is_negligible
@@ -18,8 +19,7 @@ from .rule import crosses_zero_between_extrema, is_negligible
 # Lanes cost the same for every sample, and the other kernel less where extrema are far apart. By
 # the number of lanes, this is the mean distance between extrema up to which lanes are faster.
 _WIDEST_SPACING = {4: 24, 8: 64, 16: 64}
-# By the bytes of a number: rounding error grows along a signal, and all trials are held at once.
-_LONGEST = {4: 4096, 8: 40_000}
+_LONGEST_IN_FLOAT32 = 4096  # rounding error grows along a signal
 _FREE = -1
 
 
@@ -33,19 +33,24 @@ def lane_dtype(n_trials: int, n_samples: int, dtype: Any) -> Any:
     for choice in (np.dtype(dtype), np.dtype(np.float64)):
         n_lanes = count_lanes(choice)
         busy = n_lanes in _WIDEST_SPACING and n_trials >= 2 * n_lanes
-        if busy and n_samples <= _LONGEST[choice.itemsize]:
+        if busy and (choice == np.float64 or n_samples <= _LONGEST_IN_FLOAT32):
             return choice
     return None
 
 
 def sift_in_lanes(
-    rows: Floats, rule: StoppingRule, dtype: Any, siftings: Integers, finished: Booleans
+    rows: Floats,
+    rule: StoppingRule,
+    dtype: Any,
+    siftings: Integers,
+    finished: Booleans,
+    workspace: Workspace,
 ) -> None:
     """Sift rows in place as far as lanes can. Count each one's siftings, and mark the finished."""
     n, n_lanes = rows.shape[1], count_lanes(dtype)
     fewest = max(MIRRORED, n // _WIDEST_SPACING[n_lanes])
-    signals, result, *columns = aligned_zeros((6, n, n_lanes), dtype)
-    scratch = signals, result, Slots._make([*columns, np.zeros(n, np.int64)])
+    signals, result, *columns = workspace.take("lanes", (6, n, n_lanes), dtype)
+    scratch = signals, result, Slots._make([*columns, workspace.take("places", (n,), np.int64)])
     _sift_in_lanes(rows, rule, fewest, siftings, finished, np.full(n_lanes, _FREE), *scratch)
 
 
@@ -64,7 +69,7 @@ def _sift_in_lanes(
     n_rows, n = rows.shape
     following = 0
     while True:
-        n_busy = 0
+        busy = 0
         for lane in range(len(held)):
             while held[lane] == _FREE and following < n_rows:
                 values = rows[following]
@@ -72,24 +77,24 @@ def _sift_in_lanes(
                     held[lane] = following
                     _copy(values, signals[:, lane])
                 following += 1
-            n_busy += held[lane] != _FREE
-        if not n_busy:
+            busy |= (held[lane] != _FREE) << lane
+        if not busy:
             return
 
-        unfit, small_mean = sift_once(signals, result, slots, rule.rilling)
+        unfit, passed = sift_once(signals, result, slots, rule, busy)
         for lane in range(len(held)):
             row = held[lane]
             if row == _FREE:
                 continue
-            leaves = (unfit >> lane) & 1 == 1
-            if leaves or (small_mean >> lane) & 1:
+            leaves, passes = (unfit >> lane) & 1 == 1, (passed >> lane) & 1 == 1
+            if leaves or (passes and rule.rilling):
                 mode = rows[row]
                 _copy(signals[:, lane], mode)
                 if not leaves and crosses_zero_between_extrema(mode, n, _count_turns(mode)):
                     leaves = finished[row] = True
             if not leaves:
                 siftings[row] += 1
-                if siftings[row] == rule.limit:
+                if siftings[row] == rule.limit or (passes and not rule.rilling):
                     _copy(result[:, lane], rows[row])
                     leaves = finished[row] = True
             if leaves:
@@ -106,6 +111,7 @@ def _copy(source: Floats, target: Floats) -> None:
 @inner
 def _count_turns(signal: Floats) -> int:
     count = 0
-    for i in range(len(signal) - 2):
-        count += (signal[i + 1] > signal[i]) != (signal[i + 2] > signal[i + 1])
+    middle, after = signal[1:], signal[2:]  # plain indices let the compiler use vectors
+    for i in range(len(after)):
+        count += (middle[i] > signal[i]) != (after[i] > middle[i])
     return count

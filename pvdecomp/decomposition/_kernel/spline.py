@@ -10,7 +10,18 @@ from numba import uint64
 from pvdecomp._utils.typing import Floats
 
 from .compiler import inner
-from .vectors import WIDTH, full_like, lane_numbers, load, load_pair, store, subtract_product
+from .rule import energy_excess
+from .vectors import (
+    WIDTH,
+    full_like,
+    lane_numbers,
+    lane_sum,
+    load,
+    load_pair,
+    store,
+    subtract_product,
+    where,
+)
 
 
 class Splines(NamedTuple):
@@ -129,3 +140,44 @@ def sample_spline(splines: Splines, first: int, n: int, out: Floats) -> None:
         j += two
     if start < n:  # the last sample is itself a knot
         out[start] = constant[j]
+
+
+@inner
+def subtract_mean(splines: Splines, signal: Floats, n: int, tolerance: float) -> float:
+    """Subtract the mean of both splines from ``signal[:n]``, and return its ``energy_excess``.
+
+    From a knot of either to the next, their sum is one cubic, so neither need be sampled.
+    """
+    times, j, k, two = splines.times, uint64(0), uint64(1), uint64(2)
+    start, excess = 0, full_like(lane_numbers(), 0.0)
+    while start < n:
+        while times[j + two] <= start:
+            j += two
+        while times[k + two] <= start:
+            k += two
+        end = int(min(times[j + two], times[k + two]))
+        end = end if end < n - 1 else n
+        one, other = _cubic_from(splines, j, start), _cubic_from(splines, k, start)
+        a, b, c, d = one[0] + other[0], one[1] + other[1], one[2] + other[2], one[3] + other[3]
+        offset, i = lane_numbers(), start
+        while i + WIDTH < end:
+            value, total = load(signal, i), ((a * offset + b) * offset + c) * offset + d
+            store(signal, i, value - 0.5 * total)
+            if tolerance:
+                excess = excess + energy_excess(value, total, tolerance)
+            offset, i = offset + float(WIDTH), i + WIDTH
+        value, total = load(signal, i), ((a * offset + b) * offset + c) * offset + d
+        store(signal, i, where(offset < end - start, value - 0.5 * total, value))
+        excess = where(
+            offset < end - start, excess + energy_excess(value, total, tolerance), excess
+        )
+        start = end
+    return lane_sum(excess)
+
+
+@inner
+def _cubic_from(splines: Splines, j: int, start: int) -> tuple[float, float, float, float]:
+    """Return a segment's coefficients, by falling power of the time since ``start``."""
+    x, a, b, c = start - splines.times[j], splines.above[j], splines.below[j], splines.slopes[j]
+    value = ((a * x + b) * x + c) * x + splines.values[j]
+    return a, 3.0 * a * x + b, (3.0 * a * x + 2.0 * b) * x + c, value
