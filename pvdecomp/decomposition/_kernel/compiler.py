@@ -40,19 +40,17 @@ def apart(function: Callable[..., Any]) -> Any:
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> Floats:
     """Return zeros that start on a cache line."""
-    zeros = aligned_empty(shape, dtype)
-    zeros[:] = 0
-    return zeros
+    return aligned_empty(shape, dtype, np.zeros)
 
 
-def aligned_empty(shape: tuple[int, ...], dtype: Any = np.float64) -> Floats:
+def aligned_empty(shape: tuple[int, ...], dtype: Any = np.float64, make: Any = np.empty) -> Floats:
     """Return an array that starts on a cache line or, if it is large, on a huge page.
 
     NumPy asks for huge pages from 4 MiB on. They are several times faster to touch first.
     """
     n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
     boundary = _HUGE_PAGE if n_bytes > _HUGE_PAGE // 2 else _CACHE_LINE
-    memory = np.empty(n_bytes + 2 * boundary, np.uint8)
+    memory = make(n_bytes + 2 * boundary, np.uint8)
     skip = -memory.__array_interface__["data"][0] % boundary
     return memory[skip : skip + n_bytes].view(dtype).reshape(shape)
 

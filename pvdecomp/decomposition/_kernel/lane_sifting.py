@@ -27,24 +27,28 @@ Output = tuple[Floats, Floats, Floats, bool]
 @inner
 def sift_once(
     signals: Floats, result: Floats, slots: Slots, rule: StoppingRule, busy: int
-) -> tuple[int, int]:
-    """Write each signal less its envelopes' mean to ``result``. Only ``busy`` lanes matter.
+) -> tuple[int, int, bool]:
+    """Subtract each signal's envelopes' mean. Only the ``busy`` lanes matter.
 
     Sets of lanes are bits. Return those that have a plateau or too few extrema, whose result is of
-    no use, and those whose mean passed the rule's test.
+    no use, and those whose mean passed the rule's test. Also tell whether the result has replaced
+    ``signals``, which halves a long signal's memory traffic. If not, it is in ``result``.
     """
     n = len(signals)
     n_large = excess = full_like(load_row(signals, 0), 0.0)
-    start, unfit, small = 0, 0, -1 if rule.rilling else 0
+    start, replaced, unfit, small = 0, 0, 0, -1 if rule.rilling else 0
     tested = rule.rilling or rule.tolerance > 0.0
     while start < n:
         first = _pass_margin(signals, start, -1, busy) if start else 0
         stop = start + max(PIECE, _MARGINS_PER_PIECE * (start - first))
         stop = stop if stop + PIECE <= n else n
         last = _pass_margin(signals, stop, 1, busy) if stop < n else n - 1
-        unfit |= _sift_piece(
-            signals[first : last + 1], start - first, result[first:], slots, tested
-        )
+        if first > replaced and not (small | unfit) & busy:  # no lane needs its old values
+            _copy_rows(result, signals[replaced:first])
+            _copy_rows(result[first - replaced :], result[: start - first])
+            replaced = first
+        piece, target = signals[first : last + 1], result[first - replaced :]
+        unfit |= _sift_piece(piece, start - first, target, slots, tested)
 
         sums = slots.times[start - first : stop - first]
         differences = slots.values[start - first : stop - first]
@@ -54,7 +58,15 @@ def sift_once(
             value = load_row(signals, start + i)
             excess = excess + energy_excess(value, load_row(sums, i), rule.tolerance)
         start = stop
-    return unfit, small | bits(excess < 0.0)
+    if replaced:
+        _copy_rows(result, signals[replaced:])
+    return unfit, small | bits(excess < 0.0), replaced > 0
+
+
+@inner
+def _copy_rows(source: Floats, target: Floats) -> None:
+    for i in range(len(target)):
+        store(target, i, load_row(source, i))
 
 
 @apart

@@ -21,6 +21,7 @@ from .rule import crosses_zero_between_extrema, is_negligible
 _WIDEST_SPACING = {4: 24, 8: 64, 16: 64}
 _LONGEST_IN_FLOAT32 = 4096  # rounding error grows along a signal
 _FREE = -1
+_COPIED_AT_ONCE = 256
 
 
 def count_lanes(dtype: Any) -> int:
@@ -51,7 +52,8 @@ def sift_in_lanes(
     fewest = max(MIRRORED, n // _WIDEST_SPACING[n_lanes])
     signals, result, *columns = workspace.take("lanes", (6, n, n_lanes), dtype)
     scratch = signals, result, Slots._make([*columns, workspace.take("places", (n,), np.int64)])
-    _sift_in_lanes(rows, rule, fewest, siftings, finished, np.full(n_lanes, _FREE), *scratch)
+    held, made = np.full((2, n_lanes), _FREE)  # each lane's row, and its siftings so far
+    _sift_in_lanes(rows, rule, fewest, siftings, finished, held, made, *scratch)
 
 
 @entry_point
@@ -62,6 +64,7 @@ def _sift_in_lanes(
     siftings: Integers,
     finished: Booleans,
     held: Integers,
+    made: Integers,
     signals: Floats,
     result: Floats,
     slots: Slots,
@@ -69,43 +72,56 @@ def _sift_in_lanes(
     n_rows, n = rows.shape
     following = 0
     while True:
-        busy = 0
+        busy = entering = done = 0
         for lane in range(len(held)):
             while held[lane] == _FREE and following < n_rows:
                 values = rows[following]
                 if _count_turns(values) >= fewest_extrema and not is_negligible(values):
-                    held[lane] = following
-                    _copy(values, signals[:, lane])
+                    held[lane], made[lane] = following, 0
+                    entering |= 1 << lane
                 following += 1
             busy |= (held[lane] != _FREE) << lane
         if not busy:
             return
+        _transpose(rows, held, entering, signals, True)
 
-        unfit, passed = sift_once(signals, result, slots, rule, busy)
+        unfit, passed, in_place = sift_once(signals, result, slots, rule, busy)
+        before, signals = signals, signals if in_place else result
+        result = result if in_place else before
         for lane in range(len(held)):
             row = held[lane]
             if row == _FREE:
                 continue
             leaves, passes = (unfit >> lane) & 1 == 1, (passed >> lane) & 1 == 1
-            if leaves or (passes and rule.rilling):
-                mode = rows[row]
-                _copy(signals[:, lane], mode)
+            # In place, a lane that leaves has lost its last state, and goes on from an older one.
+            if not in_place and (leaves or (passes and rule.rilling)):
+                mode, siftings[row] = rows[row], made[lane]
+                _transpose(rows, held, 1 << lane, before, False)
                 if not leaves and crosses_zero_between_extrema(mode, n, _count_turns(mode)):
                     leaves = finished[row] = True
-            if not leaves:
-                siftings[row] += 1
-                if siftings[row] == rule.limit or (passes and not rule.rilling):
-                    _copy(result[:, lane], rows[row])
-                    leaves = finished[row] = True
+            made[lane] += 1
+            if not leaves and (made[lane] == rule.limit or (passes and not rule.rilling)):
+                siftings[row], finished[row] = made[lane], True
+                done |= 1 << lane
             if leaves:
                 held[lane] = _FREE
-        signals, result = result, signals
+        _transpose(rows, held, done, signals, False)
+        for lane in range(len(held)):
+            held[lane] = _FREE if (done >> lane) & 1 else held[lane]
 
 
 @inner
-def _copy(source: Floats, target: Floats) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]
+def _transpose(rows: Floats, held: Integers, chosen: int, signals: Floats, inward: bool) -> None:
+    """Copy the chosen lanes from or to their rows, a stretch at a time to pass memory only once."""
+    for start in range(0, len(signals) if chosen else 0, _COPIED_AT_ONCE):
+        stretch = signals[start : start + _COPIED_AT_ONCE]
+        for lane in range(len(held)):
+            if (chosen >> lane) & 1:
+                row, column = rows[held[lane]][start:], stretch[:, lane]
+                for i in range(len(column) if inward else 0):
+                    column[i] = row[i]
+                for i in range(0 if inward else len(column)):
+                    row[i] = column[i]
 
 
 @inner
