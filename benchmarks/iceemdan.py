@@ -100,7 +100,7 @@ def lengths(before, now):
         "10 siftings, ten years / one": ((now, 10 * YEAR, TEN), (now, YEAR, TEN)),
         "quick, ten years / one": ((now, 10 * YEAR, QUICK), (now, YEAR, QUICK)),
     }
-    show({name: ratio(*pair, 3) for name, pair in pairs.items()})
+    show({name: ratio(*pair, 5) for name, pair in pairs.items()})
 
 
 def components(frames):
