@@ -73,13 +73,11 @@ def equal_work(signal, windows):
     show(rows | {"each window": row(*np.median(rounds, axis=0))})
 
 
-def threads(signal, windows):
-    runs = {
-        "series": lambda n: ours(ICEEMDAN(9, **EQUAL_WORK, n_jobs=n).decompose, signal),
-        "windows": lambda n: per_window(ICEEMDAN(6, **EQUAL_WORK), windows[:128], n),
-    }
-    speedups = {name: np.median([run(1) / run(2) for _ in range(7)]) for name, run in runs.items()}
-    show({"two threads over one": speedups})
+def threads(windows):
+    def run(n_jobs):
+        return per_window(ICEEMDAN(6, **EQUAL_WORK), windows[:128], n_jobs)
+
+    show({"two threads over one": {"windows": np.median([run(1) / run(2) for _ in range(7)])}})
 
 
 def precision(windows):
@@ -132,7 +130,7 @@ if __name__ == "__main__":
     first_compilation()
     with threadpool_limits(1):
         equal_work(power[:2976], trailing)
-        threads(power[:2976], trailing)
+        threads(trailing)
         precision(np.lib.stride_tricks.sliding_window_view(power, 192)[:: len(power) // 128])
         vmd(power[:2976])
         vmd(power[:192])

@@ -26,7 +26,8 @@ def accuracy(frame):
     X, y = pvdecomp.make_supervised(frame.iloc[: 31 * 96], "power", lags=24)
     train, test = next(pvdecomp.TailSplit(0.2).split(X))
     rows = {"persistence": {"R² in MW": metrics.r2(y.iloc[test], X["power_lag0"].iloc[test])}}
-    models = {name: getattr(pvdecomp, name)(random_state=0) for name in pvdecomp.learners.__all__}
+    names = [name for name in pvdecomp.learners.__all__ if name != "ZeroShotRegressor"]  # no fit
+    models = {name: getattr(pvdecomp, name)(random_state=0) for name in names}
     own = models["TorchRegressor"].set_params(module=Net)
     models["the same, in an ensemble"] = pvdecomp.DecomposeEnsembleRegressor(
         own, pvdecomp.ATrous(3), history="power", keep_lags=4
