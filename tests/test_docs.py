@@ -82,10 +82,8 @@ def test_a_page(page, example, tmp_path, monkeypatch, service):
     for target, anchor in re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", text):
         assert (page.parent / target).exists(), target
         if anchor:
-            assert (
-                f"# {anchor.replace('-', ' ')}\n"
-                in (page.parent / target).read_text("utf-8").lower()
-            )
+            headings = (page.parent / target).read_text("utf-8").lower().replace(",", "")
+            assert f"# {anchor.replace('-', ' ')}\n" in headings, anchor
 
 
 @pytest.mark.parametrize("name", PUBLIC)

@@ -31,9 +31,9 @@ def imported_in(folder):
 @pytest.mark.parametrize(
     ("folder", "extras"),
     [
-        ("pvdecomp", ["neural", "dask"]),
+        ("pvdecomp", ["neural", "dask", "optuna"]),
         ("examples", ["neural"]),
-        ("tests", ["neural", "dask", "test"]),
+        ("tests", ["neural", "dask", "optuna", "test"]),
     ],
 )
 def test_every_package_that_is_imported_is_declared(folder, extras):
