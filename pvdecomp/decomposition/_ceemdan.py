@@ -36,13 +36,14 @@ class CEEMDAN(NoiseAssistedDecomposer):
         When sifting stops, as for :class:`EMD`.
     antithetic : bool, default=False
         Use each noise twice, once negated. Only half as much noise is then decomposed, and the
-        noise cancels exactly if ``n_trials`` is even.
+        added noise sums to zero if ``n_trials`` is even.
     dtype : {"float64", "float32"}, default="float64"
         The precision of sifting. The result is float64 either way, and sums to the signal.
-        ``"float32"`` is about 1.6 times faster on signals of up to 4,096 samples, and has no effect
-        on longer ones. Rounding makes a few trials stop one sifting earlier or later. That changes
-        components by up to 0.04 % of the signal's peak in root mean square, and by 1 % at worst.
-        Another seed changes them at least 30 times more, in root mean square.
+        ``"float32"`` is about 1.6 times faster on a batch of short windows, but only 1.15 on one
+        series of 3,000 samples, and has no effect beyond 4,096. Rounding makes a few trials stop
+        one sifting earlier or later. In root mean square, that changes the components of a window
+        by up to 0.04 % of its peak. It grows from mode to mode, and for a month of data reaches
+        1.5 %, which is a third of what another seed does.
     random_state : int, RandomState or Generator, optional
         Seeds the noise.
     n_jobs : int, optional

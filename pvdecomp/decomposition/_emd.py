@@ -29,7 +29,8 @@ class EMD(SiftingDecomposer):
         The most siftings without ``n_siftings``. A signal with flat nights may never pass the test.
     tolerance : float, optional
         Stop instead after the first sifting whose mean has less than this share of the energy of
-        what was sifted. That takes far fewer siftings. MATLAB's ``emd`` uses 0.2.
+        what was sifted. That takes far fewer siftings, and gives other components. MATLAB's
+        ``emd`` uses 0.2. It cannot be given with ``n_siftings``.
 
     Examples
     --------

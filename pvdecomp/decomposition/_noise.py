@@ -15,7 +15,7 @@ from . import _kernel
 from ._trials import Noise, Sifter
 
 _LARGEST_KEPT = 8 * 2**20  # bytes: the modes of a longer signal would crowd out all else
-_WORTH_HUGE_PAGES = 2**20  # bytes of one mode
+_WORTH_HUGE_PAGES = 8 * 2**20  # bytes of all modes: the rest of the last page is wasted
 
 
 def white_noise(n_trials: int, n_samples: int, seed: int, *, antithetic: bool = False) -> Noise:
@@ -39,19 +39,19 @@ def noise_modes(
     n_rows = int(sources[-1]) + 1
     sifter = replace(sifter, n_trials=n_rows, dtype=np.float64)
     is_kept = 8 * n_rows * n_samples <= _LARGEST_KEPT
-    modes = _take_modes(sifter, n_samples, seed, residue, is_kept)
+    modes = _take_modes(sifter, n_samples, n_wanted, seed, residue, is_kept)
     # The signal's stages wait for each other. The noise waits for nothing, so it fills their gaps.
     for rows in run_ahead(modes, n_wanted if is_kept else 0, sifter.n_jobs):
         yield Noise(rows, sources, weights)
 
 
 def _take_modes(
-    sifter: Sifter, n_samples: int, seed: int, residue: bool, is_kept: bool
+    sifter: Sifter, n_samples: int, n_wanted: int, seed: int, residue: bool, is_kept: bool
 ) -> Iterator[Floats]:
     n_rows = sifter.n_trials
     identity = identify((noise_modes, n_rows, n_samples, seed, *sifter.rule, residue))
     left: Floats = np.empty(0)
-    n_taken, memory = 0, _memory((n_rows, n_samples), is_kept)
+    n_taken, memory = 0, _memory((n_rows, n_samples), n_wanted, is_kept)
     for k in count():
         if (modes := CACHE.get((identity, k))) is None:
             modes = next(memory)
@@ -72,13 +72,15 @@ def _pair(n_trials: int, antithetic: bool) -> tuple[Integers, Floats]:
     return sources, 1.0 - 2.0 * is_negated
 
 
-def _memory(shape: tuple[int, int], is_kept: bool) -> Iterator[Floats]:
+def _memory(shape: tuple[int, int], n_wanted: int, is_kept: bool) -> Iterator[Floats]:
     """Yield an array for each mode. Fresh memory is slow to touch.
 
-    So modes that are not kept share one array, and large ones come in fours on huge pages.
+    So modes that are not kept share one array, and large ones lie together on huge pages.
     """
     if not is_kept:
         yield from repeat(np.empty(shape))
-    n_together = 4 if 8 * shape[0] * shape[1] >= _WORTH_HUGE_PAGES else 1
-    while True:
+    n_together = min(n_wanted, shape[1].bit_length())  # each mode halves the extrema
+    if 8 * n_together * shape[0] * shape[1] >= _WORTH_HUGE_PAGES:
         yield from _kernel.aligned_empty((n_together, *shape))
+    while True:
+        yield np.empty(shape)

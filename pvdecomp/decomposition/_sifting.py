@@ -34,6 +34,8 @@ class SiftingDecomposer(BaseDecomposer):
         check_count(self.max_siftings, "max_siftings")
         if self.tolerance is not None:
             check_number(self.tolerance, "tolerance", above=True)
+            if self.tolerance is True:
+                raise TypeError("tolerance must be a share of the energy, such as 0.05, not True.")
             if self.n_siftings is not None:
                 raise ValueError(
                     "n_siftings and tolerance are two rules for when sifting stops. Give one of "

@@ -1,11 +1,14 @@
 """The noise modes that all signals of one length share."""
 
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from pvdecomp import CEEMDAN, ICEEMDAN
+from pvdecomp._utils.cache import CACHE
 from pvdecomp.decomposition import clear_cache
 from pvdecomp.decomposition._trials import Sifter
 
@@ -52,3 +55,16 @@ def test_each_rule_has_its_own_noise_modes(example):
     for one, found in zip(decomposers, shared, strict=True):
         clear_cache()
         assert_array_equal(one.decompose(signal), found)
+
+
+@pytest.mark.parametrize(("n_samples", "n_components"), [(1400, 2), (2976, 6)])
+def test_the_cache_counts_nearly_all_that_it_holds(n_samples, n_components, example):
+    signal = np.resize(example["power"].dropna(), n_samples)
+    decomposer = ICEEMDAN(n_components, n_siftings=1, random_state=0)
+    decomposer.decompose(signal)  # compiles
+    clear_cache()
+    tracemalloc.start()
+    decomposer.decompose(signal)
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 1.5 * CACHE.n_bytes

@@ -78,3 +78,8 @@ def test_the_extreme_tolerances_are_fixed_counts(kind):
 def test_bad_settings_are_named(settings, message):
     with pytest.raises((ValueError, TypeError), match=message):
         ICEEMDAN(3, **settings).decompose(signal(50, 1, 0))
+
+
+def test_true_is_no_tolerance():
+    with pytest.raises(TypeError, match="such as 0.05"):
+        EMD(tolerance=True).decompose(np.sin(np.arange(50)))
