@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from common import load_plant, make_parser, show, timed
 
-from pvdecomp import ICEEMDAN, PVForecaster, backtest, make_supervised
+from pvdecomp import PVForecaster, backtest, make_supervised
 from pvdecomp.decomposition import clear_cache
 
 
@@ -29,10 +29,6 @@ def measure(job, frame, years):
     columns = {"past": [name for name in frame if name not in [*future, "power"]], "future": future}
     model = PVForecaster(**columns, random_state=0)
     run, repeats = {
-        "decomposition": (
-            lambda data: ICEEMDAN(9, n_siftings=10, random_state=0).decompose(data["power"]),
-            3,
-        ),
         "make_supervised": (lambda data: make_supervised(data, "power", lags=96, **columns), 9),
         "fit": (model.fit, 1),
         "backtest": (lambda data: backtest(model, data).scores(), 1),
@@ -43,7 +39,7 @@ def measure(job, frame, years):
 
 
 if __name__ == "__main__":
-    jobs, parser = ["decomposition", "make_supervised", "fit", "backtest"], make_parser(__doc__)
+    jobs, parser = ["make_supervised", "fit", "backtest"], make_parser(__doc__)
     parser.add_argument("--only", nargs="+", choices=jobs, default=jobs)
     arguments = parser.parse_args()
     plant, rows = load_plant(arguments.folder), {}
