@@ -183,7 +183,7 @@ def test_numbered_quarters_of_an_hour(read, first_hour, first_quarter):
     text = pd.DataFrame(parts | {"generation": power}).to_csv(index=False)
     with pytest.warns(DataWarning, match="Left out 1 rows"):
         found = read(f"{text}Total,96,224,184,1200,86.0")["power"]
-    assert found.index.equals(times + first_hour * pd.Timedelta("15min"))
+    assert list(found.index) == list(times + first_hour * pd.Timedelta("15min"))
 
 
 def test_a_quarter_of_the_year_is_no_time_of_day(read):
