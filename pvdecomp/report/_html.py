@@ -16,7 +16,7 @@ from pvdecomp.findings import Finding, in_hindsight
 from ._comparison import ErrorDensityDisplay, LeadErrorDisplay
 from ._days import DailyEnergyDisplay, worst_days
 from ._display import Display
-from ._series import ForecastDisplay
+from ._series import ForecastDisplay, with_breaks
 from ._verdict import verdict
 
 
@@ -102,7 +102,9 @@ def last_days(result: BacktestResult, days: int = 5) -> ForecastDisplay:
     nearest = table.loc[distance.groupby(table["time"]).idxmin()]
     if table["origin"].nunique() > table["time"].nunique() / 2:  # one lead is dense enough
         nearest = table[distance == distance.min()].drop_duplicates("time")
-    return ForecastDisplay(nearest, nearest.set_index("time")["actual"], result.unit)
+    step, nearest = nearest["time"].diff().median(), nearest.set_index("time")
+    nearest = nearest.reindex(with_breaks(nearest.index, step))
+    return ForecastDisplay(nearest.reset_index(), nearest["actual"], result.unit)
 
 
 def _as_address(display: Display) -> str:

@@ -167,10 +167,8 @@ class ForecastDisplay(ComparisonDisplay):
         times = pd.Index(rows["time"].unique()).sort_values()
         if len(shown := times[times.slice_indexer(start)][:steps]) < 1:
             raise ValueError(f"The test runs from {times[0]} to {times[-1]}. Start within it.")
-        # A line breaks where nothing was tested.
-        step = (times[1:] - times[:-1]).min() if len(times) > 1 else None
-        if step is not None:
-            shown = shown.union(shown[:-1][shown[1:] - shown[:-1] > 1.5 * step] + step)
+        if len(times) > 1:
+            shown = with_breaks(shown, (times[1:] - times[:-1]).min())
         tables = {
             chosen.labels[name]: rows[rows["model"] == name].set_index("time").reindex(shown)
             for name in names
@@ -204,6 +202,11 @@ class ForecastDisplay(ComparisonDisplay):
         ax.margins(x=0)
         along = "" if table["time"].dtype.kind == "M" else "Step"
         tidy(ax, along, with_unit(self.quantity, self.unit), legend=True)
+
+
+def with_breaks(times: pd.Index, step: Any) -> pd.Index:
+    """Add a time in each gap, so that a line breaks where nothing was forecast."""
+    return times.union(times[:-1][times[1:] - times[:-1] > 1.5 * step] + step)
 
 
 def _levels(table: pd.DataFrame) -> list[str]:

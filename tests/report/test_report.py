@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import matplotlib
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 from pvdecomp import EMD, BPRegressor, IntervalRegressor, SmartPersistence, backtest, report
+from pvdecomp.report._html import last_days
 from tests.plants import make_plant
 
 matplotlib.use("Agg")
@@ -36,6 +38,15 @@ def test_forecast_with_its_bands():
     ax = report.ForecastDisplay.from_estimator(model, PLANT, origin, pyplot.subplots()[1]).ax_
     assert len(ax.collections) == 3
     assert_allclose(ax.lines[0].get_ydata(), model.predict(PLANT, origin)["forecast"])
+
+
+def test_no_line_crosses_the_hours_without_a_forecast(result):
+    table = result.forecasts
+    mornings = replace(result, forecasts=table[table["origin"].dt.hour == 8])
+    for line in last_days(mornings).plot().ax_.lines:
+        times, values = (np.asarray(one) for one in line.get_data())
+        drawn = ~np.isnan(values[1:] + values[:-1])
+        assert drawn.any() and np.diff(times)[drawn].max() <= pd.Timedelta(hours=1)
 
 
 def test_error_by_lead_with_a_name_that_looks_like_mathematics(result):
