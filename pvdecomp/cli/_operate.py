@@ -74,8 +74,7 @@ def backtest(
 
     tables = [output, forecasts, checking.findings]
     jobs = _plan(files, reading, modelling, fleet, tables, report, ".html", record)
-    if forecasts is not None and len(jobs) > 1:
-        raise BadParameter("--forecasts takes one plant at a time.")
+    _check_forecasts(forecasts, jobs)
     work = partial(run_backtest, by=by and by.value, start=start, refit=refit, forecasts=forecasts)
     _run(work, jobs, fleet, checking, form, output, _SCORES)
 
@@ -214,10 +213,14 @@ def score(
 
     tables = [output, forecasts, checking.findings]
     jobs = _plan(files, reading, Modelling(), fleet, tables, report, ".html", record)
-    if forecasts is not None and len(jobs) > 1:
-        raise BadParameter("--forecasts takes one plant at a time.")
+    _check_forecasts(forecasts, jobs)
     work = partial(run_score, by=by and by.value, since=since, forecasts=forecasts)
     _run(work, jobs, fleet, checking, form, output, _SCORES, "coverage_90|.*_energy")
+
+
+def _check_forecasts(forecasts: Path | None, jobs: "list[Job]") -> None:
+    if forecasts is not None and len(jobs) > 1:
+        raise BadParameter("--forecasts takes one plant at a time.")
 
 
 def _read_limit(limit: str | None) -> Any:

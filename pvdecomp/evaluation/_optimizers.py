@@ -62,8 +62,6 @@ class OptimizerComparison:
             By (rival, function): the ``pvalue``, with Holm's correction for the number of
             functions, and the reference's ``outcome``, which is "wins", "ties" or "loses".
         """
-        from statsmodels.stats.multitest import multipletests
-
         reference = self.errors.columns[0] if reference is None else reference
         check_choice(reference, "reference", self.errors.columns)
         check_levels(alpha, "alpha")
@@ -77,7 +75,7 @@ class OptimizerComparison:
             gains = (logs[rival] - logs[reference]).groupby("function", sort=False)
             raw = gains.agg(lambda one: stats.wilcoxon(one).pvalue if one.any() else 1.0)
             sides = gains.agg(lambda one: (np.sign(one) * one[one != 0].abs().rank()).sum())
-            pvalues = multipletests(raw, method="holm")[1]
+            pvalues = metrics.holm(raw.to_numpy())
             outcomes = np.where(pvalues >= alpha, "ties", np.where(sides > 0, "wins", "loses"))
             tables[rival] = pd.DataFrame({"pvalue": pvalues, "outcome": outcomes}, raw.index)
         return pd.concat(tables, names=["rival"])

@@ -38,9 +38,13 @@ def decomposing_parts(model: Estimator) -> list[Estimator]:
     return [part for part in parts(model) if isinstance(part, DecomposingEstimator)]
 
 
+def _splitting_parts(model: Estimator) -> list[Estimator]:
+    return [part for part in decomposing_parts(model) if part.decomposer != "passthrough"]
+
+
 def decomposes(model: Estimator) -> bool:
     """Tell whether any of those splits the series."""
-    return any(part.decomposer != "passthrough" for part in decomposing_parts(model))
+    return bool(_splitting_parts(model))
 
 
 def with_protocol(model: Estimator, protocol: Any) -> Estimator:
@@ -57,8 +61,7 @@ def searches(model: Estimator) -> bool:
 
 def first_decomposer(model: Estimator) -> Estimator:
     """Return a clone of what splits the series in a model that ``decomposes``."""
-    part = next(one for one in decomposing_parts(model) if one.decomposer != "passthrough")
-    return clone(part.chosen_decomposer(), safe=False)
+    return clone(_splitting_parts(model)[0].chosen_decomposer(), safe=False)
 
 
 def reads_components(model: Estimator) -> bool:
@@ -73,15 +76,13 @@ def lags_passed_on(model: Estimator) -> int:
 
 def splits_training(model: Estimator) -> bool:
     """Tell whether an ensemble in the model decomposes all of its training targets together."""
-    ensembles = [one for one in decomposing_parts(model) if hasattr(one, "targets")]
-    splitting = [one for one in ensembles if one.decomposer != "passthrough"]
-    return any(one.history is None or one.targets == "whole" for one in splitting)
+    ensembles = [one for one in _splitting_parts(model) if hasattr(one, "targets")]
+    return any(one.history is None or one.targets == "whole" for one in ensembles)
 
 
 def decomposed_series(model: Estimator) -> list[str]:
     """Return the variables whose components are among the model's inputs."""
-    splitting = [one for one in decomposing_parts(model) if one.decomposer != "passthrough"]
-    return [name for one in splitting for name in _series_of(one)]
+    return [name for one in _splitting_parts(model) for name in _series_of(one)]
 
 
 def _series_of(part: Estimator) -> list[str]:

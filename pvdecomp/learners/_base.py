@@ -46,10 +46,8 @@ class ScaledRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, metaclass
         rows = order[tables.is_usable(targets, given)[order]]
         if not len(rows):
             raise ValueError("Every row with a target has a weight of zero.")
-        inputs, weights = (
-            inputs[rows],
-            weights[rows] / weights[rows].mean(),
-        )  # a penalty feels a unit
+        # A penalty would feel the weights' unit.
+        inputs, weights = inputs[rows], weights[rows] / weights[rows].mean()
         self.target_shape_ = targets.shape[1:]
         targets = tables.as_columns(targets[rows])
 

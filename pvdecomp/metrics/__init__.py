@@ -5,6 +5,7 @@ Every score leaves out the entries whose target is missing, and pools several ou
 
 from ._chance import EFFECT_OF_A_SEED as EFFECT_OF_A_SEED
 from ._chance import day_numbers as day_numbers
+from ._chance import holm as holm
 from ._chance import largest_pvalue as largest_pvalue
 from ._chance import variances_of_mean as variances_of_mean
 from ._comparison import DieboldMarianoResult, FriedmanResult, diebold_mariano_test, friedman_test

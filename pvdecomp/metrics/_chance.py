@@ -69,6 +69,13 @@ def largest_pvalue(gap: float, variances: list[Variance], others: list[Variance]
     return max(pvalues, default=1.0)
 
 
+def holm(pvalues: Floats) -> Floats:
+    """Correct p-values for their number. statsmodels' form collects garbage on every call."""
+    order, corrected = pvalues.argsort(), np.empty(len(pvalues))
+    corrected[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(pvalues), 0, -1))
+    return corrected.clip(0, 1)
+
+
 def _sums(groups: Integers, values: Floats) -> Floats:
     return np.bincount(groups, values).astype(float)
 

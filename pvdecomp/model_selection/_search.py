@@ -229,9 +229,8 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         self.best_params_, self.best_score_ = tried.settings[chosen], float(scores[chosen])
         self.metric_ = metric
         remember_times(self, X)
-        self.__dict__.pop(
-            "best_estimator_", None
-        )  # an interrupted refit must not leave the last one
+        # An interrupted refit must not leave the last one.
+        self.__dict__.pop("best_estimator_", None)
         if self.refit:
             (X, y, params), start = _select(X, y, params, rows), time.perf_counter()
             self.best_estimator_ = configure(self.estimator, self.best_params_).fit(X, y, **params)

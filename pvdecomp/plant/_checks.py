@@ -234,9 +234,7 @@ def _age(history: History, origins: Integers, trained: Plant) -> Iterator[Findin
     if age > np.clip(pd.Timedelta(plant.end_ns - plant.start_ns), 90 * DAY, 366 * DAY):
         end: Any = now - age
         message = f"The model's training data ends at {describe_time(end)}, {age.days} days before."
-        if (
-            plant is not trained
-        ):  # it has been measured anew, and its errors tell whether it has aged
+        if plant is not trained:  # measured anew, so its errors tell whether it has aged
             action = "It has adapted to the last weeks, but would gain from a new fit."
             yield Finding("old_model", message, action, end, now, warns=age > 366 * DAY)
         else:

@@ -58,11 +58,11 @@ class Case:
         forecast = self._recur(predict, X, origins) if recursive else predict(X.iloc[origins])
         seconds = time.perf_counter() - start
 
-        columns = {"forecast": self._floor(forecast)}
+        columns = {"forecast": design.floor(forecast)}
         if design.levels:
             series = self.frame[design.target]
             actual = np.column_stack([series.shift(-lead).iloc[origins] for lead in design.leads])
-            columns |= interval_columns(model, X.iloc[origins], actual, design.levels, self._floor)
+            columns |= interval_columns(model, X.iloc[origins], actual, design.levels, design.floor)
         first = max(design.longest - 1, min(origins[0], origins[-1] - _FEWEST_ROWS_TO_PROBE))
         probe = (
             X.iloc[first : origins[-1] + 1],
@@ -94,9 +94,6 @@ class Case:
             )
         return with_protocol(model, TrailingWindows(whole, design.window))
 
-    def _floor(self, values: Floats) -> Floats:
-        return values if self.design.minimum is None else np.maximum(values, self.design.minimum)
-
     def _recur(self, predict: Any, X: pd.DataFrame, origins: Integers) -> Floats:
         """Feed each step's forecast back in. The ``past`` columns stay at their newest value."""
         values, lags, steps = X.to_numpy()[origins], lag_positions(X), []
@@ -108,7 +105,7 @@ class Case:
                 np.zeros((len(values), 1)),
             )
             forecast[: len(times)] = predict(pd.DataFrame(values[: len(times)], times, X.columns))
-            steps.append(self._floor(forecast))
+            steps.append(self.design.floor(forecast))
             values = values.copy()
             for variable, columns in lags.items():
                 values[:, columns[1:]] = values[:, columns[:-1]]

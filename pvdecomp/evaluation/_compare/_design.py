@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.typing import Integers
+from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.lags import lead_of, make_supervised, variable_of
 
 STRATEGIES = DIRECT, MULTI_OUTPUT, RECURSIVE = ("direct", "multi_output", "recursive")
@@ -36,6 +36,10 @@ class Design:
     def learnt_leads(self) -> tuple[int, ...]:
         """The leads that the model itself gives."""
         return (1,) if self.strategy == RECURSIVE else self.leads
+
+    def floor(self, forecast: Floats) -> Floats:
+        """Raise a forecast to the minimum, if there is one."""
+        return forecast if self.minimum is None else np.maximum(forecast, self.minimum)
 
     def test_positions(self, frame: pd.DataFrame) -> Integers:
         """Return the rows that this fold forecasts, which are the same at every lead."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.typing import Floats, Integers
-from pvdecomp.metrics import day_numbers, largest_pvalue, variances_of_mean
+from pvdecomp.metrics import day_numbers, holm, largest_pvalue, variances_of_mean
 
 from ._scores import PERSISTENCE, flat_plants
 
@@ -47,9 +47,7 @@ class Contest:
         """
         pairs = [one for one in combinations(self.losses, 2) if chosen_by_data or against in one]
         raw = np.array([self._pvalue(*pair, least_effect) for pair in pairs])
-        order, corrected = raw.argsort(), np.empty(len(raw))
-        corrected[order] = np.maximum.accumulate(raw[order] * np.arange(len(raw), 0, -1)).clip(0, 1)
-        found = zip(pairs, corrected, strict=True)
+        found = zip(pairs, holm(raw), strict=True)
         return pd.Series({a if b == against else b: p for (a, b), p in found if against in (a, b)})
 
     def _by_seed(self, model: str) -> Floats:

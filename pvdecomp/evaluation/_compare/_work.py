@@ -7,7 +7,6 @@ from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from sklearn.utils.parallel import Parallel
 
@@ -108,8 +107,7 @@ def collect(
     for label, case in cases.items():
         design, result, about = case.design, results[label], {k: getattr(label, k) for k in KEYS}
         series, test = case.frame[design.target], design.test_positions(case.frame)
-        held = filled(series).to_numpy()[test - label.lead]
-        held = held if design.minimum is None else np.maximum(held, design.minimum)
+        held = design.floor(filled(series).to_numpy()[test - label.lead])
         key, about["looks_ahead"] = tuple(about.values()), case.published or label.model in leaking
         common = {
             "origin": series.index[test - label.lead],
