@@ -39,7 +39,8 @@ _HOMES = {
     "feature_selection": "CorrelationSelector",
     "findings": "Finding",
     "forecasting": "ClimatologyPersistence Persistence PhysicalForecaster PVForecaster "
-    "SameTimeYesterday SmartPersistence make_default_model PretrainedVotingRegressor",
+    "SameTimeYesterday SmartPersistence make_default_model PretrainedVotingRegressor "
+    "FleetForecaster make_fleet_model",
     "intervals": "AdaptiveIntervalRegressor IntervalRegressor",
     "lags": "make_supervised",
     "learners": "ARIMARegressor BiLSTMRegressor BoostedTrees BPRegressor DenseRegressor "

@@ -9,6 +9,7 @@ from typing import Any, Self
 import pandas as pd
 
 from ._utils.clock import describe_time
+from ._utils.validation import quote
 from .exceptions import DataWarning
 
 __all__ = ["Finding"]
@@ -33,6 +34,8 @@ class Finding(str):
         The arguments, or flags, that bear on it.
     warns : bool, default=True
         Whether it raises a ``DataWarning``. The others are notes on harmless steps.
+    plant : optional
+        In a fleet, the plant that it concerns. The text then starts with its name.
 
     Examples
     --------
@@ -48,6 +51,7 @@ class Finding(str):
     until: Any
     options: tuple[str, ...]
     warns: bool
+    plant: Any = None
 
     def __new__(
         cls,
@@ -58,12 +62,19 @@ class Finding(str):
         until: Any = None,
         options: tuple[str, ...] = (),
         warns: bool = True,
+        plant: Any = None,
     ) -> Self:
         """Make the text, and keep its parts."""
-        finding = super().__new__(cls, f"{message} {action}".strip())
+        label = "" if plant is None else f"{plant}: "
+        finding = super().__new__(cls, f"{label}{message} {action}".strip())
         vars(finding).update(kind=kind, message=message, action=action, since=since, until=until)
         vars(finding).update(options=tuple(options), warns=warns)
+        vars(finding).update({} if plant is None else {"plant": plant})
         return finding
+
+    def about(self, plant: Any) -> Self:
+        """Return the same finding, for that plant of a fleet, or with ``None`` for none."""
+        return type(self)(**(vars(self) | {"plant": plant}))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(vars(self).values())
@@ -118,6 +129,22 @@ def warn_of(
         ]
     for text, group in groups:
         warnings.warn(DataWarning(str(text), findings=group), stacklevel=stacklevel + 1)
+
+
+def warn_of_plants(findings: Iterable[Finding], stacklevel: int = 2) -> None:
+    """Do the same for a fleet: one warning for each kind, which names the plants."""
+    if (collected := _GATHERED.get()) is not None:
+        collected += findings
+        return
+    kinds: dict[str, list[Finding]] = {}
+    for one in findings:
+        if one.warns:
+            kinds.setdefault(one.kind, []).append(one)
+    for alike in kinds.values():
+        others = list(dict.fromkeys(one.plant for one in alike[1:]))
+        more = f" There are {len(alike) - 1} more such findings, on {quote(others, 20)}."
+        text = alike[0] + more * bool(others)
+        warnings.warn(DataWarning(text, findings=alike), stacklevel=stacklevel + 1)
 
 
 # A forecast speaks of these in the present.

@@ -11,7 +11,7 @@ DAY = pd.Timedelta(days=1)
 
 def delay(values: Floats, steps: int) -> Floats:
     """Return at each position the value from ``steps`` before it, or NaN."""
-    delayed = np.full(len(values), np.nan)
+    delayed = np.full(np.shape(values), np.nan)
     if steps < len(values):
         delayed[steps:] = values[: len(values) - steps]
     return delayed
@@ -42,7 +42,7 @@ def trailing_sum(values: Floats | Booleans, steps: int) -> Floats:
     The sum is in fixed point, so that it does not depend on where the series starts: a live
     forecast then equals the same forecast in a backtest to the last bit.
     """
-    totals = np.rint(np.nan_to_num(values.astype(float)) * 2.0**30).astype(np.int64).cumsum()
+    totals = np.rint(np.nan_to_num(values.astype(float)) * 2.0**30).astype(np.int64).cumsum(0)
     totals[steps:] = totals[steps:] - totals[:-steps]
     return totals / 2.0**30
 

@@ -6,8 +6,9 @@ import pvdecomp
 from pvdecomp.storage import FORMAT_VERSION, load_model, save_model
 
 from ._base import BaseForecaster
+from ._fleet import FleetForecaster
 from ._forecaster import PVForecaster
-from ._models._default import make_default_model
+from ._models._default import make_default_model, make_fleet_model
 from ._models._voting import PretrainedVotingRegressor
 from ._physical import PhysicalForecaster
 from ._recent import REPLAY_DAYS as REPLAY_DAYS
@@ -20,6 +21,7 @@ __all__ = [
     "BacktestResult",
     "BaseForecaster",
     "ClimatologyPersistence",
+    "FleetForecaster",
     "PVForecaster",
     "Persistence",
     "PhysicalForecaster",
@@ -30,6 +32,7 @@ __all__ = [
     "backtest",
     "load_model",
     "make_default_model",
+    "make_fleet_model",
     "save_model",
 ]
 

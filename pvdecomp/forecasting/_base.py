@@ -1,7 +1,7 @@
 """The way from a plant's frame to a forecast, which all forecasters share. It reads top down."""
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, Self
 
@@ -22,7 +22,7 @@ from pvdecomp._utils.validation import check_levels
 from pvdecomp._utils.zones import DAYS
 from pvdecomp.exceptions import ModelFileError, naming_power
 from pvdecomp.findings import Finding, warn_of
-from pvdecomp.intervals._conditional import central_probabilities
+from pvdecomp.intervals import central_probabilities
 from pvdecomp.plant import (
     ForecastChecks,
     Pairs,
@@ -196,16 +196,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         ends = getattr(self.errors_, "last_leads", group_leads(self.leads_))
         with ONE_BLAS_THREAD, naming_power(_power_column(frame)):
             # 4. Measure the plant anew, clean the weeks before the origins, and check the inputs.
-            for numbers, pairs in self.features_.pairs_at(
-                frame,
-                origins,
-                weather=weather,
-                now=now,
-                more_steps=self.plant_.steps(24 * (REPLAY_DAYS + 2)) + getattr(self, "lags", 0),
-                respond=self.respond,
-                adapt=self.adapt,
-                horizon=horizon,
-            ):
+            for numbers, pairs in self._pairs_at(frame, origins, weather, now, horizon):
                 checks.add(
                     pairs, check_request(self.features_, pairs, frame, weather, from_newest, by_day)
                 )
@@ -214,6 +205,20 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
                 checks.note(self._check_errors(week))
                 results.append(work(week))
             return results, checks.findings()
+
+    def _pairs_at(
+        self, frame: Any, origins: Any, weather: Any, now: Any, horizon: Any
+    ) -> Iterator[tuple[Integers, Pairs]]:
+        return self.features_.pairs_at(
+            frame,
+            origins,
+            weather=weather,
+            now=now,
+            more_steps=self.plant_.steps(24 * (REPLAY_DAYS + 2)) + getattr(self, "lags", 0),
+            respond=self.respond,
+            adapt=self.adapt,
+            horizon=horizon,
+        )
 
     def _forecast(
         self, week: Week, probabilities: Floats, limit: Any, totals: bool = False

@@ -7,11 +7,11 @@ give their table, their clear sky and their outcomes. The checks say what is ami
 
 from ._adapting import WINDOW_DAYS
 from ._checks import ForecastChecks, check_training
-from ._features import SolarFeatures
-from ._frames import in_zone
+from ._features import MOST_STEPS, SolarFeatures
+from ._frames import find_origins, in_zone
 from ._history import DIM, USUAL_INDEX, History
 from ._horizon import Horizon
-from ._pairs import FORECAST, NEWEST, RECENT, SKY, Column, Pairs
+from ._pairs import FORECAST, NEIGHBOURS, NEWEST, RECENT, SKY, Column, Pairs
 from ._plant import DAYS_TO_LEARN, Plant, WeatherColumn
 from ._pretrained import PretrainedRegressor
 from ._requests import check_local_days, check_request
@@ -22,6 +22,8 @@ __all__ = [
     "DAYS_TO_LEARN",
     "DIM",
     "FORECAST",
+    "MOST_STEPS",
+    "NEIGHBOURS",
     "NEWEST",
     "RECENT",
     "SKY",
@@ -41,5 +43,6 @@ __all__ = [
     "check_local_days",
     "check_request",
     "check_training",
+    "find_origins",
     "in_zone",
 ]

@@ -12,6 +12,7 @@ from pvdecomp._utils.typing import Booleans, Floats, Integers
 from ._history import DIM, History
 
 SKY, NEWEST, RECENT, FORECAST = "clear_sky", "newest_readings", "recent_days", "weather_forecast"
+NEIGHBOURS = "neighbours"  # in a fleet
 # Errors grow quickly with the lead, and have about their full size after this many hours.
 _FULL_ERROR_HOURS = 2
 

@@ -54,6 +54,9 @@ def make_terms(table: pd.DataFrame) -> Terms:
     # It also carries over less, the further the sun moves.
     terms |= _times(main, "bright_target", then - 0.6)
     terms |= _times(main, "sun_rising", then - now) | _times(main, "sun_moving", np.abs(then - now))
+    if "neighbours_share" in columns:  # without neighbours, the plant's own readings count more
+        alone = ones * (columns["neighbours_share"] == 0)
+        terms |= _times(terms.copy(), "alone", alone)
     offset, leads = (columns[name].astype(float) for name in ("damped_persistence", "lead"))
     return Terms(terms, offset, leads, np.fmax(then.astype(float), DIM))
 
@@ -61,6 +64,8 @@ def make_terms(table: pd.DataFrame) -> Terms:
 def _is_index(name: str) -> bool:
     if name.startswith("measured_"):
         return name.endswith(("_index_now", "_index_1h", "_index_dawn"))
+    if name.startswith(("fleet_", "neighbours_")):
+        return name.endswith(("_now", "_1h", "_3h", "_forecast"))
     return name.startswith("index_") and "change" not in name and name != "index_24h"
 
 

@@ -28,13 +28,14 @@ class Training:
     whole: Pairs
     leads: Integers
     seed: int
+    failures: tuple[tuple[str, ...], ...] = _REHEARSED_FAILURES
 
     @cached_property
     def examples(self) -> tuple[pd.DataFrame, pd.Series, Floats]:
         """The pairs' table with some failures rehearsed, their clear-sky index and weights."""
         pairs, values = self.pairs, self.pairs.table.to_numpy(copy=True)
         turns = make_generator(self.seed).random(len(pairs)) // _SHARE_OF_EACH
-        for turn, sources in enumerate(_REHEARSED_FAILURES):
+        for turn, sources in enumerate(self.failures):
             rows = np.flatnonzero(turns == turn)
             for k, column in enumerate(pairs.columns().values()):
                 if column.source in sources and column.blank is not None:

@@ -55,3 +55,29 @@ def make_default_model(decompose: bool = True, *, pretrained: bool = True) -> Es
         ],
         weights=[0.66, 0.34],
     )
+
+
+def make_fleet_model() -> Estimator:
+    """Return the regressor that :class:`FleetForecaster` fits to the rows of a group of plants.
+
+    It is :func:`make_default_model`'s, without decomposition, and with larger trees and a longer
+    training of the network, since many plants give more to learn from.
+
+    Returns
+    -------
+    PretrainedVotingRegressor
+        For ``FleetForecaster(estimator=...)``, which seeds it.
+
+    Examples
+    --------
+    >>> make_fleet_model().named_estimators["trees"].baseline
+    SolarRidge()
+    """
+    trees = BoostedTrees(
+        150, learning_rate=0.08, n_leaves=48, min_leaf_size=0.004, feature_share=0.3, huber_limit=0.25
+    )
+    return make_default_model(decompose=False).set_params(
+        trees__estimator=trees,
+        network__estimator__n_steps=3000,
+        network__estimator__input_noise=0.4,
+    )

@@ -6,7 +6,7 @@ value, and any outcome into a score. If the model were exact, outcomes' scores w
 normal. They are not, so intervals use the scores' measured quantiles instead.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ from .._recent import WEATHER_HOURS, group_leads
 from ._forest import QuantileForest
 
 _PROBABILITIES = np.array([0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98])
+KNOT_SCORES = ndtri(_PROBABILITIES)
 _N_FOLDS, _KEPT_SCORES, _FEWEST_ERRORS = 4, 500, 8
 _SHARES = (np.arange(_KEPT_SCORES) + 0.5) / _KEPT_SCORES
 # Against the pre-trained quantiles, a plant's own count half after this many days.
@@ -61,7 +62,7 @@ class ErrorModel:
     @property
     def scores(self) -> Floats:
         """The knots' scores."""
-        return ndtri(_PROBABILITIES)
+        return KNOT_SCORES
 
     @classmethod
     def fit(
@@ -134,7 +135,12 @@ class ErrorModel:
             )
         return model
 
-    def for_a_sample_of(self, count: float, probabilities: Floats) -> Floats:
+    def for_another_plant(self) -> Self:
+        """Return the model with wider first intervals, for a plant that it has not learnt."""
+        return replace(self, priors=[_UNSEEN * prior for prior in self.priors])
+
+    @staticmethod
+    def for_a_sample_of(count: float, probabilities: Floats) -> Floats:
         """Move probabilities outwards as Student's t does: few errors understate the next one."""
         return ndtr(stdtrit(count, probabilities) * np.sqrt(1 + 1 / count))
 

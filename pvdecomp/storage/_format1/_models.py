@@ -73,7 +73,8 @@ class Format1Errors:
         """The end of the one group of leads."""
         return np.array([2**62])
 
-    def for_a_sample_of(self, count: float, probabilities: Floats) -> Floats:
+    @staticmethod
+    def for_a_sample_of(count: float, probabilities: Floats) -> Floats:
         """Leave the probabilities as they are, however few errors there are."""
         return probabilities
 

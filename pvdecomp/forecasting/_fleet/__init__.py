@@ -1,0 +1,10 @@
+"""A fleet: plants that are forecast together, each also from its neighbours' newest readings.
+
+``FleetForecaster`` splits the plants into groups. A ``Group`` has one model for all its plants.
+Its ``Neighbourhood`` turns their readings into further columns of each plant's table, and a
+``Member`` then takes that plant along the same path as a ``PVForecaster`` would.
+"""
+
+from ._forecaster import FleetForecaster
+
+__all__ = ["FleetForecaster"]

@@ -1,0 +1,109 @@
+"""Meters whose clocks disagree. One that is stamped early shows its neighbours their future.
+
+Clouds also reach one plant before another, so they alone prove nothing. But only a clock moves
+both dawn and dusk the same way. Times here are in hours.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from pvdecomp._utils.series import row_mean, row_quantile
+from pvdecomp._utils.typing import Floats
+from pvdecomp.plant import Plant
+from pvdecomp.solar import from_noon, orbit
+
+from ._readings import Readings
+
+_FIRST_LIGHT = 0.015  # of the peak
+# A jump is at least this share of a step, and these hours.
+_OF_A_STEP, _LEAST = 0.6, 0.1
+# It must last through these days, and exceed the plant's noise by this factor.
+_PROOFS = ((2, 3.5), (5, 2.0))
+_FARTHEST = 3  # a constant error is looked for up to these hours
+
+
+@dataclass
+class Clocks:
+    """For each plant, the usual middle and half length of its day, and how much those vary."""
+
+    middles: Floats
+    halves: Floats
+    noise: Floats
+
+    @classmethod
+    def fit(cls, readings: Readings, plants: list[Plant]) -> Self:
+        """Measure the training days."""
+        middles, halves = _daylight(readings, plants)
+        usual = [row_quantile(one.T, 0.5) for one in (middles, halves)]
+        # No clock changes a day's length, so this holds even for a meter that keeps jumping.
+        changes = np.abs(np.diff(_against_fleet(halves - usual[1]), axis=0))
+        return cls(*usual, 1.05 * row_quantile(changes.T, 0.5))
+
+    def jumps(self, readings: Readings, plants: list[Plant]) -> Floats:
+        """Return how late each meter proved to be by the end of each day, or 0."""
+        middles, halves = _daylight(readings, plants)
+        late = middles - self.middles
+        # If all clocks move together, as for daylight saving, none shows another's future.
+        common = np.clip(0, row_quantile(late, 0.2), row_quantile(late, 0.8))[:, None]
+        late = late - common
+        shared = np.sign(late) * np.maximum(
+            np.abs(late) - np.abs(_against_fleet(halves - self.halves)), 0
+        )
+        least = max(_OF_A_STEP * 24 / readings.clock.steps_per_day, _LEAST)
+        found = np.zeros(late.shape)
+        for n_days, factor in _PROOFS:
+            recent = pd.DataFrame(shared if n_days < 3 else late).rolling(n_days)
+            low, high = recent.quantile(0.25, "lower"), recent.quantile(0.75, "higher")
+            proven = np.abs(np.clip(0, low.to_numpy(), high.to_numpy()))
+            sure = proven > np.maximum(least, factor * self.noise)
+            found = np.where(sure, pd.DataFrame(late).rolling(n_days).median(), found)
+        return found
+
+    def offsets(self, readings: Readings, plants: list[Plant], likeness: Floats) -> Floats:
+        """Return how late each meter is all the time, where its clouds and its days both say so."""
+        index, step = readings.index(readings.power), 24 / readings.clock.steps_per_day
+        changes = np.diff(np.where(readings.clear_sky > 0.2, index, np.nan), axis=0)
+        noons = self.middles + 24 * np.array([plant.noon for plant in plants])
+        reach, found = readings.clock.steps(_FARTHEST), np.zeros(len(plants))
+        lags = np.arange(-reach, reach + 1)
+        for k in range(len(plants) if len(plants) > 1 else 0):
+            near = [other for other in np.argsort(-likeness[k]) if other != k][:5]
+            own, theirs = np.nan_to_num([changes[:, k], row_mean(changes[:, near])])
+            agreement = np.array([own @ np.roll(theirs, lag) for lag in lags])
+            by_clouds = step * lags[agreement.argmax()]
+            by_sun = np.median((noons[k] - noons[near] + 12) % 24 - 12)
+            is_alike = agreement.max() > 0.15 * np.linalg.norm(own) * np.linalg.norm(theirs)
+            if is_alike and abs(by_clouds) > _LEAST and abs(by_sun / by_clouds - 1) < 0.4:
+                found[k] = by_clouds
+        return found
+
+
+def _against_fleet(values: Floats) -> Floats:
+    return values - row_quantile(values, 0.5)[:, None]
+
+
+def _daylight(readings: Readings, plants: list[Plant]) -> tuple[Floats, Floats]:
+    """Return the middle of each day's production, from the plant's noon, and half its length."""
+    times, days, step = readings.times, readings.days, 24 / readings.clock.steps_per_day
+    ends = np.full((2, days[-1] + 1, len(plants)), np.nan)
+    sun_is_ahead = 24 * orbit(1 + times.as_unit("ns").asi8 / 864e11 % 365.2422)[1]
+    for k, plant in enumerate(plants):
+        power, level = readings.measured[:, k], max(_FIRST_LIGHT, 2 * plant.night_level)
+        hours, lit = 24 * from_noon(times, plant.noon) + sun_is_ahead, np.flatnonzero(power > level)
+        lit = lit[(lit > 0) & (lit < len(times) - 1)]
+        for end, outward in zip(ends, (-1, 1), strict=True):
+            ordered = lit[::-outward]
+            dates, first = np.unique(days[ordered], return_index=True)
+            rows = ordered[first]
+            # A logger may sleep through the night, but a gap by day hides where the day ends.
+            asleep = np.isnan(power[rows + outward]) & (power[rows] < 3 * level)
+            beyond = np.where(asleep, 0, power[rows + outward])
+            known = (beyond <= level) & (days[rows + outward] == dates)
+            known &= (power[rows] < level + 0.4 * step + 0.05) & (outward * hours[rows] > 1)
+            rows, beyond = rows[known], beyond[known]
+            share = (power[rows] - level) / (power[rows] - beyond)
+            end[dates[known], k] = hours[rows] + outward * step * share
+    return (ends[1] + ends[0]) / 2, (ends[1] - ends[0]) / 2
