@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.3.0"
 _HOMES = {
-    "data": "clean load_example read_plant",
+    "data": "clean load_example read_fleet read_plant",
     "decomposition": "CEEMDAN EEMD EMD ICEEMDAN VMD EntropyRegrouper PyEMDDecomposer "
     "WindowDecomposer ATrous MODWT Regrouper SecondaryDecomposer "
     "SingularSpectrum EWT STL MVMD ExtendedDecomposer",

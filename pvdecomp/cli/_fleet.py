@@ -17,8 +17,9 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from pvdecomp._utils.journal import Journal, default_folder
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.validation import quote
+from pvdecomp.data import SITE_LISTS, SITE_NUMBERS, SITE_TEXTS
 from pvdecomp.findings import Finding
-from pvdecomp.reading._files import list_files
+from pvdecomp.reading import list_files
 
 from ._jobs import Job, Outcome, perform
 from ._options import OPEN_METEO, Fleet, Modelling, Reading
@@ -27,8 +28,6 @@ from ._terminal import describe_error, on_terminal, tell
 
 Work = Callable[[Job], Outcome]
 Record = dict[str, Any]  # an outcome in plain values, or an "error"
-_SITE_NUMBERS, _SITE_LISTS = ("capacity", "latitude", "longitude"), ("tilt", "azimuth", "share")
-_SITE_TEXTS = ("timezone", "power", "weather", "unit", "where")
 
 
 def plan(
@@ -47,8 +46,8 @@ def plan(
             tell(f"{file.name} has no settings in {sites}.")
         stem = file.stem if stems[file.stem] == 1 else "_".join(file.resolve().parts[-2:])
         for row in rows or [{}]:
-            texts = {key: row[key] for key in _SITE_TEXTS if key in row}
-            numbers = {key: row[key] for key in _SITE_NUMBERS + _SITE_LISTS if key in row}
+            texts = {key: row[key] for key in SITE_TEXTS if key in row}
+            numbers = {key: row[key] for key in SITE_NUMBERS + SITE_LISTS if key in row}
             parts = (
                 [stem, *row.get("power", ()), *row.get("where", ())] if len(rows) > 1 else [stem]
             )
@@ -70,8 +69,8 @@ def _read_sites(path: Path | None) -> list[dict[str, Any]]:
     """Return the rows without their empty cells, with paths from the table's folder."""
     if path is None:
         return []
-    types: dict[str, Any] = dict.fromkeys(["file", "name", *_SITE_TEXTS, *_SITE_LISTS], str)
-    types |= dict.fromkeys(_SITE_NUMBERS, float)
+    types: dict[str, Any] = dict.fromkeys(["file", "name", *SITE_TEXTS, *SITE_LISTS], str)
+    types |= dict.fromkeys(SITE_NUMBERS, float)
     table = pd.read_csv(path, dtype=types, skipinitialspace=True)
     if "file" not in table or set(table) - set(types) or table["file"].isna().any():
         raise ValueError(
@@ -81,7 +80,7 @@ def _read_sites(path: Path | None) -> list[dict[str, Any]]:
     for row in rows:
         if row.get("weather", OPEN_METEO) != OPEN_METEO:
             row["weather"] = str(path.parent / row["weather"])
-        row |= {key: list(map(float, row[key].split())) for key in _SITE_LISTS if key in row}
+        row |= {key: list(map(float, row[key].split())) for key in SITE_LISTS if key in row}
         row |= {key: [row[key]] for key in ("power", "where") if key in row}
         row["path"] = (path.parent / row["file"]).resolve()
     return rows

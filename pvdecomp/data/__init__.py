@@ -2,7 +2,11 @@
 
 from ._clean import clean
 from ._example import load_example
+from ._fleet import read_fleet
 from ._read import read_plant
+from ._sites import SITE_LISTS as SITE_LISTS
+from ._sites import SITE_NUMBERS as SITE_NUMBERS
+from ._sites import SITE_TEXTS as SITE_TEXTS
 from ._sites import as_sites as as_sites
 
-__all__ = ["clean", "load_example", "read_plant"]
+__all__ = ["clean", "load_example", "read_fleet", "read_plant"]

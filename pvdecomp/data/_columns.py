@@ -19,7 +19,7 @@ from pvdecomp.reading import (
     watt_unit,
 )
 
-from ._shape import unlike_solar
+from ._shape import ALWAYS_ZERO, unlike_solar
 
 _MOST_CHECKED = 60
 
@@ -46,6 +46,27 @@ def choose_outputs(table: Table, power: Any, notes: Notes) -> list[Column]:
     if not found:
         raise PlantFileError("power is an empty list. Name a column.", options="power")
     return list({column.name: column for column in found}.values())
+
+
+def choose_plants(table: Table, power: Any, notes: Notes) -> list[Column]:
+    """Return the columns of a wide table that are each a plant's output."""
+    if power is not None or table.sheet.output:
+        return choose_outputs(table, power, notes)
+    topics = ("irradiance", "forecast", "direction", "weather", "other")
+    doubts = {
+        column.name: (column.unit and not unit_of(column) and "its unit")
+        or (any(says(topic, column.name) for topic in topics) and "its name")
+        or ((shape := _verdict(column, table)) not in ("", None, ALWAYS_ZERO) and "its shape")
+        or (shape == ALWAYS_ZERO and says("code", column.name) and "its name")
+        for column in table.columns
+    }
+    if all(doubts.values()):
+        raise _question([], table)
+    for reason in dict.fromkeys(filter(None, doubts.values())):
+        names = quote((name for name, own in doubts.items() if own == reason), 20)
+        message = f"Left out {names}: by {reason}, each is no plant's output."
+        notes.add(f"{message} If one is, name the plants with power.", loss=True, options="power")
+    return [column for column in table.columns if not doubts[column.name]]
 
 
 def check_shape(power: pd.Series, name: str, table: Table, notes: Notes) -> None:

@@ -107,14 +107,8 @@ def read_plant(
     >>> read_plant(path)["power"].tolist()
     [4.25, 4.5]
     """
-    if quantity is not None:
-        check_choice(quantity, "quantity", ("power", "energy", "counter"))
-    if step is not None and (
-        isinstance(step, int | float) or not pd.Timedelta(step) >= pd.Timedelta("1s")
-    ):
-        raise PlantFileError(f"step must be a duration with a unit, such as '15min', not {step!r}.")
     dialect = Dialect(time, timezone, dayfirst, decimal, separator, encoding, sheet, missing, where)
-    notes, step = Notes(), None if step is None else pd.Timedelta(step)
+    notes, step = Notes(), check_options(quantity, step)
     with naming(path):
         table = read_table(path, dialect, notes)
         outputs = choose_outputs(table, power, notes)
@@ -135,15 +129,25 @@ def read_plant(
             frame = join_weather(frame, read_to_join(weather, own, notes), notes)
 
     frame.attrs = {"unit": unit, "power_column": name, "notes": notes.all}
-    if label := _find_label(table, frame.index, step, notes):
+    if label := find_label(table, frame.index, step, notes):
         frame.attrs["label"] = label
     warn_of(notes.all, Path(path).name)
     return frame
 
 
-def _find_label(
-    table: Table, grid: pd.Index, step: pd.Timedelta | None, notes: Notes
-) -> str | None:
+def check_options(quantity: Any, step: Any) -> pd.Timedelta | None:
+    """Check both, and return the step."""
+    if quantity is not None:
+        check_choice(quantity, "quantity", ("power", "energy", "counter"))
+    if step is not None and (
+        isinstance(step, int | float) or not pd.Timedelta(step) >= pd.Timedelta("1s")
+    ):
+        raise PlantFileError(f"step must be a duration with a unit, such as '15min', not {step!r}.")
+    return None if step is None else pd.Timedelta(step)
+
+
+def find_label(table: Table, grid: pd.Index, step: pd.Timedelta | None, notes: Notes) -> str | None:
+    """Tell whether a time of the grid is its interval's start or end, if that is known."""
     averaged = any(note.kind == "averaged" for note in notes.all)
     if step is not None and len(times := table.frame.index.unique()) > 1:
         averaged = step > find_step(times.sort_values()) or not times.isin(grid).all()

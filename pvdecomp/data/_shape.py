@@ -6,6 +6,7 @@ import pandas as pd
 from pvdecomp._utils.numbers import percent
 from pvdecomp._utils.typing import Floats
 
+ALWAYS_ZERO = "it is always 0"
 _MOST_ROWS = 12_000
 _DARK_HOURS, _DARK, _DEEP_DIP, _DAYS_FOR_A_SHAPE = 3, 0.1, 0.4, 5
 
@@ -27,7 +28,7 @@ def unlike_solar(values: pd.Series) -> str | None:
     sums = np.bincount(hours % 24, readings.clip(*np.quantile(readings, [0.005, 0.995])))
     day = np.interp(np.arange(24), logged, sums[logged] / counts[logged], period=24)
     if not 0 < (peak := np.abs(day).max()) < np.inf:
-        return None if readings.any() else "it is always 0"
+        return None if readings.any() else ALWAYS_ZERO
     # A coarse step leaves single hours empty. Only a logger's night leaves several.
     gaps = np.diff(logged, append=logged[0] + 24)[logged.searchsorted(np.arange(24), "right") - 1]
     day = np.where((counts == 0) & (gaps > 3), 0.0, day / peak)

@@ -5,16 +5,21 @@ did. It knows what headers say, but not which column is wanted.
 """
 
 from ._duplicates import merge_duplicates, sum_parts
-from ._sheet import Column, Dialect, Notes, find_column, find_columns
+from ._files import list_files
+from ._formats import read_sheets
+from ._header import NoTableError
+from ._sheet import Column, Dialect, Notes, Sheet, find_column, find_columns
 from ._steps import average, drifts, find_step, has_mean, interpolate
-from ._table import Table, naming, read_table, stated_label
+from ._table import Table, naming, parse_sheets, place_table, read_table, stated_label
 from ._words import as_pattern, normalise, says, split_humps, watt_unit
 from ._zones import apply_zone
 
 __all__ = [
     "Column",
     "Dialect",
+    "NoTableError",
     "Notes",
+    "Sheet",
     "Table",
     "apply_zone",
     "as_pattern",
@@ -25,9 +30,13 @@ __all__ = [
     "find_step",
     "has_mean",
     "interpolate",
+    "list_files",
     "merge_duplicates",
     "naming",
     "normalise",
+    "parse_sheets",
+    "place_table",
+    "read_sheets",
     "read_table",
     "says",
     "split_humps",

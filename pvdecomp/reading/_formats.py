@@ -17,9 +17,8 @@ from pvdecomp.exceptions import PlantFileError
 from ._encoding import to_utf8
 from ._files import DAMAGED, OLD_WORKBOOK, PARQUET, ZIP, find_files
 from ._header import NoTableError, find_data, name_columns, refuse_without_times
-from ._joining import join_sheets
 from ._json import looks_like_json, read_json
-from ._sheet import HEAD_ROWS, MAX_CELLS, MAX_ROWS, Column, Notes, Sheet, check_size
+from ._sheet import HEAD_ROWS, MAX_CELLS, MAX_ROWS, Column, Dialect, Notes, Sheet, check_size
 from ._stray_cells import refuse_stray_cells
 from ._text import read_text
 from ._times import add_date_from_title, has_time_of_day
@@ -28,14 +27,13 @@ from ._words import says, watt_unit
 _WIDE = 1500  # more columns than a day has minutes
 
 
-def read_sheet(
-    path: Path, encoding: str | None, separator: str | None, sheet: str | int | None, notes: Notes
-) -> Sheet:
-    """Read one file or many, whatever their names end in, as one table."""
+def read_sheets(path: Path, dialect: Dialect, notes: Notes) -> list[Sheet]:
+    """Return the tables in one file or many, whatever their names end in."""
     files, sheets, skipped = find_files(path), [], {}
+    written = dialect.encoding, dialect.separator, dialect.sheet
     for file in files:
         try:
-            found = read_content(file.read(), encoding, separator, sheet, notes, len(files) > 1)
+            found = read_content(file.read(), *written, notes, len(files) > 1)
             for one in found:
                 one.name = (
                     f"{one.name} of {file.name}"
@@ -57,7 +55,7 @@ def read_sheet(
     if skipped:
         notes.add(f"Left out files without readings: {quote(skipped)}.", loss=True, kind="left_out")
     check_size(sum(one.n_rows for one in sheets), MAX_ROWS, "rows")
-    return join_sheets(sheets, notes)
+    return sheets
 
 
 def read_content(

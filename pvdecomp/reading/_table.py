@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,12 @@ from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 
 from . import _layouts
-from ._formats import read_sheet
+from ._formats import read_sheets
+from ._joining import join_sheets
 from ._json import read_json
 from ._numbers import parse_numbers
 from ._runs import index_by_run, take_issue_times
-from ._sheet import Column, Dialect, Notes, Sheet
+from ._sheet import Column, Dialect, Notes, Sheet, find_column
 from ._steps import without_strays
 from ._times import parse_times, take_time_columns
 from ._units import adopt_units
@@ -34,6 +35,26 @@ class Table:
     columns: list[Column] = field(default_factory=list)
     sheet: Sheet = field(default_factory=lambda: Sheet([]))
     series: tuple[str, Any] | None = None  # the column that tells stacked series apart
+    declared: str | None = None  # the zone that the file states for times without one
+
+    def narrowed(self, columns: list[Column]) -> "Table":
+        """Return the table with only these of its columns."""
+        frame, sheet = (
+            self.frame[[one.name for one in columns]],
+            replace(self.sheet, columns=columns),
+        )
+        return replace(self, frame=frame, columns=columns, sheet=sheet)
+
+    def split(self, by: str) -> Iterator[tuple[str, "Table"]]:
+        """Yield the rows of each value in a column, with the units that those rows state."""
+        column = find_column(self.sheet.columns, by, "plant")
+        codes, labels = _layouts.distinct(column)
+        others = replace(self.sheet, columns=[c for c in self.sheet.columns if c is not column])
+        values = self.frame.drop(columns=column.name, errors="ignore")
+        for code, rows in pd.Series(codes).groupby(codes).indices.items():
+            sheet, frame = others.take(rows), values.iloc[rows]
+            adopt_units(sheet)
+            yield labels[code], _as_table(frame, sheet, False, self.declared)
 
 
 @contextmanager
@@ -58,11 +79,29 @@ def read_table(
     if isinstance(file, bytes):
         sheet = read_json(file)
     else:
-        sheet = read_sheet(Path(file), dialect.encoding, dialect.separator, dialect.sheet, notes)
-        sheet = _layouts.select_rows(_layouts.unfold_days(sheet, notes), dialect.where or {}, notes)
-        adopt_units(sheet)
+        sheet = _arrange(read_sheets(Path(file), dialect, notes), dialect, notes)
     runs = bool(issued) and take_issue_times(sheet, issued, dialect, notes)
-    return _tabulate(sheet, dialect, notes, runs)
+    table = place_table(_parse(sheet, dialect, notes, runs), dialect.timezone, notes, runs=runs)
+    return replace(table, frame=index_by_run(table.frame)) if runs else table
+
+
+def parse_sheets(sheets: list[Sheet], dialect: Dialect, notes: Notes) -> Table:
+    """Return one table with its times as they are written, for ``place_table``."""
+    return _parse(_arrange(sheets, dialect, notes), dialect, notes, False)
+
+
+def place_table(table: Table, timezone: Any, notes: Notes, *, runs: bool = False) -> Table:
+    """Put the times in the zone that the file declares, and then in the given one."""
+    frame, sheet, series = table.frame.copy(deep=False), table.sheet, table.series
+    zones = [table.declared] if table.declared else []
+    for zone in zones + [timezone] * (timezone is not None or not runs):
+        labels = np.zeros(len(frame)) if runs else series and series[1]
+        times, kept = place_rows(frame, zone, notes, labels)
+        if not kept.all():
+            frame, sheet = frame[kept], sheet.take(np.flatnonzero(kept))
+            series = series and (series[0], series[1][kept])
+        frame.index = times
+    return Table(frame, [column for column in sheet.columns if column.name in frame], sheet, series)
 
 
 def stated_label(table: Table, notes: Notes) -> str | None:
@@ -74,7 +113,14 @@ def stated_label(table: Table, notes: Notes) -> str | None:
     return "end" if ends else None
 
 
-def _tabulate(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table:
+def _arrange(sheets: list[Sheet], dialect: Dialect, notes: Notes) -> Sheet:
+    sheet = _layouts.unfold_days(join_sheets(sheets, notes), notes)
+    sheet = _layouts.select_rows(sheet, dialect.where or {}, notes)
+    adopt_units(sheet)
+    return sheet
+
+
+def _parse(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table:
     """Parse the times and the numbers. With ``runs``, times repeat and keep their order."""
     time_columns = take_time_columns(sheet, dialect.time)
     times = parse_times(time_columns, sheet.preamble, dialect.dayfirst, notes)
@@ -97,27 +143,22 @@ def _tabulate(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table
     if len(rows) < len(frame) or rows[0]:
         frame, sheet = frame.iloc[rows], sheet.take(rows)
 
-    series = None if runs else _layouts.find_series(sheet.columns, frame.index)
-    zones = [dialect.timezone] if dialect.timezone is not None or not runs else []
-    time = time_columns[0]
+    time, declared = time_columns[0], None
     if frame.index.tz is None and (
         declared := declared_zone(time.header, sheet.preamble, str(time.cells[0]))
     ):
         notes.add(f"The file declares its times to be in {declared}.", kind="declared_zone")
         _check_whole_hours(frame.index, declared, sheet, notes)
-        zones.insert(0, declared)
-    for zone in zones:
-        labels = np.zeros(len(frame)) if runs else series and series[1]
-        times, kept = place_rows(frame, zone, notes, labels)
-        if not kept.all():
-            frame, sheet = frame[kept], sheet.take(np.flatnonzero(kept))
-            series = series and (series[0], series[1][kept])
-        frame.index = times
+    sheet.time_header = time.header
+    return _as_table(frame, sheet, runs, declared)
+
+
+def _as_table(frame: pd.DataFrame, sheet: Sheet, runs: bool, declared: str | None) -> Table:
+    series = None if runs else _layouts.find_series(sheet.columns, frame.index)
     if series is not None and series[0] in frame:
         frame = frame.drop(columns=series[0])
-    sheet.time_header = time_columns[0].header
-    frame = index_by_run(frame) if runs else frame
-    return Table(frame, [column for column in sheet.columns if column.name in frame], sheet, series)
+    columns = [column for column in sheet.columns if column.name in frame]
+    return Table(frame, columns, sheet, series, declared)
 
 
 def _check_whole_hours(times: pd.DatetimeIndex, zone: str, sheet: Sheet, notes: Notes) -> None:

@@ -366,7 +366,10 @@ class FleetForecaster(BaseEstimator):
             origins = origins.unique()
             since = power.index[power.index.as_unit("ns").asi8 > clock.end_ns]
             trials = recent_trials(since, origins, clock, self.leads_[-1])
-        weather, limits = by_plant(weather, list(labels), "weather"), by_plant(limit, list(labels), "limit")
+        weather, limits = (
+            by_plant(weather, list(labels), "weather"),
+            by_plant(limit, list(labels), "limit"),
+        )
         stays: list[dict[Any, list[Stay]]] = [{} for _ in self.models_]
         for name in (name for name in wanted if str(name) not in known):
             features = self._features(self.sites_, name)
@@ -419,7 +422,9 @@ class FleetForecaster(BaseEstimator):
             return 0
         rows = (power.index >= stay.index.index[0]) & (power.index < stay.since)
         own, *others = sketch(power.loc[rows, [name, *(one for some in samples for one in some)]])
-        alike = np.split(np.array([own @ one for one in others]), np.cumsum(list(map(len, samples))))
+        alike = np.split(
+            np.array([own @ one for one in others]), np.cumsum(list(map(len, samples)))
+        )
         return int(np.argmax([one.mean() if len(one) else -1 for one in alike[:-1]]))
 
     def _features(self, sites: dict[str, dict[str, float]], name: Any) -> SolarFeatures:

@@ -1,7 +1,7 @@
 """A fitted group of neighbours, and its forecasts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -90,7 +90,9 @@ class Group:
 
     def _look(self, request: Request) -> Sky:
         plant = self.features[0].plant_
-        origins = request.origins if request.trials is None else request.origins.append(request.trials)
+        origins = (
+            request.origins if request.trials is None else request.origins.append(request.trials)
+        )
         reach = plant.steps(24 * MEMORY_DAYS) + 2 * self.features[0].horizon_.last
         start = origins.min() - reach * plant.step
         grid = make_grid(start, (origins.max() - start) // plant.step + 1, plant.step)
@@ -105,7 +107,9 @@ class Group:
         for member, numbers in self._members(name, sky, request, request.origins):
             when = {"now": request.now} if request.now is not None else {}
             origins = None if when else request.origins[numbers]
-            table = getattr(member, request.method)(frame, origins=origins, **when, **options, **limit)
+            table = getattr(member, request.method)(
+                frame, origins=origins, **when, **options, **limit
+            )
             if request.method == "check":
                 found.findings += table
             else:

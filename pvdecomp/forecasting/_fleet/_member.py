@@ -73,7 +73,13 @@ class Member(PVForecaster):
         return self
 
     def predict_parts(
-        self, frame: pd.DataFrame, origins: Any, weather: Any, limit: Any, horizon: Any, now: Any = None
+        self,
+        frame: pd.DataFrame,
+        origins: Any,
+        weather: Any,
+        limit: Any,
+        horizon: Any,
+        now: Any = None,
     ) -> pd.DataFrame:
         """Return the forecast, the most that it can be, and how far each knot lies from it."""
         fill = partial(self._parts, limit=limit)

@@ -50,11 +50,15 @@ def find_stays(
         try:
             with gathered():
                 own = _measure(frame, clone(features), weather)
-                history = next(own.pairs_at(frame, frame.index[[0, -1]], weather=weather, horizon=1))[1].history
+                history = next(
+                    own.pairs_at(frame, frame.index[[0, -1]], weather=weather, horizon=1)
+                )[1].history
         except ValueError as error:
             yield until, error
             continue
-        index = np.where(history.clear_sky > 0.2, history.index(history.power, history.clear_sky), np.nan)
+        index = np.where(
+            history.clear_sky > 0.2, history.index(history.power, history.clear_sky), np.nan
+        )
         yield Stay(since, until, own, pd.Series(index, history.times).dropna())
 
 

@@ -55,7 +55,9 @@ class FleetRidge:
 
     def between(self, at_knots: Floats, leads: Integers) -> Floats:
         """Interpolate each row at its lead. Beyond the last knot there is no forecast."""
-        shares = [np.interp(leads, self.knots, one, right=np.nan) for one in np.eye(len(self.knots))]
+        shares = [
+            np.interp(leads, self.knots, one, right=np.nan) for one in np.eye(len(self.knots))
+        ]
         return (at_knots * np.transpose(shares)).sum(axis=1)
 
 

@@ -121,7 +121,10 @@ class TotalErrors:
             prior = prior + (1 - min(share, 1)) ** 2 * (ndtri(_SHARES) - prior)
             recent, weights, n_days = recent_weights(past_days[own], day, 1 if daily else 2)
             leads = self.leads if daily else self.leads[ends.searchsorted(self.leads) == group]
-            count = min(count_distinct(leads, clock) * n_days, len(weights) / weights.sum() ** 2 if len(weights) else 1e6)
+            count = min(
+                count_distinct(leads, clock) * n_days,
+                len(weights) / weights.sum() ** 2 if len(weights) else 1e6,
+            )
             moved = ErrorModel.for_a_sample_of(count, probabilities)
             wanted[rows] = recent_quantiles(prior, scores[own][recent], weights, moved)
         point, most = parts["forecast"].to_numpy(), parts["most"].to_numpy()

@@ -74,7 +74,12 @@ def make_fleet_model() -> Estimator:
     SolarRidge()
     """
     trees = BoostedTrees(
-        150, learning_rate=0.08, n_leaves=48, min_leaf_size=0.004, feature_share=0.3, huber_limit=0.25
+        150,
+        learning_rate=0.08,
+        n_leaves=48,
+        min_leaf_size=0.004,
+        feature_share=0.3,
+        huber_limit=0.25,
     )
     return make_default_model(decompose=False).set_params(
         trees__estimator=trees,

@@ -1,0 +1,91 @@
+"""From a fleet's exports to one table, with a column for each plant."""
+
+import datetime
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from pvdecomp._utils.files import FilePath
+from pvdecomp._utils.numbers import power_unit
+from pvdecomp.findings import warn_of_plants
+from pvdecomp.reading import Dialect, Notes
+
+from .._read import check_options
+from .._sites import as_sites
+from ._align import align
+from ._plants import PlantReader
+from ._sources import read_sources
+
+
+def read_fleet(
+    path: FilePath | Sequence[FilePath] | Mapping[str, FilePath],
+    power: str | Sequence[str] | re.Pattern[str] | None = None,
+    *,
+    plant: str | None = None,
+    sites: Any = None,
+    unit: str | None = None,
+    timezone: str | datetime.tzinfo | None = None,
+    time: str | Sequence[str] | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    quantity: str | None = None,
+    missing: Sequence[str | float] = (),
+    duplicates: str | None = None,
+    step: str | pd.Timedelta | None = None,
+    where: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
+    r"""Read the power of many plants onto one time grid, in one unit and zone.
+
+    A table may be *wide*, with a column for each plant, or *long*, with a column that names each
+    row's plant. Of several files or sheets, each is one plant, unless they follow each other in
+    time and so are parts of one table. Every dialect of :func:`read_plant` is read.
+
+    Parameters
+    ----------
+    path : path, list of paths or dict
+        One table; a list, folder, pattern or archive of files; or each plant's path by its name.
+        A folder within the folder is one plant.
+    power : str, list of str or Pattern, optional
+        In a wide table, the plants' columns. By default all, except those that are a total or no
+        solar output. Otherwise as for :func:`read_plant`.
+    plant : str, optional
+        The column of a long table that names the plants. In a single table it is usually found.
+    sites : DataFrame or path, optional
+        Any plant's own ``timezone`` and ``unit``, by its name in the index or in a column
+        ``plant``. A row with a ``power`` column or a ``where`` condition, such as ``"meter=2"``,
+        takes its plant from the table, or from the row's ``file``.
+    unit : {"W", "kW", "MW"}, optional
+        Of the result, and of the plants that state none. By default the commonest one.
+    timezone : str or tzinfo, optional
+        Of the result, and of the clocks that state none. By default the commonest one.
+    time, dayfirst, decimal, separator, encoding, sheet, quantity, missing, duplicates, step, where
+        As for :func:`read_plant`. Plants with different steps need ``step``.
+
+    Returns
+    -------
+    DataFrame of shape (n_times, n_plants)
+        Power, indexed by ``time``, and missing where a plant has no reading. ``attrs`` has the
+        ``unit``, the ``units`` that the plants came in, and ``notes`` on all that was done.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp()) / "homes.csv"
+    >>> rows = "time,east (kW),west (W)\n2024-06-13 12:00,4.5,900\n2024-06-13 12:15,4.25,800"
+    >>> _ = path.write_text(rows)
+    >>> read_fleet(path).iloc[0].to_dict()
+    {'east': 4.5, 'west': 0.9}
+    """
+    dialect = Dialect(time, timezone, dayfirst, decimal, separator, encoding, sheet, missing, where)
+    options = quantity, duplicates, check_options(quantity, step)
+    unit, notes = unit and power_unit(unit), Notes()
+    reader = PlantReader(dialect, power, plant, as_sites(sites), *options)
+    frame = align(read_sources(path, reader, notes), unit, timezone, notes)
+    frame.attrs["notes"] = notes.all
+    warn_of_plants(notes.all)
+    return frame
