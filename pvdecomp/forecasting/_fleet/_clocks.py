@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.series import row_mean, row_quantile
+from pvdecomp._utils.series import delay, row_mean, row_quantile
 from pvdecomp._utils.typing import Floats
 from pvdecomp.plant import Plant
 from pvdecomp.solar import from_noon, orbit
@@ -18,10 +18,12 @@ from pvdecomp.solar import from_noon, orbit
 from ._readings import Readings
 
 _FIRST_LIGHT = 0.015  # of the peak
-# A jump is at least this share of a step, and these hours.
-_OF_A_STEP, _LEAST = 0.6, 0.1
-# It must last through these days, and exceed the plant's noise by this factor.
-_PROOFS = ((2, 3.5), (5, 2.0))
+_OF_A_STEP, _LEAST = 0.5, 0.1  # a jump is at least this share of a step; an offset, these hours
+# Over these days, dawn and dusk must both have moved by this factor of their noise, if the clouds
+# have moved with them, and by the second factor if not.
+_PROOFS = ((2, 1.5, 6.0), (5, 0.75, 4.0))
+_SAME_CLOUDS = 0.4  # a correlation
+_HIGH_SUN, _LEAST_KINK = 0.25, 0.2  # of the peak
 _FARTHEST = 3  # a constant error is looked for up to these hours
 
 
@@ -42,24 +44,34 @@ class Clocks:
         changes = np.abs(np.diff(_against_fleet(halves - usual[1]), axis=0))
         return cls(*usual, 1.05 * row_quantile(changes.T, 0.5))
 
-    def jumps(self, readings: Readings, plants: list[Plant]) -> Floats:
-        """Return how late each meter proved to be by the end of each day, or 0."""
+    def jumps(self, readings: Readings, plants: list[Plant], weights: Floats) -> Floats:
+        """Return how late each meter proved to be by the end of each day, or 0.
+
+        ``weights`` has a row for each plant, which says how much each other one counts for it.
+        """
         middles, halves = _daylight(readings, plants)
-        late = middles - self.middles
+        late, step = middles - self.middles, 24 / readings.clock.steps_per_day
         # If all clocks move together, as for daylight saving, none shows another's future.
-        common = np.clip(0, row_quantile(late, 0.2), row_quantile(late, 0.8))[:, None]
-        late = late - common
-        shared = np.sign(late) * np.maximum(
-            np.abs(late) - np.abs(_against_fleet(halves - self.halves)), 0
-        )
-        least = max(_OF_A_STEP * 24 / readings.clock.steps_per_day, _LEAST)
-        found = np.zeros(late.shape)
-        for n_days, factor in _PROOFS:
-            recent = pd.DataFrame(shared if n_days < 3 else late).rolling(n_days)
+        late -= np.clip(0, row_quantile(late, 0.2), row_quantile(late, 0.8))[:, None]
+        # Shade or a dark morning moves one end of the day, and so changes its length too.
+        both = np.maximum(np.abs(late) - np.abs(_against_fleet(halves - self.halves)), 0)
+        starts = readings.days.searchsorted(np.arange(len(late) + 1))
+        kinks = _kinks(readings)
+        theirs, found = kinks @ weights.T, np.zeros(late.shape)
+        for n_days, with_clouds, alone in _PROOFS:
+            recent, sizes = (
+                pd.DataFrame(one).rolling(n_days, n_days - n_days // 3)
+                for one in (np.sign(late) * both, late)
+            )
             low, high = recent.quantile(0.25, "lower"), recent.quantile(0.75, "higher")
-            proven = np.abs(np.clip(0, low.to_numpy(), high.to_numpy()))
-            sure = proven > np.maximum(least, factor * self.noise)
-            found = np.where(sure, pd.DataFrame(late).rolling(n_days).median(), found)
+            proven, sizes = np.abs(np.clip(0, low.to_numpy(), high.to_numpy())), sizes.median()
+            suspect = (proven > with_clouds * self.noise) & (sizes.abs() > _OF_A_STEP * step)
+            for day, k in np.argwhere(suspect.to_numpy()):
+                rows, size = slice(starts[max(day + 1 - n_days, 0)], starts[day + 1]), sizes[k][day]
+                if shift := _shift(kinks[rows, k], theirs[rows, k], size / step):
+                    found[day, k] = shift * step
+                elif proven[day, k] > max(alone * self.noise[k], _OF_A_STEP * step, _LEAST):
+                    found[day, k] = size
         return found
 
     def offsets(self, readings: Readings, plants: list[Plant], likeness: Floats) -> Floats:
@@ -79,6 +91,22 @@ class Clocks:
             if is_alike and abs(by_clouds) > _LEAST and abs(by_sun / by_clouds - 1) < 0.4:
                 found[k] = by_clouds
         return found
+
+
+def _kinks(readings: Readings) -> Floats:
+    """Return the second differences of what the clouds take away, under a high sun."""
+    lost = np.where(readings.clear_sky > _HIGH_SUN, readings.clear_sky - readings.measured, np.nan)
+    return np.nan_to_num(lost - 2 * delay(lost, 1) + delay(lost, 2))
+
+
+def _shift(own: Floats, theirs: Floats, about: float) -> int:
+    """Return the steps, near ``about``, by which the clouds come later than others', or else 0."""
+    ends = np.sort([about * 0.6, about * 1.5]).round().astype(int)
+    lags = np.unique([0, *range(ends[0], ends[1] + 1)])
+    agreement = np.array([own @ np.roll(theirs, lag) for lag in lags])
+    is_alike = agreement.max() > _SAME_CLOUDS * np.linalg.norm(own) * np.linalg.norm(theirs)
+    has_clouds = min(np.abs(own).max(), np.abs(theirs).max()) > _LEAST_KINK
+    return int(lags[agreement.argmax()]) * bool(is_alike and has_clouds)
 
 
 def _against_fleet(values: Floats) -> Floats:

@@ -11,7 +11,7 @@ from ._readings import Readings
 # A plant's usual share is that of these days, which end this many days before.
 USUAL_DAYS, _APART_DAYS, _FEWEST_DAYS = 42, 3, 5
 # It is behind if over these hours it gave under this share of the usual, beyond its noise.
-_PROOFS = ((24, 0.66, 3.5), (48, 0.72, 2.8))
+_PROOFS = ((24, 0.55, 3.5), (48, 0.7, 2.8))
 _LEAST_HOURS = 0.7  # at the peak, in a day. On darker ones, shares tell little.
 
 

@@ -26,6 +26,7 @@ COLUMNS = (
 )
 Reader = Callable[[Integers, Integers], Floats]  # the columns, for origins' positions and leads
 _N_NEAREST, _N_WITNESSES, _DISTRUST_DAYS, _GAIN_DAYS = 5, 8, 14, 14
+_MOST_DAYS_ASTRAY = 0.04  # of the training. A clock that was wrong on more is never trusted.
 _NOT_TRUSTED = "It is forecast without neighbours, and they without it."
 
 
@@ -36,7 +37,7 @@ class Neighbourhood:
     plants: list[Plant]
     likeness: Floats  # the correlations of their indices
     clocks: Clocks
-    trusted: Booleans  # whether the meter's clock was right throughout training
+    trusted: Booleans  # whether the meter's clock was right nearly throughout training
     ridge: FleetRidge | None = None
 
     @classmethod
@@ -48,8 +49,10 @@ class Neighbourhood:
         index = pd.DataFrame(_telling(readings.index(readings.power), readings.clear_sky))
         likeness = np.nan_to_num(index.corr(min_periods=readings.clock.steps(12)).to_numpy())
         clocks = Clocks.fit(readings, plants)
-        jumps, offsets = clocks.jumps(readings, plants), clocks.offsets(readings, plants, likeness)
-        self = cls(plants, likeness, clocks, ~jumps.any(axis=0) & (offsets == 0))
+        offsets = clocks.offsets(readings, plants, likeness)
+        self = cls(plants, likeness, clocks, offsets == 0)
+        jumps = clocks.jumps(readings, plants, self.witnesses)
+        self.trusted &= np.mean(jumps != 0, axis=0) < _MOST_DAYS_ASTRAY
         sky, weights = Sky(self, readings), row_mean(readings.clear_sky)
         self.ridge = FleetRidge.fit(
             sky.inputs, sky.filled, weights, sky.days, last_lead, readings.clock
@@ -68,6 +71,11 @@ class Neighbourhood:
         """Return a weight for each plant: 1 for those that are most alike, and else 0."""
         ranks = np.argsort(np.argsort(-np.where(self.trusted, likeness, -2), kind="stable"))
         return ((ranks < count) & self.trusted & (likeness > -2)).astype(float)
+
+    @property
+    def witnesses(self) -> Floats:
+        """A row for each plant: how much each other one counts when it is checked."""
+        return np.array([self.nearest(row, _N_WITNESSES) * _pull(row) for row in self.among_others])
 
     @property
     def among_others(self) -> Floats:
@@ -90,15 +98,14 @@ class Sky:
     @cached_property
     def lateness(self) -> Floats:
         """The hours by which each meter's clock was late on the day before, or 0."""
-        jumps = self.neighbourhood.clocks.jumps(self.readings, self.neighbourhood.plants)
+        known = self.neighbourhood
+        jumps = known.clocks.jumps(self.readings, known.plants, known.witnesses)
         return np.pad(jumps, ((1, 0), (0, 0)))[self.readings.days]
 
     @cached_property
     def losses(self) -> Floats:
         """The share of its usual energy that a plant gives while it is behind, and else NaN."""
-        known = self.neighbourhood
-        weights = [known.nearest(row, _N_WITNESSES) * _pull(row) for row in known.among_others]
-        return find_losses(self.readings, np.array(weights))
+        return find_losses(self.readings, self.neighbourhood.witnesses)
 
     @cached_property
     def apart(self) -> Booleans:
