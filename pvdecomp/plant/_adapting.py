@@ -21,11 +21,11 @@ _MOST_KEPT, _DAYS_TO_KEEP_MOST = 0.5, 270
 _ANOTHER_UNIT = 300  # times the peak, which no season brings
 
 
-def renewals(plant: Plant, origins: pd.DatetimeIndex) -> Integers:
+def renewals(plant: Plant, origins: pd.DatetimeIndex, n_days: int) -> Integers:
     """Return the nanosecond at which the plant was last measured, or 0 if that was in training."""
     days, last = plant.days(origins), plant.days(pd.to_datetime([plant.end_ns]))[0]
-    weekly = days - (days - last) % 7
-    days = np.maximum(weekly, np.minimum(days, last + _DAILY_UP_TO - plant.n_days))
+    regular = days - (days - last) % n_days
+    days = np.maximum(regular, np.minimum(days, last + _DAILY_UP_TO - plant.n_days))
     midnights = days * DAY.value + round((plant.noon - 0.5) * DAY.value)
     return np.where((days > last) & (midnights > plant.end_ns + 2 * plant.step_ns), midnights, 0)
 

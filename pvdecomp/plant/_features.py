@@ -149,7 +149,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         # Curves are smoothed across the last target, so the grid goes on a little after it.
         after = max(self.horizon_.last, wanted.last) + plant.steps(1) + 1
         measured = frame.index[frame["power"].notna()]
-        dates, n_pairs = renewals(plant, times) * adapt, 0
+        dates, n_pairs = renewals(plant, times, self._renewal_days()) * adapt, 0
         for date in np.unique(dates):
             own = times[dates == date]
             since_date = (own.min().value - date) // plant.step_ns if date else 0
@@ -317,6 +317,9 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         )
         history.renewed = renewed
         return history
+
+    def _renewal_days(self) -> int:
+        return 7
 
     def _define_columns(self, history: History) -> dict[str, Column]:
         return define_columns(history, self.lags)

@@ -22,7 +22,7 @@ from ._newcomers import Stay
 from ._total import add_up
 
 # A plant's replayed weeks, and before those all that its neighbours' columns depend on.
-MEMORY_DAYS = 72 + 104
+MEMORY_DAYS = 93 + 104
 
 
 @dataclass

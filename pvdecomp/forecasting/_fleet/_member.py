@@ -18,6 +18,8 @@ from .._uncertainty._errors import ErrorModel
 from ._neighbours import COLUMNS, Reader
 from ._total import KNOTS
 
+_SEVERAL_SEASONS = 270  # days
+
 
 @dataclass
 class Surroundings:
@@ -32,6 +34,10 @@ class MemberFeatures(SolarFeatures):
     """A plant's table, with its neighbours' columns."""
 
     surroundings: Surroundings
+
+    def _renewal_days(self) -> int:
+        # Measuring anew is most of a backtest's time, and tells little after several seasons.
+        return 28 if self.plant_.n_days >= _SEVERAL_SEASONS else super()._renewal_days()
 
     def _define_columns(self, history: History) -> dict[str, Column]:
         around, step = self.surroundings, history.plant.step
