@@ -136,15 +136,26 @@ def warn_of_plants(findings: Iterable[Finding], stacklevel: int = 2) -> None:
     if (collected := _GATHERED.get()) is not None:
         collected += findings
         return
-    kinds: dict[str, list[Finding]] = {}
-    for one in findings:
-        if one.warns:
-            kinds.setdefault(one.kind, []).append(one)
-    for alike in kinds.values():
-        others = list(dict.fromkeys(one.plant for one in alike[1:]))
-        more = f" There are {len(alike) - 1} more such findings, on {quote(others, 20)}."
-        text = alike[0] + more * bool(others)
-        warnings.warn(DataWarning(text, findings=alike), stacklevel=stacklevel + 1)
+    findings = [one for one in findings if one.warns]
+    for told in across_plants(findings):
+        alike = [one for one in findings if one.kind == told.kind]
+        warnings.warn(DataWarning(str(told), findings=alike), stacklevel=stacklevel + 1)
+
+
+def across_plants(findings: Iterable[Finding]) -> list[Finding]:
+    """Tell one plant's finding of each kind, and name the other plants that have such."""
+    kinds: dict[Any, list[Finding]] = {}
+    for one in dict.fromkeys(findings):
+        # The reader's notes have few kinds, so only those that say the same belong together.
+        apart = one.plant is None or one.kind == "reading"
+        kinds.setdefault((one.kind, one.warns, apart and one.message), []).append(one)
+    told = []
+    for first, *rest in kinds.values():
+        others = dict.fromkeys(one.plant for one in rest)
+        more = f" {len(rest):,} more such finding(s) concern {quote(others, 20)}." * bool(rest)
+        parts: dict[str, Any] = vars(first) | {"action": (first.action + more).strip()}
+        told.append(Finding(**parts))
+    return told
 
 
 # A forecast speaks of these in the present.
@@ -154,6 +165,7 @@ _IN_THE_PAST = {
     "scale": "Power was far from the size that the model was fitted on",
     "stale": "Readings were missing",
     "gap": "The readings had a long gap",
+    "behind": "The plant fell behind its neighbours",
 }
 _MOST_SPANS = 3
 
@@ -166,6 +178,14 @@ def in_hindsight(findings: Iterable[Finding]) -> list[Finding]:
         if one.warns:
             kinds.setdefault(one.kind, []).append(one)
     return [*map(_as_one, kinds.values()), *(one for one in findings if not one.warns)]
+
+
+def plants_in_hindsight(findings: Iterable[Finding]) -> list[Finding]:
+    """Do the same for each plant of a fleet."""
+    plants: dict[Any, list[Finding]] = {}
+    for one in findings:
+        plants.setdefault(one.plant, []).append(one.about(None))
+    return [one.about(name) for name, own in plants.items() for one in in_hindsight(own)]
 
 
 def _as_one(alike: list[Finding]) -> Finding:

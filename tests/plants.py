@@ -1,4 +1,4 @@
-"""A simulated plant, for tests that need to know the truth."""
+"""Simulated plants, for tests that need to know the truth."""
 
 import numpy as np
 import pandas as pd
@@ -23,3 +23,16 @@ def make_plant(days=30, step="h", start="2024-05-01", seed=0, longitude=0.0):
         "temp": 20 + clouds + 5 * clear,
     }
     return pd.DataFrame(columns, times)
+
+
+def make_fleet(n_plants=4, days=30, step="30min", seed=0, delay=1):
+    """Return plants of sizes 1, 2, 3 and so on. Clouds reach each ``delay`` steps after the last."""
+    times = make_plant(days, step).index
+    rng, keep = np.random.default_rng(seed), np.exp(-(times[1] - times[0]) / pd.Timedelta("2h"))
+    shared = lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.normal(size=len(times) + 500))
+    clear = np.maximum(sun_height(times, **SITE), 0)
+    plants = {}
+    for k in range(n_plants):
+        clouds = np.roll(shared, k * delay)[500:] + 0.15 * rng.normal(size=len(times))
+        plants[f"p{k}"] = (k + 1) * clear * (0.2 + 0.8 / (1 + np.exp(-1.2 - 2 * clouds)))
+    return pd.DataFrame(plants, times)

@@ -199,13 +199,19 @@ def _on_processes(work: Work, jobs: list[Job], fleet: Fleet) -> Iterator[tuple[s
         n_suspects = max(n_suspects - 1, 0)
 
 
-def _on_cluster(work: Work, jobs: list[Job], fleet: Fleet) -> Iterator[tuple[str, Record]]:
+def connect(address: str) -> Any:
+    """Return a client of the Dask cluster."""
     try:
-        from distributed import Client, as_completed
+        from distributed import Client
     except ImportError:
         raise ImportError('--scheduler needs Dask. In a clone: pip install ".[dask]"') from None
+    return Client(address, timeout=15, set_as_default=False)
 
-    with Client(fleet.scheduler, timeout=15, set_as_default=False) as client:
+
+def _on_cluster(work: Work, jobs: list[Job], fleet: Fleet) -> Iterator[tuple[str, Record]]:
+    with connect(fleet.scheduler or "") as client:
+        from distributed import as_completed
+
         names = {client.submit(_attempt, work, job, pure=False): job.name for job in jobs}
         for future in as_completed(names, loop=client.loop):
             try:

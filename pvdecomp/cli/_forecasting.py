@@ -52,7 +52,7 @@ def run_forecast(job: Job, order: Order) -> Outcome:
         record.settings()  # a foreign file is refused before any work
     with gathered() as findings:
         inputs = _read_inputs(job)
-        when = _choose_origin(inputs, order)
+        when = choose_origin(inputs.frame, _zone_of(inputs), order)
         if inputs.forecaster is None:
             archive = job.record if job.reading.weather else None
             inputs.forecaster = fit_until(job, inputs.frame, inputs.weather, when, archive)
@@ -129,14 +129,15 @@ def _fetch(inputs: _Inputs, job: Job, when: pd.Timestamp, clock: Any) -> None:
         inputs.failure = error
 
 
-def _choose_origin(inputs: _Inputs, order: Order) -> pd.Timestamp:
+def _zone_of(inputs: _Inputs) -> Any:
+    if inputs.frame is not None:
+        return inputs.frame.index.tz
+    zone = "UTC" if inputs.weather is None else inputs.weather.index.get_level_values(-1).tz
+    return parse_zone(inputs.forecaster.timezone) or zone
+
+
+def choose_origin(frame: Any, zone: Any, order: Order) -> pd.Timestamp:
     """Return the time up to which data is known."""
-    frame, weather, clock = inputs.frame, inputs.weather, order.clock
-    if frame is None:
-        zone = "UTC" if weather is None else weather.index.get_level_values(-1).tz
-        zone = parse_zone(inputs.forecaster.timezone) or zone
-    else:
-        zone = frame.index.tz
     if order.origin is None:
         if (newest := frame["power"].last_valid_index()) is None:
             raise DataError("The file has no power to forecast from.", options="now")
@@ -149,7 +150,7 @@ def _choose_origin(inputs: _Inputs, order: Order) -> pd.Timestamp:
         )
         action = "If that is not the plant's, give the timezone."
         warn_of([Finding("clock", message, action, options=("timezone",))])
-    return _in_zone(clock, zone)
+    return _in_zone(order.clock, zone)
 
 
 def _in_zone(clock: Any, zone: Any) -> pd.Timestamp:

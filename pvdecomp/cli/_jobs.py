@@ -46,6 +46,8 @@ class Outcome:
     findings: list[Finding] = field(default_factory=list)
     days: tuple[pd.DataFrame, str] | None = None  # a record's last ones, and their unit
     content: Any = None  # for a consumer
+    total: pd.DataFrame | None = None  # of a fleet with one model
+    total_energy: pd.DataFrame | None = None
 
 
 def perform(work: Callable[[Job], Outcome], job: Job) -> Outcome:
@@ -65,13 +67,17 @@ def run_backtest(
         model, weather = _prepare(job, frame, weather, None, job.record)
     warn_of(notes)
     name = "PVForecaster" if job.modelling.model == "default" else job.modelling.model
-    share = start.replace(".", "", 1).isdigit() and float(start) <= 1
-    options: dict[str, Any] = {"start": float(start) if share else start, "refit": refit}
+    options: dict[str, Any] = {"start": read_start(start), "refit": refit}
     options |= job.modelling.arrays | {"dc_ac_ratio": job.modelling.dc_ac_ratio}
     result = pvdecomp.backtest(
         {name: model}, frame, weather=weather, progress=job.progress, **options
     )
     return _scores(job, result, notes, by, forecasts)
+
+
+def read_start(start: str) -> float | str:
+    """Return the first origin, or the share before it."""
+    return float(start) if start.replace(".", "", 1).isdigit() and float(start) <= 1 else start
 
 
 def run_score(job: Job, by: str | None, since: str | None, forecasts: Path | None) -> Outcome:
@@ -101,13 +107,18 @@ def _scores(
         report.write_report(result, job.output, title=Path(job.file or "").name, notes=notes)
     if forecasts is not None:
         emit(result.forecasts.drop(columns="operation"), Format.csv, forecasts)
+    return Outcome(score_table(result, by), tuple(report.verdict(result)))
+
+
+def score_table(result: Any, by: str | None) -> pd.DataFrame:
+    """Return the scores, with the intervals' coverage."""
     coverage = result.coverage(by)["coverage"]
     table = result.scores(by)
     if len(coverage):
         table = table.join(
             coverage.unstack("level").rename(columns=lambda p: f"coverage_{100 * p:g}")
         )
-    return Outcome(table.reset_index(), tuple(report.verdict(result)))
+    return table.reset_index()
 
 
 def run_fit(job: Job) -> Outcome:

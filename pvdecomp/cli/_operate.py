@@ -2,6 +2,7 @@
 
 import json
 from contextlib import nullcontext
+from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -21,6 +22,7 @@ from ._options import (
     Modelling,
     Reading,
     Record,
+    Together,
 )
 from ._output import check_outputs, emit, put, say, show
 from ._terminal import on_terminal, tell, working
@@ -34,6 +36,7 @@ Forecasts = Annotated[Path | None, Option(help="Write one plant's forecasts as C
 _READABLE = (
     "plant|model|lead|day|weather|season|operation|rmse|mae|nrmse|skill_(smart_)?persistence"
 )
+_OF_A_RANKING = "nrmse_alone|gain|coverage_90|daily_yield|days_behind"
 _SCORES = "Daylight errors (RMSE % is of capacity)"
 
 
@@ -52,6 +55,7 @@ def backtest(
     reading: Reading,
     modelling: Modelling,
     fleet: Fleet,
+    together: Together,
     checking: Checking,
     start: Annotated[str, Option(help="The first origin, or the share before it.")] = "0.75",
     refit: Annotated[str | None, Option(help="Fit again this often, such as 30D.")] = None,
@@ -69,14 +73,26 @@ def backtest(
     pvdecomp backtest plant.csv --report plant.html
 
     pvdecomp backtest fleet/*.csv --format csv
+
+    pvdecomp backtest homes.csv --fleet --report homes.html
     """
     from ._jobs import run_backtest
 
     tables = [output, forecasts, checking.findings]
+    options: dict[str, Any] = {"by": by and by.value, "start": start, "refit": refit}
+    options["forecasts"] = forecasts
+    if _is_joint(together):
+        from ._together import backtest_fleet, plan_fleet
+
+        job, setup = plan_fleet(files, reading, modelling, fleet, together, record)
+        job.output = report / f"{job.name}.html" if report and report.is_dir() else report
+        check_outputs([*tables, job.output], [*files, fleet.sites, reading.weather_file])
+        work, more = partial(backtest_fleet, setup=setup, **options), "" if by else _OF_A_RANKING
+        _run(work, [job], None, checking, form, output, _SCORES, more)
+        return
     jobs = _plan(files, reading, modelling, fleet, tables, report, ".html", record)
     _check_forecasts(forecasts, jobs)
-    work = partial(run_backtest, by=by and by.value, start=start, refit=refit, forecasts=forecasts)
-    _run(work, jobs, fleet, checking, form, output, _SCORES)
+    _run(partial(run_backtest, **options), jobs, fleet, checking, form, output, _SCORES)
 
 
 def fit(
@@ -84,6 +100,7 @@ def fit(
     reading: Reading,
     modelling: Modelling,
     fleet: Fleet,
+    together: Together,
     checking: Checking,
     output: Annotated[
         Path | None,
@@ -103,9 +120,21 @@ def fit(
     pvdecomp fit plant.csv --record plant.db --horizon tomorrow
 
     pvdecomp fit fleet/*.csv --sites sites.csv --output models
+
+    pvdecomp fit homes.csv --fleet --output homes.pvd
     """
     from ._jobs import run_fit
 
+    if _is_joint(together):
+        from ._together import fit_fleet, plan_fleet
+
+        job, setup = plan_fleet(files, reading, modelling, fleet, together, record)
+        job.output = (
+            output if output and not output.is_dir() else Path(output or "", f"{job.name}.pvd")
+        )
+        check_outputs([checking.findings, job.output], [*files, fleet.sites, reading.weather_file])
+        _run(partial(fit_fleet, setup=setup), [job], None, checking, form, None)
+        return
     jobs = _plan(
         files, reading, modelling, fleet, [checking.findings], output or Path(), ".pvd", record
     )
@@ -116,6 +145,7 @@ def forecast(
     reading: Reading,
     modelling: Modelling,
     fleet: Fleet,
+    together: Together,
     checking: Checking,
     files: Annotated[
         list[Path] | None, Argument(help="One plant's export, or those of a fleet.")
@@ -128,6 +158,9 @@ def forecast(
     ] = None,
     limit: Annotated[str | None, Option(help="The most power: a number, or a CSV by time.")] = None,
     energy: Annotated[Path | None, Option(help="Write each day's energy to this file.")] = None,
+    total: Annotated[
+        Path | None, Option(help="With --fleet, write the total to this file.")
+    ] = None,
     plot: Annotated[Path | None, Option(help="Write a picture; for a fleet, a folder.")] = None,
     record: Record = None,
     output: Output = None,
@@ -154,6 +187,8 @@ def forecast(
     pvdecomp forecast roof.csv --model roof.pvd --weather open-meteo --record roof.db --format evcc
 
     pvdecomp forecast fleet/*.csv --model models --output forecasts.csv
+
+    pvdecomp forecast homes.csv --fleet --model homes.pvd --output plants.csv --total total.csv
     """
     from ._findings import read_clock
     from ._forecasting import Order, run_forecast
@@ -163,13 +198,26 @@ def forecast(
         raise BadParameter("Name the plant's file. Only --model physical needs none.")
     named = modelling.model in ("default", "physical", *PAPER_NAMES)
     saved = None if named or not Path(modelling.model).exists() else Path(modelling.model)
-    tables = [output, energy, checking.findings]
+    tables, joint = [output, energy, total, checking.findings], _is_joint(together, total)
     if saved is not None:
         if modelling != Modelling(model=modelling.model, horizon=modelling.horizon):
             raise BadParameter("A saved model has its own settings. Give the others to fit.")
         check_outputs([*tables, record if record and not record.is_dir() else None], [saved])
     elif consumer is not None and modelling.horizon in (None, "today"):
         modelling.horizon = "tomorrow"
+    if joint:
+        from ._together import forecast_fleet, plan_fleet
+
+        if consumer is not None or interval is not None:
+            raise BadParameter("A consumer's --format takes one plant, without --fleet.")
+        settings = replace(modelling, model="default") if saved else modelling
+        job, setup = plan_fleet(files, reading, settings, fleet, together, record)
+        job.saved, job.output = saved, plot
+        check_outputs([*tables, plot], [*files, fleet.sites, reading.weather_file])
+        order = Order(origin, _read_limit(limit), read_clock())
+        work = partial(forecast_fleet, setup=setup, order=order, each_energy=energy is not None)
+        _run(work, [job], None, checking, Format(form), output, energy=energy, total=total)
+        return
     jobs = _plan(files, reading, modelling, fleet, tables, plot, ".png", record, records=True)
     if saved is not None and len(jobs) > 1 and not saved.is_dir():
         raise BadParameter("For a fleet, --model is the folder that fit wrote.")
@@ -216,6 +264,12 @@ def score(
     _check_forecasts(forecasts, jobs)
     work = partial(run_score, by=by and by.value, since=since, forecasts=forecasts)
     _run(work, jobs, fleet, checking, form, output, _SCORES, "coverage_90|.*_energy")
+
+
+def _is_joint(together: Together, total: Path | None = None) -> bool:
+    if not together.joint and (together.plant or total):
+        raise BadParameter(f"{'--total' if total else '--plant'} needs --fleet.")
+    return together.joint
 
 
 def _check_forecasts(forecasts: Path | None, jobs: "list[Job]") -> None:
@@ -280,24 +334,26 @@ def _plan(
 def _run(
     work: Any,
     jobs: "list[Job]",
-    fleet: Fleet,
+    fleet: Fleet | None,
     checking: Checking,
     form: Format,
     output: Path | None,
     scores: str = "",
     more: str = "",
     energy: Path | None = None,
+    total: Path | None = None,
 ) -> None:
     """Run the jobs and write their table. If it holds ``scores``, that is its title.
 
-    People see only the main scores, and those that match ``more``.
+    People see only the main scores, and those that match ``more``. Without a ``fleet``,
+    the only job runs here.
     """
     from ._findings import check_freshness, describe_energy, tell_findings
     from ._fleet import run_fleet
     from ._jobs import perform
 
-    many = len(jobs) > 1 or bool(fleet.scheduler)
-    if many:
+    many = fleet is not None and (len(jobs) > 1 or bool(fleet.scheduler))
+    if fleet is not None and many:
         outcomes = run_fleet(work, jobs, fleet)
     else:
         jobs[0].progress = on_terminal()
@@ -319,6 +375,9 @@ def _run(
         put(json.dumps(first.content, allow_nan=False) + "\n", output)
     elif len(table):
         emit(table, form, output, scores if many else scores and f"\n{scores}")
+    if first is not None and first.total is not None and (total or for_people):
+        shown = first.total if total else first.total.drop(columns="origin")
+        emit(shown, Format.table, total, "The total")
     if for_people and first is not None and first.days is not None and len(first.days[0]):
         show(first.days[0], f"Energy of the last days{first.days[1]}, as first forecast")
     if scores:
@@ -328,7 +387,8 @@ def _run(
     totals = _stack(
         {name: one.energy for name, one in outcomes.items() if one.energy is not None}, many
     )
-    for sentence in describe_energy(totals) if len(totals) else ():
+    said = totals if first is None or first.total_energy is None else first.total_energy
+    for sentence in describe_energy(said) if len(said) else ():
         (say if for_people else tell)(sentence)
     if energy is not None and len(totals):
         emit(totals, Format.table, energy)

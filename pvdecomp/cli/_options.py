@@ -183,6 +183,18 @@ class Fleet:
 
 
 @dataclass
+class Together:
+    """Whether plants are forecast by one model."""
+
+    joint: Annotated[
+        bool, _fleet("--fleet", help="One model for all plants, which learn from each other.")
+    ] = False
+    plant: Annotated[
+        str | None, _fleet(help="With --fleet, a long table's column of the plants' names.")
+    ] = None
+
+
+@dataclass
 class Checking:
     """What becomes of the findings."""
 

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 _SHARES = {
     "nrmse": "RMSE %",
+    "nrmse_alone": "RMSE % of its\nown model",
+    "gain": "saved, %",
     "skill_persistence": "skill % vs\npersistence",
     "skill_smart_persistence": "skill % vs\nsmart pers.",
     "mape": "MAPE %",

@@ -18,9 +18,9 @@ from pvdecomp.reading import says, watt_unit
 from ._options import PAPER_NAMES, Modelling, Reading, as_pairs
 
 Result = TypeVar("Result")
-_OF_READ_PLANT = (
-    "power time timezone dayfirst decimal separator encoding sheet quantity missing duplicates "
-    "step weather_time weather_timezone"
+OF_THE_READER = (
+    *("power", "time", "timezone", "dayfirst", "decimal", "separator", "encoding", "sheet"),
+    *("quantity", "missing", "duplicates", "step"),
 )
 
 
@@ -28,7 +28,8 @@ def read(path: Path | None, reading: Reading, *, join: bool = True) -> pd.DataFr
     """Read a file, with the weather file joined on. Its notes start with a summary."""
     if path is None:
         raise DataError("Name the plant's file. Only --model physical needs none.")
-    options = {name: getattr(reading, name) for name in _OF_READ_PLANT.split()}
+    names = (*OF_THE_READER, "weather_time", "weather_timezone")
+    options = {name: getattr(reading, name) for name in names}
     options |= {"where": as_pairs(reading.where), "weather_where": as_pairs(reading.weather_where)}
     options |= {"weather": reading.weather_file if join else None}
     with gathered():
@@ -43,12 +44,15 @@ def read(path: Path | None, reading: Reading, *, join: bool = True) -> pd.DataFr
             message = f"The file says {stated}, but its numbers are taken as {reading.unit}."
             frame.attrs["notes"].append(Finding("unit", message, options=("unit",)))
     unit = f", in {frame.attrs['unit']}" if frame.attrs["unit"] else ""
-    summary = (
-        f"Read {len(frame):,} steps of {describe_step(infer_step(frame.index))} from "
-        f"{frame.index[0]} to {frame.index[-1]}. Power is {frame.attrs['power_column']!r}{unit}."
-    )
+    summary = f"Read {describe_grid(frame)}. Power is {frame.attrs['power_column']!r}{unit}."
     frame.attrs["notes"].insert(0, Finding("reading", summary, warns=False))
     return frame
+
+
+def describe_grid(frame: pd.DataFrame) -> str:
+    """Say which times a table has."""
+    step = describe_step(infer_step(frame.index))
+    return f"{len(frame):,} steps of {step} from {frame.index[0]} to {frame.index[-1]}"
 
 
 def read_with_weather(
@@ -159,7 +163,6 @@ def make_forecaster(
     also = ", and the weather forecast" * apart
     used = f"Forecasting from {quote(['power', *past, *future], 30)}{also}."
     warn_of([Finding("inputs", used, warns=False)])
-    levels = [level / 100 if level >= 1 else level for level in modelling.level or (80, 90, 95)]
     names = (
         "gap",
         "issue_time",
@@ -178,7 +181,7 @@ def make_forecaster(
         past=past,
         future=future,
         timezone=reading.timezone,
-        confidence_levels=levels,
+        confidence_levels=read_levels(modelling),
         estimator=estimator,
         random_state=modelling.seed,
         **{name: getattr(modelling, name) for name in names},
@@ -189,6 +192,11 @@ def read_horizon(modelling: Modelling) -> Any:
     """Return the horizon as the library takes it."""
     text = modelling.horizon
     return int(text) if text is not None and text.lstrip("-").isdecimal() else text
+
+
+def read_levels(modelling: Modelling) -> list[float]:
+    """Return the intervals' levels as shares."""
+    return [level / 100 if level >= 1 else level for level in modelling.level or (80, 90, 95)]
 
 
 def _choose_columns(

@@ -1,7 +1,8 @@
 """Judging models. This is the only package that can look ahead, and it says so where it does."""
 
 from ._audit import AuditResult, audit
-from ._backtest import BacktestResult, backtest
+from ._backtest import ALONE as ALONE
+from ._backtest import BacktestResult, FleetBacktestResult, backtest
 from ._backtest import score_issued as score_issued
 from ._compare import PERSISTENCE as PERSISTENCE
 from ._compare import PROTOCOL_NAMES as PROTOCOL_NAMES
@@ -21,6 +22,7 @@ __all__ = [
     "AuditResult",
     "BacktestResult",
     "Comparison",
+    "FleetBacktestResult",
     "OptimizerComparison",
     "audit",
     "backtest",

@@ -13,7 +13,7 @@ from pvdecomp._utils.random import make_generator
 from pvdecomp._utils.typing import RandomState
 from pvdecomp._utils.validation import as_names, check_number
 from pvdecomp.exceptions import DataWarning, LookAheadWarning
-from pvdecomp.forecasting import BaseForecaster
+from pvdecomp.forecasting import BaseForecaster, FleetForecaster, by_plant, check_power
 from pvdecomp.plant import in_zone
 from pvdecomp.weather import prepare_weather
 
@@ -56,7 +56,7 @@ class AuditResult:
 
 
 def audit(
-    subject: BaseForecaster | Callable[..., Any],
+    subject: BaseForecaster | FleetForecaster | Callable[..., Any],
     data: Any,
     origins: Any = None,
     *,
@@ -72,10 +72,11 @@ def audit(
     Parameters
     ----------
     subject : forecaster or callable
-        A forecaster that is not fitted is fitted on the data up to the first origin. A function
-        takes data like ``data``, and returns its features or forecasts: an array with a row for
-        each row of the data, or a Series or DataFrame whose index, or ``origin`` column, is the
-        time at which each row is known. It must be seeded.
+        A forecaster that is not fitted is fitted on the data up to the first origin. Of a fleet,
+        every plant's future is changed, and the total is checked too. A function takes data like
+        ``data``, and returns its features or forecasts: an array with a row for each row of the
+        data, or a Series or DataFrame whose index, or ``origin`` column, is the time at which each
+        row is known. It must be seeded.
     data : Series, DataFrame or array-like
         In time order.
     origins : list, optional
@@ -110,10 +111,17 @@ def audit(
         data = pd.Series(data) if np.ndim(data) == 1 else pd.DataFrame(data)
     if isinstance(subject, BaseForecaster):
         data, future = in_zone(data, subject.timezone), subject.future
+    if is_fleet := isinstance(subject, FleetForecaster):
+        data, future = check_power(data, subject.timezone), None
     if not (data.index.is_monotonic_increasing and data.index.is_unique):
         raise ValueError("The data must be in time order, without repeated times. Sort it.")
-    positions = _positions(data, origins)
-    weather = prepare_weather(weather, getattr(data.index, "tz", None))
+    positions = _positions(data.sum(axis=1) if is_fleet else data, origins)
+    zone = getattr(data.index, "tz", None)
+    if is_fleet and weather is not None:
+        own = by_plant(weather, list(data), "weather")
+        weather = {name: prepare_weather(one, zone) for name, one in own.items()}
+    else:
+        weather = prepare_weather(weather, zone)
     function = _as_function(subject, data, positions, weather)
 
     def run(given: Any, runs: Any = weather) -> pd.DataFrame:
@@ -159,7 +167,7 @@ def _positions(data: Any, origins: Any) -> list[int]:
 
 
 def _as_function(subject: Any, data: Any, positions: list[int], weather: Any) -> Callable[..., Any]:
-    if not isinstance(subject, BaseForecaster):
+    if not isinstance(subject, BaseForecaster | FleetForecaster):
         if not callable(subject):
             raise TypeError(
                 "audit takes a forecaster or a function. Wrap a regressor in "
@@ -167,19 +175,22 @@ def _as_function(subject: Any, data: Any, positions: list[int], weather: Any) ->
             )
         return subject
     # One that has seen the origins in training is fitted again, on the data before them.
-    if (
-        not subject.__sklearn_is_fitted__()
-        or subject.plant_.end_ns > data.index[positions[0]].value
-    ):
-        subject = clone(subject).fit(
-            data.iloc[: positions[0] + 1], **({} if weather is None else {"weather": weather})
-        )
+    is_fleet, is_fitted = isinstance(subject, FleetForecaster), subject.__sklearn_is_fitted__()
+    seen = is_fitted and getattr(subject, "clock_" if is_fleet else "plant_").end_ns
+    if not is_fitted or seen > data.index[positions[0]].value:
+        given = {"weather": weather, "sites": getattr(subject, "sites_", None)}
+        given = {name: one for name, one in given.items() if one is not None}
+        subject = clone(subject).fit(data.iloc[: positions[0] + 1], **given)
     # The later origins keep the changed data in play while the earlier ones are forecast.
     near = np.unique(np.clip(np.add.outer(positions, [-2, -1, 0, 1]), 0, None))
     near = near[near <= max(positions[-1], len(data) - subject.leads_[-1] - 1)]
-    if weather is None:
-        return lambda frame: subject.predict(frame, origins=frame.index[near])
-    return lambda frame, runs: subject.predict(frame, origins=frame.index[near], weather=runs)
+    methods = [subject.predict, *([subject.predict_total] if is_fleet else [])]
+
+    def forecast(frame: pd.DataFrame, runs: Any = None) -> pd.DataFrame:
+        given = {} if runs is None else {"weather": runs}
+        return pd.concat([method(frame, origins=frame.index[near], **given) for method in methods])
+
+    return forecast
 
 
 def _other_futures(
@@ -208,12 +219,16 @@ def _other_futures(
 
 def _other_runs(weather: Any, origin: Any, rng: np.random.Generator) -> Iterator[Any]:
     """Yield the weather with higher, and with lower, values in the runs issued after the origin."""
-    for low, high in ((1.2, 1.6), (0.2, 0.7)):
-        if weather is None or weather.index.nlevels == 1:
-            yield weather
-        else:
-            later = np.asarray(weather.index.get_level_values("issued") > origin)[:, None]
-            yield weather * np.where(later, rng.uniform(low, high, weather.shape), 1.0)
+
+    def changed(runs: Any, low: float, high: float) -> Any:
+        if isinstance(runs, dict):  # a fleet's
+            return {name: changed(own, low, high) for name, own in runs.items()}
+        if runs is None or runs.index.nlevels == 1:
+            return runs
+        later = np.asarray(runs.index.get_level_values("issued") > origin)[:, None]
+        return runs * np.where(later, rng.uniform(low, high, runs.shape), 1.0)
+
+    return (changed(weather, *ends) for ends in ((1.2, 1.6), (0.2, 0.7)))
 
 
 def _as_table(output: Any, index: pd.Index) -> pd.DataFrame:

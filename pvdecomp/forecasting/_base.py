@@ -356,7 +356,8 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         """Read a forecaster of this class. See :func:`load_model`."""
         model = load_model(path, trusted=trusted)
         if not isinstance(model, cls):
-            raise ModelFileError(f"{path} holds a {type(model).__name__}. Read it with load_model.")
+            remedy = "load_model, or give --fleet" if hasattr(model, "plants_") else "load_model"
+            raise ModelFileError(f"{path} holds a {type(model).__name__}. Read it with {remedy}.")
         return model
 
     @property

@@ -10,27 +10,33 @@ import pvdecomp
 from pvdecomp._utils.clock import describe_duration
 from pvdecomp._utils.files import FilePath, write_atomically
 from pvdecomp._utils.numbers import amount, percent
-from pvdecomp.evaluation import BacktestResult
-from pvdecomp.findings import Finding, in_hindsight
+from pvdecomp.evaluation import BacktestResult, FleetBacktestResult
+from pvdecomp.findings import Finding, across_plants, in_hindsight, plants_in_hindsight
 
 from ._comparison import ErrorDensityDisplay, LeadErrorDisplay
 from ._days import DailyEnergyDisplay, worst_days
 from ._display import Display
+from ._fleet import NeighbourGainDisplay
 from ._series import ForecastDisplay, with_breaks
 from ._verdict import verdict
 
 
 def write_report(
-    result: BacktestResult, path: FilePath, *, title: str = "PV plant", notes: Sequence[str] = ()
+    result: BacktestResult | FleetBacktestResult,
+    path: FilePath,
+    *,
+    title: str = "PV plant",
+    notes: Sequence[str] = (),
 ) -> None:
     """Write an HTML page on the backtest's first model, for the plant's owner. It needs no network.
 
     Plain words, daily energy, the worst days and the findings come first, and statistics below.
-    Every error is forecast minus measured.
+    Every error is forecast minus measured. A fleet's page ranks the plants, shows what neighbours
+    are worth, and names the plants that fell behind theirs.
 
     Parameters
     ----------
-    result : BacktestResult
+    result : BacktestResult or FleetBacktestResult
         From ``backtest`` or ``ForecastRecord.score``.
     path : path
         The file, written atomically.
@@ -48,13 +54,18 @@ def write_report(
     >>> "Roof" in path.read_text(encoding="utf-8")
     True
     """
+    given = [one if isinstance(one, Finding) else Finding("", one, warns=False) for one in notes]
+    fill = _fleet_page if isinstance(result, FleetBacktestResult) else _plant_page
+    write_atomically(path, fill(result, title, given).encode(errors="replace"))  # type: ignore[arg-type]
+
+
+def _plant_page(result: BacktestResult, title: str, given: list[Finding]) -> str:
     scores, coverage = result.scores(), result.coverage()
     name, scored = scores.index[0], result.scored
     own, recent = scored[scored["model"] == name], last_days(result)
     disturbed = own["operation"] != "normal"
-    given = [one if isinstance(one, Finding) else Finding("", one, warns=False) for one in notes]
     remarks = in_hindsight(one for one in [*result.findings, *given] if one.kind != "fit_due")
-    page = fill_template(
+    return fill_template(
         "report.jinja",
         title=title,
         notes=[note for note in remarks if not note.warns],
@@ -79,7 +90,31 @@ def write_report(
             own["forecast"] - own["actual"], result.unit, label="Forecast minus measured"
         ),
     )
-    write_atomically(path, page.encode(errors="replace"))
+
+
+def _fleet_page(result: FleetBacktestResult, title: str, given: list[Finding]) -> str:
+    ranking, total, plants = result.ranking(), result.total, result.plants.values()
+    others = [one for one in [*result.findings, *given] if one.kind != "behind"]
+    remarks = across_plants(plants_in_hindsight(others))
+    behind = [one for one in result.findings if one.kind == "behind"]
+    levels = ranking.filter(like="coverage_").columns
+    times = pd.concat([one.forecasts["time"].agg(["min", "max"]) for one in plants])
+    return fill_template(
+        "fleet.jinja",
+        title=title,
+        verdict=verdict(result),
+        period=[times.min(), times.max()],
+        untimed_weather=any(one.trusted and not one.by_issue_time for one in plants),
+        behind=sorted(behind, key=lambda one: one.since - one.until),
+        gain=NeighbourGainDisplay(result) if ranking["gain"].notna().any() else None,
+        ranking=ranking,
+        level=min(levels, key=lambda name: abs(float(name[9:]) - 90), default=None),
+        total=total is not None,
+        recent=total and last_days(total),
+        by_lead=total and LeadErrorDisplay(total),
+        findings=[one for one in remarks if one.warns],
+        notes=[one for one in remarks if not one.warns],
+    )
 
 
 def fill_template(name: str, **values: Any) -> str:

@@ -4,16 +4,18 @@ import pandas as pd
 
 from pvdecomp._utils.clock import describe_duration
 from pvdecomp._utils.numbers import amount, percent
-from pvdecomp.evaluation import BacktestResult
+from pvdecomp.evaluation import BacktestResult, FleetBacktestResult
 from pvdecomp.metrics import EFFECT_OF_A_SEED
 
+from ._fleet import fleet_verdict
 
-def verdict(result: BacktestResult) -> list[str]:
+
+def verdict(result: BacktestResult | FleetBacktestResult) -> list[str]:
     """Say how the backtest's first model did, the most important sentence first.
 
     Parameters
     ----------
-    result : BacktestResult
+    result : BacktestResult or FleetBacktestResult
         From ``backtest`` or ``ForecastRecord.score``.
 
     Returns
@@ -26,6 +28,8 @@ def verdict(result: BacktestResult) -> list[str]:
     >>> verdict(backtest(Persistence(8, confidence_levels=None), load_example()))[0]
     'The forecast is no better than a simple rule: ...'
     """
+    if isinstance(result, FleetBacktestResult):
+        return fleet_verdict(result)
     scores = result.scores()
     name = scores.index[0]
     sentences = [

@@ -16,7 +16,12 @@ _MODULES = {
     "ensemble": "ClusteredRegressor DecomposeEnsembleRegressor ResidualRegressor",
     "feature_selection": "CorrelationSelector",
     "forecasting": "ClimatologyPersistence PVForecaster Persistence PhysicalForecaster "
-    "PretrainedVotingRegressor SameTimeYesterday SmartPersistence",
+    "PretrainedVotingRegressor SameTimeYesterday SmartPersistence FleetForecaster",
+    "forecasting._fleet._clocks": "Clocks",
+    "forecasting._fleet._group": "Group",
+    "forecasting._fleet._neighbours": "Neighbourhood",
+    "forecasting._fleet._ridge": "FleetRidge",
+    "forecasting._fleet._total": "TotalErrors",
     "forecasting._models._lags": "LagModel",
     "forecasting._models._solar": "SolarModel",
     "forecasting._uncertainty._errors": "ErrorModel QuantileForest",

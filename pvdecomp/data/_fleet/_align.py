@@ -46,7 +46,7 @@ def align(meters: list[Meter], unit: str | None, timezone: Any, notes: Notes) ->
 
 
 def _gather_notes(meters: list[Meter], notes: Notes) -> None:
-    """What holds for every plant is said once."""
+    """Say once what holds for every plant."""
     counts = Counter(note for one in meters for note in set(one.notes.all))
     for one in meters:
         own = [n if counts[n] == len(meters) else n.about(one.name) for n in one.notes.all]

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +57,7 @@ def _each_or_joined(sources: list[Source], reader: PlantReader, notes: Notes) ->
         refusal = error
     spans = sorted(_span(one) for one in meters if one.power is not None)
     is_unique = len({one.name for one in meters}) == len(meters)
-    overlap = any(later[0] < earlier[1] for earlier, later in zip(spans, spans[1:], strict=False))
+    overlap = any(later[0] < earlier[1] for earlier, later in pairwise(spans))
     if len(sources) > 1 and (refusal or not overlap or not is_unique):
         try:
             if (joined := _joined(sources, reader, together := Notes())) is not None:

@@ -15,9 +15,9 @@ from pvdecomp.forecasting import REPLAY_DAYS, Persistence, describe_drift
 from pvdecomp.lags import select_columns
 from pvdecomp.plant import DAYS_TO_LEARN
 
-from ._outcomes import find_outcomes
+from ._outcomes import find_outcomes, with_hindsight
+from ._references import REFERENCES
 from ._result import BacktestResult
-from ._run import REFERENCES, with_hindsight
 
 AS_ISSUED = "as issued"
 _DAYS_TO_CHANGE_OVER = 14  # the shortest history on which a fitted model has been measured

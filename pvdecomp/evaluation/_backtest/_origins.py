@@ -14,7 +14,7 @@ _USUAL_ISSUE_TIME = "08:00"
 
 
 def choose_origins(
-    frame: pd.DataFrame, model: Any, weather_span: Any, start: Any, stride: Any, origins: Any
+    frame: pd.DataFrame, model: Any, span: Any, start: Any, stride: Any, origins: Any
 ) -> pd.DatetimeIndex:
     """Return the origins whose targets all lie within the data and the weather forecast."""
     index, step = frame.index, infer_step(frame.index)
@@ -23,7 +23,7 @@ def choose_origins(
     measured = index[frame["power"].notna()]
     if not len(measured):
         raise ValueError("The frame has no measured power.")
-    first, end = max(measured[0], weather_span[0]), min(measured[-1], weather_span[1])
+    first, end = max(measured[0], span[0]), min(measured[-1], span[1])
     if origins is None:
         check_count(stride, "stride", optional=True)
         if isinstance(start, numbers.Real):
@@ -45,3 +45,28 @@ def choose_origins(
             f"No origin has all its targets before the data ends at {end}. Start earlier."
         )
     return times
+
+
+def weather_span(
+    frame: pd.DataFrame, future: list[str], weather: Any
+) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """Return the first and the last time that the weather forecasts cover."""
+    ends = [frame[name].last_valid_index() or frame.index[-1] for name in future if name in frame]
+    if weather is None:
+        return frame.index[0], min(ends, default=frame.index[-1])
+    times = weather.index.get_level_values(-1)
+    return times.min(), min([*ends, times.max() + pd.Timedelta(hours=1)])
+
+
+def split_rounds(
+    times: pd.DatetimeIndex, refit: Any, frame: pd.DataFrame
+) -> list[pd.DatetimeIndex]:
+    """Return the origins that each fit serves."""
+    if refit is None:
+        return [times]
+    if not (period := pd.Timedelta(refit)) >= infer_step(frame.index):
+        raise ValueError(
+            f"refit must be a duration of at least one step, like '30D', not {refit!r}."
+        )
+    rounds = (times - times[0]) // period
+    return [times[rounds == k] for k in rounds.unique()]

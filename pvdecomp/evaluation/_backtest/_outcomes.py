@@ -1,10 +1,13 @@
 """What happened at each time, judged with hindsight. It is for scoring, and no forecast sees it."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from pvdecomp.data import clean
-from pvdecomp.plant import History
+from pvdecomp.forecasting import BaseForecaster
+from pvdecomp.plant import History, SolarFeatures
 from pvdecomp.solar import day_types, is_daylight
 
 SEASONS = ("spring", "summer", "autumn", "winter")
@@ -39,3 +42,11 @@ def find_outcomes(
             "operation": pd.Categorical.from_codes(operation, OPERATIONS),
         }
     )
+
+
+def with_hindsight(model: BaseForecaster, frame: pd.DataFrame, start: Any) -> History:
+    """Clean the scored period. If the model adapts, go by the plant as the whole frame shows it."""
+    features = SolarFeatures(1, timezone=model.timezone, exclude=model.exclude)
+    features.fit(frame if model.adapt else frame[frame.index <= start])
+    start = max(start, frame.index[0])
+    return next(features.pairs_at(frame, [start, frame["power"].last_valid_index()]))[1].history

@@ -102,13 +102,7 @@ class BacktestResult:
             the count ``n``; and the skill against each reference, such as ``skill_persistence``.
         """
         table = self._apply(self._point_scores, by, ["actual", "forecast"], normal_only)
-        for name in self.references:
-            reference = table.loc[name, "rmse"]
-            if by is not None:
-                reference = reference.reindex(table.index.get_level_values(by)).to_numpy()
-            column = "skill_" + name.replace(" ", "_").replace("-", "_")
-            table[column] = 1 - table["rmse"] / reference
-        return table
+        return with_skills(table, self.references, by)
 
     def coverage(self, by: str | None = None) -> pd.DataFrame:
         """Score the intervals of each model that has any, overall or ``by`` a group.
@@ -239,3 +233,13 @@ class BacktestResult:
     def __repr__(self) -> str:
         scores = self.scores().filter(["rmse", "mae", "nrmse", "skill_smart_persistence"])
         return f"BacktestResult of {len(self.forecasts):,} forecasts\n{scores.round(3)}"
+
+
+def with_skills(table: pd.DataFrame, references: list[str], by: str | None) -> pd.DataFrame:
+    """Add to the scores each model's skill against each reference."""
+    for name in references:
+        reference = table.loc[name, "rmse"]
+        if by is not None:
+            reference = reference.reindex(table.index.get_level_values(by)).to_numpy()
+        table["skill_" + name.replace(" ", "_").replace("-", "_")] = 1 - table["rmse"] / reference
+    return table

@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel
 
-from pvdecomp._utils.clock import infer_step, on_grid
+from pvdecomp._utils.clock import on_grid
 from pvdecomp._utils.parallel import tasks
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.random import draw_seed
@@ -16,37 +15,29 @@ from pvdecomp._utils.validation import as_names
 from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.forecasting import (
     BaseForecaster,
-    ClimatologyPersistence,
-    Persistence,
+    FleetForecaster,
     PhysicalForecaster,
     PVForecaster,
-    SameTimeYesterday,
-    SmartPersistence,
 )
 from pvdecomp.lags import select_columns
-from pvdecomp.plant import History, SolarFeatures, in_zone
+from pvdecomp.plant import in_zone
 from pvdecomp.weather import prepare_weather
 
 from .._variants import decomposes, name_models, without_decomposition
-from ._origins import choose_origins
-from ._outcomes import find_outcomes
+from ._fleet import backtest_fleet
+from ._origins import choose_origins, split_rounds, weather_span
+from ._outcomes import find_outcomes, with_hindsight
+from ._references import REFERENCES, SITE, fit_and_forecast, make_references
 from ._result import BacktestResult
 
-REFERENCES = {
-    "persistence": Persistence,
-    "same time yesterday": SameTimeYesterday,
-    "smart persistence": SmartPersistence,
-    "climatology-persistence": ClimatologyPersistence,
-}
 _PHYSICAL = "physical model"
 _OF_THE_PHYSICAL = ("orientation", "guessed_unit")  # a wrong reference would flatter the model
-_SITE = ("horizon", "gap", "issue_time", "capacity", "latitude", "longitude", "timezone")
 
 Forecasters = BaseForecaster | Sequence[BaseForecaster] | Mapping[str, BaseForecaster]
 
 
 def backtest(
-    forecaster: Forecasters,
+    forecaster: Forecasters | FleetForecaster,
     frame: pd.DataFrame,
     *,
     weather: pd.DataFrame = None,
@@ -62,15 +53,17 @@ def backtest(
     dc_ac_ratio: float = 1.0,
     n_jobs: int | None = None,
     progress: bool = False,
-) -> BacktestResult:
+    sites: Any = None,
+) -> BacktestResult | Any:  # a fleet's result, without a union for every other caller
     """Fit on the past, forecast from each later origin, and score the forecasts in daylight.
 
     Parameters
     ----------
     forecaster : forecaster, or a list or dict of them
-        They are cloned, and must share ``horizon`` and ``gap``. A dict's keys name them.
+        They are cloned, and must share ``horizon`` and ``gap``. A dict's keys name them. A
+        ``FleetForecaster`` comes alone.
     frame : DataFrame
-        As for ``PVForecaster.fit``.
+        As for the forecaster's ``fit``.
     weather : DataFrame, optional
         An archive of weather forecasts, as for ``PVForecaster.fit``.
     issue_time : str, optional
@@ -81,11 +74,13 @@ def backtest(
     refit : str or Timedelta, optional
         Fit again this often, such as ``"30D"``, on all data up to then. By default, never.
     stride : int, optional
-        Steps between origins. By default every step, but at most one in 15 minutes.
+        Steps between origins. By default every step, but at most one in 15 minutes. For a fleet
+        they are at least 90 minutes apart, and each time of day gets its turn.
     origins : list of datetimes, optional
         The origins, in place of ``start`` and ``stride``.
     references : bool, default=True
         Also run the four reference forecasts, and each decomposing model without decomposition.
+        For a fleet, each plant's own model is run too, which takes most of the time.
     tilt, azimuth, shares : float or list of float, optional
         With any, ``PhysicalForecaster`` is one more reference. It needs the first forecaster's
         capacity and coordinates, and a forecast of irradiance.
@@ -95,10 +90,12 @@ def backtest(
         Fits run at once, through joblib.
     progress : bool, default=False
         Show a progress bar.
+    sites : DataFrame or path, optional
+        Of a fleet, as for ``FleetForecaster.fit``.
 
     Returns
     -------
-    BacktestResult
+    BacktestResult or FleetBacktestResult
 
     Examples
     --------
@@ -108,7 +105,17 @@ def backtest(
     >>> bool(rmse["PVForecaster"] < rmse["persistence"])
     True
     """
-    models = _name(forecaster, issue_time)
+    arrays = {"tilt": tilt, "azimuth": azimuth, "shares": shares}
+    named = name_models(forecaster)
+    if any(isinstance(one, FleetForecaster) for one in named.values()):
+        if len(named) > 1 or any(one is not None for one in arrays.values()):
+            raise ValueError("A fleet is tested alone, without other or physical models.")
+        schedule = {"start": start, "refit": refit, "stride": stride, "origins": origins}
+        schedule["issue_time"] = issue_time
+        return backtest_fleet(named, frame, sites, weather, schedule, references, n_jobs, progress)
+    if sites is not None:
+        raise ValueError("sites is for a FleetForecaster. Give one plant's to its forecaster.")
+    models = _prepare(named, issue_time)
     first = next(iter(models.values()))
     unit, frame = getattr(frame, "attrs", {}).get("unit", ""), in_zone(frame, first.timezone)
     select_columns(frame, "power", [], [])
@@ -118,17 +125,12 @@ def backtest(
             name for one in models.values() for name in as_names(getattr(one, "future", None))
         )
     )
-    times = choose_origins(frame, first, _span(frame, future, weather), start, stride, origins)
-    arrays = {"tilt": tilt, "azimuth": azimuth, "shares": shares}
+    times = choose_origins(
+        frame, first, weather_span(frame, future, weather), start, stride, origins
+    )
     given, twins = list(models), _add_references(models, arrays, dc_ac_ratio) if references else {}
 
-    period = None if refit is None else pd.Timedelta(refit)
-    if period is not None and not period >= infer_step(frame.index):
-        raise ValueError(
-            f"refit must be a duration of at least one step, like '30D', not {refit!r}."
-        )
-    rounds = np.zeros(len(times)) if period is None else (times - times[0]) // period
-    fits = [(name, times[rounds == k]) for name in models for k in np.unique(rounds)]
+    fits = [(name, block) for name in models for block in split_rounds(times, refit, frame)]
     ahead = frame[[name for name in future if name in frame]] if weather is None else weather
 
     def weather_for(name: str) -> Any:
@@ -137,7 +139,7 @@ def backtest(
         return weather if isinstance(models[name], PVForecaster) or name in given else None
 
     calls = [(models[name], frame, weather_for(name), block) for name, block in fits]
-    runs = Parallel(n_jobs, return_as="generator")(tasks(_fit_and_forecast, calls))
+    runs = Parallel(n_jobs, return_as="generator")(tasks(fit_and_forecast, calls))
     tables = []
     findings: list[Finding] = []
     with progress_bar("Backtesting", len(fits), progress) as advance:
@@ -164,8 +166,7 @@ def backtest(
     return result
 
 
-def _name(forecaster: Forecasters, issue_time: str | None) -> dict[str, Any]:
-    models = name_models(forecaster)
+def _prepare(models: dict[str, Any], issue_time: str | None) -> dict[str, Any]:
     if not models or not all(
         isinstance(one, BaseForecaster | PhysicalForecaster) for one in models.values()
     ):
@@ -182,17 +183,6 @@ def _name(forecaster: Forecasters, issue_time: str | None) -> dict[str, Any]:
     return models
 
 
-def _span(
-    frame: pd.DataFrame, future: list[str], weather: Any
-) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """Return the first and the last time that the weather forecasts cover."""
-    ends = [frame[name].last_valid_index() or frame.index[-1] for name in future if name in frame]
-    if weather is None:
-        return frame.index[0], min(ends, default=frame.index[-1])
-    times = weather.index.get_level_values(-1)
-    return times.min(), min([*ends, times.max() + pd.Timedelta(hours=1)])
-
-
 def _add_references(models: dict[str, Any], arrays: dict[str, Any], ratio: float) -> dict[str, str]:
     """Add the twins and references to ``models``, and return each twin's name by its model's."""
     first, twins = next(iter(models.values())), {}
@@ -200,15 +190,10 @@ def _add_references(models: dict[str, Any], arrays: dict[str, Any], ratio: float
         if (twin := _twin(model)) is not None:
             twins[name] = f"{name} without decomposition"
             models.setdefault(twins[name], twin)
-    site = {name: getattr(first, name) for name in _SITE}
-    shared = {
-        name: getattr(first, name)
-        for name in ("exclude", "respond", "adapt")
-        if hasattr(first, name)
-    }
-    for name, kind in REFERENCES.items():
-        models.setdefault(name, kind(**site, **shared, confidence_levels=None, random_state=0))
+    for name, reference in make_references(first).items():
+        models.setdefault(name, reference)
     if any(one is not None for one in arrays.values()):
+        site = {name: getattr(first, name) for name in SITE}
         models.setdefault(_PHYSICAL, PhysicalForecaster(**site, **arrays, dc_ac_ratio=ratio))
     return twins
 
@@ -225,27 +210,3 @@ def _twin(forecaster: Any) -> BaseForecaster | None:
         if decomposes(estimator)
         else None
     )
-
-
-def with_hindsight(model: BaseForecaster, frame: pd.DataFrame, start: Any) -> History:
-    """Clean the scored period. If the model adapts, go by the plant as the whole frame shows it."""
-    features = SolarFeatures(1, timezone=model.timezone, exclude=model.exclude)
-    features.fit(frame if model.adapt else frame[frame.index <= start])
-    start = max(start, frame.index[0])
-    return next(features.pairs_at(frame, [start, frame["power"].last_valid_index()]))[1].history
-
-
-def _fit_and_forecast(
-    model: Any, frame: pd.DataFrame, weather: Any, origins: pd.DatetimeIndex
-) -> tuple[pd.DataFrame, list[Finding]]:
-    """Return the forecasts, and all that was found."""
-    options = {} if weather is None else {"weather": weather}
-    with gathered() as findings:
-        try:
-            fitted = clone(model).fit(frame[frame.index <= origins[0]], **options)
-        except ValueError as error:
-            error.add_note(f"The backtest was fitting on the data up to {origins[0]}.")
-            raise
-        table = fitted.predict(frame, origins=origins, **options)
-    table.attrs = {}
-    return table, findings

@@ -6,5 +6,7 @@ Its ``Neighbourhood`` turns their readings into further columns of each plant's 
 """
 
 from ._forecaster import FleetForecaster
+from ._inputs import by_plant, check_power, check_sites
+from ._total import sparse_stride
 
-__all__ = ["FleetForecaster"]
+__all__ = ["FleetForecaster", "by_plant", "check_power", "check_sites", "sparse_stride"]

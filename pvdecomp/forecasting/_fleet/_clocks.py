@@ -42,7 +42,7 @@ class Clocks:
         usual = [row_quantile(one.T, 0.5) for one in (middles, halves)]
         # No clock changes a day's length, so this holds even for a meter that keeps jumping.
         changes = np.abs(np.diff(_against_fleet(halves - usual[1]), axis=0))
-        return cls(*usual, 1.05 * row_quantile(changes.T, 0.5))
+        return cls(usual[0], usual[1], 1.05 * row_quantile(changes.T, 0.5))
 
     def jumps(self, readings: Readings, plants: list[Plant], weights: Floats) -> Floats:
         """Return how late each meter proved to be by the end of each day, or 0.

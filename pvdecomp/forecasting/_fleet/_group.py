@@ -43,6 +43,11 @@ class Request:
     limits: dict[Any, Any] = field(default_factory=dict)
     stays: dict[Any, list[Stay]] = field(default_factory=dict)
 
+    @property
+    def all_origins(self) -> pd.DatetimeIndex:
+        """The origins, and those of the trials."""
+        return self.origins if self.trials is None else self.origins.append(self.trials)
+
 
 @dataclass
 class Answer:
@@ -89,10 +94,7 @@ class Group:
             return found
 
     def _look(self, request: Request) -> Sky:
-        plant = self.features[0].plant_
-        origins = (
-            request.origins if request.trials is None else request.origins.append(request.trials)
-        )
+        plant, origins = self.features[0].plant_, request.all_origins
         reach = plant.steps(24 * MEMORY_DAYS) + 2 * self.features[0].horizon_.last
         start = origins.min() - reach * plant.step
         grid = make_grid(start, (origins.max() - start) // plant.step + 1, plant.step)

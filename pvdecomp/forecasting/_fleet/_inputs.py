@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvdecomp._utils.numbers import WATTS, power_unit
 from pvdecomp._utils.validation import quote
 from pvdecomp.data import as_sites
 from pvdecomp.exceptions import DataError
@@ -21,7 +22,7 @@ def check_power(power: Any, timezone: str | None) -> pd.DataFrame:
             "A fleet's power must be a DataFrame with a DatetimeIndex and a column for each "
             "plant, as read_fleet returns it."
         )
-    if power.columns.nlevels > 1 or power.columns.has_duplicates or not power.shape[1]:
+    if power.columns.nlevels > 1 or power.columns.map(str).has_duplicates or not power.shape[1]:
         raise DataError("Each plant needs one column, with a name of its own.")
     if texts := [name for name, kind in power.dtypes.items() if kind.kind not in "iuf"]:
         raise DataError(
@@ -33,9 +34,28 @@ def check_power(power: Any, timezone: str | None) -> pd.DataFrame:
     return found if found.index.is_monotonic_increasing else found.sort_index()
 
 
-def check_sites(sites: Any) -> dict[str, dict[str, float]]:
-    """Return each plant's capacity and coordinates, by its name as text."""
-    table = as_sites(sites).reindex(columns=_OF_THE_MODEL).astype(float)
+def check_unit(power: Any, learnt: str | None) -> None:
+    """Refuse power that says it is in another unit than in training."""
+    if learnt and (unit := getattr(power, "attrs", {}).get("unit")) and unit != learnt:
+        raise DataError(
+            f"The power is in {unit}, but was in {learnt} in training. Read it with that unit.",
+            options="unit",
+        )
+
+
+def check_sites(sites: Any, power: Any) -> dict[str, dict[str, float]]:
+    """Return each plant's coordinates, and its capacity in power's unit, by its name as text."""
+    table, source = as_sites(sites), getattr(power, "attrs", {})
+    names = list(map(str, getattr(power, "columns", ())))
+    if len(table) and names and not table.index.isin(names).any():
+        message = f"sites lists {quote(table.index)}, but the plants are {quote(names)}."
+        raise DataError(message, options="sites")
+    units = source.get("units", {}) | table.get("unit", pd.Series()).dropna().to_dict()
+    table = table.reindex(columns=_OF_THE_MODEL).astype(float)
+    if unit := source.get("unit"):
+        table["capacity"] *= [
+            WATTS[power_unit(units.get(k, unit))] / WATTS[unit] for k in table.index
+        ]
     return {name: row.dropna().to_dict() for name, row in table.iterrows()}
 
 

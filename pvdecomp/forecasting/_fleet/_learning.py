@@ -50,7 +50,9 @@ class Learnt:
 def learn(lesson: Lesson) -> Learnt:
     """Measure each plant, then their neighbourhood, and fit one model to the rows of all."""
     with ONE_BLAS_THREAD:
-        found, features, rows, trials = Learnt(None, None, [], {}), {}, [], []
+        found, features = Learnt(None, None, [], {}), {}
+        rows: list[PooledPairs] = []
+        trials: list[PooledPairs] = []
         for k, name in enumerate(lesson.power):
             try:
                 own, training = _survey(lesson, k)

@@ -74,7 +74,7 @@ class Member(PVForecaster):
     ) -> "Member":
         """Take the fitted parts."""
         self.features_ = MemberFeatures()
-        vars(self.features_).update(vars(features), surroundings=surroundings)
+        self.features_.__dict__ = vars(features) | {"surroundings": surroundings}
         self.model_, self.errors_ = model, errors
         return self
 

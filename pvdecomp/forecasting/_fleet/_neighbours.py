@@ -109,7 +109,7 @@ class Sky:
 
     @cached_property
     def apart(self) -> Booleans:
-        """Whether a plant is out of step with the others, so that neither should go by the other."""
+        """Whether a plant is out of step with the others, so that neither goes by the other."""
         jumped = trailing_sum(self.lateness != 0, self.readings.clock.steps(24 * _DISTRUST_DAYS))
         return ~self.neighbourhood.trusted | (jumped > 0) | ~np.isnan(self.losses)
 
@@ -151,8 +151,8 @@ class Sky:
         """The ridge's inputs. Those that are scaled up are penalised less."""
         means, sky = self.means, row_mean(self.readings.clear_sky)[:, None]
         now, bright = means["now"][:, None], sky / (sky + 0.15)  # a low sun's index says less
-        common = [means[span] - USUAL_INDEX for span in ("now", "1h", "3h", "24h")]
-        common = 5 * np.column_stack([*common, means["change"]])
+        levels = [means[span] - USUAL_INDEX for span in ("now", "1h", "3h", "24h")]
+        common = 5 * np.column_stack([*levels, means["change"]])
         apart = [self.filled - now, self.changes - means["change"][:, None]]
         return np.hstack([10 + 0 * now, common, common * bright, *(one * bright for one in apart)])
 

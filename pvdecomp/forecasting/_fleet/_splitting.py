@@ -47,4 +47,4 @@ def _halve(points: Floats) -> list[Integers]:
         size = np.clip(np.sum(along < 0), fewest, len(points) - fewest)
         halves = np.split(np.argsort(along, kind="stable"), [size])
         first, second = (points[half].mean(axis=0) for half in halves)
-    return halves
+    return list(halves)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from pvdecomp._utils.series import DAY
 from pvdecomp._utils.tables import interval_names
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp._utils.zones import local_dates
@@ -24,15 +25,21 @@ from .._uncertainty._errors import KNOT_SCORES, ErrorModel, to_scores, to_values
 
 KNOTS = [f"knot_{k}" for k in range(len(KNOT_SCORES))]
 _SHARES, _FEWEST_SCORES = (np.arange(500) + 0.5) / 500, 30
-_TRIAL_HOURS, _TRIALS_IN_A_HORIZON = 1.5, 4
+_TRIAL_SPACING, _TRIALS_IN_A_HORIZON = pd.Timedelta(minutes=90), 4
 _DIM = 0.05  # of the widest spread. Twilight's scores are wild, and would widen the whole day.
+
+
+def sparse_stride(step: pd.Timedelta, least: int = 1) -> int:
+    """Return the steps between few origins, such that each time of day gets its turn."""
+    stride = max(round(_TRIAL_SPACING / step), least)
+    while np.gcd(stride, round(DAY / step)) > 1:
+        stride += 1
+    return stride
 
 
 def trial_times(times: pd.DatetimeIndex, clock: Plant, last_lead: int) -> pd.DatetimeIndex:
     """Choose the origins whose forecasts calibrate, by the clock so that every call agrees."""
-    stride = max(clock.steps(_TRIAL_HOURS), last_lead // _TRIALS_IN_A_HORIZON)
-    while np.gcd(stride, round(clock.steps_per_day)) > 1:  # each time of day gets its turn
-        stride += 1
+    stride = sparse_stride(clock.step, last_lead // _TRIALS_IN_A_HORIZON)
     return times[times.as_unit("ns").asi8 // clock.step_ns % stride == 0]
 
 
@@ -100,11 +107,11 @@ class TotalErrors:
         return cls(leads, priors, summarise(score(days[_is_bright(days, least)])), least)
 
     def bounds(
-        self, parts: pd.DataFrame, past: pd.DataFrame, levels: Floats, clock: Plant, share: float
+        self, parts: pd.DataFrame, past: pd.DataFrame, levels: Floats, clock: Plant, n_plants: int
     ) -> dict[str, Floats]:
         """Return the intervals of steps or of days, given the same parts of the ``past`` trials.
 
-        ``share`` is that of the trained plants in the sum. Of fewer, less cancels.
+        ``n_plants`` were in the training's sums. Of fewer, less cancels.
         """
         ends, daily = group_leads(self.leads), "steps" in parts
         past = past[_is_bright(past, self.least_spread)].sort_index(level="time")
@@ -114,11 +121,12 @@ class TotalErrors:
             for one in (parts, past)
         )
         cases = pd.DataFrame({"day": clock.days(parts.index.get_level_values("origin"))})
+        cases["share"] = np.minimum(parts["plants"] / parts.get("steps", 1) / n_plants, 1).array
         probabilities = central_probabilities(levels)
         wanted = np.empty((len(parts), len(probabilities)))
-        for (group, day), rows in cases.groupby([groups, "day"]).indices.items():
+        for (group, day, share), rows in cases.groupby([groups, "day", "share"]).indices.items():
             own, prior = past_groups == group, self.energy_prior if daily else self.priors[group]
-            prior = prior + (1 - min(share, 1)) ** 2 * (ndtri(_SHARES) - prior)
+            prior = prior + (1 - share) ** 2 * (ndtri(_SHARES) - prior)
             recent, weights, n_days = recent_weights(past_days[own], day, 1 if daily else 2)
             leads = self.leads if daily else self.leads[ends.searchsorted(self.leads) == group]
             count = min(
@@ -129,7 +137,7 @@ class TotalErrors:
             wanted[rows] = recent_quantiles(prior, scores[own][recent], weights, moved)
         point, most = parts["forecast"].to_numpy(), parts["most"].to_numpy()
         values = point[:, None] + to_values(KNOT_SCORES, parts[KNOTS].to_numpy(), wanted)
-        columns = {}
+        columns: dict[str, Floats] = {}
         for k, level in enumerate(levels):
             ends_of = values[:, k].clip(0, point), values[:, len(levels) + k].clip(point, most)
             columns |= dict(zip(interval_names(level), ends_of, strict=True))

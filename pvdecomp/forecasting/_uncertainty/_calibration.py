@@ -56,7 +56,7 @@ def calibrated_scores(
 
 
 def recent_weights(days: Integers, day: int, fewest: float) -> tuple[slice, Floats, float]:
-    """Return which rows, by their rising days, calibrate a day, their weights, and their days' worth.
+    """Return the rows that calibrate a day, their weights, and how many days they are worth.
 
     A day with under ``fewest`` rows must not weigh as much as a whole one.
     """
