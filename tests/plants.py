@@ -26,7 +26,7 @@ def make_plant(days=30, step="h", start="2024-05-01", seed=0, longitude=0.0):
 
 
 def make_fleet(n_plants=4, days=30, step="30min", seed=0, delay=1):
-    """Return plants of sizes 1, 2, 3 and so on. Clouds reach each ``delay`` steps after the last."""
+    """Return plants of sizes 1, 2, 3 and on. Clouds reach each ``delay`` steps after the last."""
     times = make_plant(days, step).index
     rng, keep = np.random.default_rng(seed), np.exp(-(times[1] - times[0]) / pd.Timedelta("2h"))
     shared = lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.normal(size=len(times) + 500))

@@ -93,7 +93,7 @@ def backtest_fleet(
         fleet = _make(job, setup, power)
         weather = _weather(job, fleet, power, sites, power.index[-1], None)
     warn_of(notes)
-    options = {"start": read_start(start), "refit": refit, "progress": job.progress}
+    options: dict[str, Any] = {"start": read_start(start), "refit": refit, "progress": job.progress}
     with _workers(setup), gathered():
         result: Any = pvdecomp.backtest(
             fleet, power, sites=sites, weather=weather, n_jobs=setup.jobs, **options

@@ -6,13 +6,14 @@ from pathlib import Path
 import joblib
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster, WorkerPlugin
+from distributed import Client, LocalCluster, WorkerPlugin, get_task_stream
 from numpy.testing import assert_array_equal
 from scipy.stats import loguniform
 from sklearn.base import clone
 
 from pvdecomp import EMD, DecomposeEnsembleRegressor, ELMRegressor, MetaheuristicSearchCV
-from tests.plants import make_plant
+from pvdecomp.forecasting._fleet import _splitting
+from tests.plants import make_fleet, make_plant
 
 PLANTS = "a.csv b.csv c.csv"
 
@@ -89,3 +90,14 @@ def test_searches_and_ensembles_on_dask_though_a_worker_dies(client, table, tmp_
     with joblib.parallel_config(backend="dask"):
         assert_array_equal(model.fit(X, y).predict(X), expected)
     assert (tmp_path / "died").exists()
+
+
+def test_groups_of_neighbours_on_dask_equal_local_ones(run, client, monkeypatch):
+    monkeypatch.setattr(_splitting, "MOST_IN_A_GROUP", 3)
+    monkeypatch.setattr(_splitting, "_FEWEST_IN_A_GROUP", 2)
+    make_fleet(4, days=9, step="h")[:-13].to_csv("homes.csv")
+    command = "forecast homes.csv --fleet --horizon 1 --format csv"
+    expected = run(f"{command} --jobs 1").stdout
+    with get_task_stream(client) as tasks:
+        assert run(f"{command} --scheduler {client.scheduler.address}").stdout == expected
+    assert tasks.data
