@@ -149,7 +149,7 @@ def test_no_estimator_is_left_out():
     public = [getattr(pv, name) for name in pv.__all__]
     estimators = {one for one in public if isinstance(one, type) and issubclass(one, BaseEstimator)}
     forecasters = {one for one in estimators if issubclass(one, BaseForecaster)}
-    forecasters |= {pv.PhysicalForecaster, pv.SolarFeatures}
+    forecasters |= {pv.FleetForecaster, pv.PhysicalForecaster, pv.SolarFeatures}
     # These take a plant's frame or its named table, so only the checks without data apply.
     solar = [*(kind() for kind in forecasters), pv.PretrainedRegressor(), pv.make_default_model()]
     assert estimators <= set(map(type, ESTIMATORS + solar))

@@ -22,7 +22,7 @@ import pvdecomp as pv
 from pvdecomp._utils.threads import run_ahead, share_with_threads
 from pvdecomp.decomposition import clear_cache
 from pvdecomp.optimizers import make_optimizer
-from tests.plants import make_plant
+from tests.plants import make_fleet, make_plant
 
 RUNS = int(os.environ.get("PVDECOMP_THREAD_RUNS", 2))
 PLANT = make_plant(9)[:-15]
@@ -57,6 +57,12 @@ def forecaster(kind, **options):
         return model.predict(PLANT).select_dtypes("number")
 
     return job
+
+
+def fleet(seed, n):
+    power = make_fleet(2, days=9, step="h")[:-15]
+    model = pv.FleetForecaster(2, confidence_levels=[0.9], n_jobs=n, random_state=seed)
+    return model.fit(power).predict_total(power).select_dtypes("number")
 
 
 def search(seed, n):
@@ -96,6 +102,7 @@ JOBS = {
     ),
     **{name: decomposer(getattr(pv, name)) for name in ("EEMD", "CEEMDAN", "ICEEMDAN")},
     **{name: forecaster(getattr(pv, name)) for name in (*REFERENCES, "PVForecaster")},
+    "FleetForecaster": fleet,
     "PVForecaster on lags": forecaster(pv.PVForecaster, estimator=pv.BoostedTrees(5), lags=4),
     "WindowDecomposer": lambda seed, n: pv.WindowDecomposer(noisy(seed), n_jobs=n).fit_transform(X),
     "DecomposeEnsembleRegressor": lambda seed, n: hybrid(seed, n_jobs=n).fit(X, Y).predict(X),

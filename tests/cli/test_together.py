@@ -80,7 +80,7 @@ def test_weather_from_a_file_or_the_service(homes, service):
         ("forecast homes.csv --fleet --format evcc", 2, "takes one plant"),
         ("forecast homes.csv --total total.csv", 2, "needs --fleet"),
         ("forecast homes.csv --fleet --total homes.csv", 1, "would be overwritten"),
-        ("fit homes.csv --fleet --weather plant.csv", 1, "--weather-is forecast"),
+        ("fit homes.csv --fleet --weather homes.csv", 1, "--weather-is forecast"),
     ],
 )
 def test_refusals(homes, line, code, message):

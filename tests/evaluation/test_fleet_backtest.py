@@ -74,7 +74,8 @@ def test_plants_that_start_late_or_fall_silent(tmp_path):
     assert result.total.scores().index.tolist() == ["FleetForecaster"]
     write_report(result, tmp_path / "fleet.html")
     power["silent"] *= 200
-    assert (result := backtest(QUICK, power, references=False)).total is None
+    result = backtest(QUICK, power, references=False)
+    assert result.total is None
     write_report(result, tmp_path / "fleet.html")
     assert "The total has no score" in (tmp_path / "fleet.html").read_text(encoding="utf-8")
 

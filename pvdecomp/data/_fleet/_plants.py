@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pvdecomp._utils.numbers import power_unit
+from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 from pvdecomp.reading import (
     Column,
@@ -58,6 +59,9 @@ class PlantReader:
         columns = choose_plants(table, self.power, own := Notes()) if alone else []
         if len(columns) > 1 or any(map(_is_named, columns)):
             notes.all += own.all
+            unread = [one.name for one in table.sheet.columns if one.name not in table.frame]
+            if unread and self.power is None:
+                notes.add(f"Left out {quote(unread, 20)}: no readings.", loss=True, kind="left_out")
             return list(self._wide(table, columns))
         return [self._meter(name, table, choose_outputs(table, self.power, notes))]
 

@@ -1,5 +1,6 @@
 """Which files, sheets or rows of the sites hold a fleet's plants."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -31,7 +32,13 @@ def read_sources(given: Any, reader: PlantReader, notes: Notes) -> list[Meter]:
         sheets = read_sheets(paths[0], reader.dialect, notes)
         if len(sheets) == 1:
             return reader.plants(sheets, plant_name(paths[0]), notes, alone=True)
-        return _each_or_joined([(plant_name(one.name), one) for one in sheets], reader, notes)
+        return _each_or_joined([(_sheet_name(one), one) for one in sheets], reader, notes)
+
+
+def _sheet_name(sheet: Sheet) -> str:
+    """Return a workbook's sheet's own name, or that of an archive's file."""
+    quoted = re.fullmatch(r"sheet (['\"])(.*)\1", sheet.name)
+    return quoted[2] if quoted else plant_name(sheet.name)
 
 
 def _within(path: Path) -> list[Path]:

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils.clock import on_grid
 from pvdecomp._utils.files import FilePath
+from pvdecomp._utils.fitting import check_learner
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.typing import Estimator, Floats, Integers, RandomState
 from pvdecomp._utils.validation import check_count, check_levels
@@ -19,7 +20,6 @@ from pvdecomp.findings import Finding, warn_of_plants
 from pvdecomp.plant import MOST_STEPS, Plant
 from pvdecomp.storage import load_model, save_model
 
-from .._models._default import make_fleet_model
 from ._asking import Call, ask, features_for, first_of, run, threads_for
 from ._group import Answer, Group
 from ._inputs import by_plant, check_power, check_sites
@@ -144,14 +144,14 @@ class FleetForecaster(BaseEstimator):
         archives, lessons = by_plant(weather, names, "weather"), []
         places = pd.DataFrame([known.get(str(name), {}) for name in names])
         groups = split(power, places.reindex(columns=["latitude", "longitude"]).to_numpy(float))
-        estimator = make_fleet_model() if self.estimator is None else self.estimator
+        check_learner(self.estimator)
         for members in groups:
             own = [names[k] for k in members]
             n_rows = self.max_rows or max(_ROWS_OF_A_GROUP // max(len(own), 3), _ROWS_OF_A_PLANT)
             features = [
                 features_for(self, known.get(str(name), {}) | {"max_rows": n_rows}) for name in own
             ]
-            given = power[own], features, [archives[name] for name in own], estimator
+            given = power[own], features, [archives[name] for name in own], self.estimator
             lessons.append(Lesson(*given, bool(len(levels)), seed, threads_for(self, len(groups))))
         results = run(self, learn, [(lesson,) for lesson in lessons])
 

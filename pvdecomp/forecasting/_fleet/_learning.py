@@ -12,6 +12,7 @@ from pvdecomp._utils.typing import Estimator, Integers
 from pvdecomp.findings import Finding, gathered
 from pvdecomp.plant import NEIGHBOURS, PretrainedRegressor, SolarFeatures, Training, check_training
 
+from .._models._default import make_fleet_model
 from .._models._solar import fit_with_folds
 from .._uncertainty._errors import ErrorModel
 from ._group import Group
@@ -119,7 +120,8 @@ def _fit_group(
     pairs = pairs.take(np.argsort(pairs.targets, kind="stable"))
     training = Training(pairs, whole, leads, lesson.seed)
     training.failures += _ALONE
-    model, held_out = fit_with_folds(lesson.estimator, training, lesson.intervals, lesson.n_threads)
+    estimator = make_fleet_model(len(pairs)) if lesson.estimator is None else lesson.estimator
+    model, held_out = fit_with_folds(estimator, training, lesson.intervals, lesson.n_threads)
     found.group = Group(list(features), list(features.values()), neighbourhood, model, None)
     if not lesson.intervals:
         return

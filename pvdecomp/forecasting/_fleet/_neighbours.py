@@ -168,9 +168,10 @@ class Sky:
         theirs = pd.DataFrame(_telling(self.index[rows], self.readings.clear_sky[rows]))
         theirs[-1] = index.to_numpy()
         likeness = np.nan_to_num(theirs.corr(min_periods=5).to_numpy()[-1, :-1], nan=-1)
-        lenders, nobody = known.nearest(likeness, 3), np.zeros(len(likeness), bool)
+        lenders = known.nearest(likeness, 3) * _pull(likeness)
+        nobody = np.zeros(len(likeness), bool)
         apart = np.full(len(self.days), not likeness.max() > 0.5 * _usual_best(known))
-        return self._reader(likeness, nobody, lenders / max(lenders.sum(), 1), apart)
+        return self._reader(likeness, nobody, lenders / (lenders.sum() or 1), apart)
 
     def findings_of(self, own: int, wanted: Booleans) -> list[Finding]:
         """Return what is amiss with one of the plants at the ``wanted`` times."""

@@ -42,9 +42,12 @@ def _halve(points: Floats) -> list[Integers]:
     fewest = max(_FEWEST_IN_A_GROUP, len(points) // 8)
     first = points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmax()]
     second = points[np.linalg.norm(points - first, axis=1).argmax()]
+    sizes = np.arange(fewest, len(points) - fewest + 1)
     for _ in range(_ROUNDS):
-        along = (points - (first + second) / 2) @ (second - first)
-        size = np.clip(np.sum(along < 0), fewest, len(points) - fewest)
-        halves = np.split(np.argsort(along, kind="stable"), [size])
+        along = points @ (second - first)
+        order = np.argsort(along, kind="stable")
+        # The cut that leaves the most variance between the halves
+        sums = np.cumsum(along[order] - along.mean())[sizes - 1]
+        halves = np.split(order, [sizes[np.argmax(sums**2 / (sizes * (len(points) - sizes)))]])
         first, second = (points[half].mean(axis=0) for half in halves)
     return list(halves)

@@ -57,11 +57,17 @@ def make_default_model(decompose: bool = True, *, pretrained: bool = True) -> Es
     )
 
 
-def make_fleet_model() -> Estimator:
+def make_fleet_model(n_rows: int = 150_000) -> Estimator:
     """Return the regressor that :class:`FleetForecaster` fits to the rows of a group of plants.
 
     It is :func:`make_default_model`'s, without decomposition, and with larger trees and a longer
     training of the network, since many plants give more to learn from.
+
+    Parameters
+    ----------
+    n_rows : int, default=150000
+        The rows that it will learn from. Up to 30,000 it is about as small as the default model,
+        and from 150,000 on it has its full size.
 
     Returns
     -------
@@ -73,16 +79,17 @@ def make_fleet_model() -> Estimator:
     >>> make_fleet_model().named_estimators["trees"].baseline
     SolarRidge()
     """
+    size = min(max(n_rows - 30_000, 0) / 120_000, 1)
     trees = BoostedTrees(
-        150,
+        round(100 + 50 * size),
         learning_rate=0.08,
         n_leaves=48,
-        min_leaf_size=0.004,
+        min_leaf_size=0.008 - 0.004 * size,
         feature_share=0.3,
         huber_limit=0.25,
     )
     return make_default_model(decompose=False).set_params(
         trees__estimator=trees,
-        network__estimator__n_steps=3000,
-        network__estimator__input_noise=0.4,
+        network__estimator__n_steps=round(600 + 2400 * size),
+        network__estimator__input_noise=0.7 - 0.3 * size,
     )
