@@ -105,7 +105,9 @@ class Sky:
     @cached_property
     def losses(self) -> Floats:
         """The share of its usual energy that a plant gives while it is behind, and else NaN."""
-        return find_losses(self.readings, self.neighbourhood.witnesses)
+        weights = self.neighbourhood.witnesses
+        best = (self.neighbourhood.likeness * (weights > 0)).max(axis=1)
+        return find_losses(self.readings, weights, best)
 
     @cached_property
     def apart(self) -> Booleans:
