@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 import pvdecomp
 from pvdecomp.cli import app
+from tests.plants import make_fleet
 from tests.weather.service import irradiance
 
 matplotlib.use("Agg")
@@ -69,6 +70,7 @@ def test_a_page(page, example, tmp_path, monkeypatch, service):
     times = times.union(times.shift(72))
     pd.Series(irradiance(times), times, name="ghi").to_csv("weather.csv")
     write_exports(example.iloc[:288])
+    make_fleet(2, days=11, step="h")[:-14].to_csv("homes.csv")
     text, names = page.read_text(encoding="utf-8"), {}
     for language, code in re.findall(
         r"^```(python|bash)\n(.*?)^```", text, re.DOTALL | re.MULTILINE
