@@ -1,11 +1,11 @@
-"""Seeds, without touching NumPy's global state."""
+"""Seeds and samples, without touching NumPy's global state."""
 
 import numbers
 import secrets
 
 import numpy as np
 
-from .typing import Estimator, RandomState
+from .typing import Estimator, Integers, RandomState
 
 _SEED_LIMIT = 2**31 - 1
 
@@ -28,6 +28,11 @@ def draw_seed(random_state: RandomState) -> int:
 def make_generator(random_state: RandomState) -> np.random.Generator:
     """Return a private generator."""
     return np.random.default_rng(draw_seed(random_state))
+
+
+def scattered(count: int, n_rows: int) -> Integers:
+    """Return ``count`` rows by the golden ratio, so that every time of day gets its share."""
+    return (np.arange(count) * 0.6180339887 % 1 * n_rows).astype(int)
 
 
 def seed_unseeded(estimator: Estimator, random_state: RandomState) -> Estimator:

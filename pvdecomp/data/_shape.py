@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.numbers import percent
+from pvdecomp._utils.random import scattered
 from pvdecomp._utils.typing import Floats
 
 ALWAYS_ZERO = "it is always 0"
@@ -17,8 +18,8 @@ def unlike_solar(values: pd.Series) -> str | None:
     That is near 0 for some hours, or has no readings then, and has one hump.
     """
     readings, hours = values.to_numpy(), values.index.asi8
-    if len(values) > _MOST_ROWS:  # by the golden ratio, so that every time of day gets its share
-        rows = (np.arange(_MOST_ROWS) * 0.6180339887 % 1 * len(values)).astype(int)
+    if len(values) > _MOST_ROWS:
+        rows = scattered(_MOST_ROWS, len(values))
         readings, hours = readings[rows], hours[rows]
     known, hour = ~np.isnan(readings), pd.Timedelta(hours=1) // pd.Timedelta(1, values.index.unit)
     readings, hours = readings[known], hours[known] // hour

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
+from pvdecomp._utils.random import scattered
 from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
@@ -82,8 +83,8 @@ def _sample(column: Column, size: int = _SAMPLE) -> Any:
         return pa.array([], pa.string())
     if column.typed is not None:
         cells = cells.filter(~column.typed)
-    if len(cells) > size:  # irregular steps, so that the sample cannot fall on nights alone
-        cells = cells.take((np.arange(size) * 0.6180339887 % 1 * len(cells)).astype(int))
+    if len(cells) > size:
+        cells = cells.take(scattered(size, len(cells)))
     return compute.replace_substring_regex(_tidy(cells), r"[^\d]+$", "")
 
 

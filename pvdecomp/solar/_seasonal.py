@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 from scipy.optimize import nnls
 
+from pvdecomp._utils.random import scattered
 from pvdecomp._utils.typing import Floats
 
 # Planes that a real array is matched by a mix of, as (tilt, azimuth) in degrees.
@@ -33,8 +34,7 @@ class SeasonalCurve:
         rows = np.flatnonzero(~np.isnan(values) & (sun[2] > -0.1))
         if not len(rows) or not (top := float(np.quantile(values[rows], 0.998))) > 0:
             return cls(np.zeros(_light(sun[:, :1]).shape[1]), 0.0)
-        # An irregular sample cannot fall on one time of day.
-        rows = rows[np.unique((np.arange(_MOST_ROWS) * 0.6180339887 % 1 * len(rows)).astype(int))]
+        rows = rows[np.unique(scattered(_MOST_ROWS, len(rows)))]
         light, target, shares = _light(sun[:, rows]), values[rows], np.ones(len(rows))
         for _ in range(15):  # the quantile's loss, by reweighted least squares
             gram = (light.T * shares) @ light + 1e-5 * shares.sum() * np.eye(light.shape[1])

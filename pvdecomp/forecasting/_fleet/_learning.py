@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from pvdecomp._utils.random import scattered
 from pvdecomp._utils.threads import ONE_BLAS_THREAD
 from pvdecomp._utils.typing import Estimator, Integers
 from pvdecomp.findings import Finding, gathered
@@ -86,8 +87,8 @@ def _trials(features: SolarFeatures, training: Training) -> Any:
     times = history.times[history.plant.steps(24) : max(len(history) - horizon.last, 0)]
     origins = history.times.get_indexer(trial_times(times, history.plant, horizon.last))
     count = max(_MOST_TRIAL_ROWS * 2 // len(horizon.leads), _FEWEST_TRIALS)  # half are at night
-    chosen = np.unique((np.arange(count) * 0.6180339887 % 1 * len(origins)).astype(int))
-    origins = origins if len(origins) <= count else origins[chosen]
+    if len(origins) > count:
+        origins = origins[np.unique(scattered(count, len(origins)))]
     origins = origins[history.nanoseconds[origins] > history.plant.start_ns]
     pairs = training.pairs.at(*horizon.pairs(history.times, origins, features.zone_)).learnable()
     return pairs.take(np.flatnonzero(~history.disturbed[pairs.targets]))
