@@ -9,7 +9,7 @@ from pvdecomp.report import verdict, write_report
 from tests.plants import make_fleet
 
 POWER = make_fleet(4, days=36, step="h").rename(columns={"p3": "<b>p3"})
-POWER.iloc[-24 * 4 :, 1] /= 2
+POWER.iloc[-24 * 4 :, 1] /= 3  # clouds an hour apart are too unlike to prove a smaller loss
 QUICK = FleetForecaster(2, estimator=Ridge(), max_rows=1000, random_state=0)
 
 
