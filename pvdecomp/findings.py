@@ -1,5 +1,6 @@
 """What was found in the data, as values. Warnings and the command line's hints are made of them."""
 
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -147,8 +148,10 @@ def across_plants(findings: Iterable[Finding]) -> list[Finding]:
     kinds: dict[Any, list[Finding]] = {}
     for one in dict.fromkeys(findings):
         # The reader's notes have few kinds, so only those that say the same belong together.
-        apart = one.plant is None or one.kind == "reading"
-        kinds.setdefault((one.kind, one.warns, apart and one.message), []).append(one)
+        text = one.message if one.plant is None or one.kind == "reading" else ""
+        if one.kind in ("not_learnt", "no_forecast"):  # these have many causes
+            text = re.sub(r"\d+", "", one.message)
+        kinds.setdefault((one.kind, one.warns, text), []).append(one)
     told = []
     for first, *rest in kinds.values():
         others = dict.fromkeys(one.plant for one in rest)
@@ -209,6 +212,7 @@ def _as_one(alike: list[Finding]) -> Finding:
         return last
     period = f", from {describe_time(since)} to {describe_time(until)}" if spans else ""
     # Without times, findings of one kind are about different things, such as two columns.
-    messages = [last.message] if spans else list(dict.fromkeys(one.message for one in alike))
+    is_one = spans or last.kind == "young"
+    messages = [last.message] if is_one else list(dict.fromkeys(one.message for one in alike))
     more = f" There were {len(alike)} such findings{period}." * (len(messages) < len(alike))
     return Finding(last.kind, " ".join(messages) + more, last.action, since, until, last.options)

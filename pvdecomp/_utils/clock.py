@@ -28,14 +28,8 @@ def describe_step(step: pd.Timedelta) -> str:
     return f"{seconds:g} s"
 
 
-def on_grid(data: Any, step: pd.Timedelta | None = None) -> Any:
-    """Put a Series or DataFrame on a regular grid in time order. Absent times become NaN."""
-    index = data.index
-    if not isinstance(index, pd.DatetimeIndex):
-        raise TypeError(
-            f"The data needs a DatetimeIndex, not a {type(index).__name__}. "
-            "Use read_plant, or set_index on a column parsed with pandas.to_datetime."
-        )
+def check_times(index: pd.DatetimeIndex) -> None:
+    """Refuse missing and repeated times."""
     if index.hasnans:
         raise ValueError("The index has missing times (NaT). Drop those rows.")
     if index.has_duplicates:
@@ -44,6 +38,17 @@ def on_grid(data: Any, step: pd.Timedelta | None = None) -> Any:
             "repeats an hour, give the time zone (read_plant's timezone, or tz_localize); "
             "otherwise drop the duplicates."
         )
+
+
+def on_grid(data: Any, step: pd.Timedelta | None = None) -> Any:
+    """Put a Series or DataFrame on a regular grid in time order. Absent times become NaN."""
+    index = data.index
+    if not isinstance(index, pd.DatetimeIndex):
+        raise TypeError(
+            f"The data needs a DatetimeIndex, not a {type(index).__name__}. "
+            "Use read_plant, or set_index on a column parsed with pandas.to_datetime."
+        )
+    check_times(index)
     if not index.is_monotonic_increasing:
         data = data.sort_index()
         index = data.index

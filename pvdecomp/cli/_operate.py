@@ -36,7 +36,7 @@ Forecasts = Annotated[Path | None, Option(help="Write one plant's forecasts as C
 _READABLE = (
     "plant|model|lead|day|weather|season|operation|rmse|mae|nrmse|skill_(smart_)?persistence"
 )
-_OF_A_RANKING = "nrmse_alone|gain|coverage_90|daily_yield|days_behind"
+_OF_A_RANKING = "nrmse_alone|gain|coverage_90|daily_yield|days_scored|days_behind"
 _SCORES = "Daylight errors (RMSE % is of capacity)"
 
 
@@ -210,6 +210,8 @@ def forecast(
 
         if consumer is not None or interval is not None:
             raise BadParameter("A consumer's --format takes one plant, without --fleet.")
+        if not named and saved is None:
+            raise BadParameter(f"--model {modelling.model} is no file. Write one with fit --fleet.")
         settings = replace(modelling, model="default") if saved else modelling
         job, setup = plan_fleet(files, reading, settings, fleet, together, record)
         job.saved, job.output = saved, plot

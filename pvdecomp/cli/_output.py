@@ -26,6 +26,11 @@ _SHARES = {
     "mape": "MAPE %",
     "coverage_90": "90 % interval\nheld, %",
 }
+_HEADERS = _SHARES | {
+    "daily_yield": "yield,\nh a day",
+    "days_scored": "days\nscored",
+    "days_behind": "days\nbehind",
+}
 _TIMES = ("origin", "time", "trained_to")
 _MOST_ROWS = 400
 
@@ -72,7 +77,7 @@ def show(table: "pd.DataFrame", title: str = "") -> None:
     grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for name, column in table.items():
         side: Any = "right" if column.dtype.kind in "iuf" else "left"
-        grid.add_column(Text(plain(_SHARES.get(name, name))), justify=side, overflow="fold")
+        grid.add_column(Text(plain(_HEADERS.get(name, name))), justify=side, overflow="fold")
     # A forecast and its bounds are read together, so they are rounded alike.
     powers = table.filter(regex=r"^(forecast$|measured$|error$|lower_|upper_)").select_dtypes(
         "float"

@@ -2,6 +2,8 @@
 
 from ._clean import clean
 from ._example import load_example
+from ._fleet import check_names as check_names
+from ._fleet import check_sizes as check_sizes
 from ._fleet import read_fleet
 from ._read import read_plant
 from ._sites import SITE_LISTS as SITE_LISTS

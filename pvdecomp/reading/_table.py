@@ -45,6 +45,17 @@ class Table:
         )
         return replace(self, frame=frame, columns=columns, sheet=sheet)
 
+    def find_stacking(self) -> str | None:
+        """Return the column that tells stacked series apart, even if they take turns on a grid."""
+        if self.series is not None:
+            return self.series[0]
+        order = self.frame.index.argsort(kind="stable")
+        for column in (one for one in self.sheet.columns if says("series", one.name)):
+            codes, labels = _layouts.distinct(column)
+            if 1 < len(labels) < len(codes) / 10 and np.mean(np.diff(codes[order]) != 0) > 0.5:
+                return column.name
+        return None
+
     def split(self, by: str) -> Iterator[tuple[str, "Table"]]:
         """Yield the rows of each value in a column, with the units that those rows state."""
         column = find_column(self.sheet.columns, by, "plant")

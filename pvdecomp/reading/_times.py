@@ -134,10 +134,12 @@ def _parse_times(
 
     offsets = np.array([time.offset if time else None for time in times], dtype=float)[clock_codes]
     written = np.unique(offsets[local.notna()])
-    # Many "offsets" are the ends of intervals, as in 10:00-10:15.
-    if np.isnan(written).all() or len(written) > 3:
-        if len(written) > 3:
-            notes.add(INTERVALS, kind="intervals")
+    if np.isnan(written).all():
+        return local
+    # Many "offsets" are the ends of intervals, as in 10:00-10:15, if each follows its time.
+    follows = (offsets <= 0) & ((-offsets - seconds[clock_codes]) % 86_400 <= 6 * 3600)
+    if len(written) > 3 and 2 * follows.sum() > np.isfinite(offsets).sum():
+        notes.add(INTERVALS, kind="intervals")
         return local
     if np.isnan(written).any():
         marked = [

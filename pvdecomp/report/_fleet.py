@@ -23,7 +23,9 @@ def fleet_verdict(result: FleetBacktestResult) -> list[str]:
     )
     if result.total is not None:
         error = result.total.scores()["nrmse"].iloc[0]
-        sentences.append(f"The total's is {percent(error)}.")
+        n_days = result.total.dates(result.total.scored).nunique()
+        few = f", on only {n_days} day(s)" * (n_days < 0.9 * int(ranking["days_scored"].max()))
+        sentences.append(f"The total's is {percent(error)}{few}.")
         if len(plants := result.coverage()):
             name, level = min(plants.index, key=lambda key: abs(key[1] - 0.9))
             own, total = (

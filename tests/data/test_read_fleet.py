@@ -1,3 +1,4 @@
+import datetime
 import gzip
 import zipfile
 
@@ -119,6 +120,73 @@ def test_a_total_and_the_weather_are_no_plants():
     assert list(read_fleet("fleet.csv", ["p1", "all_homes"])) == ["p1", "all_homes"]
 
 
+def stacked(fleet):
+    return fleet.rename_axis(columns="site").stack().rename("power")
+
+
+@pytest.mark.parametrize("layout", ["wide", "long", "files"])
+@pytest.mark.parametrize(
+    ("name", "values", "reason"),
+    [
+        ("Portfolio", FLEET.sum(axis=1), "the plants' total"),
+        ("Total power", 1.5 * FLEET.sum(axis=1), "the plants' total"),
+        ("Average", FLEET.mean(axis=1), "the plants' mean"),
+        ("p1 DC", 1.04 * FLEET["p1"], "another measure of a plant"),
+        ("p1_energy", FLEET["p1"], "another measure of a plant"),
+    ],
+)
+def test_nothing_is_counted_twice(layout, name, values, reason):
+    fleet = FLEET.copy()
+    fleet.iloc[24:48, 0] = np.nan
+    whole = fleet.assign(**{name: values})
+    (whole if layout == "wide" else stacked(whole)).to_csv(source := "fleet.csv")
+    source = write_each(whole) if layout == "files" else source
+    with pytest.warns(DataWarning, match=f"'{name}', which seems to be {reason}"):
+        assert_is_fleet(read_fleet(source), fleet)
+    assert name in read_fleet(source, sites={name: {}})
+
+
+def test_names_that_may_be_misspelt_are_a_warning():
+    FLEET.rename(columns={"p2": "P1"}).pipe(stacked).to_csv("fleet.csv")
+    with pytest.warns(DataWarning, match="'p1', 'P1' may be one plant"):
+        read_fleet("fleet.csv")
+    FLEET.to_csv("fleet.csv")
+    with pytest.warns(DataWarning, match="sites lists 'P2', which is no plant here"):
+        read_fleet("fleet.csv", sites={"P2": {"unit": "W"}}, unit="kW")
+
+
+def test_a_file_for_each_plant_and_period_is_a_warning():
+    write_each(FLEET[:96].add_suffix("_first"))
+    write_each(FLEET[96:].add_suffix("_second"))
+    with pytest.warns(DataWarning, match="'p0_second' starts where 'p0_first' ends"):
+        read_fleet("*.csv")
+
+
+def test_wide_tables_side_by_side():
+    FLEET.add_suffix(" (kW)").to_csv("north.csv")
+    FLEET.add_prefix("s").add_suffix(" (kW)").to_csv("south.csv")
+    assert_is_fleet(read_fleet("*.csv"), FLEET.join(FLEET.add_prefix("s")))
+
+
+@pytest.mark.parametrize("hours", [(-4, -5, -6, -7), (8, 9.5, 10, 11)])
+def test_a_long_table_with_many_offsets(hours):
+    fleet = make_fleet(4, days=8, step="h").round(3).rename_axis("time").tz_localize("UTC")
+    zones = [datetime.timezone(datetime.timedelta(hours=one)) for one in hours]
+    parts = [stacked(fleet[[k]].tz_convert(zone)) for k, zone in zip(fleet, zones, strict=True)]
+    pd.concat([one.reset_index().astype({"time": str}) for one in parts]).to_csv(
+        "fleet.csv", index=False
+    )
+    assert_is_fleet(read_fleet("fleet.csv", timezone="UTC"), fleet)
+
+
+def test_plants_that_take_turns_are_not_one():
+    delays = pd.to_timedelta(20 * LONG["site"].str[1].astype(int), "min")
+    LONG.assign(time=LONG["time"] + delays).to_csv("fleet.csv", index=False)
+    with pytest.raises(PlantFileError, match="lie between those of the other plants"):
+        read_fleet("fleet.csv")
+    assert list(read_fleet("fleet.csv", step="1h")) == list(FLEET)
+
+
 def test_a_dead_plant_stays_and_an_empty_one_is_named():
     FLEET.assign(p1=0.0, p2=np.nan).to_csv("fleet.csv")
     with pytest.warns(DataWarning) as caught:
@@ -130,6 +198,8 @@ def test_sizes_that_look_like_two_units_are_a_warning():
     (FLEET * [1, 1, 1000]).to_csv("fleet.csv")
     with pytest.warns(DataWarning, match="give each plant's unit in sites"):
         read_fleet("fleet.csv")
+    with pytest.warns(DataWarning, match="'p2' is .* times the size of 'p0'"):
+        read_fleet("fleet.csv", sites={"p0": {"unit": "kW"}}, unit="kW")
 
 
 def test_numbered_plants_in_a_long_table():

@@ -54,6 +54,10 @@ def test_the_ranking_the_verdict_and_the_page(result, tmp_path):
     assert ranking.loc["<b>p3", "gain"] > 0.05 > ranking.loc["p0", "gain"]
     assert list(ranking.index[ranking["days_behind"] > 0]) == ["p1"]
     assert ranking["daily_yield"].idxmin() == "p1"
+    own = result.plants["p2"]
+    tested = POWER["p2"][own.forecasts["origin"].min() :]
+    expected = 24 * tested.mean() / own.capacity
+    assert ranking.loc["p2", "daily_yield"] == pytest.approx(expected, rel=0.06)
     worth, behind, *_ = verdict(result)
     assert "lowers a plant's error" in worth and "p1 (" in behind
     write_report(result, path := tmp_path / "fleet.html", title="Homes")
@@ -73,11 +77,22 @@ def test_plants_that_start_late_or_fall_silent(tmp_path):
     }
     assert result.total.scores().index.tolist() == ["FleetForecaster"]
     write_report(result, tmp_path / "fleet.html")
+    assert result.ranking()["daily_yield"].between(3, 9).all()
+    assert result.plants["p0"].daily_energy().empty  # 2 hours from every fifth make no day
     power["silent"] *= 200
     result = backtest(QUICK, power, references=False)
     assert result.total is None
     write_report(result, tmp_path / "fleet.html")
     assert "The total has no score" in (tmp_path / "fleet.html").read_text(encoding="utf-8")
+
+
+def test_a_total_that_is_scored_on_few_days_says_so():
+    power = POWER[["p0", "p2"]].assign(gone=POWER["<b>p3"][: -24 * 6])
+    with pytest.warns(DataWarning) as caught:
+        result = backtest(QUICK, power, start=power.index[-24 * 8], references=False)
+    assert any("The total is scored on only 2" in str(one.message) for one in caught)
+    assert result.ranking()["days_scored"].to_dict() == {"p0": 8, "p2": 8, "gone": 2}
+    assert "on only 2 day(s)" in verdict(result)[-1]
 
 
 def test_a_fleet_is_tested_alone():

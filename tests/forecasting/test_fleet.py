@@ -310,3 +310,45 @@ def test_bad_requests(fleet):
         fleet.predict(POWER, plants=["q"])
     with pytest.raises(DataError, match="step of"):
         fleet.predict(POWER[::2])
+    with pytest.raises(ValueError, match="occurs more than once"):
+        fleet.predict(pd.concat([POWER, POWER[-2:]]))
+
+
+@pytest.fixture(scope="module")
+def quick():
+    power = POWER.iloc[:600, :3].copy()
+    power.attrs["labels"] = dict.fromkeys(power, "end")
+    return FleetForecaster(2, **QUICK).fit(power)
+
+
+def test_what_would_spoil_the_total_is_a_warning(quick):
+    power = POWER.iloc[:696, :3]
+    with pytest.warns(DataWarning, match="'new' is .* times the size of 'p0'"):
+        quick.predict_total(power.assign(new=1000 * POWER["p3"]))
+    with pytest.warns(DataWarning, match="'p2' is .* times the size of 'p0'"):
+        clone(quick).fit(power * [1, 1, 1000])
+    with pytest.warns(DataWarning, match="limit lists 'P1', which is no plant here"):
+        quick.predict(power, limit={"p0": 1, "P1": 1})
+
+
+def test_an_infinite_reading_is_missing(quick):
+    power, origins = POWER.iloc[:696, :3].copy(), POWER.index[[648, 695]]
+    power.iloc[690, 1] = np.nan
+    expected = quick.predict(power, origins)
+    power.iloc[690, 1] = np.inf
+    found = quick.predict(power, origins)
+    assert_frame_equal(found, expected)
+    assert "infinite" in kinds(found.attrs["findings"], "p1")
+
+
+def test_times_stand_in_their_steps_as_they_did_in_training(quick):
+    power = POWER.iloc[:696, :3]
+    early = power.shift(-1, "30min")
+    early.attrs = {"labels": dict.fromkeys(power, "start")}
+    assert_frame_equal(quick.predict(early), quick.predict(power))
+
+
+def test_a_plant_that_alone_sets_the_origin_is_named(quick):
+    power = POWER.iloc[:696, :3].copy()
+    power.iloc[-8:, 1:] = np.nan
+    assert kinds(quick.check(power), "p0") == {"ahead"}

@@ -11,12 +11,10 @@ from pvdecomp._utils.numbers import WATTS
 from pvdecomp._utils.validation import quote
 from pvdecomp._utils.zones import parse_zone
 from pvdecomp.exceptions import PlantFileError
-from pvdecomp.reading import Notes, normalise
+from pvdecomp.reading import Notes
 
+from ._doubts import check_sizes, without_repeats
 from ._plants import Meter
-
-_LIKE_ANOTHER_UNIT = 300  # times another plant's size
-_TOTALS = ("total", "sum", "all", "fleet", "gesamt", "summe", "合计", "总计")
 
 
 def align(meters: list[Meter], unit: str | None, timezone: Any, notes: Notes) -> pd.DataFrame:
@@ -33,15 +31,16 @@ def align(meters: list[Meter], unit: str | None, timezone: Any, notes: Notes) ->
     meters = [one for one in meters if one.name in series]
     step = _common_step(series)
     series = _in_one_zone(series, timezone, notes)
-    label = _with_one_label(series, meters, step, notes)
+    labels = _with_one_label(series, meters, step, notes)
     unit, units = _common_unit(meters, unit, notes)
     frame = _on_one_grid(series, step)
     frame *= [WATTS.get(units[name], 1) / WATTS.get(unit, 1) for name in frame]
-    frame = _without_total(frame, [one.name for one in meters if one.guessed], notes)
-    if not any(one.unit for one in meters):
-        _check_sizes(frame, notes)
+    frame = without_repeats(frame, [one.name for one in meters if one.guessed], notes)
+    notes.all += check_sizes(frame.quantile(0.99), [one.name for one in meters if one.unit])
     frame.attrs = {"unit": unit, "units": {name: units[name] for name in frame}}
-    frame.attrs |= {"label": label} if label else {}
+    frame.attrs["labels"] = labels = {name: labels[name] for name in frame if labels[name]}
+    if len(labels) == frame.shape[1]:
+        frame.attrs["label"] = next(iter(labels.values()))
     return frame
 
 
@@ -93,15 +92,15 @@ def _in_one_zone(series: dict[str, pd.Series], timezone: Any, notes: Notes) -> d
 
 def _with_one_label(
     series: dict[str, pd.Series], meters: list[Meter], step: pd.Timedelta, notes: Notes
-) -> str | None:
+) -> dict[str, str | None]:
     """Move times that start their step if others end theirs. They would show the others' future."""
-    labels = {one.label for one in meters}
-    if {"start", "end"} <= labels:
-        early = [one.name for one in meters if one.label == "start"]
+    labels = {one.name: one.label for one in meters}
+    if {"start", "end"} <= set(labels.values()):
+        early = [name for name, label in labels.items() if label == "start"]
         series |= {name: series[name].shift(freq=step) for name in early}
         notes.add(f"Moved the times of {quote(early)} to the ends of their steps, like the others.")
-        labels.remove("start")
-    return labels.pop() if len(labels) == 1 else None
+        labels |= dict.fromkeys(early, "end")
+    return labels
 
 
 def _common_unit(meters: list[Meter], unit: str | None, notes: Notes) -> tuple[str, dict[str, str]]:
@@ -141,31 +140,3 @@ def _on_one_grid(series: dict[str, pd.Series], step: pd.Timedelta) -> pd.DataFra
         row[first : first + len(one)] = one.to_numpy()
     times = make_grid(start, length, step).as_unit("us").rename("time")
     return pd.DataFrame(values.T, times, pd.Index(list(series), name="plant"))
-
-
-def _without_total(frame: pd.DataFrame, guessed: list[str], notes: Notes) -> pd.DataFrame:
-    if len(guessed) < 3:
-        return frame
-    largest = frame[guessed].sum().idxmax()
-    own, rest = frame[largest], frame.drop(columns=largest).sum(axis=1)
-    # Two like plants beside one of twice their size come close, but not this close.
-    is_sum = (own - rest).abs().sum() < 0.01 * own.abs().sum()
-    if not is_sum and normalise(largest) not in _TOTALS:
-        return frame
-    message = f"Left out {largest!r}, which seems to be the plants' total."
-    notes.add(f"{message} If not, name the plants with power.", loss=True, options="power")
-    return frame.drop(columns=largest)
-
-
-def _check_sizes(frame: pd.DataFrame, notes: Notes) -> None:
-    peaks = frame.quantile(0.99)
-    peaks = peaks[peaks > 0]
-    if peaks.max() > _LIKE_ANOTHER_UNIT * peaks.min():
-        notes.add(
-            f"{peaks.idxmax()!r} is {peaks.max() / peaks.min():,.0f} times the size of "
-            f"{peaks.idxmin()!r}, and no file states a unit. If they differ, as W and kW do, the "
-            "total is wrong: give each plant's unit in sites.",
-            loss=True,
-            kind="unit",
-            options="sites",
-        )

@@ -36,7 +36,7 @@ class Meter:
     power: pd.Series | None = None  # if it has any
     unit: str = ""
     label: str | None = None
-    guessed: bool = False  # whether its column was taken for a plant without being named
+    guessed: bool = False  # whether it was taken for a plant without being named
 
 
 @dataclass
@@ -54,7 +54,7 @@ class PlantReader:
     def plants(self, sheets: list[Sheet], name: str, notes: Notes, *, alone: bool) -> list[Meter]:
         """Read the plants of a fleet's only table, or the plant ``name`` of one among many."""
         table = parse_sheets(sheets, self.dialect, notes)
-        if by := self.plant or (alone and table.series and table.series[0]):
+        if by := self.plant or (alone and table.find_stacking()):
             return list(self._long(table, by, notes))
         columns = choose_plants(table, self.power, own := Notes()) if alone else []
         if len(columns) > 1 or any(map(_is_named, columns)):
@@ -82,7 +82,7 @@ class PlantReader:
         names = names if len(set(names)) == len(names) else [column.name for column in columns]
         for name, column in zip(names, columns, strict=True):
             meter = self._meter(name, table, [column])
-            yield replace(meter, guessed=self.power is None)
+            yield replace(meter, guessed=meter.guessed and self.power is None)
 
     def _long(self, table: Table, by: str, notes: Notes) -> Iterator[Meter]:
         parts = dict(table.split(by))
@@ -122,7 +122,7 @@ class PlantReader:
                 message = f"The file says {stated}, but its numbers are taken as {unit}."
                 notes.add(message, loss=True, kind="unit", options="sites")
         label = find_label(table, frame.index, self.step, notes)
-        return Meter(name, notes, frame["power"], unit, label)
+        return Meter(name, notes, frame["power"], unit, label, name not in self.sites.index)
 
 
 def _is_named(column: Column) -> bool:

@@ -15,6 +15,7 @@ from pvdecomp.reading import Dialect, Notes
 from .._read import check_options
 from .._sites import as_sites
 from ._align import align
+from ._doubts import check_names
 from ._plants import PlantReader
 from ._sources import read_sources
 
@@ -70,7 +71,8 @@ def read_fleet(
     -------
     DataFrame of shape (n_times, n_plants)
         Power, indexed by ``time``, and missing where a plant has no reading. ``attrs`` has the
-        ``unit``, the ``units`` that the plants came in, and ``notes`` on all that was done.
+        ``unit``, the ``units`` that the plants came in, the ``labels`` of those whose times are
+        known to ``"start"`` or ``"end"`` their steps, and ``notes`` on all that was done.
 
     Examples
     --------
@@ -86,6 +88,7 @@ def read_fleet(
     unit, notes = unit and power_unit(unit), Notes()
     reader = PlantReader(dialect, power, plant, as_sites(sites), *options)
     frame = align(read_sources(path, reader, notes), unit, timezone, notes)
+    notes.all += check_names(reader.sites.index, frame, "sites")
     frame.attrs["notes"] = notes.all
     warn_of_plants(notes.all)
     return frame

@@ -1,6 +1,7 @@
 """Which files, sheets or rows of the sites hold a fleet's plants."""
 
 import re
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -8,6 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from pvdecomp._utils.series import DAY
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 from pvdecomp.reading import NoTableError, Notes, Sheet, list_files, naming, read_sheets
@@ -21,7 +23,8 @@ Source = tuple[str, Path | Sheet]
 def read_sources(given: Any, reader: PlantReader, notes: Notes) -> list[Meter]:
     """Return the plants of all that ``read_fleet`` was given."""
     if isinstance(given, Mapping):
-        return _each([(str(name), Path(one)) for name, one in given.items()], reader, notes)
+        meters = _each([(str(name), Path(one)) for name, one in given.items()], reader, notes)
+        return [replace(one, guessed=False) for one in meters]
     listed = [Path(given)] if isinstance(given, str | Path) else list(map(Path, given))
     paths = list(dict.fromkeys(listed if len(listed) != 1 else _within(listed[0])))
     if not paths:
@@ -73,11 +76,39 @@ def _each_or_joined(sources: list[Source], reader: PlantReader, notes: Notes) ->
         except PlantFileError as error:
             refusal = refusal or (None if is_unique else error)
     if refusal:
-        raise refusal
+        return _side_by_side(sources, reader, notes, refusal)
     notes.all += apart.all
-    if len(spans) > 1 and not overlap:
-        message = "No two files share a time, yet each is taken as a plant."
+    if doubt := _doubt_periods(meters, overlap):
+        message = f"{doubt}, yet each is taken as a plant."
         notes.add(f"{message} Put the files of one plant into a folder of their own.", loss=True)
+    return meters
+
+
+def _doubt_periods(meters: list[Meter], overlap: bool) -> str:
+    """Say why some of the files may be periods of one plant, if they may."""
+    spans = sorted((*_span(one), one.name) for one in meters if one.power is not None)
+    if len(spans) > 1 and not overlap:
+        return "No two files share a time"
+    starts = [start for start, _, _ in spans]
+    for _, end, name in spans:
+        if (k := bisect_right(starts, end)) < len(starts) and starts[k] - end < DAY.value:
+            return f"{spans[k][2]!r} starts where {name!r} ends"
+    return ""
+
+
+def _side_by_side(
+    sources: list[Source], reader: PlantReader, notes: Notes, refusal: PlantFileError
+) -> list[Meter]:
+    """Read wide tables that each have other plants, or else raise the ``refusal``."""
+    meters = []
+    for name, source in sources:
+        try:
+            own = reader.plants(_sheets(source, reader, notes), name, notes, alone=True)
+        except PlantFileError:
+            own = []
+        meters += own
+        if len(own) < 2 or len({one.name for one in meters}) < len(meters):
+            raise refusal
     return meters
 
 

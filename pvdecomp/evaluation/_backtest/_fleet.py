@@ -9,6 +9,7 @@ from sklearn.base import clone
 from sklearn.utils.parallel import Parallel
 
 from pvdecomp._utils.clock import infer_step, on_grid
+from pvdecomp._utils.numbers import percent
 from pvdecomp._utils.parallel import tasks
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.random import draw_seed
@@ -60,21 +61,23 @@ def backtest_fleet(
     fleet = clone(fleet).set_params(issue_time=schedule["issue_time"] or fleet.issue_time)
     fleet.random_state = draw_seed(fleet.random_state)
     fleet.n_jobs = n_jobs if fleet.n_jobs is None else fleet.n_jobs
-    unit, known = getattr(power, "attrs", {}).get("unit", ""), check_sites(sites, power)
-    power = on_grid(check_power(power, fleet.timezone))
-    archives = {
-        name: prepare_weather(own, power.index.tz)
-        for name, own in by_plant(weather, power.columns.tolist(), "weather").items()
-    }
+    source, known = getattr(power, "attrs", {}), check_sites(sites, power)
+    unit = source.get("unit", "")
+    with gathered() as findings:
+        power = on_grid(check_power(power, fleet.timezone))
+        archives = by_plant(weather, power.columns.tolist(), "weather")
+    archives = {name: prepare_weather(own, power.index.tz) for name, own in archives.items()}
+    power.attrs = {"units": source.get("units", {})}  # whose units the reader has checked
     rounds = _choose_rounds(fleet, power, archives, schedule)
     with progress_bar("Backtesting", len(rounds) + power.shape[1], progress) as advance:
         tables, totals = [], []
-        with gathered() as findings:
+        with gathered() as noticed:
             for origins in rounds:
                 table, total = _forecast(clone(fleet), power, known, archives, origins)
                 tables.append(table)
                 totals.append(total)
                 advance(1)
+        findings += noticed
         shared, plants = {key: getattr(fleet, key) for key in _SHARED}, {}
         for name, own in pd.concat(tables).groupby("plant", sort=False):
             alone = PVForecaster(**shared, confidence_levels=None, n_jobs=1)
@@ -82,11 +85,12 @@ def backtest_fleet(
             frame = power[[name]].set_axis(["power"], axis=1)
             plants[name] = _Plant(frame, archives[name], own.drop(columns="plant"), alone)
         calls = [(label, one, rounds, references) for one in plants.values()]
-        runs, results = Parallel(n_jobs, return_as="generator")(tasks(_score_plant, calls)), {}
-        for name, result in zip(plants, runs, strict=True):
+        runs = Parallel(n_jobs, return_as="generator")(tasks(_score_plant, calls))
+        results, yields = {}, {}
+        for name, (result, daily_yield) in zip(plants, runs, strict=True):
             findings += [one.about(name) for one in result.findings]
             if (result.forecasts["daylight"] & result.forecasts["actual"].notna()).any():
-                results[name] = result
+                results[name], yields[name] = result, daily_yield
             else:
                 message = "No daylight of the test was measured, so the plant has no score."
                 findings.append(Finding("not_scored", message, plant=name))
@@ -100,7 +104,7 @@ def backtest_fleet(
     if total is not None:
         total.unit, total.timezone = unit, fleet.timezone
     warn_of_plants(plants_in_hindsight(findings), stacklevel=3)
-    return FleetBacktestResult(results, total, findings)
+    return FleetBacktestResult(results, total, findings, yields)
 
 
 def _choose_rounds(
@@ -131,8 +135,8 @@ def _forecast(
 
 def _score_plant(
     label: str, plant: _Plant, rounds: list[pd.DatetimeIndex], references: bool
-) -> BacktestResult:
-    """Run the plant's own model and the references from the fleet's origins."""
+) -> tuple[BacktestResult, float]:
+    """Run the plant's own model and the references from the fleet's origins, and find its yield."""
     frame, alone, weather = plant.frame, plant.alone, plant.weather
     tables, findings = {label: plant.forecasts}, []
     rounds = [own for one in rounds if len(own := one[one.isin(plant.forecasts["origin"])])]
@@ -157,7 +161,13 @@ def _score_plant(
     result.findings, result.timezone = findings, alone.timezone
     if weather is not None:
         result.trusted, result.by_issue_time = list(weather), weather.index.nlevels == 2
-    return result
+    return result, _mean_day(outcomes["actual"][rounds[0][0] :]) / capacity if capacity else np.nan
+
+
+def _mean_day(power: pd.Series) -> float:
+    """Return a mean day's energy, by the time of day so that gaps do not lower it."""
+    means = power.clip(lower=0).groupby(power.index.as_unit("s").asi8 % 86_400).mean()
+    return 24 * float(means.fillna(0.0).mean())
 
 
 def _score_total(
@@ -199,6 +209,10 @@ def _score_total(
         message = "The total has no score: too few of the plants were ever measured at once."
         findings.append(Finding("not_scored", message))
         return None
+    if (part := scored.sum() / table["daylight"].sum()) < _LEAST_MEASURED:
+        message = f"The total is scored on only {percent(part)} of the test's daylight."
+        action = "At the other times, over a tenth of the capacity was not measured."
+        findings.append(Finding("not_scored", message, action))
     if (partial := np.mean(share[scored] < 1 - 1e-9)) > 0:
         message = f"At {100 * partial:.2g} % of the total's scored times, a plant was not measured."
         action = "The others' sum was scaled up to the whole capacity, by at most a ninth."

@@ -27,6 +27,8 @@ class FleetBacktestResult:
         ``None`` if that never was.
     findings : list of Finding
         What the checks found, each with its ``plant``.
+    yields : dict
+        Each plant's mean day's energy in the test period, in hours at capacity.
 
     Examples
     --------
@@ -41,6 +43,7 @@ class FleetBacktestResult:
     plants: dict[Any, BacktestResult]
     total: BacktestResult | None
     findings: list[Finding]
+    yields: dict[Any, float]
 
     @property
     def forecasts(self) -> pd.DataFrame:
@@ -81,10 +84,10 @@ class FleetBacktestResult:
         DataFrame
             ``nrmse``, the RMSE as a share of capacity; ``nrmse_alone``, that of the plant's own
             model; the ``gain`` over that, as a share; the intervals' coverage, such as
-            ``coverage_90``; ``daily_yield``, a mean day's energy in hours at capacity; and
-            ``days_behind``, on which it was found to have fallen behind its neighbours.
+            ``coverage_90``; ``daily_yield``, a mean day's energy in hours at capacity;
+            ``days_scored``; and ``days_behind``, on which it lagged behind its neighbours.
         """
-        rows = {name: _rank(one) for name, one in self.plants.items()}
+        rows = {name: _rank(one, self.yields[name]) for name, one in self.plants.items()}
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("plant")
         return table.sort_values("nrmse", kind="stable")
 
@@ -111,8 +114,8 @@ class FleetBacktestResult:
         return f"FleetBacktestResult of {len(self.plants):,} plants\n{scores.round(3)}"
 
 
-def _rank(result: BacktestResult) -> dict[str, float]:
-    errors, coverage, days = result.scores()["nrmse"], result.coverage(), result.daily_energy()
+def _rank(result: BacktestResult, daily_yield: float) -> dict[str, float]:
+    errors, coverage = result.scores()["nrmse"], result.coverage()
     own, alone = errors.iloc[0], errors.get(ALONE, np.nan)
     row = {"nrmse": own, "nrmse_alone": alone, "gain": 1 - own / alone if alone else np.nan}
     row |= {f"coverage_{100 * level:g}": held for (_, level), held in coverage["coverage"].items()}
@@ -123,7 +126,5 @@ def _rank(result: BacktestResult) -> dict[str, float]:
         if one.kind == "behind"
         for day in pd.date_range(max(one.since, first).date(), one.until.date())
     }
-    return row | {
-        "daily_yield": days["actual"].mean() / result.capacity,
-        "days_behind": len(behind),
-    }
+    n_days = result.dates(result.scored).nunique()
+    return row | {"daily_yield": daily_yield, "days_scored": n_days, "days_behind": len(behind)}

@@ -179,23 +179,20 @@ class BacktestResult:
         table = self.forecasts[
             self.forecasts["model"] == (model or self.forecasts["model"].iloc[0])
         ]
-        hours = (
-            (table["time"].iloc[0] - table["origin"].iloc[0])
-            / table["lead"].iloc[0]
-            / pd.Timedelta("1h")
-        )
+        step = (table["time"].iloc[0] - table["origin"].iloc[0]) / table["lead"].iloc[0]
         table = (
             table.sort_values("lead").drop_duplicates("time", keep="last").dropna(subset="actual")
         )
         table = table[table["daylight"]]
         days = table.groupby(self.dates(table))
-        energy = days[["forecast", "actual"]].sum() * hours
+        energy = days[["forecast", "actual"]].sum() * (step / pd.Timedelta("1h"))
         energy["error"] = energy["forecast"] - energy["actual"]
         energy["weather"] = days["weather"].first()
         energy["operation"] = days["operation"].agg(
             lambda own: next((one for one in own if one != "normal"), "normal")
         )
-        usual = days.size().rolling(7, center=True, min_periods=1).median()
+        spans = (days["time"].max() - days["time"].min()) / step + 1
+        usual = spans.rolling(7, center=True, min_periods=1).median()
         return energy[days.size() >= 0.8 * usual].rename_axis("day")
 
     def dates(self, table: pd.DataFrame) -> pd.DatetimeIndex:

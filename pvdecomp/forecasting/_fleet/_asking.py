@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.parallel import Parallel
 
+from pvdecomp._utils.clock import describe_time
 from pvdecomp._utils.parallel import tasks
 from pvdecomp._utils.threads import threads_or_all
 from pvdecomp._utils.validation import quote
+from pvdecomp.data import check_sizes
 from pvdecomp.exceptions import DataError
-from pvdecomp.findings import Finding
+from pvdecomp.findings import Finding, gathered
 from pvdecomp.plant import SolarFeatures, find_origins
 
 from ._group import Answer, Group, Request
-from ._inputs import by_plant, check_power, check_unit
+from ._inputs import as_in_training, by_plant, check_power
 from ._member import Member
 from ._newcomers import Stay, find_stays
 from ._splitting import sketch
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from ._forecaster import FleetForecaster
 
 _N_SAMPLED = 8  # plants of each group, to which a new one is compared
+_ALONE_AHEAD = pd.Timedelta(hours=1)
 
 
 @dataclass
@@ -41,8 +44,10 @@ class Call:
 
 def ask(fleet: "FleetForecaster", call: Call, method: str, **options: Any) -> Answer:
     """Give each group its plants, and the new ones that are most like them, and join all."""
-    check_unit(call.power, fleet.reading_["unit"])
-    power, clock, found = check_power(call.power, fleet.timezone), fleet.clock_, Answer()
+    with gathered() as findings:
+        power, clock = check_power(call.power, fleet.timezone), fleet.clock_
+    power = as_in_training(power, call.power.attrs, fleet.reading_, clock.step)
+    found = Answer(findings=findings)
     known = {str(name): name for name in fleet.plants_}  # a file gives numbers back as text
     labels = {known.get(str(name), name): name for name in power.columns.tolist()}
     power, wanted = power.set_axis(list(labels), axis=1), _choose(labels, call.plants)
@@ -58,14 +63,17 @@ def ask(fleet: "FleetForecaster", call: Call, method: str, **options: Any) -> An
     member = Member(inputs="solar", n_jobs=1, **{name: getattr(fleet, name) for name in shared})
     threads = threads_for(fleet, len(fleet.models_))
     request = Request(method, options, origins, call.now, member, threads, trials, power)
-    request.weather = by_plant(call.weather, list(labels), "weather")
-    request.limits = by_plant(call.limit, list(labels), "limit")
+    with gathered() as findings:
+        request.weather = by_plant(call.weather, list(labels), "weather")
+        request.limits = by_plant(call.limit, list(labels), "limit")
+    found.findings += findings
     if call.plants is None:
         message = "The plant was in training, but has no column."
         action = "It is not forecast, and the total lacks it."
         absent = [name for name in fleet.plants_ if name not in labels]
         found.findings += [Finding("absent", message, action, plant=name) for name in absent]
     guests = _place(fleet, [name for name in wanted if str(name) not in known], request, found)
+    found.findings += _check_guests(fleet, guests, call.power.attrs.get("units", ()))
 
     calls = []
     for group, stays in zip(fleet.models_, guests, strict=True):
@@ -86,8 +94,10 @@ def ask(fleet: "FleetForecaster", call: Call, method: str, **options: Any) -> An
     if len(found.failures) == len(wanted) and not tables:
         raise first_of(found.failures, "No plant of the fleet could be forecast.")
     for name, error in found.failures.items():
-        action = "It lacks a forecast, and the total lacks it."
+        action = "It is then not forecast, and the total lacks it."
         found.findings.append(Finding("no_forecast", str(error), action, plant=name))
+    if call.now is None and any(one.kind == "stale" for one in found.findings):
+        found.findings += _check_lead(power, origins.max())
     order = [name for name in (*wanted, None) if name in tables]
     found.tables = {labels.get(name): pd.concat(tables[name]) for name in order}
     found.findings = [one.about(labels.get(one.plant, one.plant)) for one in found.findings]
@@ -143,11 +153,33 @@ def _place(
                 own = guests[_group_for(fleet.groups_, power, name, stay)]
                 own.setdefault(name, []).append(stay)
             elif stay[0] > request.origins.min():
-                found.failures[name] = stay[1]
+                found.failures[name] = DataError(f"Before {describe_time(stay[0])}: {stay[1]}")
         message = "The plant was not learnt in training."
         action = "It is forecast like those that are most like it. Fit again to include it."
         found.findings.append(Finding("new_plant", message, action, warns=False, plant=name))
     return guests
+
+
+def _check_guests(
+    fleet: "FleetForecaster", guests: list[dict[Any, list[Stay]]], read: Any
+) -> list[Finding]:
+    """Warn of a new plant whose size suggests another unit, unless the reader has seen it."""
+    new = {name: stays[-1].features for own in guests for name, stays in own.items()}
+    if not (new := {name: one for name, one in new.items() if name not in read}):
+        return []
+    known = {k: one for g in fleet.models_ for k, one in zip(g.names, g.features, strict=True)}
+    peaks = pd.Series({name: one.plant_.peak for name, one in (known | new).items()})
+    return check_sizes(peaks, [*known, *(name for name, one in new.items() if one.capacity)])
+
+
+def _check_lead(power: pd.DataFrame, origin: pd.Timestamp) -> list[Finding]:
+    """Name the one plant whose newest reading makes all the others seem late."""
+    newest = power.apply(pd.Series.last_valid_index).dropna().sort_values()
+    if len(newest) < 3 or newest.iloc[-1] != origin or newest.iloc[-2] > origin - _ALONE_AHEAD:
+        return []
+    message = f"Only this plant has readings after {describe_time(newest.iloc[-2])}."
+    action = "The forecast starts from its newest. If its clock is ahead, give now."
+    return [Finding("ahead", message, action, options=("now",), plant=newest.index[-1])]
 
 
 def _group_for(groups: list[list[Any]], power: pd.DataFrame, name: Any, stay: Stay) -> int:

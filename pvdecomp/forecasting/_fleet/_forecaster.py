@@ -15,8 +15,9 @@ from pvdecomp._utils.fitting import check_learner
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.typing import Estimator, Floats, Integers, RandomState
 from pvdecomp._utils.validation import check_count, check_levels
+from pvdecomp.data import check_names, check_sizes
 from pvdecomp.exceptions import ModelFileError
-from pvdecomp.findings import Finding, warn_of_plants
+from pvdecomp.findings import Finding, gathered, warn_of_plants
 from pvdecomp.plant import MOST_STEPS, Plant
 from pvdecomp.storage import load_model, save_model
 
@@ -133,15 +134,19 @@ class FleetForecaster(BaseEstimator):
         self
         """
         check_count(self.max_rows, "max_rows", optional=True)
-        levels, seed, findings = self._levels(), draw_seed(self.random_state), []
+        levels, seed = self._levels(), draw_seed(self.random_state)
         source, known = getattr(power, "attrs", {}), check_sites(sites, power)
-        power = on_grid(check_power(power, self.timezone))
+        with gathered() as findings:
+            power = on_grid(check_power(power, self.timezone))
+            names = power.columns.tolist()
+            archives, lessons = by_plant(weather, names, "weather"), []
         if (n_old := len(power) - MOST_STEPS) > 0:
             message = f"The history has more than the {MOST_STEPS:,} steps that a fit can hold."
             findings.append(Finding("long_history", message, f"{n_old:,} are left out."))
             power = power.iloc[n_old:]
-        names = power.columns.tolist()
-        archives, lessons = by_plant(weather, names, "weather"), []
+        sure = [name for name in names if "capacity" in known.get(str(name), {})]
+        sure += source.get("units", ())  # the reader has checked those
+        findings += check_names(known, names, "sites") + check_sizes(power.quantile(0.99), sure)
         places = pd.DataFrame([known.get(str(name), {}) for name in names])
         groups = split(power, places.reindex(columns=["latitude", "longitude"]).to_numpy(float))
         check_learner(self.estimator)
@@ -159,10 +164,10 @@ class FleetForecaster(BaseEstimator):
         if len(failures) == len(names):
             raise first_of(failures, "No plant of the fleet could be learnt.")
         for name, error in failures.items():
-            action = "It is forecast as a new plant, and is nobody's neighbour."
+            action = "It counts as a new plant, and is nobody's neighbour."
             findings.append(Finding("not_learnt", str(error), action, plant=name))
         self.sites_ = known
-        self.reading_ = {key: source.get(key) for key in ("unit", "options", "sites")}
+        self.reading_ = {key: source.get(key) for key in ("unit", "labels", "options", "sites")}
         self.models_: list[Group] = [one.group for one in results if one.group is not None]
         parts, self.total_ = [one.parts for one in results if one.parts is not None], None
         if parts:

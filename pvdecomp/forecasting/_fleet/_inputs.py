@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvdecomp._utils.clock import check_times, describe_time
 from pvdecomp._utils.numbers import WATTS, power_unit
 from pvdecomp._utils.validation import quote
-from pvdecomp.data import as_sites
+from pvdecomp.data import as_sites, check_names
 from pvdecomp.exceptions import DataError
+from pvdecomp.findings import Finding, warn_of_plants
 from pvdecomp.plant import in_zone
 
 _OF_THE_MODEL = ["capacity", "latitude", "longitude"]
@@ -30,17 +32,36 @@ def check_power(power: Any, timezone: str | None) -> pd.DataFrame:
             "makes those from a long table."
         )
     found = pd.DataFrame(power.to_numpy(float, na_value=np.nan), power.index, power.columns)
+    if (infinite := np.isinf(found)).any(axis=None):
+        firsts = infinite.idxmax()[infinite.any()].map(describe_time)
+        action = "Such readings are taken as missing."
+        warn_of_plants(
+            Finding("infinite", f"The power is infinite, first at {time}.", action, plant=name)
+            for name, time in firsts.items()
+        )
+        found = found.mask(infinite)
     found = in_zone(found, timezone)
+    check_times(found.index)
     return found if found.index.is_monotonic_increasing else found.sort_index()
 
 
-def check_unit(power: Any, learnt: str | None) -> None:
-    """Refuse power that says it is in another unit than in training."""
-    if learnt and (unit := getattr(power, "attrs", {}).get("unit")) and unit != learnt:
+def as_in_training(
+    power: pd.DataFrame, now: dict[str, Any], then: dict[str, Any], step: pd.Timedelta
+) -> pd.DataFrame:
+    """Compare how the power was read ``now`` and ``then``, and undo what can be undone."""
+    if (learnt := then["unit"]) and (unit := now.get("unit")) and unit != learnt:
         raise DataError(
             f"The power is in {unit}, but was in {learnt} in training. Read it with that unit.",
             options="unit",
         )
+    # The reader moves times that start their step only if another plant's end theirs.
+    labels = [(name, (now.get("labels") or {}).get(name)) for name in power]
+    for old, new, by in (("end", "start", step), ("start", "end", -step)):
+        before = then["labels"] or {}
+        if names := [name for name, one in labels if (before.get(name), one) == (old, new)]:
+            parts = [power.drop(columns=names), power[names].shift(freq=by)]
+            power = pd.concat(parts, axis=1, sort=True)[power.columns]
+    return power
 
 
 def check_sites(sites: Any, power: Any) -> dict[str, dict[str, float]]:
@@ -70,4 +91,5 @@ def by_plant(given: Any, names: list[Any], what: str) -> dict[Any, Any]:
         raise DataError(
             f"{what} is given for {quote(own)}, but the plants are {quote(names)}.", options=what
         )
+    warn_of_plants(check_names(own, names, what))
     return {name: own.get(str(name)) for name in names}
