@@ -78,6 +78,7 @@ def test_weather_from_a_file_or_the_service(homes, service):
         ("backtest homes.csv --fleet --model yan", 1, "--model"),
         ("forecast homes.csv --fleet --record homes.db", 1, "--record"),
         ("forecast homes.csv --fleet --format evcc", 2, "takes one plant"),
+        ("forecast homes.csv --fleet --model none.pvd", 2, "none.pvd is no file"),
         ("forecast homes.csv --total total.csv", 2, "needs --fleet"),
         ("forecast homes.csv --fleet --total homes.csv", 1, "would be overwritten"),
         ("fit homes.csv --fleet --weather homes.csv", 1, "--weather-is forecast"),

@@ -179,6 +179,13 @@ def test_a_long_table_with_many_offsets(hours):
     assert_is_fleet(read_fleet("fleet.csv", timezone="UTC"), fleet)
 
 
+def test_a_column_of_zones_is_not_passed_over():
+    zones = LONG["site"].map({"p0": "UTC", "p1": "UTC", "p2": "Asia/Tokyo"})
+    LONG.assign(timezone=zones).to_csv("fleet.csv", index=False)
+    with pytest.warns(DataWarning, match="The rows differ in 'timezone'"):
+        read_fleet("fleet.csv")
+
+
 def test_plants_that_take_turns_are_not_one():
     delays = pd.to_timedelta(20 * LONG["site"].str[1].astype(int), "min")
     LONG.assign(time=LONG["time"] + delays).to_csv("fleet.csv", index=False)

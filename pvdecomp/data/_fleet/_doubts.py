@@ -35,7 +35,8 @@ def without_repeats(frame: pd.DataFrame, guessed: list[str], notes: Notes) -> pd
             reasons[total] = "the plants' total"
     for reason in dict.fromkeys(reasons.values()):
         names = [name for name, own in reasons.items() if own == reason]
-        message = f"Left out {quote(names, 20)}, which seems to be {reason}."
+        which = "which" if len(names) == 1 else "each of which"
+        message = f"Left out {quote(names, 20)}, {which} seems to be {reason}."
         notes.add(f"{message} {_IF_A_PLANT}", loss=True, options="power sites")
     return frame.drop(columns=list(reasons))
 

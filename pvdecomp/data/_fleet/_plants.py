@@ -16,6 +16,7 @@ from pvdecomp.reading import (
     Notes,
     Sheet,
     Table,
+    normalise,
     parse_sheets,
     place_table,
     says,
@@ -92,6 +93,10 @@ class PlantReader:
         if not parts:
             raise PlantFileError(f"The column {by!r} names no plant.", options="plant")
         notes.add(f"Each of the {len(parts):,} values of {by!r} is a plant.")
+        if "timezone" not in self.sites and (column := _column_of_zones(table)):
+            message = f"The rows differ in {column!r}, but all times are read on one clock."
+            advice = "If they are local, give each plant's timezone in sites."
+            notes.add(f"{message} {advice}", loss=True, kind="clock", options="sites")
         # One plant may be dead, so all of them choose the column.
         shared = next(iter(parts.values())).frame.columns
         whole = table.narrowed([one for one in table.columns if one.name in shared])
@@ -123,6 +128,15 @@ class PlantReader:
                 notes.add(message, loss=True, kind="unit", options="sites")
         label = find_label(table, frame.index, self.step, notes)
         return Meter(name, notes, frame["power"], unit, label, name not in self.sites.index)
+
+
+def _column_of_zones(table: Table) -> str | None:
+    """Return a column that may give each row's zone, where the times have none."""
+    for one in table.sheet.columns if table.frame.index.tz is None and not table.declared else ():
+        is_named = re.fullmatch(r"time[ _]?zone|tz|zeitzone|utc[ _]offset", normalise(one.name))
+        if is_named and len(one.cells.drop_null().unique()) > 1:
+            return one.name
+    return None
 
 
 def _is_named(column: Column) -> bool:
