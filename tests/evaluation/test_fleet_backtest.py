@@ -16,7 +16,7 @@ QUICK = FleetForecaster(2, estimator=Ridge(), max_rows=1000, random_state=0)
 @pytest.fixture(scope="module")
 def result():
     with pytest.warns(DataWarning, match="p1: The plant fell behind its neighbours from"):
-        return backtest(FleetForecaster(2, max_rows=2000, random_state=0), POWER, stride=1)
+        return backtest(FleetForecaster(2, max_rows=2000, random_state=0), POWER)
 
 
 def test_a_plants_own_model_is_what_its_own_backtest_gives(result):
@@ -69,7 +69,7 @@ def test_the_ranking_the_verdict_and_the_page(result, tmp_path):
 @pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning")
 def test_plants_that_start_late_or_fall_silent(tmp_path):
     power = POWER.iloc[:, [0, 2]].assign(late=POWER["p0"][-170:] / 9, silent=POWER["p0"][:600] / 20)
-    result = backtest(QUICK, power, refit="5D")
+    result = backtest(QUICK, power, refit="5D", stride=5)
     assert list(result.plants) == ["p0", "p2", "late"]
     assert {(one.plant, one.kind) for one in result.findings} >= {
         ("silent", "not_scored"),
@@ -80,7 +80,7 @@ def test_plants_that_start_late_or_fall_silent(tmp_path):
     assert result.ranking()["daily_yield"].between(3, 9).all()
     assert result.plants["p0"].daily_energy().empty  # 2 hours from every fifth make no day
     power["silent"] *= 200
-    result = backtest(QUICK, power, references=False)
+    result = backtest(QUICK, power, references=False, stride=5)
     assert result.total is None
     write_report(result, tmp_path / "fleet.html")
     assert "The total has no score" in (tmp_path / "fleet.html").read_text(encoding="utf-8")

@@ -23,6 +23,7 @@ from pvdecomp.forecasting import (
     check_sites,
     sparse_stride,
 )
+from pvdecomp.plant import Horizon
 from pvdecomp.weather import prepare_weather
 
 from ._fleet_result import ALONE, FleetBacktestResult
@@ -114,7 +115,8 @@ def _choose_rounds(
     spans = [weather_span(frame, [], one) for one in archives.values()]
     span = min(first for first, _ in spans), max(last for _, last in spans)
     if stride is None and fleet.issue_time is None and fleet.horizon not in DAYS:
-        stride = sparse_stride(infer_step(frame.index))
+        step = infer_step(frame.index)  # the forecasts must leave no time out
+        stride = sparse_stride(step, most=len(Horizon.of(fleet.horizon, fleet.gap, step).leads))
     times = choose_origins(frame, fleet, span, schedule["start"], stride, schedule["origins"])
     return split_rounds(times, schedule["refit"], frame)
 

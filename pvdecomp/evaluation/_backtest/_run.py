@@ -75,7 +75,8 @@ def backtest(
         Fit again this often, such as ``"30D"``, on all data up to then. By default, never.
     stride : int, optional
         Steps between origins. By default every step, but at most one in 15 minutes. For a fleet
-        they are at least 90 minutes apart, and each time of day gets its turn.
+        they are 90 minutes or more apart if the horizon is that long, and each time of day gets
+        its turn.
     origins : list of datetimes, optional
         The origins, in place of ``start`` and ``stride``.
     references : bool, default=True

@@ -29,11 +29,13 @@ _TRIAL_SPACING, _TRIALS_IN_A_HORIZON = pd.Timedelta(minutes=90), 4
 _DIM = 0.05  # of the widest spread. Twilight's scores are wild, and would widen the whole day.
 
 
-def sparse_stride(step: pd.Timedelta, least: int = 1) -> int:
+def sparse_stride(step: pd.Timedelta, least: int = 1, most: float = np.inf) -> int:
     """Return the steps between few origins, such that each time of day gets its turn."""
     stride = max(round(_TRIAL_SPACING / step), least)
     while np.gcd(stride, round(DAY / step)) > 1:
         stride += 1
+    while stride > most or np.gcd(stride, round(DAY / step)) > 1:
+        stride -= 1
     return stride
 
 
