@@ -61,7 +61,9 @@ def forecaster(kind, **options):
 
 def fleet(seed, n):
     power = make_fleet(2, days=9, step="h")[:-15]
-    model = pv.FleetForecaster(2, confidence_levels=[0.9], n_jobs=n, random_state=seed)
+    model = pv.FleetForecaster(
+        2, confidence_levels=[0.9], max_rows=300, n_jobs=n, random_state=seed
+    )
     return model.fit(power).predict_total(power).select_dtypes("number")
 
 

@@ -23,7 +23,9 @@ def as_sites(sites: Any) -> pd.DataFrame:
     if isinstance(sites, str | Path):
         sites = pd.read_csv(sites, dtype=str, skipinitialspace=True, encoding="utf-8-sig")
         sites = sites.rename(columns=str.strip).map(str.strip, "ignore")
-    table = pd.DataFrame.from_dict(sites, "index") if isinstance(sites, dict) else sites.copy()
+    if isinstance(sites, dict):  # pandas 2 would drop the plants of which nothing is said
+        sites = pd.DataFrame.from_dict(sites, "index").reindex(list(sites))
+    table = sites.copy()
     allowed = (*_NAMES, *SITE_NUMBERS, *SITE_TEXTS, *SITE_LISTS)
     if unknown := [name for name in table if name not in allowed]:
         raise DataError(

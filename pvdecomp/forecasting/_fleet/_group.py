@@ -46,7 +46,8 @@ class Request:
     @property
     def all_origins(self) -> pd.DatetimeIndex:
         """The origins, and those of the trials."""
-        return self.origins if self.trials is None else self.origins.append(self.trials)
+        has_trials = self.trials is not None and len(self.trials)
+        return self.origins.append(self.trials) if has_trials else self.origins
 
 
 @dataclass
