@@ -62,6 +62,9 @@ class Table:
         codes, labels = _layouts.distinct(column)
         others = replace(self.sheet, columns=[c for c in self.sheet.columns if c is not column])
         values = self.frame.drop(columns=column.name, errors="ignore")
+        if not values.shape[1]:
+            message = f"No column besides {column.name!r} holds numbers."
+            raise PlantFileError(f"{message} Export the readings as well.")
         for code, rows in pd.Series(codes).groupby(codes).indices.items():
             sheet, frame = others.take(rows), values.iloc[rows]
             adopt_units(sheet)
@@ -165,7 +168,8 @@ def _parse(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table:
 
 
 def _as_table(frame: pd.DataFrame, sheet: Sheet, runs: bool, declared: str | None) -> Table:
-    series = None if runs else _layouts.find_series(sheet.columns, frame.index)
+    labels = [one for one in sheet.columns if list(frame) != [one.name]]  # a reading must remain
+    series = None if runs else _layouts.find_series(labels, frame.index)
     if series is not None and series[0] in frame:
         frame = frame.drop(columns=series[0])
     columns = [column for column in sheet.columns if column.name in frame]

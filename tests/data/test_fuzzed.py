@@ -10,7 +10,7 @@ import pytest
 import xlwt
 from pyarrow import parquet
 
-from pvdecomp import DataWarning, PlantFileError, read_plant, read_weather
+from pvdecomp import DataWarning, PlantFileError, read_fleet, read_plant, read_weather
 
 ROWS = "".join(f"2024-06-14 {hour:02}:00,{hour}\n" for hour in range(8, 16))
 
@@ -106,3 +106,12 @@ def test_runs_without_numbers_or_issue_times(write, row):
     rows = "".join(f"{row},2024-06-14 0{hour}:00\n" for hour in range(1, 5))
     with pytest.raises(PlantFileError, match="readable issue time and a number"):
         read_weather(write(f"issued,ghi,time\n{rows}"), issued="issued")
+
+
+@pytest.mark.parametrize(
+    ("read", "message"), [(read_plant, "more than once"), (read_fleet, "besides 'site'")]
+)
+def test_the_only_numbers_tell_the_rows_apart(write, read, message):
+    rows = "".join(f"2024-06-14 {hour:02}:00,{k}\n" for hour in range(12) for k in (1, 2))
+    with pytest.raises(PlantFileError, match=message):
+        read(write(f"time,site\n{rows}"))
