@@ -1,14 +1,12 @@
 """The commands that run on one plant or a fleet: backtest, fit, forecast and score."""
 
-import json
-from contextlib import nullcontext
 from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, BadParameter, Exit, Option
+from typer import Argument, BadParameter, Option
 
 from ._options import (
     OPEN_METEO,
@@ -24,8 +22,8 @@ from ._options import (
     Record,
     Together,
 )
-from ._output import check_outputs, emit, put, say, show
-from ._terminal import on_terminal, tell, working
+from ._output import check_outputs
+from ._running import run_jobs
 
 if TYPE_CHECKING:
     from ._jobs import Job
@@ -33,9 +31,6 @@ if TYPE_CHECKING:
 Output = Annotated[Path | None, Option("--output", "-o", help="Write the table to this file.")]
 Report = Annotated[Path | None, Option(help="Write an HTML page; for a fleet, a folder.")]
 Forecasts = Annotated[Path | None, Option(help="Write one plant's forecasts as CSV.")]
-_READABLE = (
-    "plant|model|lead|day|weather|season|operation|rmse|mae|nrmse|skill_(smart_)?persistence"
-)
 _OF_A_RANKING = "nrmse_alone|gain|coverage_90|daily_yield|days_scored|days_behind"
 _SCORES = "Daylight errors (RMSE % is of capacity)"
 
@@ -88,11 +83,11 @@ def backtest(
         job.output = report / f"{job.name}.html" if report and report.is_dir() else report
         check_outputs([*tables, job.output], [*files, fleet.sites, reading.weather_file])
         work, more = partial(backtest_fleet, setup=setup, **options), "" if by else _OF_A_RANKING
-        _run(work, [job], None, checking, form, output, _SCORES, more)
+        run_jobs(work, [job], None, checking, form, output, _SCORES, more)
         return
     jobs = _plan(files, reading, modelling, fleet, tables, report, ".html", record)
     _check_forecasts(forecasts, jobs)
-    _run(partial(run_backtest, **options), jobs, fleet, checking, form, output, _SCORES)
+    run_jobs(partial(run_backtest, **options), jobs, fleet, checking, form, output, _SCORES)
 
 
 def fit(
@@ -133,12 +128,12 @@ def fit(
             output if output and not output.is_dir() else Path(output or "", f"{job.name}.pvd")
         )
         check_outputs([checking.findings, job.output], [*files, fleet.sites, reading.weather_file])
-        _run(partial(fit_fleet, setup=setup), [job], None, checking, form, None)
+        run_jobs(partial(fit_fleet, setup=setup), [job], None, checking, form, None)
         return
     jobs = _plan(
         files, reading, modelling, fleet, [checking.findings], output or Path(), ".pvd", record
     )
-    _run(partial(run_fit), jobs, fleet, checking, form, None)
+    run_jobs(partial(run_fit), jobs, fleet, checking, form, None)
 
 
 def forecast(
@@ -218,7 +213,7 @@ def forecast(
         check_outputs([*tables, plot], [*files, fleet.sites, reading.weather_file])
         order = Order(origin, _read_limit(limit), read_clock())
         work = partial(forecast_fleet, setup=setup, order=order, each_energy=energy is not None)
-        _run(work, [job], None, checking, Format(form), output, energy=energy, total=total)
+        run_jobs(work, [job], None, checking, Format(form), output, energy=energy, total=total)
         return
     jobs = _plan(files, reading, modelling, fleet, tables, plot, ".png", record, records=True)
     if saved is not None and len(jobs) > 1 and not saved.is_dir():
@@ -235,7 +230,9 @@ def forecast(
     # A command that cron starts at 08:00 is that of 08:00, though Python takes seconds to load.
     clock = (read_clock().floor("min") if record else read_clock()) if live else None
     work = partial(run_forecast, order=Order(origin, _read_limit(limit), clock, consumer, interval))
-    _run(work, jobs, fleet, checking, Format("json" if consumer else form), output, energy=energy)
+    run_jobs(
+        work, jobs, fleet, checking, Format("json" if consumer else form), output, energy=energy
+    )
 
 
 def score(
@@ -265,7 +262,7 @@ def score(
     jobs = _plan(files, reading, Modelling(), fleet, tables, report, ".html", record)
     _check_forecasts(forecasts, jobs)
     work = partial(run_score, by=by and by.value, since=since, forecasts=forecasts)
-    _run(work, jobs, fleet, checking, form, output, _SCORES, "coverage_90|.*_energy")
+    run_jobs(work, jobs, fleet, checking, form, output, _SCORES, "coverage_90|.*_energy")
 
 
 def _is_joint(together: Together, total: Path | None = None) -> bool:
@@ -331,82 +328,3 @@ def _plan(
     }:
         raise ValueError(f"{record} is the record, and would be overwritten. Choose another name.")
     return jobs
-
-
-def _run(
-    work: Any,
-    jobs: "list[Job]",
-    fleet: Fleet | None,
-    checking: Checking,
-    form: Format,
-    output: Path | None,
-    scores: str = "",
-    more: str = "",
-    energy: Path | None = None,
-    total: Path | None = None,
-) -> None:
-    """Run the jobs and write their table. If it holds ``scores``, that is its title.
-
-    People see only the main scores, and those that match ``more``. Without a ``fleet``,
-    the only job runs here.
-    """
-    from ._findings import check_freshness, describe_energy, tell_findings
-    from ._fleet import run_fleet
-    from ._jobs import perform
-
-    many = fleet is not None and (len(jobs) > 1 or bool(fleet.scheduler))
-    if fleet is not None and many:
-        outcomes = run_fleet(work, jobs, fleet)
-    else:
-        jobs[0].progress = on_terminal()
-        with nullcontext() if scores else working(f"Working on {jobs[0].name}"):
-            outcomes = {jobs[0].name: perform(work, jobs[0])}
-    findings = {
-        name: one.findings + check_freshness(one.freshness) for name, one in outcomes.items()
-    }
-    for_people = form is Format.table and output is None
-    if not scores:  # what is wrong with a forecast comes before it, and a verdict before all else
-        n_warnings = tell_findings(findings, checking.findings, many, past=False)
-    for sentence in (text for one in outcomes.values() for text in one.verdict if for_people):
-        say(sentence)
-    table = _stack({name: one.table for name, one in outcomes.items()}, many)
-    if for_people:
-        table = table.filter(regex=f"^({_READABLE}|{more})$" if scores else "^(?!origin$)")
-    first = next(iter(outcomes.values()), None)
-    if first is not None and first.content is not None:
-        put(json.dumps(first.content, allow_nan=False) + "\n", output)
-    elif len(table):
-        emit(table, form, output, scores if many else scores and f"\n{scores}")
-    if first is not None and first.total is not None and (total or for_people):
-        shown = first.total if total else first.total.drop(columns="origin")
-        emit(shown, Format.table, total, "The total")
-    if for_people and first is not None and first.days is not None and len(first.days[0]):
-        show(first.days[0], f"Energy of the last days{first.days[1]}, as first forecast")
-    if scores:
-        n_warnings = tell_findings(findings, checking.findings, many, past=True)
-    if not many and jobs[0].output is not None:
-        tell(f"Wrote {jobs[0].output}.")
-    totals = _stack(
-        {name: one.energy for name, one in outcomes.items() if one.energy is not None}, many
-    )
-    said = totals if first is None or first.total_energy is None else first.total_energy
-    for sentence in describe_energy(said) if len(said) else ():
-        (say if for_people else tell)(sentence)
-    if energy is not None and len(totals):
-        emit(totals, Format.table, energy)
-
-    if n_failed := len(jobs) - len(outcomes):
-        tell(f"{n_failed} of {len(jobs)} plants failed.", "red")
-        raise Exit(1)
-    if checking.strict and n_warnings:
-        tell(f"{n_warnings} warning(s), and --strict is given.", "red")
-        raise Exit(3)
-
-
-def _stack(tables: dict[str, Any], labelled: bool) -> Any:
-    import pandas as pd
-
-    if not tables:
-        return pd.DataFrame()
-    stacked = pd.concat(tables, names=["plant"]).reset_index(level=0, drop=not labelled)
-    return stacked.reset_index(drop=True)
