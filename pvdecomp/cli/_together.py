@@ -17,7 +17,7 @@ from pvdecomp._utils.numbers import power_unit
 from pvdecomp.data import as_sites, read_fleet
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, gathered, warn_of
-from pvdecomp.forecasting import FleetForecaster, PVForecaster
+from pvdecomp.forecasting import FleetForecaster, PVForecaster, total_and_energy
 
 from ._fleet import connect
 from ._forecasting import Order, choose_origin
@@ -121,8 +121,7 @@ def forecast_fleet(job: Job, setup: Setup, order: Order, each_energy: bool) -> O
         request["weather"] = _weather(job, fleet, power, sites, when, order)
         outcome = Outcome(fleet.predict(power, **request))
         with gathered():
-            outcome.total = fleet.predict_total(power, **request)
-            outcome.total_energy = fleet.predict_total_energy(power, **request)
+            outcome.total, outcome.total_energy = total_and_energy(fleet, power, **request)
             outcome.energy = fleet.predict_energy(power, **request) if each_energy else None
     for energy in (one for one in (outcome.energy, outcome.total_energy) if one is not None):
         energy["unit"] = power.attrs["unit"] and f"{power_unit(power.attrs['unit'])}h"

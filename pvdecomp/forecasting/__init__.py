@@ -11,6 +11,7 @@ from ._fleet import by_plant as by_plant
 from ._fleet import check_power as check_power
 from ._fleet import check_sites as check_sites
 from ._fleet import sparse_stride as sparse_stride
+from ._fleet import total_and_energy as total_and_energy
 from ._forecaster import PVForecaster
 from ._models._default import make_default_model, make_fleet_model
 from ._models._voting import PretrainedVotingRegressor

@@ -35,11 +35,11 @@ class Call:
     """The arguments that all of a fleet's forecasts take."""
 
     power: pd.DataFrame
-    origins: Any
-    weather: Any
-    now: Any
-    limit: Any
-    plants: Any
+    origins: Any = None
+    weather: Any = None
+    now: Any = None
+    limit: Any = None
+    plants: Any = None
 
 
 def ask(fleet: "FleetForecaster", call: Call, method: str, **options: Any) -> Answer:

@@ -263,7 +263,8 @@ class FleetForecaster(BaseEstimator):
         DataFrame of shape (n_origins * n_leads, 4 + 2 * n_levels)
             As from ``PVForecaster.predict``, with the origins in time order.
         """
-        return self._total(Call(power, origins, weather, now, limit, plants), horizon, daily=False)
+        call = Call(power, origins, weather, now, limit, plants)
+        return self._total(self._parts(call, horizon), daily=False)
 
     def predict_total_energy(
         self,
@@ -283,7 +284,8 @@ class FleetForecaster(BaseEstimator):
         DataFrame of shape (n_origins * n_days, 4 + 2 * n_levels)
             As from ``PVForecaster.predict_energy``.
         """
-        return self._total(Call(power, origins, weather, now, limit, plants), horizon, daily=True)
+        call = Call(power, origins, weather, now, limit, plants)
+        return self._total(self._parts(call, horizon), daily=True)
 
     def check(
         self,
@@ -296,7 +298,7 @@ class FleetForecaster(BaseEstimator):
     ) -> list[Finding]:
         """Return what ``predict`` would warn of, each with its ``plant``, and without a warning."""
         check_is_fitted(self)
-        return ask(self, Call(power, origins, weather, now, None, plants), "check").findings
+        return ask(self, Call(power, origins, weather, now, plants=plants), "check").findings
 
     def save(self, path: FilePath, *, trusted: Sequence[str] = ()) -> None:
         """Write the fitted fleet to one file. See :func:`save_model`."""
@@ -345,10 +347,12 @@ class FleetForecaster(BaseEstimator):
         table.insert(0, "plant", pd.Index(list(answer.tables)).repeat(sizes))
         return _with_findings(table, answer)
 
-    def _total(self, call: Call, horizon: Any, daily: bool) -> pd.DataFrame:
+    def _parts(self, call: Call, horizon: Any) -> Answer:
         check_is_fitted(self)
-        answer, levels = ask(self, call, "predict_parts", horizon=horizon), self._levels()
-        parts, clock = add_up(list(answer.tables.values())), self.clock_
+        return ask(self, call, "predict_parts", horizon=horizon)
+
+    def _total(self, answer: Answer, daily: bool) -> pd.DataFrame:
+        parts, clock, levels = add_up(list(answer.tables.values())), self.clock_, self._levels()
         past = add_up(answer.past) if answer.past else parts[:0].assign(error=0.0)
         if daily:
             parts, past = (by_day(one, self.models_[0].features[0].zone_) for one in (parts, past))
@@ -370,6 +374,14 @@ class FleetForecaster(BaseEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "models_")
+
+
+def total_and_energy(
+    fleet: FleetForecaster, power: pd.DataFrame, *, horizon: Any = None, **request: Any
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return ``predict_total`` and ``predict_total_energy``, forecasting each plant only once."""
+    answer = fleet._parts(Call(power, **request), horizon)
+    return fleet._total(answer, daily=False), fleet._total(answer, daily=True)
 
 
 def _with_findings(table: pd.DataFrame, answer: Answer) -> pd.DataFrame:
