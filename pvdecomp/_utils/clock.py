@@ -28,6 +28,12 @@ def describe_step(step: pd.Timedelta) -> str:
     return f"{seconds:g} s"
 
 
+def step_of(forecasts: pd.DataFrame) -> pd.Timedelta:
+    """Return the step of a table with ``origin``, ``time`` and ``lead``."""
+    origin, time, lead = (forecasts[name].iloc[0] for name in ("origin", "time", "lead"))
+    return (time - origin) / lead
+
+
 def check_times(index: pd.DatetimeIndex) -> None:
     """Refuse missing and repeated times."""
     if index.hasnans:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from pvdecomp._utils.clock import describe_time, infer_step, make_grid
+from pvdecomp._utils.clock import describe_time, infer_step, make_grid, step_of
 from pvdecomp._utils.typing import Floats, Tags
 from pvdecomp._utils.validation import check_number, quote
 from pvdecomp._utils.zones import as_times, issue_positions, parse_zone
@@ -164,7 +164,7 @@ class PhysicalForecaster(BaseEstimator):
     ) -> pd.DataFrame:
         """Return the ``energy`` of each origin and local ``day``, and the ``hours`` it covers."""
         table = self.predict(frame, origins, **options)
-        energy = sum_by_day(table, (table["time"][0] - table["origin"][0]) / table["lead"][0], None)
+        energy = sum_by_day(table, step_of(table), None)
         energy.attrs = table.attrs
         return energy
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pvdecomp._utils.clock import step_of
 from pvdecomp._utils.typing import Estimator
 from pvdecomp._utils.validation import quote
 from pvdecomp.evaluation import PROTOCOL_NAMES, BacktestResult, Comparison, Convergence
@@ -64,8 +65,8 @@ class LeadErrorDisplay(ComparisonDisplay):
             ax.locator_params("x", integer=True, min_n_ticks=1)
             tidy(ax, "Lead (steps)", with_unit("RMSE", self.unit), legend=True)
             return
-        errors, first = self.result.scores("lead")["nrmse"], self.result.forecasts.iloc[0]
-        hours = (first["time"] - first["origin"]) / first["lead"] / pd.Timedelta(hours=1)
+        errors = self.result.scores("lead")["nrmse"]
+        hours = step_of(self.result.forecasts) / pd.Timedelta(hours=1)
         for k, (name, colour) in enumerate(zip(errors.index.unique("model"), cycle(COLOURS))):
             style = "--" if name in self.result.references else "-"
             marker = "o" if len(errors[name]) == 1 else ""

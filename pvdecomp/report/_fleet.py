@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from pvdecomp._utils.clock import step_of
 from pvdecomp._utils.numbers import percent
 from pvdecomp._utils.validation import quote
 from pvdecomp.evaluation import ALONE, FleetBacktestResult
@@ -70,10 +71,8 @@ class NeighbourGainDisplay(Display):
         gains = pd.DataFrame(
             [100 * (1 - one.iloc[:, 0] / one[ALONE]) for one in errors if ALONE in one]
         )
-        first = next(iter(self.result.plants.values())).forecasts.iloc[0]
-        hours = gains.columns * (
-            (first["time"] - first["origin"]) / first["lead"] / pd.Timedelta("1h")
-        )
+        step = step_of(next(iter(self.result.plants.values())).forecasts)
+        hours = gains.columns * (step / pd.Timedelta("1h"))
         low, high = gains.quantile([0.1, 0.9]).to_numpy()
         ax.fill_between(hours, low, high, color=COLOURS[0], alpha=0.2, lw=0, label="8 plants in 10")
         ax.plot(hours, gains.mean(), "o-", ms=3, color=COLOURS[0], label="mean")

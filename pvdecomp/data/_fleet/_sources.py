@@ -65,7 +65,7 @@ def _each_or_joined(sources: list[Source], reader: PlantReader, notes: Notes) ->
         meters = _each(sources, reader, apart)
     except PlantFileError as error:
         refusal = error
-    spans = sorted(_span(one) for one in meters if one.power is not None)
+    spans = sorted((*_span(one), one.name) for one in meters if one.power is not None)
     is_unique = len({one.name for one in meters}) == len(meters)
     overlap = any(later[0] < earlier[1] for earlier, later in pairwise(spans))
     if len(sources) > 1 and (refusal or not overlap or not is_unique):
@@ -78,15 +78,14 @@ def _each_or_joined(sources: list[Source], reader: PlantReader, notes: Notes) ->
     if refusal:
         return _side_by_side(sources, reader, notes, refusal)
     notes.all += apart.all
-    if doubt := _doubt_periods(meters, overlap):
+    if doubt := _doubt_periods(spans, overlap):
         message = f"{doubt}, yet each is taken as a plant."
         notes.add(f"{message} Put the files of one plant into a folder of their own.", loss=True)
     return meters
 
 
-def _doubt_periods(meters: list[Meter], overlap: bool) -> str:
+def _doubt_periods(spans: list[tuple[int, int, str]], overlap: bool) -> str:
     """Say why some of the files may be periods of one plant, if they may."""
-    spans = sorted((*_span(one), one.name) for one in meters if one.power is not None)
     if len(spans) > 1 and not overlap:
         return "No two files share a time"
     starts = [start for start, _, _ in spans]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp import metrics
+from pvdecomp._utils.clock import step_of
 from pvdecomp._utils.tables import interval_names
 from pvdecomp._utils.validation import check_choice
 from pvdecomp._utils.zones import local_clock, parse_zone
@@ -179,7 +180,7 @@ class BacktestResult:
         table = self.forecasts[
             self.forecasts["model"] == (model or self.forecasts["model"].iloc[0])
         ]
-        step = (table["time"].iloc[0] - table["origin"].iloc[0]) / table["lead"].iloc[0]
+        step = step_of(table)
         table = (
             table.sort_values("lead").drop_duplicates("time", keep="last").dropna(subset="actual")
         )
