@@ -1,5 +1,8 @@
 """The torch modules. Each maps (batch, steps, channels), oldest first, to (batch, n_outputs)."""
 
+from collections.abc import Callable
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -47,7 +50,6 @@ class Convolutional(nn.Module):
         kernel_size: int,
     ) -> None:
         super().__init__()
-        self.padding = (0, kernel_size - 1)
         widths = [n_channels] + [hidden_size] * n_layers
         self.down = nn.ModuleList(nn.Conv1d(width, hidden_size, kernel_size) for width in widths)
         self.up = nn.ModuleList(nn.Conv1d(width, hidden_size, kernel_size) for width in widths[1:])
@@ -56,18 +58,35 @@ class Convolutional(nn.Module):
     def forward(self, sequences: Tensor) -> Tensor:
         """Forecast from each sequence."""
         # Newest first, so that pooling pairs steps from the origin whatever the length.
-        features, skips = self._convolve(self.down[0], sequences.flip(1).mT), []
+        features, skips = _convolve(self.down[0], sequences.flip(1)), []
         for layer in self.down[1:]:
             skips.append(features)
-            features = self._convolve(layer, functional.max_pool1d(features, 2, ceil_mode=True))
+            pooled = _as_image(functional.max_pool2d, features, (1, 2), ceil_mode=True)
+            features = _convolve(layer, pooled)
         for layer, skip in zip(self.up, reversed(skips), strict=True):
-            enlarged = functional.interpolate(features, skip.shape[2], mode="linear")
-            features = skip + self._convolve(layer, enlarged)
-        summary = torch.cat([features[:, :, :1], features.mean(dim=2, keepdim=True)], dim=1)
-        return self.head(summary).squeeze(2)
+            size = (1, skip.shape[1])
+            enlarged = _as_image(functional.interpolate, features, size, mode="bilinear")
+            features = skip + _convolve(layer, enlarged)
+        summary = torch.cat([features[:, 0], features.mean(dim=1)], dim=1)
+        return functional.linear(summary, self.head.weight.flatten(1), self.head.bias)
 
-    def _convolve(self, layer: nn.Module, features: Tensor) -> Tensor:
-        return functional.leaky_relu(layer(functional.pad(features, self.padding)), 0.1)
+
+def _convolve(layer: Any, features: Tensor) -> Tensor:
+    """Apply a ``Conv1d``, padded at the end, to (batch, steps, channels), and activate.
+
+    As one product of matrices, since torch's own takes longer to set up than a short window needs.
+    """
+    n_steps = features.shape[1]
+    reach = min(layer.kernel_size[0], n_steps)
+    padded = functional.pad(features, (0, 0, 0, reach - 1))
+    windows = torch.cat([padded[:, k : k + n_steps] for k in range(reach)], dim=2)
+    weights = layer.weight[:, :, :reach].mT.flatten(1)
+    return functional.leaky_relu(functional.linear(windows, weights, layer.bias), 0.1)
+
+
+def _as_image(function: Callable[..., Tensor], features: Tensor, size: Any, **how: Any) -> Tensor:
+    """Resample the steps as an image of one row, for which torch needs no copy by channel."""
+    return function(features.unsqueeze(1).permute(0, 3, 1, 2), size, **how).squeeze(2).mT
 
 
 class ConvolutionalRecurrent(nn.Module):

@@ -118,6 +118,29 @@ def test_the_tcn_reaches_exactly_as_far_as_its_formula():
     assert sequences.grad.abs().sum(dim=(0, 2)).nonzero().ravel().tolist() == list(range(31, 60))
 
 
+@pytest.mark.parametrize("n_steps", [1, 2, 7, 8, 33])
+@pytest.mark.parametrize("kernel_size", [1, 2, 5])
+def test_the_fcn_equals_one_made_of_torchs_own_layers(n_steps, kernel_size):
+    module = _modules.Convolutional(n_steps, 3, 2, 6, 2, kernel_size).double()
+    sequences = torch.tensor(np.random.default_rng(0).normal(size=(5, n_steps, 3)))
+
+    def convolve(layer, features):
+        return functional.leaky_relu(layer(functional.pad(features, (0, kernel_size - 1))), 0.1)
+
+    levels = [convolve(module.down[0], sequences.flip(1).mT)]
+    for layer in module.down[1:]:
+        levels.append(convolve(layer, functional.max_pool1d(levels[-1], 2, ceil_mode=True)))
+    features = levels.pop()
+    for layer, skip in zip(module.up, levels[::-1], strict=True):
+        enlarged = functional.interpolate(features, skip.shape[2], mode="linear")
+        features = skip + convolve(layer, enlarged)
+    summary = torch.cat([features[:, :, :1], features.mean(dim=2, keepdim=True)], dim=1)
+    found, expected = module(sequences), module.head(summary).squeeze(2)
+    torch.testing.assert_close(found, expected)
+    weights = list(module.parameters())
+    torch.testing.assert_close(*(torch.autograd.grad(y.sum(), weights) for y in (found, expected)))
+
+
 def test_attention_with_equal_scores_is_the_mean_state():
     module, sequences = (
         _modules.ConvolutionalRecurrent(9, 2, 1, 4, 1, 3, True),
