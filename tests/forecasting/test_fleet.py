@@ -134,6 +134,14 @@ def test_bad_neighbours_do_no_harm(fleet, own_error, fault):
     assert covered(table, POWER["p4"][table["time"]].to_numpy()) > 0.8
 
 
+def test_a_limited_neighbours_cloudy_readings_are_not_trusted_either(fleet):
+    power = POWER[:NOON].copy()
+    power.iloc[CUT:, 3] = power.iloc[CUT:, 3].clip(upper=0.15 * power["p3"].max())
+    cloudy = power.copy()
+    cloudy.iloc[-2:, 3] *= [0.7, 0.5]
+    assert_frame_equal(*(fleet.predict(one, plants=["p4"]) for one in (power, cloudy)))
+
+
 def test_a_plant_without_a_column_is_reported(fleet):
     with pytest.warns(DataWarning, match="p0: The plant was in training, but has no column"):
         assert "p0" not in set(fleet.predict(POWER[:NOON].drop(columns="p0"))["plant"])

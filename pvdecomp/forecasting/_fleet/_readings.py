@@ -12,6 +12,7 @@ from pvdecomp.plant import DIM, History, Plant
 from pvdecomp.weather import KnownWeather
 
 _SAME = 0.001  # readings that differ by a smaller share may be held by a limit
+_LOW = 0.7  # of the clear sky. A limit above it hides little of the weather.
 
 
 @dataclass
@@ -60,5 +61,7 @@ def _by_the_weather(history: History) -> Floats:
     power = history.measured
     dead = (power <= max(history.plant.night_level, 0.002)) & (history.clear_sky > 0.1)
     flat = (np.abs(power - delay(power, 1)) <= _SAME * power) & (power > 0.08)
-    flat &= power < 0.7 * history.clear_sky
-    return np.where(dead | flat | history.down | history.limits.binding, np.nan, power)
+    flat &= power < _LOW * history.clear_sky
+    # Under a low limit only the cloudy readings would be left, and the sky would seem always dark.
+    limited = history.limits.binding | (history.limits.level < _LOW * history.clear_sky)
+    return np.where(dead | flat | limited | history.down, np.nan, power)
