@@ -26,6 +26,8 @@ _MOST_CHECKED = 60
 
 def unit_of(column: Column) -> str | None:
     """Return the column's unit, if it is one of power or energy."""
+    if column.only_a_name:
+        return None
     return watt_unit(f"[{column.unit}]" if column.unit else column.name)
 
 
@@ -33,7 +35,7 @@ def holds_energy(column: Column) -> bool:
     """Tell energy from power, by the unit or else by the name."""
     if unit := unit_of(column):
         return unit.endswith(("h", "s"))
-    return says("energy", column.name) and not says("power", column.name)
+    return not column.only_a_name and says("energy", column.name) and not says("power", column.name)
 
 
 def choose_outputs(table: Table, power: Any, notes: Notes) -> list[Column]:

@@ -1,5 +1,6 @@
 """The table of a fleet's sites: what is known of each plant beside its readings."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -7,10 +8,12 @@ import pandas as pd
 
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import DataError
+from pvdecomp.reading import Notes, naming, to_utf8
 
 SITE_NUMBERS, SITE_LISTS = ("capacity", "latitude", "longitude"), ("tilt", "azimuth", "share")
 SITE_TEXTS = ("timezone", "power", "weather", "unit", "where")
 _NAMES = ("plant", "name", "file")
+_MISSING = ["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None"]
 
 
 def as_sites(sites: Any) -> pd.DataFrame:
@@ -21,8 +24,7 @@ def as_sites(sites: Any) -> pd.DataFrame:
     if sites is None:
         return pd.DataFrame()
     if isinstance(sites, str | Path):
-        sites = pd.read_csv(sites, dtype=str, skipinitialspace=True, encoding="utf-8-sig")
-        sites = sites.rename(columns=str.strip).map(str.strip, "ignore")
+        sites = _read(Path(sites))
     if isinstance(sites, dict):  # pandas 2 would drop the plants of which nothing is said
         sites = pd.DataFrame.from_dict(sites, "index").reindex(list(sites))
     table = sites.copy()
@@ -35,6 +37,8 @@ def as_sites(sites: Any) -> pd.DataFrame:
     for key in (key for key in reversed(_NAMES) if key in table):
         given = table[key].map(plant_name, "ignore") if key == "file" else table[key]
         names = given.astype(object).where(given.notna(), names)
+    # A blank cell turns a column of numbers into floats.
+    names = [int(one) if isinstance(one, float) and one.is_integer() else one for one in names]
     table.index = pd.Index(list(map(str, names)), dtype=object)
     if table.index.has_duplicates:
         twice = table.index[table.index.duplicated()].unique()
@@ -46,6 +50,16 @@ def as_sites(sites: Any) -> pd.DataFrame:
             raise DataError(message, options="sites")
         table[key] = numbers
     return table
+
+
+def _read(path: Path) -> pd.DataFrame:
+    with naming(path):
+        content = io.BytesIO(to_utf8(path.read_bytes(), None, Notes()))
+    table = pd.read_csv(content, dtype=str, skipinitialspace=True, keep_default_na=False)
+    table = table.rename(columns=str.strip).map(str.strip, "ignore")
+    # "NA" may be a plant's name.
+    lacking = {key: [""] if key in _NAMES else _MISSING for key in table}
+    return table.mask(table.isin(lacking))
 
 
 def plant_name(path: Any) -> str:

@@ -5,6 +5,7 @@ did. It knows what headers say, but not which column is wanted.
 """
 
 from ._duplicates import merge_duplicates, sum_parts
+from ._encoding import to_utf8
 from ._files import list_files
 from ._formats import read_sheets
 from ._header import NoTableError
@@ -42,5 +43,6 @@ __all__ = [
     "split_humps",
     "stated_label",
     "sum_parts",
+    "to_utf8",
     "watt_unit",
 ]

@@ -65,6 +65,7 @@ class Column:
     header: str = ""  # every header cell above the column
     typed: Any = None
     mixed_units: tuple[str, ...] = ()  # if a column of units gives it several
+    only_a_name: bool = False  # if the header says whose the values are, and not what
 
     def is_number(self) -> Any:
         """Mark the cells that the file held as numbers."""

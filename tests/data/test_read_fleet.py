@@ -146,6 +146,47 @@ def test_nothing_is_counted_twice(layout, name, values, reason):
     assert name in read_fleet(source, sites={name: {}})
 
 
+def test_sums_of_some_plants_are_left_out_by_their_values():
+    fleet = make_fleet(5, days=8, step="h").round(3).rename_axis("time")
+    sums = {"north": fleet["p0"] + fleet["p3"], "south": fleet[["p1", "p2", "p4"]].sum(axis=1)}
+    fleet.assign(**sums, everything=fleet.sum(axis=1)).to_csv("fleet.csv")
+    with pytest.warns(DataWarning) as caught:
+        assert_is_fleet(read_fleet("fleet.csv"), fleet)
+    assert "'north', 'south', each of which seems to be the sum" in str(caught[0].message)
+    fleet.assign(**{"Total north": 1.05 * sums["north"]}).to_csv("fleet.csv")
+    with pytest.warns(DataWarning, match="'Total north' is taken as a plant"):
+        assert "Total north" in read_fleet("fleet.csv")
+
+
+def test_words_in_plants_names_are_no_units():
+    fleet = make_fleet(3, days=8).round(3).rename_axis("time")
+    (firms := fleet.set_axis(["Smith", "Acme Energy", "Jones"], axis=1)).to_csv("firms.csv")
+    with pytest.warns(DataWarning, match="'Acme Energy' is read like 'Smith'"):
+        assert_is_fleet(read_fleet("firms.csv"), firms)
+    (roofs := fleet.set_axis(["Roof E", "Roof S", "Roof W"], axis=1)).to_csv("roofs.csv")
+    assert_is_fleet(read_fleet("roofs.csv", unit="kW"), roofs)
+    roofs.add_suffix(" W").to_csv("watts.csv")
+    assert_allclose(read_fleet("watts.csv", unit="kW"), roofs / 1000)
+
+
+def test_exports_that_overlap_do_not_count_twice():
+    FLEET[:120].to_csv("first.csv")
+    FLEET[96:].to_csv("second.csv")
+    assert_is_fleet(read_fleet(["first.csv", "second.csv"], list(FLEET)))
+    parts = {"roof_1": FLEET["p0"][:120], "roof_2": FLEET["p0"][96:], "barn": FLEET["p1"]}
+    for name, power in parts.items():
+        power.rename("power").to_csv(f"{name}.csv")
+    with pytest.warns(DataWarning, match="'roof_2' has the same readings as 'roof_1'"):
+        read_fleet([f"{name}.csv" for name in parts])
+
+
+def test_a_sites_file_in_another_encoding_and_a_plant_named_like_no_value(tmp_path):
+    (fleet := FLEET.set_axis(["Müller", "NA", "x"], axis=1)).to_csv("fleet.csv")
+    rows = "plant,unit,capacity\nMüller,kW,NA\nNA,W,\nx,kW,3\n"
+    (tmp_path / "sites.csv").write_bytes(rows.encode("cp1252"))
+    assert_is_fleet(read_fleet("fleet.csv", sites="sites.csv"), fleet * [1, 0.001, 1])
+
+
 def test_names_that_may_be_misspelt_are_a_warning():
     FLEET.rename(columns={"p2": "P1"}).pipe(stacked).to_csv("fleet.csv")
     with pytest.warns(DataWarning, match="'p1', 'P1' may be one plant"):
@@ -164,8 +205,9 @@ def test_a_file_for_each_plant_and_period_is_a_warning():
 
 def test_wide_tables_side_by_side():
     FLEET.add_suffix(" (kW)").to_csv("north.csv")
-    FLEET.add_prefix("s").add_suffix(" (kW)").to_csv("south.csv")
-    assert_is_fleet(read_fleet("*.csv"), FLEET.join(FLEET.add_prefix("s")))
+    for south in (FLEET.add_prefix("s") ** 2, FLEET[["p0"]].add_prefix("s") ** 2):
+        south.add_suffix(" (kW)").to_csv("south.csv")
+        assert_is_fleet(read_fleet("*.csv"), FLEET.join(south))
 
 
 @pytest.mark.parametrize("hours", [(-4, -5, -6, -7), (8, 9.5, 10, 11)])

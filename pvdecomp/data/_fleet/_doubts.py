@@ -1,17 +1,21 @@
 """What would make a fleet's total wrong: a plant counted twice, a wrong unit, a misspelt name."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.validation import quote
 from pvdecomp.findings import Finding
 from pvdecomp.reading import Notes, normalise, says, watt_unit
 
 _LIKE_ANOTHER_UNIT = 300  # times another plant's size
 _TOTALS = ("total", "sum", "all", "fleet", "gesamt", "summe", "合计", "总计")
+_SUBTOTALS = ("subtotal", "zwischensumme", "小计")
+_FEWEST_EQUAL, _MOST_ROWS = 8, 6000  # readings that show a copy; rows that are searched for sums
 _MEANS = ("average", "avg", "mean", "median", "mittel", "mittelwert", "平均")
 _MEASURES = re.compile(r"p?[ad]c|[km]?wh?(?:[ad]c)?|power|energy|yield|leistung|energie|ertrag")
 _IF_A_PLANT = "If it is a plant, name it in power or in sites."
@@ -31,6 +35,8 @@ def without_repeats(frame: pd.DataFrame, guessed: list[str], notes: Notes) -> pd
             notes.add(f"{message} If they are one, spell them alike.", loss=True)
     if frame.shape[1] - len(reasons) > 2:
         reasons |= {name: "the plants' mean" for name in guessed if _stem(name) in _MEANS}
+        sums = _find_sums(frame.drop(columns=list(reasons)))
+        reasons |= {name: reason for name, reason in sums.items() if name in guessed}
         if (total := _find_total(frame.drop(columns=list(reasons)))) in guessed:
             reasons[total] = "the plants' total"
     for reason in dict.fromkeys(reasons.values()):
@@ -38,7 +44,16 @@ def without_repeats(frame: pd.DataFrame, guessed: list[str], notes: Notes) -> pd
         which = "which" if len(names) == 1 else "each of which"
         message = f"Left out {quote(names, 20)}, {which} seems to be {reason}."
         notes.add(f"{message} {_IF_A_PLANT}", loss=True, options="power sites")
-    return frame.drop(columns=list(reasons))
+    frame = frame.drop(columns=list(reasons))
+    for doubt in _doubts(frame, [name for name in guessed if name in frame]):
+        notes.add(f"{doubt} The total may count twice.", loss=True, options="power sites")
+    return frame
+
+
+def are_same(one: Floats, other: Floats) -> bool:
+    """Tell whether two plants' readings are copies, wherever both have one."""
+    lit = one + other > 0
+    return lit.sum() >= _FEWEST_EQUAL and np.mean(one[lit] == other[lit]) > 0.9
 
 
 def check_sizes(peaks: pd.Series, sure: Collection[Any]) -> list[Finding]:
@@ -87,6 +102,49 @@ def _rank(name: str) -> tuple[bool, bool]:
     """Put AC power first, as for a single plant."""
     is_energy = says("energy", name) or (watt_unit(name) or "").endswith("h")
     return is_energy, any(word.endswith("dc") for word in _words(name))
+
+
+def _doubts(frame: pd.DataFrame, guessed: list[str]) -> Iterator[str]:
+    """Name the plants that are called a total though they are no exact one, and the copies."""
+    totals = [name for name in guessed if {*_words(name)} & {*_TOTALS, *_SUBTOTALS} - {"all"}]
+    if 0 < 2 * len(totals) <= frame.shape[1]:
+        yield f"{quote(totals)} is taken as a plant. If it sums others, name those in power."
+    values, copies = frame[guessed].to_numpy(), {}
+    for k, own in enumerate(values.T):
+        first = values[np.flatnonzero(own > 0)[:_FEWEST_EQUAL]]
+        n_equal = (first == first[:, [k]]).sum(axis=0)
+        for other in np.flatnonzero(2 * n_equal > _FEWEST_EQUAL).tolist():
+            if other != k and are_same(own, values[:, other]):
+                copies[guessed[max(k, other)]] = guessed[min(k, other)]
+                break
+    for copy, original in list(copies.items())[:3]:
+        advice = "If they are one plant, put its files into a folder, or leave one out."
+        yield f"{copy!r} has the same readings as {original!r} where both have any. {advice}"
+
+
+def _find_sums(frame: pd.DataFrame) -> dict[str, str]:
+    """Return the columns that are the sum of some smaller ones, and which kind each is."""
+    lit = frame[(frame > 0).any(axis=1)]
+    whole, n = lit.dropna(), frame.shape[1]
+    rows = whole if len(whole) > 3 * n else lit.fillna(0.0)
+    rows = rows.iloc[:: len(rows) // _MOST_ROWS + 1]
+    if len(rows) <= 3 * n:
+        return {}
+    rows = rows[rows.sum().sort_values(kind="stable").index]
+    values = rows.to_numpy()
+    triangle = np.asarray(np.linalg.qr(values, "r"))
+    sums: dict[Any, str] = {}
+    # The diagonal holds what all the smaller columns leave unexplained.
+    for k in np.flatnonzero(np.abs(triangle.diagonal()) < 0.01 * np.linalg.norm(values, axis=0)):
+        parts = [other for other in range(k) if other not in sums]
+        weights = np.linalg.lstsq(triangle[:, parts], triangle[:, k], rcond=1e-6)[0]
+        taken = weights > 0.5
+        misses = np.abs(values[:, k] - values[:, parts] @ taken).sum()
+        is_plain = taken.sum() > 1 and np.abs(weights - taken).max() < 0.2
+        if is_plain and misses < 0.01 * np.abs(values[:, k]).sum():
+            is_all = taken.all() and k == n - 1
+            sums[k] = "the plants' total" if is_all else "the sum of some plants"
+    return {rows.columns[k]: reason for k, reason in sums.items()}
 
 
 def _find_total(frame: pd.DataFrame) -> Any:

@@ -23,7 +23,7 @@ from pvdecomp.reading import (
     watt_unit,
 )
 
-from .._columns import check_shape, choose_outputs, choose_plants
+from .._columns import check_shape, choose_outputs, choose_plants, holds_energy, unit_of
 from .._output import to_frame
 from .._read import find_label
 
@@ -63,7 +63,7 @@ class PlantReader:
             unread = [one.name for one in table.sheet.columns if one.name not in table.frame]
             if unread and self.power is None:
                 notes.add(f"Left out {quote(unread, 20)}: no readings.", loss=True, kind="left_out")
-            return list(self._wide(table, columns))
+            return list(self._wide(table, _as_names(columns, Notes() if self.quantity else notes)))
         return [self._meter(name, table, choose_outputs(table, self.power, notes))]
 
     def of_row(self, row: pd.Series) -> "PlantReader":
@@ -137,6 +137,29 @@ def _column_of_zones(table: Table) -> str | None:
         if is_named and len(one.cells.drop_null().unique()) > 1:
             return one.name
     return None
+
+
+def _as_names(columns: list[Column], notes: Notes) -> list[Column]:
+    """Mark the headers in which a word only seems to say what is measured, as in "Roof W"."""
+    words = {one.name: set(re.split(r"[\W_]+", one.name)) for one in columns}
+    bare = [one for one in columns if not unit_of(one)]
+    facing = any(words[one.name] & {"N", "E", "S", "O"} for one in bare)
+    west = [
+        one.name
+        for one in columns
+        if facing and not one.unit and unit_of(one) == "W" and not re.search(r"[(\[]", one.name)
+    ]
+    plain = [one.name for one in bare if not holds_energy(one) and not says("power", one.name)]
+    # Beside a plant's own column, one with its name and "energy" is what it says.
+    firms = [
+        one.name
+        for one in bare
+        if plain and holds_energy(one) and not any(words[k] < words[one.name] for k in plain)
+    ]
+    if firms:
+        message = f"{quote(firms, 20)} is read like {plain[0]!r}, whatever its name says."
+        notes.add(f"{message} If it is energy, put a unit such as (kWh) in its header.", loss=True)
+    return [replace(one, only_a_name=one.name in west + firms) for one in columns]
 
 
 def _is_named(column: Column) -> bool:

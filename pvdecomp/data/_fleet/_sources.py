@@ -9,12 +9,15 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from pvdecomp._utils.series import DAY
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 from pvdecomp.reading import NoTableError, Notes, Sheet, list_files, naming, read_sheets
 
 from .._sites import plant_name
+from ._doubts import are_same
 from ._plants import Meter, PlantReader
 
 Source = tuple[str, Path | Sheet]
@@ -68,7 +71,7 @@ def _each_or_joined(sources: list[Source], reader: PlantReader, notes: Notes) ->
     spans = sorted((*_span(one), one.name) for one in meters if one.power is not None)
     is_unique = len({one.name for one in meters}) == len(meters)
     overlap = any(later[0] < earlier[1] for earlier, later in pairwise(spans))
-    if len(sources) > 1 and (refusal or not overlap or not is_unique):
+    if len(sources) > 1 and (refusal or not is_unique or _follow_each_other(meters)):
         try:
             if (joined := _joined(sources, reader, together := Notes())) is not None:
                 notes.all += together.all
@@ -82,6 +85,17 @@ def _each_or_joined(sources: list[Source], reader: PlantReader, notes: Notes) ->
         message = f"{doubt}, yet each is taken as a plant."
         notes.add(f"{message} Put the files of one plant into a folder of their own.", loss=True)
     return meters
+
+
+def _follow_each_other(meters: list[Meter]) -> bool:
+    """Tell whether no source says anything new about the times of the one before it."""
+    series = [one.power for one in meters if one.power is not None]
+    series.sort(key=lambda one: one.index[0].value)
+    for pair in pairwise(series):
+        both = pd.concat([one.set_axis(one.index.as_unit("ns").asi8) for one in pair], axis=1)
+        if pair[1].index[0].value < pair[0].index[-1].value and not are_same(*both.to_numpy().T):
+            return False
+    return True
 
 
 def _doubt_periods(spans: list[tuple[int, int, str]], overlap: bool) -> str:
@@ -106,7 +120,8 @@ def _side_by_side(
         except PlantFileError:
             own = []
         meters += own
-        if len(own) < 2 or len({one.name for one in meters}) < len(meters):
+        # Beside a file that is plainly one plant, another's columns may be no plants.
+        if not own or own[0].name == name or len({one.name for one in meters}) < len(meters):
             raise refusal
     return meters
 
