@@ -17,7 +17,9 @@ from pvdecomp.solar import from_noon, orbit
 
 from ._readings import Readings
 
+DISTRUST_DAYS = 14  # after a jump
 _FIRST_LIGHT = 0.015  # of the peak
+_DARK = 0.5  # half a day's light that is shorter by these hours tells nothing
 _OF_A_STEP, _LEAST = 0.5, 0.1  # a jump is at least this share of a step; an offset, these hours
 # Over these days, dawn and dusk must both have moved by this factor of their noise, if the clouds
 # have moved with them, and by the second factor if not.
@@ -50,14 +52,14 @@ class Clocks:
         ``weights`` has a row for each plant, which says how much each other one counts for it.
         """
         middles, halves = _daylight(readings, plants)
-        late, step = middles - self.middles, 24 / readings.clock.steps_per_day
+        late, longer = middles - self.middles, halves - self.halves
+        # A storm at dawn or dusk moves the middle by hours, and may pass some plants by.
+        late[longer < row_quantile(longer, 0.8)[:, None] - _DARK] = np.nan
         # If all clocks move together, as for daylight saving, none shows another's future.
         late -= np.clip(0, row_quantile(late, 0.2), row_quantile(late, 0.8))[:, None]
         # Shade or a dark morning moves one end of the day, and so changes its length too.
-        both = np.maximum(np.abs(late) - np.abs(_against_fleet(halves - self.halves)), 0)
-        starts = readings.days.searchsorted(np.arange(len(late) + 1))
-        kinks = _kinks(readings)
-        theirs, found = kinks @ weights.T, np.zeros(late.shape)
+        both = np.maximum(np.abs(late) - np.abs(_against_fleet(longer)), 0)
+        step, suspects = 24 / readings.clock.steps_per_day, []
         for n_days, with_clouds, alone in _PROOFS:
             recent, sizes = (
                 pd.DataFrame(one).rolling(n_days, n_days - n_days // 3)
@@ -66,12 +68,19 @@ class Clocks:
             low, high = recent.quantile(0.25, "lower"), recent.quantile(0.75, "higher")
             proven, sizes = np.abs(np.clip(0, low.to_numpy(), high.to_numpy())), sizes.median()
             suspect = (proven > with_clouds * self.noise) & (sizes.abs() > _OF_A_STEP * step)
-            for day, k in np.argwhere(suspect.to_numpy()):
-                rows, size = slice(starts[max(day + 1 - n_days, 0)], starts[day + 1]), sizes[k][day]
-                if shift := _shift(kinks[rows, k], theirs[rows, k], size / step):
-                    found[day, k] = shift * step
-                elif proven[day, k] > max(alone * self.noise[k], _OF_A_STEP * step, _LEAST):
-                    found[day, k] = size
+            is_plain = proven > np.maximum(alone * self.noise, max(_OF_A_STEP * step, _LEAST))
+            suspects += [
+                (day, -proven[day, k], n_days, k, sizes[k][day], is_plain[day, k])
+                for day, k in np.argwhere(suspect.to_numpy())
+            ]
+        starts = readings.days.searchsorted(np.arange(len(late) + 1))
+        kinks, found = _kinks(readings), np.zeros(late.shape)
+        for day, _, n_days, k, size, plain in sorted(suspects):
+            # To a witness whose own clock is off, the right one seems to be.
+            sound = ~found[max(day - DISTRUST_DAYS, 0) : day + 1].any(axis=0)
+            recent = kinks[starts[max(day + 1 - n_days, 0)] : starts[day + 1]]
+            shift = _shift(recent[:, k], recent @ (weights[k] * sound), size / step)
+            found[day, k] = shift * step or found[day, k] or size * plain
         return found
 
     def offsets(self, readings: Readings, plants: list[Plant], likeness: Floats) -> Floats:

@@ -15,7 +15,7 @@ from pvdecomp._utils.typing import Booleans, Floats, Integers
 from pvdecomp.findings import Finding
 from pvdecomp.plant import USUAL_INDEX, Plant
 
-from ._clocks import Clocks
+from ._clocks import DISTRUST_DAYS, Clocks
 from ._losses import find_losses
 from ._readings import Readings
 from ._ridge import FleetRidge
@@ -25,7 +25,7 @@ COLUMNS = (
     *(f"neighbours_{what}" for what in ("index_now", "index_change", "forecast", "share")),
 )
 Reader = Callable[[Integers, Integers], Floats]  # the columns, for origins' positions and leads
-_N_NEAREST, _N_WITNESSES, _DISTRUST_DAYS, _GAIN_DAYS = 5, 8, 14, 14
+_N_NEAREST, _N_WITNESSES, _GAIN_DAYS = 5, 8, 14
 _MOST_DAYS_ASTRAY = 0.04  # of the training. A clock that was wrong on more is never trusted.
 _NOT_TRUSTED = "It is forecast without neighbours, and they without it."
 
@@ -112,7 +112,7 @@ class Sky:
     @cached_property
     def apart(self) -> Booleans:
         """Whether a plant is out of step with the others, so that neither goes by the other."""
-        jumped = trailing_sum(self.lateness != 0, self.readings.clock.steps(24 * _DISTRUST_DAYS))
+        jumped = trailing_sum(self.lateness != 0, self.readings.clock.steps(24 * DISTRUST_DAYS))
         return ~self.neighbourhood.trusted | (jumped > 0) | ~np.isnan(self.losses)
 
     @cached_property
@@ -182,7 +182,7 @@ class Sky:
     def jumps_of(self, own: int, wanted: Booleans) -> Iterator[Finding]:
         """Report each time that the meter's clock has jumped."""
         times, late = self.readings.times, self.lateness[:, own]
-        lasting = trailing_sum(late != 0, self.readings.clock.steps(24 * _DISTRUST_DAYS)) > 0
+        lasting = trailing_sum(late != 0, self.readings.clock.steps(24 * DISTRUST_DAYS)) > 0
         for first, last in _spans(lasting, wanted):
             jump, when = _describe(late[first]), describe_time(times[first])
             message = f"The meter's clock has jumped: in the days up to {when} it was {jump}."
