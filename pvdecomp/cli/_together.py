@@ -17,7 +17,7 @@ from pvdecomp._utils.numbers import power_unit
 from pvdecomp.data import as_sites, read_fleet
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, gathered, warn_of
-from pvdecomp.forecasting import FleetForecaster, PVForecaster, total_and_energy
+from pvdecomp.forecasting import FleetForecaster, PVForecaster, add_sites, total_and_energy
 
 from ._fleet import connect
 from ._forecasting import Order, choose_origin
@@ -111,6 +111,8 @@ def forecast_fleet(job: Job, setup: Setup, order: Order, each_energy: bool) -> O
     """Forecast the plants and their total, with a saved model or one fitted up to the origin."""
     fleet = None if job.saved is None else FleetForecaster.load(job.saved)
     power, sites = _read(job, setup, fleet)
+    if fleet is not None and sites.index.isin(power.columns).any():
+        add_sites(fleet, sites, power)
     frame = power.max(axis=1).to_frame("power")
     when = choose_origin(frame, frame.index.tz, order)
     with _workers(setup):

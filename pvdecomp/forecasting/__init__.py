@@ -7,6 +7,7 @@ from pvdecomp.storage import FORMAT_VERSION, load_model, save_model
 
 from ._base import BaseForecaster
 from ._fleet import FleetForecaster
+from ._fleet import add_sites as add_sites
 from ._fleet import by_plant as by_plant
 from ._fleet import check_power as check_power
 from ._fleet import check_sites as check_sites

@@ -222,7 +222,7 @@ def _youth(plant: Plant) -> list[Finding]:
         return []
     message = f"The plant has production on only {plant.n_days} days."
     unused = ", without the weather" * bool(plant.weather)
-    action = f"The forecast is the pre-trained model's{unused}, with wide intervals."
+    action = f"The forecast rests on what other plants have taught{unused}, with wide intervals."
     return [Finding("young", message, action)]
 
 

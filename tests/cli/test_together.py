@@ -44,6 +44,17 @@ def test_a_saved_model_recalls_how_its_files_are_read(run):
     assert table["plant"].tolist() == [7, 8, 9] and table["forecast"].between(0.1, 3).all()
 
 
+def test_a_saved_model_takes_a_new_plants_site(homes):
+    homes("fit homes.csv --fleet --horizon 2 --jobs 1")
+    POWER.assign(new=POWER["p0"] ** 2).add_suffix(" (kW)").to_csv("homes.csv")
+    Path("sites.csv").write_text("plant,capacity\nnew,0.8\np1,5\n")
+    line = "forecast homes.csv --fleet --model homes.pvd --format csv"
+    results = homes(line), homes(f"{line} --sites sites.csv")
+    tables = [pd.read_csv(io.StringIO(one.stdout)).set_index("plant") for one in results]
+    assert tables[0]["upper_95"]["new"].max() > tables[1]["upper_95"]["new"].max() == 0.8
+    assert "p1: The plant was learnt with another capacity" in results[1].stderr
+
+
 def test_backtest_of_many_files(run):
     for name in POWER:
         POWER[name].rename("power").to_csv(f"{name}.csv")

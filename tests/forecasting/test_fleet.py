@@ -82,6 +82,20 @@ def test_the_total_is_the_sum_with_narrower_intervals_that_hold(fleet, table):
     )
 
 
+def test_the_totals_intervals_widen_when_all_plants_are_late(fleet):
+    power = POWER[: NOON - pd.Timedelta("5h")]
+    total, plants = (one(power, now=NOON) for one in (fleet.predict_total, fleet.predict))
+    sums = plants.groupby("lead")[["lower_90", "upper_90"]].sum()
+    widths = [(one["upper_90"] - one["lower_90"]).sum() for one in (total, sums)]
+    assert widths[0] == pytest.approx(widths[1], rel=0.25)
+
+
+def test_the_totals_intervals_follow_limits(fleet):
+    limits = 0.02 * POWER.max()
+    total = fleet.predict_total(POWER[:NOON], limit=limits)
+    assert_allclose(total[["forecast", "lower_80", "upper_80"]], limits.sum())
+
+
 def test_energy_and_quantiles(fleet):
     steps, each = fleet.predict(POWER, NOON), fleet.predict_energy(POWER, NOON)
     assert_allclose(each["energy"], steps.groupby("plant")["forecast"].sum() / 2)
@@ -168,6 +182,14 @@ def test_a_clock_that_jumps_is_reported_and_not_trusted(fleet, steps):
     assert_frame_equal(*(fleet.predict(one, plants=["p4"]) for one in (power[:NOON], changed)))
 
 
+def test_fog_at_dawn_is_no_jump_of_a_clock(fleet):
+    power = POWER[:NOON].copy()
+    hours = (power.index.hour + power.index.minute / 60).to_numpy()
+    light = np.where(power.index > NOON - pd.Timedelta("84h"), np.clip(hours / 4 - 2, 0.01, 1), 1)
+    power.iloc[:, :3] *= light[:, None]
+    assert "clock" not in {one.kind for one in fleet.check(power)}
+
+
 def test_an_early_clock_fakes_no_gain():
     # Under one sky, only a wrong clock can show a plant its future.
     power = make_fleet(4, days=40, step="15min", delay=0)
@@ -238,6 +260,11 @@ def test_tomorrow_with_sites_and_each_plants_weather():
     errors = misses.groupby(table["plant"]).std() / [1, 2, 3]
     assert errors[20] < 0.7 * errors[30]
     assert (table.groupby("plant")["upper_95"].max() <= [1, 2, 3]).all()
+    as_column = pd.concat(given, names=["plant"]).reset_index("plant")
+    assert_frame_equal(model.predict(power, origins, weather=as_column), table)
+    grown, current = power.assign(new=power[20]), weather[origins[0] :]
+    found = model.predict(grown, origins[0], weather=current, plants=["new"])
+    assert len(found) == 24 and kinds(found.attrs["findings"], "new") >= {"unused_weather"}
     days = model.predict_total_energy(power, origins, weather=given)
     assert len(days) == len(origins) and (days["hours"] == 24).all()
     assert len(model.predict(power, origins[0], weather=given, horizon="today")) == 3 * 15
@@ -252,6 +279,9 @@ def test_a_capacity_is_in_the_plants_own_unit_and_another_unit_is_refused():
     power.attrs = {"unit": "W"}
     with pytest.raises(DataError, match="in W, but was in kW"):
         model.predict(power)
+    power.attrs = {}
+    with pytest.warns(DataWarning, match="Only read_fleet converts them"):
+        model.fit(power, sites={"p0": {"unit": "W"}, "p1": {"unit": "kW"}})
 
 
 def test_plants_that_cannot_be_learnt_do_not_stop_the_others():

@@ -5,12 +5,13 @@ Its ``Neighbourhood`` turns their readings into further columns of each plant's 
 ``Member`` then takes that plant along the same path as a ``PVForecaster`` would.
 """
 
-from ._forecaster import FleetForecaster, total_and_energy
+from ._forecaster import FleetForecaster, add_sites, total_and_energy
 from ._inputs import by_plant, check_power, check_sites
 from ._total import sparse_stride
 
 __all__ = [
     "FleetForecaster",
+    "add_sites",
     "by_plant",
     "check_power",
     "check_sites",

@@ -153,7 +153,14 @@ def _place(
                 own = guests[_group_for(fleet.groups_, power, name, stay)]
                 own.setdefault(name, []).append(stay)
             elif stay[0] > request.origins.min():
-                found.failures[name] = DataError(f"Before {describe_time(stay[0])}: {stay[1]}")
+                only = f"Before {describe_time(stay[0])}: " * (stay[0] <= request.origins.max())
+                found.failures[name] = DataError(f"{only}{stay[1]}")
+        stays = [stay for own in guests for stay in own.get(name, ())]
+        if weather is not None and stays and not any(one.features.plant_.weather for one in stays):
+            message = "The plant is new, and the weather covers too little of its history."
+            action = "It is forecast without. Give the forecasts of the last weeks too."
+            found.findings.append(Finding("unused_weather", message, action, plant=name))
+            request.weather[name] = None
         message = "The plant was not learnt in training."
         action = "It is forecast like those that are most like it. Fit again to include it."
         found.findings.append(Finding("new_plant", message, action, warns=False, plant=name))

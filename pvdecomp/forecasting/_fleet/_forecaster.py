@@ -127,7 +127,7 @@ class FleetForecaster(BaseEstimator):
             which ``read_fleet`` found the plant, or else in power's.
         weather : DataFrame or dict, optional
             Past weather forecasts as for ``PVForecaster.fit``: one for all plants, or each
-            plant's own in a dict, or under an index level ``plant``.
+            plant's own in a dict, or under an index level or a column ``plant``.
 
         Returns
         -------
@@ -135,8 +135,9 @@ class FleetForecaster(BaseEstimator):
         """
         check_count(self.max_rows, "max_rows", optional=True)
         levels, seed = self._levels(), draw_seed(self.random_state)
-        source, known = getattr(power, "attrs", {}), check_sites(sites, power)
+        source = getattr(power, "attrs", {})
         with gathered() as findings:
+            known = check_sites(sites, power)
             power = on_grid(check_power(power, self.timezone))
             names = power.columns.tolist()
             archives, lessons = by_plant(weather, names, "weather"), []
@@ -256,7 +257,8 @@ class FleetForecaster(BaseEstimator):
         """Forecast the sum of the plants. The arguments are those of :meth:`predict`.
 
         The intervals are calibrated on the total's own misses in the last three weeks. They are
-        narrower than the sums of the plants' intervals, since errors partly cancel.
+        narrower than the sums of the plants' intervals, since errors partly cancel. They widen
+        towards those sums as more plants are late, limited or down.
 
         Returns
         -------
@@ -382,6 +384,21 @@ def total_and_energy(
     """Return ``predict_total`` and ``predict_total_energy``, forecasting each plant only once."""
     answer = fleet._parts(Call(power, **request), horizon)
     return fleet._total(answer, daily=False), fleet._total(answer, daily=True)
+
+
+def add_sites(fleet: FleetForecaster, sites: Any, power: pd.DataFrame) -> None:
+    """Give a fitted fleet the sites of its new plants, and warn of changes to the others'."""
+    learnt, changed = set(map(str, fleet.plants_)), []
+    for name, site in check_sites(sites, power).items():
+        if name not in learnt:
+            fleet.sites_[name] = fleet.sites_.get(name, {}) | site
+        elif not site.items() <= fleet.sites_.get(name, {}).items():
+            changed.append(name)
+    message = "The plant was learnt with another capacity or place."
+    action = "It keeps those. Fit again to change them."
+    warn_of_plants(
+        Finding("other_site", message, action, options=("sites",), plant=name) for name in changed
+    )
 
 
 def _with_findings(table: pd.DataFrame, answer: Answer) -> pd.DataFrame:

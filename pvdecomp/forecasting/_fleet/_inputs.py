@@ -77,13 +77,21 @@ def check_sites(sites: Any, power: Any) -> dict[str, dict[str, float]]:
         table["capacity"] *= [
             WATTS[power_unit(units.get(k, unit))] / WATTS[unit] for k in table.index
         ]
+    elif len(stated := dict.fromkeys(power_unit(units[k]) for k in names if units.get(k))) > 1:
+        message = f"sites gives the plants different units, {quote(stated)}."
+        action = "Only read_fleet converts them. Power and capacities are taken as they are."
+        warn_of_plants([Finding("unit", message, action, options=("sites",))])
     return {name: row.dropna().to_dict() for name, row in table.iterrows()}
 
 
 def by_plant(given: Any, names: list[Any], what: str) -> dict[Any, Any]:
     """Return each plant's own of something that is given for all, or by plant."""
+    if isinstance(given, pd.DataFrame) and "plant" in given:
+        given = given.set_index("plant", append=True)
     if isinstance(given, pd.DataFrame) and "plant" in given.index.names:
         given = {name: own.droplevel("plant") for name, own in given.groupby(level="plant")}
+    if isinstance(given, pd.Series) and given.index.map(str).isin(list(map(str, names))).any():
+        given = given.dropna().to_dict()
     if not isinstance(given, Mapping):
         return dict.fromkeys(names, given)
     own = {str(name): one for name, one in given.items()}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from pvdecomp._utils.typing import Floats
 from pvdecomp.plant import NEIGHBOURS, Column, History, Pairs, SolarFeatures
@@ -13,8 +14,9 @@ from pvdecomp.plant import NEIGHBOURS, Column, History, Pairs, SolarFeatures
 from .._forecaster import PVForecaster
 from .._models._solar import SolarModel
 from .._recent import Week
+from .._responses import given_limit, respond
 from .._tables import forecast_table
-from .._uncertainty._errors import ErrorModel
+from .._uncertainty._errors import KNOT_SCORES, ErrorModel
 from ._neighbours import COLUMNS, Reader
 from ._total import KNOTS
 
@@ -94,11 +96,13 @@ class Member(PVForecaster):
     def replay_parts(
         self, frame: pd.DataFrame, origins: Any, weather: Any, horizon: Any
     ) -> pd.DataFrame:
-        """Do the same for past origins, without checks, and only where they had their weather."""
+        """Do the same for past origins, without checks, and only where nothing was unusual."""
         tables = []
         for numbers, pairs in self._pairs_at(frame, origins, weather, None, horizon):
             week = Week(pairs, numbers, self._adapted(pairs), self.leads_, self.leads_)
-            tables.append(forecast_table(pairs, self._parts(week, None))[~pairs.lacks_weather])
+            parts = self._parts(week, None)
+            usual = (parts["unusual"] == 0) & ~pairs.lacks_weather
+            tables.append(forecast_table(pairs, parts)[usual])
         return pd.concat(tables, ignore_index=True)
 
     def _parts(self, week: Week, limit: Any) -> dict[str, Floats]:
@@ -106,14 +110,29 @@ class Member(PVForecaster):
         lit, point = np.flatnonzero(pairs.clear_sky > 0), np.zeros(len(pairs))
         point[lit] = week.forecast(part := pairs.take(lit))
         if errors is not None:
-            reach = np.zeros((len(pairs), len(KNOTS)))
+            knots = np.zeros((len(pairs), len(KNOTS)))
             if len(lit):
-                knots = errors.knots(part, point[lit] / part.divisor) * part.divisor[:, None]
-                reach[lit] = (knots - point[lit, None]) * pairs.history.plant.peak
-            columns = dict(zip(KNOTS, reach.T, strict=True))
+                knots[lit] = errors.knots(part, point[lit] / part.divisor) * part.divisor[:, None]
+            columns = _reaches(pairs, point.copy(), knots, limit)
         nothing = np.empty((len(pairs), 0)), np.empty(0), limit
         highest = np.where(pairs.clear_sky > 0, np.inf, 0)
         return columns | {
             "forecast": self._bound(pairs, point, *nothing)[0],
             "most": self._bound(pairs, highest, *nothing, responds=False)[0],
         }
+
+
+def _reaches(pairs: Pairs, point: Floats, knots: Floats, limit: Any) -> dict[str, Floats]:
+    """Return how far each knot lies from the forecast, once both follow the plant's state.
+
+    ``usual`` is their spread before that, and ``unusual`` the part of it that the state changes.
+    """
+    history, usual = pairs.history, knots[:, -1] - knots[:, 0]
+    if history.respond:
+        respond(pairs, point, knots, ndtr(KNOT_SCORES))
+    top = given_limit(limit, history.times[pairs.targets]) / history.plant.peak
+    knots = np.fmin(np.maximum.accumulate(knots, axis=1), top[:, None])
+    changed = np.minimum(np.abs(knots[:, -1] - knots[:, 0] - usual), usual)
+    blind = (pairs.lacks_weather | pairs.lacks_readings) & history.respond
+    values = np.c_[knots - np.fmin(point, top)[:, None], usual, np.where(blind, usual, changed)]
+    return dict(zip([*KNOTS, "usual", "unusual"], history.plant.peak * values.T, strict=True))

@@ -13,6 +13,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from pvdecomp._utils.series import DAY
+from pvdecomp.exceptions import DataError
 from pvdecomp.findings import gathered
 from pvdecomp.plant import WINDOW_DAYS, Plant, SolarFeatures
 
@@ -66,7 +67,12 @@ def _measure(frame: pd.DataFrame, features: SolarFeatures, weather: Any) -> Sola
     first = frame["power"].first_valid_index()
     if first is None or not (frame["power"] > 0).any():
         raise ValueError("It has given no power in the weeks before.")
-    features.fit(frame[first:], weather=weather)
+    try:
+        features.fit(frame[first:], weather=weather)
+    except DataError as error:
+        if weather is None or "weather" not in error.options:
+            raise
+        features.fit(frame[first:])  # the current forecast alone does not show how it follows that
     # No model has learnt these weeks, so their errors may calibrate the intervals.
     features.plant_.end_ns = features.plant_.start_ns
     return features

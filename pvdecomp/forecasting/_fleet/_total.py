@@ -137,6 +137,10 @@ class TotalErrors:
             )
             moved = ErrorModel.for_a_sample_of(count, probabilities)
             wanted[rows] = recent_quantiles(prior, scores[own][recent], weights, moved)
+        # Plants that are late or limited together miss together, unlike on the calibrating days.
+        together = (parts["unusual"] / parts["usual"]).fillna(0).to_numpy()[:, None]
+        apart, side = ndtri(probabilities) - wanted, np.sign(probabilities - 0.5)
+        wanted += together * side * np.maximum(side * apart, 0)
         point, most = parts["forecast"].to_numpy(), parts["most"].to_numpy()
         values = point[:, None] + to_values(KNOT_SCORES, parts[KNOTS].to_numpy(), wanted)
         columns: dict[str, Floats] = {}
