@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Tests run side by side, so each keeps to one thread.
@@ -11,6 +12,12 @@ from pvdecomp import load_example, make_supervised  # noqa: E402
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the libraries and the tests themselves, which stay alive."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

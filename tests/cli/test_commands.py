@@ -65,7 +65,7 @@ def test_forecast_equals_the_library_and_a_saved_model(run):
 
 
 def test_backtest(run):
-    assert "smart persistence" in run("backtest plant.csv --report report.html").stdout
+    assert "smart persistence" in run("backtest plant.csv --horizon 1 --report report.html").stdout
     assert "Forecast test: plant.csv" in Path("report.html").read_text()
     by_lead = table(run("backtest plant.csv --by lead --level 50 --format csv --forecasts all.csv"))
     assert len(by_lead) == 6 * 4 and by_lead["coverage_50"].count() == 4

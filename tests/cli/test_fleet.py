@@ -27,13 +27,13 @@ def fleet(run):
 
 def test_a_bad_plant_is_reported_and_a_rerun_skips_what_is_done(fleet):
     Path("b.csv").write_text("broken")
-    first = fleet(f"backtest {PLANTS} --jobs 2 --format csv", 1)
+    first = fleet(f"backtest {PLANTS} --horizon 1 --jobs 2 --format csv", 1)
     assert "Error: b: " in first.stderr and "1 of 3 plants failed" in first.stderr
     assert set(pd.read_csv(io.StringIO(first.stdout))["plant"]) == {"a", "c"}
     make_plant(12)[["power"]].to_csv("b.csv")
-    assert "Skipping 2 of 3" in fleet(f"backtest {PLANTS} --jobs 1").stderr
-    assert fleet("backtest a.csv c.csv --format csv").stdout == first.stdout
-    assert "Skipping" not in fleet("backtest a.csv c.csv --jobs 1 --horizon 1").stderr
+    assert "Skipping 2 of 3" in fleet(f"backtest {PLANTS} --horizon 1 --jobs 1").stderr
+    assert fleet("backtest a.csv c.csv --horizon 1 --format csv").stdout == first.stdout
+    assert "Skipping" not in fleet("backtest a.csv c.csv --horizon 2 --jobs 1").stderr
 
 
 def test_fit_then_forecast_with_each_sites_settings(fleet):
@@ -73,7 +73,7 @@ def client():
 
 
 def test_a_fleet_on_dask_equals_a_local_one_though_a_worker_dies(fleet, client, tmp_path):
-    command = f"forecast {PLANTS} --no-resume --jobs 1 --format csv"
+    command = f"forecast {PLANTS} --horizon 1 --no-resume --jobs 1 --format csv"
     expected = fleet(command).stdout
     client.register_plugin(DieOnce(tmp_path / "died"))
     assert fleet(f"{command} --scheduler {client.scheduler.address}").stdout == expected

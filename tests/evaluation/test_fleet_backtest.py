@@ -69,7 +69,7 @@ def test_the_ranking_the_verdict_and_the_page(result, tmp_path):
 @pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning")
 def test_plants_that_start_late_or_fall_silent(tmp_path):
     power = POWER.iloc[:, [0, 2]].assign(late=POWER["p0"][-170:] / 9, silent=POWER["p0"][:600] / 20)
-    result = backtest(QUICK, power, refit="5D", stride=5)
+    result = backtest(QUICK, power, refit="8D", stride=5)
     assert list(result.plants) == ["p0", "p2", "late"]
     assert {(one.plant, one.kind) for one in result.findings} >= {
         ("silent", "not_scored"),
