@@ -42,6 +42,11 @@ def check_levels(levels: Any, name: str = "confidence_level") -> Floats:
     return array
 
 
+def interval_levels(levels: Any) -> Floats:
+    """Return the distinct ``confidence_levels`` in rising order. ``None`` has none."""
+    return np.unique(check_levels(() if levels is None else levels, "confidence_levels"))
+
+
 def as_names(names: str | Iterable[str] | None) -> list[str]:
     """Return no name, one name or several as a list."""
     return [] if names is None else [names] if isinstance(names, str) else list(names)

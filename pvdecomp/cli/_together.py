@@ -14,7 +14,7 @@ import pandas as pd
 import pvdecomp
 from pvdecomp._utils.clock import infer_step
 from pvdecomp._utils.numbers import power_unit
-from pvdecomp.data import as_sites, read_fleet
+from pvdecomp.data import SITE_NUMBERS, as_sites, read_fleet
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.forecasting import FleetForecaster, PVForecaster, add_sites, total_and_energy
@@ -27,9 +27,8 @@ from ._output import emit
 from ._plants import OF_THE_READER, describe_grid, read_horizon, read_levels, recalling
 from ._weather import Service, forecast_file, read_forecasts
 
-_SITE = ("capacity", "latitude", "longitude")
 _OF_THE_MODEL = ("gap", "issue_time", "respond", "adapt")
-_UNDERSTOOD = ("model", "horizon", "level", "seed", *_SITE, *_OF_THE_MODEL)
+_UNDERSTOOD = ("model", "horizon", "level", "seed", *SITE_NUMBERS, *_OF_THE_MODEL)
 
 
 @dataclass
@@ -171,7 +170,7 @@ def _read(job: Job, setup: Setup, saved: FleetForecaster | None = None) -> tuple
     unit = f", in {power.attrs['unit']}" if power.attrs["unit"] else ""
     summary = f"Read {power.shape[1]:,} plant(s), with {describe_grid(power)}{unit}."
     warn_of([Finding("reading", summary, warns=False), *power.attrs["notes"]])
-    for key in (key for key in _SITE if getattr(job.modelling, key) is not None):
+    for key in (key for key in SITE_NUMBERS if getattr(job.modelling, key) is not None):
         sites = sites.reindex(sites.index.union(power.columns, sort=False))
         sites[key] = sites.reindex(columns=[key])[key].fillna(getattr(job.modelling, key))
     return power, sites

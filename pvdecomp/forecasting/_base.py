@@ -18,7 +18,7 @@ from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.tables import interval_names
 from pvdecomp._utils.threads import ONE_BLAS_THREAD, map_in_threads, threads_or_all
 from pvdecomp._utils.typing import Floats, Integers, RandomState
-from pvdecomp._utils.validation import check_levels
+from pvdecomp._utils.validation import check_levels, interval_levels
 from pvdecomp._utils.zones import DAYS
 from pvdecomp.exceptions import ModelFileError, naming_power
 from pvdecomp.findings import Finding, warn_of
@@ -111,7 +111,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         -------
         self
         """
-        levels, seed = self._levels(), draw_seed(self.random_state)
+        levels, seed = interval_levels(self.confidence_levels), draw_seed(self.random_state)
         # Threads go to whole models, which gains more and keeps the rounding the same.
         with ONE_BLAS_THREAD, scope(), naming_power(_power_column(frame)):
             # 1. Measure the plant, clean its history, and choose origins and leads to learn from.
@@ -274,7 +274,7 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
         return np.clip(point * plant.peak, 0, top), np.clip(quantiles * plant.peak, 0, top[:, None])
 
     def _intervals(self, week: Week, limit: Any, totals: bool) -> dict[str, Floats]:
-        levels = self._levels()
+        levels = interval_levels(self.confidence_levels)
         point, ends = self._forecast(week, central_probabilities(levels), limit, totals)
         columns = {"forecast": point}
         for k, level in enumerate(levels):
@@ -411,10 +411,6 @@ class BaseForecaster(BaseEstimator, metaclass=ABCMeta):
     def _pretrained(self) -> PretrainedRegressor | None:
         """Return the fitted pre-trained model, if there is one."""
         return None
-
-    def _levels(self) -> Floats:
-        given = () if self.confidence_levels is None else self.confidence_levels
-        return np.unique(check_levels(given, "confidence_levels"))
 
     def _uses_weather(self) -> bool:
         return False

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.series import DAY
 from pvdecomp._utils.typing import Integers
 from pvdecomp.exceptions import DataError
 
@@ -26,7 +25,7 @@ def renewals(plant: Plant, origins: pd.DatetimeIndex, n_days: int) -> Integers:
     days, last = plant.days(origins), plant.days(pd.to_datetime([plant.end_ns]))[0]
     regular = days - (days - last) % n_days
     days = np.maximum(regular, np.minimum(days, last + _DAILY_UP_TO - plant.n_days))
-    midnights = days * DAY.value + round((plant.noon - 0.5) * DAY.value)
+    midnights = plant.midnights(days)
     return np.where((days > last) & (midnights > plant.end_ns + 2 * plant.step_ns), midnights, 0)
 
 

@@ -101,6 +101,10 @@ class Plant:
         """Return each time's day number, with days cut at the plant's own midnight."""
         return _sun.day_numbers(times, self.noon)
 
+    def midnights(self, days: Any) -> Any:
+        """Return the nanosecond at which each of those days starts."""
+        return days * DAY.value + round((self.noon - 0.5) * DAY.value)
+
     def sun(self, times: pd.DatetimeIndex) -> Floats:
         """Return the sun's direction, by the plant's own noon, which needs no coordinates."""
         return _sun.sun_direction(times, self.seasons_latitude, self.noon)

@@ -29,7 +29,7 @@ from pvdecomp.weather import prepare_weather
 from ._fleet_result import ALONE, FleetBacktestResult
 from ._origins import choose_origins, split_rounds, weather_span
 from ._outcomes import find_outcomes, with_hindsight
-from ._references import REFERENCES, fit_and_forecast, make_references
+from ._references import REFERENCES, fit_and_forecast, fit_up_to, make_references
 from ._result import BacktestResult
 
 _KEYS = ["origin", "time", "lead"]
@@ -74,7 +74,7 @@ def backtest_fleet(
         tables, totals = [], []
         with gathered() as noticed:
             for origins in rounds:
-                table, total = _forecast(clone(fleet), power, known, archives, origins)
+                table, total = _forecast(fleet, power, known, archives, origins)
                 tables.append(table)
                 totals.append(total)
                 advance(1)
@@ -124,11 +124,7 @@ def _choose_rounds(
 def _forecast(
     fleet: FleetForecaster, power: pd.DataFrame, sites: Any, weather: Any, origins: Any
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    try:
-        fleet.fit(power[power.index <= origins[0]], sites=sites, weather=weather)
-    except ValueError as error:
-        error.add_note(f"The backtest was fitting on the data up to {origins[0]}.")
-        raise
+    fleet = fit_up_to(origins[0], fleet, power, sites=sites, weather=weather)
     table = fleet.predict(power, origins, weather=weather)
     total = fleet.predict_total(power, origins, weather=weather)
     table.attrs = total.attrs = {}

@@ -33,17 +33,22 @@ def make_references(model: Any) -> dict[str, BaseForecaster]:
     }
 
 
+def fit_up_to(origin: pd.Timestamp, model: Any, frame: pd.DataFrame, **options: Any) -> Any:
+    """Return a copy of the model that has learnt nothing after the origin."""
+    try:
+        return clone(model).fit(frame[frame.index <= origin], **options)
+    except ValueError as error:
+        error.add_note(f"The backtest was fitting on the data up to {origin}.")
+        raise
+
+
 def fit_and_forecast(
     model: Any, frame: pd.DataFrame, weather: Any, origins: pd.DatetimeIndex
 ) -> tuple[pd.DataFrame, list[Finding]]:
     """Return the forecasts, and all that was found."""
     options = {} if weather is None else {"weather": weather}
     with gathered() as findings:
-        try:
-            fitted = clone(model).fit(frame[frame.index <= origins[0]], **options)
-        except ValueError as error:
-            error.add_note(f"The backtest was fitting on the data up to {origins[0]}.")
-            raise
+        fitted = fit_up_to(origins[0], model, frame, **options)
         table = fitted.predict(frame, origins=origins, **options)
     table.attrs = {}
     return table, findings

@@ -10,7 +10,7 @@ from sklearn.multioutput import MultiOutputRegressor, RegressorChain
 
 from pvdecomp._utils.nesting import parts, rewrite
 from pvdecomp._utils.typing import Estimator
-from pvdecomp._utils.validation import as_names, check_choice, check_levels, quote
+from pvdecomp._utils.validation import as_names, check_choice, interval_levels, quote
 from pvdecomp.exceptions import LookAheadWarning
 from pvdecomp.intervals import AdaptiveIntervalRegressor, IntervalRegressor
 from pvdecomp.learners import WindowRegressor
@@ -198,7 +198,7 @@ def _levels(entries: dict[str, Entry], given: Any) -> dict[str, tuple[float, ...
         levels: tuple[float, ...] = _USUAL_LEVELS
         able = [name for name in found if isinstance(found[name], ours)]
     else:
-        levels = tuple(sorted(set(check_levels(given, "confidence_levels").tolist())))
+        levels = tuple(interval_levels(given).tolist())
         able = [name for name in found if found[name] is not None and levels]
         if levels and not able:
             message = "No model has predict_interval, so confidence_levels scores nothing."

@@ -15,7 +15,7 @@ from pvdecomp._utils.typing import Floats
 from pvdecomp.plant import Plant
 from pvdecomp.solar import from_noon, orbit
 
-from ._readings import Readings
+from ._readings import Readings, under_high_sun
 
 DISTRUST_DAYS = 14  # after a jump
 _FIRST_LIGHT = 0.015  # of the peak
@@ -86,7 +86,7 @@ class Clocks:
     def offsets(self, readings: Readings, plants: list[Plant], likeness: Floats) -> Floats:
         """Return how late each meter is all the time, where its clouds and its days both say so."""
         index, step = readings.index(readings.power), 24 / readings.clock.steps_per_day
-        changes = np.diff(np.where(readings.clear_sky > 0.2, index, np.nan), axis=0)
+        changes = np.diff(under_high_sun(index, readings.clear_sky), axis=0)
         noons = self.middles + 24 * np.array([plant.noon for plant in plants])
         reach, found = readings.clock.steps(_FARTHEST), np.zeros(len(plants))
         lags = np.arange(-reach, reach + 1)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
@@ -13,8 +12,8 @@ from pvdecomp._utils.clock import on_grid
 from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.fitting import check_learner
 from pvdecomp._utils.random import draw_seed
-from pvdecomp._utils.typing import Estimator, Floats, Integers, RandomState
-from pvdecomp._utils.validation import check_count, check_levels
+from pvdecomp._utils.typing import Estimator, Integers, RandomState
+from pvdecomp._utils.validation import check_count, interval_levels
 from pvdecomp.data import check_names, check_sizes
 from pvdecomp.exceptions import ModelFileError
 from pvdecomp.findings import Finding, gathered, warn_of_plants
@@ -134,7 +133,7 @@ class FleetForecaster(BaseEstimator):
         self
         """
         check_count(self.max_rows, "max_rows", optional=True)
-        levels, seed = self._levels(), draw_seed(self.random_state)
+        levels, seed = interval_levels(self.confidence_levels), draw_seed(self.random_state)
         source = getattr(power, "attrs", {})
         with gathered() as findings:
             known = check_sites(sites, power)
@@ -354,12 +353,12 @@ class FleetForecaster(BaseEstimator):
         return ask(self, call, "predict_parts", horizon=horizon)
 
     def _total(self, answer: Answer, daily: bool) -> pd.DataFrame:
-        parts, clock, levels = add_up(list(answer.tables.values())), self.clock_, self._levels()
+        parts, clock = add_up(list(answer.tables.values())), self.clock_
         past = add_up(answer.past) if answer.past else parts[:0].assign(error=0.0)
         if daily:
             parts, past = (by_day(one, self.models_[0].features[0].zone_) for one in (parts, past))
         table = parts[["forecast"]]
-        if len(levels):
+        if len(levels := interval_levels(self.confidence_levels)):
             if self.total_ is None:
                 raise ValueError("The model was fitted without confidence_levels. Fit it again.")
             table = table.assign(
@@ -369,10 +368,6 @@ class FleetForecaster(BaseEstimator):
             table = table.assign(hours=parts["steps"]) * (clock.step / pd.Timedelta(hours=1))
             table = table.droplevel(["time", "lead"]).rename(columns={"forecast": "energy"})
         return _with_findings(table.reset_index(), answer)
-
-    def _levels(self) -> Floats:
-        given = () if self.confidence_levels is None else self.confidence_levels
-        return np.unique(check_levels(given, "confidence_levels"))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "models_")

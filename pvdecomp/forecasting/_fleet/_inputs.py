@@ -9,12 +9,10 @@ import pandas as pd
 from pvdecomp._utils.clock import check_times, describe_time
 from pvdecomp._utils.numbers import WATTS, power_unit
 from pvdecomp._utils.validation import quote
-from pvdecomp.data import as_sites, check_names
+from pvdecomp.data import SITE_NUMBERS, as_sites, check_names
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, warn_of_plants
 from pvdecomp.plant import in_zone
-
-_OF_THE_MODEL = ["capacity", "latitude", "longitude"]
 
 
 def check_power(power: Any, timezone: str | None) -> pd.DataFrame:
@@ -72,7 +70,7 @@ def check_sites(sites: Any, power: Any) -> dict[str, dict[str, float]]:
         message = f"sites lists {quote(table.index)}, but the plants are {quote(names)}."
         raise DataError(message, options="sites")
     units = source.get("units", {}) | table.get("unit", pd.Series()).dropna().to_dict()
-    table = table.reindex(columns=_OF_THE_MODEL).astype(float)
+    table = table.reindex(columns=list(SITE_NUMBERS)).astype(float)
     if unit := source.get("unit"):
         table["capacity"] *= [
             WATTS[power_unit(units.get(k, unit))] / WATTS[unit] for k in table.index

@@ -17,7 +17,7 @@ from pvdecomp.plant import USUAL_INDEX, Plant
 
 from ._clocks import DISTRUST_DAYS, Clocks
 from ._losses import find_losses
-from ._readings import Readings
+from ._readings import Readings, under_high_sun
 from ._ridge import FleetRidge
 
 COLUMNS = (
@@ -46,7 +46,7 @@ class Neighbourhood:
     ) -> tuple[Self, "Sky", list[list[Finding]]]:
         """Return the neighbourhood, its sky in training, and the findings of each plant."""
         readings = Readings.of(power, plants)
-        index = pd.DataFrame(_telling(readings.index(readings.power), readings.clear_sky))
+        index = pd.DataFrame(under_high_sun(readings.index(readings.power), readings.clear_sky))
         likeness = np.nan_to_num(index.corr(min_periods=readings.clock.steps(12)).to_numpy())
         clocks = Clocks.fit(readings, plants)
         offsets = clocks.offsets(readings, plants, likeness)
@@ -167,7 +167,7 @@ class Sky:
     def reader_for(self, index: pd.Series) -> Reader:
         """Do the same for another plant, by its recent index. It borrows its nearest's ridges."""
         known, rows = self.neighbourhood, self.readings.times.get_indexer(index.index)
-        theirs = pd.DataFrame(_telling(self.index[rows], self.readings.clear_sky[rows]))
+        theirs = pd.DataFrame(under_high_sun(self.index[rows], self.readings.clear_sky[rows]))
         theirs[-1] = index.to_numpy()
         likeness = np.nan_to_num(theirs.corr(min_periods=5).to_numpy()[-1, :-1], nan=-1)
         lenders = known.nearest(likeness, 3) * _pull(likeness)
@@ -222,10 +222,6 @@ class Sky:
             return np.hstack([np.where(present > 0, values, np.nan), present])
 
         return read
-
-
-def _telling(index: Floats, clear_sky: Floats) -> Floats:
-    return np.where(clear_sky > 0.2, index, np.nan)
 
 
 def _pull(likeness: Floats) -> Floats:

@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from pvdecomp._utils.series import DAY
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import gathered
 from pvdecomp.plant import WINDOW_DAYS, Plant, SolarFeatures
+
+from ._readings import under_high_sun
 
 _DAILY_UP_TO = 21  # days of readings. After those, a plant is measured once a week.
 
@@ -37,8 +38,7 @@ def find_stays(
     producing = np.unique(clock.days(power.index[(power > 0).to_numpy()]))
 
     def midnight(day: int) -> pd.Timestamp:
-        time = pd.Timestamp(day * DAY.value + round((clock.noon - 0.5) * DAY.value), tz="UTC")
-        return time.tz_convert(power.index.tz)
+        return pd.Timestamp(clock.midnights(day), tz="UTC").tz_convert(power.index.tz)
 
     def span(day: int) -> tuple[int, int]:
         week = day - day % 7
@@ -57,9 +57,7 @@ def find_stays(
         except ValueError as error:
             yield until, error
             continue
-        index = np.where(
-            history.clear_sky > 0.2, history.index(history.power, history.clear_sky), np.nan
-        )
+        index = under_high_sun(history.index(history.power, history.clear_sky), history.clear_sky)
         yield Stay(since, until, own, pd.Series(index, history.times).dropna())
 
 

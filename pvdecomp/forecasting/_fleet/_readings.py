@@ -50,6 +50,11 @@ class Readings:
         return np.clip(trailing_sum(power, steps) / np.where(lit > DIM, lit, np.nan), 0, 2)
 
 
+def under_high_sun(index: Floats, clear_sky: Floats) -> Floats:
+    """Keep the index only where it tells of clouds, and not of shade or twilight."""
+    return np.where(clear_sky > 0.2, index, np.nan)
+
+
 def middle_plant(plants: list[Plant]) -> Plant:
     """Return the plant whose noon is nearest to the mean one."""
     turns = np.exp(2j * np.pi * np.array([plant.noon for plant in plants]))
