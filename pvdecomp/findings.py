@@ -15,6 +15,19 @@ from .exceptions import DataWarning
 
 __all__ = ["Finding"]
 
+# A forecast speaks of these in the present.
+_IN_THE_PAST = {
+    "outage": "The plant gave no power in daylight (an outage, or snow)",
+    "limit": "Power was held at a limit, or the meter was stuck,",
+    "scale": "Power was far from the size that the model was fitted on",
+    "stale": "Readings were missing",
+    "gap": "The readings had a long gap",
+    "behind": "The plant fell behind its neighbours",
+}
+# A summary stays readable with this many periods, and this many plants' names.
+_MOST_SPANS = 3
+_MOST_PLANTS_NAMED = 20
+
 
 class Finding(str):
     """One thing that was noticed in the data, and what was done about it.
@@ -113,85 +126,78 @@ def gathered() -> Iterator[list[Finding]]:
 def warn_of(
     findings: Iterable[Finding], subject: str = "", stacklevel: int = 2, *, past: bool = False
 ) -> None:
-    """Raise a ``DataWarning`` for each finding that calls for one, or one for a ``subject``.
+    """Raise a ``DataWarning`` for each finding that warns. Inside ``gathered``, collect them all.
 
-    Those of a ``past`` period get one for each kind.
+    Alike findings on several plants of a fleet share one warning. So do those of one kind in a
+    ``past`` period, and all findings on a ``subject``, such as a file.
     """
     if (collected := _GATHERED.get()) is not None:
         collected += findings
         return
     serious = [finding for finding in findings if finding.warns]
     if subject and serious:
-        groups = [(f"{subject}: " + " ".join(serious), serious)]
-    else:
-        told = in_hindsight(serious) if past else serious
-        groups = [
-            (one, [f for f in serious if f.kind == one.kind] if past else [one]) for one in told
-        ]
-    for text, group in groups:
-        warnings.warn(DataWarning(str(text), findings=group), stacklevel=stacklevel + 1)
-
-
-def warn_of_plants(findings: Iterable[Finding], stacklevel: int = 2) -> None:
-    """Do the same for a fleet: one warning for each kind, which names the plants."""
-    if (collected := _GATHERED.get()) is not None:
-        collected += findings
+        text = f"{subject}: " + " ".join(serious)
+        warnings.warn(DataWarning(text, findings=serious), stacklevel=stacklevel + 1)
         return
-    findings = [one for one in findings if one.warns]
-    for told in across_plants(findings):
-        alike = [one for one in findings if one.kind == told.kind]
-        warnings.warn(DataWarning(str(told), findings=alike), stacklevel=stacklevel + 1)
+    for summary in across_plants(in_hindsight(serious) if past else serious):
+        if past or summary.plant is not None:
+            sources = [finding for finding in serious if finding.kind == summary.kind]
+        else:
+            sources = [summary]
+        warnings.warn(DataWarning(str(summary), findings=sources), stacklevel=stacklevel + 1)
 
 
 def across_plants(findings: Iterable[Finding]) -> list[Finding]:
-    """Tell one plant's finding of each kind, and name the other plants that have such."""
-    kinds: dict[Any, list[Finding]] = {}
-    for one in dict.fromkeys(findings):
-        # The reader's notes have few kinds, so only those that say the same belong together.
-        text = one.message if one.plant is None or one.kind == "reading" else ""
-        if one.kind in ("not_learnt", "no_forecast"):  # these have many causes
-            text = re.sub(r"\d+", "", one.message)
-        kinds.setdefault((one.kind, one.warns, text), []).append(one)
-    told = []
-    for first, *rest in kinds.values():
-        others = dict.fromkeys(one.plant for one in rest)
-        more = f" {len(rest):,} more such finding(s) concern {quote(others, 20)}." * bool(rest)
-        parts: dict[str, Any] = vars(first) | {"action": (first.action + more).strip()}
-        told.append(Finding(**parts))
-    return told
+    """Merge alike findings on several plants into the first, which then names the other plants.
+
+    Findings without a ``plant`` stay as they are, and repeated ones are dropped.
+    """
+    groups: dict[Any, list[Finding]] = {}
+    for finding in dict.fromkeys(findings):
+        groups.setdefault(_topic(finding), []).append(finding)
+    summaries = []
+    for first, *others in groups.values():
+        if others:
+            plants = quote(dict.fromkeys(finding.plant for finding in others), _MOST_PLANTS_NAMED)
+            action = f"{first.action} {len(others):,} more such finding(s) concern {plants}."
+            parts: dict[str, Any] = vars(first) | {"action": action.strip()}
+            first = Finding(**parts)
+        summaries.append(first)
+    return summaries
 
 
-# A forecast speaks of these in the present.
-_IN_THE_PAST = {
-    "outage": "The plant gave no power in daylight (an outage, or snow)",
-    "limit": "Power was held at a limit, or the meter was stuck,",
-    "scale": "Power was far from the size that the model was fitted on",
-    "stale": "Readings were missing",
-    "gap": "The readings had a long gap",
-    "behind": "The plant fell behind its neighbours",
-}
-_MOST_SPANS = 3
+def _topic(finding: Finding) -> tuple[Any, ...]:
+    """Return a key that is equal for findings which say the same of different plants."""
+    if finding.plant is None:
+        return (finding,)
+    if finding.kind == "reading":  # all the reader's notes have this kind
+        return finding.kind, finding.warns, finding.message
+    if finding.kind in ("not_learnt", "no_forecast"):  # these have many causes
+        return finding.kind, finding.warns, re.sub(r"\d+", "", finding.message)
+    return finding.kind, finding.warns
 
 
 def in_hindsight(findings: Iterable[Finding]) -> list[Finding]:
-    """Tell the findings of a past period: one warning for each kind, from when to when."""
-    findings = list(dict.fromkeys(findings))
-    kinds: dict[str, list[Finding]] = {}
-    for one in findings:
-        if one.warns:
-            kinds.setdefault(one.kind, []).append(one)
-    return [*map(_as_one, kinds.values()), *(one for one in findings if not one.warns)]
+    """Summarise a past period: for each plant and kind, one warning that says from when to when.
+
+    A plant's notes, which do not warn, follow its warnings unchanged.
+    """
+    by_plant: dict[Any, list[Finding]] = {}
+    for finding in dict.fromkeys(findings):
+        by_plant.setdefault(finding.plant, []).append(finding)
+    summaries = []
+    for plant, of_plant in by_plant.items():
+        by_kind: dict[str, list[Finding]] = {}
+        for finding in of_plant:
+            if finding.warns:
+                by_kind.setdefault(finding.kind, []).append(finding)
+        summaries += [_merge_over_time(alike).about(plant) for alike in by_kind.values()]
+        summaries += [finding for finding in of_plant if not finding.warns]
+    return summaries
 
 
-def plants_in_hindsight(findings: Iterable[Finding]) -> list[Finding]:
-    """Do the same for each plant of a fleet."""
-    plants: dict[Any, list[Finding]] = {}
-    for one in findings:
-        plants.setdefault(one.plant, []).append(one.about(None))
-    return [one.about(name) for name, own in plants.items() for one in in_hindsight(own)]
-
-
-def _as_one(alike: list[Finding]) -> Finding:
+def _merge_over_time(alike: list[Finding]) -> Finding:
+    """Return one finding for several of one kind and plant, with the periods that they cover."""
     last = alike[-1]
     spans: list[list[pd.Timestamp]] = []
     timed = [one for one in alike if one.since is not None and one.until is not None]

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pvdecomp._utils.numbers import WATTS, amount
-from pvdecomp.findings import Finding, across_plants, in_hindsight, plants_in_hindsight
+from pvdecomp.findings import Finding, across_plants, in_hindsight
 from pvdecomp.plant._checks import stale_reading
 
 from ._options import Format
@@ -39,11 +39,7 @@ def tell_findings(
     """Print each plant's findings, and write them all if asked. Return how many are warnings."""
     for plant, own in findings.items():
         label = f"{plant}: " if labelled else ""
-        if any(one.plant is not None for one in own):  # of one model for a fleet
-            told = across_plants(plants_in_hindsight(own) if past else own)
-        else:
-            told = in_hindsight(own) if past else own
-        for finding in told:
+        for finding in across_plants(in_hindsight(own) if past else own):
             if finding.warns:
                 tell(f"Warning: {label}{with_flags(finding, finding.options)}", "yellow")
             else:

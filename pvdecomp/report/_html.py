@@ -11,7 +11,7 @@ from pvdecomp._utils.clock import describe_duration
 from pvdecomp._utils.files import FilePath, write_atomically
 from pvdecomp._utils.numbers import amount, percent
 from pvdecomp.evaluation import BacktestResult, FleetBacktestResult
-from pvdecomp.findings import Finding, across_plants, in_hindsight, plants_in_hindsight
+from pvdecomp.findings import Finding, across_plants, in_hindsight
 
 from ._comparison import ErrorDensityDisplay, LeadErrorDisplay
 from ._days import DailyEnergyDisplay, worst_days
@@ -95,7 +95,7 @@ def _plant_page(result: BacktestResult, title: str, given: list[Finding]) -> str
 def _fleet_page(result: FleetBacktestResult, title: str, given: list[Finding]) -> str:
     ranking, total, plants = result.ranking(), result.total, result.plants.values()
     others = [one for one in [*result.findings, *given] if one.kind != "behind"]
-    remarks = across_plants(plants_in_hindsight(others))
+    remarks = across_plants(in_hindsight(others))
     behind = [one for one in result.findings if one.kind == "behind"]
     levels = ranking.filter(like="coverage_").columns
     times = pd.concat([one.forecasts["time"].agg(["min", "max"]) for one in plants])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.numbers import power_unit
-from pvdecomp.findings import warn_of_plants
+from pvdecomp.findings import warn_of
 from pvdecomp.reading import Dialect, Notes
 
 from .._read import check_options
@@ -90,5 +90,5 @@ def read_fleet(
     frame = align(read_sources(path, reader, notes), unit, timezone, notes)
     notes.all += check_names(reader.sites.index, frame, "sites")
     frame.attrs["notes"] = notes.all
-    warn_of_plants(notes.all)
+    warn_of(notes.all)
     return frame

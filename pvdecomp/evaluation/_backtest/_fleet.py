@@ -14,7 +14,7 @@ from pvdecomp._utils.parallel import tasks
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.zones import DAYS
-from pvdecomp.findings import Finding, gathered, plants_in_hindsight, warn_of_plants
+from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.forecasting import (
     FleetForecaster,
     PVForecaster,
@@ -104,7 +104,7 @@ def backtest_fleet(
         result.unit, result.findings = unit, [one for one in findings if one.plant == name]
     if total is not None:
         total.unit, total.timezone = unit, fleet.timezone
-    warn_of_plants(plants_in_hindsight(findings), stacklevel=3)
+    warn_of(findings, stacklevel=3, past=True)
     return FleetBacktestResult(results, total, findings, yields)
 
 

@@ -16,7 +16,7 @@ from pvdecomp._utils.typing import Estimator, Integers, RandomState
 from pvdecomp._utils.validation import check_count, interval_levels
 from pvdecomp.data import check_names, check_sizes
 from pvdecomp.exceptions import ModelFileError
-from pvdecomp.findings import Finding, gathered, warn_of_plants
+from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.plant import MOST_STEPS, Plant
 from pvdecomp.storage import load_model, save_model
 
@@ -174,7 +174,7 @@ class FleetForecaster(BaseEstimator):
             zone = self.models_[0].features[0].zone_
             self.total_ = TotalErrors.fit(add_up(parts), self.leads_, zone)
         self.findings_ = [*findings, *(found for one in results for found in one.findings)]
-        warn_of_plants(self.findings_)
+        warn_of(self.findings_)
         return self
 
     def predict(
@@ -391,12 +391,12 @@ def add_sites(fleet: FleetForecaster, sites: Any, power: pd.DataFrame) -> None:
             changed.append(name)
     message = "The plant was learnt with another capacity or place."
     action = "It keeps those. Fit again to change them."
-    warn_of_plants(
+    warn_of(
         Finding("other_site", message, action, options=("sites",), plant=name) for name in changed
     )
 
 
 def _with_findings(table: pd.DataFrame, answer: Answer) -> pd.DataFrame:
     table.attrs["findings"] = answer.findings
-    warn_of_plants(answer.findings, stacklevel=4)
+    warn_of(answer.findings, stacklevel=4)
     return table

@@ -11,7 +11,7 @@ from pvdecomp._utils.numbers import WATTS, power_unit
 from pvdecomp._utils.validation import quote
 from pvdecomp.data import SITE_NUMBERS, as_sites, check_names
 from pvdecomp.exceptions import DataError
-from pvdecomp.findings import Finding, warn_of_plants
+from pvdecomp.findings import Finding, warn_of
 from pvdecomp.plant import in_zone
 
 
@@ -33,7 +33,7 @@ def check_power(power: Any, timezone: str | None) -> pd.DataFrame:
     if (infinite := np.isinf(found)).any(axis=None):
         firsts = infinite.idxmax()[infinite.any()].map(describe_time)
         action = "Such readings are taken as missing."
-        warn_of_plants(
+        warn_of(
             Finding("infinite", f"The power is infinite, first at {time}.", action, plant=name)
             for name, time in firsts.items()
         )
@@ -78,7 +78,7 @@ def check_sites(sites: Any, power: Any) -> dict[str, dict[str, float]]:
     elif len(stated := dict.fromkeys(power_unit(units[k]) for k in names if units.get(k))) > 1:
         message = f"sites gives the plants different units, {quote(stated)}."
         action = "Only read_fleet converts them. Power and capacities are taken as they are."
-        warn_of_plants([Finding("unit", message, action, options=("sites",))])
+        warn_of([Finding("unit", message, action, options=("sites",))])
     return {name: row.dropna().to_dict() for name, row in table.iterrows()}
 
 
@@ -97,5 +97,5 @@ def by_plant(given: Any, names: list[Any], what: str) -> dict[Any, Any]:
         raise DataError(
             f"{what} is given for {quote(own)}, but the plants are {quote(names)}.", options=what
         )
-    warn_of_plants(check_names(own, names, what))
+    warn_of(check_names(own, names, what))
     return {name: own.get(str(name)) for name in names}
