@@ -29,6 +29,14 @@ class DataError(ValueError):
         self.options = tuple(options.split())
 
 
+class CannotForecast(DataError):
+    """One plant's readings or weather cannot support a fit or a forecast.
+
+    A fleet reports this as a finding on that plant, and goes on with the others. Any other error,
+    such as a bad argument, stops the whole call.
+    """
+
+
 class LateRunError(DataError):
     """Only a weather run that was ``issued`` after the origin covers the horizon."""
 

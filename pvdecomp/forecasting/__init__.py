@@ -20,6 +20,7 @@ from ._physical import PhysicalForecaster
 from ._recent import REPLAY_DAYS as REPLAY_DAYS
 from ._recent import describe_drift as describe_drift
 from ._references import ClimatologyPersistence, Persistence, SameTimeYesterday, SmartPersistence
+from ._views import forecast_views as forecast_views
 
 __all__ = [
     "FORMAT_VERSION",

@@ -7,7 +7,7 @@ give their table, their clear sky and their outcomes. The checks say what is ami
 
 from ._adapting import WINDOW_DAYS
 from ._checks import ForecastChecks, check_training
-from ._features import MOST_STEPS, SolarFeatures
+from ._features import MOST_STEPS, RENEWAL_DAYS, ExtraColumns, SolarFeatures
 from ._frames import find_origins, in_zone
 from ._history import DIM, USUAL_INDEX, History
 from ._horizon import Horizon
@@ -26,10 +26,12 @@ __all__ = [
     "NEIGHBOURS",
     "NEWEST",
     "RECENT",
+    "RENEWAL_DAYS",
     "SKY",
     "USUAL_INDEX",
     "WINDOW_DAYS",
     "Column",
+    "ExtraColumns",
     "ForecastChecks",
     "History",
     "Horizon",

@@ -1,7 +1,7 @@
 """The transformer from a plant's frame to the forecaster's table."""
 
-from collections.abc import Iterator, Sequence
-from functools import cache, partial
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -35,6 +35,10 @@ from ._weather import check_clock
 
 # What a fit holds grows with the steps, and older ones add little: 17 years at 15 minutes.
 MOST_STEPS = 600_000
+# Days between the measurements of a plant that adapts. The seasons change little in a week.
+RENEWAL_DAYS = 7
+
+ExtraColumns = Callable[[History, dict[str, Column]], dict[str, Column]]
 
 
 class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -131,12 +135,16 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         respond: bool | None = None,
         adapt: bool = False,
         horizon: int | str | pd.Timedelta | None = None,
+        renewal_days: int = RENEWAL_DAYS,
+        extra_columns: ExtraColumns | None = None,
     ) -> Iterator[tuple[Integers, Pairs]]:
         """Yield pairs with the plant as known at their origins, after those origins' numbers.
 
         The first arguments are those of ``PVForecaster.predict``. Only the weeks that the origins
         depend on are prepared, and ``more_steps`` before those. ``respond`` overrides the setting.
-        Without ``adapt`` all origins come at once, and with it those that share a measurement.
+        Without ``adapt`` all origins come at once, and with it those that share a measurement,
+        which is renewed every ``renewal_days``. ``extra_columns`` takes a history and the plant's
+        own columns, and returns all the table's columns: a fleet adds those on the neighbours.
         """
         plant, frame = self.plant_, _frames.as_in_training(frame, self.timezone, self.plant_)
         times = _frames.find_origins(frame, origins, now, plant)
@@ -149,7 +157,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         # Curves are smoothed across the last target, so the grid goes on a little after it.
         after = max(self.horizon_.last, wanted.last) + plant.steps(1) + 1
         measured = frame.index[frame["power"].notna()]
-        dates, n_pairs = renewals(plant, times, self._renewal_days()) * adapt, 0
+        dates, n_pairs = renewals(plant, times, renewal_days) * adapt, 0
         for date in np.unique(dates):
             own = times[dates == date]
             since_date = (own.min().value - date) // plant.step_ns if date else 0
@@ -168,7 +176,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
             positions = history.times.get_indexer(own)
             first, last = wanted.spans(history.times, positions, self.zone_)
             self.horizon_.require(last.max(), horizon, plant.step)
-            if len(pairs := self._pairs(history, positions, wanted)):
+            if len(pairs := self._pairs(history, positions, wanted, extra_columns)):
                 n_pairs += len(pairs)
                 yield np.flatnonzero(dates == date).repeat(np.maximum(last - first + 1, 0)), pairs
         if not n_pairs:
@@ -318,20 +326,29 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         history.renewed = renewed
         return history
 
-    def _renewal_days(self) -> int:
-        return 7
-
     def _define_columns(self, history: History) -> dict[str, Column]:
         return define_columns(history, self.lags)
 
-    def _pairs(self, history: History, origins: Integers, horizon: Horizon | None = None) -> Pairs:
+    def _pairs(
+        self,
+        history: History,
+        origins: Integers,
+        horizon: Horizon | None = None,
+        extra_columns: ExtraColumns | None = None,
+    ) -> Pairs:
         """Return all leads of each origin. Another ``horizon`` changes no lead's inputs."""
         own, times = self.horizon_, history.times
         starts, leads, last = (horizon or own).pairs(times, origins, self.zone_)
         if horizon not in (None, own):
             last = own.spans(times, starts, self.zone_)[1]
             last = np.where(leads <= last, last, own.last)
-        return Pairs(history, cache(partial(self._define_columns, history)), starts, leads, last)
+
+        @cache
+        def columns() -> dict[str, Column]:
+            own_columns = self._define_columns(history)
+            return own_columns if extra_columns is None else extra_columns(history, own_columns)
+
+        return Pairs(history, columns, starts, leads, last)
 
     def _training(self, history: History, seed: int) -> Training:
         rng, horizon = make_generator(seed), self.horizon_

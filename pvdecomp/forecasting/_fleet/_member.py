@@ -37,9 +37,10 @@ class MemberFeatures(SolarFeatures):
 
     surroundings: Surroundings
 
-    def _renewal_days(self) -> int:
+    def pairs_at(self, *request: Any, **options: Any) -> Any:
         # Measuring anew is most of a backtest's time, and tells little after several seasons.
-        return 28 if self.plant_.n_days >= _SEVERAL_SEASONS else super()._renewal_days()
+        days = 28 if self.plant_.n_days >= _SEVERAL_SEASONS else 7
+        return super().pairs_at(*request, renewal_days=days, **options)
 
     def _define_columns(self, history: History) -> dict[str, Column]:
         around, step = self.surroundings, history.plant.step
