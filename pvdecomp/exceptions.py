@@ -37,7 +37,7 @@ class CannotForecast(DataError):
     """
 
 
-class LateRunError(DataError):
+class LateRunError(CannotForecast):
     """Only a weather run that was ``issued`` after the origin covers the horizon."""
 
     issued: Any = None

@@ -15,7 +15,7 @@ from pvdecomp._utils.series import (
 )
 from pvdecomp._utils.typing import Booleans, Floats
 from pvdecomp._utils.validation import check_number
-from pvdecomp.exceptions import DataError
+from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding
 
 _HOUR = pd.Timedelta(hours=1)
@@ -112,7 +112,7 @@ def check_capacity(power: Floats, capacity: float) -> Finding | None:
     reaches = f"Power, which reaches {peak:.4g},"
     if not _LEAST_RATIO <= peak / capacity <= _MOST_RATIO:
         problem = "is far above" if peak > capacity else "stays far below"
-        raise DataError(
+        raise CannotForecast(
             f"{reaches} {problem} the capacity of {capacity:g}. Give the capacity in the same "
             "unit (W, kW or MW), or leave it out.",
             options="capacity",

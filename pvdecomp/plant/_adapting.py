@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.typing import Integers
-from pvdecomp.exceptions import DataError
+from pvdecomp.exceptions import CannotForecast
 
 from ._plant import DAYS_TO_LEARN, Plant, WeatherColumn
 
@@ -44,7 +44,7 @@ def renew(plant: Plant, power: pd.Series, weather: list[pd.Series]) -> Plant:
         return plant
     try:
         lately = Plant.measure(power, plant.capacity, plant.latitude, plant.longitude, sky)
-    except DataError:  # one day has dwarfed all others
+    except CannotForecast:  # one day has dwarfed all others
         return plant
     n_new = int(np.sum(days > plant.days(pd.to_datetime([plant.end_ns]))[0]))
     kept = 0.0

@@ -8,7 +8,7 @@ import pandas as pd
 from pvdecomp._utils.clock import describe_time
 from pvdecomp._utils.typing import Integers
 from pvdecomp._utils.validation import quote
-from pvdecomp.exceptions import DataError
+from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding
 from pvdecomp.reading import says
 from pvdecomp.weather import IRRADIANCES, runs_arrive_late, standard_name
@@ -33,7 +33,7 @@ def find_sparse(
     most = max(n_days[name] for name in sparse)
     covers = f"The weather's {quote(sparse)} covers {most} day(s) of the plant's history"
     if len(sparse) == len(archive) and not plant.is_new:
-        raise DataError(
+        raise CannotForecast(
             f"{covers}, and it takes at least {DAYS_TO_LEARN} to learn how power follows it. Fit "
             "on an archive of past forecasts, such as fetch_weather gives or a record builds up, "
             "and save the model: it then needs only the current forecast. Without an archive, use "

@@ -10,7 +10,7 @@ import pandas as pd
 from pvdecomp._utils.clock import describe_duration, describe_time
 from pvdecomp._utils.series import DAY, last_true, runs_of
 from pvdecomp._utils.typing import Booleans, Integers
-from pvdecomp.exceptions import DataError
+from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding
 from pvdecomp.solar import from_noon, middle_of
 
@@ -246,7 +246,7 @@ def _check_unit(history: History, first_origin: int, trained: Plant) -> None:
     known = slice(first_origin + 1)
     too_high = np.sum(history.faults["impossibly high"][known] & (history.raw[known] > 1))
     if too_high > max(np.sum(history.measured[known] > 0), 20):
-        raise DataError(
+        raise CannotForecast(
             f"Power is far above the training data's, whose peak was {trained.peak:.4g}. "
             "Give it in the same unit (W, kW or MW), or fit again."
         )

@@ -16,10 +16,10 @@ from pvdecomp._utils.typing import Floats, Integers, RandomState
 from pvdecomp._utils.validation import as_names, check_count, quote
 from pvdecomp._utils.zones import as_times, issue_positions, parse_zone, time_of_day
 from pvdecomp.data._faults import check_capacity
-from pvdecomp.exceptions import DataError
+from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding
 from pvdecomp.reading import says
-from pvdecomp.solar import check_timezone
+from pvdecomp.solar import check_coordinates, check_timezone
 from pvdecomp.weather import KnownWeather, as_written, prepare_weather
 
 from . import _frames
@@ -235,6 +235,8 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
             check_count(getattr(self, name), name)
         if (self.latitude is None) != (self.longitude is None):
             raise ValueError("Give both latitude and longitude, or neither.")
+        if self.latitude is not None and self.longitude is not None:
+            check_coordinates(self.latitude, self.longitude)
         if self.issue_time is not None:
             time_of_day(self.issue_time)
         source = getattr(frame, "attrs", {})
@@ -382,7 +384,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         # A file drops a column that is empty, as snow is in summer.
         if lacking := [one.name for one in absent if one.matters or weather is None]:
             has = "none was given" if weather is None else f"the weather has {quote(given)}"
-            raise DataError(
+            raise CannotForecast(
                 f"The model needs a weather forecast of {quote(lacking)}, but {has}. Give weather "
                 "from the same source as in training, or fit again.",
                 options="weather",

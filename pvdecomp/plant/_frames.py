@@ -8,7 +8,7 @@ import pandas as pd
 from pvdecomp._utils.clock import MAX_GRID_LENGTH, describe_step, infer_step, make_grid, on_grid
 from pvdecomp._utils.validation import quote
 from pvdecomp._utils.zones import as_times
-from pvdecomp.exceptions import DataError
+from pvdecomp.exceptions import CannotForecast, DataError
 from pvdecomp.lags import select_columns
 from pvdecomp.reading import apply_zone
 
@@ -25,7 +25,7 @@ def in_zone(frame: Any, timezone: str | None) -> pd.DataFrame:
             "read_plant returns it."
         )
     if not len(frame):
-        raise ValueError("The frame has no rows.")
+        raise CannotForecast("The frame has no rows.")
     if timezone is not None and frame.index.tz is None:
         return frame.set_axis(apply_zone(frame.index, timezone))
     return frame
@@ -45,7 +45,10 @@ def training_frame(frame: pd.DataFrame, past: list[str], future: list[str]) -> p
     if both := set(past) & set(future):
         raise ValueError(f"{quote(both)} is in both past and future. List it once.")
     apply_zone(frame.index, None)  # refuses signs of daylight saving
-    return on_grid(select_columns(frame, "power", past, future))
+    columns = select_columns(frame, "power", past, future)
+    if len(columns) < 2:
+        raise CannotForecast("At least two different times are needed to tell the time step.")
+    return on_grid(columns)
 
 
 def find_origins(frame: pd.DataFrame, origins: Any, now: Any, plant: Plant) -> pd.DatetimeIndex:
@@ -64,7 +67,7 @@ def find_origins(frame: pd.DataFrame, origins: Any, now: Any, plant: Plant) -> p
     measured = frame.index[frame["power"].notna().to_numpy()]
     if origins is None and now is None:
         if not len(measured):
-            raise ValueError("The frame has no measured 'power' to forecast from. Give now.")
+            raise CannotForecast("The frame has no measured 'power' to forecast from. Give now.")
         return pd.DatetimeIndex([measured.max()])
     times = as_times(
         now if origins is None else origins, zone, "now" if origins is None else "origins"
@@ -80,7 +83,9 @@ def find_origins(frame: pd.DataFrame, origins: Any, now: Any, plant: Plant) -> p
             "or give it as now."
         )
     if times.min() < (first := frame.index.min()):
-        raise ValueError(f"The origin {times.min()} is before the data, which starts at {first}.")
+        raise CannotForecast(
+            f"The origin {times.min()} is before the data, which starts at {first}."
+        )
     return times
 
 

@@ -11,7 +11,7 @@ from pvdecomp._utils.clock import describe_step, infer_step
 from pvdecomp._utils.series import DAY, robust_peak
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.data import _faults
-from pvdecomp.exceptions import DataError
+from pvdecomp.exceptions import CannotForecast, DataError
 from pvdecomp.reading import says
 from pvdecomp.solar import _sun
 from pvdecomp.solar._seasonal import SeasonalCurve
@@ -87,7 +87,7 @@ class Plant:
     def require_days_to_learn(self) -> None:
         """Refuse a new plant."""
         if self.is_new:
-            raise DataError(
+            raise CannotForecast(
                 f"The history has production on {self.n_days} days, and the minimum is "
                 f"{DAYS_TO_LEARN} days to learn from it. Give more, or use PVForecaster's default "
                 "model, and leave pretrained on."
@@ -129,6 +129,10 @@ class Plant:
         n_days = _check_history(power, step)
         power = _without_twilight_spikes(power, step)
         peak = robust_peak(power.to_numpy())
+        if not peak:
+            raise CannotForecast(
+                "The history has no production but for single spikes. Check the power's column."
+            )
         impossible = float(_faults.highest_possible(peak, capacity))
         sound = power.where(power <= impossible).clip(lower=0) / peak
         noon, seasons = sky or (
@@ -172,7 +176,7 @@ class Plant:
     def follows_sun(self, values: pd.Series) -> bool:
         """Tell whether a weather column is like irradiance: dark at night, and bright by day."""
         if values.isna().all():
-            raise ValueError(
+            raise CannotForecast(
                 f"Column {values.name!r} has no value in the training data. Leave it out."
             )
         top, curve = robust_peak(values.to_numpy()), self.seasonal.at(self.sun(values.index))
@@ -203,7 +207,7 @@ def _check_history(power: pd.Series, step: pd.Timedelta) -> int:
     producing = power.index[(power > 0.02 * robust_peak(power.to_numpy())).to_numpy()]
     n_days = len(np.unique(_sun.day_numbers(producing, _sun.find_noon(power))))
     if n_days < FEWEST_DAYS:
-        raise DataError(
+        raise CannotForecast(
             f"The history has production on {n_days} day(s), and the minimum is {FEWEST_DAYS} "
             "days. PhysicalForecaster needs none."
         )

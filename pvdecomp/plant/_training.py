@@ -9,6 +9,7 @@ import pandas as pd
 
 from pvdecomp._utils.random import make_generator
 from pvdecomp._utils.typing import Booleans, Floats, Integers
+from pvdecomp.exceptions import CannotForecast
 
 from ._history import History
 from ._horizon import Horizon
@@ -70,7 +71,7 @@ def choose_pairs(
     if history.respond:
         targets = targets[~history.disturbed[targets]]
     if len(targets) < steps(12):
-        raise ValueError(
+        raise CannotForecast(
             f"The history is too short or has too many gaps to learn a lead of {horizon.last} "
             "steps. Give more days, or lower horizon and gap."
         )

@@ -8,7 +8,7 @@ import pandas as pd
 from pvdecomp._utils.clock import describe_time
 from pvdecomp._utils.series import last_true, trailing_sum
 from pvdecomp._utils.validation import quote
-from pvdecomp.exceptions import DataError
+from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding
 from pvdecomp.reading import says
 from pvdecomp.weather import check_phase
@@ -27,7 +27,7 @@ class WeatherGaps:
         self._lacking: dict[str, None] = {}
         self._minor: dict[str, None] = {}
         self._has_any = False
-        self._error: DataError | None = None
+        self._error: CannotForecast | None = None
 
     def add(self, pairs: Pairs) -> None:
         """Look at some pairs, which are later than those before."""
@@ -105,7 +105,7 @@ def check_clock(
     """Refuse irradiance at the wrong hours. If it is only guessed to be that, say so instead."""
     try:
         check_phase(values, daylight, tolerance)
-    except DataError as error:
+    except CannotForecast as error:
         if says("irradiance", str(values.name)) or n_days >= _DAYS_TO_KNOW_A_COLUMN:
             raise
         message = f"By its daily course, {values.name!r} may be irradiance. {error}"

@@ -6,6 +6,7 @@ import pvdecomp
 
 from ._clear_sky import clear_sky_index, clear_sky_power, is_daylight
 from ._day_types import DAY_TYPES, day_types, recent_types
+from ._sun import check_coordinates as check_coordinates
 from ._sun import check_timezone, sun_height
 from ._sun import from_noon as from_noon
 from ._sun import middle_of as middle_of

@@ -7,7 +7,7 @@ from pvdecomp._utils.clock import infer_step
 from pvdecomp._utils.series import DAY, robust_peak
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp._utils.validation import check_number
-from pvdecomp.exceptions import DataError
+from pvdecomp.exceptions import CannotForecast
 
 _DAYS_TO_TRUST_A_MEAN = 60
 
@@ -99,9 +99,14 @@ def sun_height(times: pd.DatetimeIndex, latitude: float, longitude: float) -> Fl
     >>> sun_height(pd.DatetimeIndex(["2024-03-20 12:07"]), 60, 0).round(2)
     array([0.5])
     """
+    check_coordinates(latitude, longitude)
+    return sun_direction(times, latitude, 0.5 - longitude / 360)[2]
+
+
+def check_coordinates(latitude: float, longitude: float) -> None:
+    """Refuse a latitude or longitude, in degrees north and east, that is out of range."""
     check_number(latitude, "latitude", -90, 90)
     check_number(longitude, "longitude", -180, 360)
-    return sun_direction(times, latitude, 0.5 - longitude / 360)[2]
 
 
 def sun_direction(times: pd.DatetimeIndex, latitude: float, noon: float) -> Floats:
@@ -158,7 +163,7 @@ def check_timezone(power: pd.Series, latitude: float, longitude: float) -> None:
     >>> from pvdecomp import load_example
     >>> check_timezone(load_example()["power"].tz_localize(None), 39.742, -105.173)
     Traceback (most recent call last):
-    pvdecomp.exceptions.DataError: ... The times are likely at UTC-07:00. ...
+    pvdecomp.exceptions.CannotForecast: ... The times are likely at UTC-07:00. ...
     """
     times, step = power.index, infer_step(power.index)
     n_days = (times.max() - times.min()) // DAY + 1
@@ -178,7 +183,7 @@ def check_timezone(power: pd.Series, latitude: float, longitude: float) -> None:
     ):
         labelled = times[0].utcoffset().total_seconds() / 3600 if times.tz else 0.0
         likely = (round(labelled + late) + 11) % 24 - 11
-        raise DataError(
+        raise CannotForecast(
             f"The plant's day is {abs(late):.1f} hours {'later' if late > 0 else 'earlier'} than "
             f"the sun's at {latitude}, {longitude}. The times are likely at UTC{likely:+03d}:00. "
             "Give that timezone, or check the coordinates (east and north are positive).",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pvdecomp._utils.clock import describe_time
 from pvdecomp._utils.typing import Floats, Integers
-from pvdecomp.exceptions import DataError, LateRunError
+from pvdecomp.exceptions import CannotForecast, LateRunError
 from pvdecomp.reading import has_mean, interpolate
 
 # A forecast may be interpolated, unlike a measurement, but a longer gap in it stays a gap.
@@ -93,7 +93,7 @@ class KnownWeather:
         origins: Integers,
         targets: Integers,
         several: bool = False,
-    ) -> DataError:
+    ) -> CannotForecast:
         """Return the error for pairs that have no forecast. With ``several``, there were more."""
         origin, own = times[origins.max()], targets[origins == origins.max()]
         issued = self.late_run(origin, times[own[len(own) // 2]])
@@ -106,7 +106,9 @@ class KnownWeather:
                 if run
                 else ", as weather or as rows with empty power"
             )
-            return DataError(f"{lack}{run} {remedy}.", options="weather" + " origin" * bool(run))
+            return CannotForecast(
+                f"{lack}{run} {remedy}.", options="weather" + " origin" * bool(run)
+            )
         if several or len(np.unique(origins)) > 1:
             return runs_arrive_late(origin, issued, times[1] - times[0])
         error = LateRunError(
@@ -118,10 +120,12 @@ class KnownWeather:
         return error
 
 
-def runs_arrive_late(origin: pd.Timestamp, issued: pd.Timestamp, step: pd.Timedelta) -> DataError:
+def runs_arrive_late(
+    origin: pd.Timestamp, issued: pd.Timestamp, step: pd.Timedelta
+) -> CannotForecast:
     """Return the error for daily forecasts that are issued before the weather's runs."""
     in_time = origin - (origin - issued) // step * step
-    return DataError(
+    return CannotForecast(
         f"The weather's runs arrive after the issue time: that of {issued} is too late for the "
         f"forecast of {describe_time(origin)}, which thus has no weather. Give an issue time of "
         f"{in_time:%H:%M} or later.",

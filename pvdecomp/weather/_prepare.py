@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.series import DAY, robust_peak
-from pvdecomp.exceptions import DataError
+from pvdecomp.exceptions import CannotForecast, DataError
 from pvdecomp.reading import Notes, apply_zone
 from pvdecomp.solar._sun import (
     day_fraction,
@@ -103,7 +103,7 @@ def check_phase(values: pd.Series, daylight: pd.DatetimeIndex, tolerance: float)
         return
     late = hours_between(find_noon(whole), middle_of(daylight))
     if abs(late) > tolerance and lies_beyond(whole, daylight, late):
-        raise DataError(
+        raise CannotForecast(
             f"The irradiance in {values.name!r} comes {abs(late):.1f} hours "
             f"{'after' if late > 0 else 'before'} the plant's power. One of the two has the wrong "
             "timezone, or the weather's times are not the middle of its intervals (see label).",
