@@ -37,7 +37,7 @@ def find_outages(power: Floats, seasonal: Floats, plant: Plant) -> tuple[Boolean
     start = np.maximum(last_alive, np.maximum(positions - plant.steps(14 * 24), 0))
     down = (missed - missed[start]) * 24 / plant.steps_per_day >= _OUTAGE_HOURS
     first_dead = np.r_[np.flatnonzero(dead), 0][np.flatnonzero(dead).searchsorted(last_alive)]
-    return down, first_dead
+    return down, np.where(down, first_dead, 0)
 
 
 def find_limits(power: Floats, seasonal: Floats, plant: Plant) -> Limits:

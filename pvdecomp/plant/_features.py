@@ -323,7 +323,12 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
             weather = [_as_known(one, frame, forecasts, rows) for one in plant.weather]
             plant = renew(plant, frame["power"].mask(marks).iloc[rows], weather)
         history = History(
-            measured, marks, forecasts, plant, self.respond if respond is None else respond
+            measured,
+            marks,
+            forecasts,
+            plant,
+            self.respond if respond is None else respond,
+            padded=False,
         )
         history.renewed = renewed
         return history

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from pvdecomp._utils.clock import make_grid
 from pvdecomp._utils.series import earlier_days, last_true, trailing_max, trailing_sum
 from pvdecomp._utils.typing import Booleans, Floats, Integers, Table
 from pvdecomp.data._faults import find_flat, find_twilight_spikes
@@ -44,7 +45,14 @@ class History:
     """
 
     def __init__(
-        self, frame: Table, marked: Booleans, forecasts: KnownWeather, plant: Plant, respond: bool
+        self,
+        frame: Table,
+        marked: Booleans,
+        forecasts: KnownWeather,
+        plant: Plant,
+        respond: bool,
+        *,
+        padded: bool = True,
     ) -> None:
         self.plant, self.times, self.forecasts, self.marked = plant, frame.index, forecasts, marked
         self.last_before: pd.Timestamp | None = None  # the newest reading before this stretch
@@ -52,6 +60,11 @@ class History:
         self.respond, self.nanoseconds = respond, frame.index.as_unit("ns").asi8
         self.weather = {name: frame[name].to_numpy() for name in frame.columns[1:]}
         self.reach = plant.steps(0.25)  # of the smoothing across the time of day
+        # The clear sky and the spike rule look at earlier days up to an hour past each time of
+        # day. So they are computed on a grid that goes on for an hour, without readings.
+        n_times = len(frame)
+        n_padded = n_times + (plant.steps(1) if padded else 0)
+        self._padded_times = make_grid(self.times[0], n_padded, plant.step)
         self.sun = plant.sun(self.times)
         self.seasonal = plant.seasonal.at(self.sun)
 
@@ -60,7 +73,8 @@ class History:
         self.raw = raw
         stuck, held = find_flat(raw, plant.step, 1.0)
         if respond:
-            spikes |= find_twilight_spikes(np.where(spikes, np.nan, raw), plant.step, 1.0) & ~stuck
+            possible = self._pad(np.where(spikes, np.nan, raw))
+            spikes |= find_twilight_spikes(possible, plant.step, 1.0)[:n_times] & ~stuck
         readings = np.where(spikes, np.nan, np.maximum(raw, 0))
         self.limits = _disturbances.find_limits(readings, self.seasonal, plant)
         stuck = stuck & ~self.limits.binding if respond else stuck | held
@@ -77,6 +91,10 @@ class History:
 
     def __len__(self) -> int:
         return len(self.times)
+
+    def _pad(self, values: Floats) -> Floats:
+        """Return a series on the padded grid, with NaN after its end."""
+        return np.append(values, np.full(len(self._padded_times) - len(values), np.nan))
 
     @cached_property
     def days(self) -> Integers:
@@ -100,18 +118,22 @@ class History:
         """Where to find the same share of the daylight on the days before."""
         plant = self.plant
         return EarlierDays(
-            self.times, plant.step, CLEAR_SKY_DAYS, plant.seasons_latitude, plant.noon
+            self._padded_times, plant.step, CLEAR_SKY_DAYS, plant.seasons_latitude, plant.noon
         )
 
     @cached_property
+    def _padded_earlier_power(self) -> Floats:
+        return self.earlier.values(self._pad(self.power))
+
+    @property
     def earlier_power(self) -> Floats:
         """The power there: shape (n_times, n_days)."""
-        return self.earlier.values(self.power)
+        return self._padded_earlier_power[: len(self)]
 
     @cached_property
     def clear_sky(self) -> Floats:
         """Clear-sky power from the days before, or from training after a long outage."""
-        plant, curve = self.plant, self.earlier.curve(self.earlier_power)
+        plant, curve = self.plant, self.earlier.curve(self._padded_earlier_power)[: len(self)]
         running = trailing_sum(self.power > 0.1, plant.steps(24)) > plant.steps(1)
         days_run = np.nansum(self.days_before(running, CLEAR_SKY_DAYS), axis=1)
         usual = plant.usual_day[_sun.day_slots(self.times, len(plant.usual_day))]

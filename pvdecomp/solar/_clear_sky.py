@@ -53,7 +53,8 @@ class EarlierDays:
         found = earlier_days(series, DAY / self.step, self.n_days)
         padded = np.r_[series, np.nan]  # where positions before the start point
         for day, same_time in enumerate(found.T) if self.follows_sun else ():
-            part, early, late = self.part[day], padded[self.whole[day]], padded[self.whole[day] + 1]
+            whole, part = self.whole[day, : len(series)], self.part[day, : len(series)]
+            early, late = padded[whole], padded[whole + 1]
             between = early + part * (late - early)
             between = np.where(np.isnan(between), np.where(part < 0.5, early, late), between)
             # Interpolation must not carry light into a time of day that has always been dark.
