@@ -3,10 +3,20 @@
 A saved model picks its columns by name. So never change what a name means: add another.
 """
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
-from pvdecomp._utils.series import delay, row_mean, row_quantile, trailing_max, trailing_sum
-from pvdecomp._utils.typing import Floats
+from pvdecomp._utils.series import (
+    delay,
+    last_true,
+    row_mean,
+    row_quantile,
+    trailing_max,
+    trailing_sum,
+)
+from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.lags import lag_name
 
 from ._history import DIM, USUAL_INDEX, History
@@ -118,22 +128,46 @@ def _recent(history: History, surprise: Floats) -> dict[str, Column]:
     def add(name: str, shape: Floats) -> None:
         curve = history.earlier.smooth(np.where(np.isnan(shape), clear_sky, shape))
         relative = np.clip(curve / np.maximum(clear_sky, DIM), 0, 3)
-        columns[f"shape_{name}"] = Column(RECENT, lambda p: relative[p.curve_positions], None)
+        positions = _shape_positions(history, shape)
+        columns[f"shape_{name}"] = Column(RECENT, lambda p: relative[positions(p)], None)
         if name != "yesterday":
-            columns[f"persistence_{name}"] = _persistence(history, curve)
+            columns[f"persistence_{name}"] = _persistence(history, curve, positions)
 
     for name, shape in shapes.items():
         add(name, shape)
-    columns["persistence_seasonal"] = _persistence(history, history.seasonal)
+    columns["persistence_seasonal"] = _persistence(
+        history, history.seasonal, lambda p: p.curve_positions
+    )
     return columns
 
 
-def _persistence(history: History, curve: Floats) -> Column:
+def _shape_positions(history: History, shape: Floats) -> Callable[[Pairs], Integers]:
+    """Return the function that says where in a shape each pair's target is read.
+
+    A shape's gaps are filled from the clear sky, and so are smoothed twice. At steps of under 15
+    minutes, that draws on readings just after the origin if the lead is almost whole days. Such
+    pairs read the shape a day earlier.
+    """
+    if history.reach == 1:
+        return lambda pairs: pairs.curve_positions
+    steps_per_day = history.plant.steps_per_day
+    last_gap = last_true(np.isnan(shape))
+
+    def positions(pairs: Pairs) -> Integers:
+        usual = pairs.curve_positions
+        gap = last_gap[np.minimum(usual + history.reach, len(history) - 1)]
+        newest_reading = gap + history.reach - math.floor(steps_per_day)
+        return np.where(newest_reading > pairs.origins, usual - math.ceil(steps_per_day), usual)
+
+    return positions
+
+
+def _persistence(history: History, curve: Floats, positions: Callable[[Pairs], Integers]) -> Column:
     """Carry the newest power along another curve than the clear sky, as a change of index."""
     now, own = (history.index(history.power, one) for one in (history.clear_sky, curve))
 
     def read(pairs: Pairs) -> Floats:
-        carried = pairs.as_index(own[pairs.origins] * curve[pairs.curve_positions])
+        carried = pairs.as_index(own[pairs.origins] * curve[positions(pairs)])
         return np.clip(carried - now[pairs.origins], -0.5, 0.5)
 
     return Column(NEWEST, read)
