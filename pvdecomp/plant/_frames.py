@@ -111,8 +111,18 @@ def stretch_around(
             options="step" if step < plant.step else "",
         )
     # What was measured after the last origin is not even looked at.
-    measured = select_columns(part[part.index <= last], "power", past, [])
-    known = select_columns(part.assign(power=np.nan), "power", [], future)[future]
+    measured = _learnt_columns(part[part.index <= last], past, [])
+    known = _learnt_columns(part.assign(power=np.nan), [], future)[future]
     if len(part):
         on_grid(known, plant.step)  # names repeated and stray times
     return pd.concat([measured.reindex(grid), known.reindex(grid)], axis=1)
+
+
+def _learnt_columns(frame: pd.DataFrame, past: list[str], future: list[str]) -> pd.DataFrame:
+    """Return a frame's power and the weather columns that a model has learnt, as floats."""
+    try:
+        return select_columns(frame, "power", past, future)
+    except ValueError as error:
+        if all(name in frame for name in (*past, *future)):
+            raise
+        raise CannotForecast(*error.args) from None

@@ -10,7 +10,7 @@ from tests.plants import SITE, make_plant
 
 FRAME = make_plant(12)
 POWER = FRAME[["power"]]
-WEATHER = FRAME[["nwp"]]
+WEATHER = FRAME[["ghi"]]
 ORIGIN = pd.Timestamp("2024-05-11 09:00")
 
 
@@ -29,7 +29,7 @@ def model():
     return fit(POWER[:"2024-05-09"], WEATHER)
 
 
-ONLY_SPIKES = POWER.assign(power=(np.arange(len(POWER)) % 25 == 0) * 1.0)
+ONLY_SPIKES = POWER.assign(power=(np.arange(len(POWER)) % 25 == 5) * 1.0)
 LATE_RUNS = as_runs(FRAME.index[6::24])
 UNFIT_DATA = {
     "no rows": {"frame": POWER[:0]},
@@ -43,7 +43,7 @@ UNFIT_DATA = {
     "likely at UTC": {"latitude": 40, "longitude": 90},
     "has no value in the training data": {"frame": FRAME.assign(temp=np.nan), "past": ["temp"]},
     "covers 2 day": {"weather": WEATHER[:48]},
-    "hours after the plant's power": {"weather": FRAME[["ghi"]].shift(5)},
+    "hours after the plant's power": {"weather": WEATHER.shift(5)},
     "runs arrive after": {"weather": LATE_RUNS, "horizon": "today", "issue_time": "04:00"},
 }
 
@@ -69,6 +69,12 @@ def test_data_that_supports_no_forecast(model, message):
     request = {"frame": POWER, "origins": ORIGIN, "weather": WEATHER} | UNFIT_REQUESTS[message]
     with pytest.raises(CannotForecast, match=message):
         model.predict(**request)
+
+
+def test_weather_that_may_come_in_the_frame_but_is_in_neither_place():
+    model = fit(weather=FRAME[["nwp"]])
+    with pytest.raises(CannotForecast, match="No column 'nwp'"):
+        model.predict(POWER, ORIGIN)
 
 
 def test_a_late_run_is_the_plants_matter_too(model):
