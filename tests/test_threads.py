@@ -7,19 +7,20 @@ import inspect
 import os
 import random
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from joblib import parallel_config
+from joblib import Parallel, delayed, parallel_config
 from numpy.testing import assert_array_equal
 from sklearn.linear_model import Ridge
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pvdecomp as pv
-from pvdecomp._utils.threads import run_ahead, share_with_threads
+from pvdecomp._utils.threads import run_ahead, share_with_threads, threads_or_all
 from pvdecomp.decomposition import clear_cache
 from pvdecomp.optimizers import make_optimizer
 from tests.plants import make_fleet, make_plant
@@ -195,3 +196,56 @@ def test_shared_work_may_nest_and_run_ahead_without_waiting_for_itself():
         return sum(share_with_threads(abs, list(run_ahead(iter(range(item)), 4, 2)), 2))
 
     assert share_with_threads(inner, range(1, 30), 2) == [sum(range(n)) for n in range(1, 30)]
+
+
+@pytest.fixture
+def two_cores(monkeypatch):
+    """A machine with two cores, on which no variable limits the threads."""
+    monkeypatch.setattr("pvdecomp._utils.threads.cpu_count", lambda: 2)
+    for variable in ("OMP_NUM_THREADS", "LOKY_MAX_CPU_COUNT"):
+        monkeypatch.delenv(variable, raising=False)
+
+
+@pytest.mark.parametrize(
+    ("variable", "text", "expected"),
+    [
+        *[("OMP_NUM_THREADS", text, 2) for text in ("2", " 2 ", "2,1", "2, 4", "+2")],
+        *[("OMP_NUM_THREADS", text, 1) for text in ("1", "1,8", " 1")],
+        *[("OMP_NUM_THREADS", text, 3) for text in ("", "0", "many", "²")],  # as if it were unset
+        ("LOKY_MAX_CPU_COUNT", "2", 2),
+    ],
+)
+def test_the_default_keeps_to_a_stated_limit(two_cores, monkeypatch, variable, text, expected):
+    monkeypatch.setenv(variable, text)
+    assert threads_or_all(None) == expected
+    assert [threads_or_all(n_jobs) for n_jobs in (1, 2, -1, 5)] == [1, 2, 2, 5]
+
+
+@pytest.mark.parametrize("limit", [None, "2"])
+def test_workers_that_are_threads_start_no_more(two_cores, monkeypatch, limit):
+    if limit:
+        monkeypatch.setenv("OMP_NUM_THREADS", limit)
+    calls = [delayed(threads_or_all)(None)] * 2
+    assert Parallel(2, backend="threading")(calls) == [1, 1]
+    assert Parallel(1)(calls) == [threads_or_all(None)] * 2
+
+
+@pytest.mark.parametrize(("limit", "expected"), [(None, 1), ("2", 2)])
+def test_a_worker_process_keeps_to_its_share(two_cores, monkeypatch, limit, expected):
+    if limit:
+        monkeypatch.setenv("OMP_NUM_THREADS", limit)
+    with parallel_config("threading", nesting_level=1):  # as joblib sets it in a worker process
+        assert threads_or_all(None) == expected
+
+
+def test_a_forecaster_fits_in_two_threads_if_two_are_allowed(two_cores, monkeypatch):
+    fit, names = pv.BoostedTrees.fit, set()
+
+    def watched(*arguments, **options):
+        names.add(threading.current_thread().name)
+        return fit(*arguments, **options)
+
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    monkeypatch.setattr(pv.BoostedTrees, "fit", watched)
+    pv.PVForecaster(1, confidence_levels=None).fit(PLANT)
+    assert len(names - {threading.current_thread().name}) == 2

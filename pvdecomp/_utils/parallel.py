@@ -8,14 +8,21 @@ from typing import Any
 
 from sklearn.utils.parallel import delayed
 
+# A scope's number is random and this long, so that no two processes or machines draw the same.
+_SCOPE_NUMBER_BITS = 127
 _SCOPE: ContextVar[int | None] = ContextVar("scope", default=None)
-current_scope = _SCOPE.get
+
+
+def current_scope() -> int | None:
+    """Return the number of the open scope, or ``None`` outside any."""
+    return _SCOPE.get()
 
 
 @contextmanager
 def scope(number: int | None = None) -> Iterator[int]:
-    """Join the scope of that number or the one that is open, or else open a new one."""
-    token = _SCOPE.set(number := number or current_scope() or 1 + secrets.randbits(127))
+    """Join the scope with the given number or the one that is open, or else open a new one."""
+    number = number or current_scope() or 1 + secrets.randbits(_SCOPE_NUMBER_BITS)
+    token = _SCOPE.set(number)
     try:
         yield number
     finally:
@@ -28,10 +35,11 @@ def tasks(function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> Ite
     joblib sends a large argument to just one Dask worker, and if that one dies the task is lost.
     Inside a tuple, the argument travels with the task, which the scheduler can run again.
     """
-    with scope() as number:  # now, since joblib draws the later tasks in another thread
-        return (delayed(_call)(function, arguments, number) for arguments in calls)
+    with scope() as number:  # at once, since joblib draws the later tasks in another thread
+        return (delayed(_call_in_scope)(function, arguments, number) for arguments in calls)
 
 
-def _call(function: Callable[..., Any], arguments: tuple[Any, ...], number: int) -> Any:
+def _call_in_scope(function: Callable[..., Any], arguments: tuple[Any, ...], number: int) -> Any:
+    """Return the function's result, computed within the scope that has this number."""
     with scope(number):
         return function(*arguments)
