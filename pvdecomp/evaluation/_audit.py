@@ -1,7 +1,7 @@
 """Finding look-ahead by experiment: change the future, and see whether the past moves."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,22 +13,51 @@ from pvdecomp._utils.random import make_generator
 from pvdecomp._utils.typing import RandomState
 from pvdecomp._utils.validation import as_names, check_number
 from pvdecomp.exceptions import DataWarning, LookAheadWarning
-from pvdecomp.forecasting import BaseForecaster, FleetForecaster, by_plant, check_power
+from pvdecomp.forecasting import (
+    BaseForecaster,
+    FleetForecaster,
+    by_plant,
+    check_power,
+    forecast_views,
+)
 from pvdecomp.plant import in_zone
 from pvdecomp.weather import prepare_weather
+
+Data = pd.Series | pd.DataFrame
+# One plant's weather, or a fleet's by plant.
+Weather = pd.DataFrame | dict[Any, pd.DataFrame | None] | None
+
+# Origins by default: each costs two more runs of the subject.
+_N_DEFAULT_ORIGINS = 3
+# So many rows have room in their second half for those origins, and for a future after them.
+_MIN_ROWS = 10
+# A default origin is at this percentile of its stretch, since a leak can hide at night, in zeros.
+_ORIGIN_PERCENTILE = 90
+# This share at the data's end, in percent, has no default origin, so that a future is left.
+_RESERVED_PERCENT = 2
+# Steps from each audited origin to the origins that a forecaster is asked for. The later one keeps
+# the changed data in play while the earlier ones are forecast.
+_ORIGIN_OFFSETS = (-2, -1, 0, 1)
+# Later values are shifted by between these shares of the column's range: far beyond any rounding.
+_SHIFT_SHARES = (0.1, 0.4)
+# The last value lies this share of the range beyond all others, which moves a global scaling.
+_NEW_EXTREME_SHARE = 0.3
+# Later weather runs are scaled by factors between these, well away from 1, up and then down.
+_HIGHER_WEATHER_FACTORS = (1.2, 1.6)
+_LOWER_WEATHER_FACTORS = (0.2, 0.7)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class AuditResult:
-    """What :func:`audit` found. It is true if the subject passed.
+    """The verdict of :func:`audit` on look-ahead. As a bool, it is true if the subject passed.
 
     Attributes
     ----------
     passed : bool
         Whether no earlier output moved.
     max_change : float
-        The furthest that one moved, in the output's unit. It is infinite if one appeared or
-        vanished.
+        The largest change of an earlier output, in its unit. It is infinite if an output appeared
+        or vanished.
     details : DataFrame
         For each origin: the rows ``compared``, those that ``moved``, the ``max_change`` and the
         ``earliest`` row that moved.
@@ -78,9 +107,10 @@ def audit(
         data, or a Series or DataFrame whose index, or ``origin`` column, is the time at which each
         row is known. It must be seeded.
     data : Series, DataFrame or array-like
-        In time order.
+        The subject's input, in time order.
     origins : list, optional
-        Index labels. By default three, spread over the second half, where the series is high.
+        Index labels after which the data is changed. By default three, spread over the second
+        half, where the series is high.
     future : list of str, optional
         Columns known in advance, which are left as they are. A forecaster names its own.
     weather : DataFrame, optional
@@ -95,6 +125,7 @@ def audit(
     Returns
     -------
     AuditResult
+        Whether any earlier output moved, and if so how far and how far back.
 
     Examples
     --------
@@ -106,142 +137,228 @@ def audit(
     False
     """
     check_number(tolerance, "tolerance")
-    plain = not isinstance(data, pd.Series | pd.DataFrame)
-    if plain:
-        data = pd.Series(data) if np.ndim(data) == 1 else pd.DataFrame(data)
-    if isinstance(subject, BaseForecaster):
-        data, future = in_zone(data, subject.timezone), subject.future
-    if is_fleet := isinstance(subject, FleetForecaster):
-        data, future = check_power(data, subject.timezone), None
+    _check_subject(subject)
+    is_array = not isinstance(data, pd.Series | pd.DataFrame)
+    if is_array:
+        data = _as_pandas(data)
+    is_fleet = isinstance(subject, FleetForecaster)
+    if isinstance(subject, FleetForecaster):
+        data = check_power(data, subject.timezone)
+        future = None
+    elif isinstance(subject, BaseForecaster):
+        data = in_zone(data, subject.timezone)
+        future = subject.future
     if not (data.index.is_monotonic_increasing and data.index.is_unique):
         raise ValueError("The data must be in time order, without repeated times. Sort it.")
-    positions = _positions(data.sum(axis=1) if is_fleet else data, origins)
-    zone = getattr(data.index, "tz", None)
-    if is_fleet and weather is not None:
-        own = by_plant(weather, list(data), "weather")
-        weather = {name: prepare_weather(one, zone) for name, one in own.items()}
+    positions = _origin_positions(data.sum(axis=1) if is_fleet else data, origins)
+    weather = _checked_weather(weather, data, is_fleet)
+    if isinstance(subject, BaseForecaster | FleetForecaster):
+        function = _forecasting_function(subject, data, positions, weather)
     else:
-        weather = prepare_weather(weather, zone)
-    function = _as_function(subject, data, positions, weather)
+        function = subject
 
-    def run(given: Any, runs: Any = weather) -> pd.DataFrame:
-        given = given.to_numpy(copy=True) if plain else given.copy()
-        return _as_table(
-            function(given) if runs is None else function(given, runs.copy()), data.index
-        )
+    def run(inputs: Data, runs: Weather) -> pd.DataFrame:
+        """Return the subject's outputs by time, for a copy of some data and weather."""
+        argument = inputs.to_numpy(copy=True) if is_array else inputs.copy()
+        output = function(argument) if runs is None else function(argument, runs.copy())
+        return _outputs_by_time(output, data.index)
 
-    rng, rows = make_generator(random_state), []
+    rng = make_generator(random_state)
+    rows = []
     with warnings.catch_warnings():
         for category in (DataWarning, LookAheadWarning):
             warnings.simplefilter("ignore", category)
-        original = run(data)
-        if _moves(original, run(data), data.index[-1], tolerance).any():
+        original = run(data, weather)
+        if _changes_up_to(data.index[-1], original, run(data, weather), tolerance).any():
             raise ValueError("Two runs on the same data differ, which hides look-ahead. Seed it.")
         for position in positions:
-            origin, versions = data.index[position], _other_futures(data, position, future, rng)
-            outputs = map(run, versions, _other_runs(weather, origin, rng))
-            moves = pd.concat([_moves(original, one, origin, tolerance) for one in outputs])
-            moves = moves.groupby(level=[0, 1]).max()
-            moved = moves[moves > 0].index.get_level_values(0)
-            rows.append((origin, len(moves), len(moved), moves.max(), moved.min()))
+            origin = data.index[position]
+            changes = []
+            for direction, factors in ((1, _HIGHER_WEATHER_FACTORS), (-1, _LOWER_WEATHER_FACTORS)):
+                outputs = run(
+                    _with_changed_future(data, position, future, direction, rng),
+                    _with_changed_later_runs(weather, origin, factors, rng),
+                )
+                changes.append(_changes_up_to(origin, original, outputs, tolerance))
+            largest = pd.concat(changes).groupby(level=[0, 1]).max()
+            moved = largest[largest > 0].index.get_level_values(0)
+            rows.append((origin, len(largest), len(moved), largest.max(), moved.min()))
     details = pd.DataFrame(rows, columns=["origin", "compared", "moved", "max_change", "earliest"])
     if not details["compared"].any():
         raise ValueError("No output lies at or before any origin. Choose later origins.")
     return AuditResult(not details["moved"].any(), float(details["max_change"].max()), details)
 
 
-def _positions(data: Any, origins: Any) -> list[int]:
+def _check_subject(subject: Any) -> None:
+    """Refuse what is neither a function nor a forecaster that learns from the plant's readings."""
+    if isinstance(subject, BaseForecaster | FleetForecaster):
+        return
+    if isinstance(subject, type) and hasattr(subject, "fit"):
+        raise TypeError(
+            f"audit takes a forecaster or a function, and {subject.__name__} is a class. Give an "
+            "instance, such as PVForecaster()."
+        )
+    if callable(subject):
+        return
+    if hasattr(subject, "predict_energy"):
+        raise TypeError(
+            f"audit cannot fit a {type(subject).__name__} on the plant's readings. Wrap it in a "
+            "function that takes the data and the weather, and returns its forecasts."
+        )
+    raise TypeError(
+        "audit takes a forecaster or a function. Wrap a regressor in "
+        "PVForecaster(estimator=...), or in a function that fits and predicts."
+    )
+
+
+def _as_pandas(data: Any) -> Data:
+    """Return an array-like as a Series or a DataFrame, indexed by row number."""
+    try:
+        return pd.Series(data) if np.ndim(data) == 1 else pd.DataFrame(data)
+    except (TypeError, ValueError) as error:
+        raise TypeError(
+            "The data must be a Series, a DataFrame, or an array with a row for each time, not "
+            f"this {type(data).__name__}. Read a file with read_plant or read_fleet first."
+        ) from error
+
+
+def _checked_weather(weather: Any, data: Data, is_fleet: bool) -> Weather:
+    """Return the weather checked and in the data's time zone, and for a fleet by plant."""
+    zone = getattr(data.index, "tz", None)
+    if not is_fleet or weather is None:
+        return prepare_weather(weather, zone)
+    weather_by_plant = by_plant(weather, list(data), "weather")
+    return {plant: prepare_weather(runs, zone) for plant, runs in weather_by_plant.items()}
+
+
+def _origin_positions(data: Data, origins: Any) -> list[int]:
+    """Return the row positions of the given origins, or of three at high values of the series."""
+    table = pd.DataFrame(data).select_dtypes("number")
+    if len(data) and table.columns.empty:
+        raise TypeError("The data has no column of numbers, so there is nothing to change.")
     if origins is not None:
         labels = pd.Index(origins if pd.api.types.is_list_like(origins) else [origins])
-        found = data.index.get_indexer(labels)
-        if not len(found) or (found < 0).any() or (found == len(data) - 1).any():
+        positions = data.index.get_indexer(labels)
+        if not len(positions) or (positions < 0).any() or (positions == len(data) - 1).any():
             raise ValueError("Each origin must be a label of the data's index, and not the last.")
-        return sorted(found.tolist())
-    if len(data) < 10:
-        raise ValueError(f"An audit needs at least 10 rows, not {len(data)}.")
-    table = pd.DataFrame(data).select_dtypes("number")
-    series = (table["power"] if "power" in table else table.iloc[:, 0]).fillna(-np.inf).to_numpy()
-    # At night a leak can hide, since every forecast is 0.
-    parts = np.array_split(np.arange(len(data) // 2, len(data) - max(1, len(data) // 50)), 3)
-    return [int(part[np.argsort(series[part])[len(part) * 9 // 10]]) for part in parts]
+        return sorted(positions.tolist())
+    if len(data) < _MIN_ROWS:
+        raise ValueError(f"An audit needs at least {_MIN_ROWS} rows, not {len(data)}.")
+    series = table["power"] if "power" in table else table.iloc[:, 0]
+    values = series.fillna(-np.inf).to_numpy()
+    n_reserved = max(1, len(data) * _RESERVED_PERCENT // 100)
+    second_half = np.arange(len(data) // 2, len(data) - n_reserved)
+    return [
+        int(stretch[np.argsort(values[stretch])[len(stretch) * _ORIGIN_PERCENTILE // 100]])
+        for stretch in np.array_split(second_half, _N_DEFAULT_ORIGINS)
+    ]
 
 
-def _as_function(subject: Any, data: Any, positions: list[int], weather: Any) -> Callable[..., Any]:
-    if not isinstance(subject, BaseForecaster | FleetForecaster):
-        if not callable(subject):
-            raise TypeError(
-                "audit takes a forecaster or a function. Wrap a regressor in "
-                "PVForecaster(estimator=...), or in a function that fits and predicts."
-            )
-        return subject
-    # One that has seen the origins in training is fitted again, on the data before them.
-    is_fleet, is_fitted = isinstance(subject, FleetForecaster), subject.__sklearn_is_fitted__()
-    seen = is_fitted and getattr(subject, "clock_" if is_fleet else "plant_").end_ns
-    if not is_fitted or seen > data.index[positions[0]].value:
-        given = {"weather": weather, "sites": getattr(subject, "sites_", None)}
-        given = {name: one for name, one in given.items() if one is not None}
-        subject = clone(subject).fit(data.iloc[: positions[0] + 1], **given)
-    # The later origins keep the changed data in play while the earlier ones are forecast.
-    near = np.unique(np.clip(np.add.outer(positions, [-2, -1, 0, 1]), 0, None))
-    near = near[near <= max(positions[-1], len(data) - subject.leads_[-1] - 1)]
-    methods = [subject.predict, *([subject.predict_total] if is_fleet else [])]
+def _forecasting_function(
+    forecaster: BaseForecaster | FleetForecaster,
+    data: pd.DataFrame,
+    positions: list[int],
+    weather: Weather,
+) -> Callable[..., pd.DataFrame]:
+    """Return a function from data and weather to the forecasts around the origins' positions.
 
-    def forecast(frame: pd.DataFrame, runs: Any = None) -> pd.DataFrame:
-        given = {} if runs is None else {"weather": runs}
-        return pd.concat([method(frame, origins=frame.index[near], **given) for method in methods])
+    A fleet's forecasts are followed by their total.
+    """
+    forecaster = _fitted_before(forecaster, data.iloc[: positions[0] + 1], weather)
+    nearby = np.unique(np.clip(np.add.outer(positions, _ORIGIN_OFFSETS), 0, None))
+    last_with_all_targets = len(data) - forecaster.leads_[-1] - 1
+    nearby = nearby[nearby <= max(positions[-1], last_with_all_targets)]
+
+    def forecast(frame: pd.DataFrame, runs: Weather = None) -> pd.DataFrame:
+        """Return the forecasts from the nearby origins, for this frame and any weather."""
+        origins = frame.index[nearby]
+        options = {} if runs is None else {"weather": runs}
+        if not isinstance(forecaster, FleetForecaster):
+            return forecaster.predict(frame, origins=origins, **options)
+        tables = forecast_views(forecaster, frame, ["table", "total"], origins, **options)
+        return pd.concat([tables["table"], tables["total"]])
 
     return forecast
 
 
-def _other_futures(
-    data: Any, position: int, future: Any, rng: np.random.Generator
-) -> Iterator[Any]:
-    """Yield the data with a higher, and with a lower, shuffled future."""
+def _fitted_before(
+    forecaster: BaseForecaster | FleetForecaster, history: pd.DataFrame, weather: Weather
+) -> BaseForecaster | FleetForecaster:
+    """Return the forecaster if its training ended within ``history``, or a clone fitted on that."""
+    if forecaster.__sklearn_is_fitted__():
+        is_fleet = isinstance(forecaster, FleetForecaster)
+        training_end_ns = getattr(forecaster, "clock_" if is_fleet else "plant_").end_ns
+        if training_end_ns <= history.index[-1].value:
+            return forecaster
+    options = {"weather": weather, "sites": getattr(forecaster, "sites_", None)}
+    given = {name: value for name, value in options.items() if value is not None}
+    return clone(forecaster).fit(history, **given)
+
+
+def _with_changed_future(
+    data: Data, position: int, future: Any, direction: int, rng: np.random.Generator
+) -> Data:
+    """Return the data with the numbers after a row redrawn, and shifted up (1) or down (-1).
+
+    The ``future`` columns, which are known in advance, are left as they are.
+    """
     table = pd.DataFrame(data)
     columns = [name for name in table.select_dtypes("number") if name not in as_names(future)]
-    for direction in (1, -1):
-        changed = table.astype(dict.fromkeys(columns, float))
-        for name in columns:
-            values = changed[name].to_numpy(copy=True)
-            measured = values[np.isfinite(values)]
-            if len(measured):
-                later = values[position + 1 :]
-                span = np.ptp(measured) or 1.0
-                later[:] = rng.choice(measured, len(later))
-                later += direction * span * rng.uniform(0.1, 0.4, len(later))
-                later[-1] = (
-                    measured.max() + 0.3 * span if direction > 0 else measured.min() - 0.3 * span
-                )
-                # A series that is never negative stays so, since the subject may rely on that.
-                changed[name] = np.maximum(values, 0 if measured.min() >= 0 else -np.inf)
-        yield changed.iloc[:, 0].rename(data.name) if isinstance(data, pd.Series) else changed
+    changed = table.astype(dict.fromkeys(columns, float))
+    for name in columns:
+        values = changed[name].to_numpy(copy=True)
+        measured = values[np.isfinite(values)]
+        if not len(measured):
+            continue
+        value_range = np.ptp(measured) or 1.0
+        later = values[position + 1 :]  # a view, so the changes reach ``values``
+        later[:] = rng.choice(measured, len(later))
+        later += direction * value_range * rng.uniform(*_SHIFT_SHARES, len(later))
+        extreme = measured.max() if direction > 0 else measured.min()
+        later[-1] = extreme + direction * _NEW_EXTREME_SHARE * value_range
+        # A series that is never negative stays so, since the subject may rely on that.
+        changed[name] = np.maximum(values, 0 if measured.min() >= 0 else -np.inf)
+    return changed.iloc[:, 0].rename(data.name) if isinstance(data, pd.Series) else changed
 
 
-def _other_runs(weather: Any, origin: Any, rng: np.random.Generator) -> Iterator[Any]:
-    """Yield the weather with higher, and with lower, values in the runs issued after the origin."""
+def _with_changed_later_runs(
+    weather: Weather, origin: Any, factors: tuple[float, float], rng: np.random.Generator
+) -> Weather:
+    """Return the weather with the runs issued after the origin scaled by random ``factors``.
 
-    def changed(runs: Any, low: float, high: float) -> Any:
-        if isinstance(runs, dict):  # a fleet's
-            return {name: changed(own, low, high) for name, own in runs.items()}
-        if runs is None or runs.index.nlevels == 1:
-            return runs
-        later = np.asarray(runs.index.get_level_values("issued") > origin)[:, None]
-        return runs * np.where(later, rng.uniform(low, high, runs.shape), 1.0)
+    Weather without issue times is returned as it is.
+    """
+    if isinstance(weather, dict):
+        return {
+            plant: _with_changed_later_runs(runs, origin, factors, rng)
+            for plant, runs in weather.items()
+        }
+    if weather is None or weather.index.nlevels == 1:
+        return weather
+    is_later = np.asarray(weather.index.get_level_values("issued") > origin)[:, None]
+    return weather * np.where(is_later, rng.uniform(*factors, weather.shape), 1.0)
 
-    return (changed(weather, *ends) for ends in ((1.2, 1.6), (0.2, 0.7)))
 
+def _outputs_by_time(output: Any, index: pd.Index) -> pd.DataFrame:
+    """Return a subject's output as a table of floats, indexed by the time when each row is known.
 
-def _as_table(output: Any, index: pd.Index) -> pd.DataFrame:
-    """Return numbers indexed by the time at which they are known, and a count among equal times."""
+    ``index`` is the data's. A second level of the result's index numbers the rows of one time.
+    """
     if isinstance(output, tuple):
         raise TypeError("The function must return one table or array, not a tuple.")
     if isinstance(output, pd.Series | pd.DataFrame):
         table = pd.DataFrame(output)
         table = table.set_index("origin") if "origin" in table else table
         if isinstance(index, pd.DatetimeIndex) and not isinstance(table.index, pd.DatetimeIndex):
-            return _as_table(table.to_numpy(), index)
+            return _outputs_by_time(table.to_numpy(), index)
     else:
-        values = np.atleast_1d(np.asarray(output, dtype=float))
+        try:
+            values = np.atleast_1d(np.asarray(output, dtype=float))
+        except (TypeError, ValueError) as error:
+            raise TypeError(
+                "The function must return a table or an array of numbers, not this "
+                f"{type(output).__name__}."
+            ) from error
         values = values.T if len(values) != len(index) else values  # PyEMD puts modes in rows
         if len(values) != len(index):
             raise ValueError(
@@ -253,9 +370,15 @@ def _as_table(output: Any, index: pd.Index) -> pd.DataFrame:
     return table.set_index(table.groupby(level=0).cumcount(), append=True)
 
 
-def _moves(before: pd.DataFrame, after: pd.DataFrame, origin: Any, tolerance: float) -> pd.Series:
-    """Return how far each row up to the origin has moved."""
-    before, after = (table[table.index.get_level_values(0) <= origin] for table in (before, after))
+def _changes_up_to(
+    origin: Any, before: pd.DataFrame, after: pd.DataFrame, tolerance: float
+) -> pd.Series:
+    """Return the largest change between two outputs in each row that is known by the origin.
+
+    A change within ``tolerance`` is 0, and a value that appears or vanishes is infinite.
+    """
+    before = before[before.index.get_level_values(0) <= origin]
+    after = after[after.index.get_level_values(0) <= origin]
     before, after = before.align(after, axis=1, fill_value=0.0)  # an absent mode is a zero one
     before, after = before.align(after, axis=0)
     change = (after - before).abs().mask(before.isna() != after.isna(), np.inf).fillna(0.0)

@@ -1,8 +1,10 @@
 import numpy as np
 import PyEMD
 import pytest
+from sklearn.linear_model import Ridge
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
+import pvdecomp as pv
 from pvdecomp import EMD, Persistence, PVForecaster, WindowDecomposer, audit, make_supervised
 from tests.plants import make_plant
 
@@ -54,3 +56,24 @@ def test_what_cannot_be_judged_is_refused():
         audit(lambda series: series + np.random.default_rng().random(), POWER)
     with pytest.raises(ValueError, match="times are unknown"):
         audit(lambda series: series.to_numpy()[5:], POWER)
+
+
+@pytest.mark.parametrize(
+    ("subject", "data", "message"),
+    [
+        (Ridge(), PLANT, "Wrap a regressor"),
+        ("ridge", PLANT, "a forecaster or a function"),
+        (PLANT, PVForecaster(), "a forecaster or a function"),
+        (PVForecaster, PLANT, "PVForecaster is a class"),
+        (pv.PhysicalForecaster(capacity=5, latitude=40, longitude=0), PLANT, "Wrap it in a func"),
+        (PVForecaster(), "plant.csv", "not this str"),
+        (PVForecaster(), POWER.to_numpy(), "DatetimeIndex"),
+        (pv.FleetForecaster(), {"a": PLANT, "b": PLANT}, "not this dict"),
+        (pv.FleetForecaster(), POWER, "a column for each plant"),
+        (np.cumsum, POWER.astype(str), "no column of numbers"),
+        (lambda series: {"mean": series}, POWER, "must return a table or an array of numbers"),
+    ],
+)
+def test_a_wrong_kind_of_object_is_named(subject, data, message):
+    with pytest.raises(TypeError, match=message):
+        audit(subject, data)
