@@ -14,19 +14,27 @@ from sklearn.utils.parallel import Parallel
 from pvdecomp import metrics
 from pvdecomp._utils.parallel import tasks
 from pvdecomp._utils.random import draw_seed
-from pvdecomp._utils.typing import Floats, RandomState
+from pvdecomp._utils.typing import Floats, Integers, RandomState
 from pvdecomp._utils.validation import as_names, check_choice, check_count, check_levels
 from pvdecomp.optimizers import Optimizer, RandomSearch, make_optimizer
 
-from ._test_functions import FUNCTIONS
+from ._test_functions import FUNCTIONS, Problem
 
-RANDOM = "random search"
-_SOLVED, _MOST_SHIFT, _N_CHECKPOINTS = 1e-8, 0.8, 50
+# The name of the optimiser that every comparison includes.
+RANDOM_SEARCH = "random search"
+# A smaller error counts as 0, so that rounding does not rank runs that have found the optimum.
+_SOLVED_ERROR = 1e-8
+# Errors are cut here, just under the largest float, so that their logarithm is finite.
+_MAX_ERROR = 1e300
+# In a box from -1 to 1, the optimum lies this far from the centre at most, and so never at an edge.
+_MAX_SHIFT = 0.8
+# The points of a convergence curve: enough for a plot, whatever the number of evaluations.
+_N_CHECKPOINTS = 50
 
 
 @dataclass(repr=False)
 class OptimizerComparison:
-    """What :func:`compare_optimizers` found.
+    """The errors that optimisers reached in :func:`compare_optimizers`, with tests of them.
 
     Attributes
     ----------
@@ -65,19 +73,23 @@ class OptimizerComparison:
         reference = self.errors.columns[0] if reference is None else reference
         check_choice(reference, "reference", self.errors.columns)
         check_levels(alpha, "alpha")
-        n_functions, tables = len(self.table), {}
-        if (n_runs := len(self.errors) // n_functions) <= np.log2(2 * n_functions / alpha):
+        n_functions = len(self.table)
+        n_runs = len(self.errors) // n_functions
+        # Winning every run gives p = 2 / 2**n_runs, which Holm's method multiplies by n_functions.
+        if n_runs <= np.log2(2 * n_functions / alpha):
             message = f"With {n_runs} runs no difference can be significant, so all are ties."
             warnings.warn(f"{message} Raise n_runs.", stacklevel=2)
+        tables = {}
         for rival in self.errors.columns.drop(reference):
             # By ratio, since errors span many powers of ten.
-            logs = np.log(self.errors[[reference, rival]].clip(_SOLVED, 1e300))
+            logs = np.log(self.errors[[reference, rival]].clip(_SOLVED_ERROR, _MAX_ERROR))
             gains = (logs[rival] - logs[reference]).groupby("function", sort=False)
-            raw = gains.agg(lambda one: stats.wilcoxon(one).pvalue if one.any() else 1.0)
-            sides = gains.agg(lambda one: (np.sign(one) * one[one != 0].abs().rank()).sum())
-            pvalues = metrics.holm(raw.to_numpy())
-            outcomes = np.where(pvalues >= alpha, "ties", np.where(sides > 0, "wins", "loses"))
-            tables[rival] = pd.DataFrame({"pvalue": pvalues, "outcome": outcomes}, raw.index)
+            uncorrected = gains.agg(_signed_rank_pvalue)
+            pvalues = metrics.holm(uncorrected.to_numpy())
+            directions = np.where(gains.agg(_signed_rank_sum) > 0, "wins", "loses")
+            outcomes = np.where(pvalues >= alpha, "ties", directions)
+            columns = {"pvalue": pvalues, "outcome": outcomes}
+            tables[rival] = pd.DataFrame(columns, uncorrected.index)
         return pd.concat(tables, names=["rival"])
 
     def friedman(self, alpha: float = 0.05) -> metrics.FriedmanResult:
@@ -100,9 +112,21 @@ class OptimizerComparison:
             f"The reference is {self.errors.columns[0]}.",
             self.summary().round(2).to_string(na_rep=""),
         ]
-        if min(self.table.shape[0] + 1, self.table.shape[1]) >= 3:
+        n_functions, n_optimizers = self.table.shape
+        if n_functions >= 2 and n_optimizers >= 3:
             lines.append(f"Friedman's test: p = {self.friedman().pvalue:.2g}")
         return "\n".join(lines).replace("<NA>", "    ")
+
+
+def _signed_rank_pvalue(differences: pd.Series) -> float:
+    """Return the two-sided p-value of Wilcoxon's test on paired differences, or 1 if all are 0."""
+    return stats.wilcoxon(differences).pvalue if differences.any() else 1.0
+
+
+def _signed_rank_sum(differences: pd.Series) -> float:
+    """Return the sum of the ranks of the differences' sizes, each with its difference's sign."""
+    nonzero = differences[differences != 0]
+    return (np.sign(nonzero) * nonzero.abs().rank()).sum()
 
 
 def compare_optimizers(
@@ -130,19 +154,20 @@ def compare_optimizers(
         "ackley", "griewank" and "levy". In a dict, each of your own takes points in rows from about
         [-1, 1], and has its lowest value, 0, at the origin.
     n_dimensions : int, default=10
-        At least 2.
+        The number of variables of each function, at least 2.
     max_evaluations : int, default=2000
-        Of each run.
+        The evaluations of its function that each run may make.
     n_runs : int, default=20
-        On each function. With nine functions, no test can succeed with fewer than 9.
+        The runs on each function. With nine functions, no test can succeed with fewer than 9.
     n_jobs : int, optional
-        Runs at once, through joblib.
+        The number of runs at once, through joblib.
     random_state : int, RandomState or Generator, default=0
         Seeds the problems and the optimisers, whose own seeds are not used.
 
     Returns
     -------
     OptimizerComparison
+        The error of every run, with methods that rank and test the optimisers.
 
     Examples
     --------
@@ -153,73 +178,94 @@ def compare_optimizers(
     check_count(n_dimensions, "n_dimensions", 2)
     check_count(max_evaluations, "max_evaluations")
     check_count(n_runs, "n_runs", 2)
-    made, problems = _name_optimizers(optimizers), _name_functions(functions)
-    cases, seed = list(product(problems, range(n_runs))), draw_seed(random_state)
-    steps = np.unique(np.linspace(0, max_evaluations, _N_CHECKPOINTS + 1)[1:].round().clip(1))
-    jobs = [
-        (one, problems[name], n_dimensions, steps.astype(int), [seed, run, *name.encode()])
-        for name, run in cases
-        for one in made.values()
+    named_optimizers = _name_optimizers(optimizers)
+    problems = _name_problems(functions)
+    seed = draw_seed(random_state)
+    evenly_spaced = np.linspace(0, max_evaluations, _N_CHECKPOINTS + 1)[1:]
+    checkpoints = np.unique(evenly_spaced.round().clip(1)).astype(int)
+    calls = [
+        (optimizer, problems[name], n_dimensions, checkpoints, [seed, run, *name.encode()])
+        for name, run, optimizer in product(problems, range(n_runs), named_optimizers.values())
     ]
-    found = np.reshape(Parallel(n_jobs)(tasks(_solve, jobs)), (len(cases), len(made), -1))
-    if not np.isfinite(found[:, :, -1]).all():
+    shape = (len(problems), n_runs, len(named_optimizers), len(checkpoints))
+    errors = np.reshape(Parallel(n_jobs)(tasks(_run_optimizer, calls)), shape)
+    if not np.isfinite(errors[..., -1]).all():
         raise ValueError("In some run, a function gave nothing but NaN or infinity.")
-    if found.min() < -_SOLVED:
+    if errors.min() < -_SOLVED_ERROR:
         raise ValueError(
-            f"A function went down to {found.min():g}. Shift it, so that its best is 0."
+            f"A function went down to {errors.min():g}. Shift it, so that its best is 0."
         )
-    found[found < _SOLVED] = 0.0
-    runs = pd.MultiIndex.from_tuples(cases, names=["function", "run"])
-    medians = np.median(found.reshape(len(problems), n_runs, len(made), -1), axis=1)
-    checkpoints = pd.MultiIndex.from_product(
-        [problems, steps.astype(int)], names=["function", "evaluations"]
+    errors[errors < _SOLVED_ERROR] = 0.0
+
+    names = list(named_optimizers)
+    final_errors = pd.DataFrame(
+        errors[..., -1].reshape(-1, len(names)),
+        pd.MultiIndex.from_tuples(product(problems, range(n_runs)), names=["function", "run"]),
+        names,
     )
-    return OptimizerComparison(
-        pd.DataFrame(found[:, :, -1], runs, list(made)),
-        pd.DataFrame(medians.swapaxes(1, 2).reshape(-1, len(made)), checkpoints, list(made)),
+    convergence = pd.DataFrame(
+        np.median(errors, axis=1).swapaxes(1, 2).reshape(-1, len(names)),
+        pd.MultiIndex.from_product([problems, checkpoints], names=["function", "evaluations"]),
+        names,
     )
+    return OptimizerComparison(final_errors, convergence)
 
 
-def _name_optimizers(given: Any) -> dict[str, Optimizer]:
-    if isinstance(given, Mapping):
-        made = {str(name): make_optimizer(one) for name, one in given.items()}
+def _name_optimizers(optimizers: Any) -> dict[str, Optimizer]:
+    """Return the user's optimisers as objects by name, with random search added if it is absent."""
+    if isinstance(optimizers, Mapping):
+        named = {str(name): make_optimizer(given) for name, given in optimizers.items()}
     else:
-        listed = given if isinstance(given, list | tuple) else [given]
-        made = {
-            one if isinstance(one, str) else make_optimizer(one).full_name: make_optimizer(one)
-            for one in listed
-        }
-        if len(made) < len(listed):
+        listed = optimizers if isinstance(optimizers, list | tuple) else [optimizers]
+        named = {}
+        for given in listed:
+            optimizer = make_optimizer(given)
+            named[given if isinstance(given, str) else optimizer.full_name] = optimizer
+        if len(named) < len(listed):
             raise ValueError("Two optimisers have the same name. Give them in a dict, by name.")
-    if not any(
-        type(one) is RandomSearch and str(one.initial) == "uniform" for one in made.values()
-    ):
-        made.setdefault(RANDOM, RandomSearch())
-    if len(made) < 2:
+    has_random_search = any(
+        type(optimizer) is RandomSearch and str(optimizer.initial) == "uniform"
+        for optimizer in named.values()
+    )
+    if not has_random_search:
+        named.setdefault(RANDOM_SEARCH, RandomSearch())
+    if len(named) < 2:
         raise ValueError("Give an optimiser to compare with random search.")
-    return made
+    return named
 
 
-def _name_functions(given: Any) -> dict[str, Any]:
-    if isinstance(given, Mapping):
-        return {str(name): (function, 1.0) for name, function in given.items()}
-    for name in (names := as_names(given) or list(FUNCTIONS)):
+def _name_problems(functions: str | Sequence[str] | Mapping[str, Any] | None) -> dict[str, Problem]:
+    """Return the test functions by name: the user's own, the chosen built-in ones, or else all."""
+    if isinstance(functions, Mapping):
+        return {str(name): Problem(function, 1.0) for name, function in functions.items()}
+    names = as_names(functions) or list(FUNCTIONS)
+    for name in names:
         check_choice(name, "functions", FUNCTIONS)
     return {name: FUNCTIONS[name] for name in names}
 
 
-def _solve(optimizer: Optimizer, problem: Any, n_dimensions: int, steps: Any, key: Any) -> Floats:
-    """Return the best value so far at each of these counts of evaluations."""
-    (function, radius), rng = problem, np.random.default_rng(key)
-    optimum = rng.uniform(-_MOST_SHIFT, _MOST_SHIFT, n_dimensions)
+def _run_optimizer(
+    optimizer: Optimizer,
+    problem: Problem,
+    n_dimensions: int,
+    checkpoints: Integers,
+    seed: list[int],
+) -> Floats:
+    """Minimise a shifted, rotated function once, and return the best value at each checkpoint.
+
+    ``checkpoints`` are counts of evaluations. ``seed`` sets the shift, the rotation and the search.
+    """
+    rng = np.random.default_rng(seed)
+    optimum = rng.uniform(-_MAX_SHIFT, _MAX_SHIFT, n_dimensions)
     rotation = stats.ortho_group.rvs(n_dimensions, random_state=rng)
+    max_evaluations = int(checkpoints[-1])
     history = make_optimizer(optimizer, random_state=draw_seed(rng)).minimize(
-        lambda points: function(radius * (points - optimum) @ rotation),
+        lambda points: problem.function(problem.half_width * (points - optimum) @ rotation),
         [(-1, 1)] * n_dimensions,
-        int(steps[-1]),
+        max_evaluations,
         vectorized=True,
         keep_populations=False,
     )["history"]
-    if len(history) < steps[-1]:
+    if len(history) < max_evaluations:
         raise ValueError(f"{optimizer!r} stopped before its budget. Take its callback away.")
-    return history[steps - 1]
+    return history[checkpoints - 1]
