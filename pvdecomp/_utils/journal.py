@@ -17,7 +17,10 @@ def default_folder() -> Path:
 
 
 class Journal:
-    """JSON results in a folder, each under a hash of its key and of the installed code."""
+    """JSON results in a folder, each under a hash of its key and of the installed code.
+
+    Nothing is kept without a folder, or under a key that has no ``fingerprint``.
+    """
 
     def __init__(self, folder: FilePath | None) -> None:
         self.folder = None if folder is None else Path(folder).resolve()
@@ -30,17 +33,22 @@ class Journal:
                 self.folder = None
 
     def get(self, key: Any) -> Any:
-        """Return the result, or ``None`` if there is none that can be read."""
+        """Return the result under a key, or ``None`` if there is none that can be read."""
+        path = self._path(key)
         try:
-            return json.loads(self._path(self.folder, key).read_bytes()) if self.folder else None
+            return None if path is None else json.loads(path.read_bytes())
         except (OSError, ValueError):
             return None
 
     def put(self, key: Any, result: Any) -> None:
-        """Keep a result."""
-        if self.folder is not None:
-            write_atomically(self._path(self.folder, key), json.dumps(result).encode())
+        """Write a result, which JSON must be able to hold, under a key."""
+        path = self._path(key)
+        if path is not None:
+            write_atomically(path, json.dumps(result).encode())
 
-    @staticmethod
-    def _path(folder: Path, key: Any) -> Path:
-        return folder / f"{fingerprint((environment(), key))}.json"
+    def _path(self, key: Any) -> Path | None:
+        """Return the file of a key's result, or ``None`` if that result is not to be kept."""
+        if self.folder is None:
+            return None
+        digest = fingerprint((environment(), key))
+        return None if digest is None else self.folder / f"{digest}.json"

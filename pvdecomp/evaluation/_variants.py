@@ -1,7 +1,10 @@
-"""What a model is made of, and the same model with other seeds or without some part."""
+"""What a model is made of, and the same model with other seeds or without some part.
+
+A *decomposing part* is a ``WindowDecomposer`` or a ``DecomposeEnsembleRegressor``, at any depth.
+"""
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,56 +15,66 @@ from pvdecomp._utils.fitting import check_learner
 from pvdecomp._utils.nesting import parts, rewrite
 from pvdecomp._utils.typing import Estimator
 from pvdecomp._utils.validation import as_names
-from pvdecomp.decomposition._protocol import DecomposingEstimator
+from pvdecomp.decomposition._protocol import DecomposingEstimator, OwnLags
 from pvdecomp.lags import lag_of, variable_of
 from pvdecomp.learners import BPRegressor
 
-_LAG_COUNTS = ("window", "n_lags", "keep_lags")
-_SPACES = ("param_distributions", "param_grid", "search_spaces")
+# The parameters by which an estimator asks for a number of past steps.
+_LAG_COUNT_PARAMETERS = ("window", "n_lags", "keep_lags")
+# What randomised searches, grid searches and scikit-optimize's call their space of parameters.
+_SEARCH_SPACE_PARAMETERS = ("param_distributions", "param_grid", "search_spaces")
+# This quantile stands for the top of a distribution without one: 1 draw in 1,000 lies above.
+_TOP_QUANTILE = 0.999
 
 
 def name_models(models: Any) -> dict[str, Estimator]:
-    """Return a dictionary as it is, and name one model or a list by their classes."""
+    """Return models by name. A dict keeps its keys, and one model or a list is named by class.
+
+    Several models of one class are numbered, as "Ridge 1" and "Ridge 2".
+    """
     check_learner(list(models.values()) if isinstance(models, Mapping) else models)
     if isinstance(models, Mapping):
         return dict(models)
     listed = list(models) if isinstance(models, Sequence) else [models]
-    kinds = [type(model).__name__ for model in listed]
-    return {
-        kind if kinds.count(kind) == 1 else f"{kind} {kinds[: k + 1].count(kind)}": listed[k]
-        for k, kind in enumerate(kinds)
-    }
+    class_names = [type(model).__name__ for model in listed]
+    named = {}
+    for position, name in enumerate(class_names):
+        number = class_names[: position + 1].count(name)
+        named[name if class_names.count(name) == 1 else f"{name} {number}"] = listed[position]
+    return named
 
 
 def decomposing_parts(model: Estimator) -> list[Estimator]:
-    """Return each ``WindowDecomposer`` and ensemble in the model."""
+    """Return each ``WindowDecomposer`` and ``DecomposeEnsembleRegressor`` in the model."""
     return [part for part in parts(model) if isinstance(part, DecomposingEstimator)]
 
 
-def _splitting_parts(model: Estimator) -> list[Estimator]:
+def _active_decomposing_parts(model: Estimator) -> list[Estimator]:
+    """Return the model's decomposing parts, except those whose decomposer is "passthrough"."""
     return [part for part in decomposing_parts(model) if part.decomposer != "passthrough"]
 
 
 def decomposes(model: Estimator) -> bool:
-    """Tell whether any of those splits the series."""
-    return bool(_splitting_parts(model))
+    """Tell whether the model splits a series into components, in a window or in an ensemble."""
+    return bool(_active_decomposing_parts(model))
 
 
-def with_protocol(model: Estimator, protocol: Any) -> Estimator:
-    """Return a clone in which all of those follow the protocol."""
-    for part in decomposing_parts(model := clone(model)):
+def with_protocol(model: Estimator, protocol: OwnLags) -> Estimator:
+    """Return a clone of the model in which every decomposing part follows the given protocol."""
+    model = clone(model)
+    for part in decomposing_parts(model):
         part.set_params(protocol=protocol)
     return model
 
 
-def searches(model: Estimator) -> bool:
-    """Tell whether any part is a search."""
-    return any(_space_name(part) or _searches_weights(part) for part in parts(model))
+def has_search(model: Estimator) -> bool:
+    """Tell whether any part of the model searches for hyperparameters or a network's weights."""
+    return any(_is_search(part) or _searches_weights(part) for part in parts(model))
 
 
 def first_decomposer(model: Estimator) -> Estimator:
-    """Return a clone of what splits the series in a model that ``decomposes``."""
-    return clone(_splitting_parts(model)[0].chosen_decomposer(), safe=False)
+    """Return a clone of the first decomposer, such as an ``EMD``, in a model that has one."""
+    return clone(_active_decomposing_parts(model)[0].chosen_decomposer(), safe=False)
 
 
 def reads_components(model: Estimator) -> bool:
@@ -69,150 +82,205 @@ def reads_components(model: Estimator) -> bool:
     return bool(decomposed_series(model))
 
 
-def lags_passed_on(model: Estimator) -> int:
-    """Return the most values of a series that the model's decomposers are set to pass on."""
-    return max((max(one.n_lags, one.keep_lags or 0) for one in decomposing_parts(model)), default=0)
+def lags_after_decomposition(model: Estimator) -> int:
+    """Return the largest ``n_lags`` or ``keep_lags`` of the model's decomposing parts, or 0."""
+    counts = [max(part.n_lags, part.keep_lags or 0) for part in decomposing_parts(model)]
+    return max(counts, default=0)
 
 
-def splits_training(model: Estimator) -> bool:
+def decomposes_training_whole(model: Estimator) -> bool:
     """Tell whether an ensemble in the model decomposes all of its training targets together."""
-    ensembles = [one for one in _splitting_parts(model) if hasattr(one, "targets")]
-    return any(one.history is None or one.targets == "whole" for one in ensembles)
+    ensembles = [part for part in _active_decomposing_parts(model) if hasattr(part, "targets")]
+    return any(ensemble.history is None or ensemble.targets == "whole" for ensemble in ensembles)
 
 
 def decomposed_series(model: Estimator) -> list[str]:
-    """Return the variables whose components are among the model's inputs."""
-    return [name for one in _splitting_parts(model) for name in _series_of(one)]
+    """Return the names of the variables whose components are among the model's inputs."""
+    return [name for part in _active_decomposing_parts(model) for name in _input_series(part)]
 
 
-def _series_of(part: Estimator) -> list[str]:
+def _input_series(part: Estimator) -> list[str]:
+    """Return the names of the variables whose lags one decomposing part decomposes."""
     return as_names(getattr(part, "history", getattr(part, "series", None)))
 
 
-def lags_let_through(model: Estimator, variable: str) -> float:
-    """Return the most of a variable's lags that reach any learner, which may be infinity."""
+def lags_reaching_learners(model: Estimator, variable: str) -> float:
+    """Return the most lags of a variable that reach any learner, or infinity if none are cut."""
     if isinstance(model, DecomposingEstimator):
-        limits = model.keep_lags is not None and variable in _series_of(model)
-        return max(model.n_lags, model.keep_lags or 0) if limits else np.inf
+        cuts_lags = model.keep_lags is not None and variable in _input_series(model)
+        return max(model.n_lags, model.keep_lags or 0) if cuts_lags else np.inf
     if isinstance(model, Pipeline):
-        return min(lags_let_through(step, variable) for _, step in model.steps)
-    if not hasattr(model, "get_params") or "_lags" in str(getattr(model, _space_name(model), "")):
+        return min(lags_reaching_learners(step, variable) for _, step in model.steps)
+    if not hasattr(model, "get_params"):
         return np.inf
-    inside = [one for one in parts(model) if one is not model and hasattr(one, "predict")]
-    nested = {id(part) for one in inside for part in parts(one) if part is not one}
-    own = [lags_let_through(one, variable) for one in inside if id(one) not in nested]
-    return max(own, default=np.inf)
+    if "_lags" in str(_search_branches(model)):  # a search tunes how many are passed on
+        return np.inf
+    regressors = [part for part in parts(model) if part is not model and hasattr(part, "predict")]
+    nested = {id(part) for outer in regressors for part in parts(outer) if part is not outer}
+    outermost = [regressor for regressor in regressors if id(regressor) not in nested]
+    return max((lags_reaching_learners(part, variable) for part in outermost), default=np.inf)
 
 
 def lags_asked_for(model: Estimator, variable: str) -> int:
-    """Return how many of a variable's lags the model names, in its settings or in a search's."""
-    found = [0]
+    """Return the most lags of a variable that the model's settings, or its searches', ask for.
+
+    It asks by a parameter such as ``window``, by an ARIMA's order, or by naming a lag's column.
+    """
+    counts = [0]
     for part in parts(model):
-        if hasattr(part, "decompose") or getattr(part, "history", True) is None:
-            continue  # a decomposer's window lies within its signal
-        settings = [(name, [one]) for name, one in part.get_params(deep=False).items()]
-        spaces = getattr(part, _space_name(part), [])
-        for space in [spaces] if isinstance(spaces, Mapping) else spaces:
-            own = {key: one for key, one in space.items() if "decomposer" not in key.split("__")}
-            settings += [(key.rpartition("__")[2], _options(one)) for key, one in own.items()]
-        for name, options in settings:
-            for value in options:
-                if name in _LAG_COUNTS and isinstance(value, numbers.Integral):
-                    found.append(int(value))
-                elif name == "order" and isinstance(value, tuple | list):  # of an ARIMA
-                    found.append(sum(value))
-                found += [lag + 1 for lag in _named_lags(value, variable)]
-    return max(found)
+        if hasattr(part, "decompose"):  # a decomposer's window lies within its signal
+            continue
+        if hasattr(part, "history") and part.history is None:  # this ensemble reads no lags
+            continue
+        for name, value in _possible_settings(part):
+            if name in _LAG_COUNT_PARAMETERS and isinstance(value, numbers.Integral):
+                counts.append(int(value))
+            elif name == "order" and isinstance(value, tuple | list):  # of an ARIMA
+                counts.append(sum(value))
+            counts += [lag + 1 for lag in _lags_in_column_names(value, variable)]
+    return max(counts)
 
 
-def _options(choices: Any) -> Any:
-    """Return a search's values for one parameter, or its distribution's highest."""
+def _possible_settings(part: Estimator) -> Iterator[tuple[str, Any]]:
+    """Yield (name, value) for each parameter of an estimator, and for each value that it searches.
+
+    A searched name comes without its path, and a decomposer's is left out.
+    """
+    yield from part.get_params(deep=False).items()
+    for branch in _search_branches(part):
+        for path, choices in branch.items():
+            if not _tunes_decomposer(path):
+                for value in _searched_values(choices):
+                    yield path.rpartition("__")[2], value
+
+
+def _searched_values(choices: Any) -> Iterable[Any]:
+    """Return a search's listed values for one parameter, or its distribution's highest integer."""
     if not hasattr(choices, "ppf"):
         return choices if np.iterable(choices) else []
     top = choices.support()[1]
-    return [int(top if np.isfinite(top) else choices.ppf(0.999))]
+    return [int(top if np.isfinite(top) else choices.ppf(_TOP_QUANTILE))]
 
 
-def _named_lags(value: Any, variable: str) -> list[int]:
-    if isinstance(value, list | tuple):
-        return [lag for one in value for lag in _named_lags(one, variable)]
-    named = isinstance(value, str) and variable_of(value) == variable
-    return [lag] if named and (lag := lag_of(value)) is not None else []
+def _lags_in_column_names(setting: Any, variable: str) -> list[int]:
+    """Return the lags of a variable that a setting names as columns: [47] for "power_lag47"."""
+    if isinstance(setting, list | tuple):
+        return [lag for item in setting for lag in _lags_in_column_names(item, variable)]
+    if not isinstance(setting, str) or variable_of(setting) != variable:
+        return []
+    lag = lag_of(setting)
+    return [] if lag is None else [lag]
 
 
 def reseeded(model: Estimator, seed: int, *, override: bool) -> Estimator:
     """Return a clone with this seed in each part that has none, or with ``override`` in all."""
 
-    def change(part: Estimator) -> Estimator:
-        own = part.get_params(deep=False).get("random_state", part)
+    def seed_part(part: Estimator) -> Estimator:
+        """Set one estimator's ``random_state``, and with ``override`` its default decomposer's."""
+        settings = part.get_params(deep=False)
         if isinstance(part, DecomposingEstimator) and override and part.decomposer is None:
             part.set_params(decomposer__random_state=seed)
-        wanted = own is None or (override and own is not part)
-        return part.set_params(random_state=seed) if wanted else part
+        if "random_state" in settings and (override or settings["random_state"] is None):
+            return part.set_params(random_state=seed)
+        return part
 
-    return rewrite(model, change)
+    return rewrite(model, seed_part)
 
 
 def without_decomposition(model: Estimator, *, whole_window: bool = False) -> Estimator:
-    """Return the model on the same lags or, for ``whole_window``, on all that it is given."""
+    """Return a clone of the model in which every decomposer is "passthrough".
 
-    def change(part: Estimator) -> Estimator:
+    Its learner gets the same few lags as before or, with ``whole_window``, all that the table has.
+    """
+
+    def remove_decomposer(part: Estimator) -> Estimator:
+        """Turn one estimator's decomposition off, and stop a search from tuning it."""
         if isinstance(part, DecomposingEstimator):
-            part.set_params(
-                decomposer="passthrough", **({"keep_lags": None} if whole_window else {})
-            )
+            part.set_params(decomposer="passthrough")
+            if whole_window:
+                part.set_params(keep_lags=None)
             if hasattr(part, "rest"):
                 _keep_first_learner(part)
         elif whole_window and type(getattr(part, "window", None)) is int:  # a network's sequence
             part.set_params(window=None)
-        return _narrow_search(part) if _space_name(part) else part
+        return _without_decomposer_parameters(part) if _is_search(part) else part
 
-    return rewrite(model, change)
+    return rewrite(model, remove_decomposer)
 
 
 def _keep_first_learner(ensemble: Estimator) -> None:
-    """Remove the others. It keeps its place, so that a search still finds its parameters."""
-    listed = ensemble.estimator
-    if not isinstance(listed, list | tuple):
-        ensemble.set_params(rest=ensemble.rest if isinstance(listed, str) else None)
-    elif kept := [k for k, one in enumerate(listed) if not isinstance(one, str)]:
-        ensemble.set_params(estimator=listed[: kept[0] + 1], rest=None)
+    """Remove all of an ensemble's learners but the first, in place.
+
+    In a list the first keeps its position, so that a search still finds its parameters.
+    """
+    learners = ensemble.estimator
+    if isinstance(learners, str):  # "drop", so the first learner is ``rest``
+        return
+    if not isinstance(learners, list | tuple):
+        ensemble.set_params(rest=None)
+        return
+    for position, learner in enumerate(learners):
+        if not isinstance(learner, str):
+            ensemble.set_params(estimator=learners[: position + 1], rest=None)
+            return
 
 
 def without_search(model: Estimator) -> Estimator:
-    """Return the model with each search replaced by the estimator that it starts from."""
+    """Return a clone of the model with each search replaced by the estimator that it would tune."""
 
-    def change(part: Estimator) -> Estimator:
+    def remove_search(part: Estimator) -> Estimator:
+        """Return a search's estimator, a network without its optimiser, or else the part."""
         if _searches_weights(part):
             return part.set_params(optimizer=None)
-        return part.estimator if _space_name(part) else part
+        return part.estimator if _is_search(part) else part
 
-    return rewrite(model, change)
+    return rewrite(model, remove_search)
 
 
-def _narrow_search(search: Estimator) -> Estimator:
-    """Stop tuning what is gone. A search with nothing left gives way to its estimator."""
-    name, present = _space_name(search), search.estimator.get_params()
-    space = getattr(search, name)
-    branches = [
-        {
-            key: options
-            for key, options in branch.items()
-            if key in present and "decomposer" not in key.split("__")
+def _without_decomposer_parameters(search: Estimator) -> Estimator:
+    """Return the search without the parameters of decomposers and of removed learners.
+
+    A search that has nothing left to tune gives way to its estimator.
+    """
+    existing = search.estimator.get_params()
+    branches = []
+    for branch in _search_branches(search):
+        kept = {
+            path: choices
+            for path, choices in branch.items()
+            if path in existing and not _tunes_decomposer(path)
         }
-        for branch in ([space] if isinstance(space, Mapping) else space)
-    ]
-    branches = [branch for branch in branches if branch]
+        if kept:
+            branches.append(kept)
     if not branches:
         return search.estimator
-    return search.set_params(**{name: branches[0] if len(branches) == 1 else branches})
+    space = branches[0] if len(branches) == 1 else branches
+    return search.set_params(**{_search_space_parameter(search): space})
 
 
-def _space_name(part: Estimator) -> str:
-    return next(
-        (name for name in _SPACES if hasattr(part, name) and hasattr(part, "estimator")), ""
-    )
+def _tunes_decomposer(path: str) -> bool:
+    """Tell whether a parameter's path, like "decomposer__n_trials", leads through a decomposer."""
+    return "decomposer" in path.split("__")
+
+
+def _is_search(part: Estimator) -> bool:
+    """Tell whether an estimator is a search over another estimator's hyperparameters."""
+    return bool(_search_space_parameter(part))
+
+
+def _search_space_parameter(part: Estimator) -> str:
+    """Return the name of the parameter that holds a search's space, or "" if it is no search."""
+    if not hasattr(part, "estimator"):
+        return ""
+    return next((name for name in _SEARCH_SPACE_PARAMETERS if hasattr(part, name)), "")
+
+
+def _search_branches(part: Estimator) -> Sequence[Mapping[str, Any]]:
+    """Return a search's space as a list of dicts of choices. Any other estimator has none."""
+    space = getattr(part, _search_space_parameter(part), [])
+    return [space] if isinstance(space, Mapping) else space
 
 
 def _searches_weights(part: Estimator) -> bool:
+    """Tell whether an estimator is a ``BPRegressor`` whose weights an optimiser searches for."""
     return isinstance(part, BPRegressor) and part.optimizer is not None

@@ -90,7 +90,10 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         As for ``RandomizedSearchCV``.
     cache : path, optional
         A folder for the candidates' scores. A search on the same estimator and data resumes from
-        it, and says so on standard error.
+        it, and says so on standard error. A class that is not pvdecomp's or a known library's,
+        such as scikit-learn's, must itself state a ``cache_version``, to be changed whenever its
+        code or anything that it reads changes. With any other class, or a function of your own,
+        every candidate is fitted anew, and the search says why.
     progress : bool, default=False
         Show a progress bar.
     verbose : int, default=0
@@ -193,7 +196,8 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         space = Space(self.param_distributions)
         pruning = Pruning(self.prune, self.prune_factor, self.prune_shares)
         shared = experiment.shared_start(self.estimator, space.names)
-        record = SearchRecord(self.cache, (self.estimator, experiment, splits, self.prune))
+        common_to_all = (self.estimator, experiment, splits, self.prune)
+        record = SearchRecord(self.cache, common_to_all, self.param_distributions)
         tried = Candidates(
             self.estimator, experiment, splits, self.error_score, pruning, shared, record
         )

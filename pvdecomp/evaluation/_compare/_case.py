@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -20,17 +20,41 @@ from pvdecomp.lags import lag_positions, lead_of
 from pvdecomp.model_selection import MetaheuristicSearchCV
 
 from .._variants import decomposing_parts, with_protocol
-from ._design import RECURSIVE, Design, filled
+from ._design import RECURSIVE, Design, fill_forward
 from ._intervals import interval_columns
-from ._leaks import uses_later_rows
+from ._leaks import Predict, uses_later_rows
 from ._protocols import TrailingWindows, WholeSeries
 
-_FEWEST_ROWS_TO_PROBE = 200
+# A shorter test may lie wholly at night, which hides a leak. At 15 minutes these are two days.
+_MIN_ROWS_TO_PROBE = 200
+# Where a fitted meta-estimator keeps the one fitted model that it wraps.
+_WRAPPED_MODEL_ATTRIBUTES = ("best_estimator_", "regressor_", "baseline_", "estimator_")
+
+
+class SearchSummary(TypedDict):
+    """A fitted search's best parameters, best score after each evaluation, and score's name."""
+
+    best: dict[str, Any]
+    scores: list[float]
+    name: str
+
+
+class CaseResult(TypedDict):
+    """What one fit gives, in types that JSON can hold.
+
+    ``leads`` has, for each lead, the forecast and any intervals of the test rows, by column.
+    ``seconds`` is the time to fit and forecast.
+    """
+
+    leads: list[dict[str, list[float]]]
+    looks_ahead: bool
+    seconds: float
+    searches: list[SearchSummary]
 
 
 @dataclass
 class Case:
-    """What one worker is asked to do."""
+    """One fit of a comparison: a seeded model, a period's data, and the settings and protocol."""
 
     model: Estimator
     frame: pd.DataFrame
@@ -38,94 +62,123 @@ class Case:
     published: bool
     seed: int
 
-    def run(self, cache: Path | None = None) -> dict[str, Any]:
-        """Fit and forecast. The result is plain enough for JSON. Searches resume from ``cache``."""
-        design, model = self.design, self._prepare(cache)
-        training, test = design.training_positions(self.frame), design.test_positions(self.frame)
-        X, y = design.tabulate(self.frame)
+    def run(self, cache: Path | None = None) -> CaseResult:
+        """Fit the model, forecast the test rows, and probe the model for look-ahead.
+
+        Searches within the model resume from the folder ``cache``.
+        """
+        design = self.design
+        model = self._prepared_model(cache)
+        training = design.training_positions(self.frame)
+        test = design.test_positions(self.frame)
         origins = np.arange(test[0] - max(design.leads), test[-1] - min(design.leads) + 1)
-        predict = partial(_predict, model, len(design.learnt_leads))
+        X, y = design.supervised_table(self.frame)
+        predict = partial(_checked_forecast, model, len(design.learnt_leads))
 
         start = time.perf_counter()
-        with warnings.catch_warnings():
-            # Stacking has to split its training rows into folds, but never sees the test.
-            if any(isinstance(part, StackingRegressor) for part in parts(model)):
-                warnings.filterwarnings(
-                    "ignore", "The model was trained on later", LookAheadWarning
-                )
-            model.fit(X.iloc[training], y.iloc[training])
-        recursive = design.strategy == RECURSIVE
-        forecast = self._recur(predict, X, origins) if recursive else predict(X.iloc[origins])
+        _fit(model, X.iloc[training], y.iloc[training])
+        if design.strategy == RECURSIVE:
+            forecast = self._forecast_recursively(predict, X, origins)
+        else:
+            forecast = predict(X.iloc[origins])
         seconds = time.perf_counter() - start
 
-        columns = {"forecast": design.floor(forecast)}
+        columns = {"forecast": design.raise_to_minimum(forecast)}
         if design.levels:
             series = self.frame[design.target]
             actual = np.column_stack([series.shift(-lead).iloc[origins] for lead in design.leads])
-            columns |= interval_columns(model, X.iloc[origins], actual, design.levels, design.floor)
-        first = max(design.longest - 1, min(origins[0], origins[-1] - _FEWEST_ROWS_TO_PROBE))
-        probe = (
-            X.iloc[first : origins[-1] + 1],
-            X.iloc[training],
-            float(np.ptp(y.iloc[training].to_numpy())),
-        )
-        return {
-            "leads": [
-                {name: one[test - lead - origins[0], k].tolist() for name, one in columns.items()}
-                for k, lead in enumerate(design.leads)
-            ],
-            "looks_ahead": self.published or uses_later_rows(predict, *probe),
-            "seconds": seconds,
-            "searches": list(map(_describe_search, _searches(model))),
-        }
+            columns |= interval_columns(
+                model, X.iloc[origins], actual, design.levels, design.raise_to_minimum
+            )
+        columns_by_lead = []
+        for position, lead in enumerate(design.leads):
+            rows = test - lead - origins[0]
+            columns_by_lead.append(
+                {name: values[rows, position].tolist() for name, values in columns.items()}
+            )
 
-    def _prepare(self, cache: Path | None) -> Estimator:
-        def change(part: Estimator) -> Estimator:
+        first_probed = max(design.longest - 1, min(origins[0], origins[-1] - _MIN_ROWS_TO_PROBE))
+        probed = X.iloc[first_probed : origins[-1] + 1]
+        target_range = float(np.ptp(y.iloc[training].to_numpy()))
+        return CaseResult(
+            leads=columns_by_lead,
+            looks_ahead=self.published
+            or uses_later_rows(predict, probed, X.iloc[training], target_range),
+            seconds=seconds,
+            searches=[_summarise_search(search) for search in _fitted_searches(model)],
+        )
+
+    def _prepared_model(self, cache: Path | None) -> Estimator:
+        """Return a clone of the model that follows the protocol, and whose searches use a cache."""
+
+        def prepare_part(part: Estimator) -> Estimator:
+            """Give a search the cache, and make a Pipeline pass the rows' index on."""
             if isinstance(part, MetaheuristicSearchCV) and part.cache is None:
                 part.set_params(cache=cache)
-            return _keep_labels(part)
+            return _pass_index_to_decomposers(part)
 
-        design, whole, model = self.design, filled(self.frame), rewrite(self.model, change)
+        design = self.design
+        model = rewrite(self.model, prepare_part)
         if design.strategy == RECURSIVE:  # its windows hold its own forecasts, so they are in X
             return model
+        frame = fill_forward(self.frame)
         if self.published:
             return with_protocol(
-                model, WholeSeries(whole, target=design.target, leads=design.leads)
+                model, WholeSeries(frame, target=design.target, leads=design.leads)
             )
-        return with_protocol(model, TrailingWindows(whole, design.window))
+        return with_protocol(model, TrailingWindows(frame, design.window))
 
-    def _recur(self, predict: Any, X: pd.DataFrame, origins: Integers) -> Floats:
-        """Feed each step's forecast back in. The ``past`` columns stay at their newest value."""
-        values, lags, steps = X.to_numpy()[origins], lag_positions(X), []
-        ahead = [k for k, name in enumerate(X) if lead_of(name)]
+    def _forecast_recursively(self, predict: Predict, X: pd.DataFrame, origins: Integers) -> Floats:
+        """Return forecasts of shape (n_origins, n_leads), each step's fed back in as a lag.
+
+        The ``past`` columns stay at their newest value.
+        """
+        inputs = X.to_numpy()[origins]
+        lag_columns = lag_positions(X)
+        future_columns = [position for position, name in enumerate(X) if lead_of(name)]
+        forecasts_by_step = []
         for step in range(1, max(self.design.leads) + 1):
             # The clock moves on too. Rows that have left the frame are not scored.
-            times, forecast = (
-                X.index[origins[0] + step - 1 :][: len(values)],
-                np.zeros((len(values), 1)),
-            )
-            forecast[: len(times)] = predict(pd.DataFrame(values[: len(times)], times, X.columns))
-            steps.append(self.design.floor(forecast))
-            values = values.copy()
-            for variable, columns in lags.items():
-                values[:, columns[1:]] = values[:, columns[:-1]]
+            times = X.index[origins[0] + step - 1 :][: len(inputs)]
+            forecast = np.zeros((len(inputs), 1))
+            forecast[: len(times)] = predict(pd.DataFrame(inputs[: len(times)], times, X.columns))
+            forecast = self.design.raise_to_minimum(forecast)
+            forecasts_by_step.append(forecast)
+
+            inputs = inputs.copy()
+            for variable, columns in lag_columns.items():
+                inputs[:, columns[1:]] = inputs[:, columns[:-1]]
                 if variable == self.design.target:
-                    values[:, columns[:1]] = steps[-1]
-            values[:, ahead] = X.iloc[np.minimum(origins + step, len(X) - 1), ahead]
-        return np.hstack([steps[lead - 1] for lead in self.design.leads])
+                    inputs[:, columns[:1]] = forecast
+            next_origins = np.minimum(origins + step, len(X) - 1)
+            inputs[:, future_columns] = X.iloc[next_origins, future_columns]
+        return np.hstack([forecasts_by_step[lead - 1] for lead in self.design.leads])
 
 
-def _keep_labels(model: Estimator) -> Estimator:
-    """Make the steps before a decomposer pass the index on, by which the rows are placed."""
+def _fit(model: Estimator, X: pd.DataFrame, y: pd.Series | pd.DataFrame) -> None:
+    """Fit the model in place, without the warning of look-ahead that stacking's folds set off."""
+    with warnings.catch_warnings():
+        # Stacking has to split its training rows into folds, but never sees the test.
+        if any(isinstance(part, StackingRegressor) for part in parts(model)):
+            warnings.filterwarnings("ignore", "The model was trained on later", LookAheadWarning)
+        model.fit(X, y)
+
+
+def _pass_index_to_decomposers(model: Estimator) -> Estimator:
+    """Make a Pipeline's steps before a decomposer return DataFrames, whose index places the rows.
+
+    The model is changed in place, and returned.
+    """
     if isinstance(model, Pipeline):
-        users = [bool(decomposing_parts(step)) for step in model]
-        for _, step in model.steps[: np.flatnonzero(users).max(initial=0)]:
+        has_decomposer = [bool(decomposing_parts(step)) for step in model]
+        for _, step in model.steps[: np.flatnonzero(has_decomposer).max(initial=0)]:
             if hasattr(step, "set_output"):
                 step.set_output(transform="pandas")
     return model
 
 
-def _predict(model: Estimator, n_leads: int, X: pd.DataFrame) -> Floats:
+def _checked_forecast(model: Estimator, n_leads: int, X: pd.DataFrame) -> Floats:
+    """Return the model's forecast in shape (n_rows, n_leads). Refuse a wrong size, or NaN."""
     forecast = np.asarray(model.predict(X), dtype=float)
     if forecast.size != len(X) * n_leads or not np.isfinite(forecast).all():
         each = "row" if n_leads == 1 else f"row and each of the {n_leads} leads"
@@ -133,26 +186,27 @@ def _predict(model: Estimator, n_leads: int, X: pd.DataFrame) -> Floats:
     return forecast.reshape(len(X), n_leads)
 
 
-def _searches(model: Estimator) -> Iterator[Estimator]:
+def _fitted_searches(model: Estimator) -> Iterator[Estimator]:
     """Yield the fitted searches in a fitted model, in the order of their components."""
     if hasattr(model, "best_params_") or len(getattr(model, "convergence_", ())):
         yield model
-    inner = [step for _, step in model.steps] if isinstance(model, Pipeline) else []
-    names = ("best_estimator_", "regressor_", "baseline_", "estimator_")
-    inner += [getattr(model, name, None) for name in names]
-    learners = getattr(model, "estimators_", None)
-    for part in [*inner, *(learners if isinstance(learners, list) else [])]:
-        if list(parts(part)):
-            yield from _searches(part)
+    children = [step for _, step in model.steps] if isinstance(model, Pipeline) else []
+    children += [getattr(model, name, None) for name in _WRAPPED_MODEL_ATTRIBUTES]
+    if isinstance(getattr(model, "estimators_", None), list):
+        children += model.estimators_
+    for child in children:
+        if list(parts(child)):
+            yield from _fitted_searches(child)
 
 
-def _describe_search(search: Estimator) -> dict[str, Any]:
-    best = getattr(search, "best_params_", {})
-    best = {name: one.item() if isinstance(one, np.generic) else one for name, one in best.items()}
-    return {
-        "best": {
-            k: one if isinstance(one, int | float | str) else repr(one) for k, one in best.items()
-        },
-        "scores": np.asarray(getattr(search, "convergence_", [])).tolist(),
-        "name": getattr(search, "convergence_name", "score"),
-    }
+def _summarise_search(search: Estimator) -> SearchSummary:
+    """Return a fitted search's best parameters and its convergence, in types that JSON can hold."""
+    best = {}
+    for name, value in getattr(search, "best_params_", {}).items():
+        plain = value.item() if isinstance(value, np.generic) else value
+        best[name] = plain if isinstance(plain, int | float | str) else repr(plain)
+    return SearchSummary(
+        best=best,
+        scores=np.asarray(getattr(search, "convergence_", [])).tolist(),
+        name=getattr(search, "convergence_name", "score"),
+    )

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -11,15 +12,25 @@ from pvdecomp import metrics
 from pvdecomp._utils.validation import as_names, check_choice, check_levels, check_number
 from pvdecomp.solar import DAY_TYPES
 
-from ._scores import KEYS, LABELS, kinds_of_day, once, over_seeds, score_runs
+from ._scores import (
+    DESCRIPTIVE_COLUMNS,
+    RUN_KEYS,
+    day_types_if_solar,
+    mean_scores_over_seeds,
+    once,
+    score_groups,
+)
 from ._setup import Setup
 from ._tables import breakdown_tables, summary_table
-from ._verdict import Contest, independent_blocks
+from ._verdict import RelativeErrors, independent_blocks
 
+# What the scores can be broken down by.
 BREAKDOWNS = ("plant", "lead", "weather", "period", "fold")
-_USUAL_SCORES = ("rmse", "mae", "r2", "skill")
-_RELATIVE = ("r2", "skill", "coverage_")
-Key = tuple[str, str, int, int, str]
+_DEFAULT_SCORES = ("rmse", "mae", "r2", "skill")
+# How the names of scores without a unit begin. Only these can be averaged over plants.
+_UNITLESS_SCORES = ("r2", "skill", "coverage_")
+# A run's model, protocol, lead, seed and period.
+RunKey = tuple[str, str, int, int, str]
 
 
 class Convergence(list[float]):
@@ -30,7 +41,7 @@ class Convergence(list[float]):
         self.name = name
 
     def readable(self) -> "Convergence":
-        """Return a negated error, such as ``neg_mean_absolute_error``, as the error itself."""
+        """Return the scores with a negated error, such as ``neg_max_error``, made positive."""
         if not self.name.startswith("neg_"):
             return self
         return Convergence([-score for score in self], self.name.removeprefix("neg_"))
@@ -38,7 +49,9 @@ class Convergence(list[float]):
 
 @dataclass(repr=False, eq=False)
 class Comparison:
-    """What :func:`compare` returns. Every table says of each row whether it ``looks_ahead``.
+    """The forecasts that :func:`compare` made, with their scores and tests.
+
+    Every table says of each row whether it ``looks_ahead``.
 
     Attributes
     ----------
@@ -49,10 +62,10 @@ class Comparison:
     parameters : DataFrame
         The hyperparameters that searches found, for each component.
     convergence : dict of lists
-        By those five keys, each search's best score after each evaluation, in the last fold. Each
-        is a list whose ``name`` says which score it is.
+        By (model, protocol, lead, seed, period), each search's best score after each evaluation,
+        in the last fold. Each is a list whose ``name`` says which score it is.
     seconds : dict
-        The time to fit and forecast, by those five keys.
+        The time to fit and forecast, by (model, protocol, lead, seed, period).
     setup : object
         The data, settings and versions, for ``report.write_study``.
 
@@ -66,13 +79,13 @@ class Comparison:
 
     forecasts: pd.DataFrame
     parameters: pd.DataFrame
-    convergence: dict[Key, list[Convergence]]
-    seconds: dict[Key, float]
+    convergence: dict[RunKey, list[Convergence]]
+    seconds: dict[RunKey, float]
     setup: Setup | None = None
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A row for each model, protocol, lead, seed and period, with all its folds together.
+        """The scores of each model, protocol, lead, seed and period, with all its folds together.
 
         ``rmse``, ``mae`` and ``bias`` (forecast minus measurement) are in the target's unit.
         ``mape`` covers the targets above 10 % of the period's largest, and ``skill`` is 1 - RMSE
@@ -80,8 +93,8 @@ class Comparison:
         a forecast could draw on. Intervals add ``coverage_90`` and so on, as a share, and in the
         target's unit ``width_90``, ``interval_score_90`` and ``crps``.
         """
-        table = score_runs(self.measured, KEYS)
-        seconds = [self.seconds.get(key, 0.0) for key in table[KEYS].itertuples(index=False)]
+        table = score_groups(self.measured, RUN_KEYS)
+        seconds = [self.seconds.get(key, 0.0) for key in table[RUN_KEYS].itertuples(index=False)]
         table.insert(table.columns.get_loc("n") + 1, "seconds", seconds)
         return table
 
@@ -89,15 +102,18 @@ class Comparison:
     def measured(self) -> pd.DataFrame:
         """The forecasts whose target was measured, with its day's ``weather`` if that is known."""
         rows = self.forecasts.dropna(subset="actual")
-        usual = {"plant": "all", "fold": 1, "history": np.nan}
-        rows = rows.assign(**{name: value for name, value in usual.items() if name not in rows})
+        defaults = {"plant": "all", "fold": 1, "history": np.nan}
+        rows = rows.assign(**{name: value for name, value in defaults.items() if name not in rows})
         if "weather" in rows or self.setup is None:
             return rows
+        series_by_plant = {period.plant: period.whole for period in self.setup.periods.values()}
         weather = pd.Series(None, rows.index, dtype=object)
-        for plant, whole in {one.plant: one.whole for one in self.setup.periods.values()}.items():
-            if (kinds := kinds_of_day(whole)) is not None:
-                own = rows["plant"] == plant
-                weather[own] = kinds.reindex(rows["time"][own].infer_objects()).to_numpy()
+        for plant, series in series_by_plant.items():
+            day_types = day_types_if_solar(series)
+            if day_types is not None:
+                in_plant = rows["plant"] == plant
+                times = rows["time"][in_plant].infer_objects()
+                weather[in_plant] = day_types.reindex(times).to_numpy()
         return rows.assign(weather=weather)
 
     def summary(
@@ -140,21 +156,27 @@ class Comparison:
         check_number(least_effect, "least_effect")
         if reference is not None:
             check_choice(reference, "reference", self.measured["model"].unique().tolist())
-        blocks, runs = {}, self.table.groupby(["protocol", "lead"])
+        runs = self.table.groupby(["protocol", "lead"])
+        blocks = {}
         for key, rows in once(self.measured).groupby(["protocol", "lead"], sort=False):
-            block, contest = _over_plants(over_seeds(rows, ["plant", "model"])), Contest(rows)
-            by_period = runs.get_group(key).pivot_table("rmse", "period", "model")
-            block["rank"] = by_period.rank(axis=1).mean()
-            cheats = block["looks_ahead"] & (key[0] == "causal")
-            block = block.loc[sorted(block.index, key=lambda m: (cheats[m], contest.criterion(m)))]
-            against = reference or block.index[0]
-            block["pvalue"] = contest.pvalues(against, reference is None, least_effect)
+            block = _combine_plants(mean_scores_over_seeds(rows, ["plant", "model"]))
+            rmse_by_period = runs.get_group(key).pivot_table("rmse", "period", "model")
+            block["rank"] = rmse_by_period.rank(axis=1).mean()
+            errors = RelativeErrors(rows)
+            leaks = block["looks_ahead"] & (key[0] == "causal")
+            order = {model: (leaks[model], errors.relative_rmse(model)) for model in block.index}
+            block = block.loc[sorted(order, key=order.__getitem__)]
+            block["pvalue"] = errors.pvalues(
+                reference or block.index[0],
+                chosen_by_data=reference is None,
+                least_effect=least_effect,
+            )
             block["significant"] = block["pvalue"] < alpha
-            block["looks_ahead"] = block.pop("looks_ahead")
+            block["looks_ahead"] = block.pop("looks_ahead")  # as the last column
             blocks[key] = block
         return pd.concat(blocks, names=["protocol", "lead"])
 
-    def scores(self, by: str = "plant", metrics: Sequence[str] = _USUAL_SCORES) -> pd.DataFrame:
+    def scores(self, by: str = "plant", metrics: Sequence[str] = _DEFAULT_SCORES) -> pd.DataFrame:
         """Set several scores side by side, for each plant, lead, kind of day, period or fold.
 
         Parameters
@@ -186,14 +208,19 @@ class Comparison:
                 "before the test. Break the scores down by something else."
             )
         index = [key for key in ("protocol", "plant", "lead", "model") if key != by]
-        table, names = over_seeds(rows, [*index, by]), as_names(metrics)
-        for name in names or [""]:
+        table = mean_scores_over_seeds(rows, [*index, by])
+        names = as_names(metrics)
+        for name in names or [""]:  # an empty list is refused too
             check_choice(name, "metrics", [*table.columns.drop("looks_ahead")])
-        ahead = table["looks_ahead"].groupby(index, sort=False).any()
+        looks_ahead = table["looks_ahead"].groupby(index, sort=False).any()
         groups = table.index.unique(by)
-        groups = [kind for kind in DAY_TYPES if kind in groups] if by == "weather" else groups
-        wide = {group: table.xs(group, level=by)[names].reindex(ahead.index) for group in groups}
-        return pd.concat(wide | {"looks_ahead": ahead.to_frame("")}, axis=1, names=[by, None])
+        if by == "weather":
+            groups = [day_type for day_type in DAY_TYPES if day_type in groups]
+        columns = {
+            group: table.xs(group, level=by)[names].reindex(looks_ahead.index) for group in groups
+        }
+        columns["looks_ahead"] = looks_ahead.to_frame("")
+        return pd.concat(columns, axis=1, names=[by, None])
 
     def friedman(
         self, protocol: str | None = None, lead: int | None = None
@@ -205,9 +232,10 @@ class Comparison:
         whole days are ranked. The protocol is by default the causal one, if that was run, and
         there a model that looks ahead is left out.
         """
-        present = sorted(self.measured["protocol"].unique())
-        check_choice(protocol or present[0], "protocol", present)
-        rows = self.measured[self.measured["protocol"] == (protocol or present[0])]
+        protocols = sorted(self.measured["protocol"].unique())  # causal comes first
+        protocol = protocol or protocols[0]
+        check_choice(protocol, "protocol", protocols)
+        rows = self.measured[self.measured["protocol"] == protocol]
         rows = rows[~(rows["looks_ahead"] & (rows["protocol"] == "causal"))]
         if lead is not None:
             check_choice(str(lead), "lead", list(map(str, rows["lead"].unique())))
@@ -220,7 +248,7 @@ class Comparison:
         self,
         *,
         by: str | None = None,
-        metrics: Sequence[str] = _USUAL_SCORES,
+        metrics: Sequence[str] = _DEFAULT_SCORES,
         caption: str | None = None,
         label: str | None = None,
     ) -> str:
@@ -231,28 +259,36 @@ class Comparison:
         table that is too wide for a page goes on in another. ``caption`` and ``label`` are LaTeX.
         """
         tables = [summary_table(self)] if by is None else breakdown_tables(self, by, metrics)
+        # A label may occur only once in a document.
         return "\n".join(
-            one.to_latex(caption, None if k else label) for k, one in enumerate(tables)
+            table.to_latex(caption, label if position == 0 else None)
+            for position, table in enumerate(tables)
         )
 
-    def _shown(self) -> pd.DataFrame:
+    def _summary_to_print(self) -> pd.DataFrame:
+        """Return the summary without its empty columns."""
         summary = self.summary()
         return summary.loc[:, summary.notna().any()]
 
     def __repr__(self) -> str:
-        return self._shown().to_string(float_format="{:.4g}".format, na_rep="")
+        return self._summary_to_print().to_string(float_format="{:.4g}".format, na_rep="")
 
     def _repr_html_(self) -> str:
-        return self._shown().to_html(float_format="{:.4g}".format, na_rep="")
+        return self._summary_to_print().to_html(float_format="{:.4g}".format, na_rep="")
 
 
-def _over_plants(scores: pd.DataFrame) -> pd.DataFrame:
-    """Average the scores that have no unit, and give each plant's RMSE a column."""
-    plants, models = scores.index.unique("plant"), scores.groupby("model", sort=False)
-    block = models.mean().drop(columns=[*LABELS, "bias", "mape"])
+def _combine_plants(scores: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each model, from scores by plant and model.
+
+    Of several plants, the scores without a unit are averaged, and each one's RMSE gets a column.
+    """
+    plants = scores.index.unique("plant")
+    by_model = scores.groupby("model", sort=False)
+    table = by_model.mean().drop(columns=[*DESCRIPTIVE_COLUMNS, "bias", "mape"])
     if len(plants) > 1:
-        block[[name for name in block if not name.startswith(_RELATIVE)]] = np.nan
-        for k, plant in enumerate(plants):
-            for place, name in enumerate(("rmse", "rmse_std"), start=2 * k):
-                block.insert(place, f"{name} {plant}", scores.xs(plant)[name])
-    return block.assign(history=models["history"].max(), looks_ahead=models["looks_ahead"].any())
+        table[[name for name in table if not name.startswith(_UNITLESS_SCORES)]] = np.nan
+        for position, (plant, name) in enumerate(product(plants, ["rmse", "rmse_std"])):
+            table.insert(position, f"{name} {plant}", scores.xs(plant)[name])
+    return table.assign(
+        history=by_model["history"].max(), looks_ahead=by_model["looks_ahead"].any()
+    )

@@ -9,13 +9,34 @@ import pandas as pd
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.lags import lead_of, make_supervised, variable_of
 
-STRATEGIES = DIRECT, MULTI_OUTPUT, RECURSIVE = ("direct", "multi_output", "recursive")
-_FEWEST_ROWS = 20
+# The strategies by which a model reaches several leads.
+DIRECT = "direct"  # a fit for each lead
+MULTI_OUTPUT = "multi_output"  # one fit, with an output for each lead
+RECURSIVE = "recursive"  # one fit for the next step, which is fed its own forecasts
+STRATEGIES = (DIRECT, MULTI_OUTPUT, RECURSIVE)
+# A round number, below which a fit is more likely a mistake in the settings than an experiment.
+_MIN_TRAINING_ROWS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """The settings of ``compare``, as they apply to one fit."""
+    """The settings of one fit: its input columns, its leads, and its training and test rows.
+
+    The fields up to ``minimum`` are the arguments of ``compare`` with those names.
+
+    Attributes
+    ----------
+    longest : int
+        The most steps of history that any model gets, so that all learn from the same rows.
+    levels : tuple of float
+        The confidence levels of the intervals to score.
+    strategy : str
+        One of ``STRATEGIES``.
+    leads : tuple of int
+        The steps ahead that this fit forecasts.
+    fold : int
+        Which of the test's ``folds`` stretches this fit forecasts, from 1.
+    """
 
     target: str
     lags: int
@@ -26,7 +47,7 @@ class Design:
     test_size: float
     folds: int
     minimum: float | None
-    longest: int = 1  # the most history that any model gets, so that all learn from the same rows
+    longest: int = 1
     levels: tuple[float, ...] = ()
     strategy: str = DIRECT
     leads: tuple[int, ...] = (1,)
@@ -34,45 +55,53 @@ class Design:
 
     @property
     def learnt_leads(self) -> tuple[int, ...]:
-        """The leads that the model itself gives."""
+        """The leads that the model is trained for: under recursion only the first step."""
         return (1,) if self.strategy == RECURSIVE else self.leads
 
-    def floor(self, forecast: Floats) -> Floats:
-        """Raise a forecast to the minimum, if there is one."""
+    def raise_to_minimum(self, forecast: Floats) -> Floats:
+        """Return the forecast with no value below ``minimum``, if that is set."""
         return forecast if self.minimum is None else np.maximum(forecast, self.minimum)
 
     def test_positions(self, frame: pd.DataFrame) -> Integers:
-        """Return the rows that this fold forecasts, which are the same at every lead."""
-        in_rows = isinstance(self.test_size, numbers.Integral)
-        count = int(self.test_size) if in_rows else round(self.test_size * len(frame))
-        measured = np.flatnonzero(frame[self.target].notna())
-        if in_rows and count <= len(measured):  # the grid may have rows that the data has not
-            count = len(frame) - measured[-count]
-        if not self.folds <= count < len(frame):
+        """Return the positions of the rows that this fold forecasts, the same at every lead."""
+        if isinstance(self.test_size, numbers.Integral):
+            n_test_rows = int(self.test_size)
+            measured = np.flatnonzero(frame[self.target].notna())
+            if n_test_rows <= len(measured):  # the grid may have rows that the data has not
+                n_test_rows = len(frame) - measured[-n_test_rows]
+        else:
+            n_test_rows = round(self.test_size * len(frame))
+        if not self.folds <= n_test_rows < len(frame):
             raise ValueError(
-                f"The test would have {count} of a period's {len(frame)} rows, in {self.folds} "
-                "fold(s). Change test_size or folds, or give more data."
+                f"The test would have {n_test_rows} of a period's {len(frame)} rows, in "
+                f"{self.folds} fold(s). Change test_size or folds, or give more data."
             )
-        return np.array_split(np.arange(len(frame) - count, len(frame)), self.folds)[self.fold - 1]
+        test = np.arange(len(frame) - n_test_rows, len(frame))
+        return np.array_split(test, self.folds)[self.fold - 1]
 
     def training_positions(self, frame: pd.DataFrame) -> Integers:
-        """Return the origins to learn from. No target is filled, or after a test origin."""
-        last_known = self.test_positions(frame)[0] - max(self.leads)
-        origins = np.arange(self.longest - 1, last_known - max(self.learnt_leads) + 1)
+        """Return the positions of the origins to learn from.
+
+        All their targets were measured, and none lies after the first origin of the test.
+        """
+        first_test_origin = self.test_positions(frame)[0] - max(self.leads)
+        origins = np.arange(self.longest - 1, first_test_origin - max(self.learnt_leads) + 1)
         measured = frame[self.target].notna().to_numpy()
         origins = origins[measured[origins[:, None] + self.learnt_leads].all(axis=1)]
-        if len(origins) < _FEWEST_ROWS:
+        if len(origins) < _MIN_TRAINING_ROWS:
             raise ValueError(
                 f"Only {len(origins)} rows are left to train on. Give more data, a smaller "
                 f"test_size, or a shorter window than {self.longest}."
             )
         return origins
 
-    def tabulate(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series | pd.DataFrame]:
-        """Return the inputs and targets with every row of the frame as an origin."""
+    def supervised_table(
+        self, frame: pd.DataFrame
+    ) -> tuple[pd.DataFrame, pd.Series | pd.DataFrame]:
+        """Return the inputs X and the targets y, with every row of the frame as an origin."""
         leads = self.learnt_leads
         X, y = make_supervised(
-            filled(frame),
+            fill_forward(frame),
             self.target,
             lags=self.lags or 1,
             horizon=max(leads) - min(leads) + 1,
@@ -83,13 +112,15 @@ class Design:
             dropna="none",
         )
         X = X[[name for name in X if lead_of(name) in (None, *leads)]]
-        X = X if self.lags else X[[name for name in X if variable_of(name) != self.target]]
+        if not self.lags:
+            X = X[[name for name in X if variable_of(name) != self.target]]
+        if self.future:  # the last origins' longer leads lie beyond the frame, and are not scored
+            X = X.ffill()
         if self.strategy == MULTI_OUTPUT:
             y = pd.DataFrame(y).iloc[:, np.subtract(leads, min(leads))]
-        # The last origins' longer leads lie beyond the frame, and are not scored.
-        return X.ffill() if self.future else X, y
+        return X, y
 
 
-def filled(frame: pd.DataFrame) -> pd.DataFrame:
-    """Carry values forward into gaps, which is causal. Before a column's first value it is 0."""
+def fill_forward(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the frame with values carried forward into gaps, and 0 before a column's first."""
     return frame.ffill().fillna(0.0)

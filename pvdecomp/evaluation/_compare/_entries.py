@@ -2,7 +2,7 @@
 
 import numbers
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -21,26 +21,30 @@ from ._intervals import interval_part
 from ._scores import PERSISTENCE
 
 ABLATIONS = ("decomposition", "window", "search")
-_USUAL_LAGS, _USUAL_LEVELS = 4, (0.9,)
-_IN_COMPARE = 4  # the stack level of its caller
+# Steps of the target that every model gets: as many as a hybrid by default gives its learners.
+_DEFAULT_LAGS = 4
+# The confidence level that pvdecomp's interval regressors themselves have by default.
+_DEFAULT_LEVELS = (0.9,)
+# From a function that make_entries calls, the stack level of the user's call of compare.
+_USER_STACK_LEVEL = 4
 
 
 class Entry(NamedTuple):
-    """A model, and the settings of its fits."""
+    """A model of a comparison, with the settings of its fits."""
 
     model: Estimator
     design: Design
 
     @property
     def history(self) -> int:
-        """The values of the target that a causal forecast can draw on."""
+        """The number of past values of the target that a causal forecast can draw on."""
         model, design = self
-        lags = int(min(design.lags, _variants.lags_let_through(model, design.target)))
-        return max(lags, design.window * _variants.reads_components(model))
+        lags = int(min(design.lags, _variants.lags_reaching_learners(model, design.target)))
+        return max(lags, design.window) if _variants.reads_components(model) else lags
 
 
 def name_regressors(models: Any) -> dict[str, Estimator]:
-    """Return the models by name, or say which one cannot be compared."""
+    """Return ``compare``'s models by name, and refuse any that is no scikit-learn regressor."""
     models = _variants.name_models(models)
     if not models or PERSISTENCE in models:
         raise ValueError(f"Give at least one model, and name none {PERSISTENCE!r}: it is added.")
@@ -54,9 +58,9 @@ def name_regressors(models: Any) -> dict[str, Estimator]:
     return {str(name): model for name, model in models.items()}
 
 
-def usual_lags(models: dict[str, Estimator]) -> int:
-    """Return what every model gets by default: as many lags as any hybrid gives its learners."""
-    return max(_USUAL_LAGS, *map(_variants.lags_passed_on, models.values()))
+def default_lags(models: dict[str, Estimator]) -> int:
+    """Return the lags that every model gets by default: 4, or the most that any hybrid uses."""
+    return max(_DEFAULT_LAGS, *map(_variants.lags_after_decomposition, models.values()))
 
 
 def make_entries(
@@ -64,28 +68,33 @@ def make_entries(
     design: Design,
     *,
     lags_given: bool,
-    strategy: Any,
-    levels: Any,
-    ablations: Any,
+    strategy: str | Mapping[str, str] | None,
+    levels: float | Sequence[float] | None,
+    ablations: bool | str | Sequence[str],
 ) -> dict[str, Entry]:
-    """Give each model what it asks for, and add its ablations."""
-    given = {}
-    for name, own in _strategies(models, strategy).items():
-        lags = _lags(name, models[name], design, lags_given)
-        given[name] = Entry(models[name], replace(design, lags=lags, strategy=own))
-    entries = _with_ablations(given, ablations)
+    """Return each model and each ablation by name, with its own lags, strategy and levels.
+
+    ``design`` has the shared settings, and ``lags_given`` says whether the user fixed its lags.
+    """
+    entries = {}
+    for name, model_strategy in _strategy_by_model(models, strategy).items():
+        lags = _lags_for_model(name, models[name], design, lags_given)
+        entries[name] = Entry(models[name], replace(design, lags=lags, strategy=model_strategy))
+    entries = _with_ablations(entries, ablations)
     for name, entry in entries.items():
-        entries[name] = _for_recursion(name, entry)
-    longest = max(design.window, design.past_lags, *(one.design.lags for one in entries.values()))
-    own_levels = _levels(entries, levels)
-    return {
-        name: Entry(model, replace(own, longest=longest, levels=own_levels.get(name, ())))
-        for name, (model, own) in entries.items()
-    }
+        if entry.design.strategy == RECURSIVE:
+            entries[name] = _with_window_as_lags(name, entry)
+    most_lags = max(entry.design.lags for entry in entries.values())
+    longest = max(design.window, design.past_lags, most_lags)
+    levels_by_model = _levels_by_model(entries, levels)
+    for name, entry in entries.items():
+        completed = replace(entry.design, longest=longest, levels=levels_by_model.get(name, ()))
+        entries[name] = Entry(entry.model, completed)
+    return entries
 
 
 def check_published(entries: dict[str, Entry]) -> None:
-    """Say what the published protocol does, and where it cannot do what a paper does."""
+    """Refuse models that the published protocol cannot run, and warn that it looks ahead."""
     for name, (model, design) in entries.items():
         has_decomposer = any(hasattr(part, "decompose") for part in parts(model))
         if has_decomposer and not _variants.decomposing_parts(model):
@@ -100,110 +109,148 @@ def check_published(entries: dict[str, Entry]) -> None:
             )
     message = "The published protocol decomposes the test data too, so it looks ahead."
     warnings.warn(message, LookAheadWarning, stacklevel=3)
-    hybrids = {name: one for name, one in entries.items() if _variants.decomposes(one.model)}
-    if blind := [
-        name for name, one in hybrids.items() if not _variants.reads_components(one.model)
-    ]:
-        target = entries[blind[0]].design.target
+    without_history = [
+        name
+        for name, (model, _) in entries.items()
+        if _variants.decomposes(model) and not _variants.reads_components(model)
+    ]
+    if without_history:
+        target = entries[without_history[0]].design.target
         warnings.warn(
-            f"Without history, no learner of {quote(blind)} sees its component's lags, through "
-            "which papers look ahead. So the protocols will hardly differ, which does not make "
-            f"look-ahead harmless. Give the ensemble history={target!r}.",
+            f"Without history, no learner of {quote(without_history)} sees its component's lags, "
+            "through which papers look ahead. So the protocols will hardly differ, which does not "
+            f"make look-ahead harmless. Give the ensemble history={target!r}.",
             stacklevel=3,
         )
 
 
-def _strategies(models: dict[str, Estimator], strategy: Any) -> dict[str, str]:
+def _strategy_by_model(
+    models: dict[str, Estimator], strategy: str | Mapping[str, str] | None
+) -> dict[str, str]:
+    """Return each model's strategy for several leads: the user's choice, or else its default."""
     given = strategy if isinstance(strategy, Mapping) else dict.fromkeys(models, strategy)
     for name in given:
         check_choice(str(name), "A key of strategy", models)
-    chosen = {str(name): one for name, one in given.items() if one is not None}
-    for one in chosen.values():
-        check_choice(one, "strategy", STRATEGIES)
-
-    def by_nature(model: Estimator) -> str:
-        made_for_it = any(
-            isinstance(one, MultiOutputRegressor | RegressorChain) for one in parts(model)
-        )
-        return MULTI_OUTPUT if made_for_it or isinstance(model, WindowRegressor) else DIRECT
-
-    return {name: chosen.get(name) or by_nature(model) for name, model in models.items()}
+    chosen = {str(name): choice for name, choice in given.items() if choice is not None}
+    for choice in chosen.values():
+        check_choice(choice, "strategy", STRATEGIES)
+    return {name: chosen.get(name) or _default_strategy(model) for name, model in models.items()}
 
 
-def _lags(name: str, model: Estimator, design: Design, given: bool) -> int:
+def _default_strategy(model: Estimator) -> str:
+    """Return "multi_output" for a model that is made for several leads, and else "direct"."""
+    has_several_outputs = isinstance(model, WindowRegressor) or any(
+        isinstance(part, MultiOutputRegressor | RegressorChain) for part in parts(model)
+    )
+    return MULTI_OUTPUT if has_several_outputs else DIRECT
+
+
+def _lags_for_model(name: str, model: Estimator, design: Design, lags_given: bool) -> int:
+    """Return the lags of the target in a model's table, and warn if it gets fewer than it asks."""
     asked = _variants.lags_asked_for(model, design.target)
-    if given and asked > design.lags > 0:
-        message = (
-            f"{name!r} asks for {asked} steps of history, but lags={design.lags} gives it fewer."
+    if lags_given and asked > design.lags > 0:
+        warnings.warn(
+            f"{name!r} asks for {asked} steps of history, but lags={design.lags} gives it fewer. "
+            "Leave lags out for a fair comparison.",
+            stacklevel=_USER_STACK_LEVEL,
         )
-        warnings.warn(f"{message} Leave lags out for a fair comparison.", stacklevel=_IN_COMPARE)
-    if asked > (passed := _variants.lags_let_through(model, design.target)):
-        message = f"A learner in {name!r} asks for {asked} steps, but is passed only {passed}."
-        warnings.warn(f"{message} Give the hybrid n_lags={asked}.", stacklevel=_IN_COMPARE)
-    return design.lags if given else max(design.lags, asked)
+    passed = _variants.lags_reaching_learners(model, design.target)
+    if asked > passed:
+        warnings.warn(
+            f"A learner in {name!r} asks for {asked} steps, but is passed only {passed}. "
+            f"Give the hybrid n_lags={asked}.",
+            stacklevel=_USER_STACK_LEVEL,
+        )
+    return design.lags if lags_given else max(design.lags, asked)
 
 
 def _with_ablations(given: dict[str, Entry], ablations: Any) -> dict[str, Entry]:
-    switched = isinstance(ablations, numbers.Integral)
-    chosen = list(ABLATIONS) * ablations if switched else as_names(ablations)
-    for one in chosen:
-        check_choice(one, "ablations", ABLATIONS)
+    """Return the entries, each followed by the chosen ablations that apply to its model."""
+    if isinstance(ablations, numbers.Integral):
+        chosen = list(ABLATIONS) if ablations else []
+    else:
+        chosen = as_names(ablations)
+    for ablation in chosen:
+        check_choice(ablation, "ablations", ABLATIONS)
     entries = {}
     for name, (model, design) in given.items():
-        entries[name], plain = given[name], f"{name} without decomposition"
+        entries[name] = given[name]
         if "decomposition" in chosen and _variants.decomposes(model):
-            entries[plain] = Entry(_variants.without_decomposition(model), design)
+            entries[f"{name} without decomposition"] = Entry(
+                _variants.without_decomposition(model), design
+            )
         if "window" in chosen and _variants.decomposes(model):
-            long = _variants.without_decomposition(model, whole_window=True)
-            whole = replace(design, lags=max(design.lags, design.window))
-            entries[f"{plain}, whole window"] = Entry(long, whole)
-        if "search" in chosen and _variants.searches(model):
+            entries[f"{name} without decomposition, whole window"] = Entry(
+                _variants.without_decomposition(model, whole_window=True),
+                replace(design, lags=max(design.lags, design.window)),
+            )
+        if "search" in chosen and _variants.has_search(model):
             entries[f"{name} without search"] = Entry(_variants.without_search(model), design)
-    return entries | given
+    return entries | given  # a user's model keeps its name, even if an ablation has the same
 
 
-def _for_recursion(name: str, entry: Entry) -> Entry:
-    """Put the window into the table, where forecasts can join it, and keep it from the learners."""
+def _with_window_as_lags(name: str, entry: Entry) -> Entry:
+    """Return a recursive entry whose table holds its decomposers' whole window as lags.
+
+    Only there can forecasts join the window. The hybrid's learners still get their few lags.
+    """
     model, design = entry
-    series = _variants.decomposed_series(model) if design.strategy == RECURSIVE else []
-    others = [one for one in series if one in design.past]
-    if others and design.past_lags < design.window:
-        message = (
+    decomposed = _variants.decomposed_series(model)
+    past_series = [series for series in decomposed if series in design.past]
+    if past_series and design.past_lags < design.window:
+        warnings.warn(
             f"Under recursion, {name!r} decomposes only {design.past_lags} values of "
-            f"{quote(others)}. For the direct strategy's, give past_lags={design.window}."
+            f"{quote(past_series)}. For the direct strategy's, give past_lags={design.window}.",
+            stacklevel=_USER_STACK_LEVEL,
         )
-        warnings.warn(message, stacklevel=_IN_COMPARE)
-    if len(others) == len(series):
+    if len(past_series) == len(decomposed):  # it does not decompose the target
         return entry
 
-    def hide(part: Estimator) -> Estimator:
-        shows_all = getattr(part, "keep_lags", 0) is None
-        return part.set_params(keep_lags=design.lags) if shows_all else part
+    def limit_kept_lags(part: Estimator) -> Estimator:
+        """Make a decomposing part that would pass on all lags pass on only the design's."""
+        passes_all = hasattr(part, "keep_lags") and part.keep_lags is None
+        return part.set_params(keep_lags=design.lags) if passes_all else part
 
-    hidden, lags = rewrite(model, hide), max(design.lags, design.window)
-    if design.lags < lags <= _variants.lags_let_through(hidden, design.target):
-        message = (
+    limited = rewrite(model, limit_kept_lags)
+    lags = max(design.lags, design.window)
+    if design.lags < lags <= _variants.lags_reaching_learners(limited, design.target):
+        warnings.warn(
             f"Under recursion, the learners beside the hybrid in {name!r} get its whole window of "
-            f"{lags} values, where the direct strategy gives them {design.lags}."
+            f"{lags} values, where the direct strategy gives them {design.lags}. "
+            f"To compare the two, give lags={lags}.",
+            stacklevel=_USER_STACK_LEVEL,
         )
-        warnings.warn(f"{message} To compare the two, give lags={lags}.", stacklevel=_IN_COMPARE)
-    return Entry(hidden, replace(design, lags=lags))
+    return Entry(limited, replace(design, lags=lags))
 
 
-def _levels(entries: dict[str, Entry], given: Any) -> dict[str, tuple[float, ...]]:
-    """Return the levels of each model that has intervals."""
-    found = {name: interval_part(one.model) for name, one in entries.items()}
-    if given is None:
-        ours = IntervalRegressor | AdaptiveIntervalRegressor
-        levels: tuple[float, ...] = _USUAL_LEVELS
-        able = [name for name in found if isinstance(found[name], ours)]
+def _levels_by_model(
+    entries: dict[str, Entry], confidence_levels: float | Sequence[float] | None
+) -> dict[str, tuple[float, ...]]:
+    """Return the confidence levels to score, for each model whose intervals can be scored."""
+    interval_parts = {name: interval_part(entry.model) for name, entry in entries.items()}
+    if confidence_levels is None:
+        levels: tuple[float, ...] = _DEFAULT_LEVELS
+        scored = [
+            name
+            for name, part in interval_parts.items()
+            if isinstance(part, IntervalRegressor | AdaptiveIntervalRegressor)
+        ]
     else:
-        levels = tuple(interval_levels(given).tolist())
-        able = [name for name in found if found[name] is not None and levels]
-        if levels and not able:
-            message = "No model has predict_interval, so confidence_levels scores nothing."
-            warnings.warn(f"{message} Wrap one in IntervalRegressor.", stacklevel=_IN_COMPARE)
-    if recursive := [name for name in able if entries[name].design.strategy == RECURSIVE]:
-        message = f"The intervals of {quote(recursive)} hold for one step only, and are not scored."
-        warnings.warn(f"{message} Use strategy='direct'.", stacklevel=_IN_COMPARE)
-    return {name: levels for name in able if name not in recursive}
+        levels = tuple(interval_levels(confidence_levels).tolist())
+        if not levels:
+            return {}
+        scored = [name for name, part in interval_parts.items() if part is not None]
+        if not scored:
+            warnings.warn(
+                "No model has predict_interval, so confidence_levels scores nothing. "
+                "Wrap one in IntervalRegressor.",
+                stacklevel=_USER_STACK_LEVEL,
+            )
+    recursive = [name for name in scored if entries[name].design.strategy == RECURSIVE]
+    if recursive:
+        warnings.warn(
+            f"The intervals of {quote(recursive)} hold for one step only, and are not scored. "
+            "Use strategy='direct'.",
+            stacklevel=_USER_STACK_LEVEL,
+        )
+    return {name: levels for name in scored if name not in recursive}

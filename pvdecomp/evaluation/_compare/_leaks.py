@@ -9,20 +9,30 @@ import pandas as pd
 
 from pvdecomp._utils.typing import Floats
 
-_N_CUTS = 2
+# From a table of inputs to forecasts of shape (n_rows, n_leads).
+Predict = Callable[[pd.DataFrame], Floats]
+# The rows are probed in this many stretches. Each costs six more forecasts of all rows.
+_N_STRETCHES = 2
+# A forecast may move by this share of the targets' range, since batches round differently.
+_ROUNDING_SHARE_OF_RANGE = 1e-4
+# And by this share of its largest value, for float32 on a series that lies far from zero.
+_ROUNDING_SHARE_OF_SIZE = 1e-6
 
 
 def uses_later_rows(
-    predict: Callable[[pd.DataFrame], Floats], X: pd.DataFrame, learnt: pd.DataFrame, span: float
+    predict: Predict, X: pd.DataFrame, X_train: pd.DataFrame, target_range: float
 ) -> bool:
-    """Tell whether some rows' forecasts move when the rows after them change, or are withheld.
+    """Tell whether the forecasts of some rows of X move when later rows change, or are withheld.
 
-    ``learnt`` are the training rows, and ``span`` is the range of their targets.
+    ``target_range`` is the largest training target less the smallest.
     """
     with warnings.catch_warnings(action="ignore"):
         original = predict(X)
-        rounding = 1e-4 * span + 1e-6 * np.abs(original).max()
-        for cut, changed in _variants(X, learnt, original[:, 0]):
+        rounding = (
+            _ROUNDING_SHARE_OF_RANGE * target_range
+            + _ROUNDING_SHARE_OF_SIZE * np.abs(original).max()
+        )
+        for cut, changed in _tables_with_other_futures(X, X_train, original[:, 0]):
             with suppress(Exception):  # a model may refuse so few rows, or such odd ones
                 if np.abs(predict(changed)[:cut] - original[:cut]).max() > rounding:
                     # A model that draws random numbers moves anyway, which proves nothing.
@@ -30,20 +40,24 @@ def uses_later_rows(
     return False
 
 
-def _variants(
-    X: pd.DataFrame, learnt: pd.DataFrame, forecast: Floats
+def _tables_with_other_futures(
+    X: pd.DataFrame, X_train: pd.DataFrame, forecast: Floats
 ) -> Iterator[tuple[int, pd.DataFrame]]:
-    """Cut where the forecast moves most, since a leak hides wherever all is 0, as at night.
+    """Yield a row's position, and X with the rows from there on dropped, very high or very low.
 
-    A mean over each hour moves most at the hour's edge, and leaks only beside it.
+    The cuts lie where the forecast jumps most, since a leak hides wherever all is 0, as at night.
+    The next row is cut too: a mean over each hour jumps at the hour's edge, but leaks beside it.
     """
-    low, high = np.minimum(learnt.min(), X.min()), np.maximum(learnt.max(), X.max())
-    moves = np.abs(np.diff(forecast))
-    for stretch in np.array_split(np.arange(len(moves)), _N_CUTS):
-        edge = stretch[moves[stretch].argmax()] + 1
-        for cut in (edge, edge + 1 if edge + 1 < len(X) else edge - 1):
+    lowest = np.minimum(X_train.min(), X.min())
+    highest = np.maximum(X_train.max(), X.max())
+    far_above = 2 * highest - lowest
+    jumps = np.abs(np.diff(forecast))
+    for stretch in np.array_split(np.arange(len(jumps)), _N_STRETCHES):
+        edge = stretch[jumps[stretch].argmax()] + 1
+        beside_edge = edge + 1 if edge + 1 < len(X) else edge - 1
+        for cut in (edge, beside_edge):
             yield cut, X.iloc[:cut]
-            for extreme in (2 * high - low, low):
+            for extreme in (far_above, lowest):
                 values = X.to_numpy(copy=True)
                 values[cut:] = extreme
                 yield cut, pd.DataFrame(values, X.index, X.columns)

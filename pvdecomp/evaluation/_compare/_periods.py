@@ -15,69 +15,91 @@ from pvdecomp.lags import as_frame, select_columns
 
 
 class Period(NamedTuple):
-    """A stretch of a plant's columns on a regular grid, from its first target to its last."""
+    """A stretch of one plant's data, which is split into training and test on its own.
+
+    Attributes
+    ----------
+    plant : str
+        The plant's name, or "all" if it has none.
+    frame : DataFrame
+        The stretch's columns on a regular grid, from its first measured target to its last.
+    whole : Series
+        The plant's target, in and out of this stretch.
+    unit : str
+        The target's unit, or "" if the data names none.
+    """
 
     plant: str
     frame: pd.DataFrame
-    whole: pd.Series  # the plant's target, in and out of this stretch
+    whole: pd.Series
     unit: str
 
 
 def cut_periods(
     data: Any, periods: Any, target: str, past: list[str], future: list[str]
 ) -> dict[str, Period]:
-    """Return all plants' periods by name."""
-    found = {}
-    for name, whole in data.items() if isinstance(data, Mapping) else [("", data)]:
-        frame = as_frame(np.asarray(whole) if isinstance(whole, Sequence) else whole, target)
-        frame = select_columns(frame, target, past, future)
-        timed = isinstance(frame.index, pd.DatetimeIndex)
-        given = frame.index.sort_values() if timed else pd.RangeIndex(len(frame))
-        frame = on_calendar(frame) if timed else frame.set_axis(given)
-        unit = getattr(whole, "attrs", {}).get("unit", "") if target == "power" else ""
-        for part, rows in _cut(frame, periods, given).items():
-            label = f"{name} {part}".strip() or "all"
-            found[label] = Period(
-                str(name) or "all", _trim(rows, target, label), frame[target], unit
-            )
-    if not found:
+    """Return the periods of all plants by name, from ``compare``'s data and ``periods``."""
+    plants = data if isinstance(data, Mapping) else {"": data}
+    named_periods = {}
+    for plant, plant_data in plants.items():
+        table = np.asarray(plant_data) if isinstance(plant_data, Sequence) else plant_data
+        frame = select_columns(as_frame(table, target), target, past, future)
+        if isinstance(frame.index, pd.DatetimeIndex):
+            given_index = frame.index.sort_values()
+            frame = on_calendar(frame)
+        else:
+            given_index = pd.RangeIndex(len(frame))
+            frame = frame.set_axis(given_index)
+        unit = getattr(plant_data, "attrs", {}).get("unit", "") if target == "power" else ""
+        for period, rows in _split_plant(frame, periods, given_index).items():
+            name = f"{plant} {period}".strip() or "all"
+            trimmed = _trim_unmeasured_ends(rows, target, name)
+            named_periods[name] = Period(str(plant) or "all", trimmed, frame[target], unit)
+    if not named_periods:
         raise ValueError("There is no data set to compare on. Give a frame, or a dict of them.")
-    gaps = {name: int(one.frame.isna().to_numpy().sum()) for name, one in found.items()}
+    _warn_of_gaps(named_periods)
+    return named_periods
+
+
+def _warn_of_gaps(periods: dict[str, Period]) -> None:
+    """Warn of the missing values in the periods, with their number in each."""
+    gaps = {name: int(period.frame.isna().to_numpy().sum()) for name, period in periods.items()}
     if any(gaps.values()):
         counts = ", ".join(f"{count:,} in {name!r}" for name, count in gaps.items() if count)
         warnings.warn(
             f"Missing values ({counts}) are carried forward as inputs. They are neither learnt "
             "nor scored. If they are unlogged nights, fill them with 0 first, as clean does.",
             DataWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
-    return found
 
 
-def _cut(frame: pd.DataFrame, periods: Any, given: pd.Index) -> dict[Any, pd.DataFrame]:
-    """Row numbers count the ``given`` rows, of which the frame may have more."""
+def _split_plant(
+    frame: pd.DataFrame, periods: Any, given_index: pd.Index
+) -> dict[Any, pd.DataFrame]:
+    """Return one plant's rows in each of the ``periods``, by the period's name or number.
+
+    Row numbers count in ``given_index``, the user's own rows, of which the frame may have more.
+    """
     if periods is None:
         return {"": frame}
     if isinstance(periods, numbers.Integral):
         check_count(periods, "periods")
         stretches = np.array_split(np.arange(len(frame)), int(periods))
-        return {k + 1: frame.iloc[rows] for k, rows in enumerate(stretches)}
-    if not isinstance(periods, Mapping):
-        periods = {f"{_ends(one)[0]} to {_ends(one)[1]}": one for one in periods}
-
-    def take(first: Any, last: Any) -> pd.DataFrame:
-        if isinstance(first, numbers.Integral):
-            if not len(later := given[int(first) :]):
-                return frame.iloc[:0]
-            first = later[0]
-        if isinstance(last, numbers.Integral):
-            last = given[np.clip(int(last), -len(given), len(given) - 1)]
-        return frame.loc[first:last]
-
-    return {name: take(*_ends(one)) for name, one in periods.items()}
+        return {number: frame.iloc[rows] for number, rows in enumerate(stretches, start=1)}
+    if isinstance(periods, Mapping):
+        bounds = {name: _first_and_last(period) for name, period in periods.items()}
+    else:
+        pairs = map(_first_and_last, periods)
+        bounds = {f"{first} to {last}": (first, last) for first, last in pairs}
+    return {
+        name: _rows_between(frame, first, last, given_index)
+        for name, (first, last) in bounds.items()
+    }
 
 
-def _ends(period: Any) -> tuple[Any, Any]:
+def _first_and_last(period: Any) -> tuple[Any, Any]:
+    """Return the two ends of a period that is given as a pair, a slice or a text like "2024-06"."""
     if isinstance(period, slice):
         return period.start, period.stop
     if isinstance(period, str):
@@ -87,7 +109,25 @@ def _ends(period: Any) -> tuple[Any, Any]:
     return period[0], period[1]
 
 
-def _trim(frame: pd.DataFrame, target: str, name: str) -> pd.DataFrame:
+def _rows_between(
+    frame: pd.DataFrame, first: Any, last: Any, given_index: pd.Index
+) -> pd.DataFrame:
+    """Return the frame's rows from ``first`` to ``last``, both included.
+
+    Each end is a time, a position in ``given_index``, or ``None`` for the frame's own end.
+    """
+    if isinstance(first, numbers.Integral):
+        from_first = given_index[int(first) :]
+        if not len(from_first):
+            return frame.iloc[:0]
+        first = from_first[0]
+    if isinstance(last, numbers.Integral):
+        last = given_index[np.clip(int(last), -len(given_index), len(given_index) - 1)]
+    return frame.loc[first:last]
+
+
+def _trim_unmeasured_ends(frame: pd.DataFrame, target: str, name: str) -> pd.DataFrame:
+    """Return a period's rows from its first measured target to its last. Refuse one without any."""
     measured = np.flatnonzero(frame[target].notna())
     if not len(measured):
         raise ValueError(f"The period {name!r} has no value of {target!r}. Check its dates.")

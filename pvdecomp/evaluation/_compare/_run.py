@@ -3,7 +3,6 @@
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache as remember
 from itertools import product
 from typing import Any
 
@@ -16,13 +15,17 @@ from pvdecomp._utils.validation import as_names, check_choice, check_count, chec
 
 from .. import _variants
 from ._case import Case
+from ._collect import collect_results
 from ._comparison import Comparison
 from ._design import DIRECT, Design
-from ._entries import check_published, make_entries, name_regressors, usual_lags
-from ._periods import cut_periods
+from ._entries import Entry, check_published, default_lags, make_entries, name_regressors
+from ._periods import Period, cut_periods
 from ._protocols import PROTOCOLS
 from ._setup import Setup
-from ._work import Label, collect, run_cases
+from ._work import Label, run_cases
+
+# The largest test_size as a share, which leaves a tenth of the rows to train on.
+_MAX_TEST_SHARE = 0.9
 
 
 def compare(
@@ -106,8 +109,10 @@ def compare(
         Raise forecasts to at least this, in the target's unit: 0 for power.
     cache : path, optional
         A folder for finished fits and candidates, from which a second run resumes, and says so.
-        A change of data, settings or code, a model's own included, starts anew. A change in a
-        file that a model reads for itself may go unnoticed.
+        A change of data, settings or installed versions starts anew. A class that is not
+        pvdecomp's or a known library's, such as scikit-learn's, must itself state a
+        ``cache_version``, to be changed whenever its code or anything that it reads changes. A
+        model with any other class, or a function of your own, is fitted anew, and the run says why.
     resume : bool, default=True
         With ``False``, the cache is written but not read.
     n_jobs : int, optional
@@ -120,6 +125,7 @@ def compare(
     Returns
     -------
     Comparison
+        Every forecast of the test, with methods that score, order and test the models.
 
     Examples
     --------
@@ -131,21 +137,23 @@ def compare(
     ['persistence', 'EMD-Ridge', 'EMD-Ridge without decomposition',
      'EMD-Ridge without decomposition, whole window']
     """
-    named, protocols = name_regressors(models), list(dict.fromkeys(as_names(protocols)))
+    named_models = name_regressors(models)
+    protocols = list(dict.fromkeys(as_names(protocols)))
     leads = list(dict.fromkeys(np.atleast_1d(leads).tolist()))
-    for protocol in protocols or [""]:
+    for protocol in protocols or [""]:  # an empty list is refused too
         check_choice(protocol, "protocols", PROTOCOLS)
     for lead in leads or [0]:
         check_count(lead, "leads")
-    counts = {"n_seeds": n_seeds, "window": window, "past_lags": past_lags, "folds": folds}
-    for name, count in counts.items():
-        check_count(count, name)
+    check_count(n_seeds, "n_seeds")
+    check_count(window, "window")
+    check_count(past_lags, "past_lags")
+    check_count(folds, "folds")
     check_count(lags, "lags", 0, optional=True)
     check_count(random_state, "random_state", 0)
-    most = None if isinstance(test_size, numbers.Integral) else 0.9
-    check_number(test_size, "test_size", 0, most, above=True)
+    max_test_size = None if isinstance(test_size, numbers.Integral) else _MAX_TEST_SHARE
+    check_number(test_size, "test_size", 0, max_test_size, above=True)
 
-    shared_lags = usual_lags(named) if lags is None else lags
+    shared_lags = default_lags(named_models) if lags is None else lags
     design = Design(
         target=target,
         lags=shared_lags,
@@ -158,7 +166,7 @@ def compare(
         minimum=minimum,
     )
     entries = make_entries(
-        named,
+        named_models,
         design,
         lags_given=lags is not None,
         strategy=strategy,
@@ -167,26 +175,41 @@ def compare(
     )
     if "published" in protocols:
         check_published(entries)
-    stretches = cut_periods(frame, periods, target, as_names(past), as_names(future))
+    named_periods = cut_periods(frame, periods, target, as_names(past), as_names(future))
 
-    @remember
-    def case(name: str, published: bool, leads: Any, seed: int, period: str, fold: int) -> Case:
-        model, own = entries[name]
-        own, data = replace(own, leads=leads, fold=fold), stretches[period].frame
-        own.training_positions(data)  # too few rows should show before any fit
-        return Case(
-            _variants.reseeded(model, seed, override=n_seeds > 1), data, own, published, seed
-        )
+    seeds = range(random_state, random_state + n_seeds)
+    cases = _make_cases(entries, named_periods, protocols, leads, seeds, folds)
+    results = run_cases(cases, Journal(cache), resume, n_jobs, progress)
+    setup = Setup.of(named_periods, dict.fromkeys(protocols, design), entries)
+    return collect_results(cases, results, entries, setup)
 
-    cases, seeds = {}, range(random_state, random_state + n_seeds)
-    for label in map(
-        Label._make, product(protocols, leads, entries, seeds, stretches, range(1, folds + 1))
-    ):
-        model, own = entries[label.model]
+
+def _make_cases(
+    entries: dict[str, Entry],
+    periods: dict[str, Period],
+    protocols: Sequence[str],
+    leads: Sequence[int],
+    seeds: range,
+    n_folds: int,
+) -> dict[Label, Case]:
+    """Return the case to fit for each protocol, lead, model, seed, period and fold.
+
+    Labels that one fit serves, such as the leads of a model with several outputs, share one case.
+    """
+    cases = {}
+    case_by_fit: dict[tuple[Any, ...], Case] = {}
+    folds = range(1, n_folds + 1)
+    for label in map(Label._make, product(protocols, leads, entries, seeds, periods, folds)):
+        model, design = entries[label.model]
         # For a model that does not decompose the protocols agree, and one fit serves both.
         published = label.protocol == "published" and _variants.decomposes(model)
-        together = (label.lead,) if own.strategy == DIRECT else tuple(sorted(leads))
-        cases[label] = case(label.model, published, together, label.seed, label.period, label.fold)
-    results = run_cases(cases, Journal(cache), resume, n_jobs, progress)
-    setup = Setup.of(stretches, dict.fromkeys(protocols, design), entries)
-    return collect(cases, results, entries, setup)
+        leads_of_fit = (label.lead,) if design.strategy == DIRECT else tuple(sorted(leads))
+        fit = label.model, published, leads_of_fit, label.seed, label.period, label.fold
+        if fit not in case_by_fit:
+            frame = periods[label.period].frame
+            design = replace(design, leads=leads_of_fit, fold=label.fold)
+            design.training_positions(frame)  # too few rows should show before any fit
+            seeded = _variants.reseeded(model, label.seed, override=len(seeds) > 1)
+            case_by_fit[fit] = Case(seeded, frame, design, published, label.seed)
+        cases[label] = case_by_fit[fit]
+    return cases

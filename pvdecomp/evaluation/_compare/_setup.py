@@ -21,10 +21,26 @@ from ._periods import Period
 
 @dataclass(repr=False)
 class Setup:
-    """The data and the settings. Models are kept as text, so that a result can be pickled."""
+    """The data, the settings and the software versions of a finished comparison.
+
+    Attributes
+    ----------
+    periods : dict
+        The data, by the period's name.
+    designs : dict
+        The settings that all models share, by protocol.
+    models : DataFrame
+        A row that describes each model. It holds only text and numbers, so that it can be pickled.
+    decomposers : dict
+        The first decomposer of each model that has one, unfitted.
+    versions : dict
+        Those of pvdecomp, Python and the main libraries.
+    remarks : list of str
+        Further sentences for the paragraph of methods.
+    """
 
     periods: dict[str, Period]
-    designs: dict[str, Design]  # the settings that all models share, by protocol
+    designs: dict[str, Design]
     models: pd.DataFrame
     decomposers: dict[str, Estimator]
     versions: dict[str, str]
@@ -34,18 +50,17 @@ class Setup:
     def of(
         cls, periods: dict[str, Period], designs: dict[str, Design], entries: dict[str, Entry]
     ) -> Self:
-        """Describe a comparison that has just run."""
-        rows, decomposers = {}, {}
+        """Return the setup of a comparison of these entries, with the installed versions."""
+        rows = {}
+        decomposers = {}
         for name, (model, design) in entries.items():
-            searches = [one for one in parts(model) if hasattr(one, "max_evaluations")]
-            optimizers = [one.optimizer for one in searches if getattr(one, "optimizer", None)]
             rows[name] = {
                 "lags": design.lags,
                 "strategy": design.strategy,
                 "reads_components": _variants.reads_components(model),
-                "splits_training": _variants.splits_training(model),
-                "optimizer": ", ".join({make_optimizer(one).full_name: 0 for one in optimizers}),
-                "settings": spell_out(model),
+                "splits_training": _variants.decomposes_training_whole(model),
+                "optimizer": ", ".join(_optimizer_names(model)),
+                "settings": as_source_code(model),
             }
             if _variants.decomposes(model):
                 decomposers[name] = _variants.first_decomposer(model)
@@ -54,21 +69,40 @@ class Setup:
         return cls(periods, designs, pd.DataFrame.from_dict(rows, "index"), decomposers, versions)
 
 
-def spell_out(value: Any) -> str:
-    """Write an estimator as code, in full and on one line, with the ranges of its searches."""
+def _optimizer_names(model: Estimator) -> list[str]:
+    """Return the full names of the distinct optimisers that the model's searches use."""
+    names = [
+        make_optimizer(part.optimizer).full_name
+        for part in parts(model)
+        if hasattr(part, "max_evaluations") and getattr(part, "optimizer", None)
+    ]
+    return list(dict.fromkeys(names))
+
+
+def as_source_code(value: Any) -> str:
+    """Return an estimator or a setting as Python on one line, uncut, with any search's ranges."""
     if isinstance(value, type) or inspect.isfunction(value):
         return value.__name__
     if hasattr(value, "get_params"):
-        usual = {k: one.default for k, one in inspect.signature(type(value)).parameters.items()}
-        settings = {name: spell_out(one) for name, one in value.get_params(deep=False).items()}
-        own = [f"{k}={one}" for k, one in settings.items() if one != spell_out(usual.get(k, ...))]
-        return f"{type(value).__name__}({', '.join(own)})"
-    if hasattr(value, "ppf") and hasattr(value, "dist"):
-        arguments = [*map(str, value.args), *(f"{k}={one}" for k, one in value.kwds.items())]
-        return f"{value.dist.name}({', '.join(arguments)})"
+        return f"{type(value).__name__}({', '.join(_changed_arguments(value))})"
+    if hasattr(value, "ppf") and hasattr(value, "dist"):  # a distribution of SciPy's
+        keywords = [f"{name}={argument}" for name, argument in value.kwds.items()]
+        return f"{value.dist.name}({', '.join([*map(str, value.args), *keywords])})"
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key!r}: {spell_out(one)}" for key, one in value.items()) + "}"
+        items = [f"{key!r}: {as_source_code(item)}" for key, item in value.items()]
+        return "{" + ", ".join(items) + "}"
     if isinstance(value, list | tuple):
-        inside = ", ".join(map(spell_out, value))
+        inside = ", ".join(map(as_source_code, value))
         return f"[{inside}]" if isinstance(value, list) else f"({inside})"
     return " ".join(repr(value).split())
+
+
+def _changed_arguments(estimator: Estimator) -> list[str]:
+    """Return ``name=value`` for each of an estimator's parameters that is not at its default."""
+    signature = inspect.signature(type(estimator)).parameters
+    arguments = []
+    for name, value in estimator.get_params(deep=False).items():
+        code = as_source_code(value)
+        if name not in signature or code != as_source_code(signature[name].default):
+            arguments.append(f"{name}={code}")
+    return arguments

@@ -5,131 +5,235 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pvdecomp._utils.latex import Cell, Number, PaperTable
 
 if TYPE_CHECKING:
     from ._comparison import Comparison
 
-_TITLES = {"causal": "Causal", "published": "Published (looks ahead)"}
+# A table's cells, by the heading of a group of columns and that of the column.
+Columns = dict[tuple[str, str], list[Cell]]
+
 PROTOCOL_NAMES = {"causal": "Causal protocol", "published": "Published protocol (looks ahead)"}
-_NAMES = {"r2": "R²", "rmse_std": "RMSE's spread", "n": "n"}
-_NAMES |= {name: name.upper() for name in ("rmse", "mae", "mape", "crps")}
-_LOWEST, _HIGHEST = ("rmse", "mae", "mape", "crps", "interval_score"), ("r2", "skill")
-_SHARES, _COUNTS = ("r2", "skill", "coverage"), ("n", "history")
-_CHEATS = "‡: looks ahead."
-_GROUPS = {"weather": "kind of day"}
+# Shorter names, to stand above columns.
+_PROTOCOL_HEADINGS = {"causal": "Causal", "published": "Published (looks ahead)"}
+# The scores whose printed name is not simply the column's name with a capital.
+_SCORE_NAMES = {
+    "rmse": "RMSE",
+    "rmse_std": "RMSE's spread",
+    "mae": "MAE",
+    "mape": "MAPE",
+    "crps": "CRPS",
+    "r2": "R²",
+    "n": "n",
+}
+# Scores by how their names begin, so that "coverage" stands for every level.
+_LOWER_IS_BETTER = ("rmse", "mae", "mape", "crps", "interval_score")
+_HIGHER_IS_BETTER = ("r2", "skill")
+_SHARES = ("r2", "skill", "coverage")
+_COUNTS = ("n", "history")
+# A share is printed to a tenth of a percent.
+_DECIMALS_OF_SHARES = 3
+# Figures of a column's largest error, so that it too shows a tenth of a percent.
+_SIGNIFICANT_FIGURES = 4
+# More decimals would make a column too wide, whatever the unit.
+_MAX_DECIMALS = 8
+_LOOK_AHEAD_NOTE = "‡: looks ahead."
 
 
 def summary_table(result: "Comparison") -> PaperTable:
-    """Return RMSE for each protocol and lead. Of several plants, their mean skill is judged."""
-    summary, models = result.summary(), result.measured["model"].unique().tolist()
-    plants = [name for name in summary if name.startswith("rmse ")]
-    columns: dict[tuple[str, str], list[Cell]] = {}
+    """Return a paper's main table: each model's RMSE for each protocol and lead.
+
+    Several plants each get a column of RMSE, and the marks of significance go to the mean skill.
+    """
+    summary = result.summary()
+    models = result.measured["model"].unique().tolist()
+    columns: Columns = {}
     for protocol, leads in summary.groupby("protocol", sort=False):
         for lead, block in leads.groupby("lead", sort=False):
-            block = block.droplevel(["protocol", "lead"]).reindex(models)
-            best = block["pvalue"].isna()
-            marks = np.where(best | block["significant"], "", "†").astype(object)
-            marks += np.where(block["looks_ahead"] & (protocol == "causal"), "‡", "")
-            if not plants:
-                decimals = _decimals("rmse", summary["rmse"])
-                cells = _numbers(block["rmse"], decimals, block["rmse_std"], best, marks)
-                columns[_TITLES[protocol], f"Lead {lead}"] = cells
-                continue
-            heading = f"{_TITLES[protocol]}, lead {lead}"
-            for name in plants:
-                cells = _numbers(
-                    block[name],
-                    _decimals("rmse", summary[name]),
-                    block[name.replace("rmse", "rmse_std", 1)],
-                )
-                columns[heading, f"RMSE{name.removeprefix('rmse')}"] = cells
-            columns[heading, "Mean skill"] = _numbers(block["skill"], 3, None, best, marks)
-    history = summary["history"].loc[min(summary.index.unique("protocol"))]  # causal, if it ran
-    history = history.groupby("model").min().reindex(models)
-    columns |= {("", "History"): _numbers(history, 0)} if history.notna().any() else {}
-    caption = "RMSE of each plant, and mean skill against persistence" if plants else "RMSE"
-    caption += "" if plants else _in_unit(result, result.measured["plant"].iloc[0])
-    caption += ", mean ± standard deviation over seeds" * bool(
-        summary.filter(like="rmse_std").notna().any(axis=None)
+            scores = block.droplevel(["protocol", "lead"]).reindex(models)
+            columns |= _summary_columns(summary, scores, protocol, lead)
+    protocol = min(summary.index.unique("protocol"))  # causal, if it ran
+    history = summary["history"].loc[protocol].groupby("model").min().reindex(models)
+    if history.notna().any():
+        columns["", "History"] = _number_cells(history, 0)
+    has_leak = summary.query("protocol == 'causal'")["looks_ahead"].any()
+    note = _LOOK_AHEAD_NOTE if has_leak else ""
+    return PaperTable(_summary_caption(result, summary), "Model", models, columns, note)
+
+
+def _plants_in(summary: pd.DataFrame) -> list[str]:
+    """Return the plants that have an RMSE column of their own. A single plant has none."""
+    return [name.removeprefix("rmse ") for name in summary if name.startswith("rmse ")]
+
+
+def _summary_columns(
+    summary: pd.DataFrame, scores: pd.DataFrame, protocol: str, lead: int
+) -> Columns:
+    """Return the main table's columns for one protocol and lead, from its ``scores`` by model."""
+    is_best = scores["pvalue"].isna()
+    marks = np.where(is_best | scores["significant"], "", "†").astype(object)
+    marks += np.where(scores["looks_ahead"] & (protocol == "causal"), "‡", "")
+    plants = _plants_in(summary)
+    if not plants:
+        decimals = _decimals("rmse", summary["rmse"])
+        cells = _number_cells(scores["rmse"], decimals, scores["rmse_std"], is_best, marks)
+        return {(_PROTOCOL_HEADINGS[protocol], f"Lead {lead}"): cells}
+    heading = f"{_PROTOCOL_HEADINGS[protocol]}, lead {lead}"
+    columns: Columns = {}
+    for plant in plants:
+        decimals = _decimals("rmse", summary[f"rmse {plant}"])
+        columns[heading, f"RMSE {plant}"] = _number_cells(
+            scores[f"rmse {plant}"], decimals, scores[f"rmse_std {plant}"]
+        )
+    columns[heading, "Mean skill"] = _number_cells(
+        scores["skill"], _DECIMALS_OF_SHARES, bold=is_best, marks=marks
     )
-    caption += ". Bold: the best. †: not significantly different from the best. "
-    both = summary.index.unique("protocol").size > 1
-    caption += f"History: the steps that a {'causal ' * both}forecast could draw on."
-    cheats = summary.query("protocol == 'causal'")["looks_ahead"].any()
-    return PaperTable(caption, "Model", models, columns, _CHEATS * bool(cheats))
+    return columns
+
+
+def _summary_caption(result: "Comparison", summary: pd.DataFrame) -> str:
+    """Return the main table's caption, which explains its numbers and marks."""
+    if _plants_in(summary):
+        content = "RMSE of each plant, and mean skill against persistence"
+    else:
+        content = "RMSE" + _unit_remark(result, result.measured["plant"].iloc[0])
+    if summary.filter(like="rmse_std").notna().any(axis=None):
+        content += ", mean ± standard deviation over seeds"
+    has_both_protocols = summary.index.unique("protocol").size > 1
+    forecast = "causal forecast" if has_both_protocols else "forecast"
+    return (
+        f"{content}. Bold: the best. †: not significantly different from the best. "
+        f"History: the steps that a {forecast} could draw on."
+    )
 
 
 def breakdown_tables(result: "Comparison", by: str, metrics: Sequence[str]) -> list[PaperTable]:
-    """Return the ``scores``, in a table for each protocol, and for each plant or lead."""
-    scores, tables = result.scores(by, metrics), []
-    keys, several = scores.index.names[:-1], result.measured["plant"].nunique() > 1
+    """Return ``result.scores(by, metrics)`` as tables: one for each protocol, plant and lead.
+
+    Whichever of plant and lead ``by`` names goes into the columns instead.
+    """
+    scores = result.scores(by, metrics)
+    keys = scores.index.names[:-1]
+    several_plants = result.measured["plant"].nunique() > 1
+    tables = []
     for labels, block in scores.groupby(keys, sort=False):
-        about, block = dict(zip(keys, labels, strict=True)), block.droplevel(keys)
-        cheats = block.pop(("looks_ahead", "")) & (about["protocol"] == "causal")
+        selection = dict(zip(keys, labels, strict=True))
+        block = block.droplevel(keys)
+        leaks = block.pop(("looks_ahead", "")) & (selection["protocol"] == "causal")
         block = block.dropna(axis=1, how="all").dropna(how="all")
-        cheats, columns = cheats[block.index], {}
-        for group, name in block:
-            values = block[group, name]
-            heading = f"{by.capitalize()} {group}" if by in ("lead", "fold") else str(group)
-            heading = "" if by == "plant" and not several else heading
-            decimals = _decimals(name, values if by == "plant" else block.xs(name, axis=1, level=1))
-            best = _best(name, values.mask(cheats).round(decimals))
-            columns[heading, score_name(name)] = _numbers(values, decimals, None, best)
-        plant = about.get("plant", result.measured["plant"].iloc[0])
-        caption = f"Scores by {_GROUPS.get(by, by)}" if by != "plant" or several else "Scores"
-        caption = (
-            "Scores of the intervals" if "crps" in metrics and "rmse" not in metrics else caption
-        )
-        caption += "" if by == "plant" and several else _in_unit(result, plant)
-        caption += ". Bold: the best of a column, which may be so by chance."
-        scope = [PROTOCOL_NAMES[about["protocol"]]]
-        scope += [plant] if "plant" in about and several else []
-        scope += [f"lead {about['lead']}"] if "lead" in about else []
-        rows = [name + " ‡" * int(cheats[name]) for name in block.index]
-        note = f"{', '.join(scope)}. {_CHEATS * bool(cheats.any())}".strip()
-        tables += [PaperTable(caption, "Model", rows, columns, note)] if columns else []
+        leaks = leaks[block.index]
+        columns = _breakdown_columns(block, leaks, by, several_plants)
+        if not columns:
+            continue
+        plant = selection.get("plant", result.measured["plant"].iloc[0])
+        caption = _breakdown_caption(by, metrics, several_plants, _unit_remark(result, plant))
+        models = [f"{model} ‡" if leaks[model] else model for model in block.index]
+        note = _breakdown_note(selection, several_plants, leaks.any())
+        tables.append(PaperTable(caption, "Model", models, columns, note))
     return tables
 
 
+def _breakdown_columns(
+    scores: pd.DataFrame, leaks: pd.Series, by: str, several_plants: bool
+) -> Columns:
+    """Return a column for each group and score, with the best model that does not leak in bold."""
+    columns: Columns = {}
+    for group, score in scores:
+        values = scores[group, score]
+        if by == "plant":  # each has its own unit, and so its own decimals
+            heading = str(group) if several_plants else ""
+            decimals = _decimals(score, values)
+        else:
+            heading = f"{by.capitalize()} {group}" if by in ("lead", "fold") else str(group)
+            decimals = _decimals(score, scores.xs(score, axis=1, level=1))
+        is_best = _is_best(score, values.mask(leaks).round(decimals))
+        columns[heading, score_name(score)] = _number_cells(values, decimals, bold=is_best)
+    return columns
+
+
+def _breakdown_caption(
+    by: str, metrics: Sequence[str], several_plants: bool, unit_remark: str
+) -> str:
+    """Return the caption of a table of scores by plant, lead, weather, period or fold."""
+    if "crps" in metrics and "rmse" not in metrics:
+        content = "Scores of the intervals"
+    elif by == "plant" and not several_plants:
+        content = "Scores"
+    else:
+        content = f"Scores by {'kind of day' if by == 'weather' else by}"
+    mixes_units = by == "plant" and several_plants
+    if not mixes_units:
+        content += unit_remark
+    return f"{content}. Bold: the best of a column, which may be so by chance."
+
+
+def _breakdown_note(selection: dict[str, Any], several_plants: bool, has_leak: bool) -> str:
+    """Return the note under a table: its protocol, plant and lead, and what its mark means."""
+    names = [PROTOCOL_NAMES[selection["protocol"]]]
+    if "plant" in selection and several_plants:
+        names.append(selection["plant"])
+    if "lead" in selection:
+        names.append(f"lead {selection['lead']}")
+    note = f"{', '.join(names)}."
+    return f"{note} {_LOOK_AHEAD_NOTE}" if has_leak else note
+
+
 def score_name(name: str) -> str:
-    """Write a score's column for people, such as ``coverage_90`` as "Coverage 90 %"."""
-    words = _NAMES.get(name) or name.replace("_", " ").capitalize()
+    """Return the printed name of a score's column, such as "Coverage 90 %" for ``coverage_90``."""
+    words = _SCORE_NAMES.get(name) or name.replace("_", " ").capitalize()
     return f"{words} %" if words[-1].isdecimal() else words
 
 
 def unit_of(result: "Comparison", plant: str) -> str:
-    """Return a plant's unit, if its frame named one."""
+    """Return the unit of a plant's target, such as "kW", or "" if its frame named none."""
     periods = result.setup.periods.values() if result.setup else ()
-    return next((one.unit for one in periods if one.plant == plant), "")
+    return next((period.unit for period in periods if period.plant == plant), "")
 
 
-def _in_unit(result: "Comparison", plant: str) -> str:
-    return f" (errors in {unit})" if (unit := unit_of(result, plant)) else ""
+def _unit_remark(result: "Comparison", plant: str) -> str:
+    """Return a caption's remark such as " (errors in kW)", or "" if the plant has no unit."""
+    unit = unit_of(result, plant)
+    return f" (errors in {unit})" if unit else ""
 
 
-def _decimals(name: str, values: Any) -> int:
-    """Give the largest value four figures."""
-    if name in _COUNTS or name.startswith(_SHARES):
-        return 0 if name in _COUNTS else 3
+def _decimals(score: str, values: ArrayLike) -> int:
+    """Return how many decimals to print of a score. The largest error gets four figures."""
+    if score in _COUNTS:
+        return 0
+    if score.startswith(_SHARES):
+        return _DECIMALS_OF_SHARES
     largest = np.abs(np.nan_to_num(np.asarray(values, dtype=float), posinf=0, neginf=0)).max()
-    return int(np.clip(3 - np.floor(np.log10(largest or 1)), 0, 8))
+    figures_before_the_point = np.floor(np.log10(largest or 1)) + 1
+    return int(np.clip(_SIGNIFICANT_FIGURES - figures_before_the_point, 0, _MAX_DECIMALS))
 
 
-def _best(name: str, values: pd.Series) -> pd.Series:
-    ranked = values.count() > 1 and name != "rmse_std" and name.startswith(_LOWEST + _HIGHEST)
-    return ranked & (values == (values.min() if name.startswith(_LOWEST) else values.max()))
+def _is_best(score: str, values: pd.Series) -> pd.Series:
+    """Return which of a score's values are the best. None is, if it has no rival or no order."""
+    has_order = score != "rmse_std" and score.startswith(_LOWER_IS_BETTER + _HIGHER_IS_BETTER)
+    if not has_order or values.count() < 2:
+        return pd.Series(False, values.index)
+    return values == (values.min() if score.startswith(_LOWER_IS_BETTER) else values.max())
 
 
-def _numbers(
-    values: pd.Series, decimals: int, spreads: Any = None, bold: Any = False, marks: Any = ""
+def _number_cells(
+    values: pd.Series,
+    decimals: int,
+    spreads: ArrayLike = np.nan,
+    bold: ArrayLike = False,
+    marks: ArrayLike = "",
 ) -> list[Cell]:
-    def write(value: float) -> str:
-        return f"{value:z.{decimals}f}" if np.isfinite(value) else ""
+    """Return a column's cells: each value with its spread, bold and mark, or a dash if missing."""
 
-    cells = np.broadcast(values, np.nan if spreads is None else spreads, bold, marks)
-    return [
-        Number(write(value), write(spread), bool(best), str(mark)) if write(value) else "–"
-        for value, spread, best, mark in cells
-    ]
+    def as_text(number: float) -> str:
+        """Return the number with the column's decimals, or "" if it is not finite."""
+        return f"{number:z.{decimals}f}" if np.isfinite(number) else ""
+
+    cells: list[Cell] = []
+    for value, spread, is_bold, mark in np.broadcast(values, spreads, bold, marks):
+        if np.isfinite(value):
+            cells.append(Number(as_text(value), as_text(spread), bool(is_bold), str(mark)))
+        else:
+            cells.append("–")
+    return cells

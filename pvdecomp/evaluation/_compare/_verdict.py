@@ -13,94 +13,153 @@ from pvdecomp.metrics import day_numbers, holm, largest_pvalue, variances_of_mea
 
 from ._scores import PERSISTENCE, flat_plants
 
-_MOST_STRETCHES, _UNDATED_STRETCHES = 8, 5
+# A single period is cut into at most this many blocks of whole days: longer blocks are more nearly
+# independent, and more blocks find more.
+_MAX_BLOCKS_OF_DAYS = 8
+# Without dates there are fewer blocks, since their edges may cut through a day.
+_N_UNDATED_BLOCKS = 5
+# Of a single day, two halves are the fewest blocks that can be ranked.
+_N_BLOCKS_OF_ONE_DAY = 2
+# Two relative RMSEs that differ by less than this share differ only by rounding.
+_ROUNDING_SHARE = 1e-12
 
 
-class Contest:
-    """The forecasts of one protocol and lead, with each plant's time once."""
+class RelativeErrors:
+    """The models' errors over persistence's at one protocol and lead, and tests of their gaps.
+
+    ``rows`` are the measured forecasts, with each plant's time once. Plants on which persistence
+    makes no error are left out, unless all are such.
+
+    Attributes
+    ----------
+    losses : dict of arrays of shape (n_seeds, n_targets)
+        By model, each target's loss. Their weighted mean is the model's RMSE over persistence's.
+    weights : array of shape (n_targets,)
+        They sum to 1, and give every plant the same say.
+    times : Index of length n_targets
+        The targets' local times, or row numbers.
+    """
 
     def __init__(self, rows: pd.DataFrame) -> None:
-        self.lead, flat = int(rows["lead"].iloc[0]), rows["plant"].isin(flat_plants(rows))
-        rows = rows if flat.all() else rows[~flat]
-        squares = (rows["forecast"] - rows["actual"]) ** 2
-        rmse = np.sqrt(
-            squares.groupby([rows[k] for k in ("model", "seed", "plant")]).transform("mean")
-        )
-        unit = rmse.where(rows["model"] == PERSISTENCE).groupby(rows["plant"]).transform("max")
-        # Each row's share of the criterion, to first order: their mean is the criterion itself.
-        losses = (squares / rmse.where(rmse > 0, 1.0) + rmse) / 2 / unit.where(unit > 0, 1.0)
-        targets = rows.groupby(["plant", "time"], sort=False).ngroup()
-        table = pd.Series(losses.to_numpy(), [rows["model"], rows["seed"], targets]).unstack()
-        self.losses = {name: table.loc[name].to_numpy() for name in rows["model"].unique()}
-        tested = rows[~targets.duplicated()]
-        counts = tested.groupby("plant")["plant"].transform("size").to_numpy()
-        self.weights, self.times = 1 / counts / tested["plant"].nunique(), _shared_clock(tested)
+        self.lead = int(rows["lead"].iloc[0])
+        is_flat = rows["plant"].isin(flat_plants(rows))
+        if not is_flat.all():
+            rows = rows[~is_flat]
 
-    def criterion(self, model: str) -> float:
-        """Return the model's RMSE over persistence's."""
-        return float(self._by_seed(model).mean())
+        target_numbers = rows.groupby(["plant", "time"], sort=False).ngroup()
+        keys = [rows["model"], rows["seed"], target_numbers]
+        table = pd.Series(_relative_losses(rows).to_numpy(), keys).unstack()
+        self.losses = {model: table.loc[model].to_numpy() for model in rows["model"].unique()}
 
-    def pvalues(self, against: str, chosen_by_data: bool, least_effect: float) -> pd.Series:
-        """Test each model against one, with Holm's correction.
+        targets = rows[~target_numbers.duplicated()]
+        n_targets_of_plant = targets.groupby("plant")["plant"].transform("size").to_numpy()
+        self.weights = 1 / n_targets_of_plant / targets["plant"].nunique()
+        self.times = _local_times(targets)
 
-        One that the data chose as the best has competed in all pairs.
+    def relative_rmse(self, model: str) -> float:
+        """Return the model's RMSE over persistence's, averaged over seeds and plants."""
+        return float(self._relative_rmse_by_seed(model).mean())
+
+    def pvalues(self, reference: str, chosen_by_data: bool, least_effect: float) -> pd.Series:
+        """Return each other model's p-value against the reference model, with Holm's correction.
+
+        A reference that the data chose as the best has competed in all pairs, so all count.
         """
-        pairs = [one for one in combinations(self.losses, 2) if chosen_by_data or against in one]
-        raw = np.array([self._pvalue(*pair, least_effect) for pair in pairs])
-        found = zip(pairs, holm(raw), strict=True)
-        return pd.Series({a if b == against else b: p for (a, b), p in found if against in (a, b)})
+        pairs = [
+            pair for pair in combinations(self.losses, 2) if chosen_by_data or reference in pair
+        ]
+        corrected = holm(np.array([self._pvalue(*pair, least_effect) for pair in pairs]))
+        pvalues = {}
+        for (first, second), pvalue in zip(pairs, corrected, strict=True):
+            if reference in (first, second):
+                pvalues[first if second == reference else second] = pvalue
+        return pd.Series(pvalues)
 
-    def _by_seed(self, model: str) -> Floats:
+    def _relative_rmse_by_seed(self, model: str) -> Floats:
+        """Return the model's RMSE over persistence's for each seed, averaged over plants."""
         return self.losses[model] @ self.weights
 
     def _pvalue(self, first: str, second: str, least_effect: float) -> float:
-        """Allow for the chance of the test's days, and for that of each model's seeds."""
-        criteria = self.criterion(first), self.criterion(second)
-        excess = abs(criteria[0] - criteria[1]) - least_effect * min(criteria)
-        if excess <= 1e-12 * max(criteria):
+        """Return the p-value of two models' RMSEs differing by over the share ``least_effect``.
+
+        It allows for the chance of the test's days, and for that of each model's seeds.
+        """
+        errors = self.relative_rmse(first), self.relative_rmse(second)
+        excess = abs(errors[0] - errors[1]) - least_effect * min(errors)
+        if excess <= _ROUNDING_SHARE * max(errors):
             return 1.0
         gaps = self.losses[first].mean(axis=0) - self.losses[second].mean(axis=0)
-        seeds = [one for one in map(self._by_seed, (first, second)) if len(one) > 1]
-        spreads = [(one.var(ddof=1) / len(one), len(one) - 1.0) for one in seeds]
-        variances = variances_of_mean(gaps, self.times, self.weights, self.lead)
-        return largest_pvalue(excess, variances, spreads)
+        day_variances = variances_of_mean(gaps, self.times, self.weights, self.lead)
+        seed_variances = []  # each with its degrees of freedom
+        for model in (first, second):
+            by_seed = self._relative_rmse_by_seed(model)
+            if len(by_seed) > 1:
+                seed_variances.append((by_seed.var(ddof=1) / len(by_seed), len(by_seed) - 1.0))
+        return largest_pvalue(excess, day_variances, seed_variances)
+
+
+def _relative_losses(rows: pd.DataFrame) -> pd.Series:
+    """Return each forecast's part, to first order, in its run's RMSE over persistence's.
+
+    The mean over one model's, seed's and plant's rows is that ratio itself.
+    """
+    squares = (rows["forecast"] - rows["actual"]) ** 2
+    rmse = np.sqrt(squares.groupby([rows["model"], rows["seed"], rows["plant"]]).transform("mean"))
+    reference = rmse.where(rows["model"] == PERSISTENCE).groupby(rows["plant"]).transform("max")
+    return (squares / rmse.where(rmse > 0, 1.0) + rmse) / 2 / reference.where(reference > 0, 1.0)
 
 
 def independent_blocks(rows: pd.DataFrame) -> Integers:
-    """Return each row's block for a test of ranks: its period, or else a stretch of whole days.
+    """Return each forecast's block for a test of ranks: its period, or a stretch of whole days.
 
-    Periods that test the same readings are one block.
+    Periods that test the same readings are one block. If that leaves only one, it is cut up.
     """
-    tested = rows.drop_duplicates(["period", "time"])
-    series = [one.set_index("time")["actual"] for _, one in tested.groupby("period", sort=False)]
-    blocks = np.arange(len(series))
-    for (a, first), (b, second) in combinations(enumerate(series), 2):
-        shared = first[first.index.isin(second.index) & (first != 0)]
-        if len(shared) and np.array_equal(shared, second[shared.index]):
-            blocks[blocks == blocks[b]] = blocks[a]
-    if len(set(blocks)) > 1:
-        return blocks[pd.factorize(rows["period"])[0]]
-    times = _shared_clock(rows)
-    places: Integers = np.unique(times, return_inverse=True)[1]
-    count = _UNDATED_STRETCHES
+    block_of_period = _merge_overlapping_periods(rows)
+    if len(set(block_of_period)) > 1:
+        return block_of_period[pd.factorize(rows["period"])[0]]
+    times = _local_times(rows)
+    positions: Integers = np.unique(times, return_inverse=True)[1]
+    n_blocks = _N_UNDATED_BLOCKS
     if isinstance(times, pd.DatetimeIndex):
         days = day_numbers(times, rows["actual"].abs().to_numpy())
-        # Of a single day, two halves are the fewest that can be ranked.
-        places, count = (days, _MOST_STRETCHES) if days.any() else (places, 2)
-    return places * count // (places.max() + 1)
+        if days.any():
+            positions = days
+            n_blocks = _MAX_BLOCKS_OF_DAYS
+        else:
+            n_blocks = _N_BLOCKS_OF_ONE_DAY
+    return positions * n_blocks // (positions.max() + 1)
 
 
-def _shared_clock(rows: pd.DataFrame) -> pd.Index:
-    """Return the local times, or row numbers if any plant has no dates.
+def _merge_overlapping_periods(rows: pd.DataFrame) -> Integers:
+    """Return a block number for each period, equal for periods that test the same readings."""
+    targets = rows.drop_duplicates(["period", "time"]).groupby("period", sort=False)
+    readings = [period.set_index("time")["actual"] for _, period in targets]
+    blocks = np.arange(len(readings))
+    for first, second in combinations(range(len(readings)), 2):
+        # Zeros prove nothing, since all plants have them at night.
+        is_shared = readings[first].index.isin(readings[second].index) & (readings[first] != 0)
+        shared = readings[first][is_shared]
+        if len(shared) and np.array_equal(shared, readings[second][shared.index]):
+            blocks[blocks == blocks[second]] = blocks[first]
+    return blocks
 
-    Plants share their days, since neighbours have the same weather.
+
+def _local_times(rows: pd.DataFrame) -> pd.Index:
+    """Return the rows' local times without a zone, or row numbers if any plant has no dates.
+
+    On this clock all plants share their days, since neighbours have the same weather.
     """
+    rows_by_plant = rows.groupby("plant").indices.values()
+    times_by_plant = [
+        pd.Index(rows["time"].iloc[positions]).infer_objects() for positions in rows_by_plant
+    ]
+    all_dated = all(isinstance(times, pd.DatetimeIndex) for times in times_by_plant)
     ticks = np.empty(len(rows), np.int64)
-    plants = rows.groupby("plant").indices.values()
-    times = [pd.Index(rows["time"].iloc[own]).infer_objects() for own in plants]
-    dated = all(isinstance(one, pd.DatetimeIndex) for one in times)
-    for own, one in zip(plants, times, strict=True):
-        if isinstance(one, pd.DatetimeIndex):
-            one = one.tz_localize(None).as_unit("ns").asi8 if dated else one.factorize(sort=True)[0]
-        ticks[own] = one
-    return pd.to_datetime(ticks) if dated else pd.Index(ticks)
+    for positions, times in zip(rows_by_plant, times_by_plant, strict=True):
+        if all_dated:
+            ticks[positions] = times.tz_localize(None).as_unit("ns").asi8
+        elif isinstance(times, pd.DatetimeIndex):
+            ticks[positions] = times.factorize(sort=True)[0]
+        else:
+            ticks[positions] = times
+    return pd.to_datetime(ticks) if all_dated else pd.Index(ticks)

@@ -1,0 +1,113 @@
+"""From the results of a comparison's cases to its tables of forecasts and hyperparameters."""
+
+import warnings
+from collections import defaultdict
+from typing import Any
+
+import pandas as pd
+
+from pvdecomp._utils.validation import quote
+from pvdecomp.exceptions import DataWarning, LookAheadWarning
+
+from ._case import Case, CaseResult
+from ._comparison import Comparison, Convergence, RunKey
+from ._design import fill_forward
+from ._entries import Entry
+from ._scores import PERSISTENCE, RUN_KEYS, flat_plants, levels_of
+from ._setup import Setup
+from ._work import Label
+
+# A larger share of the test below ``minimum`` would show in a coverage given in whole percent.
+_MAX_SHARE_BELOW_MINIMUM = 0.01
+
+
+def collect_results(
+    cases: dict[Label, Case],
+    results: dict[Label, CaseResult],
+    entries: dict[str, Entry],
+    setup: Setup,
+) -> Comparison:
+    """Return the ``Comparison`` of the cases' results, with persistence's forecasts added."""
+    leaking_models = _warn_of_leaks(cases, results)
+    tables = {}
+    parameters = []
+    convergence = {}
+    seconds: dict[RunKey, float] = defaultdict(float)
+    for label, case in cases.items():
+        result = results[label]
+        run_key = label.model, label.protocol, label.lead, label.seed, label.period
+        run_columns: dict[str, Any] = dict(zip(RUN_KEYS, run_key, strict=True))
+        run_columns["looks_ahead"] = case.published or label.model in leaking_models
+
+        persistence = _persistence_columns(case, label, setup.periods[label.period].plant)
+        tables[label._replace(model=PERSISTENCE)] = pd.DataFrame(
+            run_columns | {"model": PERSISTENCE, "looks_ahead": False} | persistence
+        )
+        history = len(case.frame) if case.published else entries[label.model].history
+        model_columns = result["leads"][case.design.leads.index(label.lead)]
+        tables[label] = pd.DataFrame(
+            run_columns | persistence | model_columns | {"history": history}
+        )
+
+        seconds[run_key] += result["seconds"]
+        searches = result["searches"]
+        fold = {"fold": label.fold} if case.design.folds > 1 else {}
+        for component, search in enumerate(searches, start=1):
+            if search["best"]:
+                parameters.append(run_columns | fold | {"component": component} | search["best"])
+        if any(search["scores"] for search in searches):
+            convergence[run_key] = [
+                Convergence(search["scores"], search["name"]) for search in searches
+            ]
+    forecasts = pd.concat(tables.values(), ignore_index=True)
+    _warn_of_misleading_targets(forecasts, next(iter(cases.values())).design.minimum)
+    return Comparison(forecasts, pd.DataFrame(parameters), convergence, dict(seconds), setup)
+
+
+def _persistence_columns(case: Case, label: Label, plant: str) -> dict[str, Any]:
+    """Return the times, the measurements and persistence's forecasts of a label's test rows."""
+    series = case.frame[case.design.target]
+    targets = case.design.test_positions(case.frame)
+    origins = targets - label.lead
+    return {
+        "origin": series.index[origins],
+        "time": series.index[targets],
+        "actual": series.to_numpy()[targets],
+        "forecast": case.design.raise_to_minimum(fill_forward(series).to_numpy()[origins]),
+        "plant": plant,
+        "fold": label.fold,
+        "history": 1,
+    }
+
+
+def _warn_of_leaks(cases: dict[Label, Case], results: dict[Label, CaseResult]) -> set[str]:
+    """Warn of the models that look ahead even outside the published protocol, and return them."""
+    leaking_models = dict.fromkeys(
+        label.model
+        for label, case in cases.items()
+        if results[label]["looks_ahead"] and not case.published
+    )
+    if leaking_models:
+        warnings.warn(
+            f"The forecasts of {quote(leaking_models)} change with later rows, so they look ahead "
+            "under any protocol. Smooth only backwards, and use a decomposer through "
+            "WindowDecomposer.",
+            LookAheadWarning,
+            stacklevel=4,
+        )
+    return set(leaking_models)
+
+
+def _warn_of_misleading_targets(forecasts: pd.DataFrame, minimum: float | None) -> None:
+    """Warn of a test that never changes, and of measurements that no interval can reach."""
+    if flat := flat_plants(forecasts):
+        message = f"The test of {quote(flat)} never changes, so no model has a skill there."
+        warnings.warn(f"{message} Any other series decide the order.", DataWarning, stacklevel=4)
+    if minimum is None or not levels_of(forecasts):
+        return
+    share = (forecasts["actual"].dropna() < minimum).mean()
+    if share > _MAX_SHARE_BELOW_MINIMUM:
+        message = (
+            f"{share:.0%} of the test lies below minimum={minimum:g}, where no interval reaches."
+        )
+        warnings.warn(f"{message} Clip the data too, as clean does.", DataWarning, stacklevel=4)
