@@ -10,7 +10,9 @@ from pvdecomp.lags import select_columns
 
 from . import _faults
 
-_SUMMARY = ["column", "problem", "action", "count", "first", "last"]
+_SUMMARY_COLUMNS = ["column", "problem", "action", "count", "first", "last"]
+# Weather changes within a day, so a value that stands for longer comes from a stuck sensor.
+_STUCK_WEATHER_HOURS = 24
 
 
 def clean(
@@ -54,51 +56,88 @@ def clean(
       column   problem    action  count
     0  power  negative  set to 0   4767
     """
-    select_columns(frame.replace([np.inf, -np.inf], np.nan), "power", [], [])
+    select_columns(frame.replace([np.inf, -np.inf], np.nan), "power", [], [])  # only as a check
     cleaned = on_grid(frame).copy()
     step = infer_step(cleaned.index)
-    columns = {
-        name: cleaned[name].to_numpy(dtype=float, na_value=np.nan, copy=True)
-        for name in dict.fromkeys(["power", *cleaned.select_dtypes("number")])
-    }
-    changes = []
-
-    def change(name: str, where: Booleans, to: Floats | float, problem: str, action: str) -> None:
-        if where.any():
-            columns[name] = np.where(where, to, columns[name])
-            changes.append(
-                (name, problem, action, int(where.sum()), *cleaned.index[where][[0, -1]])
-            )
-
-    for name, values in columns.items():
-        change(name, np.isinf(values), np.nan, "infinite", "removed")
-    change("power", columns["power"] < 0, 0.0, "negative", "set to 0")
-    if capacity is not None and (finding := _faults.check_capacity(columns["power"], capacity)):
-        warn_of([finding])
-    peak = _faults.running_peak(columns["power"], step)
-    spikes = columns["power"] > _faults.highest_possible(peak, capacity)
-    spikes |= _faults.find_twilight_spikes(np.where(spikes, np.nan, columns["power"]), step, peak)
-    change("power", spikes, np.nan, "spike", "removed")
-    stuck, limited = _faults.find_flat(columns["power"], step, np.fmax.accumulate(columns["power"]))
-    change("power", limited, columns["power"], "held at a limit", "kept")
-    for name, values in columns.items():
-        hours = _faults.time_unchanged(values, step)
-        once_moved = np.fmax.accumulate(values) > np.fmin.accumulate(values)
-        frozen = (values != 0) & once_moved & ((hours > 24) | (stuck & (hours > 2)))
-        change(name, stuck if name == "power" else frozen, np.nan, "stuck", "removed")
-
+    editor = _ColumnEditor(cleaned)
+    for name, values in editor.columns.items():
+        editor.change(name, np.isinf(values), np.nan, "infinite", "removed")
+    editor.change("power", editor.power < 0, 0.0, "negative", "set to 0")
+    if capacity is not None:
+        finding = _faults.check_capacity(editor.power, capacity)
+        if finding:
+            warn_of([finding])
+    _remove_spikes(editor, step, capacity)
+    _remove_stuck_readings(editor, step)
     if fill:
-        change(
-            "power",
-            _faults.find_unlogged_nights(columns["power"], step),
-            0.0,
-            "night gap",
-            "set to 0",
-        )
-        limit = pd.Timedelta(max_gap) // step
-        for name, values in columns.items() if limit > 0 else ():
-            carried = pd.Series(values).ffill(limit=limit).to_numpy()
-            change(name, np.isnan(values) & ~np.isnan(carried), carried, "gap", "carried forward")
-    for name, values in columns.items():
+        _fill_gaps(editor, step, pd.Timedelta(max_gap))
+    for name, values in editor.columns.items():
         cleaned[name] = values
-    return cleaned, pd.DataFrame(changes, columns=_SUMMARY)
+    return cleaned, pd.DataFrame(editor.changes, columns=_SUMMARY_COLUMNS)
+
+
+class _ColumnEditor:
+    """Copies of a frame's numeric columns as arrays, and a log of the changes made to them."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self.times = frame.index
+        self.columns: dict[str, Floats] = {
+            name: frame[name].to_numpy(dtype=float, na_value=np.nan, copy=True)
+            for name in dict.fromkeys(["power", *frame.select_dtypes("number")])
+        }
+        self.changes: list[tuple[str, str, str, int, pd.Timestamp, pd.Timestamp]] = []
+
+    @property
+    def power(self) -> Floats:
+        """The power column, with the changes so far."""
+        return self.columns["power"]
+
+    def change(
+        self, name: str, rows: Booleans, new: Floats | float, problem: str, action: str
+    ) -> None:
+        """Set the marked rows of the column ``name`` to ``new``, and log one row of the summary."""
+        if rows.any():
+            self.columns[name] = np.where(rows, new, self.columns[name])
+            times = self.times[rows]
+            self.changes.append((name, problem, action, len(times), times[0], times[-1]))
+
+
+def _remove_spikes(editor: _ColumnEditor, step: pd.Timedelta, capacity: float | None) -> None:
+    """Set to NaN the power that is impossibly high for the plant, or for the time of day."""
+    peak = _faults.running_peak(editor.power, step)
+    spikes = editor.power > _faults.highest_possible(peak, capacity)
+    spikes |= _faults.find_twilight_spikes(np.where(spikes, np.nan, editor.power), step, peak)
+    editor.change("power", spikes, np.nan, "spike", "removed")
+
+
+def _remove_stuck_readings(editor: _ColumnEditor, step: pd.Timedelta) -> None:
+    """Set to NaN the readings of stuck sensors in every column. Power at a limit is only logged."""
+    stuck_power, at_limit = _faults.find_flat(editor.power, step, np.fmax.accumulate(editor.power))
+    editor.change("power", at_limit, editor.power, "held at a limit", "kept")
+    for name, values in editor.columns.items():
+        stuck = stuck_power if name == "power" else _find_stuck_weather(values, step, stuck_power)
+        editor.change(name, stuck, np.nan, "stuck", "removed")
+
+
+def _find_stuck_weather(values: Floats, step: pd.Timedelta, stuck_power: Booleans) -> Booleans:
+    """Return a mask of the values that have stood for over a day, or together with the power.
+
+    Zeros, and a column that has been constant from its start, are never marked.
+    """
+    hours = _faults.hours_unchanged(values, step)
+    has_varied = np.fmax.accumulate(values) > np.fmin.accumulate(values)
+    stuck_with_power = stuck_power & (hours > _faults.STUCK_HOURS)
+    return (values != 0) & has_varied & ((hours > _STUCK_WEATHER_HOURS) | stuck_with_power)
+
+
+def _fill_gaps(editor: _ColumnEditor, step: pd.Timedelta, max_gap: pd.Timedelta) -> None:
+    """Set power to 0 in unlogged nights, and carry every column forward by up to ``max_gap``."""
+    nights = _faults.find_unlogged_nights(editor.power, step)
+    editor.change("power", nights, 0.0, "night gap", "set to 0")
+    max_steps = max_gap // step
+    if not max_steps > 0:
+        return
+    for name, values in editor.columns.items():
+        carried = pd.Series(values).ffill(limit=max_steps).to_numpy()
+        is_filled = np.isnan(values) & ~np.isnan(carried)
+        editor.change(name, is_filled, carried, "gap", "carried forward")

@@ -1,7 +1,8 @@
 """Finding the power column, by what its header says and how its values look."""
 
-from collections.abc import Sequence
-from typing import Any
+import re
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -19,146 +20,225 @@ from pvdecomp.reading import (
     watt_unit,
 )
 
-from ._shape import ALWAYS_ZERO, unlike_solar
+from ._shape import ALWAYS_ZERO, LOOKS_SOLAR, why_not_solar
 
-_MOST_CHECKED = 60
+# The readers' argument ``power``: a column's name, a pattern, a list of names, or None to guess.
+PowerOption: TypeAlias = str | Sequence[str] | re.Pattern[str] | None
+
+# A counter rises at least about this many times. Fewer rises in a row may be chance.
+MIN_COUNTER_RISES = 5
+# Apart from resets, a counter's falls are at most this share of its rises: a few faulty readings.
+MAX_COUNTER_FALL_SHARE = 0.03
+# Only this many columns are searched for a solar shape, so that a very wide file stays quick.
+_MAX_COLUMNS_SEARCHED = 60
 
 
 def unit_of(column: Column) -> str | None:
-    """Return the column's unit, if it is one of power or energy."""
+    """Return a column's unit of power or energy, such as ``"kW"`` or ``"Wh"``, or else ``None``."""
     if column.only_a_name:
         return None
     return watt_unit(f"[{column.unit}]" if column.unit else column.name)
 
 
 def holds_energy(column: Column) -> bool:
-    """Tell energy from power, by the unit or else by the name."""
-    if unit := unit_of(column):
-        return unit.endswith(("h", "s"))
+    """Return whether a column holds energy and not power, by its unit or else by its name."""
+    unit = unit_of(column)
+    if unit:
+        return unit.endswith(("h", "s"))  # watt-hours or watt-seconds
     return not column.only_a_name and says("energy", column.name) and not says("power", column.name)
 
 
-def choose_outputs(table: Table, power: Any, notes: Notes) -> list[Column]:
-    """Return the columns whose sum is the plant's output. Usually there is one."""
+def choose_outputs(table: Table, power: PowerOption, notes: Notes) -> list[Column]:
+    """Return the columns whose sum is one plant's output: those that ``power`` names, or a guess."""
     if power is None and not table.sheet.output:
-        return [_guess(table, notes)]
+        return [_guess_output(table, notes)]
     power = table.sheet.output if power is None else power
     names = power if isinstance(power, Sequence) and not isinstance(power, str) else [power]
-    found = [one for name in names for one in find_columns(table.columns, name, "power")]
-    if not found:
+    columns = [column for name in names for column in find_columns(table.columns, name, "power")]
+    if not columns:
         raise PlantFileError("power is an empty list. Name a column.", options="power")
-    return list({column.name: column for column in found}.values())
+    return _without_duplicates(columns)
 
 
-def choose_plants(table: Table, power: Any, notes: Notes) -> list[Column]:
-    """Return the columns of a wide table that are each a plant's output."""
+def choose_plant_columns(table: Table, power: PowerOption, notes: Notes) -> list[Column]:
+    """Return the columns of a wide table that each hold one plant's output.
+
+    They are those that ``power`` names, or else all that may be solar output by unit, name and
+    shape. The others are left out with a warning.
+    """
     if power is not None or table.sheet.output:
         return choose_outputs(table, power, notes)
-    topics = ("irradiance", "forecast", "direction", "weather", "other")
-    doubts = {
-        column.name: (column.unit and not unit_of(column) and "its unit")
-        or (any(says(topic, column.name) for topic in topics) and "its name")
-        or ((shape := _verdict(column, table)) not in ("", None, ALWAYS_ZERO) and "its shape")
-        or (shape == ALWAYS_ZERO and says("code", column.name) and "its name")
-        for column in table.columns
-    }
-    if all(doubts.values()):
-        raise _question([], table)
-    for reason in dict.fromkeys(filter(None, doubts.values())):
-        names = quote((name for name, own in doubts.items() if own == reason), 20)
+    reasons = {column.name: _why_no_plant(column, table) for column in table.columns}
+    if all(reasons.values()):
+        raise _ambiguous_power_error([], table)
+    for reason in dict.fromkeys(filter(None, reasons.values())):
+        names = quote((name for name in reasons if reasons[name] == reason), 20)
         message = f"Left out {names}: by {reason}, each is no plant's output."
         notes.add(f"{message} If one is, name the plants with power.", loss=True, options="power")
-    return [column for column in table.columns if not doubts[column.name]]
+    return [column for column in table.columns if not reasons[column.name]]
 
 
-def check_shape(power: pd.Series, name: str, table: Table, notes: Notes) -> None:
-    """Warn of an output that does not look solar, and name the columns that do."""
-    if reason := unlike_solar(power):
-        others = _solar_among([c for c in table.columns if c.name not in name.split(" + ")], table)
-        advice = f" These do: {quote(c.name for c in others)}. Name one with power." * bool(others)
-        notes.add(
-            f"{name!r} does not look like solar output: {reason}.{advice}",
-            loss=True,
-            kind="not_solar",
-            options="power",
-        )
+def check_solar_shape(power: pd.Series, name: str, table: Table, notes: Notes) -> None:
+    """Add a warning to the notes if ``power``, read from the column ``name``, does not look solar.
+
+    The warning names the table's other columns that do.
+    """
+    reason = why_not_solar(power)
+    if not reason:
+        return
+    message = f"{name!r} does not look like solar output: {reason}."
+    others = [column for column in table.columns if column.name not in name.split(" + ")]
+    solar = _solar_columns(others, table)
+    if solar:
+        message += f" These do: {_quote_names(solar)}. Name one with power."
+    notes.add(message, loss=True, kind="not_solar", options="power")
 
 
-def _guess(table: Table, notes: Notes) -> Column:
-    """Return AC power if there is any, else DC power, else energy. The values settle a doubt."""
+def _why_no_plant(column: Column, table: Table) -> str | None:
+    """Return what shows that a column is no plant's output, such as "its unit", or ``None``."""
+    if column.unit and not unit_of(column):
+        return "its unit"
+    if _says_any(("irradiance", "forecast", "direction", "weather", "other"), column):
+        return "its name"
+    shape_fault = _why_column_not_solar(column, table)
+    if shape_fault == ALWAYS_ZERO:  # a dead plant is still a plant, but a status code is not
+        return "its name" if says("code", column.name) else None
+    return "its shape" if shape_fault else None
+
+
+def _guess_output(table: Table, notes: Notes) -> Column:
+    """Return the column of AC power if there is any, else of DC power, else of energy.
+
+    The headers choose, and the shape of the values settles a tie. If the choice stays open, or
+    the values contradict the headers, a ``PlantFileError`` asks for ``power``.
+    """
     columns = table.columns
-    usable = [column for column in columns if not _is_something_else(column.name)]
+    usable = [column for column in columns if not _names_other_quantity(column.name)]
     extremes = [column for column in usable if says("extreme", column.name)]
     usable = [column for column in usable if not says("extreme", column.name)]
-    energy = [column for column in usable if holds_energy(column)]
-    power = [c for c in usable if not holds_energy(c) and (unit_of(c) or says("power", c.name))]
+    energies = [column for column in usable if holds_energy(column)]
+    powers = [column for column in usable if _holds_power(column)]
     outputs = [column for column in usable if says("output", column.name)]
-    tiers = [
+    best_first = [
         [column for column in columns if normalise(column.name) == "power"],
-        [column for column in power if not says("part", column.name)],
-        power,
-        energy,
+        [column for column in powers if not says("part", column.name)],
+        powers,
+        energies,
         outputs,
         usable if len(columns) == 1 else [],
         extremes if len(columns) == 1 else [],
     ]
-    candidates = next((tier for tier in tiers if tier), [])
+    candidates = next((group for group in best_first if group), [])
+    chosen = _choose_by_name(candidates, are_energies=candidates is energies)
+    if chosen is None:
+        return _choose_by_shape(candidates, table, notes)
+    if candidates is extremes:
+        message = f"{chosen.name!r} seems to be an extreme, and is taken as the mean power."
+        notes.add(message, loss=True, options="power")
+    rivals = [column for column in [*powers, *energies, *outputs] if column is not chosen]
+    _refuse_if_only_rivals_look_solar(chosen, _without_duplicates(rivals), table)
+    return chosen
+
+
+def _choose_by_name(candidates: list[Column], *, are_energies: bool) -> Column | None:
+    """Return the only candidate, or the only one named as the plant's total or solar output."""
     # Of several energies, "total" only marks a counter, and says nothing of what it counts.
-    topics = [["output"]] if candidates is energy else [["whole", "output"], ["output"], ["sun"]]
-    picks = [[c for c in candidates if any(says(t, c.name) for t in one)] for one in topics]
-    named = next((one[0] for one in [*picks, candidates] if len(one) == 1), None)
-    rivals = list({c.name: c for c in [*power, *energy, *outputs] if c is not named}.values())
-    if named is not None:
-        if candidates is extremes:
-            message = f"{named.name!r} seems to be an extreme, and is taken as the mean power."
-            notes.add(message, loss=True, options="power")
-        if not rivals or not _verdict(named, table) or not (solar := _solar_among(rivals, table)):
-            return named
+    best_first = [["output"]] if are_energies else [["whole", "output"], ["output"], ["sun"]]
+    for topics in best_first:
+        matches = [column for column in candidates if _says_any(topics, column)]
+        if len(matches) == 1:
+            return matches[0]
+    return candidates[0] if len(candidates) == 1 else None
+
+
+def _choose_by_shape(candidates: list[Column], table: Table, notes: Notes) -> Column:
+    """Return, with a warning, the only candidate whose values look solar, or raise an error."""
+    possible = [column for column in candidates if not _why_column_not_solar(column, table)]
+    # Columns that are named alike are parts of one plant, and a faulty part is still a part.
+    if len({as_pattern(column.name) for column in candidates}) == 1:
+        raise _ambiguous_power_error(candidates, table)
+    if len(possible) == 1 and _why_column_not_solar(possible[0], table) == LOOKS_SOLAR:
+        message = f"Of {_quote_names(candidates)}, only {possible[0].name!r} looks solar."
+        notes.add(f"{message} It is taken as the power.", loss=True, options="power")
+        return possible[0]
+    raise _ambiguous_power_error(possible or candidates, table)
+
+
+def _refuse_if_only_rivals_look_solar(chosen: Column, rivals: list[Column], table: Table) -> None:
+    """Raise a ``PlantFileError`` if the chosen column does not look solar and a rival does."""
+    if not rivals:
+        return
+    reason = _why_column_not_solar(chosen, table)
+    solar = _solar_columns(rivals, table) if reason else []
+    if solar:
         raise PlantFileError(
-            f"By its name {named.name!r} is the plant's power, but {_verdict(named, table)}. "
-            f"These look solar: {quote(one.name for one in solar)}. Name the right one with power.",
+            f"By its name {chosen.name!r} is the plant's power, but {reason}. "
+            f"These look solar: {_quote_names(solar)}. Name the right one with power.",
             options="power",
         )
-    rest = [column for column in candidates if not _verdict(column, table)]
-    if len({as_pattern(column.name) for column in candidates}) == 1:  # a faulty one is still a part
-        raise _question(candidates, table)
-    if len(rest) == 1 and _verdict(rest[0], table) == "":
-        message = f"Of {quote(c.name for c in candidates)}, only {rest[0].name!r} looks solar."
-        notes.add(f"{message} It is taken as the power.", loss=True, options="power")
-        return rest[0]
-    raise _question(rest or candidates, table)
 
 
-def _is_something_else(name: str) -> bool:
-    is_doubtful = says("site or store", name) and not says("sun", name)
-    return is_doubtful or says("other", name) or says("forecast", name)
+def _holds_power(column: Column) -> bool:
+    """Return whether a column's unit or name says that it holds power, and not energy."""
+    return not holds_energy(column) and bool(unit_of(column) or says("power", column.name))
 
 
-def _verdict(column: Column, table: Table) -> str | None:
-    values = table.frame[column.name].dropna().sort_index()
+def _names_other_quantity(header: str) -> bool:
+    """Return whether a header names something other than PV output, such as load or a forecast."""
+    is_home_or_battery = says("site or store", header) and not says("sun", header)
+    return is_home_or_battery or says("other", header) or says("forecast", header)
+
+
+def _why_column_not_solar(column: Column, table: Table) -> str | None:
+    """Return how a column's mean day differs from a solar one: "" if not, ``None`` if unknown.
+
+    An energy counter is judged by its increments.
+    """
     if table.series is not None and holds_energy(column):  # several counters, mixed up
         return None
+    values = table.frame[column.name].dropna().sort_index()
     n_rises, n_falls, _ = count_moves(values)
-    is_counter = n_rises > 5 and n_falls <= 0.03 * n_rises
-    return unlike_solar(values.diff().clip(lower=0) if is_counter else values)
+    is_counter = n_rises > MIN_COUNTER_RISES and n_falls <= MAX_COUNTER_FALL_SHARE * n_rises
+    return why_not_solar(values.diff().clip(lower=0) if is_counter else values)
 
 
-def _solar_among(columns: list[Column], table: Table) -> list[Column]:
+def _solar_columns(columns: list[Column], table: Table) -> list[Column]:
+    """Return the columns whose values look solar, except weather, forecasts and extremes."""
     topics = ("irradiance", "forecast", "direction", "extreme", "weather")
-    columns = [one for one in columns if not any(says(topic, one.name) for topic in topics)]
-    return [one for one in columns[:_MOST_CHECKED] if _verdict(one, table) == ""]
+    columns = [column for column in columns if not _says_any(topics, column)]
+    searched = columns[:_MAX_COLUMNS_SEARCHED]
+    return [column for column in searched if _why_column_not_solar(column, table) == LOOKS_SOLAR]
 
 
-def _question(candidates: list[Column], table: Table) -> PlantFileError:
+def _ambiguous_power_error(candidates: list[Column], table: Table) -> PlantFileError:
+    """Return the error that asks the user to name the power column, among candidates or all."""
     names = [column.name for column in candidates or table.columns]
+    patterns = set(map(as_pattern, names))
+    solar = [] if candidates else _solar_columns(table.columns, table)
     problem = "Several columns may be" if candidates else "No column is clearly"
     advice = "Name it with power."
-    if not candidates and (solar := _solar_among(table.columns, table)):
-        advice = f"These look solar: {quote(one.name for one in solar)}. {advice}"
-    elif len(patterns := set(map(as_pattern, names))) == 1:
-        fits = find_columns(table.columns, pattern := patterns.pop(), "power") == candidates
-        example = repr(pattern) if fits else "a list"
+    if solar:
+        advice = f"These look solar: {_quote_names(solar)}. {advice}"
+    elif len(patterns) == 1:
+        pattern = patterns.pop()
+        matches_only_candidates = find_columns(table.columns, pattern, "power") == candidates
+        example = repr(pattern) if matches_only_candidates else "a list"
         advice += f" If they are parts of one plant, give power as {example} to sum them."
     return PlantFileError(
         f"{problem} the plant's power: {quote(names, 40)}. {advice}", options="power"
     )
+
+
+def _says_any(topics: Iterable[str], column: Column) -> bool:
+    """Return whether a column's name has a word of any of the topics, such as "forecast"."""
+    return any(says(topic, column.name) for topic in topics)
+
+
+def _without_duplicates(columns: list[Column]) -> list[Column]:
+    """Return the columns in their order, with each name once."""
+    return list({column.name: column for column in columns}.values())
+
+
+def _quote_names(columns: list[Column]) -> str:
+    """Return the columns' names as a quoted list for a message."""
+    return quote(column.name for column in columns)

@@ -7,19 +7,41 @@ from pvdecomp._utils.series import count_moves
 from pvdecomp.exceptions import PlantFileError
 from pvdecomp.reading import Column, Notes, says
 
-from ._columns import holds_energy, unit_of
+from ._columns import MAX_COUNTER_FALL_SHARE, MIN_COUNTER_RISES, holds_energy, unit_of
 
 _HOUR = pd.Timedelta(hours=1)
+# Readings that span this long include an evening, in which anything but a counter falls.
+_NEARLY_A_DAY = pd.Timedelta(hours=20)
+# A counter rises this many times for each reset. Coarse power may drop to 0 nearly as often.
+_MIN_RISES_PER_RESET = 3
+# Energy for each interval falls every afternoon, so over this share of its changes are falls.
+_MIN_ENERGY_FALL_SHARE = 0.15
+# A pause between uneven readings is longer than this many steps of the grid ...
+_PAUSE_STEPS = 2
+# ... and than this many of the logger's own median intervals.
+_PAUSE_INTERVALS = 4
+# A counter's large increments are measured by this quantile, which a few jumps cannot move.
+_LARGE_INCREMENT_QUANTILE = 0.9
+# An increment of over this many times a large one is too much to be production.
+_JUMP_RATIO = 10
 
 
-def tell_quantity(values: pd.Series, column: Column, notes: Notes) -> str:
-    """Return ``"power"``, ``"energy"`` or ``"counter"``, by the header and how the values move."""
-    if holds_energy(column):
-        return _tell_energy_kind(values, column)
+def infer_quantity(values: pd.Series, column: Column, notes: Notes) -> str:
+    """Return what a column holds: ``"power"``, ``"energy"`` for each interval, or a ``"counter"``.
+
+    The header decides between power and energy, and the rises and falls of the values the rest.
+    """
     readings = values.dropna()
+    if holds_energy(column):
+        return _energy_or_counter(readings, column)
     n_rises, n_falls, n_resets = count_moves(readings)
     # Power comes down every evening, step by step.
-    if n_rises < max(5, 3 * n_resets) or n_falls > 0.03 * n_rises or not _spans_a_day(readings):
+    moves_like_counter = (
+        n_rises >= max(MIN_COUNTER_RISES, _MIN_RISES_PER_RESET * n_resets)
+        and n_falls <= MAX_COUNTER_FALL_SHARE * n_rises
+        and _spans_a_day(readings)
+    )
+    if not moves_like_counter:
         return "power"
     if unit_of(column) or says("power", column.name):
         message = (
@@ -31,18 +53,22 @@ def tell_quantity(values: pd.Series, column: Column, notes: Notes) -> str:
 
 
 def _spans_a_day(readings: pd.Series) -> bool:
-    return readings.index[-1] - readings.index[0] >= 20 * _HOUR
+    """Return whether the first and the last reading are nearly a day apart, or more."""
+    return readings.index[-1] - readings.index[0] >= _NEARLY_A_DAY
 
 
-def _tell_energy_kind(values: pd.Series, column: Column) -> str:
-    """Return ``"counter"`` if the values fall only when reset, or ``"energy"`` if they often do."""
-    readings = values.dropna()
-    moves = count_moves(readings)
-    if moves[1] > 0.15 * sum(moves):
+def _energy_or_counter(readings: pd.Series, column: Column) -> str:
+    """Return ``"counter"`` if energy readings fall only when reset, or ``"energy"`` if often.
+
+    A case between the two raises a ``PlantFileError`` that asks for ``quantity``.
+    """
+    n_rises, n_falls, n_resets = count_moves(readings)
+    n_changes = n_rises + n_falls + n_resets
+    if n_falls > _MIN_ENERGY_FALL_SHARE * n_changes:
         return "energy"
-    # A morning's energy per interval only rises too, so a short file needs the header's word.
+    # A morning's energy per interval only rises too, so a short file needs more evidence.
     never_low = readings.min() > 0.5 * readings.max()
-    if moves[1] <= 0.03 * sum(moves) and (
+    if n_falls <= MAX_COUNTER_FALL_SHARE * n_changes and (
         _spans_a_day(readings) or never_low or says("counter", column.header)
     ):
         return "counter"
@@ -53,28 +79,35 @@ def _tell_energy_kind(values: pd.Series, column: Column) -> str:
     )
 
 
-def to_power(values: pd.Series, quantity: str, step: pd.Timedelta, notes: Notes) -> pd.Series:
-    """Return the mean power over each step, in the energy's unit per hour."""
-    return _gains(values, quantity, notes) / (step / _HOUR)
+def energy_to_power(
+    values: pd.Series, quantity: str, step: pd.Timedelta, notes: Notes
+) -> pd.Series:
+    """Return the mean power over each step of regular energy or counter readings: kW for kWh."""
+    return _interval_energy(values, quantity, notes) / (step / _HOUR)
 
 
-def uneven_gains(
+def energy_between_readings(
     values: pd.Series, quantity: str, step: pd.Timedelta, notes: Notes
 ) -> pd.DataFrame:
-    """Return the energy up to each reading and the hours that it took, where both are known.
+    """Return the ``energy`` and the ``hours`` since the previous reading, for uneven readings.
 
-    Their sums over a step give its power from readings up to its end. Interpolating the counter
-    at the step's end would look ahead.
+    Both are missing after a pause. The ratio of their sums over a step is that step's power, from
+    readings up to its end. Interpolating the counter at the step's end would look ahead.
     """
     readings = values.dropna()
     hours = readings.index.to_series().diff() / _HOUR
-    gains = _gains(readings, quantity, notes)
+    energy = _interval_energy(readings, quantity, notes)
+    pause_hours = max(_PAUSE_STEPS * step / _HOUR, _PAUSE_INTERVALS * hours.median())
     # After a pause, nobody knows when the energy was made.
-    known = gains.notna() & ((hours <= max(2 * step / _HOUR, 4 * hours.median())) | (gains == 0))
-    return pd.DataFrame({"energy": gains, "hours": hours}).where(known)
+    is_known = energy.notna() & ((hours <= pause_hours) | (energy == 0))
+    return pd.DataFrame({"energy": energy, "hours": hours}).where(is_known)
 
 
-def _gains(values: pd.Series, quantity: str, notes: Notes) -> pd.Series:
+def _interval_energy(values: pd.Series, quantity: str, notes: Notes) -> pd.Series:
+    """Return the energy of each interval: the values themselves, or a counter's increments.
+
+    An increment across a reset or a dropout is missing, except for a reset to 0 at night.
+    """
     if quantity == "energy":
         notes.add("Turned energy for each interval into power.")
         return values
@@ -82,12 +115,14 @@ def _gains(values: pd.Series, quantity: str, notes: Notes) -> pd.Series:
     notes.add(
         "Turned a counter into power: its gain since the reading before, per hour.", kind="counter"
     )
-    gain = values.diff()
-    fell = gain < 0
+    increments = values.diff()
+    fell = increments < 0
     # A counter that drops out and comes back makes a jump, which is no production.
-    typical = gain[(gain > 0) & ~fell.shift(fill_value=False)].quantile(0.9)
-    jumped = (gain > 10 * typical) & (values.shift() < 0.5 * values.cummax().shift())
+    sound_increments = increments[(increments > 0) & ~fell.shift(fill_value=False)]
+    large_increment = sound_increments.quantile(_LARGE_INCREMENT_QUANTILE)
+    had_dropped_out = values.shift() < 0.5 * values.cummax().shift()
+    jumped = had_dropped_out & (increments > _JUMP_RATIO * large_increment)
     if fell.any() or jumped.any():
         notes.add(f"The counter is reset {fell.sum():,} times; power across a reset is unknown.")
-    daily_reset = fell & (values == 0) & (gain.shift().fillna(0) == 0)
-    return gain.mask(fell | jumped, np.nan).mask(daily_reset, 0.0)
+    reset_at_night = fell & (values == 0) & (increments.shift().fillna(0) == 0)
+    return increments.mask(fell | jumped, np.nan).mask(reset_at_night, 0.0)

@@ -4,7 +4,9 @@ from importlib import resources
 
 import pandas as pd
 
-EXAMPLE_LATITUDE, EXAMPLE_LONGITUDE = 39.742, -105.173
+# The site of NREL's SERF East array.
+EXAMPLE_LATITUDE = 39.742  # degrees north
+EXAMPLE_LONGITUDE = -105.173  # degrees east
 
 
 def load_example() -> pd.DataFrame:

@@ -1,13 +1,13 @@
-"""From a logger's rows to one row for each step."""
+"""From a logger's rows to the *grid*: evenly spaced times, with one row for each step."""
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.clock import MAX_GRID_LENGTH, describe_step, make_grid
+from pvdecomp._utils.typing import Integers
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 from pvdecomp.reading import (
@@ -22,33 +22,61 @@ from pvdecomp.reading import (
 )
 from pvdecomp.reading._sheet import MAX_CELLS, check_size
 
-from ._energy import tell_quantity, to_power, uneven_gains
+from ._energy import energy_between_readings, energy_to_power, infer_quantity
+
+# A time that is off the grid by up to one such part of a step is jitter, and is moved onto it.
+_JITTER_PARTS = 5
+# One row in this many may lie between steps, and is left out. More show that there is no grid.
+_ROWS_PER_STRAY_ROW = 50
+# Even a short file may have this many rows between steps.
+_STRAY_ROWS_ALLOWED = 2
+# A grid with more steps than this for each row comes from stray times, and would waste memory ...
+_MAX_STEPS_PER_ROW = 200
+# ... which does not matter up to this many steps.
+_SMALL_GRID_STEPS = 100_000
 
 
-class _UnevenError(PlantFileError):
-    """The rows follow no grid."""
+class _UnevenTimesError(PlantFileError):
+    """Too many of a table's times lie between the steps of its grid."""
 
 
 def to_grid(
-    table: Table, output: Column, quantity: Any, duplicates: Any, step: Any, notes: Notes
+    table: Table,
+    output: Column,
+    quantity: str | None,
+    duplicates: str | None,
+    step: pd.Timedelta | None,
+    notes: Notes,
 ) -> pd.DataFrame:
-    """Return one row for each step, with the output as power."""
+    """Return a table's values at evenly spaced times, with the ``output`` column turned into power.
+
+    ``quantity``, ``duplicates`` and ``step`` are the arguments of ``read_plant``.
+    """
     if duplicates != "sum" or table.series is None or step is None:
         frame = merge_duplicates(table, duplicates, output.name, notes)
         return _regularise(frame, output, quantity, step, notes)
     # Each inverter may log at its own times.
-    parts = [
+    _, inverter_of_row = table.series
+    inverters = [
         to_grid(replace(table, frame=rows, series=None), output, quantity, "first", step, notes)
-        for _, rows in table.frame.groupby(table.series[1])
+        for _, rows in table.frame.groupby(inverter_of_row)
         if rows[output.name].count() > 1
     ]
-    summed = sum_parts(pd.concat(parts).sort_index(), table, output.name, notes)
-    return _snap(summed, step, notes)
+    summed = sum_parts(pd.concat(inverters).sort_index(), table, output.name, notes)
+    return _snap_to_grid(summed, step, notes)
 
 
 def _regularise(
-    frame: pd.DataFrame, output: Column, quantity: str | None, step: Any, notes: Notes
+    frame: pd.DataFrame,
+    output: Column,
+    quantity: str | None,
+    step: pd.Timedelta | None,
+    notes: Notes,
 ) -> pd.DataFrame:
+    """Return rows with sorted, unique times on a grid, with the ``output`` turned into power.
+
+    The grid has the logger's own step, or the rows are averaged over ``step`` if that is given.
+    """
     name = output.name
     if output.mixed_units:
         raise PlantFileError(
@@ -56,88 +84,122 @@ def _regularise(
             "choose rows with where.",
             options="where",
         )
-    quantity = quantity or tell_quantity(frame[name], output, notes)
+    quantity = quantity or infer_quantity(frame[name], output, notes)
     if step is not None and quantity == "power":
-        return _average(frame, step, notes)
-    measured = frame.index[frame[name].notna()]
-    own_step = find_step(frame.index)
-    if len(measured) > 0.5 * len(frame) and 1 < len(measured) < len(frame):
-        own_step = find_step(measured)
+        return _average_over_steps(frame, step, notes)
+    output_times = frame.index[frame[name].notna()]
+    logger_step = find_step(frame.index)
+    # If most rows have the output, the others may be log entries at any time.
+    if len(output_times) > 0.5 * len(frame) and 1 < len(output_times) < len(frame):
+        logger_step = find_step(output_times)
     try:
-        regular = _snap(frame, own_step, notes)
-    except _UnevenError:
-        if step is None and not drifts(measured, own_step):
-            raise
+        regular = _snap_to_grid(frame, logger_step, notes)
+    except _UnevenTimesError:
         if step is None:
-            notes.add(f"The clock drifts off its step of {describe_step(step := own_step)}.")
-    else:
-        if quantity != "power":
-            regular[name] = to_power(regular[name], quantity, own_step, notes)
-        return regular if step is None else _average(regular, step, notes)
-    means = _average(frame, step, notes)
+            if not drifts(output_times, logger_step):
+                raise
+            step = logger_step
+            notes.add(f"The clock drifts off its step of {describe_step(step)}.")
+        return _average_uneven_rows(frame, name, quantity, step, notes)
     if quantity != "power":
-        gains = _average(uneven_gains(frame[name], quantity, step, notes), step, Notes())
-        means[name] = gains["energy"] / gains["hours"]
+        regular[name] = energy_to_power(regular[name], quantity, logger_step, notes)
+    return regular if step is None else _average_over_steps(regular, step, notes)
+
+
+def _average_uneven_rows(
+    frame: pd.DataFrame, output_name: str, quantity: str, step: pd.Timedelta, notes: Notes
+) -> pd.DataFrame:
+    """Return the means over each step of rows at uneven times, with the output as power."""
+    means = _average_over_steps(frame, step, notes)
+    if quantity != "power":
+        intervals = energy_between_readings(frame[output_name], quantity, step, notes)
+        mean_intervals = _average_over_steps(intervals, step, Notes())
+        means[output_name] = mean_intervals["energy"] / mean_intervals["hours"]
     return means
 
 
-def _snap(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.DataFrame:
-    """Put sorted rows on a grid, moving those that are up to a fifth of a step off it."""
+def _snap_to_grid(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.DataFrame:
+    """Return sorted rows on a grid, after moving those that are up to a fifth of a step off it.
+
+    A few rows that are further off are left out with a warning. Many raise an error.
+    """
     times = frame.index
     if (times[1:] - times[:-1] == step).all():
-        return _spread(frame, np.arange(len(times)), times[0], step, notes)
-    elapsed, size = (times - times[0]).as_unit("ns").asi8, step.value
-    phases, counts = np.unique(elapsed % size, return_counts=True)
-    phase = phases[counts.argmax()] if 2 * counts.max() > len(times) else -times[0].value % size
-    places = (elapsed - phase + size // 2) // size
-    off = np.abs(elapsed - phase - places * size)
-    dropped = off > size // 5
-    if off.any():  # of several rows near one step, the nearest stands for it
-        dropped |= off > pd.Series(off).groupby(places).transform("min").to_numpy()
-        dropped[~dropped] = pd.Index(places[~dropped]).duplicated()
-    # A row without the output, such as a log entry, is no sign of another step.
-    if dropped.any() and (dropped & frame.iloc[:, 0].notna()).sum() > max(2, len(times) // 50):
-        quarters = math.ceil((times[1:] - times[:-1]).median() / pd.Timedelta("15min") - 0.2)
-        raise _UnevenError(
-            f"{dropped.sum():,} times are off the {describe_step(step)} grid, first "
-            f"{times[dropped][0]}. Give step, such as '{15 * max(quarters, 1)}min', to average "
-            "the rows over it.",
-            options="step",
-        )
-    if dropped.any():
-        first = times[dropped][0]
-        notes.add(f"Left out {dropped.sum():,} rows between steps, first {first}.", loss=True)
-    if moved := int((off[~dropped] > 0).sum()):
-        notes.add(f"Moved {moved:,} times by up to {off[~dropped].max() / 1e9:g} s onto the grid.")
-    places = places[~dropped]
-    start = times[0] + pd.Timedelta(int(phase + places[0] * size), "ns")
-    return _spread(frame[~dropped], places - places[0], start, step, notes)
+        return _place_on_grid(frame, np.arange(len(times)), times[0], step, notes)
+    elapsed_ns = (times - times[0]).as_unit("ns").asi8
+    step_ns = step.value
+    # The grid runs through most of the times if it can, and else through round times of the clock.
+    phases, counts = np.unique(elapsed_ns % step_ns, return_counts=True)
+    has_majority = 2 * counts.max() > len(times)
+    phase_ns = phases[counts.argmax()] if has_majority else -times[0].value % step_ns
+    positions = (elapsed_ns - phase_ns + step_ns // 2) // step_ns
+    distance_ns = np.abs(elapsed_ns - phase_ns - positions * step_ns)
+    is_stray = distance_ns > step_ns // _JITTER_PARTS
+    if distance_ns.any():  # of several rows near one step, the nearest stands for it
+        nearest_ns = pd.Series(distance_ns).groupby(positions).transform("min").to_numpy()
+        is_stray |= distance_ns > nearest_ns
+        is_stray[~is_stray] = pd.Index(positions[~is_stray]).duplicated()
+
+    if is_stray.any():
+        # A row without the output, such as a log entry, is no sign of another step.
+        n_stray_readings = (is_stray & frame.iloc[:, 0].notna()).sum()
+        if n_stray_readings > max(_STRAY_ROWS_ALLOWED, len(times) // _ROWS_PER_STRAY_ROW):
+            raise _uneven_times_error(times, times[is_stray], step)
+        first = times[is_stray][0]
+        notes.add(f"Left out {is_stray.sum():,} rows between steps, first {first}.", loss=True)
+    moves_ns = distance_ns[~is_stray]
+    n_moved = np.count_nonzero(moves_ns)
+    if n_moved:
+        notes.add(f"Moved {n_moved:,} times by up to {moves_ns.max() / 1e9:g} s onto the grid.")
+    positions = positions[~is_stray]
+    start = times[0] + pd.Timedelta(int(phase_ns + positions[0] * step_ns), "ns")
+    return _place_on_grid(frame[~is_stray], positions - positions[0], start, step, notes)
 
 
-def _average(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.DataFrame:
-    """Average over the step that ends at each time, so that no value is known early."""
-    origin = frame.index[0] - pd.Timedelta(frame.index[0].tz_localize(None).value % step.value)
-    places = -(-(frame.index - origin).as_unit("ns").asi8 // step.value)
-    means = average(frame, places)
-    notes.add(f"Averaged over the {describe_step(step)} up to each time.", kind="averaged")
-    return _spread(
-        means, means.index.to_numpy() - places[0], origin + places[0] * step, step, notes
+def _uneven_times_error(
+    times: pd.DatetimeIndex, stray_times: pd.DatetimeIndex, step: pd.Timedelta
+) -> _UnevenTimesError:
+    """Return the error for times that follow no grid, which suggests a step to average over."""
+    median_quarter_hours = (times[1:] - times[:-1]).median() / pd.Timedelta("15min")
+    quarter_hours = max(math.ceil(median_quarter_hours - 1 / _JITTER_PARTS), 1)
+    return _UnevenTimesError(
+        f"{len(stray_times):,} times are off the {describe_step(step)} grid, first "
+        f"{stray_times[0]}. Give step, such as '{15 * quarter_hours}min', to average "
+        "the rows over it.",
+        options="step",
     )
 
 
-def _spread(
-    frame: pd.DataFrame, places: np.ndarray, start: pd.Timestamp, step: pd.Timedelta, notes: Notes
+def _average_over_steps(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.DataFrame:
+    """Return the mean of the rows in each step, at the step's end, so that none is known early."""
+    first = frame.index[0]
+    round_time = first - pd.Timedelta(first.tz_localize(None).value % step.value)
+    elapsed_ns = (frame.index - round_time).as_unit("ns").asi8
+    positions = -(-elapsed_ns // step.value)  # rounded up
+    means = average(frame, positions)
+    notes.add(f"Averaged over the {describe_step(step)} up to each time.", kind="averaged")
+    start = round_time + positions[0] * step
+    return _place_on_grid(means, means.index.to_numpy() - positions[0], start, step, notes)
+
+
+def _place_on_grid(
+    frame: pd.DataFrame, positions: Integers, start: pd.Timestamp, step: pd.Timedelta, notes: Notes
 ) -> pd.DataFrame:
-    length = int(places[-1]) + 1
-    if length > MAX_GRID_LENGTH or length > max(100_000, 200 * len(frame)):
+    """Return a frame with each row at ``start + position * step``, and NaN at the other steps.
+
+    A grid that would be too large raises a ``PlantFileError`` before it is built.
+    """
+    length = int(positions[-1]) + 1
+    is_too_sparse = length > max(_SMALL_GRID_STEPS, _MAX_STEPS_PER_ROW * len(frame))
+    if length > MAX_GRID_LENGTH or is_too_sparse:
         raise PlantFileError(
             f"{len(frame):,} rows from {start} would fill {length:,} steps of "
-            f"{describe_step(step)}; the limit is {MAX_GRID_LENGTH:,}, or 200 for each row. "
-            "Remove stray times, or give a longer step.",
+            f"{describe_step(step)}; the limit is {MAX_GRID_LENGTH:,}, or {_MAX_STEPS_PER_ROW} "
+            "for each row. Remove stray times, or give a longer step.",
             options="step",
         )
     check_size(length * frame.shape[1], MAX_CELLS, "cells on the time grid")
     if length > len(frame):
         notes.add(f"{length - len(frame):,} of {length:,} steps have no row, and are missing.")
-        frame = frame.set_axis(places).reindex(np.arange(length))
+        frame = frame.set_axis(positions).reindex(np.arange(length))
     return frame.set_axis(make_grid(start, length, step).as_unit("us").rename("time"))

@@ -1,7 +1,6 @@
 """The plant's power, from one column or as the sum of several."""
 
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
@@ -13,13 +12,26 @@ from pvdecomp.reading import Column, Notes, Table, as_pattern
 from ._columns import unit_of
 from ._grid import to_grid
 
+_SECONDS_PER_HOUR = 3600
+# Columns that differ by less than this share measure one thing, such as DC and AC power.
+_MAX_REPEAT_DIFFERENCE = 0.06
 
-def to_frame(
-    table: Table, outputs: list[Column], quantity: Any, duplicates: Any, step: Any, notes: Notes
+
+def to_power_frame(
+    table: Table,
+    outputs: list[Column],
+    quantity: str | None,
+    duplicates: str | None,
+    step: pd.Timedelta | None,
+    notes: Notes,
 ) -> tuple[pd.DataFrame, str]:
-    """Return the regular table with ``power`` first, and that column's unit."""
+    """Return a table on a time grid with the sum of ``outputs`` as ``power``, and the power's unit.
+
+    The unit is that of the first output, with kW for kWh, or "" if none is stated. ``quantity``,
+    ``duplicates`` and ``step`` are the arguments of ``read_plant``.
+    """
     names = [column.name for column in outputs]
-    units = [(unit_of(column) or "").rstrip("hs") for column in outputs]
+    units = [(unit_of(column) or "").rstrip("hs") for column in outputs]  # kWh and kWs give kW
     if "" in units and any(units):
         raise PlantFileError(
             f"{names[units.index('')]!r} states no unit, unlike other parts. Name one in it.",
@@ -27,23 +39,25 @@ def to_frame(
         )
     frames: list[pd.DataFrame] = []
     for output, unit in zip(outputs, units, strict=True):
+        # The first frame carries the table's other columns.
         others = [] if frames else table.frame.columns.drop(names)
-        own = replace(table, frame=table.frame[[output.name, *others]])
-        own.columns = [column for column in table.columns if column.name in own.frame]
-        frame = to_grid(own, output, quantity, duplicates, step, notes)
+        part = replace(table, frame=table.frame[[output.name, *others]])
+        part.columns = [column for column in table.columns if column.name in part.frame]
+        frame = to_grid(part, output, quantity, duplicates, step, notes)
         frame = frame.rename(columns={"power": "power (unused)"} | {output.name: "power"})
         if (unit_of(output) or "").endswith("s") and quantity != "power":
             notes.add("Turned watt-seconds, or joules, into watt-hours.")
-            frame["power"] /= 3600
+            frame["power"] /= _SECONDS_PER_HOUR
         if unit != units[0]:
             frame["power"] *= WATTS[unit] / WATTS[units[0]]
         frames.append(frame)
     if len(frames) > 1:
-        frames[0]["power"] = _sum([one["power"] for one in frames], names, notes)
+        frames[0]["power"] = _sum_power([frame["power"] for frame in frames], names, notes)
     return frames[0], units[0]
 
 
-def _sum(parts: list[pd.Series], names: list[str], notes: Notes) -> pd.Series:
+def _sum_power(parts: list[pd.Series], names: list[str], notes: Notes) -> pd.Series:
+    """Return the sum of a plant's parts at the first part's times, missing wherever a part is."""
     if len({part.index[1] - part.index[0] for part in parts if len(part) > 1}) > 1:
         raise PlantFileError(
             f"{quote(names)} are logged at different steps. Give step, to average each one first.",
@@ -51,26 +65,31 @@ def _sum(parts: list[pd.Series], names: list[str], notes: Notes) -> pd.Series:
         )
     table = pd.concat(parts, axis=1, keys=names).reindex(parts[0].index)
     notes.add(f"Summed {quote(names)}.")
-    if twice := _find_double(table):
-        message = f"{twice!r} seems to repeat the other columns, so that the sum counts twice."
+    repeated = _find_repeated_column(table)
+    if repeated:
+        message = f"{repeated!r} seems to repeat the other columns, so that the sum counts twice."
         notes.add(message, loss=True, options="power")
-    lacking = table.isna()[table.notna().any(axis=1)].sum()
-    if lacking.any():
+    n_missing = table.isna()[table.notna().any(axis=1)].sum()
+    if n_missing.any():
         notes.add(
-            f"The sum is missing wherever a part is, as {lacking.idxmax()!r} is at "
-            f"{lacking.max():,} time(s).",
+            f"The sum is missing wherever a part is, as {n_missing.idxmax()!r} is at "
+            f"{n_missing.max():,} time(s).",
             loss=True,
             kind="incomplete_sum",
         )
     return table.sum(axis=1, skipna=False)
 
 
-def _find_double(table: pd.DataFrame) -> str | None:
-    """Return a column that is nearly another one, or the rest's sum, and is not named like it."""
-    table, patterns = table.dropna(), {name: as_pattern(name) for name in table}
-    for name, own in table.items():
+def _find_repeated_column(table: pd.DataFrame) -> str | None:
+    """Return the name of a column that nearly equals another, or the others' sum, or ``None``.
+
+    Columns that are named alike, such as "Inverter 1" and "Inverter 2", are not compared.
+    """
+    table = table.dropna()
+    patterns = {name: as_pattern(name) for name in table}
+    for name, values in table.items():
         others = [other for other in table if patterns[other] != patterns[name]]
-        for same in [table[others].sum(axis=1), *(table[other] for other in others)]:
-            if (own - same).abs().sum() < 0.06 * own.abs().sum():
+        for compared in [table[others].sum(axis=1), *(table[other] for other in others)]:
+            if (values - compared).abs().sum() < _MAX_REPEAT_DIFFERENCE * values.abs().sum():
                 return str(name)
     return None

@@ -22,9 +22,10 @@ from pvdecomp.reading import (
     stated_label,
 )
 
-from ._columns import check_shape, choose_outputs
-from ._join_weather import join_weather, read_to_join
-from ._output import to_frame
+from ._attrs import PlantAttrs
+from ._columns import check_solar_shape, choose_outputs
+from ._join_weather import join_weather, read_weather_columns
+from ._output import to_power_frame
 
 
 def read_plant(
@@ -71,9 +72,10 @@ def read_plant(
     decimal : {".", ","}, optional
         The decimal mark.
     separator, encoding : str, optional
-        Of a text file.
+        A text file's separator of cells, and its encoding, such as ``"cp1250"``. An encoding
+        other than UTF-8 is otherwise guessed, and the notes name the guess.
     sheet : str or int, optional
-        Of a workbook, by name or position from 0.
+        A workbook's sheet, by name or position from 0.
     quantity : {"power", "energy", "counter"}, optional
         Whether the output column is power, energy for each interval, or a running total.
     missing : list of str or float, optional
@@ -89,7 +91,7 @@ def read_plant(
         More columns to join on, read with the same ``timezone``, ``dayfirst``, ``decimal`` and
         ``missing``. Times after the plant's last are kept, for weather forecasts.
     weather_time, weather_timezone, weather_where : optional
-        The weather file's own ``time``, ``timezone`` and ``where``.
+        The weather file's ``time``, ``timezone`` and ``where``.
 
     Returns
     -------
@@ -108,16 +110,18 @@ def read_plant(
     [4.25, 4.5]
     """
     dialect = Dialect(time, timezone, dayfirst, decimal, separator, encoding, sheet, missing, where)
-    notes, step = Notes(), check_options(quantity, step)
+    check_quantity(quantity)
+    step = parse_step(step)
+    notes = Notes()
     with naming(path):
         table = read_table(path, dialect, notes)
         outputs = choose_outputs(table, power, notes)
-        name = " + ".join(column.name for column in outputs)
-        with naming_power(name, always=True):
-            frame, unit = to_frame(table, outputs, quantity, duplicates, step, notes)
-    check_shape(frame["power"], name, table, notes)
+        power_column = " + ".join(column.name for column in outputs)
+        with naming_power(power_column, always=True):
+            frame, unit = to_power_frame(table, outputs, quantity, duplicates, step, notes)
+    check_solar_shape(frame["power"], power_column, table, notes)
     if weather is not None:
-        own = Dialect(
+        weather_dialect = Dialect(
             weather_time,
             weather_timezone or timezone,
             dayfirst,
@@ -126,31 +130,43 @@ def read_plant(
             where=weather_where,
         )
         with naming("weather" if isinstance(weather, pd.DataFrame) else weather):
-            frame = join_weather(frame, read_to_join(weather, own, notes), notes)
+            weather_columns = read_weather_columns(weather, weather_dialect, notes)
+            frame = join_weather(frame, weather_columns, notes)
 
-    frame.attrs = {"unit": unit, "power_column": name, "notes": notes.all}
-    if label := find_label(table, frame.index, step, notes):
-        frame.attrs["label"] = label
+    attrs = PlantAttrs(unit=unit, power_column=power_column, notes=notes.all)
+    label = find_label(table, frame.index, step, notes)
+    if label:
+        attrs["label"] = label
+    frame.attrs = attrs
     warn_of(notes.all, Path(path).name)
     return frame
 
 
-def check_options(quantity: Any, step: Any) -> pd.Timedelta | None:
-    """Check both, and return the step."""
+def check_quantity(quantity: str | None) -> None:
+    """Raise an error unless ``quantity`` is "power", "energy", "counter" or ``None``."""
     if quantity is not None:
         check_choice(quantity, "quantity", ("power", "energy", "counter"))
-    if step is not None and (
-        isinstance(step, int | float) or not pd.Timedelta(step) >= pd.Timedelta("1s")
-    ):
+
+
+def parse_step(step: str | pd.Timedelta | None) -> pd.Timedelta | None:
+    """Return the argument ``step`` as a Timedelta. A bare number or under a second is an error."""
+    if step is None:
+        return None
+    if isinstance(step, int | float) or not pd.Timedelta(step) >= pd.Timedelta("1s"):
         raise PlantFileError(f"step must be a duration with a unit, such as '15min', not {step!r}.")
-    return None if step is None else pd.Timedelta(step)
+    return pd.Timedelta(step)
 
 
 def find_label(table: Table, grid: pd.Index, step: pd.Timedelta | None, notes: Notes) -> str | None:
-    """Tell whether a time of the grid is its interval's start or end, if that is known."""
-    averaged = any(note.kind == "averaged" for note in notes.all)
-    if step is not None and len(times := table.frame.index.unique()) > 1:
-        averaged = step > find_step(times.sort_values()) or not times.isin(grid).all()
-    if averaged or any(note.kind == "counter" for note in notes.all):
+    """Return ``"start"`` or ``"end"``, where the grid's times lie in their intervals, or ``None``.
+
+    Averaged rows and a counter's increments end their intervals. Otherwise only the file can say.
+    """
+    is_averaged = any(note.kind == "averaged" for note in notes.all)
+    if step is not None:
+        times = table.frame.index.unique()
+        if len(times) > 1:  # averaging over the file's own step changes nothing
+            is_averaged = step > find_step(times.sort_values()) or not times.isin(grid).all()
+    if is_averaged or any(note.kind == "counter" for note in notes.all):
         return "end"
     return stated_label(table, notes)

@@ -1,6 +1,10 @@
-"""Reading a fleet: ``_sources`` finds the tables, ``_plants`` their plants, ``_align`` one grid."""
+"""Reading a fleet's exports into one table.
 
-from ._doubts import check_names, check_sizes
+``_sources`` finds the tables, ``_plants`` reads each plant from them, ``_align`` puts the plants on
+one time grid, and ``_checks`` looks for what would make their total wrong.
+"""
+
+from ._checks import check_names, check_sizes
 from ._read import read_fleet
 
 __all__ = ["check_names", "check_sizes", "read_fleet"]

@@ -1,7 +1,8 @@
 """Plants with their own units, zones and starts, as the columns of one table."""
 
+import datetime
 from collections import Counter
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,130 +14,176 @@ from pvdecomp._utils.zones import parse_zone
 from pvdecomp.exceptions import PlantFileError
 from pvdecomp.reading import Notes
 
-from ._doubts import check_sizes, without_repeats
-from ._plants import Meter
+from .._attrs import FleetAttrs
+from ._checks import check_sizes, drop_redundant_columns
+from ._plants import PlantReadings
+
+_Value = TypeVar("_Value")
+
+# A plant's size is this quantile of its power, which a few spikes cannot move.
+_PEAK_QUANTILE = 0.99
 
 
-def align(meters: list[Meter], unit: str | None, timezone: Any, notes: Notes) -> pd.DataFrame:
-    """Return the table, and add the plants' own notes to the fleet's."""
-    if twice := [name for name, n in Counter(one.name for one in meters).items() if n > 1]:
+def align_plants(
+    plants: list[PlantReadings],
+    unit: str | None,
+    timezone: str | datetime.tzinfo | None,
+    notes: Notes,
+) -> tuple[pd.DataFrame, FleetAttrs]:
+    """Return the plants' power in one unit and zone, of shape (n_times, n_plants), and its attrs.
+
+    Without a ``unit`` or a ``timezone``, the commonest one is used. The plants' own notes are
+    added to ``notes``.
+    """
+    repeated = [name for name, n in Counter(plant.name for plant in plants).items() if n > 1]
+    if repeated:
         raise PlantFileError(
-            f"Several plants are named {quote(twice)}. Rename them, or give the files as a dict by "
-            "their plants' names."
+            f"Several plants are named {quote(repeated)}. Rename them, or give the files as a dict "
+            "by their plants' names."
         )
-    _gather_notes(meters, notes)
-    series = {one.name: one.power for one in meters if one.power is not None and len(one.power) > 1}
-    if not series:
+    _gather_notes(plants, notes)
+    powers = {
+        plant.name: plant.power
+        for plant in plants
+        if plant.power is not None and len(plant.power) > 1
+    }
+    if not powers:
         raise PlantFileError("No plant has two readings. Export a longer period.")
-    meters = [one for one in meters if one.name in series]
-    step = _common_step(series)
-    series = _in_one_zone(series, timezone, notes)
-    labels = _with_one_label(series, meters, step, notes)
-    unit, units = _common_unit(meters, unit, notes)
-    frame = _on_one_grid(series, step)
+    plants = [plant for plant in plants if plant.name in powers]
+    step = _common_step(powers)
+    powers = _to_one_zone(powers, timezone, notes)
+    labels = {plant.name: plant.label for plant in plants if plant.label}
+    powers, labels = _to_one_label(powers, labels, step, notes)
+    unit, units = _choose_unit(plants, unit, notes)
+    frame = _to_one_grid(powers, step)
     frame *= [WATTS.get(units[name], 1) / WATTS.get(unit, 1) for name in frame]
-    frame = without_repeats(frame, [one.name for one in meters if one.guessed], notes)
-    notes.all += check_sizes(frame.quantile(0.99), [one.name for one in meters if one.unit])
-    frame.attrs = {"unit": unit, "units": {name: units[name] for name in frame}}
-    frame.attrs["labels"] = labels = {name: labels[name] for name in frame if labels[name]}
-    if len(labels) == frame.shape[1]:
-        frame.attrs["label"] = next(iter(labels.values()))
-    return frame
+    frame = drop_redundant_columns(frame, [plant.name for plant in plants if plant.guessed], notes)
+    with_known_unit = [plant.name for plant in plants if plant.unit]
+    notes.all += check_sizes(frame.quantile(_PEAK_QUANTILE), with_known_unit)
+
+    attrs = FleetAttrs(
+        unit=unit,
+        units={name: units[name] for name in frame},
+        labels={name: labels[name] for name in frame if name in labels},
+        notes=notes.all,
+    )
+    if len(attrs["labels"]) == frame.shape[1]:
+        attrs["label"] = next(iter(attrs["labels"].values()))
+    return frame, attrs
 
 
-def _gather_notes(meters: list[Meter], notes: Notes) -> None:
-    """Say once what holds for every plant."""
-    counts = Counter(note for one in meters for note in set(one.notes.all))
-    for one in meters:
-        own = [n if counts[n] == len(meters) else n.about(one.name) for n in one.notes.all]
-        notes.all += own
+def _gather_notes(plants: list[PlantReadings], notes: Notes) -> None:
+    """Add the plants' notes to ``notes``: once if all plants share one, else by plant's name."""
+    counts = Counter(note for plant in plants for note in set(plant.notes.all))
+    for plant in plants:
+        for note in plant.notes.all:
+            notes.all.append(note if counts[note] == len(plants) else note.about(plant.name))
     notes.all[:] = dict.fromkeys(notes.all)
 
 
-def _commonest(values: dict[str, Any]) -> tuple[Any, list[str]]:
-    """Return the commonest value, and the plants that have another."""
-    usual = Counter(values.values()).most_common(1)[0][0]
-    return usual, [name for name, one in values.items() if one != usual]
+def _commonest(by_plant: dict[str, _Value]) -> tuple[_Value, list[str]]:
+    """Return the commonest of the plants' values, and the names of the plants that have another."""
+    commonest = Counter(by_plant.values()).most_common(1)[0][0]
+    return commonest, [name for name, value in by_plant.items() if value != commonest]
 
 
-def _common_step(series: dict[str, pd.Series]) -> pd.Timedelta:
-    steps = {name: one.index[1] - one.index[0] for name, one in series.items()}
+def _common_step(powers: dict[str, pd.Series]) -> pd.Timedelta:
+    """Return the time step that all plants share, or raise an error that suggests one."""
+    steps = {name: power.index[1] - power.index[0] for name, power in powers.items()}
     step, others = _commonest(steps)
     if others:
-        common = pd.Timedelta(int(np.lcm.reduce([one.value for one in steps.values()])))
+        multiple = pd.Timedelta(int(np.lcm.reduce([steps[name].value for name in steps])))
         raise PlantFileError(
             f"{others[0]!r} has a step of {describe_step(steps[others[0]])}, and other plants of "
-            f"{describe_step(step)}. Give step, such as '{common.total_seconds() / 60:g}min', to "
+            f"{describe_step(step)}. Give step, such as '{multiple.total_seconds() / 60:g}min', to "
             "average all over it.",
             options="step",
         )
     return step
 
 
-def _in_one_zone(series: dict[str, pd.Series], timezone: Any, notes: Notes) -> dict[str, pd.Series]:
-    zones = {name: one.index.tz for name, one in series.items() if one.index.tz is not None}
+def _to_one_zone(
+    powers: dict[str, pd.Series], timezone: str | datetime.tzinfo | None, notes: Notes
+) -> dict[str, pd.Series]:
+    """Return the plants' power converted to ``timezone``, or else to their commonest zone.
+
+    Times without a zone stay as they are, and raise an error beside times with one.
+    """
+    zones = {name: power.index.tz for name, power in powers.items() if power.index.tz is not None}
     if not zones:
-        return series
-    if lacking := [name for name in series if name not in zones]:
+        return powers
+    without_zone = [name for name in powers if name not in zones]
+    if without_zone:
         raise PlantFileError(
-            f"The times of {quote(lacking)} have no zone, unlike those of {next(iter(zones))!r}. "
-            "Give timezone, or each plant's own in sites.",
+            f"The times of {quote(without_zone)} have no zone, unlike those of "
+            f"{next(iter(zones))!r}. Give timezone, or each plant's own in sites.",
             options="timezone sites",
         )
-    name, others = _commonest({plant: str(zone) for plant, zone in zones.items()})
-    zone = parse_zone(timezone) or next(one for one in zones.values() if str(one) == name)
+    zone_name, others = _commonest({name: str(zone) for name, zone in zones.items()})
+    commonest_zone = next(zone for zone in zones.values() if str(zone) == zone_name)
+    zone = parse_zone(timezone) or commonest_zone
     if others:
         notes.add(f"The plants' times came in several zones, and are now all in {zone}.")
-    return {name: one.tz_convert(zone) for name, one in series.items()}
+    return {name: power.tz_convert(zone) for name, power in powers.items()}
 
 
-def _with_one_label(
-    series: dict[str, pd.Series], meters: list[Meter], step: pd.Timedelta, notes: Notes
-) -> dict[str, str | None]:
-    """Move times that start their step if others end theirs. They would show the others' future."""
-    labels = {one.name: one.label for one in meters}
-    if {"start", "end"} <= set(labels.values()):
-        early = [name for name, label in labels.items() if label == "start"]
-        series |= {name: series[name].shift(freq=step) for name in early}
-        notes.add(f"Moved the times of {quote(early)} to the ends of their steps, like the others.")
-        labels |= dict.fromkeys(early, "end")
-    return labels
+def _to_one_label(
+    powers: dict[str, pd.Series], labels: dict[str, str], step: pd.Timedelta, notes: Notes
+) -> tuple[dict[str, pd.Series], dict[str, str]]:
+    """Return power and labels by plant, with "start" times moved to "end" if both kinds occur.
+
+    Otherwise a reading at its interval's start would show the other plants' future.
+    """
+    if not {"start", "end"} <= set(labels.values()):
+        return powers, labels
+    names = [name for name, label in labels.items() if label == "start"]
+    moved = {name: powers[name].shift(freq=step) for name in names}
+    notes.add(f"Moved the times of {quote(names)} to the ends of their steps, like the others.")
+    return powers | moved, dict.fromkeys(labels, "end")
 
 
-def _common_unit(meters: list[Meter], unit: str | None, notes: Notes) -> tuple[str, dict[str, str]]:
-    units = {one.name: one.unit or unit or "" for one in meters}
-    if any(units.values()) and (lacking := [name for name, own in units.items() if not own]):
+def _choose_unit(
+    plants: list[PlantReadings], unit: str | None, notes: Notes
+) -> tuple[str, dict[str, str]]:
+    """Return the fleet's unit, which is ``unit`` or else the commonest, and each plant's own."""
+    units = {plant.name: plant.unit or unit or "" for plant in plants}
+    without_unit = [name for name in units if not units[name]]
+    if without_unit and any(units.values()):
         raise PlantFileError(
-            f"{quote(lacking)} states no unit, unlike other plants. Give unit, or each plant's own "
-            "in sites.",
+            f"{quote(without_unit)} states no unit, unlike other plants. Give unit, or each "
+            "plant's own in sites.",
             options="unit sites",
         )
     unit = unit or _commonest(units)[0]
-    for other in dict.fromkeys(own for own in units.values() if own != unit):
-        names = [name for name, own in units.items() if own == other]
-        notes.add(f"Turned {quote(names)} from {other} into {unit}.")
+    for plant_unit in dict.fromkeys(units.values()):
+        if plant_unit != unit:
+            names = [name for name in units if units[name] == plant_unit]
+            notes.add(f"Turned {quote(names)} from {plant_unit} into {unit}.")
     return unit, units
 
 
-def _on_one_grid(series: dict[str, pd.Series], step: pd.Timedelta) -> pd.DataFrame:
-    _, others = _commonest({name: one.index[0].value % step.value for name, one in series.items()})
+def _to_one_grid(powers: dict[str, pd.Series], step: pd.Timedelta) -> pd.DataFrame:
+    """Return a column for each plant, from the earliest time to the latest, with NaN for gaps."""
+    phases = {name: power.index[0].value % step.value for name, power in powers.items()}
+    _, others = _commonest(phases)
     if others:
         raise PlantFileError(
             f"The times of {quote(others)} lie between those of the other plants. Give step, such "
             f"as '{step.total_seconds() / 60:g}min', and a timezone, to average all over it.",
             options="step",
         )
-    start = min(one.index[0] for one in series.values())
-    length = (max(one.index[-1] for one in series.values()) - start) // step + 1
+    start = min(power.index[0] for power in powers.values())
+    end = max(power.index[-1] for power in powers.values())
+    length = (end - start) // step + 1
     if length > MAX_GRID_LENGTH:
         raise PlantFileError(
             f"From {start}, the plants would fill {length:,} steps; the limit is "
             f"{MAX_GRID_LENGTH:,}. Give a longer step.",
             options="step",
         )
-    values = np.full((len(series), length), np.nan)
-    for row, one in zip(values, series.values(), strict=True):
-        first = (one.index[0] - start) // step
-        row[first : first + len(one)] = one.to_numpy()
+    values = np.full((len(powers), length), np.nan)
+    for row, power in zip(values, powers.values(), strict=True):
+        first = (power.index[0] - start) // step
+        row[first : first + len(power)] = power.to_numpy()
     times = make_grid(start, length, step).as_unit("us").rename("time")
-    return pd.DataFrame(values.T, times, pd.Index(list(series), name="plant"))
+    return pd.DataFrame(values.T, times, pd.Index(list(powers), name="plant"))

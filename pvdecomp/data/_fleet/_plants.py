@@ -1,9 +1,8 @@
-"""The plants in one table, each on a grid of its own."""
+"""Reading the plants of one table, each onto a time grid of its own."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pandas as pd
 
@@ -23,152 +22,213 @@ from pvdecomp.reading import (
     watt_unit,
 )
 
-from .._columns import check_shape, choose_outputs, choose_plants, holds_energy, unit_of
-from .._output import to_frame
+from .._columns import (
+    PowerOption,
+    check_solar_shape,
+    choose_outputs,
+    choose_plant_columns,
+    holds_energy,
+    unit_of,
+)
+from .._output import to_power_frame
 from .._read import find_label
+
+# Beside one of these in another header, "W" means west. "O" is the German Ost.
+_OTHER_COMPASS_POINTS = {"N", "E", "S", "O"}
 
 
 @dataclass
-class Meter:
-    """One plant's readings as its table has them, and what was done to them."""
+class PlantReadings:
+    """One plant's power, in its own unit and on its own time grid, with the reader's notes."""
 
     name: str
     notes: Notes
-    power: pd.Series | None = None  # if it has any
-    unit: str = ""
-    label: str | None = None
-    guessed: bool = False  # whether it was taken for a plant without being named
+    power: pd.Series | None = None  # None if the plant has under two readings
+    unit: str = ""  # "" if neither the file nor the sites state one
+    label: str | None = None  # "start" or "end": where a time lies in its interval, if known
+    guessed: bool = False  # whether the reader took it for a plant, and the user did not name it
 
 
 @dataclass
 class PlantReader:
-    """The options of ``read_fleet``."""
+    """A reader of the plants in a table, which holds the arguments of ``read_fleet``."""
 
     dialect: Dialect
-    power: Any
+    power: PowerOption
     plant: str | None
     sites: pd.DataFrame
     quantity: str | None
     duplicates: str | None
     step: pd.Timedelta | None
 
-    def plants(self, sheets: list[Sheet], name: str, notes: Notes, *, alone: bool) -> list[Meter]:
-        """Read the plants of a fleet's only table, or the plant ``name`` of one among many."""
-        table = parse_sheets(sheets, self.dialect, notes)
-        if by := self.plant or (alone and table.find_stacking()):
-            return list(self._long(table, by, notes))
-        columns = choose_plants(table, self.power, own := Notes()) if alone else []
-        if len(columns) > 1 or any(map(_is_named, columns)):
-            notes.all += own.all
-            unread = [one.name for one in table.sheet.columns if one.name not in table.frame]
-            if unread and self.power is None:
-                notes.add(f"Left out {quote(unread, 20)}: no readings.", loss=True, kind="left_out")
-            return list(self._wide(table, _as_names(columns, Notes() if self.quantity else notes)))
-        return [self._meter(name, table, choose_outputs(table, self.power, notes))]
+    def read_plants(
+        self, sheets: list[Sheet], name: str, notes: Notes, *, detect_layout: bool
+    ) -> list[PlantReadings]:
+        """Return the readings of every plant in the table that the sheets form.
 
-    def of_row(self, row: pd.Series) -> "PlantReader":
-        """Return the reader for a row of the sites, with its own power or where."""
+        With ``detect_layout``, the table may be wide, with a column for each plant, or long, with
+        a column of plants' names. Without, it is long only if ``plant`` names that column. Any
+        other table holds one plant, which gets the ``name``.
+        """
+        table = parse_sheets(sheets, self.dialect, notes)
+        if self.plant:
+            return list(self._read_long(table, self.plant, notes))
+        if detect_layout:
+            plant_column = table.find_stacking()
+            if plant_column:
+                return list(self._read_long(table, plant_column, notes))
+            wide_notes = Notes()
+            columns = choose_plant_columns(table, self.power, wide_notes)
+            if len(columns) > 1 or any(map(_names_a_plant, columns)):
+                notes.all += wide_notes.all
+                return list(self._read_wide(table, columns, notes))
+        return [self._read_plant(name, table, choose_outputs(table, self.power, notes))]
+
+    def for_site(self, site: pd.Series) -> "PlantReader":
+        """Return a copy of this reader that uses the ``power`` and ``where`` of a row of sites."""
         where = dict(self.dialect.where or {})
-        if "where" in row:
-            column, equals, value = str(row["where"]).partition("=")
+        if "where" in site:
+            column, equals, value = str(site["where"]).partition("=")
             if not equals:
-                message = f"The where of {row.name!r} must be like site=1, not {column!r}."
+                message = f"The where of {site.name!r} must be like site=1, not {column!r}."
                 raise PlantFileError(message, options="sites")
             where[column.strip()] = value.strip()
         dialect = replace(self.dialect, where=where)
-        return replace(self, dialect=dialect, power=row.get("power", self.power), plant=None)
+        return replace(self, dialect=dialect, power=site.get("power", self.power), plant=None)
 
-    def _wide(self, table: Table, columns: list[Column]) -> Iterator[Meter]:
+    def _read_wide(
+        self, table: Table, columns: list[Column], notes: Notes
+    ) -> Iterator[PlantReadings]:
+        """Yield one plant for each of the columns, named by its header without the unit."""
+        empty = [column.name for column in table.sheet.columns if column.name not in table.frame]
+        if empty and self.power is None:
+            notes.add(f"Left out {quote(empty, 20)}: no readings.", loss=True, kind="left_out")
+        # If the user has stated the quantity, a doubt about it needs no warning.
+        columns = _mark_plain_names(columns, Notes() if self.quantity else notes)
         names = [_without_unit(column.name) for column in columns]
-        names = names if len(set(names)) == len(names) else [column.name for column in columns]
+        if len(set(names)) < len(names):
+            names = [column.name for column in columns]
         for name, column in zip(names, columns, strict=True):
-            meter = self._meter(name, table, [column])
-            yield replace(meter, guessed=meter.guessed and self.power is None)
+            plant = self._read_plant(name, table, [column])
+            yield replace(plant, guessed=plant.guessed and self.power is None)
 
-    def _long(self, table: Table, by: str, notes: Notes) -> Iterator[Meter]:
-        parts = dict(table.split(by))
-        if (unnamed := parts.pop("", None)) is not None:
-            message = f"Left out {len(unnamed.frame):,} rows that name no plant in {by!r}."
+    def _read_long(self, table: Table, plant_column: str, notes: Notes) -> Iterator[PlantReadings]:
+        """Yield one plant for each distinct value in ``plant_column``, from that value's rows."""
+        tables = dict(table.split(plant_column))
+        unnamed = tables.pop("", None)
+        if unnamed is not None:
+            n_rows = len(unnamed.frame)
+            message = f"Left out {n_rows:,} rows that name no plant in {plant_column!r}."
             notes.add(message, loss=True, kind="left_out")
-        if not parts:
-            raise PlantFileError(f"The column {by!r} names no plant.", options="plant")
-        notes.add(f"Each of the {len(parts):,} values of {by!r} is a plant.")
-        if "timezone" not in self.sites and (column := _column_of_zones(table)):
-            message = f"The rows differ in {column!r}, but all times are read on one clock."
+        if not tables:
+            raise PlantFileError(f"The column {plant_column!r} names no plant.", options="plant")
+        notes.add(f"Each of the {len(tables):,} values of {plant_column!r} is a plant.")
+        zone_column = None if "timezone" in self.sites else _find_zone_column(table)
+        if zone_column:
+            message = f"The rows differ in {zone_column!r}, but all times are read on one clock."
             advice = "If they are local, give each plant's timezone in sites."
             notes.add(f"{message} {advice}", loss=True, kind="clock", options="sites")
-        # One plant may be dead, so all of them choose the column.
-        shared = next(iter(parts.values())).frame.columns
-        whole = table.narrowed([one for one in table.columns if one.name in shared])
-        names = [one.name for one in choose_outputs(whole, self.power, notes)]
-        for name, own in parts.items():
-            yield self._meter(name, own, [one for one in own.columns if one.name in names])
+        # One plant may be dead, so the output column is chosen on the rows of all.
+        value_names = next(iter(tables.values())).frame.columns
+        all_rows = table.narrowed([c for c in table.columns if c.name in value_names])
+        output_names = [column.name for column in choose_outputs(all_rows, self.power, notes)]
+        for name, plant_table in tables.items():
+            outputs = [column for column in plant_table.columns if column.name in output_names]
+            yield self._read_plant(name, plant_table, outputs)
 
-    def _meter(self, name: str, table: Table, outputs: list[Column]) -> Meter:
+    def _read_plant(self, name: str, table: Table, outputs: list[Column]) -> PlantReadings:
+        """Return the sum of the ``outputs`` as one plant, in the zone and unit of its site."""
         site = self.sites.loc[name].dropna() if name in self.sites.index else {}
-        notes, table = Notes(), table.narrowed(outputs)
+        notes = Notes()
+        table = table.narrowed(outputs)
         if table.frame.count().max() < 2:
             notes.add("It has under two readings, and is left out.", loss=True, kind="left_out")
-            return Meter(name, notes)
+            return PlantReadings(name, notes)
         try:
             table = place_table(table, site.get("timezone", self.dialect.timezone), notes)
             # The table's other plants may log more often, which is not this one's step.
-            rows = table.frame.notna().any(axis=1).to_numpy()
-            series = table.series and (table.series[0], table.series[1][rows])
-            table = replace(table, frame=table.frame[rows], series=series)
-            frame, unit = to_frame(table, outputs, self.quantity, self.duplicates, self.step, notes)
+            table = _without_empty_rows(table)
+            frame, unit = to_power_frame(
+                table, outputs, self.quantity, self.duplicates, self.step, notes
+            )
         except PlantFileError as error:
             options = " ".join(error.options)
             raise PlantFileError(f"For {name!r}: {error}", options=options) from None
-        check_shape(frame["power"], " + ".join(one.name for one in outputs), table, notes)
+        power_column = " + ".join(column.name for column in outputs)
+        check_solar_shape(frame["power"], power_column, table, notes)
         if "unit" in site:
-            stated, unit = unit, power_unit(site["unit"])
-            if stated not in ("", unit):
-                message = f"The file says {stated}, but its numbers are taken as {unit}."
+            site_unit = power_unit(site["unit"])
+            if unit not in ("", site_unit):
+                message = f"The file says {unit}, but its numbers are taken as {site_unit}."
                 notes.add(message, loss=True, kind="unit", options="sites")
+            unit = site_unit
         label = find_label(table, frame.index, self.step, notes)
-        return Meter(name, notes, frame["power"], unit, label, name not in self.sites.index)
+        guessed = name not in self.sites.index
+        return PlantReadings(name, notes, frame["power"], unit, label, guessed)
 
 
-def _column_of_zones(table: Table) -> str | None:
-    """Return a column that may give each row's zone, where the times have none."""
-    for one in table.sheet.columns if table.frame.index.tz is None and not table.declared else ():
-        is_named = re.fullmatch(r"time[ _]?zone|tz|zeitzone|utc[ _]offset", normalise(one.name))
-        if is_named and len(one.cells.drop_null().unique()) > 1:
-            return one.name
+def _without_empty_rows(table: Table) -> Table:
+    """Return the table without the rows in which every value is missing."""
+    has_value = table.frame.notna().any(axis=1).to_numpy()
+    series = table.series
+    if series is not None:
+        column_name, series_of_row = series
+        series = column_name, series_of_row[has_value]
+    return replace(table, frame=table.frame[has_value], series=series)
+
+
+def _find_zone_column(table: Table) -> str | None:
+    """Return the name of a column of differing time zones beside times without one, or ``None``."""
+    if table.frame.index.tz is not None or table.declared:
+        return None
+    for column in table.sheet.columns:
+        names_zone = re.fullmatch(r"time[ _]?zone|tz|zeitzone|utc[ _]offset", normalise(column.name))
+        if names_zone and len(column.cells.drop_null().unique()) > 1:
+            return column.name
     return None
 
 
-def _as_names(columns: list[Column], notes: Notes) -> list[Column]:
-    """Mark the headers in which a word only seems to say what is measured, as in "Roof W"."""
-    words = {one.name: set(re.split(r"[\W_]+", one.name)) for one in columns}
-    bare = [one for one in columns if not unit_of(one)]
-    facing = any(words[one.name] & {"N", "E", "S", "O"} for one in bare)
-    west = [
-        one.name
-        for one in columns
-        if facing and not one.unit and unit_of(one) == "W" and not re.search(r"[(\[]", one.name)
+def _mark_plain_names(columns: list[Column], notes: Notes) -> list[Column]:
+    """Return a wide table's columns, with ``only_a_name`` set where a header's word misleads.
+
+    "Roof W" beside "Roof E" is not in watts, and "Acme Energy" beside "Smith" holds no energy.
+    """
+    words = {column.name: set(re.split(r"[\W_]+", column.name)) for column in columns}
+    unitless = [column for column in columns if not unit_of(column)]
+    has_compass_points = any(words[column.name] & _OTHER_COMPASS_POINTS for column in unitless)
+    west = [column.name for column in columns if has_compass_points and _has_bare_w(column)]
+    plain_names = [
+        column.name
+        for column in unitless
+        if not holds_energy(column) and not says("power", column.name)
     ]
-    plain = [one.name for one in bare if not holds_energy(one) and not says("power", one.name)]
-    # Beside a plant's own column, one with its name and "energy" is what it says.
-    firms = [
-        one.name
-        for one in bare
-        if plain and holds_energy(one) and not any(words[k] < words[one.name] for k in plain)
+    # Beside a plant's own column, one with that plant's name and "energy" does hold energy.
+    companies = [
+        column.name
+        for column in unitless
+        if plain_names
+        and holds_energy(column)
+        and not any(words[name] < words[column.name] for name in plain_names)
     ]
-    if firms:
-        message = f"{quote(firms, 20)} is read like {plain[0]!r}, whatever its name says."
+    if companies:
+        message = f"{quote(companies, 20)} is read like {plain_names[0]!r}, whatever its name says."
         notes.add(f"{message} If it is energy, put a unit such as (kWh) in its header.", loss=True)
-    return [replace(one, only_a_name=one.name in west + firms) for one in columns]
+    return [replace(column, only_a_name=column.name in west + companies) for column in columns]
 
 
-def _is_named(column: Column) -> bool:
-    """Tell a header that names a plant from one that only says what is measured."""
-    topics = ("power", "energy", "output")
+def _has_bare_w(column: Column) -> bool:
+    """Return whether a column's only sign of a unit is a "W" in its name, outside brackets."""
+    return not column.unit and unit_of(column) == "W" and not re.search(r"[(\[]", column.name)
+
+
+def _names_a_plant(column: Column) -> bool:
+    """Return whether a header is a plant's name, such as "Roof", and no quantity like "Power"."""
     name = _without_unit(column.name)
-    return not (name == "value" or watt_unit(name) or any(says(one, name) for one in topics))
+    names_quantity = any(says(topic, name) for topic in ("power", "energy", "output"))
+    return not (name == "value" or watt_unit(name) or names_quantity)
 
 
-def _without_unit(name: str) -> str:
-    found = re.fullmatch(r"(.*\S)\s*([\[(][^()\d]*[)\]])", name)
-    return found[1] if found and watt_unit(found[2]) else name
+def _without_unit(header: str) -> str:
+    """Return a header without a final unit of power or energy in brackets: "East" for "East (W)"."""
+    match = re.fullmatch(r"(.*\S)\s*([\[(][^()\d]*[)\]])", header)
+    return match[1] if match and watt_unit(match[2]) else header

@@ -12,10 +12,10 @@ from pvdecomp._utils.numbers import power_unit
 from pvdecomp.findings import warn_of
 from pvdecomp.reading import Dialect, Notes
 
-from .._read import check_options
+from .._read import check_quantity, parse_step
 from .._sites import as_sites
-from ._align import align
-from ._doubts import check_names
+from ._align import align_plants
+from ._checks import check_names
 from ._plants import PlantReader
 from ._sources import read_sources
 
@@ -61,9 +61,9 @@ def read_fleet(
         ``plant``. A row with a ``power`` column or a ``where`` condition, such as ``"meter=2"``,
         takes its plant from the table, or from the row's ``file``.
     unit : {"W", "kW", "MW"}, optional
-        Of the result, and of the plants that state none. By default the commonest one.
+        The unit of the result, and of the plants that state none. By default the commonest one.
     timezone : str or tzinfo, optional
-        Of the result, and of the clocks that state none. By default the commonest one.
+        The zone of the result, and of the times that state none. By default the commonest one.
     time, dayfirst, decimal, separator, encoding, sheet, quantity, missing, duplicates, step, where
         As for :func:`read_plant`. Plants with different steps need ``step``.
 
@@ -84,11 +84,15 @@ def read_fleet(
     {'east': 4.5, 'west': 0.9}
     """
     dialect = Dialect(time, timezone, dayfirst, decimal, separator, encoding, sheet, missing, where)
-    options = quantity, duplicates, check_options(quantity, step)
-    unit, notes = unit and power_unit(unit), Notes()
-    reader = PlantReader(dialect, power, plant, as_sites(sites), *options)
-    frame = align(read_sources(path, reader, notes), unit, timezone, notes)
-    notes.all += check_names(reader.sites.index, frame, "sites")
-    frame.attrs["notes"] = notes.all
-    warn_of(notes.all)
+    check_quantity(quantity)
+    step = parse_step(step)
+    if unit:
+        unit = power_unit(unit)
+    notes = Notes()
+    reader = PlantReader(dialect, power, plant, as_sites(sites), quantity, duplicates, step)
+    plants = read_sources(path, reader, notes)
+    frame, attrs = align_plants(plants, unit, timezone, notes)
+    attrs["notes"] += check_names(reader.sites.index, frame, "sites")
+    frame.attrs = attrs
+    warn_of(attrs["notes"])
     return frame

@@ -3,179 +3,237 @@
 import re
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
+from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.series import DAY
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 from pvdecomp.reading import NoTableError, Notes, Sheet, list_files, naming, read_sheets
 
 from .._sites import plant_name
-from ._doubts import are_same
-from ._plants import Meter, PlantReader
+from ._checks import are_copies
+from ._plants import PlantReader, PlantReadings
 
-Source = tuple[str, Path | Sheet]
+# A file, a folder or a sheet, with the name that a single plant in it gets.
+NamedSource: TypeAlias = tuple[str, Path | Sheet]
 
 
-def read_sources(given: Any, reader: PlantReader, notes: Notes) -> list[Meter]:
-    """Return the plants of all that ``read_fleet`` was given."""
-    if isinstance(given, Mapping):
-        meters = _each([(str(name), Path(one)) for name, one in given.items()], reader, notes)
-        return [replace(one, guessed=False) for one in meters]
-    listed = [Path(given)] if isinstance(given, str | Path) else list(map(Path, given))
-    paths = list(dict.fromkeys(listed if len(listed) != 1 else _within(listed[0])))
+class _Period(NamedTuple):
+    """A plant's first and last time, in nanoseconds since 1970, and its name."""
+
+    start: int
+    end: int
+    name: str
+
+
+def read_sources(
+    path: FilePath | Sequence[FilePath] | Mapping[str, FilePath], reader: PlantReader, notes: Notes
+) -> list[PlantReadings]:
+    """Return the readings of every plant in ``path``, the first argument of ``read_fleet``."""
+    if isinstance(path, Mapping):
+        named: list[NamedSource] = [(str(name), Path(file)) for name, file in path.items()]
+        return [replace(plant, guessed=False) for plant in _read_separately(named, reader, notes)]
+    paths = [Path(path)] if isinstance(path, str | Path) else list(map(Path, path))
+    if len(paths) == 1:
+        paths = _expand_path(paths[0])
+    paths = list(dict.fromkeys(paths))
     if not paths:
         raise PlantFileError("There is no file to read. Name a table, or a folder of files.")
-    if len(paths) > 1 or len(_rows_for(paths[0], reader, only=True)):
-        return _each_or_joined(_named(paths), reader, notes)
+    if len(paths) > 1 or _sites_in_file(paths[0], reader.sites, is_only_file=True):
+        return _read_several(_name_paths(paths), reader, notes)
     with naming(paths[0]):
         sheets = read_sheets(paths[0], reader.dialect, notes)
         if len(sheets) == 1:
-            return reader.plants(sheets, plant_name(paths[0]), notes, alone=True)
-        return _each_or_joined([(_sheet_name(one), one) for one in sheets], reader, notes)
+            return reader.read_plants(sheets, plant_name(paths[0]), notes, detect_layout=True)
+        return _read_several([(_sheet_name(sheet), sheet) for sheet in sheets], reader, notes)
 
 
 def _sheet_name(sheet: Sheet) -> str:
-    """Return a workbook's sheet's own name, or that of an archive's file."""
+    """Return a sheet's name in its workbook or, if it is a file of an archive, the file's stem."""
     quoted = re.fullmatch(r"sheet (['\"])(.*)\1", sheet.name)
     return quoted[2] if quoted else plant_name(sheet.name)
 
 
-def _within(path: Path) -> list[Path]:
-    """Return what a pattern matches, or a folder's own files and folders."""
+def _expand_path(path: Path) -> list[Path]:
+    """Return the files that a pattern matches, or the files and folders directly in a folder."""
     files = list_files(path)
     return [path / file.relative_to(path).parts[0] for file in files] if path.is_dir() else files
 
 
-def _named(paths: list[Path]) -> list[Source]:
-    counts = Counter(map(plant_name, paths))
+def _name_paths(paths: list[Path]) -> list[NamedSource]:
+    """Return each path with a plant's name: its stem, or "folder_file" if stems are equal."""
+    names = [plant_name(path) for path in paths]
+    counts = Counter(names)
     return [
         (name if counts[name] == 1 else "_".join(path.resolve().parts[-2:]), path)
-        for name, path in zip(map(plant_name, paths), paths, strict=True)
+        for name, path in zip(names, paths, strict=True)
     ]
 
 
-def _each_or_joined(sources: list[Source], reader: PlantReader, notes: Notes) -> list[Meter]:
-    """Read a plant from each source, unless they are periods of one wide or long table."""
-    apart, refusal, meters = Notes(), None, []
+def _read_several(
+    sources: list[NamedSource], reader: PlantReader, notes: Notes
+) -> list[PlantReadings]:
+    """Return the plants of several files or sheets, whichever way they divide the data.
+
+    Each source may hold one plant, or one period of a table of all plants, or a wide table of
+    other plants than the rest.
+    """
+    separate_notes = Notes()
+    plants: list[PlantReadings] = []
+    refusal = None
     try:
-        meters = _each(sources, reader, apart)
+        plants = _read_separately(sources, reader, separate_notes)
     except PlantFileError as error:
         refusal = error
-    spans = sorted((*_span(one), one.name) for one in meters if one.power is not None)
-    is_unique = len({one.name for one in meters}) == len(meters)
-    overlap = any(later[0] < earlier[1] for earlier, later in pairwise(spans))
-    if len(sources) > 1 and (refusal or not is_unique or _follow_each_other(meters)):
+    names_repeat = _names_repeat(plants)
+    if len(sources) > 1 and (refusal or names_repeat or _are_successive(plants)):
+        joined_notes = Notes()
         try:
-            if (joined := _joined(sources, reader, together := Notes())) is not None:
-                notes.all += together.all
-                return joined
+            joined = _read_as_one_table(sources, reader, joined_notes)
         except PlantFileError as error:
-            refusal = refusal or (None if is_unique else error)
+            joined = None
+            if names_repeat:  # the separate plants cannot be used either
+                refusal = error
+        if joined is not None:
+            notes.all += joined_notes.all
+            return joined
     if refusal:
-        return _side_by_side(sources, reader, notes, refusal)
-    notes.all += apart.all
-    if doubt := _doubt_periods(spans, overlap):
-        message = f"{doubt}, yet each is taken as a plant."
+        return _read_wide_tables(sources, reader, notes, refusal)
+    notes.all += separate_notes.all
+    reason = _why_periods_of_one_plant(plants)
+    if reason:
+        message = f"{reason}, yet each is taken as a plant."
         notes.add(f"{message} Put the files of one plant into a folder of their own.", loss=True)
-    return meters
+    return plants
 
 
-def _follow_each_other(meters: list[Meter]) -> bool:
-    """Tell whether no source says anything new about the times of the one before it."""
-    series = [one.power for one in meters if one.power is not None]
-    series.sort(key=lambda one: one.index[0].value)
-    for pair in pairwise(series):
-        both = pd.concat([one.set_axis(one.index.as_unit("ns").asi8) for one in pair], axis=1)
-        if pair[1].index[0].value < pair[0].index[-1].value and not are_same(*both.to_numpy().T):
-            return False
+def _names_repeat(plants: list[PlantReadings]) -> bool:
+    """Return whether two of the plants have one name."""
+    return len({plant.name for plant in plants}) < len(plants)
+
+
+def _are_successive(plants: list[PlantReadings]) -> bool:
+    """Return whether the readings follow each other in time, and are copies where they overlap."""
+    powers = [plant.power for plant in plants if plant.power is not None]
+    powers.sort(key=lambda power: power.index[0].value)
+    for earlier, later in pairwise(powers):
+        if later.index[0].value < earlier.index[-1].value:
+            # Times as numbers can be aligned even if only one of the two has a zone.
+            pair = [power.set_axis(power.index.as_unit("ns").asi8) for power in (earlier, later)]
+            if not are_copies(*pd.concat(pair, axis=1).to_numpy().T):
+                return False
     return True
 
 
-def _doubt_periods(spans: list[tuple[int, int, str]], overlap: bool) -> str:
-    """Say why some of the files may be periods of one plant, if they may."""
-    if len(spans) > 1 and not overlap:
+def _why_periods_of_one_plant(plants: list[PlantReadings]) -> str | None:
+    """Return a sign that some files are periods of one plant, as words for a message, or ``None``.
+
+    The signs are that no two overlap in time, or that one starts within a day of another's end.
+    """
+    periods = sorted(
+        _Period(plant.power.index[0].value, plant.power.index[-1].value, plant.name)
+        for plant in plants
+        if plant.power is not None
+    )
+    any_overlap = any(later.start < earlier.end for earlier, later in pairwise(periods))
+    if len(periods) > 1 and not any_overlap:
         return "No two files share a time"
-    starts = [start for start, _, _ in spans]
-    for _, end, name in spans:
-        if (k := bisect_right(starts, end)) < len(starts) and starts[k] - end < DAY.value:
-            return f"{spans[k][2]!r} starts where {name!r} ends"
-    return ""
+    starts = [period.start for period in periods]
+    for period in periods:
+        following = bisect_right(starts, period.end)
+        if following < len(periods) and starts[following] - period.end < DAY.value:
+            return f"{periods[following].name!r} starts where {period.name!r} ends"
+    return None
 
 
-def _side_by_side(
-    sources: list[Source], reader: PlantReader, notes: Notes, refusal: PlantFileError
-) -> list[Meter]:
-    """Read wide tables that each have other plants, or else raise the ``refusal``."""
-    meters = []
+def _read_wide_tables(
+    sources: list[NamedSource], reader: PlantReader, notes: Notes, refusal: PlantFileError
+) -> list[PlantReadings]:
+    """Return the plants of wide tables that each hold different ones, or else raise ``refusal``."""
+    plants: list[PlantReadings] = []
     for name, source in sources:
         try:
-            own = reader.plants(_sheets(source, reader, notes), name, notes, alone=True)
+            sheets = _load_sheets(source, reader, notes)
+            new_plants = reader.read_plants(sheets, name, notes, detect_layout=True)
         except PlantFileError:
-            own = []
-        meters += own
+            new_plants = []
+        plants += new_plants
         # Beside a file that is plainly one plant, another's columns may be no plants.
-        if not own or own[0].name == name or len({one.name for one in meters}) < len(meters):
+        if not new_plants or new_plants[0].name == name or _names_repeat(plants):
             raise refusal
-    return meters
+    return plants
 
 
-def _joined(sources: list[Source], reader: PlantReader, notes: Notes) -> list[Meter] | None:
-    parts = [_sheets(source, reader, notes) for _, source in sources]
-    headers = [{one.name for sheet in part for one in sheet.columns} for part in parts]
-    meters = reader.plants([sheet for part in parts for sheet in part], "", notes, alone=True)
-    # Columns of several files that share no header are no wide table.
-    is_table = len(set.intersection(*headers)) > 1
-    return meters if is_table and len(meters) > 1 else None
+def _read_as_one_table(
+    sources: list[NamedSource], reader: PlantReader, notes: Notes
+) -> list[PlantReadings] | None:
+    """Return the plants of all sources' rows together, or ``None`` if they are no table of several."""
+    parts = [_load_sheets(source, reader, notes) for _, source in sources]
+    headers = [{column.name for sheet in part for column in sheet.columns} for part in parts]
+    sheets = [sheet for part in parts for sheet in part]
+    plants = reader.read_plants(sheets, "", notes, detect_layout=True)
+    # Columns of several files that share no header but the time's are no wide table.
+    is_one_table = len(set.intersection(*headers)) > 1
+    return plants if is_one_table and len(plants) > 1 else None
 
 
-def _each(sources: list[Source], reader: PlantReader, notes: Notes) -> list[Meter]:
-    meters, empty = [], []
-    for name, source in sources:
-        label = source.name
-        for own_name, own_reader in _readers(name, source, reader, len(sources) == 1):
+def _read_separately(
+    sources: list[NamedSource], reader: PlantReader, notes: Notes
+) -> list[PlantReadings]:
+    """Return one plant from each source, or those that the sites or ``plant`` find in it.
+
+    Files without readings are left out with a warning.
+    """
+    plants: list[PlantReadings] = []
+    empty_files = []
+    for default_name, source in sources:
+        sites = _sites_in_file(
+            Path(source.name), reader.sites, default_name, is_only_file=len(sources) == 1
+        )
+        readers = [(str(site.name), reader.for_site(site)) for site in sites]
+        for name, site_reader in readers or [(default_name, reader)]:
+            source_notes = Notes()
             try:
-                sheets = _sheets(source, own_reader, own := Notes())
+                sheets = _load_sheets(source, site_reader, source_notes)
             except NoTableError:
-                empty.append(label)
+                empty_files.append(source.name)
                 continue
-            with naming(label):
-                found = own_reader.plants(sheets, own_name, own, alone=False)
-            for meter in found:
-                meter.notes.all[:0] = own.all
-            meters += found
-    if empty:
-        notes.add(f"Left out files without readings: {quote(empty)}.", loss=True, kind="left_out")
-    return meters
+            with naming(source.name):
+                new_plants = site_reader.read_plants(sheets, name, source_notes, detect_layout=False)
+            for plant in new_plants:
+                plant.notes.all[:0] = source_notes.all
+            plants += new_plants
+    if empty_files:
+        message = f"Left out files without readings: {quote(empty_files)}."
+        notes.add(message, loss=True, kind="left_out")
+    return plants
 
 
-def _readers(
-    name: str, source: Path | Sheet, reader: PlantReader, only: bool
-) -> Iterator[tuple[str, PlantReader]]:
-    """Yield the plants that the sites find in a source, or else the source's own."""
-    rows = _rows_for(Path(source.name), reader, only, name)
-    yield from ((str(row.name), reader.of_row(row)) for row in rows)
-    if not rows:
-        yield name, reader
+def _sites_in_file(
+    path: Path, sites: pd.DataFrame, name: str | None = None, *, is_only_file: bool
+) -> list[pd.Series]:
+    """Return the rows of the sites whose plants are read from a file.
 
-
-def _rows_for(path: Path, reader: PlantReader, only: bool, name: str | None = None) -> list[Any]:
-    """Return the rows that take a plant from a file. Of an ``only`` one, they need not name it."""
-    sites = reader.sites.reindex(columns=["file", "power", "where"])
+    Such a row names the file, or names none and has the ``name`` of the file's plant. If there is
+    only one file, any row with a ``power`` or a ``where`` refers to it.
+    """
+    sites = sites.reindex(columns=["file", "power", "where"])
     files = sites["file"].map(lambda file: Path(file).name, "ignore")
-    chosen = (files == path.name) | (files.isna() & (sites.index == name))
-    if only:
-        chosen |= files.isna() & sites[["power", "where"]].notna().any(axis=1)
-    return [row.dropna() for _, row in sites[chosen].iterrows()]
+    in_file = (files == path.name) | (files.isna() & (sites.index == name))
+    if is_only_file:
+        in_file |= files.isna() & sites[["power", "where"]].notna().any(axis=1)
+    return [row.dropna() for _, row in sites[in_file].iterrows()]
 
 
-def _sheets(source: Path | Sheet, reader: PlantReader, notes: Notes) -> list[Sheet]:
+def _load_sheets(source: Path | Sheet, reader: PlantReader, notes: Notes) -> list[Sheet]:
+    """Return the sheets of a file or folder, or a copy of the given sheet, ready to be parsed."""
     if isinstance(source, Sheet):  # parsing changes a sheet
         return [replace(source, columns=list(map(replace, source.columns)))]
     try:
@@ -185,8 +243,3 @@ def _sheets(source: Path | Sheet, reader: PlantReader, notes: Notes) -> list[She
     except PlantFileError:
         with naming(source):
             raise
-
-
-def _span(meter: Meter) -> tuple[int, int]:
-    assert meter.power is not None
-    return meter.power.index[0].value, meter.power.index[-1].value
