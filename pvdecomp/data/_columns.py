@@ -49,7 +49,7 @@ def holds_energy(column: Column) -> bool:
 
 
 def choose_outputs(table: Table, power: PowerOption, notes: Notes) -> list[Column]:
-    """Return the columns whose sum is one plant's output: those that ``power`` names, or a guess."""
+    """Return the columns whose sum is a plant's output: those that ``power`` names, or a guess."""
     if power is None and not table.sheet.output:
         return [_guess_output(table, notes)]
     power = table.sheet.output if power is None else power

@@ -217,7 +217,7 @@ def _find_sums(frame: pd.DataFrame) -> dict[str, str]:
 
 
 def _find_total(frame: pd.DataFrame) -> str | None:
-    """Return the largest column's name if it is the others' sum or is named "total", or ``None``."""
+    """Return the largest column's name if it sums the others or is named "total", or ``None``."""
     if frame.shape[1] <= 2:
         return None
     largest = frame.sum().idxmax()

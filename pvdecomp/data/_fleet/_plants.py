@@ -182,7 +182,9 @@ def _find_zone_column(table: Table) -> str | None:
     if table.frame.index.tz is not None or table.declared:
         return None
     for column in table.sheet.columns:
-        names_zone = re.fullmatch(r"time[ _]?zone|tz|zeitzone|utc[ _]offset", normalise(column.name))
+        names_zone = re.fullmatch(
+            r"time[ _]?zone|tz|zeitzone|utc[ _]offset", normalise(column.name)
+        )
         if names_zone and len(column.cells.drop_null().unique()) > 1:
             return column.name
     return None
@@ -229,6 +231,6 @@ def _names_a_plant(column: Column) -> bool:
 
 
 def _without_unit(header: str) -> str:
-    """Return a header without a final unit of power or energy in brackets: "East" for "East (W)"."""
+    """Return a header without its bracketed unit of power or energy: "East" for "East (W)"."""
     match = re.fullmatch(r"(.*\S)\s*([\[(][^()\d]*[)\]])", header)
     return match[1] if match and watt_unit(match[2]) else header

@@ -174,7 +174,7 @@ def _read_wide_tables(
 def _read_as_one_table(
     sources: list[NamedSource], reader: PlantReader, notes: Notes
 ) -> list[PlantReadings] | None:
-    """Return the plants of all sources' rows together, or ``None`` if they are no table of several."""
+    """Return the plants of the sources joined as one wide or long table, or else ``None``."""
     parts = [_load_sheets(source, reader, notes) for _, source in sources]
     headers = [{column.name for sheet in part for column in sheet.columns} for part in parts]
     sheets = [sheet for part in parts for sheet in part]
@@ -206,7 +206,9 @@ def _read_separately(
                 empty_files.append(source.name)
                 continue
             with naming(source.name):
-                new_plants = site_reader.read_plants(sheets, name, source_notes, detect_layout=False)
+                new_plants = site_reader.read_plants(
+                    sheets, name, source_notes, detect_layout=False
+                )
             for plant in new_plants:
                 plant.notes.all[:0] = source_notes.all
             plants += new_plants
