@@ -89,12 +89,6 @@ def _spellings(header: str) -> str:
     return re.sub(r"[_.\-]", " ", f"{normalise(header)}\n{normalise(split_humps(header))}")
 
 
-def count_known_words(text: str) -> int:
-    """Count the words in other than Latin letters that headers of plants and weather use."""
-    found = [word for pattern in _WORDS.values() for word in re.findall(pattern, text[:2000])]
-    return sum(len(word) > 1 and not word.isascii() for word in found)
-
-
 def is_unit(cell: str) -> bool:
     """Tell whether a header cell holds nothing but a unit."""
     return bool(_UNIT_CELL.fullmatch(normalise(cell)))

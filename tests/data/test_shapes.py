@@ -7,12 +7,11 @@ import zipfile
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from pvdecomp import DataWarning, PlantFileError, read_plant
 from pvdecomp.reading import _sheet
+from tests.data.combinations import covering
 from tests.data.days import POWER, TIMES
 
 HOUR = pd.Timedelta("1h")
@@ -49,17 +48,20 @@ def check(frame):
     assert_allclose(frame["power"], POWER)
 
 
-@settings(max_examples=200)
-@given(
-    shape=st.sampled_from(sorted(SHAPES)),
-    packing=st.sampled_from(["one", "gzip", "zip", "folder", "pattern", "joined"]),
-    marks=st.sampled_from([(",", "."), (";", ","), ("\t", "."), ("\t", ",")]),
-    codec=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
-    newline=st.sampled_from(["\n", "\r\n"]),
-    reverse=st.booleans(),
+FILES = covering(
+    80,
+    shape=sorted(SHAPES),
+    packing=["one", "gzip", "zip", "folder", "pattern", "joined"],
+    marks=[(",", "."), (";", ","), ("\t", "."), ("\t", ",")],
+    codec=["utf-8", "utf-8-sig", "utf-16", "cp1252"],
+    newline=["\n", "\r\n"],
+    reverse=[False, True],
 )
-def test_one_table_in_many_shapes(tmp_path_factory, shape, packing, marks, codec, newline, reverse):
-    (head, body), folder = SHAPES[shape], tmp_path_factory.mktemp("shape")
+
+
+@pytest.mark.parametrize(list(FILES[0]), [list(case.values()) for case in FILES])
+def test_one_table_in_many_shapes(tmp_path, shape, packing, marks, codec, newline, reverse):
+    (head, body), folder = SHAPES[shape], tmp_path
 
     def encode(rows):
         def cell(value):
