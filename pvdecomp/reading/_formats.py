@@ -132,7 +132,7 @@ def _read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> lis
             )
     found = {}
     for name in names:
-        page = book.get_sheet_by_name(name)
+        page = book.get_sheet_by_name(name, load_merged_cells=False)
         rows = page.to_python(nrows=HEAD_ROWS)
         head = [["" if cell == "" else _as_text(cell) for cell in row] for row in rows]
         if (start := find_data(head)) is not None:
