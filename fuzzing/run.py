@@ -22,7 +22,9 @@ import pyarrow as pa
 
 ROOT = Path(__file__).resolve().parents[1]
 TARGETS = ("text", "times", "json", "workbook", "weather", "model")
-SECONDS_FOR_ONE, MOST_MEGABYTES, LONGEST_SEED = 30, 4096, 6000
+MAX_SECONDS = 30  # for one input; longer counts as a hang
+MAX_MEGABYTES = 4096  # for the whole process; more counts as a fault
+MAX_SEED_BYTES = 6000  # longer texts are cut, since short inputs run faster
 
 with atheris.instrument_imports(include=["pvdecomp"], enable_loader_override=False):
     from pvdecomp import DataError, ModelFileError, load_model, read_plant, read_weather
@@ -53,9 +55,9 @@ def write_seeds(folder):
     ):
         content = path.read_bytes()
         kind = kind_of_file(Path(str(path).replace("weather_files", "weather")), content)
-        if kind in ("text", "weather") and len(content) > LONGEST_SEED:
-            content = content[:LONGEST_SEED].rpartition(b"\n")[0]
-        if kind != "json" or len(content) < 2 * LONGEST_SEED:
+        if kind in ("text", "weather") and len(content) > MAX_SEED_BYTES:
+            content = content[:MAX_SEED_BYTES].rpartition(b"\n")[0]
+        if kind != "json" or len(content) < 2 * MAX_SEED_BYTES:
             (folder / "corpus" / kind / str(number)).write_bytes(content)
         if kind == "text":
             cells = [line.replace(b";", b",").split(b",")[0] for line in content.splitlines()[3:9]]
@@ -112,7 +114,7 @@ def fuzz(target, folder, seconds):
                 (faults / name).write_bytes(content)
                 print(f"FAULT {name}: {str(error)[:200]!r}", flush=True)
 
-    flags = {"max_total_time": seconds, "timeout": SECONDS_FOR_ONE, "rss_limit_mb": MOST_MEGABYTES}
+    flags = {"max_total_time": seconds, "timeout": MAX_SECONDS, "rss_limit_mb": MAX_MEGABYTES}
     flags |= {"artifact_prefix": f"{faults}/{target}-", "print_final_stats": 1, "verbosity": 0}
     arguments = [sys.argv[0], *(f"-{name}={value}" for name, value in flags.items())]
     mutator = mutate_inside_zip if target in ("workbook", "model") else None

@@ -1,6 +1,7 @@
 import datetime
 import gzip
 import zipfile
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,7 @@ def test_other_containers(tmp_path):
             archive.write(path)
     named = dict(zip(FLEET, paths, strict=True))
     sources = ["fleet.parquet", "fleet.csv.gz", "sheets.xlsx", "each", "each/*.csv", "each.zip"]
-    for source in [*sources, paths, named]:
+    for source in [*sources, paths, named, PurePath("fleet.parquet")]:
         assert_is_fleet(read_fleet(source))
 
 

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from os import PathLike
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -40,7 +41,7 @@ def read_sources(
     if isinstance(path, Mapping):
         named: list[NamedSource] = [(str(name), Path(file)) for name, file in path.items()]
         return [replace(plant, guessed=False) for plant in _read_separately(named, reader, notes)]
-    paths = [Path(path)] if isinstance(path, str | Path) else list(map(Path, path))
+    paths = [Path(path)] if isinstance(path, str | PathLike) else list(map(Path, path))
     if len(paths) == 1:
         paths = _expand_path(paths[0])
     paths = list(dict.fromkeys(paths))
