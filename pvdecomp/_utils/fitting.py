@@ -30,6 +30,16 @@ def check_learner(learner: Any) -> None:
             )
 
 
+def check_regressor(estimator: Any) -> None:
+    """Require ``None`` or an instance of a scikit-learn regressor, as a forecaster's estimator."""
+    if estimator is None:
+        return
+    check_learner(estimator)
+    methods = ("fit", "predict", "get_params")
+    if isinstance(estimator, type) or not all(hasattr(estimator, name) for name in methods):
+        raise TypeError(f"estimator must be a scikit-learn regressor, not {estimator!r}.")
+
+
 def takes_several_targets(estimator: Estimator) -> bool:
     """Tell whether the estimator fits a 2-D target by itself."""
     return bool(get_tags(estimator).target_tags.multi_output)

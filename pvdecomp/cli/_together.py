@@ -17,7 +17,7 @@ from pvdecomp._utils.numbers import power_unit
 from pvdecomp.data import SITE_NUMBERS, as_sites, read_fleet
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, gathered, warn_of
-from pvdecomp.forecasting import FleetForecaster, PVForecaster, add_sites, total_and_energy
+from pvdecomp.forecasting import FleetForecaster, PVForecaster, add_sites, forecast_views
 
 from ._fleet import connect
 from ._forecasting import Order, choose_origin
@@ -120,10 +120,10 @@ def forecast_fleet(job: Job, setup: Setup, order: Order, each_energy: bool) -> O
         request = {"origins": when} if order.origin is None else {"now": when}
         request |= {"limit": order.limit, "horizon": read_horizon(job.modelling)}
         request["weather"] = _weather(job, fleet, power, sites, when, order)
-        outcome = Outcome(fleet.predict(power, **request))
-        with gathered():
-            outcome.total, outcome.total_energy = total_and_energy(fleet, power, **request)
-            outcome.energy = fleet.predict_energy(power, **request) if each_energy else None
+        wanted = ["table", "total", "total_energy", *(["energy"] if each_energy else [])]
+        views = forecast_views(fleet, power, wanted, **request)
+    outcome = Outcome(views["table"], energy=views.get("energy"))
+    outcome.total, outcome.total_energy = views["total"], views["total_energy"]
     for energy in (one for one in (outcome.energy, outcome.total_energy) if one is not None):
         energy["unit"] = power.attrs["unit"] and f"{power_unit(power.attrs['unit'])}h"
     if job.output is not None:

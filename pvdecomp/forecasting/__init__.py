@@ -1,4 +1,4 @@
-"""Forecasting a plant from its own table: the forecaster, and the references it has to beat."""
+"""The forecasters of one plant and of a fleet, and the reference forecasts that they must beat."""
 
 from typing import Any
 
@@ -6,20 +6,19 @@ import pvdecomp
 from pvdecomp.storage import FORMAT_VERSION, load_model, save_model
 
 from ._base import BaseForecaster
+from ._drift import describe_drift as describe_drift
 from ._fleet import FleetForecaster
 from ._fleet import add_sites as add_sites
 from ._fleet import by_plant as by_plant
 from ._fleet import check_power as check_power
 from ._fleet import check_sites as check_sites
 from ._fleet import sparse_stride as sparse_stride
-from ._fleet import total_and_energy as total_and_energy
 from ._forecaster import PVForecaster
 from ._models._default import make_default_model, make_fleet_model
 from ._models._voting import PretrainedVotingRegressor
 from ._physical import PhysicalForecaster
-from ._recent import REPLAY_DAYS as REPLAY_DAYS
-from ._recent import describe_drift as describe_drift
 from ._references import ClimatologyPersistence, Persistence, SameTimeYesterday, SmartPersistence
+from ._replay import REPLAY_DAYS as REPLAY_DAYS
 from ._views import forecast_views as forecast_views
 
 __all__ = [

@@ -1,4 +1,7 @@
-"""Correcting a fitted model by the weeks before the plant was last measured."""
+"""Correcting a fitted model by its errors in the weeks before the plant was last measured.
+
+The settings here were chosen by trial, on other plants and periods than the benchmarks score.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -12,122 +15,176 @@ from pvdecomp.learners import BoostedTrees
 from pvdecomp.plant import FORECAST, WINDOW_DAYS, Pairs, Plant
 
 from ._models._solar import SolarModel
-from ._recent import WEATHER_HOURS, Predictor, group_leads, past_pairs, typical
+from ._replay import (
+    WEATHER_HOURS,
+    Predictor,
+    in_normal_operation,
+    lead_group_ends,
+    sample_past_pairs,
+)
 
-_FEWEST_DAYS, _FEWEST_ROWS = 5, 40
-_BIAS_DAYS, _HALF_LIFE_DAYS, _HALF_TRUST_DAYS = 28, 14, 15
-_SKY = ("clear_sky", "clear_sky_slope", "seasonal_clear_sky", "sun_height", "hour_angle")
-_USUAL_CLOUDS = ("index_24h", "shape_mean_7d", "shape_mean_21d")
-_TREES = partial(BoostedTrees, learning_rate=0.09, feature_share=0.4, random_state=0)
-_YOUNG_TREES = _TREES(25, n_leaves=8, min_leaf_size=0.03)
-_MATURE_TREES = _TREES(70, n_leaves=14, min_leaf_size=0.015, feature_share=0.25)
-_WEATHER_TREES = _TREES(60, n_leaves=7, min_leaf_size=0.035)
-# At a share of 1, the trees err this much more on new days than on those they have learnt.
-_NEAR_OVERFIT, _FAR_OVERFIT = 0.08, 0.15
+# Days of errors below which trees would learn one spell of weather.
+_MIN_DAYS = 5
+# Rows below which a tree's leaves would hold single errors.
+_MIN_ROWS = 40
+# Days whose errors show the bias of a user's model.
+_BIAS_DAYS = 28
+# Days after which such an error counts half, so that the bias follows the season.
+_BIAS_HALF_LIFE_DAYS = 14
+# Weighted days of errors at which half the bias is removed. The rest may be chance.
+_BIAS_HALF_TRUST_DAYS = 15
+# Bounds of the ratio of measured to forecast power. Beyond them it is a fault, and no bias.
+_BIAS_RATIO_RANGE = (0.5, 2)
+
+# The columns from which, with the weather forecast, the far trees learn.
+_SKY_COLUMNS = ("clear_sky", "clear_sky_slope", "seasonal_clear_sky", "sun_height", "hour_angle")
+_USUAL_CLOUD_COLUMNS = ("index_24h", "shape_mean_7d", "shape_mean_21d")
+# The trees are few and small, since they have some weeks of data and run inside a forecast.
+_make_trees = partial(BoostedTrees, learning_rate=0.09, feature_share=0.4, random_state=0)
+_YOUNG_TREES = _make_trees(25, n_leaves=8, min_leaf_size=0.03)
+_MATURE_TREES = _make_trees(70, n_leaves=14, min_leaf_size=0.015, feature_share=0.25)
+_FAR_TREES = _make_trees(60, n_leaves=7, min_leaf_size=0.035)
+# Rows count by this power of their clear sky. At 2 the loss is that of power itself.
+_NEAR_WEIGHT_EXPONENT = 2
+_FAR_WEIGHT_EXPONENT = 1.3
+# The trees count by their new days against the model's days. One of those is worth this many new:
+_NEAR_TRAINED_DAY_WORTH = 0.7
+_FAR_TRAINED_DAY_WORTH = 0.5
+# Days added to the model's side near the origin, where pre-training has taught it much.
+_NEAR_MODEL_HEAD_START_DAYS = 15
+# Days added to the trees' side far ahead, where the season matters more.
+_FAR_TREES_HEAD_START_DAYS = 20
+# Share by which the trees err more on new days than on those that they have learnt.
+_NEAR_OVERFIT = 0.08
+_FAR_OVERFIT = 0.15
 
 
 @dataclass
 class RecentTrees:
-    """The default model, joined by small trees that are fitted to the last weeks.
+    """The default model, blended with small boosted trees that are fitted to the last weeks.
 
-    Near the origin they learn a young model's errors. A mature one leaves little to correct, so
-    there they give a second opinion. Far ahead they learn power from the weather forecast afresh,
-    since the seasons change that most. They count by their new days against the model's.
+    The *near* trees serve the first hours. They learn a young model's errors, or give a second
+    opinion to a mature model, which leaves little to correct. The *far* trees learn power from the
+    weather forecast afresh, since the seasons change that relation most.
     """
 
     predict: Predictor
     model: SolarModel
-    trained: Plant
-    n_new: int = 0
-    near: BoostedTrees | None = None
-    far: BoostedTrees | None = None
-
-    def fit(self, pairs: Pairs, leads: Integers) -> Predictor:
-        """Learn from the days before the pairs' plant was measured."""
-        past = _lessons(pairs, leads, WINDOW_DAYS, trained=True)
-        is_new = past.history.nanoseconds[past.targets] > self.trained.end_ns
-        self.n_new = len(np.unique(past.days[is_new]))
-        if not self.n_new or len(np.unique(past.days)) < _FEWEST_DAYS:
-            return self.predict
-        index, farness = (past.actual / past.divisor).clip(0, 2), _farness(past)
-        if len(rows := np.flatnonzero(farness < 1)) > _FEWEST_ROWS:
-            near = past.take(rows)
-            own = None if self._is_mature else self.predict(near) / near.divisor
-            start, X = self._start(self.model.tabulate(near), own)
-            trees = _MATURE_TREES if self._is_mature else _YOUNG_TREES
-            departure = (index[rows] - start) / near.lead_factor
-            self.near = fit_once(trees, X, departure, near.divisor**2)
-        if len(rows := np.flatnonzero(farness > 0)) > _FEWEST_ROWS:
-            far = past.take(rows)
-            X = _weather_inputs(self.model.tabulate(far), far)
-            self.far = fit_once(_WEATHER_TREES, X, index[rows], far.divisor**1.3)
-        return self
+    n_trained_days: int
+    n_new_days: int
+    near: BoostedTrees | None
+    far: BoostedTrees | None
 
     def __call__(self, pairs: Pairs, without: tuple[str, ...] = ()) -> Floats:
-        """Return power in units of the peak."""
-        table, (near, far) = self.model.tabulate(pairs, without), self._shares(pairs)
-        index = found = self.predict(pairs, without) / pairs.divisor
+        """Return power in units of the peak, with the sources ``without`` at their usual values."""
+        table = self.model.tabulate(pairs, without)
+        near_share, far_share = self._shares(pairs)
+        model_index = self.predict(pairs, without) / pairs.divisor
+        index = model_index
         if self.near is not None:
-            start, X = self._start(table, None if self._is_mature else index)
-            found = found + near * (start + pairs.lead_factor * self.near.predict(X) - index)
+            is_mature = self.n_trained_days >= WINDOW_DAYS
+            baseline, inputs = _near_inputs(table, None if is_mature else model_index)
+            near_index = baseline + pairs.lead_factor * self.near.predict(inputs)
+            index = index + near_share * (near_index - model_index)
         if self.far is not None:
-            found = found + far * (self.far.predict(_weather_inputs(table, pairs)) - index)
-        return found * pairs.divisor
+            index = index + far_share * (self.far.predict(_far_inputs(table, pairs)) - model_index)
+        return index * pairs.divisor
 
-    def understatement(self, pairs: Pairs) -> Floats:
-        """Return how much larger errors on new days are than those of these pairs."""
-        near, far = self._shares(pairs) * (pairs.targets < pairs.history.renewed)
-        return 1 + _NEAR_OVERFIT * near + _FAR_OVERFIT * far
-
-    @property
-    def _is_mature(self) -> bool:
-        return self.trained.n_days >= WINDOW_DAYS
+    def error_inflation(self, pairs: Pairs) -> Floats:
+        """Return the factor that brings errors on the trees' training pairs up to new days'."""
+        near_share, far_share = self._shares(pairs) * (pairs.targets < pairs.history.renewed)
+        return 1 + _NEAR_OVERFIT * near_share + _FAR_OVERFIT * far_share
 
     def _shares(self, pairs: Pairs) -> Floats:
-        n_days, farness = self.trained.n_days, _farness(pairs)
-        near = (1 - farness) * self.n_new / (self.n_new + 0.7 * n_days + 15)
-        far = farness * (self.n_new + 20) / (self.n_new + 20 + 0.5 * n_days)
+        """Return the weights of the near and of the far trees in the blend: shape (2, n_pairs)."""
+        n_new = self.n_new_days
+        n_trained = self.n_trained_days
+        far_weight = _far_weight(pairs)
+        near_days = n_new + _NEAR_TRAINED_DAY_WORTH * n_trained + _NEAR_MODEL_HEAD_START_DAYS
+        near = (1 - far_weight) * n_new / near_days
+        trees_days = n_new + _FAR_TREES_HEAD_START_DAYS
+        far = far_weight * trees_days / (trees_days + _FAR_TRAINED_DAY_WORTH * n_trained)
         # Unlike the model, the trees have never met a gap in the weather forecast.
         return np.array([near, far]) * ~pairs.lacks_weather
 
-    @staticmethod
-    def _start(table: pd.DataFrame, index: Floats | None) -> tuple[Floats, Floats]:
-        """Return what the near trees depart from, and their inputs."""
-        start = table["damped_persistence"].to_numpy() if index is None else index
-        return start, np.column_stack([table, start]).astype(np.float32)
+
+def adapt_with_trees(
+    predict: Predictor, model: SolarModel, trained: Plant, pairs: Pairs, leads: Integers
+) -> Predictor:
+    """Return the default model with trees fitted to the weeks before the pairs, or else alone."""
+    past = _pairs_to_learn(pairs, leads, WINDOW_DAYS, include_training=True)
+    is_new = past.history.nanoseconds[past.targets] > trained.end_ns
+    n_new_days = len(np.unique(past.days[is_new]))
+    if not n_new_days or len(np.unique(past.days)) < _MIN_DAYS:
+        return predict
+    index = (past.actual / past.divisor).clip(0, 2)
+    far_weight = _far_weight(past)
+    near_trees = far_trees = None
+    if len(rows := np.flatnonzero(far_weight < 1)) > _MIN_ROWS:
+        near = past.take(rows)
+        model_index = None if trained.n_days >= WINDOW_DAYS else predict(near) / near.divisor
+        baseline, inputs = _near_inputs(model.tabulate(near), model_index)
+        departure = (index[rows] - baseline) / near.lead_factor
+        trees = _MATURE_TREES if model_index is None else _YOUNG_TREES
+        near_trees = fit_once(trees, inputs, departure, near.divisor**_NEAR_WEIGHT_EXPONENT)
+    if len(rows := np.flatnonzero(far_weight > 0)) > _MIN_ROWS:
+        far = past.take(rows)
+        inputs = _far_inputs(model.tabulate(far), far)
+        far_trees = fit_once(_FAR_TREES, inputs, index[rows], far.divisor**_FAR_WEIGHT_EXPONENT)
+    return RecentTrees(predict, model, trained.n_days, n_new_days, near_trees, far_trees)
 
 
-def without_bias(predict: Predictor, pairs: Pairs, leads: Integers) -> Predictor:
-    """Scale each group of leads by the shrunken ratio of measured to forecast power."""
-    past, ends = _lessons(pairs, leads, _BIAS_DAYS, trained=False), group_leads(leads)
+def remove_bias(predict: Predictor, pairs: Pairs, leads: Integers) -> Predictor:
+    """Return the predictor, scaled by its recent ratio of measured to forecast power.
+
+    Each group of leads has its own ratio, which is shrunk towards 1 while there are few days.
+    """
+    past = _pairs_to_learn(pairs, leads, _BIAS_DAYS, include_training=False)
     if not len(past):
         return predict
-    weights = 0.5 ** ((past.days.max() - past.days) / _HALF_LIFE_DAYS)
+    group_ends = lead_group_ends(leads)
+    groups = group_ends.searchsorted(past.leads)
+    weights = 0.5 ** ((past.days.max() - past.days) / _BIAS_HALF_LIFE_DAYS)
+    measured = np.bincount(groups, weights * past.actual, len(group_ends))
+    forecast = np.bincount(groups, weights * np.maximum(predict(past), 0), len(group_ends))
+    ratios = np.divide(measured, forecast, out=np.ones(len(group_ends)), where=forecast > 0)
     n_days = weights[np.unique(past.days, return_index=True)[1]].sum()
-    groups, forecast = ends.searchsorted(past.leads), np.maximum(predict(past), 0)
-    measured, expected = (
-        np.bincount(groups, weights * one, len(ends)) for one in (past.actual, forecast)
-    )
-    ratios = np.divide(measured, expected, out=np.ones(len(ends)), where=expected > 0).clip(0.5, 2)
-    factors = 1 + n_days / (n_days + _HALF_TRUST_DAYS) * (ratios - 1)
-    return lambda pairs, without=(): (
-        predict(pairs, without) * factors[ends.searchsorted(pairs.leads)]
-    )
+    trust = n_days / (n_days + _BIAS_HALF_TRUST_DAYS)
+    factors = 1 + trust * (ratios.clip(*_BIAS_RATIO_RANGE) - 1)
+
+    def scaled(pairs: Pairs, without: tuple[str, ...] = ()) -> Floats:
+        return predict(pairs, without) * factors[group_ends.searchsorted(pairs.leads)]
+
+    return scaled
 
 
-def _lessons(pairs: Pairs, leads: Integers, n_days: int, trained: bool) -> Pairs:
-    history, groups = pairs.history, group_leads(leads).searchsorted(leads)
+def _pairs_to_learn(pairs: Pairs, leads: Integers, n_days: int, include_training: bool) -> Pairs:
+    """Sample pairs in normal operation from the days before the plant was last measured."""
+    history = pairs.history
     days = history.days[history.renewed] - np.arange(n_days + 1)
-    own = [leads[groups == group] for group in np.unique(groups)]
-    past = past_pairs(pairs, days, own, leads[-1], trained=trained)
-    return typical(past.take(np.flatnonzero(past.targets < history.renewed)))
+    group_of_lead = lead_group_ends(leads).searchsorted(leads)
+    groups = [leads[group_of_lead == group] for group in np.unique(group_of_lead)]
+    past = sample_past_pairs(pairs, days, groups, leads[-1], include_training=include_training)
+    return in_normal_operation(past.take(np.flatnonzero(past.targets < history.renewed)))
 
 
-def _farness(pairs: Pairs) -> Floats:
-    return np.interp(pairs.hours_ahead, WEATHER_HOURS, [0, bool(pairs.history.forecasts.values)])
+def _far_weight(pairs: Pairs) -> Floats:
+    """Return how much each pair rests on the weather forecast, from 0 nearby to 1 far ahead."""
+    has_weather = bool(pairs.history.forecasts.values)
+    return np.interp(pairs.hours_ahead, WEATHER_HOURS, [0, has_weather])
 
 
-def _weather_inputs(table: pd.DataFrame, pairs: Pairs) -> Floats:
+def _near_inputs(table: pd.DataFrame, model_index: Floats | None) -> tuple[Floats, Floats]:
+    """Return the index that the near trees correct, and their inputs.
+
+    That index is a young model's forecast, or without one damped persistence.
+    """
+    baseline = table["damped_persistence"].to_numpy() if model_index is None else model_index
+    return baseline, np.column_stack([table, baseline]).astype(np.float32)
+
+
+def _far_inputs(table: pd.DataFrame, pairs: Pairs) -> Floats:
+    """Return the far trees' inputs: the sun, the usual clouds and the weather at the target."""
     weather = [name for name, source in pairs.sources.items() if source == FORECAST]
-    ahead = [name for name in weather if not name.endswith("_error_now")]
-    return table[[*_SKY, *_USUAL_CLOUDS, *ahead]].to_numpy()
+    at_target = [name for name in weather if not name.endswith("_error_now")]
+    return table[[*_SKY_COLUMNS, *_USUAL_CLOUD_COLUMNS, *at_target]].to_numpy()

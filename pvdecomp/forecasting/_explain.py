@@ -7,21 +7,25 @@ from math import comb
 from pvdecomp._utils.typing import Floats
 from pvdecomp.plant import FORECAST, NEWEST, RECENT, SKY
 
-_VARIED = NEWEST, RECENT, FORECAST
+# The sources that can be hidden from a model. It always has the clear sky.
+_SOURCES = (NEWEST, RECENT, FORECAST)
 
 
 def contributions(forecast_without: Callable[[tuple[str, ...]], Floats]) -> dict[str, Floats]:
-    """Return Shapley values: each source's effect, averaged over all orders of adding them.
+    """Return the forecast, and the Shapley value of each source of information in it.
 
-    The clear sky's share is the forecast with every other source at its usual values.
+    That value is the source's effect, averaged over all orders of revealing the sources. The clear
+    sky's part is the forecast with every other source at its usual values.
     """
-    n = len(_VARIED)
-    hidden = [chosen for size in range(n + 1) for chosen in combinations(_VARIED, size)]
-    values = {chosen: forecast_without(chosen) for chosen in hidden}
-    shares = {SKY: values[_VARIED]}
-    for source in _VARIED:
-        shares[source] = 0.0 * values[()]
-        for chosen in (one for one in hidden if source in one):
-            effect = values[tuple(one for one in chosen if one != source)] - values[chosen]
-            shares[source] += effect / (n * comb(n - 1, len(chosen) - 1))
-    return {"forecast": values[()]} | shares
+    n_sources = len(_SOURCES)
+    subsets = [hidden for size in range(n_sources + 1) for hidden in combinations(_SOURCES, size)]
+    forecasts = {hidden: forecast_without(hidden) for hidden in subsets}
+    columns = {"forecast": forecasts[()], SKY: forecasts[_SOURCES]}
+    for source in _SOURCES:
+        columns[source] = 0.0 * forecasts[()]
+        for hidden in subsets:
+            if source in hidden:
+                others = tuple(name for name in hidden if name != source)
+                effect = forecasts[others] - forecasts[hidden]
+                columns[source] += effect / (n_sources * comb(n_sources - 1, len(others)))
+    return columns

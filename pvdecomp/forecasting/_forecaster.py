@@ -1,4 +1,4 @@
-"""The forecaster that an engineer operates."""
+"""The forecaster of one plant, with the default model or any regressor."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -6,22 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.fitting import check_learner
+from pvdecomp._utils.fitting import check_regressor
 from pvdecomp._utils.nesting import parts
 from pvdecomp._utils.threads import threads_or_all
 from pvdecomp._utils.typing import Estimator, Floats, RandomState
 from pvdecomp._utils.validation import check_choice, check_count
-from pvdecomp.findings import Finding
-from pvdecomp.plant import NEWEST, Pairs, PretrainedRegressor, SolarFeatures, Training
+from pvdecomp.plant import Pairs, PretrainedRegressor, SolarFeatures, Training
 
-from ._adaptation import RecentTrees, without_bias
 from ._base import BaseForecaster
-from ._explain import contributions
+from ._engine import Engine
 from ._models._default import make_default_model
 from ._models._lags import LagModel
 from ._models._solar import SolarModel, fit_with_folds
-from ._models._voting import PretrainedVotingRegressor
-from ._recent import Predictor, Week
+from ._models._voting import PretrainedVotingRegressor, find_pretrained
+from ._point_models import RegressionModel
+from ._request import Request
+
+# Share of the targets that a second model on lags learns. Its errors on the rest give intervals.
+_LAG_TRAINING_SHARE = 0.75
 
 
 class PVForecaster(BaseForecaster):
@@ -182,102 +184,82 @@ class PVForecaster(BaseForecaster):
             ``recent_days`` and ``weather_forecast`` say how far each source moves it, as a Shapley
             value.
         """
-
-        def fill(week: Week) -> dict[str, Floats]:
-            pairs, lit = week.pairs, np.flatnonzero(week.pairs.clear_sky > 0)
-            daylight, nothing = pairs.take(lit), np.empty((len(pairs), 0))
-
-            def forecast_without(sources: tuple[str, ...]) -> Floats:
-                point = np.zeros(len(pairs))
-                point[lit] = week.forecast(daylight, sources)
-                responds = NEWEST not in sources
-                return self._bound(pairs, point, nothing, np.empty(0), limit, responds)[0]
-
-            return contributions(forecast_without)
-
-        return self._tabulate(fill, frame, origins, weather, now)
+        return self._view("explanation", frame, Request(origins, weather, now, limit))
 
     def _make_features(self) -> SolarFeatures:
+        """Check the settings, and return an unfitted ``SolarFeatures`` with enough lags."""
         check_count(self.lags, "lags")
         check_choice(self.inputs, "inputs", ("lags", "solar"))
-        check_learner(self.estimator)
-        if self.estimator is not None and not hasattr(self.estimator, "fit"):
-            raise TypeError(f"estimator must be a scikit-learn regressor, not {self.estimator!r}.")
-        wanted = [
-            getattr(one, name, None)
-            for one in parts(self.estimator)
+        check_regressor(self.estimator)
+        features = super()._make_features()
+        reads_windows = any(
+            getattr(part, name, None) is not None
+            for part in parts(self.estimator)
             for name in ("history", "series")
-        ]
-        windows = self.inputs == "solar" and any(name is not None for name in wanted)
-        return super()._make_features().set_params(**({"lags": self.lags} if windows else {}))
+        )
+        if self.inputs == "solar" and reads_windows:
+            features.set_params(lags=self.lags)
+        return features
 
     def _fit(self, training: Training, hold_out: bool) -> Callable[[Pairs], Floats]:
+        """Fit ``model_``, and return a function that forecasts pairs of the training period."""
         self.model_: SolarModel | LagModel
-        estimator, plant = self.estimator, training.pairs.history.plant
+        plant = training.pairs.history.plant
+        if self.estimator is not None and self.inputs == "lags":
+            plant.require_days_to_learn()
+            return self._fit_on_lags(training, hold_out)
+        estimator = self.estimator
         if estimator is None:
             estimator = make_default_model(self.decompose, pretrained=self.pretrained)
-        on_lags = self.estimator is not None and self.inputs == "lags"
-        trained = isinstance(estimator, PretrainedVotingRegressor | PretrainedRegressor)
-        if plant.is_new and trained and not on_lags:
+        if plant.is_new and isinstance(estimator, PretrainedVotingRegressor | PretrainedRegressor):
             self.model_ = SolarModel.fit(PretrainedRegressor(), *training.examples, training.seed)
-            return self._predict
+            return self.model_.predict
         plant.require_days_to_learn()
-        if on_lags:
-            return self._fit_on_lags(training, hold_out)
-        self.model_, held_out = fit_with_folds(
-            estimator, training, hold_out, self._prediction_threads()
-        )
+        self.model_, held_out = fit_with_folds(estimator, training, hold_out, self._count_threads())
         return held_out
 
     def _fit_on_lags(self, training: Training, hold_out: bool) -> Callable[[Pairs], Floats]:
+        """Fit the user's estimator to lags, and for ``hold_out`` a second one to the first part."""
         history = training.pairs.history
         self.model_ = LagModel(self.estimator, training, self.lags, len(history), self.n_jobs)
         if not hold_out:
-            return self._predict
-        stop = int(np.quantile(training.pairs.targets, 0.75))
+            return self.model_.predict
+        stop = int(np.quantile(training.pairs.targets, _LAG_TRAINING_SHARE))
         earlier = LagModel(self.estimator, training, self.lags, stop, self.n_jobs)
 
         def held_out(pairs: Pairs) -> Floats:
             inside = pairs.origins + training.leads[-1] < len(history)
-            later, power = (
-                np.flatnonzero((pairs.targets >= stop) & inside),
-                np.full(len(pairs), np.nan),
-            )
+            later = np.flatnonzero((pairs.targets >= stop) & inside)
+            power = np.full(len(pairs), np.nan)
             power[later] = earlier.predict(pairs.take(later))
             return power
 
         return held_out
 
-    def _predict(self, pairs: Pairs, without: tuple[str, ...] = ()) -> Floats:
-        power = self.model_.predict(pairs, without)
-        if not np.isfinite(power).all():
-            raise ValueError("The estimator predicted NaN or infinity. Check its settings.")
-        return power
+    def _predict(self, pairs: Pairs) -> Floats:
+        """Return the fitted model's power for daylight pairs, in units of the peak."""
+        return self.model_.predict(pairs)
 
-    def _adapted(self, pairs: Pairs) -> Predictor:
-        if not pairs.history.renewed:
-            return self._predict
-        if self._is_default() and isinstance(self.model_, SolarModel):
-            return RecentTrees(self._predict, self.model_, self.plant_).fit(pairs, self.leads_)
-        return without_bias(self._predict, pairs, self.leads_)
-
-    def _check_errors(self, week: Week) -> list[Finding]:
-        learns = self.adapt or self.errors_ is not None
-        lacks = list(week.find_lacks(self.plant_)) if learns else []
-        return [*lacks, *week.replay.find_drift(beats_persistence=self._is_default())]
-
-    def _is_default(self) -> bool:
-        """Tell the default model on today's table from a user's, whose forecasts stay its own."""
-        default = self.estimator is None or isinstance(self.estimator, PretrainedVotingRegressor)
-        return default and "damped_persistence" in self.features_.sources_
+    def _make_engine(self) -> Engine:
+        """Return the fitted parts as an engine, for one call."""
+        return Engine(
+            self.features_,
+            RegressionModel(self.model_, self.features_, self.estimator),
+            self.errors_,
+            self.respond,
+            self.adapt,
+            n_lags=self.lags,
+            n_threads=self._count_threads(),
+        )
 
     def _pretrained(self) -> PretrainedRegressor | None:
-        found = getattr(self.estimators_[0], "pretrained_", self.estimators_[0])
-        return found if isinstance(found, PretrainedRegressor) else None
+        """Return the pre-trained model inside the fitted one, or ``None`` if it has none."""
+        return find_pretrained(self.estimators_[0])
 
     def _uses_weather(self) -> bool:
+        """Tell whether the intervals may learn from the weather forecast, as the model does."""
         return self.estimator is None or self.inputs == "solar"
 
-    def _prediction_threads(self) -> int:
-        # Another library's regressor may not bear being called from several threads.
+    def _count_threads(self) -> int:
+        """Return the threads for the model. Another library's regressor may not bear several."""
         return threads_or_all(self.n_jobs) if self.estimator is None else 1

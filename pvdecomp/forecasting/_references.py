@@ -1,4 +1,4 @@
-"""The forecasts that a model has to beat."""
+"""The reference forecasts: fixed formulas, such as persistence, that a model has to beat."""
 
 from collections.abc import Callable
 
@@ -9,6 +9,11 @@ from pvdecomp._utils.typing import Floats
 from pvdecomp.plant import DIM, Pairs, Training
 
 from ._base import BaseForecaster
+
+# Days to look back for a reading at the target's time. Older ones are of other weather and sun.
+_MAX_DAYS_BACK = 7
+# Clear sky, as a share of the peak, below which the clear-sky index is mostly dawn's noise.
+_MIN_CLEAR_SKY = 0.1
 
 
 class Persistence(BaseForecaster):
@@ -27,12 +32,13 @@ class Persistence(BaseForecaster):
     """
 
     def _predict(self, pairs: Pairs) -> Floats:
+        """Return the newest reading of the last day, in units of the peak, or else 0."""
         held = pd.Series(pairs.history.power).ffill(limit=pairs.history.plant.steps(24))
         return held.fillna(0.0).to_numpy()[pairs.origins]
 
 
 class SameTimeYesterday(BaseForecaster):
-    """The power at the target's time on the last day that has it, within a week of the origin.
+    """Forecast the power of the same time on the last day that has a reading, within a week.
 
     Examples
     --------
@@ -44,13 +50,16 @@ class SameTimeYesterday(BaseForecaster):
     """
 
     def _predict(self, pairs: Pairs) -> Floats:
-        history, per_day = pairs.history, pairs.history.plant.steps_per_day
-        found = pairs.clear_sky * history.recent_index[pairs.origins]
-        for further in range(6, -1, -1):
-            back = np.ceil((np.ceil(pairs.leads / per_day) + further) * per_day).astype(int)
-            earlier = history.power[np.maximum(pairs.targets - back, 0)]
-            found = np.where(np.isnan(earlier) | (pairs.targets < back), found, earlier)
-        return found
+        """Return the power at each target's time on an earlier day, in units of the peak."""
+        history = pairs.history
+        steps_per_day = history.plant.steps_per_day
+        power = pairs.clear_sky * history.recent_index[pairs.origins]  # if no day has a reading
+        for extra_days in reversed(range(_MAX_DAYS_BACK)):
+            days_back = np.ceil(pairs.leads / steps_per_day) + extra_days
+            steps_back = np.ceil(days_back * steps_per_day).astype(int)
+            earlier = history.power[np.maximum(pairs.targets - steps_back, 0)]
+            power = np.where(np.isnan(earlier) | (pairs.targets < steps_back), power, earlier)
+        return power
 
 
 class SmartPersistence(BaseForecaster):
@@ -65,6 +74,7 @@ class SmartPersistence(BaseForecaster):
     """
 
     def _predict(self, pairs: Pairs) -> Floats:
+        """Return the targets' clear sky times the newest clear-sky index."""
         return pairs.clear_sky * pairs.history.recent_index[pairs.origins]
 
 
@@ -87,17 +97,19 @@ class ClimatologyPersistence(BaseForecaster):
     """
 
     def _fit(self, training: Training, hold_out: bool) -> Callable[[Pairs], Floats]:
+        """Measure the mean clear-sky index, and its autocorrelation at each lead."""
         history = training.pairs.history
         index = pd.Series(history.power / np.maximum(history.clear_sky, DIM))
-        index = index.where(history.clear_sky > 0.1).clip(upper=2)  # dawn's index is mostly noise
+        index = index.where(history.clear_sky > _MIN_CLEAR_SKY).clip(upper=2)
         newest = pd.Series(history.recent_index)
         self.mean_index_ = float(index.mean())
         with np.errstate(invalid="ignore", divide="ignore"):
-            found = [index.corr(newest.shift(lead)) for lead in training.leads]
-        self.autocorrelation_ = np.nan_to_num(found).clip(0, 1)
+            correlations = [index.corr(newest.shift(lead)) for lead in training.leads]
+        self.autocorrelation_ = np.nan_to_num(correlations).clip(0, 1)
         return self._predict
 
     def _predict(self, pairs: Pairs) -> Floats:
+        """Return the targets' clear sky times a blend of the newest and the mean index."""
         gamma = self.autocorrelation_[pairs.leads - self.gap - 1]
         newest = pairs.history.recent_index[pairs.origins]
         return (gamma * newest + (1 - gamma) * self.mean_index_) * pairs.clear_sky

@@ -1,12 +1,20 @@
-"""Several views of one forecast."""
+"""Several tables from one forecast, for any kind of forecaster."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from pvdecomp._utils.validation import check_choice, check_levels, interval_levels
 from pvdecomp.findings import gathered, warn_of
 
+from ._engine import Tables, View
+from ._forecast import Forecast
+from ._request import Request
+
+# The forecasters' method that returns each view alone.
 _METHODS = {
     "table": "predict",
     "quantiles": "predict_quantiles",
@@ -16,20 +24,87 @@ _METHODS = {
 }
 
 
+class ViewsMixin:
+    """A forecaster whose ``predict`` methods are views of one forecast."""
+
+    def _tables(
+        self, frame: Any, request: Request, views: Sequence[str], quantiles: Any = None
+    ) -> Tables:
+        """Compute the forecast once, and return the named views with the findings."""
+        raise NotImplementedError
+
+    def _view(
+        self, name: str, frame: Any, request: Request, quantiles: Any = None, **options: Any
+    ) -> pd.DataFrame:
+        """Return one view with ``attrs["findings"]``, and warn the user's code of the findings."""
+        tables = self._tables(frame, request, [name], quantiles, **options)
+        tables.views[name].attrs["findings"] = tables.findings
+        warn_of(tables.findings, stacklevel=3)
+        return tables.views[name]
+
+
+def plant_views(names: Sequence[str], confidence_levels: Any, quantiles: Any) -> dict[str, View]:
+    """Return, by name, the function that makes each view of one plant's forecast."""
+    levels = interval_levels(confidence_levels)
+    views: dict[str, View] = {
+        "table": partial(Forecast.table, levels=levels),
+        "energy": partial(Forecast.energy, levels=levels),
+        "explanation": Forecast.explanation,
+        "summands": Forecast.summands,
+    }
+    if "quantiles" in names:
+        probabilities = check_levels(quantiles, "quantiles")
+        views["quantiles"] = partial(Forecast.quantiles, probabilities=probabilities)
+    return {name: views[name] for name in names}
+
+
 def forecast_views(
     forecaster: Any,
     frame: pd.DataFrame,
     views: Sequence[str],
     origins: Any = None,
     *,
-    quantiles: Any = None,
-    **request: Any,
+    weather: Any = None,
+    now: Any = None,
+    limit: Any = None,
+    horizon: int | str | pd.Timedelta | None = None,
+    quantiles: ArrayLike | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Return the tables that ``views`` names, and warn of their findings once."""
+    """Return what several of a forecaster's ``predict`` methods would, forecasting only once.
+
+    ``views`` are among "table", "quantiles", "energy", and for a fleet "total" and
+    "total_energy". The findings are warned of once. A method that a subclass overrides is called.
+    """
+    for view in views:
+        check_choice(view, "views", _METHODS)
+        if not hasattr(forecaster, _METHODS[view]):
+            raise TypeError(f"{type(forecaster).__name__} has no method {_METHODS[view]}.")
+    request = Request(origins, weather, now, limit, horizon)
+    given = {name: value for name, value in vars(request).items() if value is not None}
+    # A changed ``predict`` may bear on the other methods too, as the physical model's energy does.
+    shared = [
+        view
+        for view in views
+        if _is_plain_view(forecaster, _METHODS[view]) and _is_plain_view(forecaster, "predict")
+    ]
     tables = {}
     with gathered() as findings:
+        if shared:
+            tables, of_forecast = forecaster._tables(frame, request, shared, quantiles)
+            findings += of_forecast
+            for table in tables.values():
+                table.attrs["findings"] = list(of_forecast)
         for view in views:
-            levels = [quantiles] if view == "quantiles" else []
-            tables[view] = getattr(forecaster, _METHODS[view])(frame, *levels, origins, **request)
+            if view not in shared:
+                arguments = [frame, quantiles] if view == "quantiles" else [frame]
+                tables[view] = getattr(forecaster, _METHODS[view])(*arguments, **given)
     warn_of(dict.fromkeys(findings))
-    return tables
+    return {view: tables[view] for view in views}
+
+
+def _is_plain_view(forecaster: Any, method: str) -> bool:
+    """Tell whether a forecaster's method is pvdecomp's own, and not overridden by the user."""
+    function = getattr(getattr(forecaster, method), "__func__", None)
+    # The code's globals tell where it was written, even under functools.wraps.
+    module = getattr(function, "__globals__", {}).get("__name__", "")
+    return isinstance(forecaster, ViewsMixin) and module.startswith(f"{__package__}.")

@@ -304,13 +304,13 @@ def test_a_large_fleet_splits_into_groups_of_neighbours(by_place):
     power = pd.concat(towns, axis=1, ignore_index=True).sample(frac=1, axis=1, random_state=0)
     town = power.columns.to_numpy() // 40
     places = np.c_[40 + town, power.columns / 1000] * (1 if by_place else np.nan)
-    groups = _splitting.split(power, places)
+    groups = _splitting.split_into_groups(power, places)
     assert sorted(sorted(set(town[members])) for members in groups) == [[0], [1], [2]]
 
 
 def test_groups_give_the_same_in_processes_and_a_new_plant_finds_its_own(monkeypatch):
-    monkeypatch.setattr(_splitting, "MOST_IN_A_GROUP", 3)
-    monkeypatch.setattr(_splitting, "_FEWEST_IN_A_GROUP", 2)
+    monkeypatch.setattr(_splitting, "MAX_GROUP_SIZE", 3)
+    monkeypatch.setattr(_splitting, "_MIN_GROUP_SIZE", 2)
     towns = [make_fleet(3, days=20, step="h", seed=seed, delay=0) for seed in range(2)]
     power = pd.concat(towns, axis=1, ignore_index=True)[:-12]
     model = FleetForecaster(2, **QUICK).fit(power[:400])

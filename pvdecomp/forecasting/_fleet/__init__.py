@@ -1,11 +1,11 @@
-"""A fleet: plants that are forecast together, each also from its neighbours' newest readings.
+"""A fleet: plants that share one model, and are each forecast also from their neighbours' readings.
 
 ``FleetForecaster`` splits the plants into groups. A ``Group`` has one model for all its plants.
-Its ``Neighbourhood`` turns their readings into further columns of each plant's table, and a
-``Member`` then takes that plant along the same path as a ``PVForecaster`` would.
+``NeighbourInputs`` turns their readings into further columns of each plant's table, and the same
+``Engine`` then forecasts that plant as it would a plant alone.
 """
 
-from ._forecaster import FleetForecaster, add_sites, total_and_energy
+from ._forecaster import FleetForecaster, add_sites
 from ._inputs import by_plant, check_power, check_sites
 from ._total import sparse_stride
 
@@ -16,5 +16,4 @@ __all__ = [
     "check_power",
     "check_sites",
     "sparse_stride",
-    "total_and_energy",
 ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any, Self
 
 import pandas as pd
@@ -10,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils.clock import on_grid
 from pvdecomp._utils.files import FilePath
-from pvdecomp._utils.fitting import check_learner
+from pvdecomp._utils.fitting import check_regressor
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.typing import Estimator, Integers, RandomState
 from pvdecomp._utils.validation import check_count, interval_levels
@@ -20,18 +21,27 @@ from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.plant import MOST_STEPS, Plant
 from pvdecomp.storage import load_model, save_model
 
-from ._asking import Call, ask, features_for, first_of, run, threads_for
-from ._group import Answer, Group
+from .._engine import Tables
+from .._request import Request
+from .._views import ViewsMixin
+from ._fitting import GroupFitTask, fit_group
+from ._forecasting import forecast_fleet
+from ._group import Group
 from ._inputs import by_plant, check_power, check_sites
-from ._learning import Lesson, learn
 from ._readings import middle_plant
-from ._splitting import split
-from ._total import TotalErrors, add_up, by_day
+from ._running import count_group_threads, first_failure, make_features, run_groups
+from ._splitting import split_into_groups
+from ._total import TotalErrors, add_up
 
-_ROWS_OF_A_GROUP, _ROWS_OF_A_PLANT = 150_000, 5000
+# Training rows that a group's plants share. The fleet's default model has its full size there.
+_ROWS_OF_A_GROUP = 150_000
+# Bounds of one plant's part of those rows: enough to show its seasons, and about what a plant alone
+# would learn from.
+_MIN_ROWS_OF_A_PLANT = 5000
+_MAX_ROWS_OF_A_PLANT = 50_000
 
 
-class FleetForecaster(BaseEstimator):
+class FleetForecaster(ViewsMixin, BaseEstimator):
     """Forecast many plants together, each also from its neighbours, who see the clouds first.
 
     One model serves a group of up to 64 plants. It learns from each plant's
@@ -60,7 +70,7 @@ class FleetForecaster(BaseEstimator):
     plants_ : list
         The plants that were learnt. Any other is forecast as a new one.
     groups_ : list of list
-        The same, by group.
+        Those plants, by the group whose model they share.
     findings_ : list of Finding
         What was noticed in the training data, each with its ``plant``.
     feature_names_ : list of str
@@ -133,49 +143,65 @@ class FleetForecaster(BaseEstimator):
         self
         """
         check_count(self.max_rows, "max_rows", optional=True)
-        levels, seed = interval_levels(self.confidence_levels), draw_seed(self.random_state)
-        source = getattr(power, "attrs", {})
+        check_regressor(self.estimator)
+        reading = getattr(power, "attrs", {})
         with gathered() as findings:
-            known = check_sites(sites, power)
+            known_sites = check_sites(sites, power)
             power = on_grid(check_power(power, self.timezone))
             names = power.columns.tolist()
-            archives, lessons = by_plant(weather, names, "weather"), []
+            archives = by_plant(weather, names, "weather")
         if (n_old := len(power) - MOST_STEPS) > 0:
             message = f"The history has more than the {MOST_STEPS:,} steps that a fit can hold."
             findings.append(Finding("long_history", message, f"{n_old:,} are left out."))
             power = power.iloc[n_old:]
-        sure = [name for name in names if "capacity" in known.get(str(name), {})]
-        sure += source.get("units", ())  # the reader has checked those
-        findings += check_names(known, names, "sites") + check_sizes(power.quantile(0.99), sure)
-        places = pd.DataFrame([known.get(str(name), {}) for name in names])
-        groups = split(power, places.reindex(columns=["latitude", "longitude"]).to_numpy(float))
-        check_learner(self.estimator)
-        for members in groups:
-            own = [names[k] for k in members]
-            n_rows = self.max_rows or max(_ROWS_OF_A_GROUP // max(len(own), 3), _ROWS_OF_A_PLANT)
-            features = [
-                features_for(self, known.get(str(name), {}) | {"max_rows": n_rows}) for name in own
-            ]
-            given = power[own], features, [archives[name] for name in own], self.estimator
-            lessons.append(Lesson(*given, bool(len(levels)), seed, threads_for(self, len(groups))))
-        results = run(self, learn, [(lesson,) for lesson in lessons])
+        findings += check_names(known_sites, names, "sites")
+        with_capacity = [name for name in names if "capacity" in known_sites.get(str(name), {})]
+        findings += check_sizes(power.quantile(0.99), [*with_capacity, *reading.get("units", ())])
 
-        failures = {name: error for one in results for name, error in one.failures.items()}
+        calls = [(task,) for task in self._fit_tasks(power, known_sites, archives)]
+        results = run_groups(fit_group, calls, self.n_jobs)
+        failures = {name: error for result in results for name, error in result.failures.items()}
         if len(failures) == len(names):
-            raise first_of(failures, "No plant of the fleet could be learnt.")
+            raise first_failure(failures, "No plant of the fleet could be learnt.")
         for name, error in failures.items():
             action = "It counts as a new plant, and is nobody's neighbour."
             findings.append(Finding("not_learnt", str(error), action, plant=name))
-        self.sites_ = known
-        self.reading_ = {key: source.get(key) for key in ("unit", "labels", "options", "sites")}
-        self.models_: list[Group] = [one.group for one in results if one.group is not None]
-        parts, self.total_ = [one.parts for one in results if one.parts is not None], None
-        if parts:
-            zone = self.models_[0].features[0].zone_
-            self.total_ = TotalErrors.fit(add_up(parts), self.leads_, zone)
-        self.findings_ = [*findings, *(found for one in results for found in one.findings)]
+
+        self.sites_ = known_sites
+        self.reading_ = {key: reading.get(key) for key in ("unit", "labels", "options", "sites")}
+        self.models_: list[Group] = [result.group for result in results if result.group]
+        summands = reduce(add_up, [result.summands for result in results])
+        zone = self.models_[0].features[0].zone_
+        self.total_ = None if summands is None else TotalErrors.fit(summands, self.leads_, zone)
+        self.findings_ = findings + [finding for result in results for finding in result.findings]
         warn_of(self.findings_)
         return self
+
+    def _fit_tasks(
+        self, power: pd.DataFrame, sites: dict[str, dict[str, float]], weather: dict[Any, Any]
+    ) -> list[GroupFitTask]:
+        """Split the plants into groups of neighbours, and return the task of fitting each."""
+        has_intervals = len(interval_levels(self.confidence_levels)) > 0
+        seed = draw_seed(self.random_state)
+        site_of = {name: sites.get(str(name), {}) for name in power.columns.tolist()}
+        places = pd.DataFrame(list(site_of.values())).reindex(columns=["latitude", "longitude"])
+        groups = split_into_groups(power, places.to_numpy(float))
+        tasks = []
+        for columns in groups:
+            names = power.columns[columns].tolist()
+            n_rows = max(_ROWS_OF_A_GROUP // len(names), _MIN_ROWS_OF_A_PLANT)
+            rows = {"max_rows": self.max_rows or min(n_rows, _MAX_ROWS_OF_A_PLANT)}
+            task = GroupFitTask(
+                power=power[names],
+                features={name: make_features(self, site_of[name] | rows) for name in names},
+                weather={name: weather[name] for name in names},
+                estimator=self.estimator,
+                has_intervals=has_intervals,
+                seed=seed,
+                n_threads=count_group_threads(self, len(groups)),
+            )
+            tasks.append(task)
+        return tasks
 
     def predict(
         self,
@@ -198,7 +224,7 @@ class FleetForecaster(BaseEstimator):
         origins, now, horizon
             As for ``PVForecaster.predict``.
         weather, limit
-            The same, for all plants or in a dict by plant.
+            As for ``PVForecaster.predict``: one for all plants, or a dict by plant.
         plants : list, optional
             Forecast only these. The others still serve as neighbours.
 
@@ -208,8 +234,8 @@ class FleetForecaster(BaseEstimator):
             ``plant``, then the columns of ``PVForecaster.predict``. ``attrs["findings"]`` has what
             :meth:`check` finds, and each kind raises one ``DataWarning``.
         """
-        call = Call(power, origins, weather, now, limit, plants)
-        return self._each_plant("predict", call, horizon=horizon)
+        request = Request(origins, weather, now, limit, horizon)
+        return self._view("table", power, request, plants=plants)
 
     def predict_quantiles(
         self,
@@ -224,8 +250,8 @@ class FleetForecaster(BaseEstimator):
         plants: Sequence[Any] | None = None,
     ) -> pd.DataFrame:
         """Forecast any quantiles of each plant. See :meth:`predict` and ``PVForecaster``."""
-        call = Call(power, origins, weather, now, limit, plants)
-        return self._each_plant("predict_quantiles", call, horizon=horizon, quantiles=quantiles)
+        request = Request(origins, weather, now, limit, horizon)
+        return self._view("quantiles", power, request, quantiles, plants=plants)
 
     def predict_energy(
         self,
@@ -239,8 +265,8 @@ class FleetForecaster(BaseEstimator):
         plants: Sequence[Any] | None = None,
     ) -> pd.DataFrame:
         """Forecast each plant's energy by local day. See :meth:`predict` and ``PVForecaster``."""
-        call = Call(power, origins, weather, now, limit, plants)
-        return self._each_plant("predict_energy", call, horizon=horizon)
+        request = Request(origins, weather, now, limit, horizon)
+        return self._view("energy", power, request, plants=plants)
 
     def predict_total(
         self,
@@ -264,8 +290,8 @@ class FleetForecaster(BaseEstimator):
         DataFrame of shape (n_origins * n_leads, 4 + 2 * n_levels)
             As from ``PVForecaster.predict``, with the origins in time order.
         """
-        call = Call(power, origins, weather, now, limit, plants)
-        return self._total(self._parts(call, horizon), daily=False)
+        request = Request(origins, weather, now, limit, horizon)
+        return self._view("total", power, request, plants=plants)
 
     def predict_total_energy(
         self,
@@ -278,15 +304,15 @@ class FleetForecaster(BaseEstimator):
         horizon: int | str | pd.Timedelta | None = None,
         plants: Sequence[Any] | None = None,
     ) -> pd.DataFrame:
-        """Forecast that sum's energy by local day, with intervals of its own.
+        """Forecast the energy of all plants together by local day, with intervals of its own.
 
         Returns
         -------
         DataFrame of shape (n_origins * n_days, 4 + 2 * n_levels)
             As from ``PVForecaster.predict_energy``.
         """
-        call = Call(power, origins, weather, now, limit, plants)
-        return self._total(self._parts(call, horizon), daily=True)
+        request = Request(origins, weather, now, limit, horizon)
+        return self._view("total_energy", power, request, plants=plants)
 
     def check(
         self,
@@ -297,9 +323,8 @@ class FleetForecaster(BaseEstimator):
         now: Any = None,
         plants: Sequence[Any] | None = None,
     ) -> list[Finding]:
-        """Return what ``predict`` would warn of, each with its ``plant``, and without a warning."""
-        check_is_fitted(self)
-        return ask(self, Call(power, origins, weather, now, plants=plants), "check").findings
+        """Return the findings that ``predict`` would warn of, each with its ``plant``."""
+        return self._tables(power, Request(origins, weather, now), [], plants=plants).findings
 
     def save(self, path: FilePath, *, trusted: Sequence[str] = ()) -> None:
         """Write the fitted fleet to one file. See :func:`save_model`."""
@@ -307,7 +332,7 @@ class FleetForecaster(BaseEstimator):
 
     @classmethod
     def load(cls, path: FilePath, *, trusted: Sequence[str] = ()) -> Self:
-        """Read a fleet's forecaster. See :func:`load_model`."""
+        """Read a model file that holds a fleet's forecaster. See :func:`load_model`."""
         model = load_model(path, trusted=trusted)
         if not isinstance(model, cls):
             raise ModelFileError(f"{path} holds a {type(model).__name__}, and no fleet.")
@@ -326,7 +351,7 @@ class FleetForecaster(BaseEstimator):
     @property
     def feature_names_(self) -> list[str]:
         """The columns that the models learn from."""
-        return list(dict.fromkeys(name for one in self.models_ for name in one.model.columns))
+        return list(dict.fromkeys(name for group in self.models_ for name in group.model.columns))
 
     @property
     def leads_(self) -> Integers:
@@ -335,55 +360,35 @@ class FleetForecaster(BaseEstimator):
 
     @property
     def clock_(self) -> Plant:
-        """A plant in the middle of the fleet, with the span of all training. Its days serve all."""
-        plants = [one.plant_ for group in self.models_ for one in group.features]
-        start, end = min(one.start_ns for one in plants), max(one.end_ns for one in plants)
+        """The fleet's calendar: the plant whose noon is the most central, with all training's span.
+
+        Its step and its days serve all plants.
+        """
+        plants = [features.plant_ for group in self.models_ for features in group.features]
+        start = min(plant.start_ns for plant in plants)
+        end = max(plant.end_ns for plant in plants)
         return replace(middle_plant(plants), start_ns=start, end_ns=end)
 
-    def _each_plant(self, method: str, call: Call, **options: Any) -> pd.DataFrame:
+    def _tables(
+        self,
+        frame: Any,
+        request: Request,
+        views: Sequence[str],
+        quantiles: Any = None,
+        plants: Any = None,
+    ) -> Tables:
+        """Forecast each of the ``plants`` once, and return the named views with the findings."""
         check_is_fitted(self)
-        answer = ask(self, call, method, **options)
-        table = pd.concat(answer.tables.values(), ignore_index=True)
-        sizes = list(map(len, answer.tables.values()))
-        table.insert(0, "plant", pd.Index(list(answer.tables)).repeat(sizes))
-        return _with_findings(table, answer)
-
-    def _parts(self, call: Call, horizon: Any) -> Answer:
-        check_is_fitted(self)
-        return ask(self, call, "predict_parts", horizon=horizon)
-
-    def _total(self, answer: Answer, daily: bool) -> pd.DataFrame:
-        parts, clock = add_up(list(answer.tables.values())), self.clock_
-        past = add_up(answer.past) if answer.past else parts[:0].assign(error=0.0)
-        if daily:
-            parts, past = (by_day(one, self.models_[0].features[0].zone_) for one in (parts, past))
-        table = parts[["forecast"]]
-        if len(levels := interval_levels(self.confidence_levels)):
-            if self.total_ is None:
-                raise ValueError("The model was fitted without confidence_levels. Fit it again.")
-            table = table.assign(
-                **self.total_.bounds(parts, past, levels, clock, len(self.plants_))
-            )
-        if daily:
-            table = table.assign(hours=parts["steps"]) * (clock.step / pd.Timedelta(hours=1))
-            table = table.droplevel(["time", "lead"]).rename(columns={"forecast": "energy"})
-        return _with_findings(table.reset_index(), answer)
+        return forecast_fleet(self, frame, request, views, quantiles, plants)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "models_")
 
 
-def total_and_energy(
-    fleet: FleetForecaster, power: pd.DataFrame, *, horizon: Any = None, **request: Any
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return ``predict_total`` and ``predict_total_energy``, forecasting each plant only once."""
-    answer = fleet._parts(Call(power, **request), horizon)
-    return fleet._total(answer, daily=False), fleet._total(answer, daily=True)
-
-
 def add_sites(fleet: FleetForecaster, sites: Any, power: pd.DataFrame) -> None:
-    """Give a fitted fleet the sites of its new plants, and warn of changes to the others'."""
-    learnt, changed = set(map(str, fleet.plants_)), []
+    """Store the sites of new plants in a fitted fleet, and warn where a learnt plant's differs."""
+    learnt = set(map(str, fleet.plants_))
+    changed = []
     for name, site in check_sites(sites, power).items():
         if name not in learnt:
             fleet.sites_[name] = fleet.sites_.get(name, {}) | site
@@ -394,9 +399,3 @@ def add_sites(fleet: FleetForecaster, sites: Any, power: pd.DataFrame) -> None:
     warn_of(
         Finding("other_site", message, action, options=("sites",), plant=name) for name in changed
     )
-
-
-def _with_findings(table: pd.DataFrame, answer: Answer) -> pd.DataFrame:
-    table.attrs["findings"] = answer.findings
-    warn_of(answer.findings, stacklevel=4)
-    return table

@@ -1,162 +1,202 @@
-"""A fitted group of neighbours, and its forecasts."""
+"""A fitted group of neighbours, and the forecast of its plants."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from pvdecomp._utils.clock import make_grid
 from pvdecomp._utils.threads import ONE_BLAS_THREAD, map_in_threads
-from pvdecomp._utils.typing import Integers
+from pvdecomp._utils.typing import Estimator
+from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding, gathered
-from pvdecomp.plant import SolarFeatures
+from pvdecomp.plant import RENEWAL_DAYS, SolarFeatures
 
+from .._engine import Engine, View
+from .._forecast import Forecast
 from .._models._solar import SolarModel
+from .._point_models import RegressionModel
+from .._request import Request
 from .._uncertainty._errors import ErrorModel
-from ._member import Member, Surroundings
-from ._neighbours import Neighbourhood, Sky
-from ._newcomers import Stay
-from ._total import add_up
+from ._columns import NeighbourColumns
+from ._inputs import naming_plant, plant_frame
+from ._neighbours import Neighbourhood, NeighbourInputs
+from ._new_plants import NewPlantFit
+from ._total import add_up, index_summands
 
-# A plant's replayed weeks, and before those all that its neighbours' columns depend on.
-MEMORY_DAYS = 93 + 104
+# Days before an origin whose forecasts may be replayed: the 63 that adapting learns from, up to 28
+# since the plant was last measured, and 2 to spare.
+_REPLAYED_DAYS = 93
+# Days before a time on which the neighbours' columns depend, through the clear sky, the usual
+# shares of energy and the checks of the clocks.
+_NEIGHBOUR_MEMORY_DAYS = 104
+# Days of training after which a plant is measured anew only every four weeks. Measuring is most of
+# a backtest's time, and tells little once several seasons are known.
+_SEVERAL_SEASONS_DAYS = 270
+_SLOW_RENEWAL_DAYS = 28
+# Steps of PVForecaster's default ``lags``. A plant's history starts as early as it would alone.
+_DEFAULT_LAGS = 96
 
 
 @dataclass
-class Request:
-    """What is asked of a group. ``method`` is a member's, and the options go to it."""
+class GroupForecastTask:
+    """The arguments of one group's forecast, in a form that can be sent to another process."""
 
-    method: str
-    options: dict[str, Any]
+    power: pd.DataFrame  # the group's plants that have a column, and the new ones placed in it
     origins: pd.DatetimeIndex
-    now: Any
-    member: Member  # the settings
+    calibration_origins: pd.DatetimeIndex  # empty unless the total's intervals are wanted
+    requests: dict[Any, Request]  # for each plant to forecast
+    new_plants: dict[Any, list[NewPlantFit]]
+    views: Mapping[str, View]
+    estimator: Estimator  # the user's, or None for the default
+    respond: bool
+    adapt: bool
     n_threads: int
-    trials: pd.DatetimeIndex | None = None  # if the parts of a total are wanted
-    power: pd.DataFrame = None
-    # By plant:
-    wanted: list[Any] = field(default_factory=list)
-    weather: dict[Any, Any] = field(default_factory=dict)
-    limits: dict[Any, Any] = field(default_factory=dict)
-    stays: dict[Any, list[Stay]] = field(default_factory=dict)
-
-    @property
-    def all_origins(self) -> pd.DatetimeIndex:
-        """The origins, and those of the trials."""
-        has_trials = self.trials is not None and len(self.trials)
-        return self.origins.append(self.trials) if has_trials else self.origins
 
 
 @dataclass
-class Answer:
-    """Each plant's table, or for a total their sums; what was found; and who had no forecast."""
+class PlantForecasts:
+    """The forecasts of some plants of a fleet, reduced to the wanted views."""
 
-    tables: dict[Any, pd.DataFrame] = field(default_factory=dict)
-    past: list[pd.DataFrame] = field(default_factory=list)
+    tables: list[tuple[Any, dict[str, pd.DataFrame]]] = field(default_factory=list)  # with plants
+    summands: pd.DataFrame | None = None  # the sum over the plants
+    past_summands: pd.DataFrame | None = None  # the same at the calibration origins, with errors
     findings: list[Finding] = field(default_factory=list)
-    failures: dict[Any, Exception] = field(default_factory=dict)
+    failures: dict[Any, CannotForecast] = field(default_factory=dict)
+
+    def include(self, other: "PlantForecasts") -> None:
+        """Add other plants' forecasts. Summands are added up at once, which saves memory."""
+        self.tables += other.tables
+        self.summands = add_up(self.summands, other.summands)
+        self.past_summands = add_up(self.past_summands, other.past_summands)
+        self.findings += other.findings
+        self.failures |= other.failures
 
 
 @dataclass
 class Group:
-    """Plants that share one model, and serve each other as neighbours."""
+    """Plants of a fleet that share one fitted model, and serve each other as neighbours."""
 
     names: list[Any]
-    features: list[SolarFeatures]
+    features: list[SolarFeatures]  # fitted, for each plant
     neighbourhood: Neighbourhood
     model: SolarModel
     errors: ErrorModel | None
 
-    def answer(self, request: Request) -> Answer:
-        """Forecast each wanted plant. One that fails does not stop the others."""
+    def forecast(self, task: GroupForecastTask) -> PlantForecasts:
+        """Forecast each requested plant. One whose data cannot support that stops no other."""
         with ONE_BLAS_THREAD:
-            sky, found = self._look(request), Answer()
-            sky.inputs  # noqa: B018 (before the threads all want it)
+            neighbours = self._read_neighbours(task)
 
-            def attempt(name: Any) -> Answer:
+            def attempt(name: Any) -> PlantForecasts:
                 try:
-                    with gathered() as findings:
-                        own = self._answer(name, sky, request)
-                except ValueError as error:
-                    return Answer(failures={name: error})
-                own.findings = [one.about(name) for one in dict.fromkeys(own.findings + findings)]
-                return own
+                    with naming_plant(name):
+                        return self._forecast_plant(name, task, neighbours)
+                except CannotForecast as error:
+                    return PlantForecasts(failures={name: error})
 
-            for own in map_in_threads(attempt, request.wanted, request.n_threads):
-                found.findings += own.findings
-                found.failures |= own.failures
-                found.tables |= own.tables
-                if request.trials is not None and found.tables:  # memory goes by one plant
-                    found.tables = {None: add_up(list(found.tables.values()))}
-                    found.past = [add_up(both)] if (both := found.past + own.past) else []
-            return found
+            forecasts = PlantForecasts()
+            for of_plant in map_in_threads(attempt, list(task.requests), task.n_threads):
+                forecasts.include(of_plant)
+        return forecasts
 
-    def _look(self, request: Request) -> Sky:
-        plant, origins = self.features[0].plant_, request.all_origins
-        reach = plant.steps(24 * MEMORY_DAYS) + 2 * self.features[0].horizon_.last
-        start = origins.min() - reach * plant.step
+    def _read_neighbours(self, task: GroupForecastTask) -> NeighbourInputs:
+        """Return the neighbours' inputs, for all the times that the task's forecasts depend on."""
+        plant = self.features[0].plant_
+        origins = task.origins.append(task.calibration_origins.as_unit(task.origins.unit))
+        n_steps = plant.steps(24 * (_REPLAYED_DAYS + _NEIGHBOUR_MEMORY_DAYS))
+        start = origins.min() - (n_steps + 2 * self.features[0].horizon_.last) * plant.step
         grid = make_grid(start, (origins.max() - start) // plant.step + 1, plant.step)
-        grid = grid.as_unit(request.power.index.unit)
-        return self.neighbourhood.look(request.power.reindex(grid, columns=self.names))
+        power = task.power.reindex(grid.as_unit(task.power.index.unit), columns=self.names)
+        neighbours = self.neighbourhood.observe(power)
+        neighbours.ridge_inputs  # noqa: B018 (computed now, or every thread would compute it)
+        return neighbours
 
-    def _answer(self, name: Any, sky: Sky, request: Request) -> Answer:
-        frame, found = request.power[[name]].set_axis(["power"], axis=1), Answer()
-        options = request.options | {"weather": request.weather.get(name)}
-        limit = {"limit": request.limits.get(name)} if request.method != "check" else {}
-        tables = []
-        for member, numbers in self._members(name, sky, request, request.origins):
-            when = {"now": request.now} if request.now is not None else {}
-            origins = None if when else request.origins[numbers]
-            table = getattr(member, request.method)(
-                frame, origins=origins, **when, **options, **limit
-            )
-            if request.method == "check":
-                found.findings += table
-            else:
-                table.attrs = {}
-                tables.append(table)
+    def _forecast_plant(
+        self, name: Any, task: GroupForecastTask, neighbours: NeighbourInputs
+    ) -> PlantForecasts:
+        """Forecast one plant, and return its views, its summands and its findings."""
+        frame = plant_frame(task.power, name)
+        request = task.requests[name]
+        forecasts = PlantForecasts()
+        findings: list[Finding] = []
+        engines = list(self._engines(name, task, neighbours))
+        with gathered() as notes:
+            for engine, origins in _share_origins(engines, task.origins):
+                own = request if request.now is not None else replace(request, origins=origins)
+                if not engine.features.plant_.weather and name not in self.names:
+                    own = replace(own, weather=None)  # a new plant may have had too little of it
+                views, found = engine.run(frame, own, task.views)
+                findings += found
+                if "summands" in views:
+                    summands = index_summands(views.pop("summands"))
+                    forecasts.summands = add_up(forecasts.summands, summands)
+                forecasts.tables.append((name, views))
+        with gathered():  # the same notes on the weather again
+            for engine, origins in _share_origins(engines, task.calibration_origins):
+                past = _replay_summands(engine, frame, request, origins)
+                forecasts.past_summands = add_up(forecasts.past_summands, past)
         if name in self.names:
-            wanted = sky.readings.times.isin(request.origins)
-            found.findings += sky.findings_of(self.names.index(name), wanted)
-        if tables:
-            table = pd.concat(tables, ignore_index=True)
-            if request.trials is not None:
-                table = table.set_index(["origin", "time", "lead"]).assign(plants=1)
-                found.past = list(self._trials(name, frame, sky, request, options))
-            found.tables[name] = table
-        return found
+            is_origin = neighbours.readings.times.isin(task.origins)
+            notes = [*neighbours.findings(self.names.index(name), is_origin), *notes]
+        forecasts.findings = [finding.about(name) for finding in dict.fromkeys(findings + notes)]
+        return forecasts
 
-    def _trials(
-        self, name: Any, frame: pd.DataFrame, sky: Sky, request: Request, options: dict[str, Any]
-    ) -> Iterator[pd.DataFrame]:
-        """Yield the parts of the past forecasts, where the plant was measured."""
-        trials = request.trials
-        if self.errors is None or trials is None:
-            return
-        for member, numbers in self._members(name, sky, request, trials):
-            with gathered():
-                table = member.replay_parts(frame, trials[numbers], **options)
-            table["error"] = frame["power"].clip(lower=0).reindex(table["time"]).to_numpy()
-            table["error"] -= table["forecast"]
-            table = table[table["error"].notna() & (table["most"] > 0)]
-            yield table.set_index(["origin", "time", "lead"]).assign(plants=1)
+    def _engines(
+        self, name: Any, task: GroupForecastTask, neighbours: NeighbourInputs
+    ) -> Iterator[tuple[Engine, NewPlantFit | None]]:
+        """Yield the engine of a learnt plant, or one with each measurement of a new plant."""
+        if name in self.names:
+            number = self.names.index(name)
+            read = neighbours.column_reader(number)
+            columns = NeighbourColumns(read, neighbours.readings.times[0], self.model.columns)
+            yield self._engine(task, self.features[number], columns, is_new=False), None
+        for fit in task.new_plants.get(name, ()):
+            read = neighbours.column_reader_for_new_plant(fit.index)
+            columns = NeighbourColumns(read, neighbours.readings.times[0], self.model.columns)
+            yield self._engine(task, fit.features, columns, is_new=True), fit
 
-    def _members(
-        self, name: Any, sky: Sky, request: Request, origins: pd.DatetimeIndex
-    ) -> Iterator[tuple[Member, Integers]]:
-        """Yield what forecasts the plant, and the numbers of the origins that it is for."""
-        times, columns = sky.readings.times, self.model.columns
-        if name in self.names and len(origins):
-            own = self.names.index(name)
-            around = Surroundings(times, sky.reader(own), columns)
-            member = clone(request.member).join(self.features[own], around, self.model, self.errors)
-            yield member, np.arange(len(origins))
-        for stay in request.stays.get(name, ()):
-            if len(numbers := np.flatnonzero((origins >= stay.since) & (origins < stay.until))):
-                around = Surroundings(times, sky.reader_for(stay.index), columns)
-                member = clone(request.member).set_params(adapt=False)
-                errors = self.errors and self.errors.for_another_plant()
-                yield member.join(stay.features, around, self.model, errors), numbers
+    def _engine(
+        self,
+        task: GroupForecastTask,
+        features: SolarFeatures,
+        columns: NeighbourColumns,
+        is_new: bool,
+    ) -> Engine:
+        """Return the group's models with one plant's features, as an engine."""
+        errors = self.errors
+        if errors is not None and is_new:
+            errors = errors.for_another_plant()
+        knows_seasons = features.plant_.n_days >= _SEVERAL_SEASONS_DAYS
+        return Engine(
+            features,
+            RegressionModel(self.model, features, task.estimator),
+            errors,
+            respond=task.respond,
+            adapt=task.adapt and not is_new,  # a new plant has just been measured
+            n_lags=_DEFAULT_LAGS,
+            renewal_days=_SLOW_RENEWAL_DAYS if knows_seasons else RENEWAL_DAYS,
+            extra_columns=columns,
+        )
+
+
+def _share_origins(
+    engines: list[tuple[Engine, NewPlantFit | None]], origins: pd.DatetimeIndex
+) -> Iterator[tuple[Engine, pd.DatetimeIndex]]:
+    """Yield each engine that serves any of the origins, with the origins that it serves."""
+    for engine, fit in engines:
+        served = origins if fit is None else origins[fit.period.holds(origins)]
+        if len(served):
+            yield engine, served
+
+
+def _replay_summands(
+    engine: Engine, frame: pd.DataFrame, request: Request, origins: pd.DatetimeIndex
+) -> pd.DataFrame:
+    """Return a plant's summands at past origins, with the ``error`` of each measured target."""
+    past = Request(origins, request.weather, horizon=request.horizon)
+    table = engine.run(frame, past, {"past": Forecast.normal_summands}, check=False).views["past"]
+    actual = frame["power"].clip(lower=0).reindex(table["time"]).to_numpy()
+    table["error"] = actual - table["forecast"]
+    return index_summands(table[table["error"].notna()])

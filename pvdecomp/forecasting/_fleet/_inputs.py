@@ -1,6 +1,7 @@
-"""Checking what a fleet is given: its power, its sites, and what may differ by plant."""
+"""Checking what a fleet is given: its power, its sites, and the arguments that may be by plant."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,16 @@ from pvdecomp._utils.clock import check_times, describe_time
 from pvdecomp._utils.numbers import WATTS, power_unit
 from pvdecomp._utils.validation import quote
 from pvdecomp.data import SITE_NUMBERS, as_sites, check_names
-from pvdecomp.exceptions import DataError
+from pvdecomp.exceptions import CannotForecast, DataError
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.plant import in_zone
 
 
 def check_power(power: Any, timezone: str | None) -> pd.DataFrame:
-    """Return a float column for each plant, in time order, in the zone if there is one."""
+    """Return a fleet's power as a float column for each plant, in time order and in the zone.
+
+    Infinite readings become NaN, with a warning.
+    """
     if not isinstance(power, pd.DataFrame) or not isinstance(power.index, pd.DatetimeIndex):
         raise TypeError(
             "A fleet's power must be a DataFrame with a DatetimeIndex and a column for each "
@@ -24,78 +28,119 @@ def check_power(power: Any, timezone: str | None) -> pd.DataFrame:
         )
     if power.columns.nlevels > 1 or power.columns.map(str).has_duplicates or not power.shape[1]:
         raise DataError("Each plant needs one column, with a name of its own.")
-    if texts := [name for name, kind in power.dtypes.items() if kind.kind not in "iuf"]:
+    if texts := [name for name, dtype in power.dtypes.items() if dtype.kind not in "iuf"]:
         raise DataError(
             f"{quote(texts)} holds no power. Give a column of numbers for each plant; read_fleet "
             "makes those from a long table."
         )
-    found = pd.DataFrame(power.to_numpy(float, na_value=np.nan), power.index, power.columns)
-    if (infinite := np.isinf(found)).any(axis=None):
-        firsts = infinite.idxmax()[infinite.any()].map(describe_time)
+    power = pd.DataFrame(power.to_numpy(float, na_value=np.nan), power.index, power.columns)
+    is_infinite = np.isinf(power)
+    if is_infinite.any(axis=None):
+        first_times = is_infinite.idxmax()[is_infinite.any()].map(describe_time)
         action = "Such readings are taken as missing."
         warn_of(
             Finding("infinite", f"The power is infinite, first at {time}.", action, plant=name)
-            for name, time in firsts.items()
+            for name, time in first_times.items()
         )
-        found = found.mask(infinite)
-    found = in_zone(found, timezone)
-    check_times(found.index)
-    return found if found.index.is_monotonic_increasing else found.sort_index()
+        power = power.mask(is_infinite)
+    power = in_zone(power, timezone)
+    check_times(power.index)
+    return power if power.index.is_monotonic_increasing else power.sort_index()
+
+
+def plant_frame(power: pd.DataFrame, name: Any) -> pd.DataFrame:
+    """Return one plant of a fleet as a frame with the single column ``power``."""
+    return power[[name]].set_axis(["power"], axis=1)
 
 
 def as_in_training(
-    power: pd.DataFrame, now: dict[str, Any], then: dict[str, Any], step: pd.Timedelta
+    power: pd.DataFrame, reading: dict[str, Any], trained: dict[str, Any], step: pd.Timedelta
 ) -> pd.DataFrame:
-    """Compare how the power was read ``now`` and ``then``, and undo what can be undone."""
-    if (learnt := then["unit"]) and (unit := now.get("unit")) and unit != learnt:
+    """Return the power with its times labelled as in training, and refuse another unit.
+
+    ``reading`` and ``trained`` are the reader's ``attrs`` of this power and of the training's.
+    """
+    unit = reading.get("unit")
+    if unit and trained["unit"] and unit != trained["unit"]:
         raise DataError(
-            f"The power is in {unit}, but was in {learnt} in training. Read it with that unit.",
+            f"The power is in {unit}, but was in {trained['unit']} in training. Read it with that "
+            "unit.",
             options="unit",
         )
     # The reader moves times that start their step only if another plant's end theirs.
-    labels = [(name, (now.get("labels") or {}).get(name)) for name in power]
-    for old, new, by in (("end", "start", step), ("start", "end", -step)):
-        before = then["labels"] or {}
-        if names := [name for name, one in labels if (before.get(name), one) == (old, new)]:
-            parts = [power.drop(columns=names), power[names].shift(freq=by)]
+    labels = reading.get("labels") or {}
+    trained_labels = trained["labels"] or {}
+    for change, shift in ((("end", "start"), step), (("start", "end"), -step)):
+        names = [name for name in power if (trained_labels.get(name), labels.get(name)) == change]
+        if names:
+            parts = [power.drop(columns=names), power[names].shift(freq=shift)]
             power = pd.concat(parts, axis=1, sort=True)[power.columns]
     return power
 
 
 def check_sites(sites: Any, power: Any) -> dict[str, dict[str, float]]:
     """Return each plant's coordinates, and its capacity in power's unit, by its name as text."""
-    table, source = as_sites(sites), getattr(power, "attrs", {})
+    table = as_sites(sites)
+    reading = getattr(power, "attrs", {})
     names = list(map(str, getattr(power, "columns", ())))
     if len(table) and names and not table.index.isin(names).any():
         message = f"sites lists {quote(table.index)}, but the plants are {quote(names)}."
         raise DataError(message, options="sites")
-    units = source.get("units", {}) | table.get("unit", pd.Series()).dropna().to_dict()
+    units = reading.get("units", {}) | table.get("unit", pd.Series()).dropna().to_dict()
     table = table.reindex(columns=list(SITE_NUMBERS)).astype(float)
-    if unit := source.get("unit"):
-        table["capacity"] *= [
-            WATTS[power_unit(units.get(k, unit))] / WATTS[unit] for k in table.index
-        ]
-    elif len(stated := dict.fromkeys(power_unit(units[k]) for k in names if units.get(k))) > 1:
-        message = f"sites gives the plants different units, {quote(stated)}."
-        action = "Only read_fleet converts them. Power and capacities are taken as they are."
-        warn_of([Finding("unit", message, action, options=("sites",))])
+    if unit := reading.get("unit"):
+        watts = [WATTS[power_unit(units.get(name, unit))] for name in table.index]
+        table["capacity"] *= np.array(watts, float) / WATTS[unit]
+    else:
+        stated = dict.fromkeys(power_unit(units[name]) for name in names if units.get(name))
+        if len(stated) > 1:
+            message = f"sites gives the plants different units, {quote(stated)}."
+            action = "Only read_fleet converts them. Power and capacities are taken as they are."
+            warn_of([Finding("unit", message, action, options=("sites",))])
     return {name: row.dropna().to_dict() for name, row in table.iterrows()}
 
 
-def by_plant(given: Any, names: list[Any], what: str) -> dict[Any, Any]:
-    """Return each plant's own of something that is given for all, or by plant."""
+def by_plant(given: Any, names: list[Any], argument: str) -> dict[Any, Any]:
+    """Return each plant's value of an argument that is given once for all, or by plant.
+
+    By plant is a dict, a Series by name, or a table with a column or index level ``plant``. A
+    plant that it does not list gets ``None``.
+    """
     if isinstance(given, pd.DataFrame) and "plant" in given:
         given = given.set_index("plant", append=True)
     if isinstance(given, pd.DataFrame) and "plant" in given.index.names:
-        given = {name: own.droplevel("plant") for name, own in given.groupby(level="plant")}
+        given = {name: rows.droplevel("plant") for name, rows in given.groupby(level="plant")}
     if isinstance(given, pd.Series) and given.index.map(str).isin(list(map(str, names))).any():
         given = given.dropna().to_dict()
     if not isinstance(given, Mapping):
         return dict.fromkeys(names, given)
-    own = {str(name): one for name, one in given.items()}
-    if own and not own.keys() & set(map(str, names)):
+    values = {str(name): value for name, value in given.items()}
+    if values and not values.keys() & set(map(str, names)):
         raise DataError(
-            f"{what} is given for {quote(own)}, but the plants are {quote(names)}.", options=what
+            f"{argument} is given for {quote(values)}, but the plants are {quote(names)}.",
+            options=argument,
         )
-    warn_of(check_names(own, names, what))
-    return {name: own.get(str(name)) for name in names}
+    warn_of(check_names(values, names, argument))
+    return {name: values.get(str(name)) for name in names}
+
+
+def choose_plants(names: list[Any], plants: Any) -> list[Any]:
+    """Return the names that the argument ``plants`` asks for, or all, in the columns' order."""
+    if plants is None:
+        return names
+    wanted = set(map(str, plants if pd.api.types.is_list_like(plants) else [plants]))
+    unknown = wanted - set(map(str, names))
+    if unknown or not wanted:
+        raise DataError(f"plants must be among {quote(names)}, unlike {quote(sorted(unknown))}.")
+    return [name for name in names if str(name) in wanted]
+
+
+@contextmanager
+def naming_plant(name: Any) -> Iterator[None]:
+    """Add a plant's name to an error that stops the whole fleet. ``None`` names no plant."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        if name is not None and not isinstance(error, CannotForecast):
+            error.add_note(f"This came up for the plant {name!r}.")
+        raise

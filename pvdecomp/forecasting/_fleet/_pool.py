@@ -1,62 +1,101 @@
-"""The training rows of many plants as one set, which the parts for one plant learn from."""
+"""The training rows of a group's plants as one set, for the code that fits a single plant."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Self
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.typing import Floats, Integers
-from pvdecomp.plant import Column, Pairs
+from pvdecomp.plant import NEIGHBOURS, Column, History, Pairs
+
+from ._columns import BLANKS
+
+# The fields that have an entry for each row.
+_ROW_FIELDS = ("origins", "leads", "last_leads", "plants", "values", "clear_skies", "powers")
 
 
 @dataclass
 class PooledPairs(Pairs):
-    """Pairs on one grid of times, with all that is read from their plants' histories.
+    """Pairs of origin and lead from several plants, with their table and outcomes already read.
 
-    Only one ``history`` is kept, for its times and steps, so memory goes by the rows alone.
+    The plants' histories are dropped, so memory goes by the rows alone. ``history`` is the first
+    plant's, and only gives the times and days of the grid that all plants share.
     """
 
-    plants: Integers = field(default_factory=lambda: np.empty(0, int))
-    values: Floats = field(default_factory=lambda: np.empty((0, 0)))
-    outcomes: Floats = field(default_factory=lambda: np.empty((0, 2)))  # clear sky and power
+    plants: Integers  # each row's plant, by its number in the group
+    values: Floats  # the table
+    clear_skies: Floats
+    powers: Floats
 
     @classmethod
-    def of(cls, pairs: Pairs, plant: int) -> Self:
-        """Read one plant's pairs."""
-        columns = {name: replace(one, read=len) for name, one in pairs.columns().items()}  # type: ignore[arg-type]
-        known = pairs.origins, pairs.leads, pairs.last_leads, np.full(len(pairs), plant)
-        outcomes = np.column_stack([pairs.clear_sky, pairs.actual])
-        return cls(pairs.history, lambda: columns, *known, pairs.table.to_numpy(), outcomes)
-
-    @classmethod
-    def join(cls, parts: Sequence[Self], more: dict[str, Column], added: Sequence[Floats]) -> Self:
-        """Stack the rows, with ``more`` columns. A column that a plant lacks is missing there."""
-        columns = {name: one for part in parts for name, one in part.columns().items()} | more
-        names, ends = pd.Index(list(columns)), np.cumsum([len(part) for part in parts])
-        values = np.full((ends[-1], len(names)), np.nan, np.float32)
-        for part, own, end in zip(parts, added, ends, strict=True):
-            places = names.get_indexer([*part.columns(), *more])
-            values[end - len(part) : end, places] = np.hstack([part.values, own])
-        *known, outcomes = (
-            np.concatenate([getattr(part, name) for part in parts])
-            for name in ("origins", "leads", "last_leads", "plants", "outcomes")
+    def of(cls, pairs: Pairs, plant: int, calendar: History) -> Self:
+        """Read one plant's pairs. ``calendar`` is the history of the group's first plant."""
+        kinds = {name: (column.source, column.blank) for name, column in pairs.columns().items()}
+        columns = _stored_columns(kinds)
+        return cls(
+            history=calendar,
+            columns=lambda: columns,
+            origins=pairs.origins,
+            leads=pairs.leads,
+            last_leads=pairs.last_leads,
+            plants=np.full(len(pairs), plant),
+            values=pairs.table.to_numpy(),
+            clear_skies=pairs.clear_sky,
+            powers=pairs.actual,
         )
-        return cls(parts[0].history, lambda: columns, *known, values, outcomes)  # type: ignore[call-arg]
 
-    def __post_init__(self) -> None:
-        times, codes = self.history.times, [self.origins, self.targets]
-        index = pd.MultiIndex([times] * 2, codes, names=["origin", "time"], verify_integrity=False)
-        vars(self)["table"] = pd.DataFrame(self.values, index, list(self.columns()), copy=False)
-        vars(self)["clear_sky"] = self.outcomes[:, 0]
+    @classmethod
+    def join(cls, parts: Sequence[Self], neighbour_values: Sequence[Floats]) -> Self:
+        """Stack the plants' rows with their neighbours' columns. A column that one lacks is NaN."""
+        kinds = {
+            name: (column.source, column.blank)
+            for part in parts
+            for name, column in part.columns().items()
+        }
+        columns = _stored_columns(kinds | {name: (NEIGHBOURS, BLANKS[name]) for name in BLANKS})
+        names = pd.Index(list(columns))
+        ends = np.cumsum([len(part) for part in parts])
+        values = np.full((ends[-1], len(names)), np.nan, np.float32)
+        for part, added, end in zip(parts, neighbour_values, ends, strict=True):
+            places = names.get_indexer([*part.columns(), *BLANKS])
+            values[end - len(part) : end, places] = np.hstack([part.values, added])
+        stacked: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name in _ROW_FIELDS
+            if name != "values"
+        }
+        return cls(history=parts[0].history, columns=lambda: columns, values=values, **stacked)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each pair, indexed by origin and target time."""
+        levels = [self.history.times] * 2
+        codes = [self.origins, self.targets]
+        index = pd.MultiIndex(levels, codes, names=["origin", "time"], verify_integrity=False)
+        return pd.DataFrame(self.values, index, list(self.columns()), copy=False)
+
+    @cached_property
+    def clear_sky(self) -> Floats:
+        """The targets' clear-sky power, in units of each plant's peak."""
+        return self.clear_skies
 
     @property
     def actual(self) -> Floats:
-        """The power at the targets."""
-        return self.outcomes[:, 1]
+        """The power at the targets, in units of each plant's peak."""
+        return self.powers
 
     def take(self, rows: Integers | slice) -> Self:
-        """Return some of the pairs."""
-        names = ("origins", "leads", "last_leads", "plants", "values", "outcomes")
-        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+        """Return the pairs at these positions."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in _ROW_FIELDS})
+
+
+def _stored_columns(kinds: dict[str, tuple[str, float | None]]) -> dict[str, Column]:
+    """Return columns that read a pooled table, given each one's source and blank value."""
+
+    def column(name: str, source: str, blank: float | None) -> Column:
+        return Column(source, lambda pairs: pairs.table[name].to_numpy(), blank)
+
+    return {name: column(name, *kind) for name, kind in kinds.items()}

@@ -1,8 +1,8 @@
-"""Intervals of the fleet's total. The plants' errors partly cancel, so their bounds do not add up.
+"""The total of a fleet. The plants' errors partly cancel, so their intervals do not add up.
 
-The *parts* of a forecast do: the forecast itself, its ``error``, and how far each of the error
-model's knots lies from it. The score of a summed error among the summed knots is then calibrated
-like that of one plant: on the last weeks, and at first on held-out days of the training.
+Their *summands* do: the forecast, its ``error``, and the offset of each quantile from the forecast.
+The summed error's normal score among the summed offsets is then calibrated like one plant's: on
+the last weeks, and at first on held-out days of the training.
 """
 
 from dataclasses import dataclass
@@ -13,142 +13,245 @@ import pandas as pd
 from scipy.special import ndtri
 
 from pvdecomp._utils.series import DAY
-from pvdecomp._utils.tables import interval_names
-from pvdecomp._utils.typing import Floats, Integers
+from pvdecomp._utils.typing import Booleans, Floats, Integers
 from pvdecomp._utils.zones import local_dates
-from pvdecomp.intervals import central_probabilities, recent_quantiles
-from pvdecomp.plant import Plant
+from pvdecomp.intervals import central_probabilities
+from pvdecomp.plant import Horizon, Plant
 
-from .._recent import REPLAY_DAYS, group_leads
-from .._uncertainty._calibration import count_distinct, recent_weights
-from .._uncertainty._errors import KNOT_SCORES, ErrorModel, to_scores, to_values
+from .._replay import REPLAY_DAYS, lead_group_ends
+from .._tables import OFFSET_COLUMNS, interval_columns
+from .._uncertainty._calibration import calibrate, independent_errors_per_day
+from .._uncertainty._errors import (
+    KNOT_SCORES,
+    N_PRIOR_SCORES,
+    even_probabilities,
+    require_errors,
+    to_scores,
+    to_values,
+)
 
-KNOTS = [f"knot_{k}" for k in range(len(KNOT_SCORES))]
-_SHARES, _FEWEST_SCORES = (np.arange(500) + 0.5) / 500, 30
-_TRIAL_SPACING, _TRIALS_IN_A_HORIZON = pd.Timedelta(minutes=90), 4
-_DIM = 0.05  # of the widest spread. Twilight's scores are wild, and would widen the whole day.
+_PRIOR_PROBABILITIES = even_probabilities(N_PRIOR_SCORES)
+# Scores that a prior needs. Standard normal ones make up for any that lack.
+_MIN_PRIOR_SCORES = 30
+# The least time between calibration origins. Each costs a forecast of every plant, and closer
+# ones err alike.
+_CALIBRATION_SPACING = pd.Timedelta(minutes=90)
+# Calibration origins within the length of a horizon, for the same reason.
+_CALIBRATIONS_PER_HORIZON = 4
+# Share of the widest spread below which a step is twilight. Its scores would widen the whole day.
+_TWILIGHT_SPREAD = 0.05
+# The total's errors that make a full day, for a group of leads and for a day's energy.
+_STEP_ERRORS_IN_A_FULL_DAY = 2
+_ENERGY_ERRORS_IN_A_FULL_DAY = 1
 
 
 def sparse_stride(step: pd.Timedelta, least: int = 1, most: float = np.inf) -> int:
-    """Return the steps between few origins, such that each time of day gets its turn."""
-    stride = max(round(_TRIAL_SPACING / step), least)
-    while np.gcd(stride, round(DAY / step)) > 1:
+    """Return the steps between origins that are about 90 minutes apart, from ``least`` to ``most``.
+
+    The stride has no factor in common with a day's steps, so each time of day gets its turn.
+    """
+    steps_per_day = round(DAY / step)
+    stride = max(round(_CALIBRATION_SPACING / step), least)
+    while np.gcd(stride, steps_per_day) > 1:
         stride += 1
-    while stride > most or np.gcd(stride, round(DAY / step)) > 1:
+    while stride > most or np.gcd(stride, steps_per_day) > 1:
         stride -= 1
     return stride
 
 
-def trial_times(times: pd.DatetimeIndex, clock: Plant, last_lead: int) -> pd.DatetimeIndex:
-    """Choose the origins whose forecasts calibrate, by the clock so that every call agrees."""
-    stride = sparse_stride(clock.step, last_lead // _TRIALS_IN_A_HORIZON)
+def calibration_origins(times: pd.DatetimeIndex, clock: Plant, last_lead: int) -> pd.DatetimeIndex:
+    """Return the times whose forecasts calibrate the total: by the clock, so that calls agree."""
+    stride = sparse_stride(clock.step, last_lead // _CALIBRATIONS_PER_HORIZON)
     return times[times.as_unit("ns").asi8 // clock.step_ns % stride == 0]
 
 
-def recent_trials(
-    times: pd.DatetimeIndex, origins: pd.DatetimeIndex, clock: Plant, last_lead: int
+def recent_calibration_origins(
+    times: pd.DatetimeIndex,
+    origins: pd.DatetimeIndex,
+    clock: Plant,
+    last_lead: int,
+    horizon: Horizon,
+    zone: Any,
 ) -> pd.DatetimeIndex:
-    """Return those that calibrate these origins."""
+    """Return the calibration origins in the three weeks before each origin, and after training."""
     n_days = REPLAY_DAYS + 1 + int(last_lead / clock.steps_per_day)
     days = np.unique(clock.days(origins))[:, None] - np.arange(1, n_days + 1)
-    return trial_times(times[np.isin(clock.days(times), days)], clock, last_lead)
+    times = times[np.isin(clock.days(times), days) & (times.as_unit("ns").asi8 > clock.end_ns)]
+    if horizon.day == 0:  # nothing is left of today after its last step
+        times = times[local_dates(times + clock.step, zone) == local_dates(times, zone)]
+    return calibration_origins(times, clock, last_lead)
 
 
-def add_up(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """Sum parts that are indexed alike, in a fixed order."""
-    stacked = pd.concat(tables)
-    return stacked.groupby(level=list(range(stacked.index.nlevels))).sum()
+def index_summands(table: pd.DataFrame) -> pd.DataFrame:
+    """Index one plant's summands by distinct origin, time and lead, and count it in ``plants``."""
+    summands = table.set_index(["origin", "time", "lead"]).assign(plants=1)
+    return summands[~summands.index.duplicated()]
 
 
-def by_day(parts: pd.DataFrame, zone: Any) -> pd.DataFrame:
-    """Sum over each origin's local days. The ``time`` and ``lead`` are those of the last step."""
-    steps = parts.reset_index().assign(steps=1)
+def add_up(first: pd.DataFrame | None, second: pd.DataFrame | None) -> pd.DataFrame | None:
+    """Return the sum of two tables of summands, over the rows of either. ``None`` adds nothing."""
+    if first is None or second is None:
+        return second if first is None else first
+    return first.add(second, fill_value=0)
+
+
+def sum_by_local_day(summands: pd.DataFrame, zone: Any) -> pd.DataFrame:
+    """Add up summands over each origin's local days, and count the ``steps``.
+
+    The index gains the ``day``. Its ``time`` and ``lead`` are those of the day's last step.
+    """
+    steps = summands.reset_index().assign(steps=1)
     steps["day"] = local_dates(pd.DatetimeIndex(steps["time"]), zone)
-    keys = [name for name in parts.index.names if name not in ("time", "lead")]
-    rules = dict.fromkeys([*parts, "steps"], "sum") | {"time": "max", "lead": "max"}
+    keys = [name for name in summands.index.names if name not in ("time", "lead")]
+    rules = dict.fromkeys([*summands, "steps"], "sum") | {"time": "max", "lead": "max"}
     return steps.groupby([*keys, "day"]).agg(rules).set_index(["time", "lead"], append=True)
 
 
-def score(parts: pd.DataFrame) -> pd.Series:
-    """Return the errors' scores."""
-    knots = parts[KNOTS].to_numpy()
-    return pd.Series(to_scores(KNOT_SCORES, knots, parts["error"].to_numpy()), parts.index)
+def error_scores(summands: pd.DataFrame) -> Floats:
+    """Return the normal score of each row's ``error`` among that row's quantile offsets."""
+    offsets = summands[OFFSET_COLUMNS].to_numpy()
+    return to_scores(KNOT_SCORES, offsets, summands["error"].to_numpy())
 
 
-def spread(parts: pd.DataFrame) -> Floats:
-    """Return the distance between the outermost knots."""
-    return (parts[KNOTS[-1]] - parts[KNOTS[0]]).to_numpy()
-
-
-def summarise(scores: Any) -> Floats:
-    """Return evenly spaced quantiles. Where there are few scores, normal ones make up the rest."""
-    n_lacking = max(_FEWEST_SCORES - len(scores), 0)
-    assumed = ndtri((np.arange(n_lacking) + 0.5) / max(n_lacking, 1))
-    return np.quantile(np.r_[scores, assumed], _SHARES)
+def as_prior(scores: Floats) -> Floats:
+    """Return evenly spaced quantiles of normal scores, padded with standard ones if too few."""
+    assumed = ndtri(even_probabilities(max(_MIN_PRIOR_SCORES - len(scores), 0)))
+    return np.quantile(np.r_[scores, assumed], _PRIOR_PROBABILITIES)
 
 
 @dataclass
 class TotalErrors:
-    """The total's scores in training: for each group of leads, and for a day's energy."""
+    """The normal scores of the total's errors in training, from which its intervals start."""
 
     leads: Integers
-    priors: list[Floats]
+    priors: list[Floats]  # for each group of leads
     energy_prior: Floats
-    least_spread: float  # for each plant. Below it a forecast does not calibrate.
+    least_spread: float  # for each plant, in power's unit. Below it an error does not calibrate.
 
     @classmethod
-    def fit(cls, parts: pd.DataFrame, leads: Integers, zone: Any) -> Self:
-        """Learn from the summed parts of held-out forecasts."""
-        each = spread(parts) / parts["plants"].to_numpy()
-        least = _DIM * float(np.quantile(each, 0.95)) if len(each) else 0.0
-        scores, ends = score(parts[each > least]), group_leads(leads)
-        groups = ends.searchsorted(scores.index.get_level_values("lead"))
-        own = [scores[groups == group] for group in range(len(ends))]
-        priors = [summarise(one if len(one) > _FEWEST_SCORES else scores) for one in own]
-        days = by_day(parts, zone)
-        return cls(leads, priors, summarise(score(days[_is_bright(days, least)])), least)
+    def fit(cls, summands: pd.DataFrame, leads: Integers, zone: Any) -> Self:
+        """Learn from the held-out forecasts of the training period, summed over the plants."""
+        spreads = _spread(summands) / summands["plants"].to_numpy()
+        least = _TWILIGHT_SPREAD * float(np.quantile(spreads, 0.95)) if len(spreads) else 0.0
+        bright = summands[spreads > least]
+        scores = error_scores(bright)
+        group_ends = lead_group_ends(leads)
+        groups = group_ends.searchsorted(bright.index.get_level_values("lead"))
+        priors = []
+        for group in range(len(group_ends)):
+            of_group = scores[groups == group]
+            priors.append(as_prior(of_group if len(of_group) > _MIN_PRIOR_SCORES else scores))
+        days = sum_by_local_day(summands, zone)
+        return cls(leads, priors, as_prior(error_scores(days[_is_bright(days, least)])), least)
 
-    def bounds(
-        self, parts: pd.DataFrame, past: pd.DataFrame, levels: Floats, clock: Plant, n_plants: int
+    def intervals(
+        self,
+        summands: pd.DataFrame,
+        past: pd.DataFrame,
+        levels: Floats,
+        clock: Plant,
+        n_plants: int,
     ) -> dict[str, Floats]:
-        """Return the intervals of steps or of days, given the same parts of the ``past`` trials.
+        """Return the total's forecast and interval columns, for summands of steps or of days.
 
-        ``n_plants`` were in the training's sums. Of fewer, less cancels.
+        ``past`` has the same summands, with their errors, at the calibration origins. ``n_plants``
+        were summed in training.
         """
-        ends, daily = group_leads(self.leads), "steps" in parts
-        past = past[_is_bright(past, self.least_spread)].sort_index(level="time")
-        scores, past_days = score(past).to_numpy(), clock.days(past.index.get_level_values("time"))
-        groups, past_groups = (
-            ends.searchsorted(one.index.get_level_values("lead")) * (not daily)
-            for one in (parts, past)
-        )
-        cases = pd.DataFrame({"day": clock.days(parts.index.get_level_values("origin"))})
-        cases["share"] = np.minimum(parts["plants"] / parts.get("steps", 1) / n_plants, 1).array
         probabilities = central_probabilities(levels)
-        wanted = np.empty((len(parts), len(probabilities)))
-        for (group, day, share), rows in cases.groupby([groups, "day", "share"]).indices.items():
-            own, prior = past_groups == group, self.energy_prior if daily else self.priors[group]
-            prior = prior + (1 - share) ** 2 * (ndtri(_SHARES) - prior)
-            recent, weights, n_days = recent_weights(past_days[own], day, 1 if daily else 2)
-            leads = self.leads if daily else self.leads[ends.searchsorted(self.leads) == group]
-            count = min(
-                count_distinct(leads, clock) * n_days,
-                len(weights) / weights.sum() ** 2 if len(weights) else 1e6,
+        scores = self._calibrated_scores(summands, past, probabilities, clock, n_plants)
+        # Plants that are late or limited together also err together, unlike on the calibrating
+        # days. So their share moves the scores outwards, to those of the plants' own intervals.
+        disturbed = (summands["disturbed_spread"] / summands["normal_spread"]).fillna(0).to_numpy()
+        side = np.sign(probabilities - 0.5)
+        shortfall = np.maximum(side * (ndtri(probabilities) - scores), 0)
+        scores += disturbed[:, None] * side * shortfall
+        point = summands["forecast"].to_numpy()
+        offsets = to_values(KNOT_SCORES, summands[OFFSET_COLUMNS].to_numpy(), scores)
+        bounds = np.clip(point[:, None] + offsets, 0, summands[["highest"]].to_numpy())
+        return interval_columns(point, bounds, levels)
+
+    def _calibrated_scores(
+        self,
+        summands: pd.DataFrame,
+        past: pd.DataFrame,
+        probabilities: Floats,
+        clock: Plant,
+        n_plants: int,
+    ) -> Floats:
+        """Return the normal score of each quantile, with shape (n_rows, n_probabilities)."""
+        is_daily = "steps" in summands
+        group_ends = self.leads[-1:] if is_daily else lead_group_ends(self.leads)
+        past = past[_is_bright(past, self.least_spread)].sort_index(level="time")
+        past_scores = error_scores(past)
+        past_days = clock.days(past.index.get_level_values("time"))
+        past_groups = group_ends.searchsorted(past.index.get_level_values("lead"))
+        plants_summed = summands["plants"] / summands.get("steps", 1)
+        cases = pd.DataFrame(
+            {
+                "group": group_ends.searchsorted(summands.index.get_level_values("lead")),
+                "day": clock.days(summands.index.get_level_values("origin")),
+                "share": np.minimum(plants_summed.to_numpy() / n_plants, 1),
+            }
+        )
+        scores = np.empty((len(summands), len(probabilities)))
+        for (group, day, share), rows in cases.groupby(list(cases)).indices.items():
+            prior = self.energy_prior if is_daily else self.priors[group]
+            # Less cancels among fewer plants, so the prior moves towards one plant's.
+            prior = prior + (1 - share) ** 2 * (ndtri(_PRIOR_PROBABILITIES) - prior)
+            leads = self.leads[group_ends.searchsorted(self.leads) == group]
+            scores[rows] = calibrate(
+                prior,
+                past_scores[past_groups == group],
+                past_days[past_groups == group],
+                day,
+                probabilities,
+                full_day=_ENERGY_ERRORS_IN_A_FULL_DAY if is_daily else _STEP_ERRORS_IN_A_FULL_DAY,
+                independent_per_day=independent_errors_per_day(leads, clock),
+                is_sparse=True,
             )
-            moved = ErrorModel.for_a_sample_of(count, probabilities)
-            wanted[rows] = recent_quantiles(prior, scores[own][recent], weights, moved)
-        # Plants that are late or limited together miss together, unlike on the calibrating days.
-        together = (parts["unusual"] / parts["usual"]).fillna(0).to_numpy()[:, None]
-        apart, side = ndtri(probabilities) - wanted, np.sign(probabilities - 0.5)
-        wanted += together * side * np.maximum(side * apart, 0)
-        point, most = parts["forecast"].to_numpy(), parts["most"].to_numpy()
-        values = point[:, None] + to_values(KNOT_SCORES, parts[KNOTS].to_numpy(), wanted)
-        columns: dict[str, Floats] = {}
-        for k, level in enumerate(levels):
-            ends_of = values[:, k].clip(0, point), values[:, len(levels) + k].clip(point, most)
-            columns |= dict(zip(interval_names(level), ends_of, strict=True))
-        return columns
+        return scores
 
 
-def _is_bright(parts: pd.DataFrame, least: float) -> Any:
-    return spread(parts) > least * parts["plants"].to_numpy()
+@dataclass
+class TotalForecast:
+    """The sum of a fleet's forecasts, of which the total's steps and its energy are views."""
+
+    summands: pd.DataFrame
+    past: pd.DataFrame  # the summands at the calibration origins, with their errors
+    errors: TotalErrors | None
+    clock: Plant
+    zone: Any  # of the local day
+    n_plants: int  # in training
+
+    def table(self, levels: Floats) -> pd.DataFrame:
+        """Return each step's total and its intervals, with the origins in time order."""
+        return self._with_intervals(self.summands.sort_index(), self.past, levels).reset_index()
+
+    def energy(self, levels: Floats) -> pd.DataFrame:
+        """Return the total's energy and its intervals, for each origin and local day."""
+        days = sum_by_local_day(self.summands.sort_index(), self.zone)
+        past_days = sum_by_local_day(self.past.sort_index(), self.zone)
+        table = self._with_intervals(days, past_days, levels).assign(hours=days["steps"])
+        table *= self.clock.step / pd.Timedelta(hours=1)
+        table = table.droplevel(["time", "lead"]).rename(columns={"forecast": "energy"})
+        return table.reset_index()
+
+    def _with_intervals(
+        self, summands: pd.DataFrame, past: pd.DataFrame, levels: Floats
+    ) -> pd.DataFrame:
+        """Return the summed ``forecast`` and each level's bounds, with the summands' index."""
+        if not len(levels):
+            return summands[["forecast"]]
+        errors = require_errors(self.errors)
+        columns = errors.intervals(summands, past, levels, self.clock, self.n_plants)
+        return pd.DataFrame(columns, summands.index)
+
+
+def _spread(summands: pd.DataFrame) -> Floats:
+    """Return each row's distance between its lowest and its highest quantile."""
+    return (summands[OFFSET_COLUMNS[-1]] - summands[OFFSET_COLUMNS[0]]).to_numpy()
+
+
+def _is_bright(summands: pd.DataFrame, least_spread: float) -> Booleans:
+    """Tell which rows are not twilight, by their spread for each summed plant."""
+    return _spread(summands) > least_spread * summands["plants"].to_numpy()

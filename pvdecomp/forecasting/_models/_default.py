@@ -12,6 +12,11 @@ from pvdecomp.plant import SolarRidge
 
 from ._voting import PretrainedVotingRegressor
 
+# Training rows up to which a fleet's model is as small as one plant's, and from which it has its
+# full size. They and the settings below were chosen by trial.
+_SMALL_FLEET_ROWS = 30_000
+_FULL_FLEET_ROWS = 150_000
+
 
 def make_default_model(decompose: bool = True, *, pretrained: bool = True) -> Estimator:
     """Return the regressor that :class:`PVForecaster` fits to :class:`SolarFeatures`' table.
@@ -45,16 +50,12 @@ def make_default_model(decompose: bool = True, *, pretrained: bool = True) -> Es
     network = DenseRegressor(input_noise=0.7)
     shared: dict[str, Any] = {"scale": "lead_factor", "half_trust_days": 10}
     share = 1.0 if pretrained else 0.8  # the pre-trained forecast already dilutes the vote
-    return (PretrainedVotingRegressor if pretrained else VotingRegressor)(
-        [
-            (
-                "trees",
-                ResidualRegressor(SolarRidge(), ensemble, share=share, relearn=0.5, **shared),
-            ),
-            ("network", ResidualRegressor("damped_persistence", network, **shared)),
-        ],
-        weights=[0.66, 0.34],
-    )
+    learners = [
+        ("trees", ResidualRegressor(SolarRidge(), ensemble, share=share, relearn=0.5, **shared)),
+        ("network", ResidualRegressor("damped_persistence", network, **shared)),
+    ]
+    voting = PretrainedVotingRegressor if pretrained else VotingRegressor
+    return voting(learners, weights=[0.66, 0.34])
 
 
 def make_fleet_model(n_rows: int = 150_000) -> Estimator:
@@ -79,7 +80,7 @@ def make_fleet_model(n_rows: int = 150_000) -> Estimator:
     >>> make_fleet_model().named_estimators["trees"].baseline
     SolarRidge()
     """
-    size = min(max(n_rows - 30_000, 0) / 120_000, 1)
+    size = min(max(n_rows - _SMALL_FLEET_ROWS, 0) / (_FULL_FLEET_ROWS - _SMALL_FLEET_ROWS), 1)
     trees = BoostedTrees(
         round(100 + 50 * size),
         learning_rate=0.08,

@@ -8,22 +8,38 @@ from sklearn.utils.parallel import Parallel
 from pvdecomp._utils.fitting import fit_clone, predict_columns, takes_several_targets
 from pvdecomp._utils.parallel import scope, tasks
 from pvdecomp._utils.random import seed_unseeded
-from pvdecomp._utils.typing import Estimator, Floats, Integers
+from pvdecomp._utils.typing import Booleans, Estimator, Floats, Integers
 from pvdecomp.lags import lag_name, lead_name
-from pvdecomp.plant import FORECAST, NEWEST, RECENT, USUAL_INDEX, History, Pairs, Training
+from pvdecomp.plant import (
+    FORECAST,
+    NEWEST,
+    RECENT,
+    USUAL_INDEX,
+    History,
+    Pairs,
+    Training,
+    WeatherColumn,
+)
+
+# Hours of lags that ``explain`` credits to the newest readings, as in the default model's table.
+_NEWEST_HOURS = 3
+# Hours for which a weather value stands in for missing ones. Later the weather has changed.
+_WEATHER_HOLD_HOURS = 3
 
 
 class LagModel:
-    """One fit for all leads if the regressor takes several targets, and else one for each lead.
+    """A user's regressor, fitted to lags of power and weather in the data's own units.
 
-    Only targets before the position ``stop`` are learnt.
+    There is one fit for all leads if the regressor takes several targets, and else one for each
+    lead. Only targets before the position ``stop`` are learnt.
     """
 
     def __init__(
         self, estimator: Estimator, training: Training, lags: int, stop: int, n_jobs: int | None
     ) -> None:
-        history, leads = training.pairs.history, training.leads
-        self.lags, self.leads = lags, leads
+        history = training.pairs.history
+        self.lags = lags
+        self.leads = leads = training.leads
         first = np.flatnonzero(~np.isnan(history.power))[0] + history.plant.steps(24)
         origins = np.arange(first, stop - leads[-1])
         power = history.power[origins[:, None] + leads] * history.plant.peak
@@ -32,20 +48,24 @@ class LagModel:
         lit = history.clear_sky_at(origins[:, None], leads) > 0
         power[~lit & np.isnan(power)] = 0.0  # an unlogged night is known to be dark
 
-        groups = [np.arange(len(leads))]
-        usable = lit.any(axis=1) & ~np.isnan(power).any(axis=1)
-        if not takes_several_targets(estimator) or usable.sum() < lit.any(axis=1).sum() / 2:
-            groups = list(groups[0][:, None])
+        def usable_rows(group: Integers) -> Booleans:
+            return lit[:, group].any(axis=1) & ~np.isnan(power[:, group]).any(axis=1)
 
         def table(group: Integers) -> tuple[pd.DataFrame, pd.DataFrame | pd.Series]:
-            rows = lit[:, group].any(axis=1) & ~np.isnan(power[:, group]).any(axis=1)
+            rows = usable_rows(group)
             X = self._tabulate(history, origins[rows], leads[group])
             names = [lead_name("power", lead) for lead in leads[group]]
             y = pd.DataFrame(power[rows][:, group], X.index, names)
             return X, y if len(group) > 1 else y.iloc[:, 0]
 
+        # One gap spoils a row for all leads, so a history with many gaps also gets a fit for each.
+        all_leads = np.arange(len(leads))
+        has_whole_rows = usable_rows(all_leads).sum() >= lit.any(axis=1).sum() / 2
+        at_once = takes_several_targets(estimator) and has_whole_rows
+        groups = [all_leads] if at_once else list(all_leads[:, None])
         seeded = seed_unseeded(clone(estimator), training.seed)
-        self.estimators = Parallel(n_jobs)(tasks(fit_clone, ((seeded, *table(g)) for g in groups)))
+        calls = ((seeded, *table(group)) for group in groups)
+        self.estimators = Parallel(n_jobs)(tasks(fit_clone, calls))
 
     @scope()
     def predict(self, pairs: Pairs, without: tuple[str, ...] = ()) -> Floats:
@@ -53,51 +73,67 @@ class LagModel:
         power = np.empty(len(pairs))
         groups = np.split(self.leads, len(self.estimators))
         for estimator, leads in zip(self.estimators, groups, strict=True):
-            mine = np.isin(pairs.leads, leads)
-            origins, rows = np.unique(pairs.origins[mine], return_inverse=True)
+            in_group = np.isin(pairs.leads, leads)
+            origins, rows = np.unique(pairs.origins[in_group], return_inverse=True)
             if len(origins):
-                found = predict_columns(
-                    estimator, self._tabulate(pairs.history, origins, leads, without)
-                )
-                power[mine] = found[rows, pairs.leads[mine] - leads[0]]
+                X = self._tabulate(pairs.history, origins, leads, without)
+                forecasts = predict_columns(estimator, X)
+                power[in_group] = forecasts[rows, pairs.leads[in_group] - leads[0]]
         return power / pairs.history.plant.peak
 
     def _tabulate(
         self, history: History, origins: Integers, leads: Integers, without: tuple[str, ...] = ()
     ) -> pd.DataFrame:
-        """Return the inputs in the data's own units, with gaps filled from earlier values."""
-        plant, usual = history.plant, history.clear_sky * USUAL_INDEX
-        expected = history.clear_sky * history.recent_index
-        power = np.where(np.isnan(history.power), expected, history.power)
+        """Return a row of inputs for each origin, with gaps filled from earlier values."""
+        plant = history.plant
+        usual_power = history.clear_sky * USUAL_INDEX
+        expected_power = history.clear_sky * history.recent_index
+        power = np.where(np.isnan(history.power), expected_power, history.power)
         columns: dict[str, Floats] = {}
-        for k in range(self.lags):
-            hidden = (NEWEST if k < plant.steps(3) else RECENT) in without
-            columns[lag_name("power", k)] = (
-                plant.peak * (usual if hidden else power)[np.maximum(origins - k, 0)]
-            )
-        index = (
-            np.full(len(origins), USUAL_INDEX)
-            if NEWEST in without
-            else history.recent_index[origins]
-        )
+        for lag in range(self.lags):
+            source = NEWEST if lag < plant.steps(_NEWEST_HOURS) else RECENT
+            series = usual_power if source in without else power
+            columns[lag_name("power", lag)] = plant.peak * series[np.maximum(origins - lag, 0)]
+        index = history.recent_index[origins]
+        if NEWEST in without:
+            index = np.full(len(origins), USUAL_INDEX)
         clear_sky = {
             lead: history.clear_sky_at(origins, np.full(len(origins), lead)) for lead in leads
         }
-        for column in plant.weather:
-            hidden = (FORECAST if column.known_ahead else NEWEST) in without
-            given = history.forecasts.values if column.known_ahead else history.weather
-            values = pd.Series(given[column.name]).ffill(limit=plant.steps(3)).to_numpy()
-            places = {lag_name(column.name, 0): (origins, history.clear_sky[origins])}
-            if column.known_ahead:
-                start = history.forecasts.shift[origins] + origins
-                places = {lead_name(column.name, k): (start + k, clear_sky[k]) for k in leads}
-            for name, (positions, sky) in places.items():
-                likely = sky * (USUAL_INDEX if hidden else index) * column.scale
-                stand_in = likely if column.follows_sun else column.mean
-                columns[name] = np.where(
-                    np.isnan(values[positions]) | hidden, stand_in, values[positions]
-                )
+        for weather in plant.weather:
+            columns |= _weather_columns(history, weather, origins, clear_sky, index, without)
         for lead in leads:
             columns[lead_name("clear_sky", lead)] = plant.peak * clear_sky[lead]
             columns[lead_name("smart_persistence", lead)] = plant.peak * clear_sky[lead] * index
         return pd.DataFrame(columns, history.times[origins])
+
+
+def _weather_columns(
+    history: History,
+    weather: WeatherColumn,
+    origins: Integers,
+    clear_sky_by_lead: dict[int, Floats],
+    index: Floats,
+    without: tuple[str, ...],
+) -> dict[str, Floats]:
+    """Return a measured weather column at the origins, or a forecast one at each lead.
+
+    For a missing value, irradiance follows the plant's clear-sky ``index``, and others their mean.
+    """
+    is_hidden = (FORECAST if weather.known_ahead else NEWEST) in without
+    given = history.forecasts.values if weather.known_ahead else history.weather
+    hold_steps = history.plant.steps(_WEATHER_HOLD_HOURS)
+    values = pd.Series(given[weather.name]).ffill(limit=hold_steps).to_numpy()
+
+    def column(positions: Integers, clear_sky: Floats) -> Floats:
+        irradiance = clear_sky * (USUAL_INDEX if is_hidden else index) * weather.scale
+        stand_in = irradiance if weather.follows_sun else weather.mean
+        return np.where(np.isnan(values[positions]) | is_hidden, stand_in, values[positions])
+
+    if not weather.known_ahead:
+        return {lag_name(weather.name, 0): column(origins, history.clear_sky[origins])}
+    starts = history.forecasts.shift[origins] + origins
+    return {
+        lead_name(weather.name, lead): column(starts + lead, clear_sky)
+        for lead, clear_sky in clear_sky_by_lead.items()
+    }

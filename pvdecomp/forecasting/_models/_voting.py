@@ -12,17 +12,24 @@ from pvdecomp._utils.typing import Estimator, Floats, Table, Target
 from pvdecomp._utils.validation import check_number
 from pvdecomp.plant import PretrainedRegressor
 
-_HOURS = np.array([0.25, 2, 16])  # the leads that have a share of their own
-# Until there is evidence, the share is a half after this many days. A weather forecast, which the
-# pre-trained model lacks, brings that forward.
-_HALF_SHARE_DAYS, _WITH_WEATHER = np.array([50, 50, 50]), np.array([50, 15, 2])
+# The leads, in hours, that have a share of their own. Those between them are interpolated.
+_LEAD_HOURS = np.array([0.25, 2, 16])
+# Days of training after which the vote's share at each of those leads is a half, until held-out
+# days say otherwise. Chosen by trial.
+_HALF_SHARE_DAYS = np.array([50, 50, 50])
+# The same with a weather forecast, which the pre-trained model cannot use.
+_HALF_SHARE_DAYS_WITH_WEATHER = np.array([50, 15, 2])
+# Days of training after which the held-out days count as much as that rule. Chosen by trial.
 _HALF_EVIDENCE_DAYS = 60
-# A held-out vote has learnt from half the days or less, so the full one's odds are better.
-_MORE_DATA = 2.5
+# Factor on the odds of the vote's share. The held-out vote has learnt from half the days or less,
+# so the full one is better.
+_FULL_DATA_ODDS = 2.5
 
 
 class PretrainedVotingRegressor(VotingRegressor):
-    """A vote of a plant's own learners on :class:`SolarFeatures`' table, and the pre-trained model.
+    """A blend of the pre-trained forecast with the mean, or vote, of a plant's own learners.
+
+    It is a regressor for :class:`SolarFeatures`' table.
 
     The learners get :class:`PretrainedRegressor`'s forecast in place of the column
     ``damped_persistence``, so they need only correct it, and the difference of the two as
@@ -70,32 +77,40 @@ class PretrainedVotingRegressor(VotingRegressor):
         check_number(self.share or 0, "share", 0, 1)
         self.pretrained_ = PretrainedRegressor().fit(X)
         super().fit(_start_from(X, self.pretrained_.predict(X)), y, **params)
-        n_days, weather = count_days(X), any(str(name).startswith("forecast_") for name in X)
-        shares = n_days / (n_days + (_WITH_WEATHER if weather else _HALF_SHARE_DAYS))
-        fixed = 0.5 if self.share is None else self.share
-        self.shares_ = shares if n_days and self.share is None else np.full(len(_HOURS), fixed)
+        n_days = count_days(X)
+        if n_days and self.share is None:
+            has_weather = any(str(name).startswith("forecast_") for name in X)
+            half_days = _HALF_SHARE_DAYS_WITH_WEATHER if has_weather else _HALF_SHARE_DAYS
+            self.shares_ = n_days / (n_days + half_days)
+        else:
+            self.shares_ = np.full(len(_LEAD_HOURS), 0.5 if self.share is None else self.share)
         return self
 
     def earn_shares(self, X: Table, y: Target, vote: Floats, sample_weight: Floats) -> Self:
-        """Move the shares towards the best ones for a ``vote`` that was made without X's days."""
-        start, n_days = self.pretrained_.predict(X), count_days(X)
-        weights = _closeness(X) * sample_weight[:, None] ** 2
-        gains, sizes = (
-            (vote - start) * one @ weights for one in (np.asarray(y) - start, vote - start)
-        )
-        best = np.divide(gains, sizes, out=self.shares_.copy(), where=sizes > 0)
+        """Move ``shares_`` towards the best blend of a held-out vote and the pre-trained model.
+
+        ``vote`` is the learners' forecast of ``y``, from a fit without the days of each row of X.
+        """
+        pretrained = self.pretrained_.predict(X)
+        change = vote - pretrained
+        weights = _lead_weights(X) * sample_weight[:, None] ** 2
+        covariances = change * (np.asarray(y) - pretrained) @ weights
+        variances = change * change @ weights
+        best = np.divide(covariances, variances, out=self.shares_.copy(), where=variances > 0)
         best = best.clip(0, 1)
-        best = _MORE_DATA * best / (1 + (_MORE_DATA - 1) * best)
-        trust = n_days / (n_days + _HALF_EVIDENCE_DAYS) * (self.share is None)
+        best = _FULL_DATA_ODDS * best / (1 + (_FULL_DATA_ODDS - 1) * best)
+        n_days = count_days(X)
+        trust = n_days / (n_days + _HALF_EVIDENCE_DAYS) if self.share is None else 0.0
         self.shares_ = self.shares_ + trust * (best - self.shares_)
         return self
 
     def predict(self, X: Table, *, vote: Floats | None = None) -> Floats:
         """Forecast the index, with shape (n_samples,). A ``vote`` stands in for the learners'."""
         check_is_fitted(self)
-        start = self.pretrained_.predict(X)
-        vote = super().predict(_start_from(X, start)) if vote is None else vote
-        return start + _closeness(X) @ self.shares_ * (vote - start)
+        pretrained = self.pretrained_.predict(X)
+        if vote is None:
+            vote = super().predict(_start_from(X, pretrained))
+        return pretrained + _lead_weights(X) @ self.shares_ * (vote - pretrained)
 
     def transform(self, X: Table) -> Floats:
         """Return each learner's forecast, with shape (n_samples, n_learners)."""
@@ -103,13 +118,21 @@ class PretrainedVotingRegressor(VotingRegressor):
         return super().transform(_start_from(X, self.pretrained_.predict(X)))
 
 
+def find_pretrained(estimator: Estimator) -> PretrainedRegressor | None:
+    """Return the pre-trained model that a fitted regressor is or holds, or else ``None``."""
+    model = getattr(estimator, "pretrained_", estimator)
+    return model if isinstance(model, PretrainedRegressor) else None
+
+
 def _start_from(X: Table, forecast: Floats) -> Table:
+    """Return the table with a forecast in place of damped persistence, and their difference."""
     damped = X["damped_persistence"]
     forecast = forecast.astype(damped.dtype)
     return X.assign(damped_persistence=forecast, pretrained_change=forecast - damped.to_numpy())
 
 
-def _closeness(X: Table) -> Floats:
-    """Split each row between the leads that have a share: shape (n_rows, n_leads)."""
-    hours = np.log(X["hours_ahead"].to_numpy(float))
-    return np.column_stack([np.interp(hours, np.log(_HOURS), one) for one in np.eye(len(_HOURS))])
+def _lead_weights(X: Table) -> Floats:
+    """Return each row's weights for interpolating between the three leads: shape (n_rows, 3)."""
+    log_hours = np.log(X["hours_ahead"].to_numpy(float))
+    basis = np.eye(len(_LEAD_HOURS))
+    return np.column_stack([np.interp(log_hours, np.log(_LEAD_HOURS), unit) for unit in basis])

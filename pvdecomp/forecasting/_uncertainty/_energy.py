@@ -1,4 +1,4 @@
-"""Daily energy. Errors of a day's steps partly cancel, so sums of bounds are no bounds of sums."""
+"""Intervals of a day's energy. The steps' errors partly cancel, so their bounds do not add up."""
 
 from typing import Any
 
@@ -10,46 +10,48 @@ from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.zones import local_dates
 from pvdecomp.plant import Training
 
-from ._errors import ErrorModel, to_values
+from ._errors import ErrorModel, even_probabilities, to_values
 
-_GRID = np.linspace(-4, 4, 33)
-# Scores of totals are about this wide, which is assumed until there are enough days to tell.
-_USUAL_SPREAD, _N_ASSUMED = 0.8, 12
+# The normal scores at which a day's energy is computed, to interpolate the measured one's.
+_SCORE_GRID = np.linspace(-4, 4, 33)
+# The usual standard deviation of a day's score. It is under 1 because the steps' errors cancel.
+_USUAL_SPREAD = 0.8
+# Days of that spread which join the measured ones, so that a short history has sane bounds.
+_N_ASSUMED_DAYS = 12
+# Share of a day's clear-sky energy that must have readings, for the sum to stand for the day.
+_MIN_MEASURED_SHARE = 0.8
+# Sum of a day's clear sky, in steps at the peak, below which it is only twilight.
+MIN_DAILY_CLEAR_SKY = 0.1
 
 
-def score_totals(errors: ErrorModel, training: Training, held_out: Floats, zone: Any) -> Floats:
-    """Return, for each whole forecast of a training day, the score that all its steps share.
+def score_training_days(
+    errors: ErrorModel, training: Training, held_out: Floats, zone: Any
+) -> Floats:
+    """Return the normal score of the measured energy for each whole forecast of a training day.
 
-    That is the score at which the steps' values add up to the measured energy.
+    That is the one score at which the steps' quantiles add up to the energy. ``held_out`` is the
+    forecast clear-sky index of ``training.whole``, or NaN.
     """
     rows = np.flatnonzero(~np.isnan(held_out))
     pairs = training.whole.take(rows)
     if not len(pairs):
         return np.empty(0)
-    history, actual = pairs.history, pairs.actual
+    history = pairs.history
     knots = errors.held_out_knots(training, pairs, held_out[rows], pairs.table.to_numpy())
-    values = to_values(errors.scores, knots, np.tile(_GRID, (len(pairs), 1)))
-    values = np.clip(values * pairs.divisor[:, None], 0, history.plant.highest)
-    known = ~np.isnan(actual) & ~history.disturbed[pairs.targets]
+    index = to_values(errors.scores, knots, np.tile(_SCORE_GRID, (len(pairs), 1)))
+    power = np.clip(index * pairs.divisor[:, None], 0, history.plant.highest)
+    known = ~np.isnan(pairs.actual) & ~history.disturbed[pairs.targets]
     keys = [pairs.origins, local_dates(history.times[pairs.targets], zone)]
-    sums = pd.DataFrame(np.c_[values, actual][known]).groupby([key[known] for key in keys]).sum()
-    sky = (
-        pd.DataFrame({"all": pairs.clear_sky, "known": pairs.clear_sky * known}).groupby(keys).sum()
-    )
-    whole = sky.index[(sky["known"] > 0.8 * sky["all"]) & (sky["known"] > 0.1)]
-    return np.array([np.interp(row[-1], row[:-1], _GRID) for row in sums.loc[whole].to_numpy()])
+    steps = pd.DataFrame(np.c_[power, pairs.actual][known])
+    sums = steps.groupby([key[known] for key in keys]).sum()
+    sky = pd.DataFrame({"all": pairs.clear_sky, "known": pairs.clear_sky * known})
+    sky = sky.groupby(keys).sum()
+    is_whole = sky["known"] > np.maximum(_MIN_MEASURED_SHARE * sky["all"], MIN_DAILY_CLEAR_SKY)
+    days = sums.loc[sky.index[is_whole]].to_numpy()
+    return np.array([np.interp(day[-1], day[:-1], _SCORE_GRID) for day in days])
 
 
-def total_scores(errors: ErrorModel, probabilities: Floats) -> Floats:
-    """Return the scores to take at every step, for these quantiles of their sum."""
-    assumed = _USUAL_SPREAD * ndtri((np.arange(_N_ASSUMED) + 0.5) / _N_ASSUMED)
+def daily_energy_scores(errors: ErrorModel, probabilities: Floats) -> Floats:
+    """Return the normal scores that, taken at every step, give these quantiles of a day's sum."""
+    assumed = _USUAL_SPREAD * ndtri(even_probabilities(_N_ASSUMED_DAYS))
     return np.quantile(np.r_[errors.energy_scores, assumed], probabilities, method="weibull")
-
-
-def sum_by_day(table: pd.DataFrame, step: pd.Timedelta, zone: Any) -> pd.DataFrame:
-    """Turn a table from ``predict`` into energy for each origin and local day."""
-    hours = step / pd.Timedelta(hours=1)
-    days = pd.Series(local_dates(pd.DatetimeIndex(table["time"]), zone), table.index, name="day")
-    steps = table.drop(columns=["time", "lead"]).assign(hours=1.0)
-    totals = steps.groupby(["origin", days], sort=False).sum() * hours
-    return totals.rename(columns={"forecast": "energy"}).reset_index()

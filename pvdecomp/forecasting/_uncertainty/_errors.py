@@ -1,211 +1,316 @@
-"""Where each outcome may fall, given the conditions.
+"""The distribution of a forecast's error, given the conditions.
 
-The answer for a row is a few rising *knots*: values of the clear-sky index, each at a fixed
-*score*, the normal quantile of its probability. Lines between the knots turn any score into a
-value, and any outcome into a score. If the model were exact, outcomes' scores would be standard
-normal. They are not, so intervals use the scores' measured quantiles instead.
+For each row the model gives a few rising quantiles of the clear-sky index, called *knots*. Each
+has a fixed normal *score*: the standard normal quantile of its probability. Lines between the
+knots turn any score into a value, and any outcome into a score. If the model were exact, the
+outcomes' scores would be standard normal. They are not, so intervals use their measured quantiles.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import ClassVar, Self, TypeVar
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import ndtri
 
 from pvdecomp._utils.threads import map_in_threads
 from pvdecomp._utils.typing import Floats, Integers
+from pvdecomp.exceptions import CannotForecast
 from pvdecomp.learners import DenseRegressor
 from pvdecomp.plant import DIM, FORECAST, Pairs, PretrainedRegressor, Training
 
-from .._recent import WEATHER_HOURS, group_leads
+from .._replay import WEATHER_HOURS, lead_group_ends
 from ._forest import QuantileForest
 
+Errors = TypeVar("Errors")
+
+# The knots' probabilities. They are denser in the tails, where the intervals end.
 _PROBABILITIES = np.array([0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98])
 KNOT_SCORES = ndtri(_PROBABILITIES)
-_N_FOLDS, _KEPT_SCORES, _FEWEST_ERRORS = 4, 500, 8
-_SHARES = (np.arange(_KEPT_SCORES) + 0.5) / _KEPT_SCORES
-# Against the pre-trained quantiles, a plant's own count half after this many days.
+# Quantiles kept of the training's scores: enough for a 99 % interval, and small in a model file.
+N_PRIOR_SCORES = 500
+# Folds of days. Each has a network that has not seen it, and that scores its errors.
+_N_FOLDS = 4
+# Held-out errors below which no spread can be measured.
+_MIN_ERRORS = 8
+# Scores that a group of leads needs for a prior of its own. With fewer it takes all groups'.
+_MIN_GROUP_SCORES = 100
+# Days of training after which a plant's own quantiles count as much as the pre-trained ones.
 _HALF_SHARE_DAYS = 60
-# Scores of another plant than were learnt spread this much wider, and of a new one wider still.
-_UNSEEN, _NEW = 1.1, 1.3
-_LEAST_SPREAD = 0.004  # of the index, for each unit of score
-_FOREST_SHARE, _FOREST_ROWS = 0.55, 20_000
+# Factors on the scores' spread for a plant that the model has not learnt, and for one that has
+# under a week of readings. Chosen by trial.
+_UNSEEN_PLANT_SPREAD = 1.1
+_NEW_PLANT_SPREAD = 1.3
+# Clear-sky index added for each unit of score, so that the knots always rise.
+_MIN_SPREAD = 0.004
+# The forest's weight far ahead, against the networks'. Chosen by trial.
+_FOREST_SHARE = 0.55
+# Rows that the forest learns from, that measure the skill, and that give the priors. More would
+# only cost time.
+_MAX_FOREST_ROWS = 20_000
+_MAX_SKILL_ROWS = 15_000
+_MAX_PRIOR_ROWS = 30_000
+# The rows of one target are nearly one example. So a network takes a step of training for this
+_TARGETS_PER_STEP = 30
+# many targets, within these bounds.
+_STEP_RANGE = (60, 350)
+# Clear-sky indices beyond which a forecast is nearly clear or overcast, and errs to one side.
+_NEARLY_CLEAR = 0.8
+_NEARLY_OVERCAST = 0.35
+# Leads within this ratio of each other share one mean error.
+_LEAD_BAND_RATIO = 1.4
+
+
+def even_probabilities(count: int) -> Floats:
+    """Return ``count`` evenly spaced probabilities: the middles of equal parts of 0 to 1."""
+    return (np.arange(count) + 0.5) / count
+
+
+def require_errors(errors: Errors | None) -> Errors:
+    """Return a fitted model of the errors, or raise if the forecaster was fitted without one."""
+    if errors is None:
+        raise ValueError("The model was fitted without confidence_levels. Fit it again.")
+    return errors
 
 
 @dataclass
 class ErrorModel:
-    """Networks give quantiles of a forecast's error. Far ahead, a forest on the weather joins in.
+    """A model of the quantiles of a forecast's error, from the same table as the forecast.
 
-    Each network and each tree has left out some days, whose scores are the first calibration.
-    The ``pretrained`` model's quantiles count for all but the plant's ``own_share``.
+    Networks give the quantiles, and far ahead a forest on the weather joins in. Each network and
+    each tree has left out some days, whose scores are the first calibration.
     """
 
     columns: list[str]
     networks: list[DenseRegressor]
     forest: QuantileForest | None
-    sizes: Floats  # of the errors: leads, and the mean error at each
+    sizes: Floats  # shape (2, n_bands): leads, and the mean absolute error at each
     last_leads: Integers  # of each group of leads that is calibrated together
     priors: list[Floats] = field(default_factory=list)  # each group's scores in training
-    energy_scores: Floats = field(default_factory=lambda: np.empty(0))
+    energy_scores: Floats = field(default_factory=lambda: np.empty(0))  # of the training days
     pretrained: PretrainedRegressor | None = None
-    own_share: float = 1.0
-    skills: Floats = field(default_factory=lambda: np.zeros((2, 1)))  # over that model, by lead
+    own_share: float = 1.0  # the weight of the networks and the forest, against ``pretrained``
+    # Leads, and the share of the pre-trained model's squared error that the forecast saves there
+    skills: Floats = field(default_factory=lambda: np.zeros((2, 1)))
+
+    widens_for_small_samples: ClassVar[bool] = True
 
     @classmethod
     def of_new_plant(cls, pretrained: PretrainedRegressor, leads: Integers) -> Self:
-        """Rest on the pre-trained model alone."""
-        ends = group_leads(leads)
-        priors = [_NEW * ndtri(_SHARES)] * len(ends)
-        # Nothing says yet that a day's errors cancel, so its total misses as widely as a step.
-        return cls([], [], None, np.ones((2, 1)), ends, priors, priors[0], pretrained, 0.0)
-
-    @property
-    def scores(self) -> Floats:
-        """The knots' scores."""
-        return KNOT_SCORES
+        """Return the pre-trained model's quantiles alone, for a plant with too few days to fit."""
+        group_ends = lead_group_ends(leads)
+        prior = _NEW_PLANT_SPREAD * ndtri(even_probabilities(N_PRIOR_SCORES))
+        return cls(
+            columns=[],
+            networks=[],
+            forest=None,
+            sizes=np.empty((2, 0)),
+            last_leads=group_ends,
+            priors=[prior] * len(group_ends),
+            energy_scores=prior,  # nothing says yet that a day's errors cancel
+            pretrained=pretrained,
+            own_share=0.0,
+        )
 
     @classmethod
     def fit(
         cls,
         training: Training,
         held_out: Floats,
+        *,
+        n_days: int,
         use_weather: bool,
         pretrained: PretrainedRegressor | None,
-        n_jobs: int,
+        n_threads: int,
     ) -> Self:
-        """Learn from forecasts of the index that were made without their targets, or are NaN."""
-        table, actual, weights = training.examples
-        pairs, known = training.pairs, ~np.isnan(held_out)
-        if known.sum() < _FEWEST_ERRORS:
-            raise ValueError("The history leaves too few errors for intervals. Give more days.")
-        values, actual, folds = (
-            table.to_numpy(),
-            actual.to_numpy(),
-            training.blocks(pairs) % _N_FOLDS,
-        )
-        sizes = _sizes(pairs.leads[known], np.abs(actual - held_out)[known], weights[known])
-        inputs, scale = _inputs(values, held_out, pairs), np.interp(pairs.leads, *sizes)
-        # The rows of one target are nearly one example, and a few passes over those are enough.
-        n_steps = int(np.clip(len(np.unique(pairs.targets[known])) // 30, 60, 350))
+        """Learn the errors of ``held_out``, the training pairs' forecast clear-sky index.
 
-        def fit_network(fold: int) -> DenseRegressor:
-            rows = known & (folds != fold) if (known & (folds != fold)).any() else known
-            network = DenseRegressor(
-                n_steps=n_steps,
-                learning_rate=0.006,
-                weight_decay=3.0,
-                input_noise=0.25,
-                quantiles=_PROBABILITIES.tolist(),
-                random_state=training.seed + fold,
-            )
-            errors = (actual - held_out)[rows] / scale[rows]
-            return network.fit(inputs[rows], errors, np.sqrt(weights[rows]))
-
-        networks, forest = list(map_in_threads(fit_network, range(_N_FOLDS), n_jobs)), None
-        far = np.flatnonzero(pairs.hours_ahead > WEATHER_HOURS[0])
-        far = far[np.unique(pairs.targets[far], return_index=True)[1]][-_FOREST_ROWS:]
-        if use_weather and FORECAST in pairs.sources.values() and len(set(folds[far])) > 1:
-            forest = QuantileForest.fit(
-                values[far], actual[far], folds[far], _N_FOLDS, training.seed, n_jobs
-            )
-        model = cls(list(table), networks, forest, sizes, group_leads(training.leads))
+        Each value was forecast without its target, or is NaN. The training has ``n_days`` days.
+        """
+        table, target, weights = training.examples
+        pairs = training.pairs
+        known = ~np.isnan(held_out)
+        if known.sum() < _MIN_ERRORS:
+            raise CannotForecast("The history leaves too few errors for intervals. Give more days.")
+        errors = target.to_numpy() - held_out
+        sizes = _mean_by_lead(pairs.leads[known], np.abs(errors)[known], weights[known])
+        networks = _fit_networks(training, held_out, sizes, n_threads)
+        forest = _fit_forest(training, n_threads) if use_weather else None
+        model = cls(list(table), networks, forest, sizes, lead_group_ends(training.leads))
         if pretrained is not None:
-            n_days = pairs.history.plant.n_days
-            model.pretrained, model.own_share = pretrained, n_days / (n_days + _HALF_SHARE_DAYS)
-            rows = np.flatnonzero(known)[:: len(known) // 15_000 + 1]
-            own, other = (
-                _sizes(pairs.leads[rows], (actual[rows] - one) ** 2, weights[rows] ** 2)
-                for one in (held_out[rows], pretrained.predict(table.iloc[rows]))
-            )
-            model.skills = np.array([own[0], np.maximum(1 - own[1] / other[1], 0)])
-
-        # Twilight's errors are tiny in power but wild as an index, and would widen the whole day.
-        rows = np.flatnonzero(known & (pairs.clear_sky > DIM))
-        rows = rows[:: len(rows) // 30_000 + 1]
-        knots = model.held_out_knots(training, pairs.take(rows), held_out[rows], values[rows])
-        scores, groups = (
-            to_scores(model.scores, knots, actual[rows]),
-            model.last_leads.searchsorted(pairs.leads[rows]),
-        )
-        for group in range(len(model.last_leads)):
-            own = scores[groups == group]
-            prior = np.quantile(own if len(own) > 100 else scores, _SHARES)
-            model.priors.append(
-                prior + (1 - model.own_share) ** 2 * (_UNSEEN * ndtri(_SHARES) - prior)
-            )
+            model.pretrained = pretrained
+            model.own_share = n_days / (n_days + _HALF_SHARE_DAYS)
+            model.skills = _skill_by_lead(training, held_out, pretrained)
+        model.priors = model._fit_priors(training, held_out)
         return model
 
-    def for_another_plant(self) -> Self:
-        """Return the model with wider first intervals, for a plant that it has not learnt."""
-        return replace(self, priors=[_UNSEEN * prior for prior in self.priors])
+    @property
+    def scores(self) -> Floats:
+        """The normal scores of the knots."""
+        return KNOT_SCORES
 
-    @staticmethod
-    def for_a_sample_of(count: float, probabilities: Floats) -> Floats:
-        """Move probabilities outwards as Student's t does: few errors understate the next one."""
-        return ndtr(stdtrit(count, probabilities) * np.sqrt(1 + 1 / count))
+    def for_another_plant(self) -> Self:
+        """Return a copy with wider priors, for a plant that the model has not learnt."""
+        return replace(self, priors=[_UNSEEN_PLANT_SPREAD * prior for prior in self.priors])
 
     def knots(self, pairs: Pairs, forecast: Floats) -> Floats:
-        """Return the knots around forecasts of the index: shape (n_pairs, n_knots)."""
+        """Return quantiles of the clear-sky index around its forecast: shape (n_pairs, n_knots)."""
         return self._knots(pairs, forecast, pairs.table[self.columns].to_numpy(), None)
 
     def held_out_knots(
         self, training: Training, pairs: Pairs, forecast: Floats, values: Floats
     ) -> Floats:
-        """Return knots for pairs of the training period, from the parts that have not seen them."""
-        knots, folds = np.empty((len(pairs), len(self.scores))), training.blocks(pairs) % _N_FOLDS
+        """Return the knots of training pairs, each from the models that have not seen its day."""
+        knots = np.empty((len(pairs), len(self.scores)))
+        folds = training.blocks(pairs) % _N_FOLDS
         for fold in np.unique(folds):
             rows = np.flatnonzero(folds == fold)
             knots[rows] = self._knots(pairs.take(rows), forecast[rows], values[rows], fold)
         return knots
 
-    def _knots(self, pairs: Pairs, forecast: Floats, values: Floats, fold: Any) -> Floats:
+    def _fit_priors(self, training: Training, held_out: Floats) -> list[Floats]:
+        """Return evenly spaced quantiles of the held-out scores, for each group of leads."""
+        table, target, _ = training.examples
+        pairs = training.pairs
+        # Twilight's errors are tiny in power but wild as an index, and would widen the whole day.
+        rows = np.flatnonzero(~np.isnan(held_out) & (pairs.clear_sky > DIM))
+        rows = rows[:: len(rows) // _MAX_PRIOR_ROWS + 1]
+        values = table.to_numpy()[rows]
+        knots = self.held_out_knots(training, pairs.take(rows), held_out[rows], values)
+        scores = to_scores(self.scores, knots, target.to_numpy()[rows])
+        groups = self.last_leads.searchsorted(pairs.leads[rows])
+        probabilities = even_probabilities(N_PRIOR_SCORES)
+        unseen = _UNSEEN_PLANT_SPREAD * ndtri(probabilities)
+        priors = []
+        for group in range(len(self.last_leads)):
+            of_group = scores[groups == group]
+            sample = of_group if len(of_group) > _MIN_GROUP_SCORES else scores
+            prior = np.quantile(sample, probabilities)
+            priors.append(prior + (1 - self.own_share) ** 2 * (unseen - prior))
+        return priors
+
+    def _knots(self, pairs: Pairs, forecast: Floats, values: Floats, fold: int | None) -> Floats:
+        """Blend the plant's own knots with the pre-trained model's, and keep them rising."""
         knots = self._own_knots(pairs, forecast, values, fold) if self.own_share else 0.0
         if self.pretrained is not None:
             skill = np.interp(pairs.leads, *self.skills)
-            other = self.pretrained.predict_quantiles(
+            pretrained = self.pretrained.predict_quantiles(
                 pairs.table, _PROBABILITIES, forecast=forecast, skill=skill
             )
-            knots = other + self.own_share * (knots - other)
-        return knots + _LEAST_SPREAD * self.scores
+            knots = pretrained + self.own_share * (knots - pretrained)
+        return knots + _MIN_SPREAD * self.scores
 
-    def _own_knots(self, pairs: Pairs, forecast: Floats, values: Floats, fold: Any) -> Floats:
-        inputs = _inputs(values, forecast, pairs)
+    def _own_knots(
+        self, pairs: Pairs, forecast: Floats, values: Floats, fold: int | None
+    ) -> Floats:
+        """Return the knots by the networks and the forest: all, or those without one ``fold``."""
+        inputs = _network_inputs(values, forecast, pairs)
         networks = self.networks if fold is None else [self.networks[fold]]
         errors = np.mean([network.predict(inputs) for network in networks], axis=0)
         knots = forecast[:, None] + np.interp(pairs.leads, *self.sizes)[:, None] * errors
-        share = np.interp(pairs.hours_ahead, WEATHER_HOURS, [0, _FOREST_SHARE])
-        if self.forest is not None and len(far := np.flatnonzero(share)):
-            direct = self.forest.predict(values[far], _PROBABILITIES, fold)
-            knots[far] += share[far, None] * (direct - knots[far])
+        forest_share = np.interp(pairs.hours_ahead, WEATHER_HOURS, [0, _FOREST_SHARE])
+        if self.forest is not None and len(far := np.flatnonzero(forest_share)):
+            by_forest = self.forest.predict(values[far], _PROBABILITIES, fold)
+            knots[far] += forest_share[far, None] * (by_forest - knots[far])
         return knots
 
 
 def to_scores(scores: Floats, knots: Floats, outcomes: Floats) -> Floats:
-    """Return each outcome's score, continuing the outermost lines beyond the knots."""
-    rows, left = np.arange(len(knots)), (knots[:, 1:-1] <= outcomes[:, None]).sum(axis=1)
-    low, high = knots[rows, left], knots[rows, left + 1]
+    """Return each outcome's normal score, by linear interpolation between its row of knots.
+
+    ``scores`` are the knots' own. Beyond the knots, the outermost lines continue.
+    """
+    rows = np.arange(len(knots))
+    left = (knots[:, 1:-1] <= outcomes[:, None]).sum(axis=1)
+    low = knots[rows, left]
+    high = knots[rows, left + 1]
     return scores[left] + (outcomes - low) / (high - low) * np.diff(scores)[left]
 
 
 def to_values(scores: Floats, knots: Floats, wanted: Floats) -> Floats:
-    """Return the values at the ``wanted`` scores, of shape (n_rows, n_wanted)."""
-    rows, left = np.arange(len(knots))[:, None], scores[1:-1].searchsorted(wanted, "right")
-    low, high = knots[rows, left], knots[rows, left + 1]
+    """Return the values at the ``wanted`` normal scores, by interpolating each row of knots.
+
+    It is the inverse of :func:`to_scores`. ``wanted`` and the result have shape (n_rows, n_wanted).
+    """
+    rows = np.arange(len(knots))[:, None]
+    left = scores[1:-1].searchsorted(wanted, "right")
+    low = knots[rows, left]
+    high = knots[rows, left + 1]
     return low + (wanted - scores[left]) / np.diff(scores)[left] * (high - low)
 
 
-def _inputs(values: Floats, forecast: Floats, pairs: Pairs) -> Floats:
-    """Add the forecast, how close it is to either end of its range, and the order of the lead."""
-    added = [forecast, np.maximum(forecast - 0.8, 0), np.maximum(0.35 - forecast, 0)]
-    added += [np.log(pairs.leads), np.log(pairs.divisor), np.isnan(values).mean(axis=1)]
+def _fit_networks(
+    training: Training, held_out: Floats, sizes: Floats, n_threads: int
+) -> list[DenseRegressor]:
+    """Fit a quantile network without each fold, to the errors over their mean size at the lead."""
+    table, target, weights = training.examples
+    pairs = training.pairs
+    known = ~np.isnan(held_out)
+    folds = training.blocks(pairs) % _N_FOLDS
+    inputs = _network_inputs(table.to_numpy(), held_out, pairs)
+    errors = (target.to_numpy() - held_out) / np.interp(pairs.leads, *sizes)
+    n_targets = len(np.unique(pairs.targets[known]))
+    n_steps = int(np.clip(n_targets // _TARGETS_PER_STEP, *_STEP_RANGE))
+
+    def fit_without(fold: int) -> DenseRegressor:
+        rows = known & (folds != fold)
+        rows = rows if rows.any() else known
+        network = DenseRegressor(
+            n_steps=n_steps,
+            learning_rate=0.006,
+            weight_decay=3.0,
+            input_noise=0.25,
+            quantiles=_PROBABILITIES.tolist(),
+            random_state=training.seed + fold,
+        )
+        return network.fit(inputs[rows], errors[rows], np.sqrt(weights[rows]))
+
+    return list(map_in_threads(fit_without, range(_N_FOLDS), n_threads))
+
+
+def _fit_forest(training: Training, n_threads: int) -> QuantileForest | None:
+    """Fit a quantile forest to the far targets, or return ``None`` without weather or such rows."""
+    table, target, _ = training.examples
+    pairs = training.pairs
+    far = np.flatnonzero(pairs.hours_ahead > WEATHER_HOURS[0])
+    far = far[np.unique(pairs.targets[far], return_index=True)[1]][-_MAX_FOREST_ROWS:]
+    folds = (training.blocks(pairs) % _N_FOLDS)[far]
+    if FORECAST not in pairs.sources.values() or len(set(folds)) < 2:
+        return None
+    X = table.to_numpy()[far]
+    y = target.to_numpy()[far]
+    return QuantileForest.fit(X, y, folds, _N_FOLDS, training.seed, n_threads)
+
+
+def _skill_by_lead(training: Training, held_out: Floats, pretrained: PretrainedRegressor) -> Floats:
+    """Return leads, and the share of the pre-trained model's squared error that is saved there."""
+    table, target, weights = training.examples
+    rows = np.flatnonzero(~np.isnan(held_out))[:: len(held_out) // _MAX_SKILL_ROWS + 1]
+    leads = training.pairs.leads[rows]
+    actual = target.to_numpy()[rows]
+    weights = weights[rows] ** 2
+    centres, own = _mean_by_lead(leads, (actual - held_out[rows]) ** 2, weights)
+    other = _mean_by_lead(leads, (actual - pretrained.predict(table.iloc[rows])) ** 2, weights)[1]
+    return np.array([centres, np.maximum(1 - own / other, 0)])
+
+
+def _network_inputs(values: Floats, forecast: Floats, pairs: Pairs) -> Floats:
+    """Return the table's values with further columns on the forecast, its lead and its gaps."""
+    added = [
+        forecast,
+        np.maximum(forecast - _NEARLY_CLEAR, 0),
+        np.maximum(_NEARLY_OVERCAST - forecast, 0),
+        np.log(pairs.leads),
+        np.log(pairs.divisor),
+        np.isnan(values).mean(axis=1),
+    ]
     return np.column_stack([values, np.array(added, dtype=values.dtype).T])
 
 
-def _sizes(leads: Integers, errors: Floats, weights: Floats) -> Floats:
-    """Measure how errors grow with the lead, so that the networks need not learn that."""
-    bands = np.round(np.log(leads) / np.log(1.4)).astype(int)
-    total = np.bincount(bands, weights)
-    centres, sizes = (
-        np.bincount(bands, weights * one)[total > 0] / total[total > 0] for one in (leads, errors)
-    )
-    return np.array([centres, np.maximum(sizes, 1e-6)])
+def _mean_by_lead(leads: Integers, errors: Floats, weights: Floats) -> Floats:
+    """Return the mean lead and the weighted mean error in bands of leads: shape (2, n_bands)."""
+    bands = np.round(np.log(leads) / np.log(_LEAD_BAND_RATIO)).astype(int)
+    totals = np.bincount(bands, weights)
+    filled = totals > 0
+    centres = np.bincount(bands, weights * leads)[filled] / totals[filled]
+    means = np.bincount(bands, weights * errors)[filled] / totals[filled]
+    return np.array([centres, np.maximum(means, 1e-6)])  # errors are divided by them

@@ -1,7 +1,7 @@
 """A quantile forest, as in Meinshausen, "Quantile regression forests", kept as plain arrays."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -9,92 +9,116 @@ from scipy import sparse
 from pvdecomp._utils.threads import map_in_threads
 from pvdecomp._utils.typing import Floats, Integers
 
-_TREES_PER_FOLD, _LEAF_SIZE, _N_BINS = 12, 5, 128
-_MISSING = -9.0  # below every column's values
+# Trees that leave out each fold. All folds' trees together give smooth enough quantiles.
+_TREES_PER_FOLD = 12
+# The least rows in a leaf, so that its quantiles are more than one outcome.
+_LEAF_SIZE = 5
+# Share of the columns that a split chooses from, as is usual for regression.
+_FEATURE_SHARE = 0.33
+# Bins of the targets, so that each takes one byte in a model file.
+_N_BINS = 128
+# Stands for NaN. It is below every column's values.
+_MISSING = -9.0
+
+
+class _Tree(NamedTuple):
+    """One fitted tree as arrays with an entry for each node, and its targets leaf by leaf."""
+
+    children: Integers
+    features: Integers
+    thresholds: Floats
+    n_targets: Integers
+    bins: Integers
 
 
 @dataclass
 class QuantileForest:
-    """Extremely randomised trees, whose leaves remember their targets in bins.
+    """A quantile regression forest of extremely randomised trees, whose leaves keep their targets.
 
     Each tree has left out one fold of the rows, so the forest can also forecast its own training
-    rows honestly. All trees' nodes are in one list, and a leaf is its own child.
+    rows out of sample. All trees' nodes are in one list, and a leaf is its own child.
     """
 
-    roots: Integers  # (n_folds, n_trees)
-    children: Integers  # (n_nodes, 2)
+    roots: Integers  # shape (n_folds, n_trees)
+    children: Integers  # shape (n_nodes, 2)
     features: Integers
     thresholds: Floats
-    starts: Integers  # of each node's targets in bins
-    bins: Integers
-    edges: Floats
+    starts: Integers  # where each node's targets begin in ``bins``
+    bins: Integers  # the bin of each target, leaf by leaf
+    edges: Floats  # of the bins
 
     @classmethod
     def fit(
         cls, X: Floats, y: Floats, folds: Integers, n_folds: int, seed: int, n_jobs: int
     ) -> Self:
-        """Grow the trees."""
-        from sklearn.ensemble import ExtraTreesRegressor
+        """Grow trees without each fold. ``folds`` has each row's, from 0 to ``n_folds - 1``."""
+        X = np.nan_to_num(X, nan=_MISSING)
+        edges = np.quantile(y, np.linspace(0, 1, _N_BINS + 1))
+        bins = np.clip(edges.searchsorted(y) - 1, 0, _N_BINS - 1).astype(np.uint8)
 
-        X, edges = np.nan_to_num(X, nan=_MISSING), np.quantile(y, np.linspace(0, 1, _N_BINS + 1))
-        binned = np.clip(edges.searchsorted(y) - 1, 0, _N_BINS - 1).astype(np.uint8)
+        def grow_without(fold: int) -> list[_Tree]:
+            rows = np.flatnonzero(folds != fold)
+            return _grow_trees(X[rows], y[rows], bins[rows], seed % 2**31 + fold)
 
-        def grow(fold: int) -> list[Any]:
-            rows, found = np.flatnonzero(folds != fold), []
-            forest = ExtraTreesRegressor(
-                _TREES_PER_FOLD,
-                min_samples_leaf=_LEAF_SIZE,
-                max_features=0.33,
-                random_state=seed % 2**31 + fold,
-            ).fit(X[rows], y[rows])
-            for member, leaves in zip(forest.estimators_, forest.apply(X[rows]).T, strict=True):
-                tree = member.tree_
-                children = np.c_[tree.children_left, tree.children_right]
-                children = np.where(children < 0, np.arange(tree.node_count)[:, None], children)
-                sizes = np.bincount(leaves, minlength=tree.node_count)
-                found.append(
-                    (
-                        children,
-                        tree.feature.clip(0),
-                        tree.threshold,
-                        sizes,
-                        binned[rows][leaves.argsort()],
-                    )
-                )
-            return found
-
-        trees = [tree for found in map_in_threads(grow, range(n_folds), n_jobs) for tree in found]
-        children, features, thresholds, sizes, bins = map(np.concatenate, zip(*trees, strict=True))
-        counts = np.array([len(tree[0]) for tree in trees])
-        roots = counts.cumsum() - counts
+        by_fold = map_in_threads(grow_without, range(n_folds), n_jobs)
+        trees = [tree for of_fold in by_fold for tree in of_fold]
+        joined = _Tree(*map(np.concatenate, zip(*trees, strict=True)))
+        n_nodes = np.array([len(tree.children) for tree in trees])
+        roots = n_nodes.cumsum() - n_nodes
         return cls(
-            roots.reshape(n_folds, -1),
-            (children + roots.repeat(counts)[:, None]).astype(np.int32),
-            features.astype(np.int16),
-            thresholds.astype(np.float32),
-            np.r_[0, sizes.cumsum()].astype(np.int32),
-            bins,
-            edges,
+            roots=roots.reshape(n_folds, -1),
+            children=(joined.children + roots.repeat(n_nodes)[:, None]).astype(np.int32),
+            features=joined.features.astype(np.int16),
+            thresholds=joined.thresholds.astype(np.float32),
+            starts=np.r_[0, joined.n_targets.cumsum()].astype(np.int32),
+            bins=joined.bins,
+            edges=edges,
         )
 
     def predict(self, X: Floats, probabilities: Floats, fold: int | None = None) -> Floats:
         """Return quantiles of shape (n_rows, n_probabilities), from all trees or one fold's."""
         roots = self.roots.ravel() if fold is None else self.roots[fold]
-        X, nodes = np.nan_to_num(X, nan=_MISSING), np.tile(roots, len(X))
+        leaves = self._find_leaves(np.nan_to_num(X, nan=_MISSING), roots)
+        sizes = np.diff(self.starts)
+        leaves_of_rows = sparse.csr_array(
+            (np.full(len(leaves), 1 / len(roots)), leaves, np.arange(len(X) + 1) * len(roots)),
+            (len(X), len(sizes)),
+        )
+        bins_of_leaves = sparse.csr_array(
+            (1 / sizes.repeat(sizes), self.bins, self.starts), (len(sizes), _N_BINS)
+        )
+        histograms = (leaves_of_rows @ bins_of_leaves).toarray()
+        cumulative = histograms.cumsum(axis=1)
+        rows = np.arange(len(X))[:, None]
+        bins = np.column_stack([(cumulative < share).sum(axis=1) for share in probabilities])
+        within_bin = 1 - (cumulative[rows, bins] - probabilities) / histograms[rows, bins]
+        return self.edges[bins] + within_bin * np.diff(self.edges)[bins]
+
+    def _find_leaves(self, X: Floats, roots: Integers) -> Integers:
+        """Return the leaf that each row reaches in each tree, flattened row by row."""
+        nodes = np.tile(roots, len(X))
         moving = np.arange(len(nodes))
         while len(moving):
-            here = nodes[moving]
-            right = X[moving // len(roots), self.features[here]] > self.thresholds[here]
-            nodes[moving] = self.children[here, right.astype(int)]
-            moving = moving[nodes[moving] != here]
-        sizes = np.diff(self.starts)
-        leaves = (1 / sizes.repeat(sizes), self.bins, self.starts)
-        reached = (np.full(len(nodes), 1 / len(roots)), nodes, np.arange(len(X) + 1) * len(roots))
-        shares = sparse.csr_array(reached, (len(X), len(sizes))) @ sparse.csr_array(
-            leaves, (len(sizes), _N_BINS)
-        )
-        shares = shares.toarray()
-        below, rows = shares.cumsum(axis=1), np.arange(len(X))[:, None]
-        found = np.column_stack([(below < share).sum(axis=1) for share in probabilities])
-        inside = 1 - (below[rows, found] - probabilities) / shares[rows, found]
-        return self.edges[found] + inside * np.diff(self.edges)[found]
+            current = nodes[moving]
+            goes_right = X[moving // len(roots), self.features[current]] > self.thresholds[current]
+            nodes[moving] = self.children[current, goes_right.astype(int)]
+            moving = moving[nodes[moving] != current]
+        return nodes
+
+
+def _grow_trees(X: Floats, y: Floats, bins: Integers, seed: int) -> list[_Tree]:
+    """Fit extremely randomised trees with scikit-learn, and return them as plain arrays."""
+    from sklearn.ensemble import ExtraTreesRegressor
+
+    forest = ExtraTreesRegressor(
+        _TREES_PER_FOLD, min_samples_leaf=_LEAF_SIZE, max_features=_FEATURE_SHARE, random_state=seed
+    ).fit(X, y)
+    trees = []
+    for estimator, leaves in zip(forest.estimators_, forest.apply(X).T, strict=True):
+        nodes = estimator.tree_
+        children = np.c_[nodes.children_left, nodes.children_right]
+        children = np.where(children < 0, np.arange(nodes.node_count)[:, None], children)
+        n_targets = np.bincount(leaves, minlength=nodes.node_count)
+        features = nodes.feature.clip(0)
+        trees.append(_Tree(children, features, nodes.threshold, n_targets, bins[leaves.argsort()]))
+    return trees

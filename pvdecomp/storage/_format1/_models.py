@@ -1,7 +1,7 @@
 """The default model and the intervals of format 1. They can only predict."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -53,6 +53,8 @@ class Format1Errors:
 
     errors: ConditionalErrors
 
+    widens_for_small_samples: ClassVar[bool] = False
+
     @property
     def scores(self) -> Floats:
         """The knots' scores."""
@@ -72,11 +74,6 @@ class Format1Errors:
     def last_leads(self) -> Integers:
         """The end of the one group of leads."""
         return np.array([2**62])
-
-    @staticmethod
-    def for_a_sample_of(count: float, probabilities: Floats) -> Floats:
-        """Leave the probabilities as they are, however few errors there are."""
-        return probabilities
 
     def knots(self, pairs: Pairs, forecast: Floats) -> Floats:
         """Return the knots around forecasts of the index."""

@@ -1,0 +1,107 @@
+"""Plants that were not in training. Each is measured from the weeks before its forecasts.
+
+That is done on fixed days of the calendar, from earlier readings alone, so that every call finds
+the same plant for an origin.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from pvdecomp._utils.typing import Booleans
+from pvdecomp.exceptions import CannotForecast
+from pvdecomp.findings import gathered
+from pvdecomp.plant import RENEWAL_DAYS, WINDOW_DAYS, Plant, SolarFeatures
+
+from ._readings import under_high_sun
+from ._splitting import cloud_signatures
+
+# Days of production below which a plant is measured daily, since each day still adds much.
+_MEASURED_DAILY_UP_TO = 21
+# Plants of each group that a new one is compared with. A group's plants have much the same clouds.
+_N_COMPARED = 8
+
+
+@dataclass(frozen=True)
+class Period:
+    """The days whose origins share one measurement of a new plant."""
+
+    history_start: pd.Timestamp  # the measurement reads from here up to ``start``
+    start: pd.Timestamp
+    stop: pd.Timestamp
+
+    def holds(self, times: pd.DatetimeIndex) -> Booleans:
+        """Tell which times lie from the start up to, but not at, the stop."""
+        return (times >= self.start) & (times < self.stop)
+
+
+@dataclass
+class NewPlantFit:
+    """A new plant's features, fitted to the weeks before the period that they serve."""
+
+    period: Period
+    features: SolarFeatures
+    index: pd.Series  # the clear-sky index of those weeks, under a high sun
+
+
+def measurement_periods(power: pd.Series, origins: pd.DatetimeIndex, clock: Plant) -> list[Period]:
+    """Return the periods that the origins lie in: single days for a young plant, and else weeks."""
+    producing_days = np.unique(clock.days(power.index[(power > 0).to_numpy()]))
+
+    def midnight(day: int) -> pd.Timestamp:
+        return pd.Timestamp(clock.midnights(day), tz="UTC").tz_convert(power.index.tz)
+
+    def period_of(day: int) -> Period:
+        first = day - day % RENEWAL_DAYS
+        stop = first + RENEWAL_DAYS
+        n_days = np.sum((producing_days < first) & (producing_days >= first - WINDOW_DAYS))
+        if n_days < _MEASURED_DAILY_UP_TO:
+            first, stop = day, day + 1
+        return Period(midnight(first - WINDOW_DAYS), midnight(first), midnight(stop))
+
+    return list(dict.fromkeys(map(period_of, np.unique(clock.days(origins)).tolist())))
+
+
+def fit_new_plant(
+    power: pd.Series, period: Period, features: SolarFeatures, weather: Any
+) -> NewPlantFit:
+    """Fit a copy of the features to the plant's readings before a period.
+
+    Raises ``CannotForecast`` if those readings are too few.
+    """
+    is_before = (power.index >= period.history_start) & (power.index < period.start)
+    frame = power[is_before].to_frame("power")
+    if not (frame["power"] > 0).any():
+        raise CannotForecast("It has given no power in the weeks before.")
+    features = clone(features)
+    readings = frame[frame["power"].first_valid_index() :]
+    with gathered():
+        try:
+            features.fit(readings, weather=weather)
+        except CannotForecast as error:
+            if weather is None or "weather" not in error.options:
+                raise
+            features.fit(readings)  # the current forecast alone cannot show how power follows it
+        # No model has learnt these weeks, so the training period is empty, and their errors may
+        # calibrate the intervals.
+        features.plant_.end_ns = features.plant_.start_ns
+        _, pairs = next(features.pairs_at(frame, frame.index[[0, -1]], weather=weather, horizon=1))
+    history = pairs.history
+    index = under_high_sun(history.index(history.power, history.clear_sky), history.clear_sky)
+    return NewPlantFit(period, features, pd.Series(index, history.times).dropna())
+
+
+def choose_group(groups: list[list[Any]], power: pd.DataFrame, name: Any, fit: NewPlantFit) -> int:
+    """Return the number of the group whose clouds were most like those of the new plant."""
+    if len(groups) == 1 or not len(fit.index):
+        return 0
+    samples = [[plant for plant in group if plant in power][:_N_COMPARED] for group in groups]
+    compared = [plant for sample in samples for plant in sample]
+    rows = (power.index >= fit.index.index[0]) & (power.index < fit.period.start)
+    signatures = cloud_signatures(power.loc[rows, [name, *compared]])
+    likeness = dict(zip(compared, signatures[1:] @ signatures[0], strict=True))
+    means = [np.mean([likeness[plant] for plant in sample]) if sample else -1 for sample in samples]
+    return int(np.argmax(means))

@@ -1,0 +1,218 @@
+"""A forecast as a value. Tables, quantiles, energy and a fleet's summands are views of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+from sklearn.utils import gen_batches
+
+from pvdecomp._utils.threads import map_in_threads
+from pvdecomp._utils.typing import Floats, Integers
+from pvdecomp.intervals import central_probabilities
+from pvdecomp.plant import NEWEST, Pairs
+
+from ._explain import contributions
+from ._replay import OriginBatch
+from ._request import Limit, limit_at
+from ._responses import follow_plant_state, highest_power
+from ._tables import OFFSET_COLUMNS, interval_columns, sum_by_day
+from ._uncertainty._calibration import calibrated_scores
+from ._uncertainty._energy import daily_energy_scores
+from ._uncertainty._errors import KNOT_SCORES, ErrorModel, require_errors, to_scores, to_values
+
+# Rows whose table of features is built at once. It bounds the memory of a long backtest.
+_ROWS_PER_CHUNK = 16_000
+
+
+@dataclass
+class Forecast:
+    """One plant's forecast for a batch of origins.
+
+    The models run once, when the first view needs them. Each view is a table in power's unit,
+    indexed by its origins' positions in the request.
+    """
+
+    batch: OriginBatch
+    errors: ErrorModel | None
+    limit: Limit
+    zone: Any  # of the local day
+    adapt: bool
+    n_threads: int
+
+    def table(self, levels: Floats) -> pd.DataFrame:
+        """Return each step's point forecast, with a central interval for each confidence level."""
+        probabilities = central_probabilities(levels)
+        point, bounds = self._point_and_quantiles(probabilities, of_energy=False)
+        return self._tabulate(interval_columns(point, bounds, levels))
+
+    def quantiles(self, probabilities: Floats) -> pd.DataFrame:
+        """Return each step's quantiles, in columns such as ``q0.1``."""
+        quantiles = self._point_and_quantiles(probabilities, of_energy=False)[1]
+        names = [f"q{probability:.10g}" for probability in probabilities]
+        return self._tabulate(dict(zip(names, quantiles.T, strict=True)))
+
+    def energy(self, levels: Floats) -> pd.DataFrame:
+        """Return the energy of each origin and local day, with intervals calibrated on days."""
+        probabilities = central_probabilities(levels)
+        point, bounds = self._point_and_quantiles(probabilities, of_energy=True)
+        steps = self._tabulate(interval_columns(point, bounds, levels))
+        return sum_by_day(steps, self._pairs.history.plant.step, self.zone)
+
+    def explanation(self) -> pd.DataFrame:
+        """Return each step's forecast, and the part that each source of information has in it."""
+        daylight = self._pairs.take(self._daylight_rows)
+
+        def forecast_without(sources: tuple[str, ...]) -> Floats:
+            point = np.zeros(len(self._pairs))
+            point[self._daylight_rows] = self.batch.predict(daylight, sources)
+            if NEWEST not in sources:  # only the newest readings show an outage or a limit
+                point = self._follow_state(point)[0]
+            return self._in_power_unit(point)
+
+        return self._tabulate(contributions(forecast_without))
+
+    def summands(self) -> pd.DataFrame:
+        """Return the quantities of each step that add up over a fleet's plants, unlike intervals.
+
+        They are the ``forecast``, the ``highest`` power that the plant can give, and with a model
+        of the errors the quantile offsets and spreads of :meth:`_quantile_offsets`.
+        """
+        columns = {} if self.errors is None else self._quantile_offsets()
+        columns["forecast"] = self._in_power_unit(self._follow_state(self._point)[0])
+        columns["highest"] = np.where(self._pairs.clear_sky > 0, self._ceiling, 0.0)
+        return self._tabulate(columns)
+
+    def normal_summands(self) -> pd.DataFrame:
+        """Return the summands of the daylight steps that no outage, limit or gap has affected."""
+        table = self.summands()
+        is_normal = (table["disturbed_spread"] == 0) & ~self._pairs.lacks_weather
+        return table[is_normal & (table["highest"] > 0)]
+
+    @property
+    def _pairs(self) -> Pairs:
+        return self.batch.pairs
+
+    @cached_property
+    def _daylight_rows(self) -> Integers:
+        """The pairs that the models forecast. Night stays exactly 0."""
+        return np.flatnonzero(self._pairs.clear_sky > 0)
+
+    @cached_property
+    def _model_output(self) -> tuple[Floats, Floats]:
+        """The point forecast in units of the peak, and the error model's knots as an index.
+
+        Both read the same table of features, which is dropped after each chunk of rows.
+        """
+        n_knots = 0 if self.errors is None else len(self.errors.scores)
+        point = np.zeros(len(self._pairs))
+        knots = np.zeros((len(self._pairs), n_knots))
+
+        def fill(chunk: slice) -> None:
+            rows = self._daylight_rows[chunk]
+            pairs = self._pairs.take(rows)
+            point[rows] = self.batch.predict(pairs)
+            if self.errors is not None:
+                knots[rows] = self.errors.knots(pairs, point[rows] / pairs.divisor)
+
+        if len(self._daylight_rows):
+            chunks = list(gen_batches(len(self._daylight_rows), _ROWS_PER_CHUNK))
+            list(map_in_threads(fill, chunks, self.n_threads))
+        return point, knots
+
+    @property
+    def _point(self) -> Floats:
+        return self._model_output[0]
+
+    @property
+    def _knots(self) -> Floats:
+        return self._model_output[1]
+
+    @cached_property
+    def _recent_scores(self) -> Floats:
+        """The normal scores of the replayed forecasts' errors."""
+        errors = require_errors(self.errors)
+        replay = self.batch.replay
+        past = replay.pairs
+        if not len(past):
+            return np.empty(0)
+        knots = errors.knots(past, replay.forecast / past.divisor)
+        return replay.error_inflation * to_scores(errors.scores, knots, past.actual / past.divisor)
+
+    @cached_property
+    def _stated_limit(self) -> Floats:
+        """The user's limit at each target, in power's unit, or NaN."""
+        return limit_at(self.limit, self._pairs.history.times[self._pairs.targets])
+
+    @cached_property
+    def _ceiling(self) -> Floats:
+        """The most that the plant can and may give at each target, in power's unit."""
+        return np.fmin(highest_power(self._pairs), self._stated_limit)
+
+    def _point_and_quantiles(self, probabilities: Floats, of_energy: bool) -> tuple[Floats, Floats]:
+        """Return the final forecast and its quantiles, in power's unit.
+
+        With ``of_energy``, the quantiles are the steps' shares of those of a day's sum.
+        """
+        quantiles = np.zeros((len(self._pairs), len(probabilities)))
+        if len(probabilities):
+            errors = require_errors(self.errors)
+            if len(rows := self._daylight_rows):
+                scores = self._quantile_scores(errors, probabilities, of_energy)
+                index = to_values(errors.scores, self._knots[rows], scores[rows])
+                quantiles[rows] = index * self._pairs.divisor[rows, None]
+        point, quantiles = self._follow_state(self._point, quantiles, probabilities)
+        return self._in_power_unit(point), self._in_power_unit(quantiles.T).T
+
+    def _quantile_scores(
+        self, errors: ErrorModel, probabilities: Floats, of_energy: bool
+    ) -> Floats:
+        """Return the calibrated normal score of each quantile: shape (n_pairs, n_probabilities)."""
+        wanted = daily_energy_scores(errors, probabilities) if of_energy else probabilities
+        if of_energy and not self.adapt:
+            return np.broadcast_to(wanted, (len(self._pairs), len(wanted)))
+        return calibrated_scores(errors, self.batch, self._recent_scores, wanted, of_energy)
+
+    def _quantile_offsets(self) -> dict[str, Floats]:
+        """Return how far each uncalibrated quantile lies from the forecast, in power's unit.
+
+        ``normal_spread`` is the quantiles' range in normal operation. ``disturbed_spread`` is the
+        part of that range which an outage, a limit or a missing input has changed.
+        """
+        pairs = self._pairs
+        peak = pairs.history.plant.peak
+        knots = self._knots * pairs.divisor[:, None]
+        normal_spread = knots[:, -1] - knots[:, 0]
+        point, knots = self._follow_state(self._point, knots, ndtr(KNOT_SCORES))
+        limit = self._stated_limit / peak
+        knots = np.fmin(np.maximum.accumulate(knots, axis=1), limit[:, None])
+        change = np.minimum(np.abs(knots[:, -1] - knots[:, 0] - normal_spread), normal_spread)
+        lacks_inputs = (pairs.lacks_weather | pairs.lacks_readings) & pairs.history.respond
+        offsets = knots - np.fmin(point, limit)[:, None]
+        columns = dict(zip(OFFSET_COLUMNS, offsets.T, strict=True))
+        columns["normal_spread"] = normal_spread
+        columns["disturbed_spread"] = np.where(lacks_inputs, normal_spread, change)
+        return {name: peak * values for name, values in columns.items()}
+
+    def _follow_state(
+        self, point: Floats, quantiles: Floats | None = None, probabilities: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Adjust a forecast and any quantiles to outages and limits, if the forecaster responds."""
+        if quantiles is None or probabilities is None:
+            quantiles, probabilities = np.empty((len(point), 0)), np.empty(0)
+        if not self._pairs.history.respond:
+            return point, quantiles
+        return follow_plant_state(self._pairs, point, quantiles, probabilities)
+
+    def _in_power_unit(self, power: Floats) -> Floats:
+        """Convert from units of the peak, and clip to the ceiling. Pairs are on the last axis."""
+        return np.clip(power * self._pairs.history.plant.peak, 0, self._ceiling)
+
+    def _tabulate(self, columns: dict[str, Floats]) -> pd.DataFrame:
+        """Return a row for each pair: its ``origin``, ``time`` and ``lead``, then the columns."""
+        pairs = self._pairs
+        times = pairs.history.times
+        labels = {"origin": times[pairs.origins], "time": times[pairs.targets], "lead": pairs.leads}
+        return pd.DataFrame(labels | columns, self.batch.origin_numbers)
