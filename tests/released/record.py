@@ -4,6 +4,7 @@ import importlib
 import inspect
 import json
 import pkgutil
+import re
 
 import typer
 
@@ -16,10 +17,11 @@ def parameters(function):
         found = inspect.signature(function).parameters.values()
     except ValueError:  # a built-in's
         return []
-    return [
+    described = [
         f"{one.name} {one.kind.name} {'-' if one.default is one.empty else repr(one.default)}"
         for one in found
     ]
+    return [re.sub(" at 0x[0-9a-fA-F]+", "", text) for text in described]
 
 
 def signatures():
