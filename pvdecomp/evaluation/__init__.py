@@ -1,9 +1,14 @@
 """Judging models. This is the only package that can look ahead, and it says so where it does."""
 
 from ._audit import AuditResult, audit
-from ._backtest import ALONE as ALONE
+from ._backtest import OWN_MODEL as OWN_MODEL
+from ._backtest import REFERENCES as REFERENCES
 from ._backtest import BacktestResult, FleetBacktestResult, backtest
-from ._backtest import score_issued as score_issued
+from ._backtest import Site as Site
+from ._backtest import find_outcomes as find_outcomes
+from ._backtest import is_scored as is_scored
+from ._backtest import plant_days as plant_days
+from ._backtest import score_forecasts as score_forecasts
 from ._compare import PERSISTENCE as PERSISTENCE
 from ._compare import PROTOCOL_NAMES as PROTOCOL_NAMES
 from ._compare import PROTOCOLS, Comparison, compare

@@ -9,38 +9,52 @@ import pandas as pd
 
 from pvdecomp._utils.typing import Floats, Integers
 
-# How far a value's interval starts before its time, in steps.
+# How far a value's interval starts before its time, in steps, by the label of the times.
 LABELS = {"start": 0.0, "middle": 0.5, "end": 1.0, "instant": 0.5}
+
+_NANOSECONDS_IN_AN_HOUR = 3.6e12
 
 
 @dataclass
 class Curve:
-    """A value for each stretch between two edges, in nanoseconds. NaN is unknown."""
+    """Power as a step function of time.
+
+    Attributes
+    ----------
+    edges : ndarray of shape (n_intervals + 1,)
+        The rising times at which the power changes, in Unix nanoseconds.
+    values : ndarray of shape (n_intervals,)
+        The power between each two edges. NaN is unknown.
+    """
 
     edges: Integers
     values: Floats
 
     @classmethod
     def of(cls, power: pd.Series, step: pd.Timedelta, label: str) -> Self:
-        """Hold each value of a regular series over the interval that it stands for."""
+        """Return the curve that holds each value of a regular series over its step.
+
+        ``label``, a key of ``LABELS``, says where the series' times stand in those steps.
+        """
         starts = power.index.as_unit("ns").asi8 - round(LABELS[label] * step.value)
         return cls(np.r_[starts, starts[-1:] + step.value], power.to_numpy(dtype=float))
 
     @classmethod
     def first_known(cls, curves: Sequence["Curve"], start: pd.Timestamp) -> Self:
-        """Join curves from ``start`` on. Where several have a value, the first counts."""
-        edges = np.unique(np.concatenate([[start.value], *(one.edges for one in curves)]))
+        """Join curves into one from ``start`` on. Where several have a value, the first counts."""
+        edges = np.unique(np.concatenate([[start.value], *(curve.edges for curve in curves)]))
         edges = edges[edges >= start.value]
         values = np.full(len(edges) - 1, np.nan)
-        for one in curves:
-            own = np.r_[np.nan, one.values, np.nan][one.edges.searchsorted(edges[:-1], "right")]
-            values = np.where(np.isnan(values), own, values)
+        for curve in curves:
+            padded = np.r_[np.nan, curve.values, np.nan]  # unknown before and after the curve
+            candidates = padded[curve.edges.searchsorted(edges[:-1], "right")]
+            values = np.where(np.isnan(values), candidates, values)
         return cls(edges, values)
 
     def means(self, edges: pd.DatetimeIndex) -> Floats:
-        """Return the mean between each two of other edges. The unknown counts as 0."""
-        own, other = (
-            (one - self.edges[0]) / 3.6e12 for one in (self.edges, edges.as_unit("ns").asi8)
-        )
-        energy = np.r_[0, np.cumsum(np.nan_to_num(self.values) * np.diff(own))]
-        return np.maximum(np.diff(np.interp(other, own, energy)) / np.diff(other), 0)
+        """Return the mean power between each two successive ``edges``. Unknown power is 0."""
+        hours = (self.edges - self.edges[0]) / _NANOSECONDS_IN_AN_HOUR
+        wanted_hours = (edges.as_unit("ns").asi8 - self.edges[0]) / _NANOSECONDS_IN_AN_HOUR
+        energy_so_far = np.r_[0, np.cumsum(np.nan_to_num(self.values) * np.diff(hours))]
+        energies = np.diff(np.interp(wanted_hours, hours, energy_so_far))
+        return np.maximum(energies / np.diff(wanted_hours), 0)

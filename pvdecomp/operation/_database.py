@@ -11,11 +11,16 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.files import check_writable
+from pvdecomp._utils.typing import Integers
 from pvdecomp.exceptions import RecordFileError
 
+# The format of the tables below, which a file states as its ``user_version``.
 RECORD_VERSION = 1
+# The four bytes in SQLite's header by which a record is told from another program's database.
 _APPLICATION_ID = int.from_bytes(b"pvdr")
-_PATIENCE_SECONDS = 60
+# How long to wait for another process's lock. It is far longer than any transaction of ours.
+_LOCK_TIMEOUT_SECONDS = 60
+_NANOSECONDS_IN_A_SECOND = 10**9
 # Times are Unix seconds, or those of the bare clock where ``zoned`` is 0. Tables are JSON.
 _SCHEMA = (
     """CREATE TABLE runs (
@@ -44,7 +49,10 @@ _SCHEMA = (
 
 @contextmanager
 def transaction(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connection]:
-    """Read one state of the file, or change it whole or not at all. No file is an empty record."""
+    """Yield a connection that reads one state of a record, or changes it whole or not at all.
+
+    A file that does not exist reads as an empty record, and only ``write`` creates it.
+    """
     if write:
         check_writable(path)
     try:
@@ -54,10 +62,10 @@ def transaction(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connecti
             if not _is_empty(database, path):
                 yield database
             elif write:
-                yield _create(database)
+                yield _create_tables(database)
             else:
-                with closing(_connect(None)) as nothing:
-                    yield _create(nothing)
+                with closing(_connect(None)) as in_memory:
+                    yield _create_tables(in_memory)
             database.execute("COMMIT")
     except sqlite3.OperationalError as error:
         raise RecordFileError(
@@ -71,18 +79,17 @@ def transaction(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connecti
 
 
 def _connect(path: Path | None) -> sqlite3.Connection:
+    """Open a database file, or with ``None`` one in memory. Its rows are read by column name."""
     name = ":memory:" if path is None else path.absolute()
-    database = sqlite3.connect(name, _PATIENCE_SECONDS, isolation_level=None)
+    database = sqlite3.connect(name, timeout=_LOCK_TIMEOUT_SECONDS, isolation_level=None)
     database.row_factory = sqlite3.Row
     return database
 
 
 def _is_empty(database: sqlite3.Connection, path: Path) -> bool:
-    """Refuse another program's database, and a later format."""
-    owner, version = (
-        database.execute(f"PRAGMA {name}").fetchone()[0]
-        for name in ("application_id", "user_version")
-    )
+    """Tell whether a database has no tables yet. Refuse another program's, and a later format."""
+    owner = database.execute("PRAGMA application_id").fetchone()[0]
+    version = database.execute("PRAGMA user_version").fetchone()[0]
     if not owner and not database.execute("SELECT 1 FROM sqlite_master").fetchone():
         return True
     if owner != _APPLICATION_ID:
@@ -95,7 +102,8 @@ def _is_empty(database: sqlite3.Connection, path: Path) -> bool:
     return False
 
 
-def _create(database: sqlite3.Connection) -> sqlite3.Connection:
+def _create_tables(database: sqlite3.Connection) -> sqlite3.Connection:
+    """Make an empty database a record of the present format, and return it."""
     for statement in _SCHEMA:
         database.execute(statement)
     database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
@@ -103,39 +111,40 @@ def _create(database: sqlite3.Connection) -> sqlite3.Connection:
     return database
 
 
-def seconds(time: pd.Timestamp) -> int:
-    """Return a time as it is stored. Rounding up lets nothing be known early."""
-    return -(-time.value // 10**9)
+def to_seconds(time: pd.Timestamp) -> int:
+    """Return a time in whole Unix seconds, rounded up so that nothing counts as known early."""
+    return -(-time.value // _NANOSECONDS_IN_A_SECOND)
 
 
-def as_times_in(stored: Any, zone: Any) -> pd.DatetimeIndex:
-    """Undo that."""
-    times = pd.DatetimeIndex(np.asarray(stored, "datetime64[s]")).as_unit("us")
+def from_seconds(seconds: Any, zone: Any) -> pd.DatetimeIndex:
+    """Return a list of Unix seconds as times in the zone, or with ``None`` as times without one."""
+    times = pd.DatetimeIndex(np.asarray(seconds, "datetime64[s]")).as_unit("us")
     return times if zone is None else times.tz_localize("UTC").tz_convert(zone)
 
 
 def pack(table: pd.DataFrame) -> str:
-    """Write a table by time as a JSON object of columns, with null for no value."""
+    """Return a table of numbers by time as JSON: its ``times`` and ``columns``, NaN as null."""
     columns = {
-        str(name): one.astype(object).where(one.notna(), None) for name, one in table.items()
+        str(name): list(column.astype(object).where(column.notna(), None))
+        for name, column in table.items()
     }
-    times = (table.index.as_unit("ns").asi8 // 10**9).tolist()
-    content = {"times": times, "columns": {name: list(one) for name, one in columns.items()}}
-    return json.dumps(content, separators=(",", ":"), allow_nan=False)
+    times = (table.index.as_unit("ns").asi8 // _NANOSECONDS_IN_A_SECOND).tolist()
+    return json.dumps({"times": times, "columns": columns}, separators=(",", ":"), allow_nan=False)
 
 
-def unpack(texts: list[str], zone: Any) -> tuple[pd.DataFrame, Any]:
-    """Return tables one below the other, by time, and the number of each row's table."""
+def unpack(texts: list[str], zone: Any) -> tuple[pd.DataFrame, Integers]:
+    """Read texts from ``pack`` into one table by time, and say which text each row comes from.
+
+    The second result has each row's position in ``texts``. A column that a text lacks is NaN there.
+    """
     parts = [json.loads(text) for text in texts]
     lengths = [len(part["times"]) for part in parts]
-    columns = {
-        name: np.concatenate(
-            [
-                np.array(part["columns"].get(name, [None] * length), float)
-                for part, length in zip(parts, lengths, strict=True)
-            ]
-        )
-        for name in dict.fromkeys(name for part in parts for name in part["columns"])
-    }
-    times = as_times_in([time for part in parts for time in part["times"]], zone).rename("time")
+    columns = {}
+    for name in dict.fromkeys(name for part in parts for name in part["columns"]):
+        pieces = [
+            np.array(part["columns"].get(name, [None] * length), float)
+            for part, length in zip(parts, lengths, strict=True)
+        ]
+        columns[name] = np.concatenate(pieces)
+    times = from_seconds([time for part in parts for time in part["times"]], zone).rename("time")
     return pd.DataFrame(columns, times), np.repeat(np.arange(len(parts)), lengths)

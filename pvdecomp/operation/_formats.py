@@ -1,4 +1,4 @@
-"""What each consumer of a forecast takes. Power is in W here."""
+"""The form in which each energy manager takes a forecast. Power is in W here."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,35 +9,48 @@ import pandas as pd
 from ._curve import Curve
 
 _HOUR = pd.Timedelta(hours=1)
+_WATTS_IN_A_KILOWATT = 1000
 
 
 @dataclass
 class Schedule:
-    """The plant's power from the start of today on: measured so far, and then forecast."""
+    """The plant's power for an energy manager: measured so far, and then forecast.
+
+    Attributes
+    ----------
+    power : Curve
+        In W, from the start of the present interval or of today.
+    quantiles : dict of Curve
+        Its quantiles by per cent, in W. It is empty if there are none.
+    now, end : Timestamp
+        The present and the forecast's end, in the local zone.
+    interval : Timedelta
+        The length of the intervals whose means are written.
+    """
 
     power: Curve
-    quantiles: dict[int, Curve]  # by per cent, if the model has any
-    now: pd.Timestamp  # in the local zone
+    quantiles: dict[int, Curve]
+    now: pd.Timestamp
     end: pd.Timestamp
     interval: pd.Timedelta
 
     def edges(self, start: pd.Timestamp, end: pd.Timestamp) -> pd.DatetimeIndex:
-        """Return the edges of the whole intervals between two times."""
+        """Return the edges of the whole intervals between two times, up to the forecast's end."""
         return pd.date_range(start, min(end, self.end), freq=self.interval)
 
     def from_now(self) -> list[tuple[str, str, float]]:
-        """Return the start, the end and the mean power of each interval, from the present one."""
+        """Return each interval's start and end in ISO 8601 and its mean W, from the present one."""
         edges = self.edges(present_start(self.now, self.interval), self.end)
         times = [time.isoformat() for time in edges]
         watts = self.power.means(edges).round(2).tolist()
         return list(zip(times[:-1], times[1:], watts, strict=True))
 
     def kilowatt_hours(self, start: pd.Timestamp, end: pd.Timestamp) -> float | None:
-        """Return the energy between two times, if the forecast goes that far."""
+        """Return the energy between two times, or ``None`` if the forecast ends before that."""
         if end > self.end:
             return None
-        mean = self.power.means(pd.DatetimeIndex([start, end]))[0]
-        return round(float(mean * ((end - start) / _HOUR) / 1000), 4)
+        mean_watts = self.power.means(pd.DatetimeIndex([start, end]))[0]
+        return round(float(mean_watts * ((end - start) / _HOUR) / _WATTS_IN_A_KILOWATT), 4)
 
 
 def midnight(now: pd.Timestamp, days: int = 0) -> pd.Timestamp:
@@ -47,69 +60,96 @@ def midnight(now: pd.Timestamp, days: int = 0) -> pd.Timestamp:
 
 
 def present_start(now: pd.Timestamp, interval: pd.Timedelta) -> pd.Timestamp:
-    """Return the start of the interval that is running."""
+    """Return the start of the interval that ``now`` lies in. Intervals count from midnight."""
     return now - (now - midnight(now)) % interval
 
 
-def _evcc(schedule: Schedule) -> Any:
-    return [{"start": a, "end": b, "value": watts} for a, b, watts in schedule.from_now()]
+def _write_evcc(schedule: Schedule) -> list[dict[str, Any]]:
+    """Return evcc's list of intervals, each with its ``start``, ``end`` and ``value`` in W."""
+    rows = schedule.from_now()
+    return [{"start": start, "end": end, "value": watts} for start, end, watts in rows]
 
 
-def _emhass(schedule: Schedule) -> Any:
+def _write_emhass(schedule: Schedule) -> dict[str, Any]:
+    """Return EMHASS's ``pv_power_forecast``: W by the start of each interval."""
     # By time, since a list is right only at the one step that EMHASS happens to be set to.
     return {"pv_power_forecast": {start: watts for start, _, watts in schedule.from_now()}}
 
 
-def _eos(schedule: Schedule) -> Any:
-    rows, minutes = schedule.from_now(), schedule.interval // pd.Timedelta(minutes=1)
+def _write_eos(schedule: Schedule) -> dict[str, Any]:
+    """Return EOS's forecast: the first interval's start, the interval, and a list of W."""
+    starts, _, watts = zip(*schedule.from_now(), strict=True)
+    minutes = schedule.interval // pd.Timedelta(minutes=1)
     return {
-        "start_datetime": rows[0][0],
-        "interval": "1 hour" if minutes == 60 else f"{minutes} minutes",
-        "pvforecast_ac_power": [watts for _, _, watts in rows],
+        "start_datetime": starts[0],
+        "interval": "1 hour" if schedule.interval == _HOUR else f"{minutes} minutes",
+        "pvforecast_ac_power": list(watts),
     }
 
 
-def _home_assistant(schedule: Schedule) -> Any:
-    today, tomorrow, after = (midnight(schedule.now, days) for days in range(3))
-
+def _write_home_assistant(schedule: Schedule) -> dict[str, Any]:
+    """Return the values of Home Assistant's sensors: today's and tomorrow's energy and power."""
+    today, tomorrow, day_after = (midnight(schedule.now, days) for days in range(3))
     # Predbat tells kW from kWh by comparing a list's sum with its sensor's day, so each has one.
-    def detailed(start: pd.Timestamp, end: pd.Timestamp) -> list[dict[str, Any]]:
-        edges = schedule.edges(start, end)
-        curves = {"": schedule.power} | {str(k): one for k, one in schedule.quantiles.items()}
-        table = pd.DataFrame({f"pv_estimate{k}": one.means(edges) for k, one in curves.items()})
-        rows = (table / 1000).round(5).to_dict("records")
-        return [{"period_start": t.isoformat()} | row for t, row in zip(edges, rows, strict=False)]
-
     return {
         "today_kwh": schedule.kilowatt_hours(today, tomorrow),
         "remaining_kwh": schedule.kilowatt_hours(schedule.now, tomorrow),
-        "tomorrow_kwh": schedule.kilowatt_hours(tomorrow, after),
-        "detailedForecast": detailed(today, tomorrow),
-        "tomorrow": {"detailedForecast": detailed(tomorrow, after)},
-        "forecast": _evcc(schedule),
+        "tomorrow_kwh": schedule.kilowatt_hours(tomorrow, day_after),
+        "detailedForecast": _detailed_forecast(schedule, today, tomorrow),
+        "tomorrow": {"detailedForecast": _detailed_forecast(schedule, tomorrow, day_after)},
+        "forecast": _write_evcc(schedule),
     }
 
 
+def _detailed_forecast(
+    schedule: Schedule, start: pd.Timestamp, end: pd.Timestamp
+) -> list[dict[str, Any]]:
+    """Return each interval's ``period_start``, and its ``pv_estimate`` and quantiles in kW."""
+    edges = schedule.edges(start, end)
+    watts = {"pv_estimate": schedule.power.means(edges)}
+    for percent, curve in schedule.quantiles.items():
+        watts[f"pv_estimate{percent}"] = curve.means(edges)
+    rows = (pd.DataFrame(watts) / _WATTS_IN_A_KILOWATT).round(5).to_dict("records")
+    return [
+        {"period_start": time.isoformat()} | row for time, row in zip(edges[:-1], rows, strict=True)
+    ]
+
+
 @dataclass(frozen=True)
-class Consumer:
-    """How to write for one, at which interval, and how many hours it needs, if not two days."""
+class EnergyManager:
+    """What one energy manager needs of a forecast.
+
+    Attributes
+    ----------
+    write : callable
+        Turns a ``Schedule`` into its form, ready for JSON.
+    interval : str
+        Its usual interval.
+    hours : int or None
+        How many hours it needs from the present interval on. ``None`` is to the end of tomorrow.
+    finest : str
+        The duration of which an interval must be a multiple.
+    whole_days : bool
+        Whether it takes today from midnight on, with quantiles.
+    """
 
     write: Callable[[Schedule], Any]
     interval: str
     hours: int | None = None
-    finest: str = "1min"  # of which an interval must be a multiple
-    whole_days: bool = False  # it takes today from its start, with quantiles
+    finest: str = "1min"
+    whole_days: bool = False
 
     def needs_until(self, now: pd.Timestamp, interval: pd.Timedelta) -> pd.Timestamp:
-        """Return how far the forecast must go."""
+        """Return the time up to which the energy manager needs a forecast."""
         if self.hours is None:
             return midnight(now, 2)
         return present_start(now, interval) + self.hours * _HOUR
 
 
 FORMATS = {
-    "evcc": Consumer(_evcc, "15min", finest="15min"),
-    "emhass": Consumer(_emhass, "30min", 25),  # a day, from a step that it may round up to
-    "eos": Consumer(_eos, "1h", 48),
-    "home-assistant": Consumer(_home_assistant, "30min", whole_days=True),
+    "evcc": EnergyManager(_write_evcc, "15min", finest="15min"),
+    # EMHASS plans a day, from a step that it may round up to.
+    "emhass": EnergyManager(_write_emhass, "30min", hours=25),
+    "eos": EnergyManager(_write_eos, "1h", hours=48),
+    "home-assistant": EnergyManager(_write_home_assistant, "30min", whole_days=True),
 }

@@ -2,33 +2,48 @@
 
 import json
 import sqlite3
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.numbers import power_unit
-from pvdecomp._utils.zones import as_times, parse_zone
+from pvdecomp._utils.validation import quote
+from pvdecomp._utils.zones import as_times
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.plant import in_zone
 from pvdecomp.weather import prepare_weather
 
-from ._database import as_times_in, pack, seconds, transaction, unpack
+from ._archive import Run, join_current, newest_run, repeats, with_issue_times
+from ._database import from_seconds, pack, to_seconds, transaction, unpack
+from ._entries import check_forecast, check_same_plant, check_sources, describe_model, zone_of
 
 if TYPE_CHECKING:
     from pvdecomp.evaluation import BacktestResult
 
-# Of a run, what lies around its issue time. The day before serves today's energy.
-_BEFORE, _AFTER = pd.Timedelta(hours=26), pd.Timedelta(days=17)
-_EVER = 2**62
-_NOT_DISPLACED = (
-    "NOT (replayed AND EXISTS (SELECT 1 FROM runs AS live WHERE NOT live.replayed "
-    "AND live.issued BETWEEN runs.issued - 86400 AND runs.issued + 43200))"
-)
+# Seconds that lie beyond any time, and still fit into SQLite's integers.
+_FOREVER_SECONDS = 2**62
+
+_NEWEST_FORECAST = "FROM forecasts ORDER BY issued DESC, id DESC LIMIT 1"
+# Each hour's last run between two times. A replay's run gives way to a real one that was issued
+# in the 24 hours before it or the 12 hours after it.
+_HOURLY_RUNS = """
+    SELECT * FROM runs WHERE id IN (
+        SELECT id FROM (
+            SELECT id, row_number() OVER (
+                PARTITION BY (issued + 3599) / 3600 ORDER BY issued DESC, id DESC
+            ) AS place
+            FROM runs
+            WHERE issued BETWEEN ? AND ? AND NOT (replayed AND EXISTS (
+                SELECT 1 FROM runs AS live WHERE NOT live.replayed
+                AND live.issued BETWEEN runs.issued - 24 * 3600 AND runs.issued + 12 * 3600
+            ))
+        ) WHERE place = 1
+    ) ORDER BY issued
+"""
+_COUNT_DAYS_WITH_RUNS = "SELECT count(DISTINCT issued / (24 * 3600)) FROM runs"
 
 
 class ForecastRecord:
@@ -77,9 +92,10 @@ class ForecastRecord:
         Parameters
         ----------
         forecast : DataFrame
-            From ``predict``, for one origin.
+            From ``predict``, for one origin. A fleet's table, which has a ``plant``, is refused.
         forecaster, frame : optional
-            What made it. They tell its unit, and later whether a new fit is due.
+            The plant's forecaster and its readings, which made the forecast. They tell its unit,
+            and later whether a new fit is due.
         weather : DataFrame, optional
             What ``predict`` was given. Its newest run is kept, unless the record has it. Weather
             without issue times counts as issued ``now``.
@@ -91,36 +107,47 @@ class ForecastRecord:
             Whether it was made afterwards. Then neither it nor its weather counts on a day that
             has a forecast which was really issued.
         """
-        if not {"origin", "time", "forecast"} <= set(forecast) or forecast["origin"].nunique() != 1:
-            raise ValueError("A record takes what predict returns, for one origin at a time.")
-        origin, source = forecast["origin"].iloc[0], getattr(frame, "attrs", {})
+        check_forecast(forecast)
+        check_sources(forecaster, frame)
+        origin = forecast["origin"].iloc[0]
         issued = origin if now is None else max(origin, as_times(now, origin.tz, "now")[0])
-        unit = unit or source.get("unit") or getattr(getattr(forecaster, "plant_", 0), "unit", "")
-        run = _newest_run(prepare_weather(weather, origin.tz), issued)
-        model = _describe(forecaster, source, origin)
+        frame_attrs = getattr(frame, "attrs", {})
+        plant = getattr(forecaster, "plant_", None)
+        unit = unit or frame_attrs.get("unit") or ("" if plant is None else plant.unit)
+        run = newest_run(prepare_weather(weather, origin.tz), issued)
+        model = describe_model(forecaster, frame_attrs, origin)
+        findings = [finding.to_dict() for finding in forecast.attrs.get("findings", ())]
         entry = {
-            "issued": seconds(issued),
-            "origin": seconds(origin),
+            "issued": to_seconds(issued),
+            "origin": to_seconds(origin),
             "replayed": replayed,
             "zoned": origin.tz is not None,
             "unit": unit and power_unit(unit),
             "model": json.dumps(model),
-            "findings": json.dumps([one.to_dict() for one in forecast.attrs.get("findings", ())]),
+            "findings": json.dumps(findings),
             "steps": pack(forecast.set_index("time").select_dtypes("number")),
         }
         with transaction(self.path, write=True) as database:
-            earlier = self._newest(database, origin)
-            entry["run"] = None if run is None else _keep_run(database, *run, replayed)
-            marks = ", ".join("?" * len(entry))
-            database.execute(
-                f"INSERT INTO forecasts ({', '.join(entry)}) VALUES ({marks})", [*entry.values()]
-            )
-        warn_of(_check_plant(earlier, model))
+            earlier_model = _newest_model(database)
+            self._check_zone(earlier_model, origin)
+            entry["run"] = None if run is None else _keep_run(database, run, replayed)
+            placeholders = ", ".join("?" * len(entry))
+            statement = f"INSERT INTO forecasts ({', '.join(entry)}) VALUES ({placeholders})"
+            database.execute(statement, list(entry.values()))
+        warn_of(check_same_plant(earlier_model, model))
 
     def settings(self) -> dict[str, Any]:
-        """Describe the model of the newest forecast, and how the plant's file was read."""
+        """Describe the model of the newest forecast, and how the plant's file was read.
+
+        Returns
+        -------
+        dict
+            The model's ``kind``, ``capacity``, ``latitude``, ``longitude`` and ``timezone``, the
+            ``unit``, and what else is known, such as the ``power_column``. It is empty if the
+            record is.
+        """
         with transaction(self.path) as database:
-            return self._newest(database)
+            return _newest_model(database)
 
     def forecasts(self, since: Any = None) -> pd.DataFrame:
         """Return all forecasts, or those issued ``since`` some time, in the order of their issue.
@@ -133,30 +160,28 @@ class ForecastRecord:
             ``attrs["findings"]`` has the findings of all.
         """
         with transaction(self.path) as database:
-            zone = _zone_of(self._newest(database))
-            first = -_EVER if since is None else seconds(as_times(since, zone, "since")[0])
+            zone = zone_of(_newest_model(database))
             query = "SELECT * FROM forecasts WHERE issued >= ? ORDER BY issued, id"
-            rows = database.execute(query, [first]).fetchall()
-            steps, owner = unpack([row["steps"] for row in rows], zone)
+            rows = database.execute(query, [_seconds_since(since, zone)]).fetchall()
+            steps, row_numbers = unpack([row["steps"] for row in rows], zone)
         models = [json.loads(row["model"]) for row in rows]
+        trained_to = [model.get("trained_to", "NaT") for model in models]
         entries = pd.DataFrame(
             {
                 "number": [row["id"] for row in rows],
-                "issued": as_times_in([row["issued"] for row in rows], zone),
+                "issued": from_seconds([row["issued"] for row in rows], zone),
                 "replayed": [bool(row["replayed"]) for row in rows],
                 "model": [model["kind"] for model in models],
-                "trained_to": as_times_in(
-                    [model.get("trained_to", "NaT") for model in models], zone
-                ),
+                "trained_to": from_seconds(trained_to, zone),
                 "unit": [row["unit"] for row in rows],
-                "origin": as_times_in([row["origin"] for row in rows], zone),
+                "origin": from_seconds([row["origin"] for row in rows], zone),
             }
         )
-        table = entries.iloc[owner].reset_index(drop=True).join(steps.reset_index())
+        table = entries.iloc[row_numbers].reset_index(drop=True).join(steps.reset_index())
         if "lead" in table and not table["lead"].hasnans:
             table["lead"] = table["lead"].astype(int)
-        found = (Finding.from_dict(one) for row in rows for one in json.loads(row["findings"]))
-        table.attrs["findings"] = list(dict.fromkeys(found))
+        findings = [finding for row in rows for finding in _read_findings(row)]
+        table.attrs["findings"] = list(dict.fromkeys(findings))
         return table
 
     def weather(
@@ -183,37 +208,39 @@ class ForecastRecord:
         if current is not None and now is None:
             raise ValueError("Say when the current weather was known: give now.")
         with transaction(self.path) as database:
-            zone = _zone_of(newest := self._newest(database))
+            model = _newest_model(database)
+            zone = zone_of(model)
+            last_seconds = _FOREVER_SECONDS
             if now is not None:
-                zone = zone if newest and pd.Timestamp(now).tz is None else pd.Timestamp(now).tz
-                self._newest(database, now := as_times(now, zone, "now")[0])
-            first = -_EVER if since is None else seconds(as_times(since, zone, "since")[0])
-            rows = database.execute(
-                "SELECT * FROM runs WHERE id IN (SELECT id FROM (SELECT id, row_number() OVER "
-                "(PARTITION BY (issued + 3599) / 3600 ORDER BY issued DESC, id DESC) AS place "
-                f"FROM runs WHERE issued BETWEEN ? AND ? AND {_NOT_DISPLACED}) WHERE place = 1) "
-                "ORDER BY issued",
-                [first, _EVER if now is None else now.value // 10**9],
-            ).fetchall()
-            runs, owner = unpack([row["weather"] for row in rows], zone)
+                if not model or pd.Timestamp(now).tz is not None:
+                    zone = pd.Timestamp(now).tz
+                now = as_times(now, zone, "now")[0]
+                self._check_zone(model, now)
+                last_seconds = now.value // 10**9
+            period = [_seconds_since(since, zone), last_seconds]
+            rows = database.execute(_HOURLY_RUNS, period).fetchall()
+            runs, row_numbers = unpack([row["weather"] for row in rows], zone)
         current = prepare_weather(current, zone)
         if not rows:
             return current
-        runs = _as_runs(runs, as_times_in([row["issued"] for row in rows], zone)[owner])
+        issued = from_seconds([row["issued"] for row in rows], zone)
+        runs = with_issue_times(runs, issued[row_numbers])
         overcast = json.loads(rows[-1]["overcast"])
         if current is not None:
-            is_new = (run := _newest_run(current, now)) is None or not _same(rows[-1], run[1])
-            runs, overcast = _join(runs, current, now, is_new), current.attrs.get("overcast")
+            run = newest_run(current, now)
+            is_new = run is None or not repeats(run.weather, rows[-1]["weather"])
+            runs = join_current(runs, current, now, is_new)
+            overcast = current.attrs.get("overcast")
         runs.attrs = {"overcast": tuple(overcast)} if overcast else {}
         return runs
 
     def score(self, frame: pd.DataFrame, *, since: Any = None) -> "BacktestResult":
-        """Score the forecasts against what was measured, beside the simple rules.
+        """Score the forecasts against what was measured, beside the reference forecasts.
 
         Parameters
         ----------
         frame : DataFrame
-            The plant's power, as for ``fit``. The rules learn from what precedes each forecast.
+            One plant's power, as for ``fit``. The references learn from what precedes each origin.
         since : datetime, optional
             Forecasts that were issued earlier are left out.
 
@@ -223,127 +250,78 @@ class ForecastRecord:
             Its first model is ``"as issued"``. ``fit_due`` says why a new fit is due, if one is,
             which also raises a ``DataWarning``.
         """
-        from pvdecomp.evaluation import score_issued
+        from ._scoring import score_issued  # a command that only forecasts starts faster without
 
-        if not (model := self.settings()):
+        model = self.settings()
+        if not model:
             raise DataError(f"{self.path} holds no forecast yet.", options="record")
+        _check_one_plant(frame)
         frame = in_zone(frame, model["timezone"])
+        self._check_zone(model, frame.index[0])
         with transaction(self.path) as database:
-            self._newest(database, frame.index[0])
-            query = "SELECT findings FROM forecasts ORDER BY issued DESC, id DESC LIMIT 1"
-            found = json.loads(database.execute(query).fetchone()[0])
-            runs = [row[0] for row in database.execute("SELECT DISTINCT issued / 86400 FROM runs")]
-        source = {"power_column": frame.attrs.get("power_column")}
-        warn_of(_check_plant(model, source))
-        model |= {"findings": [Finding.from_dict(one) for one in found], "days_of_runs": len(runs)}
-        return score_issued(self.forecasts(since), frame, model)
+            newest = database.execute(f"SELECT findings {_NEWEST_FORECAST}").fetchone()
+            n_days_with_runs = database.execute(_COUNT_DAYS_WITH_RUNS).fetchone()[0]
+            newest_findings = _read_findings(newest)
+        warn_of(check_same_plant(model, {"power_column": frame.attrs.get("power_column")}))
+        return score_issued(self.forecasts(since), frame, model, newest_findings, n_days_with_runs)
 
-    def _newest(self, database: sqlite3.Connection, like: Any = None) -> dict[str, Any]:
-        """Return the newest forecast's model. Refuse a time that is not ``like`` the record's."""
-        query = "SELECT zoned, unit, model FROM forecasts ORDER BY issued DESC, id DESC LIMIT 1"
-        if (row := database.execute(query).fetchone()) is None:
-            return {}
-        if like is not None and bool(row["zoned"]) != (like.tz is not None):
-            have = "a zone, and these have none" if row["zoned"] else "no zone, and these have one"
+    def _check_zone(self, model: dict[str, Any], time: pd.Timestamp) -> None:
+        """Refuse a time with a zone if the newest forecast's ``model`` had none, or the reverse."""
+        if model and model["zoned"] != (time.tz is not None):
+            have = (
+                "a zone, and these have none" if model["zoned"] else "no zone, and these have one"
+            )
             raise DataError(
                 f"The times in {self.path} have {have}. Read the plant's file as before, or start "
                 "another record.",
                 options="timezone",
             )
-        return json.loads(row["model"]) | {"zoned": bool(row["zoned"]), "unit": row["unit"]}
 
 
-def _describe(forecaster: Any, source: dict[str, Any], origin: pd.Timestamp) -> dict[str, Any]:
-    site = {name: getattr(forecaster, name, None) for name in ("capacity", "latitude", "longitude")}
-    model: dict[str, Any] = {name: None if x is None else float(x) for name, x in site.items()}
-    model |= {"kind": "" if forecaster is None else type(forecaster).__name__}
-    model |= {"timezone": _name_of(getattr(forecaster, "timezone", None))}
-    model |= {"clock": _name_of(origin.tz)}
-    model |= {key: source[key] for key in ("power_column", "options") if key in source}
-    if (plant := getattr(forecaster, "plant_", None)) is not None:
-        model |= {"trained_to": plant.end_ns // 10**9, "trained_days": int(plant.n_days)}
-        model |= {"peak": float(plant.peak)}
-    return model
+def _newest_model(database: sqlite3.Connection) -> dict[str, Any]:
+    """Return the newest forecast's model, from ``describe_model``, with ``zoned`` and ``unit``.
+
+    An empty record gives an empty dict.
+    """
+    row = database.execute(f"SELECT zoned, unit, model {_NEWEST_FORECAST}").fetchone()
+    if row is None:
+        return {}
+    return json.loads(row["model"]) | {"zoned": bool(row["zoned"]), "unit": row["unit"]}
 
 
-def _name_of(zone: Any) -> str | None:
-    with suppress(DataError):
-        return zone and parse_zone(str(zone)) and str(zone)
-    return None
+def _read_findings(row: sqlite3.Row) -> list[Finding]:
+    """Return the findings that are stored in a row of the table ``forecasts``."""
+    return [Finding.from_dict(parts) for parts in json.loads(row["findings"])]
 
 
-def _zone_of(model: dict[str, Any]) -> Any:
-    return parse_zone(model["clock"] or "UTC") if model.get("zoned") else None
+def _seconds_since(since: Any, zone: Any) -> int:
+    """Return the argument ``since`` in stored seconds. ``None`` lies before any time."""
+    return -_FOREVER_SECONDS if since is None else to_seconds(as_times(since, zone, "since")[0])
 
 
-def _check_plant(earlier: dict[str, Any], later: dict[str, Any]) -> list[Finding]:
-    """Notice that a record is given another plant than the one that it holds."""
-
-    def both(name: str) -> list[Any]:
-        values = [one.get(name) for one in (earlier, later)]
-        return [] if {None, "power"} & set(values) else values
-
-    moved = any(np.ptp(both(name) or 0) > 0.2 for name in ("latitude", "longitude"))
-    # Two fits up to the same day find the same size.
-    twins = both("trained_to") and np.ptp(both("trained_to")) < 3 * 86400
-    if moved:
-        what = "other coordinates"
-    elif len(set(both("power_column"))) > 1:
-        what = f"the column {earlier['power_column']!r}"
-    elif twins and both("peak") and max(both("peak")) > 1.25 * min(both("peak")):
-        what = f"a plant with a peak of {earlier['peak']:.4g}"
-    else:
-        return []
-    message = f"The record's last forecast was for {what}."
-    return [Finding("other_plant", message, "Keep a record for each plant.", options=("record",))]
-
-
-def _as_runs(weather: pd.DataFrame, issued: Any) -> pd.DataFrame:
-    issued = issued if np.ndim(issued) else pd.DatetimeIndex([issued]).repeat(len(weather))
-    levels = [issued.as_unit("us"), weather.index.as_unit("us")]
-    return weather.set_axis(pd.MultiIndex.from_arrays(levels, names=["issued", "time"]))
-
-
-def _join(runs: pd.DataFrame, current: pd.DataFrame, now: Any, is_new: bool) -> pd.DataFrame:
-    """Add weather to the recorded runs. Where both have a run, the recorded one gives way."""
-    if current.index.nlevels == 2:
-        parts = [_as_runs(current.droplevel(0), current.index.get_level_values(0))]
-    else:
-        first = min(current.index[0], runs.index[0][0]) - pd.Timedelta(seconds=1)
-        past, ahead = current[current.index <= now], current[current.index >= now - _BEFORE]
-        parts = [_as_runs(past, first), _as_runs(ahead if is_new else ahead[:0], now)]
-    joined = pd.concat([part for part in [runs, *parts] if len(part)])
-    return joined[~joined.index.duplicated(keep="last")].sort_index()
-
-
-def _newest_run(weather: Any, now: pd.Timestamp) -> tuple[pd.Timestamp, pd.DataFrame] | None:
-    if weather is None:
-        return None
-    issued, run = now, weather
-    if weather.index.nlevels == 2:
-        issues = weather.index.get_level_values("issued")
-        if not (issues <= now).any():
-            return None
-        issued = issues[issues <= now].max()
-        run = weather[issues == issued].droplevel("issued")
-    run = run[(run.index >= issued - _BEFORE) & (run.index <= issued + _AFTER)]
-    run = run.dropna(axis=1, how="all")
-    run.attrs = weather.attrs
-    return None if run.empty else (issued, run)
-
-
-def _same(row: sqlite3.Row, run: pd.DataFrame) -> bool:
-    """Tell whether a run says nothing that a recorded one does not."""
-    before = unpack([row["weather"]], run.index.tz)[0]
-    return np.array_equal(before.reindex(run.index, columns=run.columns.map(str)), run, True)
-
-
-def _keep_run(
-    database: sqlite3.Connection, issued: pd.Timestamp, run: pd.DataFrame, replayed: bool
-) -> int | None:
-    """Return the run's number. One that says nothing new is the run before it."""
+def _keep_run(database: sqlite3.Connection, run: Run, replayed: bool) -> int | None:
+    """Store a weather run and return its ``id``, or return that of the run which it repeats."""
+    issued = to_seconds(run.issued)
     query = "SELECT id, weather FROM runs WHERE issued <= ? ORDER BY issued DESC, id DESC LIMIT 1"
-    if (row := database.execute(query, [seconds(issued)]).fetchone()) and _same(row, run):
-        return int(row["id"])
-    values = seconds(issued), replayed, json.dumps(run.attrs.get("overcast")), pack(run)
+    previous = database.execute(query, [issued]).fetchone()
+    if previous is not None and repeats(run.weather, previous["weather"]):
+        return int(previous["id"])
+    values = [issued, replayed, json.dumps(run.weather.attrs.get("overcast")), pack(run.weather)]
     return database.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?, ?)", values).lastrowid
+
+
+def _check_one_plant(frame: Any) -> None:
+    """Refuse readings to score against that are a table of several plants, wide or long."""
+    if not isinstance(frame, pd.DataFrame):
+        return
+    if "power" not in frame:
+        raise DataError(
+            f"No column 'power'. The columns are {quote(frame.columns)}. A record is one plant's, "
+            "so give that plant's column, such as frame[name].",
+            options="power",
+        )
+    if "plant" in frame and frame["plant"].nunique() > 1:
+        raise DataError(
+            f"The frame has the plants {quote(frame['plant'].unique())}. A record is one plant's, "
+            "so give that plant's rows."
+        )

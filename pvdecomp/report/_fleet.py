@@ -7,7 +7,7 @@ import pandas as pd
 from pvdecomp._utils.clock import step_of
 from pvdecomp._utils.numbers import percent
 from pvdecomp._utils.validation import quote
-from pvdecomp.evaluation import ALONE, FleetBacktestResult
+from pvdecomp.evaluation import OWN_MODEL, FleetBacktestResult
 from pvdecomp.metrics import EFFECT_OF_A_SEED
 
 from ._display import COLOURS, Display, tidy
@@ -69,7 +69,7 @@ class NeighbourGainDisplay(Display):
             one.scores("lead")["rmse"].unstack("model") for one in self.result.plants.values()
         ]
         gains = pd.DataFrame(
-            [100 * (1 - one.iloc[:, 0] / one[ALONE]) for one in errors if ALONE in one]
+            [100 * (1 - one.iloc[:, 0] / one[OWN_MODEL]) for one in errors if OWN_MODEL in one]
         )
         step = step_of(next(iter(self.result.plants.values())).forecasts)
         hours = gains.columns * (step / pd.Timedelta("1h"))

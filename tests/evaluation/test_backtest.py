@@ -4,7 +4,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 from sklearn.linear_model import Ridge
 
-from pvdecomp import EMD, DecomposeEnsembleRegressor, Persistence, PVForecaster, backtest
+from pvdecomp import EMD, DataError, DecomposeEnsembleRegressor, Persistence, PVForecaster, backtest
 from tests.plants import make_plant
 
 PLANT = make_plant(40, start="2024-04-25")
@@ -66,3 +66,29 @@ def test_models_must_be_comparable():
         backtest([Persistence(1), Persistence(2)], PLANT)
     with pytest.raises(TypeError, match="estimator="):
         backtest(Ridge(), PLANT)
+
+
+@pytest.mark.parametrize("wrong", [None, "default", PVForecaster, [], {"a": None}])
+def test_what_is_no_forecaster_is_refused(wrong):
+    with pytest.raises(TypeError, match="backtest takes forecasters"):
+        backtest(wrong, PLANT)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"tilt": 30, "references": False}, "set by 'tilt', but references=False"),
+        ({"dc_ac_ratio": 1.2}, "dc_ac_ratio is for the physical reference"),
+    ],
+)
+def test_settings_of_a_physical_reference_that_would_not_run_are_refused(options, message):
+    with pytest.raises(DataError, match=message):
+        backtest(Persistence(2), PLANT, **options)
+
+
+def test_a_single_origin_needs_no_list():
+    origin = PLANT.index[24 * 9 + 9]
+    result = backtest(
+        Persistence(2, confidence_levels=None), PLANT, origins=origin, references=False
+    )
+    assert result.forecasts["origin"].tolist() == [origin] * 2

@@ -2,9 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn import metrics
 from sklearn.linear_model import Ridge
 
-from pvdecomp import DataWarning, FleetForecaster, PVForecaster, backtest
+from pvdecomp import DataWarning, FleetForecaster, PVForecaster, SmartPersistence, backtest
+from pvdecomp.evaluation import BacktestResult, FleetBacktestResult
 from pvdecomp.report import verdict, write_report
 from tests.plants import make_fleet
 
@@ -36,6 +38,67 @@ def test_scores_over_all_plants_are_those_of_all_forecasts(result):
     assert result.scores().loc["persistence", "skill_persistence"] == 0
     held = result.coverage("plant")["coverage"].xs(0.9, level="level").mean()
     assert result.coverage().loc[("FleetForecaster", 0.9), "coverage"] == pytest.approx(held)
+
+
+def made_up_plant(capacity, n_rows, models=("fleet", "persistence")):
+    """Return a result whose errors and intervals are of no particular relation to the capacity."""
+    rng = np.random.default_rng(n_rows)
+    times = pd.date_range("2024-06-01 09:00", periods=n_rows, freq="min")
+    outcomes = pd.DataFrame({"time": times, "lead": 1 + np.arange(n_rows) % 2, "daylight": True})
+    outcomes["actual"] = capacity * rng.uniform(size=n_rows) ** np.sqrt(capacity)
+    tables = []
+    for model in models:
+        forecast = outcomes["actual"] + np.sqrt(capacity) * rng.normal(0, 0.2, n_rows)
+        tables.append(outcomes.assign(model=model, forecast=forecast))
+    tables[0] = tables[0].eval("lower_90 = forecast - 0.3").eval("upper_90 = forecast + 0.3")
+    return BacktestResult(pd.concat(tables, ignore_index=True), capacity, list(models[1:]))
+
+
+@pytest.mark.parametrize("by", [None, "lead", "plant"])
+def test_every_score_of_unlike_plants_is_scikit_learns_of_the_rows(by):
+    plants = {"small": made_up_plant(1, 200), "large": made_up_plant(10, 90)}
+    result = FleetBacktestResult(plants, None, [], {})
+    rows = result.forecasts.assign(capacity=lambda t: t["plant"].map({"small": 1, "large": 10}))
+    keys = {None: "model", "lead": ["model", "lead"], "plant": ["plant", "model"]}[by]
+    scores = result.scores(by)
+    assert len(scores) == rows.groupby(keys).ngroups
+    for key, group in rows.groupby(keys):
+        actual, forecast, capacity = group[["actual", "forecast", "capacity"]].to_numpy().T
+        large = actual > 0.1 * capacity
+        expected = {
+            "rmse": metrics.root_mean_squared_error(actual, forecast),
+            "mae": metrics.mean_absolute_error(actual, forecast),
+            "bias": np.mean(forecast - actual),
+            "nrmse": metrics.root_mean_squared_error(actual / capacity, forecast / capacity),
+            "r2": metrics.r2_score(actual, forecast),
+            "mape": metrics.mean_absolute_percentage_error(actual[large], forecast[large]),
+            "qualification_rate": np.mean(np.abs(forecast - actual) < capacity / 4),
+            "n": len(group),
+        }
+        assert scores.loc[key, list(expected)].to_dict() == pytest.approx(expected)
+
+
+def test_coverage_is_the_mean_over_the_plants_of_their_rows():
+    plants = {"small": made_up_plant(1, 200), "large": made_up_plant(10, 90)}
+    result = FleetBacktestResult(plants, None, [], {})
+    rows = result.forecasts.query("model == 'fleet'")
+    held = rows["actual"].between(rows["lower_90"], rows["upper_90"]).groupby(rows["plant"]).mean()
+    by_plant = result.coverage("plant").droplevel(["model", "level"])
+    assert by_plant["coverage"].to_dict() == pytest.approx(held.to_dict())
+    assert by_plant["width"].to_dict() == pytest.approx({"small": 0.6, "large": 0.06})
+    assert_allclose(result.coverage().loc[("fleet", 0.9)], by_plant.mean())
+
+
+def test_only_a_model_that_a_plant_lacks_is_left_out():
+    down = made_up_plant(1, 50)
+    down.forecasts["operation"] = "outage"
+    plants = {"down": down, "up": made_up_plant(2, 60)}
+    normal = FleetBacktestResult(plants, None, [], {}).scores(normal_only=True)
+    assert_allclose(normal, plants["up"].scores())
+    result = FleetBacktestResult({"new": made_up_plant(1, 40, ["fleet"])} | plants, None, [], {})
+    assert result.scores().index.tolist() == ["fleet"] and result.scores()["n"].item() == 150
+    skills = result.scores("plant")["skill_persistence"].xs("fleet", level="model")
+    assert skills.isna().to_dict() == {"new": True, "down": False, "up": False}
 
 
 def test_the_total_is_scored_against_the_sum(result):
@@ -98,5 +161,18 @@ def test_a_total_that_is_scored_on_few_days_says_so():
 def test_a_fleet_is_tested_alone():
     with pytest.raises(ValueError, match="A fleet is tested alone"):
         backtest([QUICK, PVForecaster(2)], POWER)
+    for physical in ({"tilt": 30}, {"azimuth": 90}, {"shares": [1]}, {"dc_ac_ratio": 1.2}):
+        with pytest.raises(ValueError, match="without other or physical models"):
+            backtest(QUICK, POWER, **physical)
     with pytest.raises(ValueError, match="sites is for a FleetForecaster"):
         backtest(PVForecaster(2), POWER["p0"], sites={})
+
+
+def test_a_reference_that_fails_is_an_error_and_no_short_history(monkeypatch):
+    def fail(self, frame):
+        raise ValueError("A broken reference.")
+
+    monkeypatch.setattr(SmartPersistence, "fit", fail)
+    fleet = FleetForecaster(1, estimator=Ridge(), confidence_levels=None, max_rows=200)
+    with pytest.raises(ValueError, match="A broken reference"):
+        backtest(fleet, POWER[["p0"]][: 24 * 10], origins=[POWER.index[24 * 9 + 9]])

@@ -9,9 +9,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import Ridge
 
-from pvdecomp import DataError, DataWarning, PhysicalForecaster, PVForecaster, forecast_for
-from pvdecomp.operation import CONSUMERS
+from pvdecomp import (
+    DataError,
+    DataWarning,
+    FleetForecaster,
+    PhysicalForecaster,
+    PVForecaster,
+    forecast_for,
+)
+from pvdecomp.operation import CONSUMERS, deliver
 from pvdecomp.operation._curve import Curve
 from tests.plants import SITE, make_plant
 from tests.weather.service import irradiance
@@ -184,3 +194,39 @@ def test_one_model_serves_the_rest_of_today_and_tomorrow(model):
     assert_allclose(np.concatenate(days), both)
     with pytest.raises(DataError, match="The model reaches"):
         model.predict(**ask_for, horizon="5D")
+
+
+@pytest.mark.parametrize(
+    ("wrong", "error", "message"),
+    [
+        (FleetForecaster(), TypeError, "one plant's forecaster.*on the plants' sum"),
+        (PVForecaster(), NotFittedError, "Fit this PVForecaster first"),
+        (Ridge(), TypeError, "not Ridge"),
+        ("roof.pvd", TypeError, "load_model"),
+        (None, TypeError, "not NoneType"),
+    ],
+)
+def test_what_is_not_one_plants_fitted_forecaster_is_refused(wrong, error, message):
+    with pytest.raises(error, match=message):
+        ask("evcc", wrong)
+
+
+def test_a_subclass_of_the_physical_model_makes_its_own_forecast():
+    class Halved(PhysicalForecaster):
+        def predict(self, *args, **kwargs):
+            table = super().predict(*args, **kwargs)
+            table["forecast"] /= 2
+            return table
+
+    whole, half = (
+        as_power("eos", ask("eos", kind(capacity=10, timezone=ZONE, **SITE)))
+        for kind in (PhysicalForecaster, Halved)
+    )
+    assert_allclose(half[1:], whole[1:] / 2, atol=0.01)
+
+
+def test_a_delivery_has_the_models_own_table_and_energy(model):
+    request = {"now": NOW, "weather": WEATHER, "limit": 4, "horizon": None}
+    delivery = deliver("evcc", model, so_far(), request, None, None, None, with_energy=True)
+    assert_frame_equal(delivery.table, model.predict(so_far(), **delivery.request))
+    assert_frame_equal(delivery.energy, model.predict_energy(so_far(), **delivery.request))

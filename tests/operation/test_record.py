@@ -11,17 +11,21 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import Ridge
 
 from pvdecomp import (
     DataError,
     DataWarning,
     Finding,
+    FleetForecaster,
     ForecastRecord,
     PhysicalForecaster,
     RecordFileError,
 )
 from pvdecomp import SmartPersistence as Smart
 from pvdecomp.operation import RECORD_VERSION
+from pvdecomp.operation._database import pack, transaction
 from tests.plants import make_plant
 
 HOUR, FILES = pd.Timedelta("1h"), Path(__file__).parent / "files"
@@ -86,6 +90,14 @@ def test_scores_are_those_of_the_forecasts_as_issued(record):
     assert record.score(PLANT, since=MORNINGS[-1]).scores()["rmse"].iloc[0] == pytest.approx(0.5)
 
 
+def test_a_record_is_scored_alone_where_no_reference_can_be_fitted(record):
+    record.add(issue(PLANT.index[6], error=0.5), PhysicalForecaster())
+    for frame, reason in ((PLANT[:20], "more days"), (PLANT[:100:2], "a step from 1 minute")):
+        result = record.score(frame)
+        assert result.scores().index.tolist() == ["as issued"] and reason in result.findings[0]
+    assert record.score(PLANT[:20]).scores()["rmse"].item() == pytest.approx(0.5)
+
+
 def test_times_that_had_passed_are_not_scored(record):
     for origin in MORNINGS[:3]:
         record.add(issue(origin), frame=PLANT, now=origin + 5 * HOUR)
@@ -124,6 +136,81 @@ def test_what_cannot_be_scored_or_added_says_why(record):
         record.score(PLANT.tz_localize(None))
     with pytest.raises(ValueError, match="one origin at a time"):
         record.add(pd.concat(map(issue, MORNINGS[:2])))
+
+
+ONE = issue(MORNINGS[1])
+TWO_PLANTS = pd.concat([ONE.assign(plant="east"), issue(MORNINGS[1], 3).assign(plant="west")])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "message"),
+    [
+        ([TWO_PLANTS], DataError, "a record for each plant"),
+        ([TWO_PLANTS.set_index("plant")], DataError, "a record for each plant"),
+        ([ONE.assign(plant=7)], DataError, "without that column"),
+        ([TWO_PLANTS.drop(columns="plant")], DataError, "several forecasts for 2024-05-17"),
+        ([TWO_PLANTS.rename(columns={"plant": "model"})], DataError, "models 'east', 'west'"),
+        ([ONE.rename(columns={"time": "day", "forecast": "energy"})], DataError, "what predict"),
+        ([ONE.rename(columns={"forecast": "q0.5"})], DataError, "what predict"),
+        ([ONE.astype({"time": str})], DataError, "must be times"),
+        ([ONE.assign(time=ONE["time"].dt.tz_localize(None))], DataError, "Only one of"),
+        ([ONE.astype({"forecast": str})], DataError, "must hold numbers"),
+        ([ONE.assign(number=1)], DataError, "its own 'number'"),
+        ([None], TypeError, "a DataFrame, not NoneType"),
+        ([ONE, FleetForecaster()], TypeError, "leave the forecaster out"),
+        ([ONE, Ridge()], TypeError, "not Ridge"),
+        ([ONE, PLANT], TypeError, "not DataFrame"),
+        ([ONE, Smart()], NotFittedError, "Fit this SmartPersistence first"),
+        ([ONE, None, "plant.csv"], TypeError, "frame must be"),
+    ],
+)
+def test_what_is_not_one_plants_forecast_is_refused_and_changes_nothing(
+    record, arguments, error, message
+):
+    record.add(issue(MORNINGS[0]))
+    before = record.path.read_bytes()
+    with pytest.raises(error, match=message):
+        record.add(*arguments)
+    assert record.path.read_bytes() == before
+
+
+def test_only_one_plants_readings_are_scored(record):
+    record.add(ONE)
+    wide = pd.DataFrame({"east": PLANT["power"], "west": PLANT["power"]})
+    long = wide.melt(var_name="plant", value_name="power", ignore_index=False)
+    for frame, remedy in ((wide, "that plant's column"), (long, "that plant's rows")):
+        with pytest.raises(DataError, match=remedy):
+            record.score(frame)
+    with pytest.raises(TypeError, match="must be a DataFrame"):
+        record.score(None)
+
+
+def test_rows_in_any_order_are_scored_alike_and_other_plants_findings_do_not_count(record):
+    backwards = ONE[::-1]
+    backwards.attrs["findings"] = [Finding("scale", "It has grown.", "", *MORNINGS[:2], plant="b")]
+    record.add(backwards, Smart(12, confidence_levels=None).fit(PLANT[:300]))
+    result = record.score(PLANT[: MORNINGS[2]])
+    assert result.scores()["rmse"].iloc[0] == pytest.approx(0, abs=1e-9)
+    assert not result.fit_due and not result.findings
+
+
+def test_a_fleets_table_that_an_earlier_release_recorded_gets_no_score(record):
+    record.add(ONE)
+    steps = pack(TWO_PLANTS.set_index("time").drop(columns=["origin", "plant"]))
+    with transaction(record.path, write=True) as database:
+        database.execute("UPDATE forecasts SET steps = ?", [steps])
+    with pytest.raises(DataError, match="several values for one time"):
+        record.score(PLANT)
+
+
+def test_a_reference_that_fails_is_an_error_and_no_short_history(record, monkeypatch):
+    def fail(self, frame):
+        raise ValueError("A broken reference.")
+
+    record.add(ONE)
+    monkeypatch.setattr(Smart, "fit", fail)
+    with pytest.raises(ValueError, match="A broken reference"):
+        record.score(PLANT)
 
 
 def test_another_file_is_refused_and_left_alone(record):

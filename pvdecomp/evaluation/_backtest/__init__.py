@@ -1,8 +1,20 @@
-"""Forecasters on a plant's history, as they would have run or as they did."""
+"""Backtests of a plant and of a fleet, and the scorer that they share with the record."""
 
-from ._fleet_result import ALONE, FleetBacktestResult
-from ._issued import score_issued
-from ._result import BacktestResult
+from ._fleet_result import OWN_MODEL, FleetBacktestResult
+from ._references import REFERENCES
+from ._result import BacktestResult, is_scored, plant_days
 from ._run import backtest
+from ._scorer import Site, find_outcomes, score_forecasts
 
-__all__ = ["ALONE", "BacktestResult", "FleetBacktestResult", "backtest", "score_issued"]
+__all__ = [
+    "OWN_MODEL",
+    "REFERENCES",
+    "BacktestResult",
+    "FleetBacktestResult",
+    "Site",
+    "backtest",
+    "find_outcomes",
+    "is_scored",
+    "plant_days",
+    "score_forecasts",
+]

@@ -1,4 +1,4 @@
-"""The backtest of a fleet: each plant's, the total's, and what they say together."""
+"""The result of a fleet's backtest: each plant's, the total's, and the scores over all plants."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,9 +8,11 @@ import pandas as pd
 
 from pvdecomp.findings import Finding
 
-from ._result import BacktestResult, with_skills
+from ._result import BacktestResult, group_keys
+from ._scores import interval_scores, point_scores
 
-ALONE = "own model"
+# The name, among a plant's models, of the ``PVForecaster`` that knows no other plant.
+OWN_MODEL = "own model"
 
 
 @dataclass(repr=False, eq=False)
@@ -20,11 +22,12 @@ class FleetBacktestResult:
     Attributes
     ----------
     plants : dict of BacktestResult
-        Each plant's. The fleet's forecast comes first, then that of the plant's ``"own model"``,
-        a ``PVForecaster`` with the same settings and weather, and then the references.
+        Each plant's result. The fleet's forecast comes first, then that of the plant's
+        ``"own model"``, and then the references. The own model is the default ``PVForecaster``
+        with the fleet's horizon, settings and weather.
     total : BacktestResult or None
-        The same for the plants' sum, where at least 90 % of their capacity was measured. It is
-        ``None`` if that never was.
+        The result for the plants' sum, at the times when at least 90 % of their capacity was
+        measured. It is ``None`` if there is no such time.
     findings : list of Finding
         What the checks found, each with its ``plant``.
     yields : dict
@@ -48,33 +51,43 @@ class FleetBacktestResult:
     @property
     def forecasts(self) -> pd.DataFrame:
         """Every plant's forecasts and outcomes, with a first column ``plant``."""
-        tables = {name: one.forecasts for name, one in self.plants.items()}
+        tables = {name: result.forecasts for name, result in self.plants.items()}
         return pd.concat(tables, names=["plant"]).reset_index(level=0).reset_index(drop=True)
 
     def scores(self, by: str | None = None, *, normal_only: bool = False) -> pd.DataFrame:
         """Score each model ``by`` "plant", or over all plants as ``BacktestResult.scores`` does.
 
-        Over all plants, every scored forecast counts alike, and ``nrmse`` takes each error as a
-        share of its plant's capacity. A model that some plant lacks is then left out.
+        Over all plants, every scored forecast counts alike, also in ``r2``. ``nrmse``, the
+        ``qualification_rate`` and the threshold of ``mape`` go by each forecast's own plant's
+        capacity. A model that some plant lacks is then left out.
         """
-        within = None if by == "plant" else by
-        table = self._each(lambda one: one.scores(within, normal_only=normal_only))
+        references = list(
+            dict.fromkeys(name for result in self.plants.values() for name in result.references)
+        )
         if by == "plant":
-            return table
-        table = table.drop(columns=table.filter(like="skill_").columns)
-        roots, counts = ["rmse", "nrmse"], table.pop("n")
-        table[roots] **= 2
-        pooled = self._pool(table, counts)
-        pooled[roots] **= 0.5
-        pooled["n"] = counts.groupby(level=pooled.index.names, observed=True).sum()
-        first = next(iter(self.plants.values()))
-        shared = [name for name in first.references if name in pooled.index.unique("model")]
-        return with_skills(pooled, shared, by)
+            rows = self._rows_to_score(None, normal_only=normal_only)
+            return self._name_plants(point_scores(rows, ["plant", "model"], references))
+        shared = self._shared_models()
+        rows = self._rows_to_score(by, normal_only=normal_only)
+        references = [name for name in references if name in shared]
+        return point_scores(rows[rows["model"].isin(shared)], group_keys(by), references)
 
     def coverage(self, by: str | None = None) -> pd.DataFrame:
-        """Score the plants' intervals ``by`` "plant", or else give the mean over the plants."""
-        table = self._each(lambda one: one.coverage(None if by == "plant" else by))
-        return table if by == "plant" or not len(table) else self._pool(table, 1.0)
+        """Score the plants' intervals ``by`` "plant", or else give the mean over the plants.
+
+        In that mean every plant counts alike. The columns, and the other groups that ``by`` may
+        name, are those of ``BacktestResult.coverage``.
+        """
+        within_plant = None if by == "plant" else by
+        keys = group_keys(within_plant)
+        rows = self._rows_to_score(within_plant, intervals=True)
+        table = interval_scores(rows, ["plant", *keys])
+        if table.empty:  # the fleet has no intervals
+            return table.set_axis(pd.Index(list(self.plants), name="plant")[:0])
+        if by == "plant":
+            return self._name_plants(table)
+        table = table[table.index.get_level_values("model").isin(self._shared_models())]
+        return table.groupby(level=[*keys, "level"], observed=True).mean()
 
     def ranking(self) -> pd.DataFrame:
         """Return a row for each plant, from the best forecast to the worst.
@@ -87,44 +100,65 @@ class FleetBacktestResult:
             ``coverage_90``; ``daily_yield``, a mean day's energy in hours at capacity;
             ``days_scored``; and ``days_behind``, on which it lagged behind its neighbours.
         """
-        rows = {name: _rank(one, self.yields[name]) for name, one in self.plants.items()}
+        rows = {
+            name: _ranking_row(result, self.yields[name]) for name, result in self.plants.items()
+        }
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("plant")
         return table.sort_values("nrmse", kind="stable")
 
-    def _each(self, score: Any) -> pd.DataFrame:
-        tables = {name: score(one).reset_index() for name, one in self.plants.items()}
-        keys = score(next(iter(self.plants.values()))).index.names
-        table = pd.concat(tables, names=["plant"]).droplevel(1)
-        return table.set_index(list(keys), append=True) if len(table) else table.iloc[:, 1:]
+    def _rows_to_score(self, by: str | None, **options: bool) -> pd.DataFrame:
+        """Return all plants' forecasts that count, with each plant's position as ``plant``."""
+        # A plant that has every model gives their order.
+        models_by_plant = sorted(self._models_by_plant(), key=len, reverse=True)
+        models = list(dict.fromkeys(name for names in models_by_plant for name in names))
+        tables = []
+        for position, result in enumerate(self.plants.values()):
+            rows = result._rows_to_score(by, **options)
+            tables.append(rows.assign(plant=position, model=pd.Categorical(rows["model"], models)))
+        return pd.concat(tables, ignore_index=True)
 
-    def _pool(self, table: pd.DataFrame, weights: Any) -> pd.DataFrame:
-        keys, weights = table.index.names[1:], table.notna().mul(weights, axis=0)
-        sums, totals = (
-            one.groupby(level=keys, observed=True, sort=False).sum()
-            for one in (table * weights, weights)
-        )
-        counts = (
-            table.index.to_frame(index=False).groupby("model", observed=True)["plant"].nunique()
-        )
-        shared = counts.index[counts == len(self.plants)]
-        return (sums / totals)[sums.index.get_level_values("model").isin(shared)]
+    def _name_plants(self, scores: pd.DataFrame) -> pd.DataFrame:
+        """Return the scores with the plants' names in place of their positions in the index."""
+        names = pd.Index(list(self.plants))[scores.index.levels[0]]
+        return scores.set_axis(scores.index.set_levels(names, level="plant"))
+
+    def _models_by_plant(self) -> list[list[str]]:
+        """Return the names of each plant's models."""
+        return [list(result.forecasts["model"].unique()) for result in self.plants.values()]
+
+    def _shared_models(self) -> set[str]:
+        """Return the names of the models that every plant has."""
+        return set.intersection(*map(set, self._models_by_plant()))
 
     def __repr__(self) -> str:
         scores = self.scores().filter(["nrmse", "skill_smart_persistence"])
         return f"FleetBacktestResult of {len(self.plants):,} plants\n{scores.round(3)}"
 
 
-def _rank(result: BacktestResult, daily_yield: float) -> dict[str, float]:
-    errors, coverage = result.scores()["nrmse"], result.coverage()
-    own, alone = errors.iloc[0], errors.get(ALONE, np.nan)
-    row = {"nrmse": own, "nrmse_alone": alone, "gain": 1 - own / alone if alone else np.nan}
-    row |= {f"coverage_{100 * level:g}": held for (_, level), held in coverage["coverage"].items()}
-    first = result.forecasts["origin"].min()
-    behind = {
-        day
-        for one in result.findings
-        if one.kind == "behind"
-        for day in pd.date_range(max(one.since, first).date(), one.until.date())
+def _ranking_row(result: BacktestResult, daily_yield: float) -> dict[str, float]:
+    """Return one plant's row of ``FleetBacktestResult.ranking``, by column name."""
+    errors = result.scores()["nrmse"]
+    fleet_error = errors.iloc[0]
+    own_model_error = errors.get(OWN_MODEL, np.nan)
+    row = {
+        "nrmse": fleet_error,
+        "nrmse_alone": own_model_error,
+        "gain": 1 - fleet_error / own_model_error if own_model_error else np.nan,
     }
-    n_days = result.dates(result.scored).nunique()
-    return row | {"daily_yield": daily_yield, "days_scored": n_days, "days_behind": len(behind)}
+    for (_, level), coverage in result.coverage()["coverage"].items():
+        row[f"coverage_{100 * level:g}"] = coverage
+    row["daily_yield"] = daily_yield
+    row["days_scored"] = result.dates(result.scored).nunique()
+    row["days_behind"] = _count_days_behind(result)
+    return row
+
+
+def _count_days_behind(result: BacktestResult) -> int:
+    """Return on how many days of the test the plant was found to lag behind its neighbours."""
+    first_origin = result.forecasts["origin"].min()
+    days = set()
+    for finding in result.findings:
+        if finding.kind == "behind":
+            since = max(finding.since, first_origin)
+            days.update(pd.date_range(since.date(), finding.until.date()))
+    return len(days)

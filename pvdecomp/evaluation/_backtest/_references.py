@@ -1,54 +1,44 @@
-"""The simple rules that a forecaster has to beat, and one round of any model."""
+"""The reference forecasts that a forecaster has to beat."""
 
 from typing import Any
 
-import pandas as pd
-from sklearn.base import clone
-
-from pvdecomp.findings import Finding, gathered
 from pvdecomp.forecasting import (
     BaseForecaster,
     ClimatologyPersistence,
     Persistence,
+    PhysicalForecaster,
     SameTimeYesterday,
     SmartPersistence,
 )
 
+# The references that need only the plant's power, by their names in a result.
 REFERENCES = {
     "persistence": Persistence,
     "same time yesterday": SameTimeYesterday,
     "smart persistence": SmartPersistence,
     "climatology-persistence": ClimatologyPersistence,
 }
-SITE = ("horizon", "gap", "issue_time", "capacity", "latitude", "longitude", "timezone")
+# The name in a result of the reference that needs the arrays' orientation and the weather.
+PHYSICAL_MODEL = "physical model"
+
+# For a fair comparison, every reference has these parameters of the model under test.
+_SITE_PARAMETERS = ("horizon", "gap", "issue_time", "capacity", "latitude", "longitude", "timezone")
+# A reference that reads the plant's power has these too, if the model under test has them.
+_HISTORY_PARAMETERS = ("exclude", "respond", "adapt")
 
 
-def make_references(model: Any) -> dict[str, BaseForecaster]:
-    """Return the references, with the model's settings."""
-    names = (*SITE, "exclude", "respond", "adapt")
-    shared = {name: getattr(model, name) for name in names if hasattr(model, name)}
+def make_references(model: BaseForecaster | PhysicalForecaster) -> dict[str, BaseForecaster]:
+    """Return the four unfitted references by name, with the model's settings and no intervals."""
+    names = (*_SITE_PARAMETERS, *_HISTORY_PARAMETERS)
+    settings = {name: getattr(model, name) for name in names if hasattr(model, name)}
     return {
-        name: kind(**shared, confidence_levels=None, random_state=0)
-        for name, kind in REFERENCES.items()
+        name: reference(**settings, confidence_levels=None, random_state=0)
+        for name, reference in REFERENCES.items()
     }
 
 
-def fit_up_to(origin: pd.Timestamp, model: Any, frame: pd.DataFrame, **options: Any) -> Any:
-    """Return a copy of the model that has learnt nothing after the origin."""
-    try:
-        return clone(model).fit(frame[frame.index <= origin], **options)
-    except ValueError as error:
-        error.add_note(f"The backtest was fitting on the data up to {origin}.")
-        raise
-
-
-def fit_and_forecast(
-    model: Any, frame: pd.DataFrame, weather: Any, origins: pd.DatetimeIndex
-) -> tuple[pd.DataFrame, list[Finding]]:
-    """Return the forecasts, and all that was found."""
-    options = {} if weather is None else {"weather": weather}
-    with gathered() as findings:
-        fitted = fit_up_to(origins[0], model, frame, **options)
-        table = fitted.predict(frame, origins=origins, **options)
-    table.attrs = {}
-    return table, findings
+def make_physical_reference(
+    model: BaseForecaster | PhysicalForecaster, **arrays: Any
+) -> PhysicalForecaster:
+    """Return the physical model with a model's horizon and site, for ``arrays`` such as a tilt."""
+    return PhysicalForecaster(**{name: getattr(model, name) for name in _SITE_PARAMETERS}, **arrays)

@@ -1,22 +1,30 @@
-"""The forecasts of a backtest, and their scores."""
+"""The result of a backtest of one plant, or of a record: its forecasts and their scores."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pvdecomp import metrics
 from pvdecomp._utils.clock import step_of
-from pvdecomp._utils.tables import interval_names
-from pvdecomp._utils.validation import check_choice
+from pvdecomp._utils.validation import check_choice, check_number
 from pvdecomp._utils.zones import local_clock, parse_zone
 from pvdecomp.findings import Finding
-from pvdecomp.metrics._point import error_scores
 from pvdecomp.solar import middle_of
 
-MAPE_THRESHOLD = 0.1  # of capacity
+from ._scores import interval_scores, point_scores
+
+NOTHING_MEASURED = "No daylight target was measured in the test period. Start earlier."
+
+_GROUPS = ("lead", "day", "weather", "season", "operation")
+# Days that a significance test needs, since fewer give no usable variance.
+_FEWEST_DAYS_TO_TEST = 5
+# Share of a day's daylight that forecasts must cover, for their sum to stand for the day's energy.
+_LEAST_SHARE_OF_DAYLIGHT = 0.8
+# Days whose median daylight a day is compared with. In a week its length hardly changes.
+_DAYS_OF_ALIKE_DAYLIGHT = 7
+# Days by which the plant's noon may lie off the clock's before the date may change in daylight.
+_MOST_NOON_OFFSET_DAYS = 0.15
 
 
 @dataclass(repr=False, eq=False)
@@ -34,7 +42,7 @@ class BacktestResult:
     references : list of str
         The reference forecasts among the models.
     twins : dict
-        For each model that decomposes, the name of the same model without decomposition.
+        For each model that decomposes, the name of its copy without decomposition.
     unit : str
         Power's unit, if the file gave one.
     findings : list of Finding
@@ -85,9 +93,10 @@ class BacktestResult:
 
     @property
     def _measured(self) -> pd.DataFrame:
-        counts = self.forecasts["daylight"] & self.forecasts["actual"].notna()
+        """The forecasts with a measured daylight target, those of ``days_alone`` included."""
+        counts = is_scored(self.forecasts)
         if not counts.any():
-            raise ValueError("No daylight target was measured in the test period. Start earlier.")
+            raise ValueError(NOTHING_MEASURED)
         return self.forecasts[counts]
 
     def scores(self, by: str | None = None, *, normal_only: bool = False) -> pd.DataFrame:
@@ -102,8 +111,8 @@ class BacktestResult:
             ``r2``; ``mape`` over targets above 10 % of capacity; the ``qualification_rate``;
             the count ``n``; and the skill against each reference, such as ``skill_persistence``.
         """
-        table = self._apply(self._point_scores, by, ["actual", "forecast"], normal_only)
-        return with_skills(table, self.references, by)
+        rows = self._rows_to_score(by, normal_only=normal_only)
+        return point_scores(rows, group_keys(by), self.references)
 
     def coverage(self, by: str | None = None) -> pd.DataFrame:
         """Score the intervals of each model that has any, overall or ``by`` a group.
@@ -114,34 +123,19 @@ class BacktestResult:
             For each ``level``: its ``coverage``, its mean ``width`` as a share of capacity, and
             the ``interval_score`` in power's unit.
         """
-        levels = [float(name[6:]) / 100 for name in self.forecasts if name.startswith("lower_")]
-        tables = {}
-        for level in levels:
-            columns = ["actual", *interval_names(level)]
-
-            def score(*values: Any, level: float = level) -> dict[str, float]:
-                return {
-                    "coverage": metrics.picp(*values),
-                    "width": metrics.pinaw(*values, self.capacity),  # type: ignore[call-arg]
-                    "interval_score": metrics.interval_score(*values, level),  # type: ignore[call-arg]
-                }
-
-            tables[level] = self._apply(score, by, columns)
-        if not tables:
-            return pd.DataFrame(columns=["coverage", "width", "interval_score"])
-        table = pd.concat(tables, names=["level"])
-        return table.reorder_levels([*table.index.names[1:], "level"]).sort_index()
+        return interval_scores(self._rows_to_score(by, intervals=True), group_keys(by))
 
     def decomposition(self) -> pd.DataFrame:
-        """Compare each decomposing model with the same model without decomposition.
+        """Compare each decomposing model with its copy without decomposition.
 
         Returns
         -------
         DataFrame
             ``rmse``, ``rmse_without``, the ``gain`` as a share of the latter (negative if
-            decomposition hurts), and the Diebold-Mariano ``pvalue`` over the origins.
+            decomposition hurts), and the Diebold-Mariano ``pvalue`` over the days.
         """
-        rows, rmse = {}, self.scores()["rmse"]
+        rmse = self.scores()["rmse"]
+        rows = {}
         for name, twin in self.twins.items():
             gain = 1 - rmse[name] / rmse[twin] if rmse[twin] else 0.0
             rows[name] = [rmse[name], rmse[twin], gain, self.pvalue(name, twin)]
@@ -149,21 +143,19 @@ class BacktestResult:
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("model")
 
     def pvalue(self, first: str, second: str) -> float:
-        """Test whether two models' errors differ by more than chance (Diebold and Mariano).
+        """Return the p-value of Diebold and Mariano's test that two models' errors are equal.
 
         Errors within a day are much alike, so each day counts once. Under five days give NaN.
         """
-        scored = self.scored[self.scored["model"].isin([first, second])]
+        scored = self.scored
+        scored = scored[scored["model"].isin([first, second])]
         squares = (scored["forecast"] - scored["actual"]) ** 2
-        daily = np.sqrt(
-            squares.groupby([self.dates(scored), scored["model"].astype(str).to_numpy()])
-            .sum()
-            .unstack()
-        )
-        if len(daily) < 5:
+        keys = [self.dates(scored), scored["model"].astype(str).to_numpy()]
+        daily_errors = np.sqrt(squares.groupby(keys).sum().unstack())
+        if len(daily_errors) < _FEWEST_DAYS_TO_TEST:
             return np.nan
-        nothing = pd.Series(0.0, pd.DatetimeIndex(daily.index))
-        return metrics.diebold_mariano_test(nothing, daily[first], daily[second]).pvalue
+        zeros = pd.Series(0.0, pd.DatetimeIndex(daily_errors.index))
+        return metrics.diebold_mariano_test(zeros, daily_errors[first], daily_errors[second]).pvalue
 
     def daily_energy(self, model: str | None = None) -> pd.DataFrame:
         """Sum a model's forecasts, by default the first's, over each local day.
@@ -177,67 +169,75 @@ class BacktestResult:
             By day: the ``forecast`` and the ``actual`` energy in power's unit times hours, the
             ``error`` (forecast minus actual), its ``weather`` type and the plant's ``operation``.
         """
-        table = self.forecasts[
-            self.forecasts["model"] == (model or self.forecasts["model"].iloc[0])
-        ]
+        models = self.forecasts["model"]
+        table = self.forecasts[models == (model or models.iloc[0])]
         step = step_of(table)
-        table = (
-            table.sort_values("lead").drop_duplicates("time", keep="last").dropna(subset="actual")
-        )
-        table = table[table["daylight"]]
+        table = table.sort_values("lead").drop_duplicates("time", keep="last")
+        table = table[is_scored(table)]
         days = table.groupby(self.dates(table))
         energy = days[["forecast", "actual"]].sum() * (step / pd.Timedelta("1h"))
         energy["error"] = energy["forecast"] - energy["actual"]
         energy["weather"] = days["weather"].first()
-        energy["operation"] = days["operation"].agg(
-            lambda own: next((one for one in own if one != "normal"), "normal")
-        )
-        spans = (days["time"].max() - days["time"].min()) / step + 1
-        usual = spans.rolling(7, center=True, min_periods=1).median()
-        return energy[days.size() >= 0.8 * usual].rename_axis("day")
+        energy["operation"] = days["operation"].agg(_first_disturbance)
+        daylight_steps = (days["time"].max() - days["time"].min()) / step + 1
+        usual_steps = daylight_steps.rolling(
+            _DAYS_OF_ALIKE_DAYLIGHT, center=True, min_periods=1
+        ).median()
+        return energy[days.size() >= _LEAST_SHARE_OF_DAYLIGHT * usual_steps].rename_axis("day")
 
     def dates(self, table: pd.DataFrame) -> pd.DatetimeIndex:
-        """Return the plant's own day for each ``time`` of some of the forecasts."""
-        zone = None if self.timezone is None else parse_zone(self.timezone)
-        # A clock such as UTC may change its date in daylight. Then the plant's midnight serves.
-        scored = pd.DatetimeIndex(self._measured["time"].unique())
-        noon = middle_of(local_clock(scored, zone))
-        shift = pd.Timedelta(days=0.5 - noon) if abs(noon - 0.5) > 0.15 else pd.Timedelta(0)
-        return (local_clock(pd.DatetimeIndex(table["time"]), zone) + shift).normalize()
+        """Return the plant's local day for each ``time`` of a table, such as ``forecasts``."""
+        return plant_days(table["time"], self._measured["time"], self.timezone)
 
-    def _point_scores(self, actual: Any, forecast: Any) -> dict[str, float]:
-        scores = error_scores(actual, forecast, MAPE_THRESHOLD * self.capacity)
-        scores["nrmse"], scores["n"] = scores["rmse"] / self.capacity, len(actual)
-        scores["qualification_rate"] = metrics.qualification_rate(actual, forecast, self.capacity)
-        order = ("rmse", "mae", "bias", "nrmse", "r2", "mape", "qualification_rate", "n")
-        return {name: scores[name] for name in order}
-
-    def _apply(
-        self,
-        score: Callable[..., Any],
-        by: str | None,
-        columns: list[str],
-        normal_only: bool = False,
+    def _rows_to_score(
+        self, by: str | None, *, normal_only: bool = False, intervals: bool = False
     ) -> pd.DataFrame:
+        """Return the forecasts that count, with the ``capacity`` and the columns that scores need.
+
+        Those are the keys, ``actual``, and the ``forecast`` or else the ends of the ``intervals``.
+        """
         if by is not None:
-            check_choice(by, "by", ("lead", "day", "weather", "season", "operation"))
-        keys = ["model"] if by is None else ["model", by]
-        scored = self.scored if by != "day" else self._measured.assign(day=self.dates)
-        scored = scored[scored["operation"] == "normal"] if normal_only else scored
-        groups = scored[[*keys, *columns]].dropna().groupby(keys, observed=True)
-        rows = [score(*group[columns].to_numpy().T) for _, group in groups]
-        return pd.DataFrame(rows, groups.size().index)
+            check_choice(by, "by", _GROUPS)
+        rows = self._measured.assign(day=self.dates) if by == "day" else self.scored
+        check_number(self.capacity, "capacity", above=True)
+        if normal_only:
+            rows = rows[rows["operation"] == "normal"]
+        values = ["forecast"]
+        if intervals:
+            values = [name for name in rows if name.startswith(("lower_", "upper_"))]
+        return rows[[*group_keys(by), "actual", *values]].assign(capacity=self.capacity)
 
     def __repr__(self) -> str:
         scores = self.scores().filter(["rmse", "mae", "nrmse", "skill_smart_persistence"])
         return f"BacktestResult of {len(self.forecasts):,} forecasts\n{scores.round(3)}"
 
 
-def with_skills(table: pd.DataFrame, references: list[str], by: str | None) -> pd.DataFrame:
-    """Add to the scores each model's skill against each reference."""
-    for name in references:
-        reference = table.loc[name, "rmse"]
-        if by is not None:
-            reference = reference.reindex(table.index.get_level_values(by)).to_numpy()
-        table["skill_" + name.replace(" ", "_").replace("-", "_")] = 1 - table["rmse"] / reference
-    return table
+def group_keys(by: str | None) -> list[str]:
+    """Return the columns that group a plant's scores: ``model``, and ``by`` if it is given."""
+    return ["model"] if by is None else ["model", by]
+
+
+def is_scored(outcomes: pd.DataFrame) -> pd.Series:
+    """Tell which rows have a target that counts: in ``daylight``, and with an ``actual`` power."""
+    return outcomes["daylight"] & outcomes["actual"].notna()
+
+
+def plant_days(
+    times: pd.Series, daylight_times: pd.Series, timezone: str | None
+) -> pd.DatetimeIndex:
+    """Return the plant's local day for each of the ``times``, as a date without a zone.
+
+    A clock such as UTC may change its date in daylight. Days then start at the plant's own
+    midnight, which lies half a day from the middle of its ``daylight_times``.
+    """
+    zone = parse_zone(timezone)
+    noon = middle_of(local_clock(pd.DatetimeIndex(daylight_times.unique()), zone))  # in days
+    shift = pd.Timedelta(0)
+    if abs(noon - 0.5) > _MOST_NOON_OFFSET_DAYS:
+        shift = pd.Timedelta(days=0.5 - noon)
+    return (local_clock(pd.DatetimeIndex(times), zone) + shift).normalize()
+
+
+def _first_disturbance(operations: pd.Series) -> str:
+    """Return the first of a day's states of operation that is not "normal", or else "normal"."""
+    return next((operation for operation in operations if operation != "normal"), "normal")

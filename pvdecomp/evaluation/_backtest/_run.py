@@ -1,4 +1,4 @@
-"""Walking forward through a plant's history."""
+"""``backtest``: its arguments, and the walk forward through one plant's history."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,8 +11,9 @@ from pvdecomp._utils.clock import on_grid
 from pvdecomp._utils.parallel import tasks
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.random import draw_seed
-from pvdecomp._utils.validation import as_names
-from pvdecomp.findings import Finding, gathered, warn_of
+from pvdecomp._utils.validation import as_names, quote
+from pvdecomp.exceptions import DataError
+from pvdecomp.findings import Finding, warn_of
 from pvdecomp.forecasting import (
     BaseForecaster,
     FleetForecaster,
@@ -24,15 +25,17 @@ from pvdecomp.plant import in_zone
 from pvdecomp.weather import prepare_weather
 
 from .._variants import decomposes, name_models, without_decomposition
+from ._fitting import fit_and_forecast
 from ._fleet import backtest_fleet
-from ._origins import choose_origins, split_rounds, weather_span
-from ._outcomes import find_outcomes, with_hindsight
-from ._references import REFERENCES, SITE, fit_and_forecast, make_references
+from ._origins import OriginPlan, weather_span
+from ._references import PHYSICAL_MODEL, make_physical_reference, make_references
 from ._result import BacktestResult
+from ._scorer import Site, find_outcomes, score_forecasts
 
-_PHYSICAL = "physical model"
-_OF_THE_PHYSICAL = ("orientation", "guessed_unit")  # a wrong reference would flatter the model
+# The findings of a reference that are reported, since a wrong reference would flatter the model.
+_FINDINGS_OF_REFERENCES = ("orientation", "guessed_unit")
 
+PlantForecaster = BaseForecaster | PhysicalForecaster
 Forecasters = BaseForecaster | Sequence[BaseForecaster] | Mapping[str, BaseForecaster]
 
 
@@ -84,9 +87,9 @@ def backtest(
         For a fleet, each plant's own model is run too, which takes most of the time.
     tilt, azimuth, shares : float or list of float, optional
         With any, ``PhysicalForecaster`` is one more reference. It needs the first forecaster's
-        capacity and coordinates, and a forecast of irradiance.
+        capacity and coordinates, and a forecast of irradiance. A fleet has no such reference.
     dc_ac_ratio : float, default=1
-        Of that reference.
+        Of the physical reference. Without that reference, another value is an error.
     n_jobs : int, optional
         Fits run at once, through joblib.
     progress : bool, default=False
@@ -106,108 +109,189 @@ def backtest(
     >>> bool(rmse["PVForecaster"] < rmse["persistence"])
     True
     """
-    arrays = {"tilt": tilt, "azimuth": azimuth, "shares": shares}
-    named = name_models(forecaster)
-    if any(isinstance(one, FleetForecaster) for one in named.values()):
-        if len(named) > 1 or any(one is not None for one in arrays.values()):
+    models = name_models(forecaster)
+    plan = OriginPlan(start, stride, origins, refit)
+    physical: dict[str, Any] = {"tilt": tilt, "azimuth": azimuth, "shares": shares}
+    physical = {name: value for name, value in physical.items() if value is not None}
+    if any(isinstance(model, FleetForecaster) for model in models.values()):
+        if len(models) > 1 or physical or dc_ac_ratio != 1:
             raise ValueError("A fleet is tested alone, without other or physical models.")
-        schedule = {"start": start, "refit": refit, "stride": stride, "origins": origins}
-        schedule["issue_time"] = issue_time
-        return backtest_fleet(named, frame, sites, weather, schedule, references, n_jobs, progress)
+        ((name, fleet),) = models.items()
+        fleet = _prepare_copy(fleet, issue_time)
+        return backtest_fleet(
+            name, fleet, frame, sites, weather, plan, references, n_jobs=n_jobs, progress=progress
+        )
+
     if sites is not None:
         raise ValueError("sites is for a FleetForecaster. Give one plant's to its forecaster.")
-    models = _prepare(named, issue_time)
-    first = next(iter(models.values()))
-    unit, frame = getattr(frame, "attrs", {}).get("unit", ""), in_zone(frame, first.timezone)
-    select_columns(frame, "power", [], [])
-    frame, weather = on_grid(frame), prepare_weather(weather, frame.index.tz)
-    future = list(
-        dict.fromkeys(
-            name for one in models.values() for name in as_names(getattr(one, "future", None))
-        )
+    _check_comparable(models)
+    _check_physical_reference(physical, dc_ac_ratio, references, models)
+    models = {name: _prepare_copy(model, issue_time) for name, model in models.items()}
+    rivals: dict[str, PlantForecaster] = {}
+    twins: dict[str, str] = {}
+    if references:
+        rivals, twins = _make_rivals(models, physical, dc_ac_ratio)
+    result = _backtest_plant(
+        models, rivals, twins, frame, weather, plan, n_jobs=n_jobs, progress=progress
     )
-    times = choose_origins(
-        frame, first, weather_span(frame, future, weather), start, stride, origins
-    )
-    given, twins = list(models), _add_references(models, arrays, dc_ac_ratio) if references else {}
-
-    fits = [(name, block) for name in models for block in split_rounds(times, refit, frame)]
-    ahead = frame[[name for name in future if name in frame]] if weather is None else weather
-
-    def weather_for(name: str) -> Any:
-        if isinstance(models[name], PhysicalForecaster):
-            return ahead if ahead.shape[1] else None
-        return weather if isinstance(models[name], PVForecaster) or name in given else None
-
-    calls = [(models[name], frame, weather_for(name), block) for name, block in fits]
-    runs = Parallel(n_jobs, return_as="generator")(tasks(fit_and_forecast, calls))
-    tables = []
-    findings: list[Finding] = []
-    with progress_bar("Backtesting", len(fits), progress) as advance:
-        for (name, _), (table, found) in zip(fits, runs, strict=True):
-            table.insert(0, "model", pd.Categorical([name], list(models)).repeat(len(table)))
-            tables.append(table)
-            findings += [one for one in found if name in given or one.kind in _OF_THE_PHYSICAL]
-            advance(1)
-
-    fitted = next((one for one in models.values() if isinstance(one, BaseForecaster)), None)
-    history = None if fitted is None else with_hindsight(fitted, frame, times[0])
-    with gathered():
-        outcomes = find_outcomes(frame, history, first.latitude)
-    forecasts = pd.concat(tables, ignore_index=True).join(outcomes, on="time")
-    capacity = first.capacity or float(outcomes["actual"].max())
-    shown = [name for name in (*REFERENCES, _PHYSICAL) if name in models]
-    trusted = list(dict.fromkeys([*future, *([] if weather is None else weather)]))
-    result = BacktestResult(
-        forecasts, capacity, shown, twins, unit, list(dict.fromkeys(findings)), trusted
-    )
-    result.by_issue_time = weather is not None and weather.index.nlevels == 2
-    result.timezone = first.timezone
     warn_of(result.findings, past=True)
     return result
 
 
-def _prepare(models: dict[str, Any], issue_time: str | None) -> dict[str, Any]:
-    if not models or not all(
-        isinstance(one, BaseForecaster | PhysicalForecaster) for one in models.values()
-    ):
+def _backtest_plant(
+    tested: dict[str, PlantForecaster],
+    rivals: dict[str, PlantForecaster],
+    twins: dict[str, str],
+    frame: pd.DataFrame,
+    weather: pd.DataFrame | None,
+    plan: OriginPlan,
+    *,
+    n_jobs: int | None,
+    progress: bool,
+) -> BacktestResult:
+    """Fit and run the ``tested`` models and their ``rivals`` on one plant, and score them all."""
+    models = tested | rivals
+    first = next(iter(tested.values()))
+    unit = getattr(frame, "attrs", {}).get("unit", "")
+    frame = in_zone(frame, first.timezone)
+    select_columns(frame, "power", [], [])
+    frame = on_grid(frame)
+    weather = prepare_weather(weather, frame.index.tz)
+    future = _future_columns(tested)
+    rounds = plan.rounds(frame, first, weather_span(frame, future, weather))
+
+    names = []
+    calls = []
+    for name, model in models.items():
+        model_weather = _weather_for(model, name in tested, frame, future, weather)
+        names += [name] * len(rounds)
+        calls += [(model, frame, model_weather, origins) for origins in rounds]
+    runs = Parallel(n_jobs, return_as="generator")(tasks(fit_and_forecast, calls))
+    tables: dict[str, list[pd.DataFrame]] = {name: [] for name in models}
+    findings: list[Finding] = []
+    with progress_bar("Backtesting", len(calls), progress) as advance:
+        for name, (table, run_findings) in zip(names, runs, strict=True):
+            tables[name].append(table)
+            findings += [
+                finding
+                for finding in run_findings
+                if name in tested or finding.kind in _FINDINGS_OF_REFERENCES
+            ]
+            advance(1)
+
+    # Only a model that learns from the readings has settings by which to judge their operation.
+    learner = next((model for model in models.values() if isinstance(model, BaseForecaster)), None)
+    site = Site(
+        capacity=first.capacity,
+        latitude=first.latitude,
+        timezone=first.timezone,
+        unit=unit,
+        exclude=None if learner is None else learner.exclude,
+        adapt=learner is not None and learner.adapt,
+    )
+    weather_columns = [] if weather is None else list(weather)
+    return score_forecasts(
+        {name: pd.concat(parts) for name, parts in tables.items()},
+        find_outcomes(frame, site, None if learner is None else rounds[0][0]),
+        site,
+        twins=twins,
+        findings=list(dict.fromkeys(findings)),
+        trusted=list(dict.fromkeys([*future, *weather_columns])),
+        by_issue_time=weather is not None and weather.index.nlevels == 2,
+    )
+
+
+def _check_comparable(models: dict[str, Any]) -> None:
+    """Refuse models that are no forecasters of one plant, or that forecast different leads."""
+    if not models or not all(isinstance(model, PlantForecaster) for model in models.values()):
         raise TypeError(
             "backtest takes forecasters. Wrap a regressor: PVForecaster(estimator=...)."
         )
     if len({(model.horizon, model.gap) for model in models.values()}) > 1:
         raise ValueError("The forecasters must have the same horizon and gap to be compared.")
-    models = {name: clone(model) for name, model in models.items()}
-    for model in models.values():
-        model.issue_time = issue_time or model.issue_time
-        if isinstance(model, BaseForecaster):  # one seed for all rounds and for the twin
-            model.random_state = draw_seed(model.random_state)
-    return models
 
 
-def _add_references(models: dict[str, Any], arrays: dict[str, Any], ratio: float) -> dict[str, str]:
-    """Add the twins and references to ``models``, and return each twin's name by its model's."""
-    first, twins = next(iter(models.values())), {}
-    for name, model in list(models.items()):
-        if (twin := _twin(model)) is not None:
+def _check_physical_reference(
+    arrays: dict[str, Any], dc_ac_ratio: float, references: bool, models: dict[str, Any]
+) -> None:
+    """Refuse settings of the physical reference if that reference would not run."""
+    if arrays and not references:
+        raise DataError(
+            f"The physical reference is set by {quote(arrays)}, but references=False turns it off. "
+            "Leave out one or the other.",
+            options=" ".join(arrays),
+        )
+    ratios_in_use = {1, *(getattr(model, "dc_ac_ratio", 1) for model in models.values())}
+    if not arrays and dc_ac_ratio not in ratios_in_use:
+        raise DataError(
+            "dc_ac_ratio is for the physical reference, which runs only with tilt, azimuth or "
+            "shares. Give one of those too, or leave it out.",
+            options="dc_ac_ratio tilt azimuth",
+        )
+
+
+def _prepare_copy(model: Any, issue_time: str | None) -> Any:
+    """Return an unfitted copy with the backtest's issue time, and one seed for all its fits."""
+    copy = clone(model)
+    copy.issue_time = issue_time or copy.issue_time
+    if hasattr(copy, "random_state"):
+        copy.random_state = draw_seed(copy.random_state)
+    return copy
+
+
+def _make_rivals(
+    models: dict[str, PlantForecaster], arrays: dict[str, Any], dc_ac_ratio: float
+) -> tuple[dict[str, PlantForecaster], dict[str, str]]:
+    """Return the twins and references to run beside the models, and each model's twin's name.
+
+    A model that already has a rival's name takes that rival's place.
+    """
+    rivals: dict[str, PlantForecaster] = {}
+    twins = {}
+    for name, model in models.items():
+        twin = _make_twin(model)
+        if twin is not None:
             twins[name] = f"{name} without decomposition"
-            models.setdefault(twins[name], twin)
-    for name, reference in make_references(first).items():
-        models.setdefault(name, reference)
-    if any(one is not None for one in arrays.values()):
-        site = {name: getattr(first, name) for name in SITE}
-        models.setdefault(_PHYSICAL, PhysicalForecaster(**site, **arrays, dc_ac_ratio=ratio))
-    return twins
+            rivals[twins[name]] = twin
+    first = next(iter(models.values()))
+    rivals |= make_references(first)
+    if arrays:
+        rivals[PHYSICAL_MODEL] = make_physical_reference(first, **arrays, dc_ac_ratio=dc_ac_ratio)
+    return {name: rival for name, rival in rivals.items() if name not in models}, twins
 
 
-def _twin(forecaster: Any) -> BaseForecaster | None:
-    """Return the forecaster without its decomposition, or ``None`` if it has none."""
+def _make_twin(forecaster: PlantForecaster) -> PVForecaster | None:
+    """Return a copy of the forecaster without its decomposition, or ``None`` if it has none."""
     if not isinstance(forecaster, PVForecaster):
         return None
-    twin, estimator = clone(forecaster).set_params(confidence_levels=None), forecaster.estimator
-    if estimator is None:
-        return twin.set_params(decompose=False) if twin.decompose else None
-    return (
-        twin.set_params(estimator=without_decomposition(estimator))
-        if decomposes(estimator)
-        else None
-    )
+    twin = clone(forecaster).set_params(confidence_levels=None)
+    if forecaster.estimator is None:
+        return twin.set_params(decompose=False) if forecaster.decompose else None
+    if not decomposes(forecaster.estimator):
+        return None
+    return twin.set_params(estimator=without_decomposition(forecaster.estimator))
+
+
+def _future_columns(models: dict[str, PlantForecaster]) -> list[str]:
+    """Return the names of the columns that any of the models takes to be known in advance."""
+    names = [name for model in models.values() for name in as_names(getattr(model, "future", None))]
+    return list(dict.fromkeys(names))
+
+
+def _weather_for(
+    model: PlantForecaster,
+    is_tested: bool,
+    frame: pd.DataFrame,
+    future: list[str],
+    weather: pd.DataFrame | None,
+) -> pd.DataFrame | None:
+    """Return the ``weather`` argument of one model's ``fit`` and ``predict``.
+
+    The four references take none. Without an archive, the physical model takes the frame's
+    ``future`` columns.
+    """
+    if not isinstance(model, PhysicalForecaster):
+        return weather if is_tested or isinstance(model, PVForecaster) else None
+    if weather is None:
+        weather = frame[[name for name in future if name in frame]]
+    return weather if weather.shape[1] else None

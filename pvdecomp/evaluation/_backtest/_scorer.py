@@ -1,0 +1,168 @@
+"""The one scorer: what happened at each time, joined to the forecasts of any models.
+
+Outcomes are judged with hindsight. They serve only for scoring, and no forecast sees them.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvdecomp._utils.typing import Integers
+from pvdecomp.data import clean
+from pvdecomp.exceptions import CannotForecast
+from pvdecomp.findings import gathered
+from pvdecomp.plant import History, SolarFeatures
+from pvdecomp.solar import day_types, is_daylight
+
+from ._references import PHYSICAL_MODEL, REFERENCES
+from ._result import BacktestResult
+
+_DAY_TYPES = ("sunny", "cloudy", "rainy")
+_SEASONS = ("spring", "summer", "autumn", "winter")
+_OPERATIONS = ("normal", "outage", "limit", "marked")
+_NORMAL, _OUTAGE, _LIMIT, _MARKED = range(len(_OPERATIONS))
+
+# Share of the peak up to which a disturbed plant counts as down, since a meter may show a trickle.
+_MOST_POWER_IN_OUTAGE = 0.05
+# Share of the peak from which the season's clear sky makes a disturbed time daylight, not twilight.
+_LEAST_CLEAR_SKY_IN_OUTAGE = 0.1
+# Share of the highest power from which a new plant's reading is daylight, as in ``is_daylight``.
+_LEAST_POWER_IN_DAYLIGHT = 0.01
+
+
+@dataclass(frozen=True)
+class Site:
+    """What the scorer is told about a plant, besides its readings.
+
+    Attributes
+    ----------
+    capacity : float or None
+        In power's unit. Without one, errors are normalised by the highest power.
+    latitude : float or None
+        Degrees north, which set the seasons. Without one, they are those of the north.
+    timezone : str or None
+        The zone of the local day, if it is not that of the times.
+    unit : str
+        Power's unit, or empty if it is unknown.
+    exclude : str or None
+        The frame's column that marks readings to be excluded.
+    adapt : bool
+        Whether the forecasts follow a plant that changes. Outages and limits are then judged by
+        the plant as the whole frame shows it, and else as it was before the first origin.
+    """
+
+    capacity: float | None = None
+    latitude: float | None = None
+    timezone: str | None = None
+    unit: str = ""
+    exclude: str | None = None
+    adapt: bool = False
+
+
+def score_forecasts(
+    tables: Mapping[str, pd.DataFrame], outcomes: pd.DataFrame, site: Site, **details: Any
+) -> BacktestResult:
+    """Join each model's forecasts to their outcomes, and return the result that scores them.
+
+    Parameters
+    ----------
+    tables : dict of DataFrame
+        The columns of ``predict``, by model name, with the model under test first. A model that
+        has a reference's name counts as that reference.
+    outcomes : DataFrame
+        As from ``find_outcomes``. The names of its index are the columns to join on.
+    site : Site
+        The plant's capacity, unit and zone.
+    **details
+        Further attributes of the ``BacktestResult``, such as its ``findings``.
+    """
+    forecasts = pd.concat(tables.values(), ignore_index=True)
+    models = pd.Categorical(list(tables), categories=list(tables))
+    forecasts.insert(0, "model", models.repeat([len(table) for table in tables.values()]))
+    return BacktestResult(
+        forecasts.join(outcomes, on=outcomes.index.names),
+        capacity=site.capacity or float(outcomes["actual"].max()),
+        references=[name for name in (*REFERENCES, PHYSICAL_MODEL) if name in tables],
+        unit=site.unit,
+        timezone=site.timezone,
+        **details,
+    )
+
+
+def find_outcomes(
+    frame: pd.DataFrame, site: Site, first_origin: pd.Timestamp | None, *, may_be_new: bool = False
+) -> pd.DataFrame:
+    """Return the measured power at each time of the frame, and the groups that scores can have.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        A plant's ``power`` on a regular grid.
+    site : Site
+        The plant's settings.
+    first_origin : Timestamp or None
+        Outages and limits are looked for from this time on. With ``None``, or with too few days
+        to know the plant by, all operation counts as normal.
+    may_be_new : bool, default=False
+        Whether any time with power counts as daylight, if the plant has too few days for a clear
+        sky to tell daylight by.
+
+    Returns
+    -------
+    DataFrame of shape (n_times, 5)
+        By ``time``: the ``actual`` power, which is NaN for a faulty reading, whether it was
+        ``daylight``, the day's ``weather`` type, the ``season`` and the plant's ``operation``.
+    """
+    with gathered():  # the forecasts have already warned of faulty readings
+        history = None
+        if first_origin is not None:
+            with suppress(CannotForecast):
+                history = _history_in_hindsight(frame, site, first_origin)
+        power = clean(frame[["power"]], fill=False)[0]["power"]
+        daylight = is_daylight(power)
+        operation = np.full(len(frame), _NORMAL)
+        if history is not None:
+            rows = history.times.get_indexer(frame.index)  # -1 outside the history
+            operation = np.where(rows >= 0, _operation_codes(history)[rows], _NORMAL)
+            # A limit is no stuck sensor, and a long outage is no night.
+            power = power.mask(operation == _LIMIT, history.measured[rows] * history.plant.peak)
+            is_sun_up = history.seasonal[rows] > _LEAST_CLEAR_SKY_IN_OUTAGE
+            daylight |= (operation != _NORMAL) & is_sun_up
+        weather = day_types(power)
+    if may_be_new and (history is None or history.plant.is_new):
+        daylight |= power > _LEAST_POWER_IN_DAYLIGHT * power.max()
+    columns = {
+        "actual": power,
+        "daylight": daylight,
+        "weather": pd.Categorical(weather, _DAY_TYPES),
+        "season": _seasons(frame.index, site.latitude),
+        "operation": pd.Categorical.from_codes(operation, _OPERATIONS),
+    }
+    return pd.DataFrame(columns).rename_axis("time")
+
+
+def _history_in_hindsight(frame: pd.DataFrame, site: Site, first_origin: pd.Timestamp) -> History:
+    """Return the plant's cleaned history, which covers the first origin to the last reading."""
+    features = SolarFeatures(1, timezone=site.timezone, exclude=site.exclude)
+    features.fit(frame if site.adapt else frame[frame.index <= first_origin])
+    ends = [max(first_origin, frame.index[0]), frame["power"].last_valid_index()]
+    _, pairs = next(features.pairs_at(frame, ends))
+    return pairs.history
+
+
+def _operation_codes(history: History) -> Integers:
+    """Return the plant's state at each time of a history, as a position in ``_OPERATIONS``."""
+    is_down = ~(history.measured > _MOST_POWER_IN_OUTAGE) & ~history.limits.binding
+    cause = np.select([history.marked, is_down], [_MARKED, _OUTAGE], _LIMIT)
+    return np.where(history.disturbed, cause, _NORMAL)
+
+
+def _seasons(times: pd.DatetimeIndex, latitude: float | None) -> pd.Categorical:
+    """Return each time's meteorological season: spring starts in March, or south in September."""
+    is_south = latitude is not None and latitude < 0
+    first_month_of_spring = 9 if is_south else 3
+    return pd.Categorical.from_codes((times.month - first_month_of_spring) % 12 // 3, _SEASONS)

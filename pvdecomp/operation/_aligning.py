@@ -1,0 +1,103 @@
+"""Bringing recorded forecasts to the times and the unit of the plant's readings."""
+
+import numpy as np
+import pandas as pd
+
+from pvdecomp._utils.clock import describe_time, infer_step
+from pvdecomp._utils.numbers import watts_in
+from pvdecomp._utils.typing import Floats, Integers
+from pvdecomp.exceptions import DataError
+from pvdecomp.findings import Finding
+
+# The ``kind`` under which a record stores the physical model, whose values are instants.
+PHYSICAL_KIND = "PhysicalForecaster"
+
+# Half steps from the middle of a reading's interval to its time, by the readings' label.
+_HALF_STEPS_FROM_MIDDLE = {"start": -1, "end": 1}
+_NANOSECONDS_IN_A_SECOND = 1e9
+
+
+def align_to_readings(
+    issued: pd.DataFrame, times: pd.DatetimeIndex, unit: str, label: str
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """Return each origin's forecast at the readings' times, in their unit. Its first issue counts.
+
+    Parameters
+    ----------
+    issued : DataFrame
+        From ``ForecastRecord.forecasts``.
+    times : DatetimeIndex
+        The readings' regular grid.
+    unit, label : str
+        The readings' unit, and where their times stand in their intervals. Either may be empty.
+
+    Returns
+    -------
+    forecasts : DataFrame
+        With the columns of ``predict``. It is empty if no forecast reaches the readings.
+    findings : list of Finding
+        A note on values that were left out, since their time had passed when they were issued.
+    """
+    step = infer_step(times)
+    grid_ns = times.as_unit("ns").asi8
+    names = [name for name in issued if name == "forecast" or name.startswith(("lower_", "upper_"))]
+    parts = []
+    n_passed = 0
+    for _, forecast in issued.sort_values("time", kind="stable").groupby(["issued", "number"]):
+        entry = forecast.iloc[0]
+        forecast_ns = _forecast_times(forecast, step, label)
+        rows = np.arange(*grid_ns.searchsorted([forecast_ns[0], forecast_ns[-1] + 1]))
+        # A forecast from an old reading may begin with times that had passed.
+        has_passed = grid_ns[rows] <= entry["issued"].value
+        n_passed += has_passed.sum()
+        rows = rows[~has_passed]
+        if not len(rows):
+            continue
+        factor = watts_in(entry["unit"]) / watts_in(unit) if entry["unit"] and unit else 1.0
+        values = [
+            factor * _resample(forecast[name].to_numpy(), forecast_ns, grid_ns[rows], step)
+            for name in names
+        ]
+        origin_row = (entry["origin"] - times[0]) // step  # negative before the first reading
+        parts.append(np.column_stack([np.full(len(rows), origin_row), rows, *values]))
+    if not parts:
+        return pd.DataFrame(), []
+
+    table = pd.DataFrame(np.vstack(parts), columns=["origin", "time", *names])
+    table = table.drop_duplicates(["origin", "time"]).astype({"origin": int, "time": int})
+    table.insert(2, "lead", table["time"] - table["origin"])
+    table["time"] = times[table["time"]]
+    table["origin"] = (table["time"] - table["lead"] * step).dt.as_unit(times.unit)
+    if not n_passed:
+        return table, []
+    message = f"Left out {n_passed:,} values for times that had passed when they were issued."
+    return table, [Finding("left_out", message, warns=False)]
+
+
+def _forecast_times(forecast: pd.DataFrame, step: pd.Timedelta, label: str) -> Integers:
+    """Return one recorded forecast's sorted times in nanoseconds, labelled as the readings are."""
+    times = pd.DatetimeIndex(forecast["time"])
+    if times.has_duplicates:  # earlier releases recorded such tables
+        raise DataError(
+            f"The forecast issued at {describe_time(forecast['issued'].iloc[0])} has several "
+            "values for one time, as a fleet's table has, and so has no score. Score since a "
+            "later time, or start a record for each plant.",
+            options="since",
+        )
+    times_ns = times.as_unit("ns").asi8
+    if forecast["model"].iloc[0] != PHYSICAL_KIND:
+        return times_ns
+    # An instant stands for the middle of a reading's interval.
+    return times_ns + _HALF_STEPS_FROM_MIDDLE.get(label, 0) * step.value // 2
+
+
+def _resample(
+    values: Floats, times_ns: Integers, target_ns: Integers, target_step: pd.Timedelta
+) -> Floats:
+    """Interpolate values at the target times. Finer values are first averaged over their step."""
+    if len(times_ns) > 1 and times_ns[1] - times_ns[0] < target_step.value:
+        series = pd.Series(values, pd.to_datetime(times_ns))
+        values = series.rolling(target_step, center=True, closed="both").mean().to_numpy()
+    seconds = (times_ns - times_ns[0]) / _NANOSECONDS_IN_A_SECOND
+    target_seconds = (target_ns - times_ns[0]) / _NANOSECONDS_IN_A_SECOND
+    return np.interp(target_seconds, seconds, values)
