@@ -5,14 +5,16 @@ the ``Pairs`` of origin and lead that a forecast covers. Pairs lie in a cleaned 
 give their table, their clear sky and their outcomes. The checks say what is amiss in either.
 """
 
-from ._adapting import WINDOW_DAYS
-from ._checks import ForecastChecks, check_training
-from ._features import MOST_STEPS, RENEWAL_DAYS, ExtraColumns, SolarFeatures
+from ._adapting import RENEWAL_DAYS, WINDOW_DAYS
+from ._checks import ForecastChecks, stale_reading
+from ._features import MOST_STEPS, ExtraColumns, SolarFeatures
 from ._frames import find_origins, in_zone
-from ._history import DIM, USUAL_INDEX, History
+from ._history import History
 from ._horizon import Horizon
+from ._levels import DIM, USUAL_INDEX
 from ._pairs import FORECAST, NEIGHBOURS, NEWEST, RECENT, SKY, Column, Pairs
 from ._plant import DAYS_TO_LEARN, Plant, WeatherColumn
+from ._plant_checks import check_training
 from ._pretrained import PretrainedRegressor
 from ._requests import check_local_days, check_request
 from ._ridge import SolarRidge
@@ -47,4 +49,5 @@ __all__ = [
     "check_training",
     "find_origins",
     "in_zone",
+    "stale_reading",
 ]

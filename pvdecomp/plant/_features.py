@@ -1,7 +1,7 @@
 """The transformer from a plant's frame to the forecaster's table."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,33 +11,30 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils.clock import infer_step
-from pvdecomp._utils.random import draw_seed, make_generator
-from pvdecomp._utils.typing import Floats, Integers, RandomState
-from pvdecomp._utils.validation import as_names, check_count, quote
-from pvdecomp._utils.zones import as_times, issue_positions, parse_zone, time_of_day
+from pvdecomp._utils.random import draw_seed
+from pvdecomp._utils.typing import Booleans, Floats, Integers, RandomState
+from pvdecomp._utils.validation import as_names, check_count
+from pvdecomp._utils.zones import as_times, parse_zone, time_of_day
 from pvdecomp.data._faults import check_capacity
-from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding
-from pvdecomp.reading import says
 from pvdecomp.solar import check_coordinates, check_timezone
-from pvdecomp.weather import KnownWeather, as_written, prepare_weather
+from pvdecomp.weather import KnownWeather, prepare_weather
 
 from . import _frames
-from ._adapting import WINDOW_DAYS, renew, renewals
-from ._archive import check_issue_times, find_sparse, weigh_columns
+from ._adapting import RENEWAL_DAYS, WINDOW_DAYS, renew, renewal_times
+from ._archive import known_values, measure_weather, select_learnt_weather
 from ._columns import define_columns
 from ._history import MEMORY_DAYS, History
 from ._horizon import Horizon
 from ._pairs import Column, Pairs
-from ._plant import Plant, WeatherColumn
-from ._training import Training, choose_pairs
-from ._weather import check_clock
+from ._plant import Plant
+from ._training import Training, plan_training
+from ._weather_checks import check_issue_times
 
-# What a fit holds grows with the steps, and older ones add little: 17 years at 15 minutes.
+# Steps that a fit reads: 17 years at 15 minutes. Memory grows with them, and older ones add little.
 MOST_STEPS = 600_000
-# Days between the measurements of a plant that adapts. The seasons change little in a week.
-RENEWAL_DAYS = 7
 
+# A function of a history and the plant's own columns that returns all columns of the table.
 ExtraColumns = Callable[[History, dict[str, Column]], dict[str, Column]]
 
 
@@ -111,7 +108,8 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
 
     def fit(self, frame: pd.DataFrame, y: None = None, *, weather: pd.DataFrame = None) -> Self:
         """Measure the plant and its weather. The arguments are those of ``PVForecaster.fit``."""
-        self.sources_ = self._pairs(self._measure(frame, weather), np.empty(0, int)).sources
+        history = self._measure(frame, weather)
+        self.sources_ = self._pairs(history, np.empty(0, int)).sources
         return self
 
     def survey(
@@ -138,52 +136,65 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         renewal_days: int = RENEWAL_DAYS,
         extra_columns: ExtraColumns | None = None,
     ) -> Iterator[tuple[Integers, Pairs]]:
-        """Yield pairs with the plant as known at their origins, after those origins' numbers.
+        """Yield the pairs of origin and lead that a forecast covers, in batches of origins.
 
-        The first arguments are those of ``PVForecaster.predict``. Only the weeks that the origins
-        depend on are prepared, and ``more_steps`` before those. ``respond`` overrides the setting.
-        Without ``adapt`` all origins come at once, and with it those that share a measurement,
-        which is renewed every ``renewal_days``. ``extra_columns`` takes a history and the plant's
-        own columns, and returns all the table's columns: a fleet adds those on the neighbours.
+        A batch shares one measurement of the plant. Only the weeks that its origins depend on are
+        cleaned.
+
+        Parameters
+        ----------
+        frame, origins, weather, now, horizon
+            As for ``PVForecaster.predict``.
+        more_steps : int, default=0
+            Steps of history to clean before those weeks.
+        respond : bool, optional
+            Overrides the setting of that name.
+        adapt : bool, default=False
+            Whether the plant is measured anew. If not, all origins are in one batch.
+        renewal_days : int, default=7
+            The days between those measurements.
+        extra_columns : callable, optional
+            Takes a history and the plant's own columns, and returns all the table's columns. A
+            fleet adds those on the neighbours.
+
+        Yields
+        ------
+        numbers : ndarray of shape (n_pairs,)
+            The place of each pair's origin among the origins that were asked for.
+        pairs : Pairs
         """
-        plant, frame = self.plant_, _frames.as_in_training(frame, self.timezone, self.plant_)
+        plant = self.plant_
+        frame = _frames.on_training_clock(frame, self.timezone, plant)
         times = _frames.find_origins(frame, origins, now, plant)
         wanted = self.horizon_ if horizon is None else Horizon.of(horizon, self.gap, plant.step)
-        weather = self._choose_weather(prepare_weather(weather, frame.index.tz))
-        future = [one.name for one in plant.weather if one.known_ahead]
-        future = [name for name in future if weather is None or name not in weather]
-        past = [*as_names(self.past), *(name for name in as_names(self.exclude) if name in frame)]
-        before = plant.steps(24 * MEMORY_DAYS) + self.lags + 2 * self.horizon_.last + more_steps
-        # Curves are smoothed across the last target, so the grid goes on a little after it.
-        after = max(self.horizon_.last, wanted.last) + plant.steps(1) + 1
-        measured = frame.index[frame["power"].notna()]
-        dates, n_pairs = renewals(plant, times, renewal_days) * adapt, 0
-        for date in np.unique(dates):
-            own = times[dates == date]
-            since_date = (own.min().value - date) // plant.step_ns if date else 0
-            reach = since_date + max(before, plant.steps(24 * WINDOW_DAYS) * bool(date)), after
-            stretch = _frames.stretch_around(frame, own, plant, past, future, reach)
-            known_until = stretch.index
-            if now is not None:  # a run that came after the last step is known too
-                moment = as_times(now, frame.index.tz, "now")[0]
-                known_until = known_until.as_unit("ns").where(known_until != times[0], moment)
-            forecasts = self._known_weather(stretch, weather, known_until)
-            history = self._history(
-                stretch, forecasts, respond, reach[0] - since_date if date else 0
+        weather = prepare_weather(weather, frame.index.tz)
+        weather = select_learnt_weather(weather, plant, as_names(self.future))
+        renewals = renewal_times(plant, times, renewal_days) if adapt else np.zeros(len(times), int)
+        has_pairs = False
+        for renewal_ns in np.unique(renewals):
+            numbers = np.flatnonzero(renewals == renewal_ns)
+            history = self._history_around(
+                frame,
+                times[numbers],
+                weather,
+                now=now,
+                renewal_ns=renewal_ns,
+                more_steps=more_steps,
+                last_lead=max(self.horizon_.last, wanted.last),
+                respond=self.respond if respond is None else respond,
             )
-            earlier = measured[measured < stretch.index[0]]
-            history.last_before = earlier.max() if len(earlier) else None
-            positions = history.times.get_indexer(own)
+            positions = history.times.get_indexer(times[numbers])
             first, last = wanted.spans(history.times, positions, self.zone_)
             self.horizon_.require(last.max(), horizon, plant.step)
-            if len(pairs := self._pairs(history, positions, wanted, extra_columns)):
-                n_pairs += len(pairs)
-                yield np.flatnonzero(dates == date).repeat(np.maximum(last - first + 1, 0)), pairs
-        if not n_pairs:
+            pairs = self._pairs(history, positions, wanted, extra_columns)
+            if len(pairs):
+                has_pairs = True
+                yield numbers.repeat(np.maximum(last - first + 1, 0)), pairs
+        if not has_pairs:
             raise ValueError(f"No step of the day is left after {times[0]}. Ask for 'tomorrow'.")
 
     def fit_transform(self, frame: pd.DataFrame, y: None = None, **options: Any) -> pd.DataFrame:
-        """Fit, and return the table of the same frame."""
+        """Fit on a frame, and return its table, with each measured time as an origin."""
         return self.fit(frame, **options).transform(frame, **options)
 
     def transform(
@@ -196,8 +207,10 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         """
         check_is_fitted(self)
         frame = _frames.in_zone(frame, self.timezone)
-        origins = frame.index[frame["power"].notna()] if origins is None else origins
-        return next(self.pairs_at(frame, origins, weather=weather))[1].table
+        if origins is None:
+            origins = frame.index[frame["power"].notna()]
+        _, pairs = next(self.pairs_at(frame, origins, weather=weather))
+        return pairs.table
 
     def training_set(
         self, frame: pd.DataFrame, *, weather: pd.DataFrame = None, random_state: RandomState = 0
@@ -210,12 +223,12 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         """
         check_is_fitted(self)
         self.plant_.require_days_to_learn()
-        frame, weather = self._check_training(frame, weather)
-        history = self._history(frame, self._known_weather(frame, weather, frame.index))
+        frame, weather, _ = self._training_data(frame, weather)
+        history = self._training_history(frame, self._known_weather(frame, weather, frame.index))
         return self._training(history, draw_seed(random_state)).examples
 
     def get_feature_names_out(self, input_features: None = None) -> NDArray[np.object_]:
-        """Name the columns."""
+        """Return the names of the table's columns."""
         check_is_fitted(self)
         return np.array(list(self.sources_), dtype=object)
 
@@ -226,114 +239,150 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
 
     @property
     def zone_(self) -> Any:
-        """The zone of the local day, or ``None`` for that of the times."""
+        """The time zone in which days are cut, or ``None`` for the zone of the frame's times."""
         return parse_zone(self.timezone)
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "sources_")
+
     def _measure(self, frame: pd.DataFrame, weather: Any) -> History:
-        """Set ``plant_`` and ``horizon_``, and return the training history."""
-        for name in ("lags", "max_rows"):
-            check_count(getattr(self, name), name)
+        """Set ``plant_``, ``horizon_`` and ``findings_``. Return the cleaned training history."""
+        self._check_settings()
+        attrs = getattr(frame, "attrs", {})
+        frame, weather, self.findings_ = self._training_data(frame, weather)
+        self.horizon_ = Horizon.of(self.horizon, self.gap, infer_step(frame.index))
+        power = frame["power"].mask(self._excluded(frame))
+        capacity = self.capacity
+        exceeded = None if capacity is None else check_capacity(power.to_numpy(), capacity)
+        if exceeded:
+            self.findings_.append(exceeded)
+            capacity = None
+
+        plant = self.plant_ = Plant.measure(power, capacity, self.latitude, self.longitude)
+        if self.latitude is not None and self.longitude is not None:
+            check_timezone(power, self.latitude, self.longitude)
+        plant.unit = attrs.get("unit", "")
+        plant.reading = {key: attrs[key] for key in ("power_column", "options") if key in attrs}
+        forecasts = self._known_weather(frame, weather, frame.index)
+        separate_names = [] if weather is None else list(weather)
+        plant.weather, weather_findings = measure_weather(
+            plant, power, frame, forecasts, as_names(self.past), separate_names
+        )
+        self.findings_ += weather_findings
+        return self._training_history(frame, forecasts)
+
+    def _check_settings(self) -> None:
+        """Raise if a setting is wrong whatever the data."""
+        check_count(self.lags, "lags")
+        check_count(self.max_rows, "max_rows")
         if (self.latitude is None) != (self.longitude is None):
             raise ValueError("Give both latitude and longitude, or neither.")
         if self.latitude is not None and self.longitude is not None:
             check_coordinates(self.latitude, self.longitude)
         if self.issue_time is not None:
             time_of_day(self.issue_time)
-        source = getattr(frame, "attrs", {})
-        self.findings_: list[Finding] = []
-        frame, weather = self._check_training(frame, weather, self.findings_)
-        self.horizon_ = Horizon.of(self.horizon, self.gap, infer_step(frame.index))
-        capacity, power = self.capacity, frame["power"].mask(self._marks(frame))
-        if capacity is not None and (exceeded := check_capacity(power.to_numpy(), capacity)):
-            self.findings_.append(exceeded)
-            capacity = None
-        plant = self.plant_ = Plant.measure(power, capacity, self.latitude, self.longitude)
-        if self.latitude is not None and self.longitude is not None:
-            check_timezone(power, self.latitude, self.longitude)
-        plant.unit, rows = source.get("unit", ""), np.arange(len(frame))
-        plant.reading = {key: source[key] for key in ("power_column", "options") if key in source}
-        forecasts = self._known_weather(frame, weather, frame.index)
-        kinds = [WeatherColumn(name, False, False) for name in as_names(self.past)]
-        ahead = [WeatherColumn(name, True, False) for name in forecasts.values]
-        archive = {kind.name: _as_known(kind, frame, forecasts, rows) for kind in ahead}
-        apart = {name: archive[name] for name in ([] if weather is None else weather)}
-        sparse, notes = find_sparse(apart, power, plant)
-        self.findings_ += notes
-        for kind in kinds + [kind for kind in ahead if kind.name not in sparse]:
-            values = _as_known(kind, frame, forecasts, rows)
-            separate = kind.known_ahead and kind.name in apart
-            kind.separate = separate and not says("forecast", str(kind.name))
-            kind.follows_sun = plant.follows_sun(values)
-            if kind.known_ahead:
-                daylight = power.index[(power > 0.01 * plant.peak).to_numpy()]
-                tolerance = 0.7 + plant.step_ns / 7.2e12 if separate else 1.5
-                self.findings_ += check_clock(values, daylight, tolerance, plant.n_days)
-            plant.weather.append(plant.describe(values, kind))
-        weigh_columns(archive, power, plant)
-        return self._history(frame, forecasts)
 
-    def _check_training(
-        self, frame: pd.DataFrame, weather: Any, findings: list[Finding] | None = None
-    ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    def _training_data(
+        self, frame: pd.DataFrame, weather: Any
+    ) -> tuple[pd.DataFrame, pd.DataFrame | None, list[Finding]]:
+        """Return the frame on its grid, the checked weather, and a finding if old rows are cut."""
         frame = _frames.in_zone(frame, self.timezone)
         weather = prepare_weather(weather, frame.index.tz)
-        future = [name for name in as_names(self.future) if weather is None or name not in weather]
-        frame = _frames.training_frame(
-            frame, [*as_names(self.past), *as_names(self.exclude)], future
-        )
+        past = [*as_names(self.past), *as_names(self.exclude)]
+        frame = _frames.training_frame(frame, past, _not_in(weather, as_names(self.future)))
         end = frame["power"].last_valid_index()
         n_left_out = 0 if end is None else frame.index.get_loc(end) + 1 - MOST_STEPS
-        if n_left_out > 0 and findings is not None:
-            since, until = frame.index[[0, n_left_out - 1]]
-            message = f"The history has more than the {MOST_STEPS:,} steps that a fit can hold."
-            action = f"The {n_left_out:,} steps up to {until} are left out."
-            findings.append(Finding("long_history", message, action, since, until, ("step",)))
-        return frame.iloc[max(n_left_out, 0) :], weather
+        if n_left_out <= 0:
+            return frame, weather, []
+        since, until = frame.index[[0, n_left_out - 1]]
+        message = f"The history has more than the {MOST_STEPS:,} steps that a fit can hold."
+        action = f"The {n_left_out:,} steps up to {until} are left out."
+        finding = Finding("long_history", message, action, since, until, ("step",))
+        return frame.iloc[n_left_out:], weather, [finding]
 
-    def _marks(self, frame: pd.DataFrame) -> Any:
+    def _excluded(self, frame: pd.DataFrame) -> Booleans:
+        """Mark the rows of a frame in which the column ``exclude`` is neither 0 nor missing."""
         if self.exclude not in frame:
             return np.zeros(len(frame), dtype=bool)
         return np.nan_to_num(frame[self.exclude].to_numpy()) != 0
 
     def _known_weather(
-        self, frame: pd.DataFrame, weather: Any, known_until: pd.DatetimeIndex
+        self, frame: pd.DataFrame, weather: pd.DataFrame | None, known_until: pd.DatetimeIndex
     ) -> KnownWeather:
-        learnt = [one.name for one in self.plant_.weather if one.known_ahead and not one.separate]
-        fixed = [name for name in dict.fromkeys([*as_names(self.future), *learnt]) if name in frame]
-        fixed = [name for name in fixed if weather is None or name not in weather]
-        columns = {name: frame[name].to_numpy() for name in fixed}
-        last = self.horizon_.last
-        return KnownWeather.of(frame.index, columns, weather, last, known_until.as_unit("ns").asi8)
+        """Return the forecasts in ``weather`` and in the frame's future columns, on its grid.
 
-    def _history(
+        An origin at each row of the frame knows the runs issued up to that row of ``known_until``.
+        """
+        learnt = [column.name for column in self.plant_.forecast_columns if not column.separate]
+        names = _not_in(weather, [*as_names(self.future), *learnt])
+        columns = {name: frame[name].to_numpy() for name in names if name in frame}
+        until_ns = known_until.as_unit("ns").asi8
+        return KnownWeather.of(frame.index, columns, weather, self.horizon_.last, until_ns)
+
+    def _training_history(self, frame: pd.DataFrame, forecasts: KnownWeather) -> History:
+        """Return the cleaned history of a whole training frame."""
+        measured = frame[["power", *as_names(self.past)]]
+        # Padding would bear only on the last hour's targets, but would change every fitted model.
+        return History(
+            measured, self._excluded(frame), forecasts, self.plant_, self.respond, padded=False
+        )
+
+    def _history_around(
         self,
         frame: pd.DataFrame,
-        forecasts: KnownWeather,
-        respond: bool | None = None,
-        renewed: int = 0,
+        origins: pd.DatetimeIndex,
+        weather: pd.DataFrame | None,
+        *,
+        now: Any,
+        renewal_ns: int,
+        more_steps: int,
+        last_lead: int,
+        respond: bool,
     ) -> History:
-        """Clean a stretch. The plant is measured anew before the position ``renewed``, if any."""
-        plant, measured, marks = (
-            self.plant_,
-            frame[["power", *as_names(self.past)]],
-            self._marks(frame),
+        """Return the cleaned history that some origins depend on, up to past their last targets.
+
+        Unless ``renewal_ns`` is 0, the plant is measured anew from the weeks before that time.
+        """
+        plant = self.plant_
+        steps_before = (
+            plant.steps(24 * MEMORY_DAYS) + self.lags + 2 * self.horizon_.last + more_steps
         )
-        if renewed:
-            rows = np.arange(max(renewed - plant.steps(24 * WINDOW_DAYS), 0), renewed)
-            weather = [_as_known(one, frame, forecasts, rows) for one in plant.weather]
-            plant = renew(plant, frame["power"].mask(marks).iloc[rows], weather)
-        history = History(
-            measured,
-            marks,
-            forecasts,
-            plant,
-            self.respond if respond is None else respond,
-            padded=False,
+        window = plant.steps(24 * WINDOW_DAYS)
+        renewal_position = 0
+        if renewal_ns:  # the grid then starts at a fixed time, whichever origins are asked for
+            renewal_position = max(steps_before, window)
+            steps_before = renewal_position + (origins.min().value - renewal_ns) // plant.step_ns
+        excluding = [name for name in as_names(self.exclude) if name in frame]
+        stretch = _frames.stretch_around(
+            frame,
+            origins,
+            plant.step,
+            past=[*as_names(self.past), *excluding],
+            future=_not_in(weather, [column.name for column in plant.forecast_columns]),
+            steps_before=steps_before,
+            # The table's curves are smoothed across the last target, so an hour more is needed.
+            steps_after=last_lead + plant.steps(1) + 1,
         )
-        history.renewed = renewed
+        known_until = stretch.index
+        if now is not None:  # a run that came between the origin and now is known too
+            present = as_times(now, frame.index.tz, "now")[0]
+            known_until = known_until.as_unit("ns").where(known_until != origins[0], present)
+        forecasts = self._known_weather(stretch, weather, known_until)
+        excluded = self._excluded(stretch)
+        if renewal_position:
+            rows = np.arange(renewal_position - window, renewal_position)
+            values = [known_values(column, stretch, forecasts, rows) for column in plant.weather]
+            plant = renew(plant, stretch["power"].mask(excluded).iloc[rows], values)
+
+        measured = stretch[["power", *as_names(self.past)]]
+        history = History(measured, excluded, forecasts, plant, respond)
+        history.renewed = renewal_position
+        earlier = frame.index[frame["power"].notna().to_numpy() & (frame.index < stretch.index[0])]
+        history.last_before = earlier.max() if len(earlier) else None
         return history
 
     def _define_columns(self, history: History) -> dict[str, Column]:
+        """Return the definitions of the table's columns for a history, by name."""
         return define_columns(history, self.lags)
 
     def _pairs(
@@ -343,70 +392,34 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         horizon: Horizon | None = None,
         extra_columns: ExtraColumns | None = None,
     ) -> Pairs:
-        """Return all leads of each origin. Another ``horizon`` changes no lead's inputs."""
-        own, times = self.horizon_, history.times
-        starts, leads, last = (horizon or own).pairs(times, origins, self.zone_)
-        if horizon not in (None, own):
-            last = own.spans(times, starts, self.zone_)[1]
-            last = np.where(leads <= last, last, own.last)
+        """Return a pair for each origin and each lead of a ``horizon``, by default the fit's."""
+        fitted = self.horizon_
+        origins, leads, last_leads = (horizon or fitted).pairs(history.times, origins, self.zone_)
+        if horizon not in (None, fitted):
+            # A lead's inputs must be those of training, so its forecast ends where the fit's would.
+            _, last_leads = fitted.spans(history.times, origins, self.zone_)
+            last_leads = np.where(leads <= last_leads, last_leads, fitted.last)
 
         @cache
         def columns() -> dict[str, Column]:
             own_columns = self._define_columns(history)
             return own_columns if extra_columns is None else extra_columns(history, own_columns)
 
-        return Pairs(history, columns, starts, leads, last)
+        return Pairs(history, columns, origins, leads, last_leads)
 
     def _training(self, history: History, seed: int) -> Training:
-        rng, horizon = make_generator(seed), self.horizon_
-        if self.plant_.is_new:  # there is nothing to learn yet, but these show the usual values
-            whole, rows = self._pairs(history, np.empty(0, int)), np.arange(len(history) - 1)
-            pairs = whole.at(rows, np.ones_like(rows), 1).learnable()
-            return Training(pairs, whole, horizon.leads, seed)
-        if self.issue_time is not None:
-            issues = issue_positions(history.times, self.issue_time, self.zone_)
-        else:
-            starts = np.flatnonzero(np.diff(history.days)) + 1
-            delays = rng.uniform(0.2, 0.6, len(starts)) * self.plant_.steps_per_day
-            issues = starts + delays.astype(int)
-        origins, leads = choose_pairs(history, horizon, issues, self.max_rows, rng)
-        issues = issues[(issues >= origins.min()) & (issues + horizon.last < len(history))]
-        stride = -(-len(issues) * len(horizon.leads) // self.max_rows) or 1
-        whole = self._pairs(history, issues[::stride])
-        pairs = whole.at(origins, leads, horizon.last).learnable()
-        return Training(pairs, whole.take(np.flatnonzero(whole.clear_sky > 0)), horizon.leads, seed)
-
-    def _choose_weather(self, weather: Any) -> pd.DataFrame | None:
-        """Return the weather's columns that the model has learnt. None that matters may lack."""
-        wanted = [column for column in self.plant_.weather if column.known_ahead]
-        learnt = {one.name for one in wanted}
-        for one in (one for one in wanted if weather is not None and one.name not in weather):
-            found = as_written(weather.drop(columns=learnt, errors="ignore"), one.name)
-            if one.separate and found is not None:
-                weather = weather.assign(**{one.name: found})
-        given = [] if weather is None else list(weather)
-        absent = [one for one in wanted if one.separate and one.name not in given]
-        # A file drops a column that is empty, as snow is in summer.
-        if lacking := [one.name for one in absent if one.matters or weather is None]:
-            has = "none was given" if weather is None else f"the weather has {quote(given)}"
-            raise CannotForecast(
-                f"The model needs a weather forecast of {quote(lacking)}, but {has}. Give weather "
-                "from the same source as in training, or fit again.",
-                options="weather",
-            )
-        used = [one.name for one in wanted if one.name in given]
-        empty = [one.name for one in wanted if not one.matters and one.name not in given]
-        empty = [name for name in empty if name not in as_names(self.future)]
-        return weather.reindex(columns=[*used, *empty]) if used else None
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "sources_")
+        """Return a sample of a history's pairs to learn from, and about a whole forecast a day."""
+        return plan_training(
+            history,
+            partial(self._pairs, history),
+            self.horizon_,
+            issue_time=self.issue_time,
+            zone=self.zone_,
+            max_rows=self.max_rows,
+            seed=seed,
+        )
 
 
-def _as_known(
-    column: WeatherColumn, frame: pd.DataFrame, forecasts: KnownWeather, rows: Integers
-) -> pd.Series:
-    """Return a column's values. A forecast's are from the newest run at each time."""
-    if not column.known_ahead:
-        return frame[column.name].iloc[rows]
-    return pd.Series(forecasts.at(column.name, rows, rows), frame.index[rows], name=column.name)
+def _not_in(weather: pd.DataFrame | None, names: list[str]) -> list[str]:
+    """Return the names that are no columns of the weather, and so must be the frame's."""
+    return [name for name in names if weather is None or name not in weather]

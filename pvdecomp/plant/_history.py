@@ -1,7 +1,9 @@
 """A stretch of a plant's data as arrays, cleaned and with its clear-sky curve.
 
-Every value here depends only on data up to its own time, from a bounded number of days. That is
-what makes a forecast causal, and a live one equal to the same forecast in a backtest.
+Every value here depends only on data up to its own time, and not on where the stretch ends. That is
+what makes a forecast causal, and a live one equal to the same forecast in a backtest. Data from
+over ``MEMORY_DAYS`` before has no effect either, except that an outage or a limit which has lasted
+so long dates from, and has the level of, its first sign in the stretch.
 """
 
 import math
@@ -14,34 +16,95 @@ from pvdecomp._utils.clock import make_grid
 from pvdecomp._utils.series import earlier_days, last_true, trailing_max, trailing_sum
 from pvdecomp._utils.typing import Booleans, Floats, Integers, Table
 from pvdecomp.data._faults import find_flat, find_twilight_spikes
-from pvdecomp.solar import _sun
-from pvdecomp.solar._clear_sky import EarlierDays
+from pvdecomp.solar import MOST_INDEX, _sun
+from pvdecomp.solar._clear_sky import SMOOTHING, EarlierDays
 from pvdecomp.weather import KnownWeather
 
 from . import _disturbances
-from ._plant import Plant
+from ._levels import DAYLIGHT, DIM, FASTEST_CLIMB, USUAL_INDEX
+from ._plant import STALE_DAYLIGHT_HOURS, STALE_HOURS, Plant
 
+# Days from which the clear sky is taken: enough for a clear one, and few for the sun's path.
 CLEAR_SKY_DAYS = 21
-# The days before an origin that its inputs depend on: the fault rules', the curve's, then means.
-MEMORY_DAYS = 14 + CLEAR_SKY_DAYS + 5
-# Up to this share of the peak, a clear-sky index is mostly noise.
-DIM = 0.02
-USUAL_INDEX = 0.8
+# Days that the rules for spikes and outages look back.
+_FAULT_RULE_DAYS = 14
+# Days that cover the table's longest mean, of three days, and the shifts of the sun's path.
+_MEAN_DAYS = 5
+# Days before an origin that its inputs depend on. Each of the three builds on the one before.
+MEMORY_DAYS = _FAULT_RULE_DAYS + CLEAR_SKY_DAYS + _MEAN_DAYS
+
+# Hours that the smoothing and the rule for spikes look past a time of day, on earlier days.
+_PADDING_HOURS = 1
+# Share of the seasonal clear sky that a plant at its limit is taken to have: the sky is bright.
+_INDEX_AT_A_LIMIT = 0.9
+# Of the days for the clear sky, the plant must have run on so many. Fewer may all have been dull.
+_FEWEST_RUNNING_DAYS = 4
+# Share of the peak. Without any reading under a brighter clear sky, the logger was not asleep.
+_LOGGER_AWAKE = 0.15
+# Days of lead, over the seasonal share, in which the recent days' curve fades to 1/e.
 _FADE_DAYS = 2
+# Sun's height, which is 2 degrees. Refraction and the sky give light from so far below the horizon.
+_TWILIGHT_DEPTH = 0.03
+# Sun's height, which is 3 degrees. Above it there is daylight, whatever the recent days gave.
+_SURE_DAYLIGHT_HEIGHT = 0.05
+# Share of the peak. It is above 0, since a clear sky of 0 means night.
+_LEAST_CLEAR_SKY = 0.001
+# Days whose highest reading raises the ceiling of a forecast, so that a week's best counts.
+_HIGHEST_DAYS = 7
 
 
 class History:
-    """Power, in units of the plant's peak, and weather on a regular grid.
+    """A plant's cleaned power, its clear sky and its weather, as arrays on a regular grid.
 
-    A forecast is asked for as positions of ``origins`` with a lead, in steps, for each.
+    Power is in units of the plant's peak. Arrays have shape (n_times,) unless they say otherwise.
+    Origins and targets are positions in them, and leads are in steps.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        On a regular grid: ``power`` in its own unit, then the measured weather columns.
+    marked : ndarray of bool
+        The times that the user has excluded.
+    forecasts : KnownWeather
+        The weather forecasts on that grid.
+    plant : Plant
+        The measurement of the plant by which the power is judged.
+    respond : bool
+        Whether outages, limits and spikes at twilight are kept out of ``power``.
+    padded : bool, default=True
+        The clear sky and the rule for spikes look at earlier days up to an hour past each time of
+        day, so they are computed on a grid that is padded by an empty hour. Without that, the last
+        hour's values depend on where the grid ends.
 
     Attributes
     ----------
+    times : DatetimeIndex
+        The grid. ``nanoseconds`` has the same times since 1970.
+    raw : ndarray
+        The readings as they were given.
     measured : ndarray
-        The readings, less the faulty ones.
+        The readings, with NaN for the faulty ones and 0 for the negative ones.
     power : ndarray
-        What the weather allowed. With ``respond``, it is missing in an outage and where the user
-        has ``marked`` it, and estimated where a limit binds.
+        What the weather allowed. It is NaN where the user has ``marked`` it. With ``respond``, it
+        is also NaN in an outage, and estimated where a limit binds.
+    faults : dict of ndarray
+        Marks for the readings that are ``"negative"``, ``"impossibly high"`` and ``"stuck"``.
+    limits : Limits
+        The limits on power that the readings show.
+    down, down_since : ndarray
+        Whether the plant is known to be in an outage, and if so its first position.
+    weather : dict of ndarray
+        The measured weather columns, in their own units.
+    sun : ndarray of shape (3, n_times)
+        The unit vector to the sun: east, north and up.
+    seasonal : ndarray
+        Clear-sky power by the sun's direction alone.
+    reach : int
+        The steps either way over which the clear sky is smoothed.
+    last_before : Timestamp or None
+        The time of the newest reading before the grid.
+    renewed : int
+        The position at which the plant was measured anew, or 0 if it was not.
     """
 
     def __init__(
@@ -54,51 +117,57 @@ class History:
         *,
         padded: bool = True,
     ) -> None:
-        self.plant, self.times, self.forecasts, self.marked = plant, frame.index, forecasts, marked
-        self.last_before: pd.Timestamp | None = None  # the newest reading before this stretch
-        self.renewed = 0  # the position at which the plant was measured anew, if it was
-        self.respond, self.nanoseconds = respond, frame.index.as_unit("ns").asi8
-        self.weather = {name: frame[name].to_numpy() for name in frame.columns[1:]}
-        self.reach = plant.steps(0.25)  # of the smoothing across the time of day
-        # The clear sky and the spike rule look at earlier days up to an hour past each time of
-        # day. So they are computed on a grid that goes on for an hour, without readings.
-        n_times = len(frame)
-        n_padded = n_times + (plant.steps(1) if padded else 0)
-        self._padded_times = make_grid(self.times[0], n_padded, plant.step)
+        self.plant = plant
+        self.forecasts = forecasts
+        self.marked = marked
+        self.respond = respond
+        self.last_before: pd.Timestamp | None = None
+        self.renewed = 0
+
+        self.times = frame.index
+        self.nanoseconds = frame.index.as_unit("ns").asi8
+        self._n_padding = plant.steps(_PADDING_HOURS) if padded else 0
+        self.reach = plant.steps(SMOOTHING / pd.Timedelta(hours=1))
         self.sun = plant.sun(self.times)
         self.seasonal = plant.seasonal.at(self.sun)
+        self.weather = {name: frame[name].to_numpy() for name in frame.columns[1:]}
+        self.raw = frame["power"].to_numpy() / plant.peak
 
-        raw = frame["power"].to_numpy() / plant.peak
-        spikes = raw > plant.impossible * plant.headroom**2
-        self.raw = raw
-        stuck, held = find_flat(raw, plant.step, 1.0)
-        if respond:
-            possible = self._pad(np.where(spikes, np.nan, raw))
-            spikes |= find_twilight_spikes(possible, plant.step, 1.0)[:n_times] & ~stuck
-        readings = np.where(spikes, np.nan, np.maximum(raw, 0))
+        stuck, held = find_flat(self.raw, plant.step, peak=1.0)
+        spikes = self._find_spikes(stuck)
+        readings = np.where(spikes, np.nan, np.maximum(self.raw, 0))
         self.limits = _disturbances.find_limits(readings, self.seasonal, plant)
+        # A reading at a limit is true, but of use only to a forecast that responds to limits.
         stuck = stuck & ~self.limits.binding if respond else stuck | held
-        self.faults = {"negative": raw < 0, "impossibly high": spikes, "stuck": stuck}
+        self.faults = {"negative": self.raw < 0, "impossibly high": spikes, "stuck": stuck}
         self.measured = np.where(stuck, np.nan, readings)
         self.down, self.down_since = _disturbances.find_outages(self.measured, self.seasonal, plant)
 
         self.power = np.where(marked, np.nan, self.measured)
         if respond:
-            likely = np.maximum(self.power, 0.9 * self.seasonal)
-            self.power = np.where(
-                self.down, np.nan, np.where(self.limits.binding, likely, self.power)
-            )
+            without_limit = np.maximum(self.power, _INDEX_AT_A_LIMIT * self.seasonal)
+            self.power = np.where(self.limits.binding, without_limit, self.power)
+            self.power[self.down] = np.nan
 
     def __len__(self) -> int:
         return len(self.times)
 
     def _pad(self, values: Floats) -> Floats:
-        """Return a series on the padded grid, with NaN after its end."""
-        return np.append(values, np.full(len(self._padded_times) - len(values), np.nan))
+        """Return a series of the grid, followed by NaN for each step of the padding."""
+        return np.append(values, np.full(self._n_padding, np.nan))
+
+    def _find_spikes(self, stuck: Booleans) -> Booleans:
+        """Mark the readings that are too high for the plant or, with ``respond``, for twilight."""
+        spikes = self.raw > self.plant.impossible * self.plant.headroom**2
+        if self.respond:
+            possible = self._pad(np.where(spikes, np.nan, self.raw))
+            at_twilight = find_twilight_spikes(possible, self.plant.step, peak=1.0)[: len(self)]
+            spikes |= at_twilight & ~stuck
+        return spikes
 
     @cached_property
     def days(self) -> Integers:
-        """Each time's day number."""
+        """Each time's day number since 1970, with days cut at the plant's own midnight."""
         return self.plant.days(self.times)
 
     @cached_property
@@ -108,96 +177,107 @@ class History:
 
     @cached_property
     def height(self) -> Floats | None:
-        """The sine of the sun's elevation, if the plant's coordinates are known."""
+        """The sine of the sun's elevation at each time, or None without the plant's coordinates."""
         if self.plant.latitude is None or self.plant.longitude is None:
             return None
         return _sun.sun_height(self.times, self.plant.latitude, self.plant.longitude)
 
     @cached_property
     def earlier(self) -> EarlierDays:
-        """Where to find the same share of the daylight on the days before."""
+        """The look-up of a series at the same point between sunrise and sunset on earlier days."""
         plant = self.plant
-        return EarlierDays(
-            self._padded_times, plant.step, CLEAR_SKY_DAYS, plant.seasons_latitude, plant.noon
-        )
+        times = make_grid(self.times[0], len(self) + self._n_padding, plant.step)
+        return EarlierDays(times, plant.step, CLEAR_SKY_DAYS, plant.seasons_latitude, plant.noon)
 
     @cached_property
     def _padded_earlier_power(self) -> Floats:
+        """``earlier_power``, with further rows for the padding."""
         return self.earlier.values(self._pad(self.power))
 
     @property
     def earlier_power(self) -> Floats:
-        """The power there: shape (n_times, n_days)."""
+        """The power at the same point of each earlier day: shape (n_times, CLEAR_SKY_DAYS)."""
         return self._padded_earlier_power[: len(self)]
 
     @cached_property
     def clear_sky(self) -> Floats:
-        """Clear-sky power from the days before, or from training after a long outage."""
-        plant, curve = self.plant, self.earlier.curve(self._padded_earlier_power)[: len(self)]
-        running = trailing_sum(self.power > 0.1, plant.steps(24)) > plant.steps(1)
-        days_run = np.nansum(self.days_before(running, CLEAR_SKY_DAYS), axis=1)
+        """Clear-sky power from the three weeks before, or from training after a long outage."""
+        plant = self.plant
+        curve = self.earlier.curve(self._padded_earlier_power)[: len(self)]
         usual = plant.usual_day[_sun.day_slots(self.times, len(plant.usual_day))]
         if plant.seasonal_share:  # the season may have turned since training
             usual = np.where(self.seasonal > DIM, self.seasonal, np.minimum(usual, self.seasonal))
-            unseen = np.isnan(self.earlier_power).all(axis=1) & (self.seasonal > 0.15)
+            unseen = np.isnan(self.earlier_power).all(axis=1) & (self.seasonal > _LOGGER_AWAKE)
             curve = np.where(unseen, usual, curve)
-        curve = np.where(days_run < 4, np.maximum(curve, usual), curve)
+        ran_that_day = trailing_sum(self.power > DAYLIGHT, plant.steps(24)) > plant.steps(1)
+        n_running_days = np.nansum(self.days_before(ran_that_day, CLEAR_SKY_DAYS), axis=1)
+        curve = np.where(n_running_days < _FEWEST_RUNNING_DAYS, np.maximum(curve, usual), curve)
         # Three weeks have few clear days, so the curve is rough, and the seasonal one steadies it.
         return np.where(curve > 0, curve + plant.seasonal_share * (self.seasonal - curve), 0.0)
 
     def days_before(self, values: Floats | Booleans, n_days: int) -> Floats:
-        """Return the values at the same time on earlier days: shape (n_times, n_days)."""
+        """Return the values at the same clock time on earlier days: shape (n_times, n_days)."""
         return earlier_days(np.asarray(values, dtype=float), self.plant.steps_per_day, n_days)
 
     def index(self, values: Floats, curve: Floats, steps: int = 1) -> Floats:
-        """Return the values over their curve through the last ``steps``, or NaN in the dark."""
-        lit = trailing_sum(np.where(np.isnan(values), 0.0, curve), steps)
-        return np.clip(trailing_sum(values, steps) / np.where(lit > DIM, lit, np.nan), 0, 2)
+        """Return the clear-sky index of a series against its clear-sky ``curve``, at each time.
+
+        The index is the ratio of their sums over the last ``steps``: from 0 to 2, and NaN in the
+        dark or without a value.
+        """
+        curve_sum = trailing_sum(np.where(np.isnan(values), 0.0, curve), steps)
+        ratio = trailing_sum(values, steps) / np.where(curve_sum > DIM, curve_sum, np.nan)
+        return np.clip(ratio, 0, MOST_INDEX)
 
     @cached_property
     def recent_index(self) -> Floats:
         """The newest clear-sky index there is: of this step, hour or day, or else the usual one."""
-        found = np.full(len(self), USUAL_INDEX)
+        newest = np.full(len(self), USUAL_INDEX)
         for steps in (self.plant.steps(24), self.plant.steps(1), 1):
             index = self.index(self.power, self.clear_sky, steps)
-            found = np.where(np.isnan(index), found, index)
-        return found
+            newest = np.where(np.isnan(index), newest, index)
+        return newest
 
     def curve_positions(self, origins: Integers, leads: Integers) -> Integers:
-        """Return where to read curves for the targets: whole days earlier if those are too far.
+        """Return the positions at which the targets' clear sky is known at their origins.
 
-        A curve's value draws on the day before it, which a lead of over a day has not yet seen.
+        A curve's value draws on the day before it. So a target's own position serves up to a day
+        ahead, and beyond that the same time of day, whole days earlier.
         """
-        per_day = self.plant.steps_per_day
-        days_back = (leads + self.reach) // math.floor(per_day)
-        return np.maximum(origins + leads - np.ceil(days_back * per_day).astype(int), 0)
+        steps_per_day = self.plant.steps_per_day
+        days_back = (leads + self.reach) // math.floor(steps_per_day)
+        return np.maximum(origins + leads - np.ceil(days_back * steps_per_day).astype(int), 0)
 
     def clear_sky_at(self, origins: Integers, leads: Integers) -> Floats:
         """Return the targets' clear-sky power as known at the origins. It is exactly 0 at night.
 
         Over days of lead, the recent days' curve gives way to the seasonal one.
         """
-        targets, positions = origins + leads, self.curve_positions(origins, leads)
+        targets = origins + leads
+        positions = self.curve_positions(origins, leads)
+        recent = self.clear_sky[positions]
+        seasonal = self.seasonal[targets]
+        seasonal = np.where((recent > 0) | (seasonal > DIM), seasonal, 0)
         days_back = (targets - positions) / self.plant.steps_per_day
-        recent = np.exp(-days_back * self.plant.seasonal_share / _FADE_DAYS)
-        clear_sky = self.clear_sky[positions]
-        seasonal = np.where(
-            (clear_sky > 0) | (self.seasonal[targets] > DIM), self.seasonal[targets], 0
-        )
-        clear_sky = np.where(recent < 1, recent * clear_sky + (1 - recent) * seasonal, clear_sky)
-        night = clear_sky < self.plant.night_level
-        if self.height is not None:
-            # A stamp may end or start its interval, and the sun climbs 0.26 in an hour at most.
-            twilight = 0.03 + 0.26 * self.plant.step_ns / 3.6e12
-            height = self.height[targets]
-            return np.where(
-                (height < -twilight) | (night & (height < 0.05)), 0, np.maximum(clear_sky, 0.001)
-            )
-        return np.where(night, 0.0, clear_sky)
+        weight = np.exp(-days_back * self.plant.seasonal_share / _FADE_DAYS)
+        clear_sky = np.where(weight < 1, weight * recent + (1 - weight) * seasonal, recent)
+
+        faint = clear_sky < self.plant.night_level
+        if self.height is None:
+            return np.where(faint, 0.0, clear_sky)
+        height = self.height[targets]
+        # A time may start or end its interval, so the sun must be down for a whole step.
+        sun_is_down = height < -(_TWILIGHT_DEPTH + FASTEST_CLIMB * self.plant.step_hours)
+        night = sun_is_down | (faint & (height < _SURE_DAYLIGHT_HEIGHT))
+        return np.where(night, 0, np.maximum(clear_sky, _LEAST_CLEAR_SKY))
 
     def highest_known(self, origins: Integers) -> Floats:
-        """Return the most that the plant gave in training, or in the week up to each origin."""
-        recent = trailing_max(self.measured, self.plant.steps(7 * 24) | 1)
+        """Return the most power that a forecast from each origin may give, in units of the peak.
+
+        That is the highest reading of the training or of the last week, times the headroom.
+        """
+        odd_steps = self.plant.steps(24 * _HIGHEST_DAYS) | 1
+        recent = trailing_max(self.measured, odd_steps)
         return np.maximum(recent[origins], self.plant.highest) * self.plant.headroom
 
     @cached_property
@@ -208,24 +288,24 @@ class History:
     @cached_property
     def stale(self) -> Booleans:
         """Whether over an hour of daylight, or two days, have passed since the newest reading."""
-        newest, steps = last_true(~np.isnan(self.raw)), self.plant.steps
-        lit = np.cumsum(self.seasonal > 0.1)
-        return (lit - lit[np.maximum(newest, 0)] > steps(1)) | (
-            np.arange(len(self)) - newest > steps(48)
-        )
+        steps = self.plant.steps
+        newest = last_true(~np.isnan(self.raw))
+        daylight_so_far: Integers = np.cumsum(self.seasonal > DAYLIGHT)
+        daylight_since = daylight_so_far - daylight_so_far[np.maximum(newest, 0)]
+        steps_since = np.arange(len(self)) - newest
+        return (daylight_since > steps(STALE_DAYLIGHT_HOURS)) | (steps_since > steps(STALE_HOURS))
 
     @cached_property
     def disturbed(self) -> Booleans:
-        """The readings that were not the weather's doing, from the very start of each cause.
+        """Whether each reading is excluded, or lies in an outage or at a limit from its very start.
 
         This uses later readings, so it only chooses what to learn from in training, and to score.
         """
-        found = self.marked | self.down | self.limits.binding
-        for active, since in (
-            (self.down, self.down_since),
-            (self.limits.binding, self.limits.since),
-        ):
-            for time in np.flatnonzero(active & ~np.r_[False, active[:-1]]):
-                if not found[since[time]]:
-                    found[since[time] : time] = True
-        return found
+        disturbed = self.marked | self.down | self.limits.binding
+        causes = ((self.down, self.down_since), (self.limits.binding, self.limits.since))
+        for active, since in causes:
+            just_noticed = active & ~np.r_[False, active[:-1]]
+            for position in np.flatnonzero(just_noticed):
+                if not disturbed[since[position]]:
+                    disturbed[since[position] : position] = True
+        return disturbed

@@ -14,12 +14,22 @@ from pvdecomp._utils.validation import check_count
 from pvdecomp._utils.zones import DAYS, local_dates
 from pvdecomp.exceptions import DataError
 
+# The day on which daylight saving ends has an hour more.
 _LONGEST_DAY = pd.Timedelta(hours=25)
 
 
 @dataclass
 class Horizon:
-    """The leads, in steps, that a model has to cover, and the local ``day`` if it is one."""
+    """The range of leads that a model has to cover.
+
+    Attributes
+    ----------
+    first, last : int
+        The shortest and the longest lead, in steps.
+    day : int or None
+        0 if each forecast covers the rest of its origin's local day, 1 if it covers the next day,
+        and None if it covers all leads.
+    """
 
     first: int
     last: int
@@ -27,7 +37,7 @@ class Horizon:
 
     @classmethod
     def of(cls, horizon: Any, gap: int, step: pd.Timedelta) -> Self:
-        """Read a forecaster's arguments."""
+        """Return the leads that a forecaster's ``horizon`` and ``gap`` mean at a time step."""
         check_count(gap, "gap", 0)
         if isinstance(horizon, str) and horizon in DAYS:
             if gap:
@@ -35,17 +45,17 @@ class Horizon:
             day = DAYS.index(horizon)
             return cls(1, math.ceil((_LONGEST_DAY + pd.Timedelta(days=day)) / step), day)
         if not isinstance(horizon, numbers.Real) or isinstance(horizon, np.timedelta64):
-            horizon = _as_steps(horizon, step)
+            horizon = _duration_in_steps(horizon, step)
         check_count(horizon, "horizon")
         return cls(gap + 1, gap + int(horizon))
 
     @property
     def leads(self) -> Integers:
-        """All leads."""
+        """All leads from the first to the last, in steps."""
         return np.arange(self.first, self.last + 1)
 
     def require(self, lead: int, horizon: Any, step: pd.Timedelta) -> None:
-        """Refuse another horizon that goes beyond this one."""
+        """Raise if a ``lead`` is beyond the last. ``horizon`` is the argument that asks for it."""
         if lead > self.last:
             raise DataError(
                 f"The model reaches {describe_duration(self.last * step)} ahead, and the horizon "
@@ -56,25 +66,35 @@ class Horizon:
     def pairs(
         self, times: pd.DatetimeIndex, origins: Integers, zone: Any
     ) -> tuple[Integers, Integers, Integers]:
-        """Return a row for each lead of each origin: the origin, the lead, and the last lead."""
+        """Return three arrays with a row for each lead of each origin.
+
+        They are the origin (a position in ``times``), the lead, and that origin's last lead.
+        """
         first, last = self.spans(times, origins, zone)
-        counts = np.maximum(last - first + 1, 0)
-        leads = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts - first, counts)
-        return origins.repeat(counts), leads, last.repeat(counts)
+        n_leads = np.maximum(last - first + 1, 0)
+        first_rows = n_leads.cumsum() - n_leads
+        leads = np.arange(n_leads.sum()) + np.repeat(first - first_rows, n_leads)
+        return origins.repeat(n_leads), leads, last.repeat(n_leads)
 
     def spans(
         self, times: pd.DatetimeIndex, origins: Integers, zone: Any
     ) -> tuple[Integers, Integers]:
-        """Return the first and the last lead of each origin, a position in the regular times."""
+        """Return the first and the last lead of the forecast from each origin, in steps.
+
+        The origins are positions in the regular ``times``, and ``zone`` is that of the local day.
+        """
         if self.day is None:
             return np.full(len(origins), self.first), np.full(len(origins), self.last)
+        # A clock that is put back at midnight would return to the day before.
         dates = np.maximum.accumulate(local_dates(times, zone).to_numpy())
         wanted = local_dates(times[origins], zone).to_numpy() + np.timedelta64(self.day, "D")
         first = np.maximum(dates.searchsorted(wanted) - origins, 1)
-        return first, dates.searchsorted(wanted, "right") - 1 - origins
+        last = dates.searchsorted(wanted, "right") - 1 - origins
+        return first, last
 
 
-def _as_steps(horizon: Any, step: pd.Timedelta) -> int:
+def _duration_in_steps(horizon: Any, step: pd.Timedelta) -> int:
+    """Return the number of steps, rounded up, in a horizon such as ``"4h"``."""
     try:
         duration = pd.Timedelta(horizon)
     except (TypeError, ValueError):

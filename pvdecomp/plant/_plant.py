@@ -1,68 +1,169 @@
 """What is learnt about a plant and its weather columns before any model is fitted."""
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.clock import describe_step, infer_step
+from pvdecomp._utils.clock import infer_step
 from pvdecomp._utils.series import DAY, robust_peak
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.data import _faults
-from pvdecomp.exceptions import CannotForecast, DataError
+from pvdecomp.exceptions import CannotForecast
 from pvdecomp.reading import says
 from pvdecomp.solar import _sun
 from pvdecomp.solar._seasonal import SeasonalCurve
 
-# A pre-trained model forecasts from the first, and a plant's own is learnt from the second.
-FEWEST_DAYS, DAYS_TO_LEARN = 2, 7
-# It takes months to see how the sun's path bears on a plant.
-_MOST_SEASONAL, _DAYS_FOR_SEASONS = 0.6, 150
+from . import _measuring
+from ._levels import DAYLIGHT
+
+# Days of production. Fewer hold too few kinds of weather for a model of the plant's own.
+DAYS_TO_LEARN = 7
+# Hours of daylight without a reading. A running logger writes at least hourly.
+STALE_DAYLIGHT_HOURS = 1
+# Hours without a reading. After two days it is old even in the polar night.
+STALE_HOURS = 48
+# The seasonal curve's highest weight in the clear sky. The rest follows shade and dirt.
+_MOST_SEASONAL_SHARE = 0.6
+# Days of production for that weight. It takes months to see how the sun's path bears on a plant.
+_DAYS_FOR_SEASONS = 150
+# Share of the peak. A day that stays under it is an outage, and would pull the curve down.
+_RUNNING = 0.01
+# A weather column's mean and spread ignore what lies beyond these quantiles, such as error codes.
+_USUAL_QUANTILES = (0.01, 0.99)
+
+# Irradiance is told from other weather by its course over the day.
+# Seasonal clear sky, as a share of the peak, under which the light should be off.
+_NIGHT_CLEAR_SKY = 0.05
+# Seasonal clear sky under which it should be faint, for a logger that sleeps at night.
+_DAWN_CLEAR_SKY = 0.15
+# Share of the highest clear sky from which the light should be bright.
+_MIDDAY_SHARE = 0.5
+# Share of the column's peak by which a sensor may be off in the dark, either way.
+_SENSOR_OFFSET = 0.05
+# Share of the column's peak that its usual value at night or dawn stays under.
+_MOST_DIM_LIGHT = 0.1
+# Midday is at least this many times as bright as that. Temperature has no such contrast.
+_LEAST_CONTRAST = 4
+# Share of the column's peak that even an overcast midday exceeds.
+_OVERCAST_LIGHT = 0.01
+# Share of the days on which there must be such light. Rain and clouds stay away on more.
+_LIT_DAYS_SHARE = 0.8
+# The quantile of the night's values that must be dark, so that a few spikes do not count.
+_DARK_QUANTILE = 0.98
 
 
 @dataclass
 class WeatherColumn:
-    """One weather column, and how to bring it to about unit size."""
+    """The kind of one weather column, and the numbers that bring its values to about unit size.
+
+    Model files store these attributes by name.
+
+    Attributes
+    ----------
+    name : str
+        The column's name in the frame or the weather.
+    known_ahead : bool
+        True for a forecast, and False for a measurement.
+    follows_sun : bool
+        Whether the column is like irradiance, and so has a clear-sky curve of its own.
+    mean, scale : float
+        In the column's unit. The scale is the peak of irradiance, or else the standard deviation.
+    seasonal : SeasonalCurve or None
+        The clear-sky curve of forecast irradiance, in units of ``scale``.
+    separate : bool
+        Whether the column came as ``weather=``. A column of that name in the frame is then a
+        measurement, and must not stand in for the forecast.
+    matters : bool
+        Whether a weather forecast that lacks this column counts as having a gap.
+    fills : bool
+        Whether the mean stands in for a missing value, since training had hardly any gap.
+    """
 
     name: str
     known_ahead: bool
-    follows_sun: bool  # like irradiance: it has a clear-sky curve of its own
+    follows_sun: bool
     mean: float = 0.0
     scale: float = 1.0
-    seasonal: SeasonalCurve | None = None  # of a forecast that follows the sun
-    separate: bool = False  # it came as weather=, so the frame's column of that name is no forecast
-    matters: bool = True  # whether a forecast that lacks it has a gap
-    fills: bool = False  # it was always there in training, so its mean stands in where it is not
+    seasonal: SeasonalCurve | None = None
+    separate: bool = False
+    matters: bool = True
+    fills: bool = False
 
 
 @dataclass
 class Plant:
-    """Plain numbers and arrays only, since this goes into model files."""
+    """A plant's step, size, noon and clear-sky curves, as measured from its power.
+
+    Model files store these attributes by name, so they are plain numbers and arrays.
+
+    Attributes
+    ----------
+    step_ns : int
+        The time between rows, in nanoseconds.
+    has_zone : bool
+        Whether the training times had a time zone.
+    start_ns, end_ns : int
+        The first and the last reading of the training, in nanoseconds since 1970.
+    peak : float
+        The highest usual power, in power's unit. All other power here is in units of it.
+    highest : float
+        The highest reading that was no spike.
+    impossible : float
+        The power above which a reading is a spike.
+    night_level : float
+        The power that a clear sky must exceed to count as daylight.
+    noon : float
+        The middle of the producing hours, as a fraction of the day.
+    usual_day : ndarray of shape (steps_per_day,)
+        Clear-sky power through the day, for when the recent days tell nothing.
+    seasonal : SeasonalCurve
+        Clear-sky power by the sun's direction.
+    seasonal_share : float
+        The weight of that curve in the clear sky. The rest goes to the curve of the recent days.
+    latitude, longitude : float or None
+        As the user gave them, in degrees north and east.
+    seasons_latitude : float
+        The given latitude, or else an estimate from the lengths of the days.
+    weather : list of WeatherColumn
+        The measured and forecast columns that the model uses.
+    capacity : float or None
+        The given capacity, in power's unit, unless the plant has often exceeded it.
+    unit : str
+        Power's unit, if the file stated it.
+    n_days : int
+        The number of days with production.
+    headroom : float
+        The factor, from 1 up, by which power may well exceed ``highest``.
+    doubts_limits : bool
+        Whether the upper quantiles allow for an inferred limit being wrong.
+    reading : dict
+        The name of the file's power column, and the options with which the file was read.
+    """
 
     step_ns: int
     has_zone: bool
-    start_ns: int  # the first and the last training time
+    start_ns: int
     end_ns: int
-    peak: float  # the unit of all power inside the forecaster
+    peak: float
     highest: float
     impossible: float
-    night_level: float  # what a clear sky must exceed to count as daylight
-    noon: float  # as a fraction of the day
-    usual_day: Floats  # clear-sky power through the day, for when recent days tell nothing
+    night_level: float
+    noon: float
+    usual_day: Floats
     seasonal: SeasonalCurve
-    seasonal_share: float  # how far the clear sky leans on it
+    seasonal_share: float
     latitude: float | None
     longitude: float | None
-    seasons_latitude: float  # the given latitude, or else an estimate from the days' lengths
+    seasons_latitude: float
     weather: list[WeatherColumn] = field(default_factory=list)
-    capacity: float | None = None  # the given one, unless the plant has often exceeded it
+    capacity: float | None = None
     unit: str = ""
-    n_days: int = DAYS_TO_LEARN  # with production
-    headroom: float = 1.0  # how far above its highest reading the plant may well go
-    doubts_limits: bool = True  # whether upper bounds allow for an inferred limit being wrong
-    reading: dict[str, Any] = field(default_factory=dict)  # the file's power column and options
+    n_days: int = DAYS_TO_LEARN
+    headroom: float = 1.0
+    doubts_limits: bool = True
+    reading: dict[str, Any] = field(default_factory=dict)
 
     @property
     def step(self) -> pd.Timedelta:
@@ -70,22 +171,32 @@ class Plant:
         return pd.Timedelta(self.step_ns, "ns")
 
     @property
+    def step_hours(self) -> float:
+        """The time between rows, in hours."""
+        return 24 * self.step_ns / DAY.value
+
+    @property
     def steps_per_day(self) -> float:
-        """Rows in a day, which need not be whole."""
+        """The number of rows in a day, which need not be whole."""
         return DAY.value / self.step_ns
 
     @property
     def is_new(self) -> bool:
-        """Whether there are too few days to learn a model of its own from."""
+        """Whether the plant has too few days of production to learn a model of its own from."""
         return self.n_days < DAYS_TO_LEARN
 
     @property
+    def forecast_columns(self) -> list[WeatherColumn]:
+        """The weather columns that are forecasts, and not measurements."""
+        return [column for column in self.weather if column.known_ahead]
+
+    @property
     def vital_weather(self) -> list[str]:
-        """The columns of the weather forecast that matter."""
-        return [one.name for one in self.weather if one.known_ahead and one.matters]
+        """The names of the weather forecast's columns whose absence counts as a gap."""
+        return [column.name for column in self.forecast_columns if column.matters]
 
     def require_days_to_learn(self) -> None:
-        """Refuse a new plant."""
+        """Raise ``CannotForecast`` if the plant has too few days for a model of its own."""
         if self.is_new:
             raise CannotForecast(
                 f"The history has production on {self.n_days} days, and the minimum is "
@@ -94,26 +205,33 @@ class Plant:
             )
 
     def steps(self, hours: float) -> int:
-        """Return the nearest number of steps, at least 1."""
+        """Return the whole number of steps, at least 1, that is nearest to a duration in hours."""
         return max(1, round(hours / 24 * self.steps_per_day))
 
     def days(self, times: pd.DatetimeIndex) -> Integers:
-        """Return each time's day number, with days cut at the plant's own midnight."""
+        """Return each time's day number since 1970, with days cut at the plant's own midnight."""
         return _sun.day_numbers(times, self.noon)
 
     def midnights(self, days: Any) -> Any:
-        """Return the nanosecond at which each of those days starts."""
+        """Return the plant's midnight at the start of each day number, in ns since 1970."""
         return days * DAY.value + round((self.noon - 0.5) * DAY.value)
 
     def sun(self, times: pd.DatetimeIndex) -> Floats:
-        """Return the sun's direction, by the plant's own noon, which needs no coordinates."""
+        """Return the unit vector to the sun (east, north, up), with shape (3, n_times).
+
+        The direction goes by the plant's own noon, so it needs no coordinates.
+        """
         return _sun.sun_direction(times, self.seasons_latitude, self.noon)
 
     def stale_from(self, newest: pd.Timestamp) -> pd.Timestamp:
-        """Return when a running logger would have written again: after an hour of daylight."""
-        times = pd.date_range(newest, periods=self.steps(48) + 2, freq=self.step)[1:]
-        lit = np.cumsum(self.seasonal.at(self.sun(times)) > 0.1)
-        return times[min(lit.searchsorted(self.steps(1), "right"), len(times) - 1)]
+        """Return the time from which a reading taken at ``newest`` counts as old.
+
+        That is after an hour of daylight, or after two days at most.
+        """
+        times = pd.date_range(newest, periods=self.steps(STALE_HOURS) + 2, freq=self.step)[1:]
+        daylight_steps = np.cumsum(self.seasonal.at(self.sun(times)) > DAYLIGHT)
+        position = daylight_steps.searchsorted(self.steps(STALE_DAYLIGHT_HOURS), "right")
+        return times[min(position, len(times) - 1)]
 
     @classmethod
     def measure(
@@ -122,56 +240,67 @@ class Plant:
         capacity: float | None,
         latitude: float | None,
         longitude: float | None,
-        sky: tuple[float, float] | None = None,
+        sun_path: tuple[float, float] | None = None,
     ) -> Self:
-        """Check regular power, and measure it. ``sky`` is a known noon and seasons' latitude."""
+        """Return the plant that some days of regular power show, without weather columns.
+
+        ``sun_path`` is its ``noon`` and ``seasons_latitude``, if those are known already.
+        """
         step = infer_step(power.index)
-        n_days = _check_history(power, step)
-        power = _without_twilight_spikes(power, step)
+        _measuring.check_step(step)
+        n_days = _measuring.count_production_days(power)
+        power = _measuring.without_twilight_spikes(power, step)
         peak = robust_peak(power.to_numpy())
         if not peak:
             raise CannotForecast(
                 "The history has no production but for single spikes. Check the power's column."
             )
         impossible = float(_faults.highest_possible(peak, capacity))
-        sound = power.where(power <= impossible).clip(lower=0) / peak
-        noon, seasons = sky or (
-            _sun.find_noon(sound),
-            _sun.estimate_latitude(sound) if latitude is None else float(latitude),
-        )
-        # Days without power would pull the curve down, and a long outage below any quantile.
-        ran = sound.groupby(_sun.day_numbers(sound.index, noon)).transform("max") > 0.01
-        sun = _sun.sun_direction(sound.index, seasons, noon)
+        cleaned = power.where(power <= impossible).clip(lower=0) / peak
+
+        if sun_path is not None:
+            noon, seasons_latitude = sun_path
+        else:
+            noon = _sun.find_noon(cleaned)
+            seasons_latitude = (
+                _sun.estimate_latitude(cleaned) if latitude is None else float(latitude)
+            )
+        sun = _sun.sun_direction(cleaned.index, seasons_latitude, noon)
+        daily_highest = cleaned.groupby(_sun.day_numbers(cleaned.index, noon)).transform("max")
+        running = daily_highest > _RUNNING
+        days_running = running.sum() * step / DAY
         return cls(
             step_ns=step.value,
             has_zone=power.index.tz is not None,
-            start_ns=sound.first_valid_index().value,
-            end_ns=sound.last_valid_index().value,
+            start_ns=cleaned.first_valid_index().value,
+            end_ns=cleaned.last_valid_index().value,
             peak=peak,
-            highest=float(sound.max()),
+            highest=float(cleaned.max()),
             impossible=impossible / peak,
-            night_level=_night_level(sound, noon),
+            night_level=_measuring.estimate_night_level(cleaned, noon),
             noon=noon,
-            usual_day=_usual_day(sound, step, noon),
-            seasonal=SeasonalCurve.fit(sun, sound.where(ran).to_numpy()),
-            seasonal_share=_MOST_SEASONAL * min(1.0, ran.sum() * step / DAY / _DAYS_FOR_SEASONS),
+            usual_day=_measuring.estimate_usual_day(cleaned, step, noon),
+            seasonal=SeasonalCurve.fit(sun, cleaned.where(running).to_numpy()),
+            seasonal_share=_MOST_SEASONAL_SHARE * min(1.0, days_running / _DAYS_FOR_SEASONS),
             latitude=None if latitude is None else float(latitude),
             longitude=None if longitude is None else float(longitude),
-            seasons_latitude=seasons,
+            seasons_latitude=seasons_latitude,
             capacity=capacity,
             n_days=n_days,
-            headroom=_headroom(n_days, sun[2, ran.to_numpy()].max()),
+            headroom=_measuring.estimate_headroom(n_days, sun[2, running.to_numpy()].max()),
         )
 
-    def describe(self, values: pd.Series, kind: WeatherColumn) -> WeatherColumn:
-        """Measure a weather column of that kind, on the plant's grid."""
-        low, high = values.quantile([0.01, 0.99])
+    def measure_column(self, values: pd.Series, column: WeatherColumn) -> WeatherColumn:
+        """Return a copy of a weather column with the mean, scale and curve of these values."""
+        low, high = values.quantile(list(_USUAL_QUANTILES))
         usual = values.clip(low, high)
-        scale = float(robust_peak(values.to_numpy()) if kind.follows_sun else usual.std())
-        scale, seasonal = scale if scale > 0 else 1.0, None
-        if kind.follows_sun and kind.known_ahead:
+        scale = float(robust_peak(values.to_numpy()) if column.follows_sun else usual.std())
+        if not scale > 0:
+            scale = 1.0
+        seasonal = None
+        if column.follows_sun and column.known_ahead:
             seasonal = SeasonalCurve.fit(self.sun(values.index), values.to_numpy() / scale)
-        return replace(kind, mean=float(usual.mean()), scale=scale, seasonal=seasonal)
+        return replace(column, mean=float(usual.mean()), scale=scale, seasonal=seasonal)
 
     def follows_sun(self, values: pd.Series) -> bool:
         """Tell whether a weather column is like irradiance: dark at night, and bright by day."""
@@ -179,64 +308,22 @@ class Plant:
             raise CannotForecast(
                 f"Column {values.name!r} has no value in the training data. Leave it out."
             )
-        top, curve = robust_peak(values.to_numpy()), self.seasonal.at(self.sun(values.index))
-        night, day = values[curve < 0.05].abs(), values[curve > 0.5 * curve.max()]
-        # A logger that sleeps at night shows no dark values, and the first light must do.
-        dim = night.median() if night.count() else values[curve < 0.15].abs().min()
-        if not (values.quantile(0.01) > -0.05 * top and dim < 0.1 * top and day.median() > 4 * dim):
+        peak = robust_peak(values.to_numpy())
+        clear_sky = self.seasonal.at(self.sun(values.index))
+        night = values[clear_sky < _NIGHT_CLEAR_SKY].abs()
+        midday = values[clear_sky > _MIDDAY_SHARE * clear_sky.max()]
+        dim = night.median() if night.count() else values[clear_sky < _DAWN_CLEAR_SKY].abs().min()
+        has_daily_course = (
+            values.quantile(_USUAL_QUANTILES[0]) > -_SENSOR_OFFSET * peak
+            and dim < _MOST_DIM_LIGHT * peak
+            and midday.median() > _LEAST_CONTRAST * dim
+        )
+        if not has_daily_course:
             return False
+        if says("irradiance", str(values.name)):
+            return True
         # Clouds and rain are mostly absent too, and over some days may keep to the daytime.
         # But they are not there every day, and come at night as well.
-        lit = day.groupby(_sun.day_numbers(day.index, self.noon)).max().dropna() > 0.01 * top
-        dark = not values[curve == 0].abs().quantile(0.98) > 0.05 * top
-        return says("irradiance", str(values.name)) or bool(dark and lit.mean() > 0.8)
-
-
-def _check_history(power: pd.Series, step: pd.Timedelta) -> int:
-    """Return the number of days with production."""
-    if step > pd.Timedelta(hours=1):
-        raise DataError(
-            f"A step of {describe_step(step)} is too coarse for a short-term forecast. "
-            "Export the data at 1 hour or finer."
-        )
-    if step < pd.Timedelta(minutes=1):
-        raise DataError(
-            f"A step of {describe_step(step)} is too fine. Average to 1 minute or more.",
-            options="step",
-        )
-    producing = power.index[(power > 0.02 * robust_peak(power.to_numpy())).to_numpy()]
-    n_days = len(np.unique(_sun.day_numbers(producing, _sun.find_noon(power))))
-    if n_days < FEWEST_DAYS:
-        raise CannotForecast(
-            f"The history has production on {n_days} day(s), and the minimum is {FEWEST_DAYS} "
-            "days. PhysicalForecaster needs none."
-        )
-    return n_days
-
-
-def _headroom(n_days: int, highest_sun: float) -> float:
-    """Allow for days that were all dull, and for a low sun, which gains much in a week."""
-    return float((1 + 2 / n_days**1.5) * np.clip(0.45 / max(highest_sun, 0.01), 1, 3) ** 0.5)
-
-
-def _without_twilight_spikes(power: pd.Series, step: pd.Timedelta) -> pd.Series:
-    """Blank what is far too high for its time of day, so that it sets neither peak nor limit."""
-    n_slots = math.floor(DAY / step)
-    slots = _sun.day_slots(power.index, n_slots)
-    smooth = pd.Series(_faults.without_spikes(power.to_numpy(), step))
-    best = smooth.groupby(slots).quantile(0.97).reindex(range(n_slots)).fillna(0.0).to_numpy()
-    return power.mask(power > 0.1 * best.max() + 2 * best[slots])
-
-
-def _night_level(power: pd.Series, noon: float) -> float:
-    """Return a level just above what the meter shows around midnight, from 0.1 % to 3 %."""
-    noise = power[np.abs(_sun.from_noon(power.index, noon)) > 10.5 / 24].quantile(0.98)
-    return float(np.clip(np.nan_to_num(1.3 * noise), 0.001, 0.03))
-
-
-def _usual_day(power: pd.Series, step: pd.Timedelta, noon: float) -> Floats:
-    """Return a high quantile, at each time of day, of the last 30 days on which the plant ran."""
-    n_slots, days = math.floor(DAY / step), _sun.day_numbers(power.index, noon)
-    recent = power[np.isin(days, np.unique(days[(power > 0.1).to_numpy()])[-30:])]
-    slots = _sun.day_slots(recent.index, n_slots)
-    return recent.groupby(slots).quantile(0.8).reindex(range(n_slots)).fillna(0.0).to_numpy()
+        lit_days = midday.groupby(self.days(midday.index)).max().dropna() > _OVERCAST_LIGHT * peak
+        lit_at_night = values[clear_sky == 0].abs().quantile(_DARK_QUANTILE) > _SENSOR_OFFSET * peak
+        return bool(lit_days.mean() > _LIT_DAYS_SHARE and not lit_at_night)

@@ -16,18 +16,59 @@ from pvdecomp._utils.typing import Floats, Table, Tags, Target
 from pvdecomp._utils.validation import check_levels, quote
 from pvdecomp.learners import DenseRegressor
 
+# The weights, also those in saved models, were trained with all of these values. None may change.
+# The probabilities of the quantiles that the error network gives. Others are interpolated.
 PROBABILITIES = (0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98)
+# The largest share of the squared error that a better forecast removed in that network's training.
 MOST_SKILL = 0.7
-_SHAPES = ("mean_7d", "best_3d", "best_21d", "median_14d", "mean_21d")
-# Saved models hold weights for exactly these inputs, so neither they nor their order may change.
+# Hours. The networks saw steps in this range, so others count as the nearest of those.
+_KNOWN_STEP_HOURS = (0.25, 1)
+# Hours. The networks saw leads in this range.
+_KNOWN_LEAD_HOURS = (0.25, 48)
+# Share of the peak. It keeps the logarithm of the clear sky finite at night.
+_LEAST_CLEAR_SKY = 0.01
+# The clear-sky index above which a forecast has little room left upwards.
+_CLEAR_INDEX = 0.8
+# The clear-sky index under which it has little room left downwards.
+_OVERCAST_INDEX = 0.35
+# The columns of the table that the networks read as they are, in this order.
 _COLUMNS = (
-    *("lead_factor", "clear_sky", "clear_sky_at_origin", "clear_sky_slope", "seasonal_clear_sky"),
-    *("sun_height", "hour_angle", "power_now", "share_missing", "damped_persistence"),
-    *(f"index_{span}" for span in ("now", "1h", "3h", "8h", "24h", "72h")),
-    *(f"index_{kind}" for kind in ("highest_2h", "lowest_2h", "change", "change_before")),
-    *(f"variability_{span}" for span in ("now", "1h", "3h", "24h")),
-    *(f"shape_{days}" for days in ("yesterday", *_SHAPES)),
-    *(f"persistence_{days}" for days in ("seasonal", *_SHAPES)),
+    "lead_factor",
+    "clear_sky",
+    "clear_sky_at_origin",
+    "clear_sky_slope",
+    "seasonal_clear_sky",
+    "sun_height",
+    "hour_angle",
+    "power_now",
+    "share_missing",
+    "damped_persistence",
+    "index_now",
+    "index_1h",
+    "index_3h",
+    "index_8h",
+    "index_24h",
+    "index_72h",
+    "index_highest_2h",
+    "index_lowest_2h",
+    "index_change",
+    "index_change_before",
+    "variability_now",
+    "variability_1h",
+    "variability_3h",
+    "variability_24h",
+    "shape_yesterday",
+    "shape_mean_7d",
+    "shape_best_3d",
+    "shape_best_21d",
+    "shape_median_14d",
+    "shape_mean_21d",
+    "persistence_seasonal",
+    "persistence_mean_7d",
+    "persistence_best_3d",
+    "persistence_best_21d",
+    "persistence_median_14d",
+    "persistence_mean_21d",
 )
 
 
@@ -57,14 +98,15 @@ class PretrainedRegressor(RegressorMixin, BaseEstimator):
     """
 
     def fit(self, X: Table, y: Target = None, sample_weight: ArrayLike | None = None) -> Self:
-        """Take a copy of the weights. Nothing is learnt from the data."""
+        """Keep a copy of the pre-trained networks. Nothing is learnt from the data."""
         validate_data(self, X, ensure_all_finite="allow-nan")
-        self.mean_network_, self.error_network_ = map(_network, ("mean", "error"))
+        self.mean_network_ = _load_network("mean")
+        self.error_network_ = _load_network("error")
         return self
 
     def predict(self, X: Table) -> Floats:
-        """Forecast the index, with shape (n_samples,)."""
-        network = getattr(self, "mean_network_", None) or _network("mean")
+        """Forecast the clear-sky index, with shape (n_samples,)."""
+        network = getattr(self, "mean_network_", None) or _load_network("mean")
         departure = network.predict(mean_inputs(X))
         return X["damped_persistence"].to_numpy() + X["lead_factor"].to_numpy() * departure
 
@@ -76,70 +118,95 @@ class PretrainedRegressor(RegressorMixin, BaseEstimator):
         forecast: Floats | None = None,
         skill: ArrayLike = 0.0,
     ) -> Floats:
-        """Forecast quantiles of the index, with shape (n_samples, n_quantiles).
+        """Forecast quantiles of the clear-sky index, with shape (n_samples, n_quantiles).
 
         They may be those around a better ``forecast`` of shape (n_samples,). Its ``skill`` is the
         share of this model's squared error that it removes, for all rows or for each.
         """
         scores = ndtri(check_levels(quantiles, "quantiles"))
-        forecast = self.predict(X) if forecast is None else forecast
-        network = getattr(self, "error_network_", None) or _network("error")
+        if forecast is None:
+            forecast = self.predict(X)
+        network = getattr(self, "error_network_", None) or _load_network("error")
         errors = network.predict(error_inputs(X, forecast, skill))
-        between = make_interp_spline(ndtri(PROBABILITIES), np.eye(len(PROBABILITIES)), 1)(scores)
-        return forecast[:, None] + X["lead_factor"].to_numpy()[:, None] * (errors @ between.T)
+        # Quantiles are interpolated linearly in their normal scores.
+        interpolation = make_interp_spline(ndtri(PROBABILITIES), np.eye(len(PROBABILITIES)), k=1)
+        errors = errors @ interpolation(scores).T
+        return forecast[:, None] + X["lead_factor"].to_numpy()[:, None] * errors
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan, tags.target_tags.required = True, False
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = False
         tags.requires_fit = False
         return tags
 
 
 def mean_inputs(X: Table) -> Floats:
-    """Return the inputs of the forecast's network. Steps and leads stay within those it knows."""
+    """Return the matrix that the forecast's network reads, from ``SolarFeatures``' table."""
     names = [*_COLUMNS, "lead", "hours_ahead"]
-    if absent := [name for name in names if not isinstance(X, pd.DataFrame) or name not in X]:
+    absent = [name for name in names if not isinstance(X, pd.DataFrame) or name not in X]
+    if absent:
         raise ValueError(
             f"PretrainedRegressor needs SolarFeatures' table, but X has no {quote(absent, 3)}. In "
             "a forecaster, give inputs='solar'."
         )
-    given = dict(zip(names, X[names].to_numpy(np.float32).T, strict=True))
-    hours, sky = given.pop("hours_ahead"), given["clear_sky_at_origin"]
-    step = hours / given.pop("lead")
-    added = [np.log(step.clip(0.25, 1)), np.log(hours.clip(0.25, 48)), np.log(sky.clip(0.01))]
-    added += [np.isnan(given[name]) for name in ("index_now", "index_24h")]
-    added += [np.sqrt(given[name]) for name in ("variability_now", "variability_1h")]
-    added += [given["index_now"] - given["index_1h"], given["index_1h"] - given["index_3h"]]
-    return np.array([*given.values(), *added, given["clear_sky"] - sky], np.float32).T
+    columns = dict(zip(names, X[names].to_numpy(np.float32).T, strict=True))
+    step_hours = columns["hours_ahead"] / columns["lead"]
+    inputs = [
+        *(columns[name] for name in _COLUMNS),
+        np.log(step_hours.clip(*_KNOWN_STEP_HOURS)),
+        np.log(columns["hours_ahead"].clip(*_KNOWN_LEAD_HOURS)),
+        np.log(columns["clear_sky_at_origin"].clip(_LEAST_CLEAR_SKY)),
+        np.isnan(columns["index_now"]),
+        np.isnan(columns["index_24h"]),
+        np.sqrt(columns["variability_now"]),
+        np.sqrt(columns["variability_1h"]),
+        columns["index_now"] - columns["index_1h"],
+        columns["index_1h"] - columns["index_3h"],
+        columns["clear_sky"] - columns["clear_sky_at_origin"],
+    ]
+    return np.array(inputs, np.float32).T
 
 
 def error_inputs(X: Table, forecast: Floats, skill: ArrayLike) -> Floats:
-    """Return the inputs of the quantiles' network."""
-    added = [forecast, np.maximum(forecast - 0.8, 0), np.maximum(0.35 - forecast, 0)]
-    added += [np.broadcast_to(np.clip(skill, 0, MOST_SKILL), len(forecast))]
-    return np.column_stack([mean_inputs(X), np.array(added, np.float32).T])
+    """Return the matrix that the quantiles' network reads: ``mean_inputs``, forecast and skill."""
+    inputs = [
+        forecast,
+        np.maximum(forecast - _CLEAR_INDEX, 0),
+        np.maximum(_OVERCAST_INDEX - forecast, 0),
+        np.broadcast_to(np.clip(skill, 0, MOST_SKILL), len(forecast)),
+    ]
+    return np.column_stack([mean_inputs(X), np.array(inputs, np.float32).T])
 
 
 def as_arrays(name: str, network: DenseRegressor) -> dict[str, Floats]:
-    """Return what the file of weights holds of a network."""
-    scales = {"inputs": [network.mean_, network.scale_]}
-    scales["target"] = [network.target_mean_, network.target_scale_]
-    arrays = scales | {f"layer {k}": layer for k, layer in enumerate(network.layers_)}
-    return {f"{name} {key}": np.asarray(value) for key, value in arrays.items()}
+    """Return a fitted network's scales and layers, under their keys in the file of weights."""
+    arrays = {
+        f"{name} inputs": np.asarray([network.mean_, network.scale_]),
+        f"{name} target": np.asarray([network.target_mean_, network.target_scale_]),
+    }
+    for number, layer in enumerate(network.layers_):
+        arrays[f"{name} layer {number}"] = np.asarray(layer)
+    return arrays
 
 
-def _network(name: str) -> DenseRegressor:
-    arrays = {key: array.copy() for key, array in _weights().items() if key.startswith(name)}
-    layers = [arrays[f"{name} layer {k}"] for k in range(len(arrays) - 2)]
+def _load_network(name: str) -> DenseRegressor:
+    """Return a new copy of the pre-trained network ``"mean"`` or ``"error"``, ready to predict."""
+    arrays = _read_weights()
+    n_layers = sum(key.startswith(f"{name} layer") for key in arrays)
+    layers = [arrays[f"{name} layer {number}"].copy() for number in range(n_layers)]
+    hidden_sizes = tuple(layer.shape[1] for layer in layers[:-1])
     quantiles = None if name == "mean" else list(PROBABILITIES)
-    network = DenseRegressor(tuple(one.shape[1] for one in layers[:-1]), quantiles=quantiles)
-    network.layers_, (network.mean_, network.scale_) = layers, arrays[f"{name} inputs"]
+    network = DenseRegressor(hidden_sizes, quantiles=quantiles)
+    network.layers_ = layers
+    network.mean_, network.scale_ = arrays[f"{name} inputs"].copy()
     network.target_mean_, network.target_scale_ = arrays[f"{name} target"].tolist()
     network.n_features_in_ = len(network.mean_)
     return network
 
 
 @cache
-def _weights() -> dict[str, Floats]:
+def _read_weights() -> dict[str, Floats]:
+    """Return the arrays of both pre-trained networks, from the file that comes with the package."""
     with (resources.files(__package__) / "weights" / "clouds.npz").open("rb") as stream:
         return dict(np.load(stream, allow_pickle=False))

@@ -15,7 +15,7 @@ from pvdecomp.learners._base import solve_penalised
 
 from ._terms import Terms, make_terms
 
-# Short leads differ much from each other, and long ones hardly.
+# The ratio of neighbouring leads with coefficients. Short leads differ much, and long ones hardly.
 _KNOT_RATIO = 1.4
 
 
@@ -59,49 +59,61 @@ class SolarRidge(RegressorMixin, BaseEstimator):
         self.huber_limit = huber_limit
 
     def fit(self, X: Table, y: Target, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit to the index. Weights count squared, as ``training_set``'s should, in any unit."""
+        """Fit to the clear-sky index ``y``.
+
+        A row's weight, in any unit, multiplies its error before that is squared. So the clear sky,
+        which ``training_set`` gives as weights, makes it the error in power.
+        """
         check_number(self.alpha, "alpha", above=True)
         check_number(self.huber_limit, "huber_limit", above=True)
         values, y = validate_data(self, X, y, ensure_all_finite="allow-nan", y_numeric=True)
-        terms, weights = self._terms(values), check_weights(sample_weight, len(y))
-        size: Floats = np.ones(len(y))
-        if weights is not None:
-            # The penalty and Huber's limit go by the clear sky, which the table has in float32.
-            used = weights > 0
-            size = weights * float(np.float32(terms.sizes[used].mean() / weights[used].mean()))
-        low, high = terms.leads.min(), terms.leads.max()
-        count = int(np.ceil(np.log(high / low) / np.log(_KNOT_RATIO))) + 1
-        self.knots_ = np.unique(np.round(np.geomspace(low, high, count)))
-        self.terms_, departure = list(terms.columns), y - terms.offset
-        design, n_days = terms.design(self.terms_), count_days(X) or len(y)
+        terms = self._terms(values)
+        weights = _in_units_of_peak(check_weights(sample_weight, len(y)), terms)
+        self.knots_ = _choose_knots(terms.leads)
+        self.terms_ = list(terms.columns)
+        design = terms.design(self.terms_)
+        departures = y - terms.offset
+        n_days = count_days(X) or len(y)
 
-        def solve(share: Floats) -> Floats:
-            rows = np.flatnonzero(share)
-            own, target, scale = design[rows].astype(float), departure[rows], size[rows]
-            penalty = self.alpha * max(share.sum(), 1) / n_days
-            root = np.sqrt(share[rows]) * scale
-            errors = np.abs(own @ _ridge(own, target, root, penalty) - target) * scale
-            root *= np.sqrt(self.huber_limit / np.maximum(errors, self.huber_limit))
-            return _ridge(own, target, root, penalty)
-
-        self.coef_ = np.array([solve(share) for share in self._shares(terms.leads).T])
+        coefficients = []
+        for shares in self._knot_shares(terms.leads).T:
+            rows = np.flatnonzero(shares)
+            penalty = self.alpha * max(shares.sum(), 1) / n_days
+            coefficients.append(
+                self._fit_knot(design[rows], departures[rows], weights[rows], shares[rows], penalty)
+            )
+        self.coef_ = np.array(coefficients)
         return self
 
     def predict(self, X: Table) -> Floats:
-        """Forecast the index, with shape (n_samples,)."""
+        """Forecast the clear-sky index, with shape (n_samples,)."""
         check_is_fitted(self)
         terms = self._terms(validate_data(self, X, reset=False, ensure_all_finite="allow-nan"))
         by_knot = terms.design(self.terms_) @ self.coef_.T
-        return terms.offset + (by_knot * self._shares(terms.leads)).sum(axis=1)
+        return terms.offset + (by_knot * self._knot_shares(terms.leads)).sum(axis=1)
+
+    def _fit_knot(
+        self, design: Floats, target: Floats, weights: Floats, shares: Floats, penalty: float
+    ) -> Floats:
+        """Return one knot's coefficients: a ridge fit, repeated with less weight on large errors.
+
+        ``weights`` turn each row's error into power, and ``shares`` are the knot's in each row.
+        """
+        design = design.astype(float)
+        root_weights = np.sqrt(shares) * weights
+        errors = np.abs(design @ _ridge(design, target, root_weights, penalty) - target) * weights
+        root_weights *= np.sqrt(self.huber_limit / np.maximum(errors, self.huber_limit))
+        return _ridge(design, target, root_weights, penalty)
 
     def _terms(self, values: Floats) -> Terms:
+        """Return the linear model's terms for a validated table of the training's columns."""
         names = getattr(self, "feature_names_in_", [f"x{k}" for k in range(values.shape[1])])
         return make_terms(pd.DataFrame(values, columns=names, copy=False))
 
-    def _shares(self, leads: Floats) -> Floats:
-        return np.column_stack(
-            [np.interp(leads, self.knots_, one) for one in np.eye(len(self.knots_))]
-        )
+    def _knot_shares(self, leads: Floats) -> Floats:
+        """Return each knot's weight in the interpolation at each lead: shape (n_leads, n_knots)."""
+        unit_vectors = np.eye(len(self.knots_))
+        return np.column_stack([np.interp(leads, self.knots_, unit) for unit in unit_vectors])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -109,6 +121,25 @@ class SolarRidge(RegressorMixin, BaseEstimator):
         return tags
 
 
+def _in_units_of_peak(weights: Floats | None, terms: Terms) -> Floats:
+    """Return sample weights scaled to the mean of the rows' clear sky, or ones if there are none.
+
+    The penalty and Huber's limit go by that scale.
+    """
+    if weights is None:
+        return np.ones(len(terms.leads))
+    used = weights > 0
+    # The table has the clear sky in float32, so only then do its own weights keep a factor of 1.
+    return weights * float(np.float32(terms.clear_sky[used].mean() / weights[used].mean()))
+
+
+def _choose_knots(leads: Floats) -> Floats:
+    """Return the leads that get coefficients: whole steps, spaced by about a constant ratio."""
+    n_knots = int(np.ceil(np.log(leads.max() / leads.min()) / np.log(_KNOT_RATIO))) + 1
+    return np.unique(np.round(np.geomspace(leads.min(), leads.max(), n_knots)))
+
+
 def _ridge(design: Floats, target: Floats, root_weights: Floats, penalty: float) -> Floats:
+    """Return the coefficients of a ridge regression, given the roots of the rows' weights."""
     weighted = design * root_weights[:, None]
     return solve_penalised(weighted.T @ weighted, weighted.T @ (root_weights * target), 1 / penalty)

@@ -9,59 +9,119 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.typing import Floats
+from pvdecomp.solar import MOST_INDEX
 
-from ._history import DIM, USUAL_INDEX
+from ._levels import DIM, USUAL_INDEX
 
-Named = dict[str, Floats]
-_INTERCEPT = 10.0  # large, so that it is hardly penalised
-_NEEDED = {"lead", "damped_persistence", "clear_sky", "clear_sky_at_origin", "variability_1h"}
-_NEEDED |= {"index_now", "index_1h", "index_3h", "index_24h"}
+Columns = dict[str, Floats]
+
+# A table with these columns is ``SolarFeatures``' own.
+_SOLAR_COLUMNS = {
+    "lead",
+    "damped_persistence",
+    "clear_sky",
+    "clear_sky_at_origin",
+    "variability_1h",
+    "index_now",
+    "index_1h",
+    "index_3h",
+    "index_24h",
+}
+# Columns whose names start like this are no terms as they stand: they act through others, or not
+# linearly.
 _NOT_LINEAR = ("lead", "hours_ahead", "sun_north", "power_", "damped_persistence", "index_24h")
+
+# The smaller a term's scale, the more its coefficient is penalised.
+# The intercept's scale is large, so that it is hardly penalised.
+_INTERCEPT = 10.0
+# The scale of ratios and angles, which vary more than an index does.
+_RATIO_SCALE = 0.3
+# The scale of weather in standard deviations, which varies more again.
+_WEATHER_SCALE = 0.1
+# Standard deviations at which such weather is cut, so that a storm does not sway the fit.
+_MOST_DEVIATIONS = 3
+# The scale of the terms that stand in for the index after a dark origin.
+_DARK_SCALE = 0.5
+# The scale of the index's variability, which brings broken clouds to about 1.
+_BROKEN_SCALE = 3
+
+# Clear sky at the origin, as a share of the peak, under which the measured index counts half.
+_HALF_BRIGHT = 0.15
+# Clear sky at the origin, as a share of the peak, over which those stand-ins fade to 1/e.
+_DARK_FADE = 0.25
+# Clear sky at a usual daylight target, as a share of the peak. It centres that factor.
+_USUAL_CLEAR_SKY = 0.6
+# The clear-sky index of a moment under which the sky is overcast, and likely to brighten.
+_OVERCAST_NOW = 0.4
+# The mean index of a whole day under which it was overcast, and the next is likely brighter.
+_OVERCAST_DAY = 0.3
 
 
 @dataclass
 class Terms:
-    """The terms by name, the forecast that they depart from, each row's lead and usual weight."""
+    """The inputs of a linear model for the rows of a table. All arrays have shape (n_rows,).
 
-    columns: Named
+    Attributes
+    ----------
+    columns : dict of ndarray
+        The terms by name.
+    offset : ndarray
+        The forecast of the index to which the linear model adds.
+    leads : ndarray
+        Each row's lead, in steps.
+    clear_sky : ndarray
+        Each row's clear sky, which turns an error of the index into one of power.
+    """
+
+    columns: Columns
     offset: Floats
     leads: Floats
-    sizes: Floats
+    clear_sky: Floats
 
     def design(self, names: list[str]) -> Floats:
-        """Return some terms as a matrix, with 0 for what is missing."""
+        """Return the named terms as a matrix of shape (n_rows, n_names), with 0 for NaN."""
         return np.nan_to_num(np.array([self.columns[name] for name in names]), copy=False).T
 
 
 def make_terms(table: pd.DataFrame) -> Terms:
-    """Return the terms of ``SolarFeatures``' table, or of any other its plain columns."""
+    """Return the linear model's terms for ``SolarFeatures``' table, or another table's columns."""
     columns = {name: column.to_numpy() for name, column in table.items()}
     ones = np.ones(len(table), table.dtypes.iloc[0])
-    if not set(columns) >= _NEEDED:
-        return Terms({"intercept": _INTERCEPT * ones} | columns, 0.0 * ones, 1.0 * ones, 1.0 * ones)
-    day = np.nan_to_num(columns["index_24h"], nan=USUAL_INDEX)
-    then, now = columns["clear_sky"], columns["clear_sky_at_origin"]
-    indices = {name: columns[name] - day for name in columns if _is_index(name)}
-    others = _others(columns, set(indices)) | _bends(columns, day)
+    intercept = {"intercept": _INTERCEPT * ones}
+    if not set(columns) >= _SOLAR_COLUMNS:
+        return Terms(intercept | columns, offset=0.0 * ones, leads=1.0 * ones, clear_sky=1.0 * ones)
+
+    day_index = np.nan_to_num(columns["index_24h"], nan=USUAL_INDEX)
+    target_sky = columns["clear_sky"]
+    origin_sky = columns["clear_sky_at_origin"]
+    indices = {name: columns[name] - day_index for name in columns if _is_recent_index(name)}
+    others = _centre_others({name: columns[name] for name in columns if name not in indices})
+    others |= _nonlinear_terms(columns, day_index)
     main = {name: indices[name] for name in ("index_now", "index_1h", "index_3h")}
-    main["index_24h"] = day - USUAL_INDEX
+    main["index_24h"] = day_index - USUAL_INDEX
 
-    terms = {"intercept": _INTERCEPT * ones, "index_24h": day, "dark_at_origin": ones * (now < DIM)}
-    terms |= indices | others
+    dark = (origin_sky < DIM).astype(ones.dtype)
+    terms = intercept | {"index_24h": day_index, "dark_at_origin": dark} | indices | others
     # An index measured under a high sun says more, and without one the rest must do.
-    terms |= _times(indices, "bright_origin", now / (now + 0.15))
-    terms |= _times(others, "dark_origin", 0.5 * np.exp(-4 * now))
+    terms |= _products(indices, "bright_origin", origin_sky / (origin_sky + _HALF_BRIGHT))
+    terms |= _products(others, "dark_origin", _DARK_SCALE * np.exp(-origin_sky / _DARK_FADE))
     # It also carries over less, the further the sun moves.
-    terms |= _times(main, "bright_target", then - 0.6)
-    terms |= _times(main, "sun_rising", then - now) | _times(main, "sun_moving", np.abs(then - now))
+    terms |= _products(main, "bright_target", target_sky - _USUAL_CLEAR_SKY)
+    terms |= _products(main, "sun_rising", target_sky - origin_sky)
+    terms |= _products(main, "sun_moving", np.abs(target_sky - origin_sky))
     if "neighbours_share" in columns:  # without neighbours, the plant's own readings count more
-        alone = ones * (columns["neighbours_share"] == 0)
-        terms |= _times(terms.copy(), "alone", alone)
-    offset, leads = (columns[name].astype(float) for name in ("damped_persistence", "lead"))
-    return Terms(terms, offset, leads, np.fmax(then.astype(float), DIM))
+        alone = (columns["neighbours_share"] == 0).astype(ones.dtype)
+        terms |= _products(terms, "alone", alone)
+    return Terms(
+        terms,
+        offset=columns["damped_persistence"].astype(float),
+        leads=columns["lead"].astype(float),
+        clear_sky=np.fmax(target_sky.astype(float), DIM),
+    )
 
 
-def _is_index(name: str) -> bool:
+def _is_recent_index(name: str) -> bool:
+    """Tell whether a column holds a clear-sky index that is to be compared with the last day's."""
     if name.startswith("measured_"):
         return name.endswith(("_index_now", "_index_1h", "_index_dawn"))
     if name.startswith(("fleet_", "neighbours_")):
@@ -69,38 +129,44 @@ def _is_index(name: str) -> bool:
     return name.startswith("index_") and "change" not in name and name != "index_24h"
 
 
-def _others(columns: Named, done: set[str]) -> Named:
-    """Centre the remaining columns. Those that are no index are shrunk, and so penalised more."""
-    found = {}
+def _centre_others(columns: Columns) -> Columns:
+    """Return those of some columns that act linearly, centred on 0 and scaled like an index."""
+    terms = {}
     for name, values in columns.items():
-        weather = name.startswith("measured_") and not name.endswith(("_change", "_mismatch"))
-        if name in done or name.startswith(_NOT_LINEAR) or weather:
+        is_measured = name.startswith("measured_")
+        is_forecast = name.startswith("forecast_")
+        if name.startswith(_NOT_LINEAR):
             continue
-        forecast = name.startswith("forecast_")
-        if name.startswith("shape_") or (forecast and "_index" in name):
-            values = values - USUAL_INDEX
-        elif forecast and name.endswith("_over_clear_sky"):
-            values = 0.3 * (values.clip(0, 2) - USUAL_INDEX)
-        elif forecast and not name.endswith("_error_now") and f"{name}_index" not in columns:
-            values = 0.1 * values.clip(-3, 3)
+        if is_measured and not name.endswith(("_change", "_mismatch")):
+            continue
+        if name.startswith("shape_") or (is_forecast and "_index" in name):
+            terms[name] = values - USUAL_INDEX
+        elif is_forecast and name.endswith("_over_clear_sky"):
+            terms[name] = _RATIO_SCALE * (values.clip(0, MOST_INDEX) - USUAL_INDEX)
+        elif is_forecast and not name.endswith("_error_now") and f"{name}_index" not in columns:
+            terms[name] = _WEATHER_SCALE * values.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
         elif name in ("seasonal_clear_sky", "hour_angle"):
-            values = 0.3 * values
-        found[name] = values
-    return found
+            terms[name] = _RATIO_SCALE * values
+        else:
+            terms[name] = values
+    return terms
 
 
-def _bends(columns: Named, day: Floats) -> Named:
-    """Under broken clouds the newest index says less, and extreme indices do not last."""
-    now, hour, broken = columns["index_now"], columns["index_1h"], 3 * columns["variability_1h"]
+def _nonlinear_terms(columns: Columns, day_index: Floats) -> Columns:
+    """Return the terms for broken clouds and for extreme indices, neither of which lasts."""
+    index_now = columns["index_now"]
+    hours_index = columns["index_1h"]
+    broken = _BROKEN_SCALE * columns["variability_1h"]
     return {
-        "now_over_day_if_broken": (now - day) * broken,
-        "now_over_hour_if_broken": (now - hour) * broken,
-        "now_above_clear": np.maximum(now - 1, 0),
-        "hour_above_clear": np.maximum(hour - 1, 0),
-        "now_overcast": np.maximum(0.4 - now, 0),
-        "day_overcast": np.maximum(0.3 - day, 0),
+        "now_over_day_if_broken": (index_now - day_index) * broken,
+        "now_over_hour_if_broken": (index_now - hours_index) * broken,
+        "now_above_clear": np.maximum(index_now - 1, 0),
+        "hour_above_clear": np.maximum(hours_index - 1, 0),
+        "now_overcast": np.maximum(_OVERCAST_NOW - index_now, 0),
+        "day_overcast": np.maximum(_OVERCAST_DAY - day_index, 0),
     }
 
 
-def _times(terms: Named, label: str, factor: Floats) -> Named:
+def _products(terms: Columns, label: str, factor: Floats) -> Columns:
+    """Return each term times a factor, under the name ``"TERM * LABEL"``."""
     return {f"{name} * {label}": values * factor for name, values in terms.items()}

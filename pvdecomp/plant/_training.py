@@ -1,29 +1,68 @@
 """What a forecaster learns from: which pairs of origin and lead, and in which blocks of days."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.random import make_generator
-from pvdecomp._utils.typing import Booleans, Floats, Integers
+from pvdecomp._utils.typing import Floats, Integers
+from pvdecomp._utils.zones import issue_positions
 from pvdecomp.exceptions import CannotForecast
 
 from ._history import History
 from ._horizon import Horizon
 from ._pairs import FORECAST, NEWEST, RECENT, Pairs
 
-_MOST_PASSES, _FEWEST_BLOCKS, _LONGEST_BLOCK_DAYS = 12, 8, 7
-# Training hides these sources in some rows, so that a model has met the days when they fail.
+# Training hides each of these sets of sources in some rows, so that a model has met their failure.
 _REHEARSED_FAILURES = ((FORECAST,), (NEWEST,), (NEWEST, RECENT))
+# The share of the rows for each such set. It is small, since failures are rare.
 _SHARE_OF_EACH = 0.02
+# Blocks that a history is cut into at least, so that each fold of a validation gets several.
+_FEWEST_BLOCKS = 8
+# Days in a block at most. Longer blocks would keep whole seasons from a fold.
+_LONGEST_BLOCK_DAYS = 7
+
+# Hours of measured daylight, about one day's, without which there is nothing to learn.
+_FEWEST_TARGET_HOURS = 12
+# Leads are drawn in proportion to this power of their length: short ones differ most.
+_LEAD_EXPONENT = 0.6
+# Hours of lead beyond which all leads are drawn equally often, being much alike.
+_ALIKE_HOURS = 24
+# Hours of lead up to which a target looks different from each origin.
+_NEAR_HOURS = 6
+# Leads for each target, if all are that near. More rows would cost time and add nothing.
+_MOST_DRAWS = 12
+# Leads for each target if none is that near, so that it is still seen at several.
+_FEWEST_DRAWS = 3
+# Draws for each lead of a short horizon. Some repeat, so it takes more than one to reach all.
+_DRAWS_PER_LEAD = 1.5
+# Fractions of the plant's day. Without an issue time, a day's forecast is issued between them,
+# from early morning to early afternoon.
+_USUAL_ISSUE_TIMES = (0.2, 0.6)
 
 
 @dataclass
 class Training:
-    """The pairs to learn from, and the whole forecasts that calibrate daily totals."""
+    """The pairs of origin and lead that a forecaster learns from.
+
+    Attributes
+    ----------
+    pairs : Pairs
+        A sample of the pairs with a measured daylight target, in the order of the targets.
+    whole : Pairs
+        Whole forecasts, about one a day, whose errors calibrate the intervals of daily totals.
+    leads : ndarray
+        All leads of the horizon, in steps.
+    seed : int
+        It decides in which rows a source is hidden.
+    failures : tuple of tuple of str
+        The sets of sources that are hidden, each in 2 % of the rows.
+    """
 
     pairs: Pairs
     whole: Pairs
@@ -33,74 +72,132 @@ class Training:
 
     @cached_property
     def examples(self) -> tuple[pd.DataFrame, pd.Series, Floats]:
-        """The pairs' table with some failures rehearsed, their clear-sky index and weights."""
-        pairs, values = self.pairs, self.pairs.table.to_numpy(copy=True)
-        turns = make_generator(self.seed).random(len(pairs)) // _SHARE_OF_EACH
-        for turn, sources in enumerate(self.failures):
-            rows = np.flatnonzero(turns == turn)
-            for k, column in enumerate(pairs.columns().values()):
+        """``X``, ``y`` and weights for a regressor: the table, the clear-sky index, the clear sky.
+
+        In a few rows of the table, the columns of some sources are blank, as if those had failed.
+        """
+        pairs = self.pairs
+        values = pairs.table.to_numpy(copy=True)
+        failure_of_row = make_generator(self.seed).random(len(pairs)) // _SHARE_OF_EACH
+        for failure, sources in enumerate(self.failures):
+            rows = np.flatnonzero(failure_of_row == failure)
+            for position, column in enumerate(pairs.columns().values()):
                 if column.source in sources and column.blank is not None:
-                    values[rows, k] = column.blank
+                    values[rows, position] = column.blank
         X = pd.DataFrame(values, pairs.table.index, pairs.table.columns, copy=False)
-        return X, pd.Series(pairs.actual / pairs.divisor, X.index, name="power"), pairs.divisor
+        y = pd.Series(pairs.actual / pairs.divisor, X.index, name="power")
+        return X, y, pairs.divisor
 
     def blocks(self, pairs: Pairs) -> Integers:
-        """Return each target's block of whole days.
+        """Return the number of the block of whole days that holds each pair's target.
 
         The hours of one day are so alike that a model must be tested on other blocks than it
         has learnt. Blocks, rather than the last weeks, show its errors in all seasons.
         """
         days = np.unique(self.pairs.days)
-        size = np.clip(len(days) // _FEWEST_BLOCKS, 1, _LONGEST_BLOCK_DAYS)
-        return days.searchsorted(pairs.days) // size
+        days_per_block = np.clip(len(days) // _FEWEST_BLOCKS, 1, _LONGEST_BLOCK_DAYS)
+        return days.searchsorted(pairs.days) // days_per_block
 
 
-def choose_pairs(
+def plan_training(
+    history: History,
+    forecasts_from: Callable[[Integers], Pairs],
+    horizon: Horizon,
+    *,
+    issue_time: str | None,
+    zone: Any,
+    max_rows: int,
+    seed: int,
+) -> Training:
+    """Return up to ``max_rows`` of a history's pairs to learn from, and a whole forecast a day.
+
+    ``forecasts_from`` returns the pairs of all leads from some origins. The whole forecasts are
+    issued at ``issue_time`` in the ``zone``, or else at random times.
+    """
+    if history.plant.is_new:  # there is nothing to learn yet, but these show the usual values
+        whole = forecasts_from(np.empty(0, int))
+        rows = np.arange(len(history) - 1)
+        pairs = whole.at(rows, np.ones_like(rows), 1).learnable()
+        return Training(pairs, whole, horizon.leads, seed)
+
+    rng = make_generator(seed)
+    if issue_time is None:
+        issues = _draw_issue_positions(history, rng)
+    else:
+        issues = issue_positions(history.times, issue_time, zone)
+    origins, leads = _choose_pairs(history, horizon, issues, max_rows, rng)
+    issues = issues[(issues >= origins.min()) & (issues + horizon.last < len(history))]
+    stride = max(math.ceil(len(issues) * len(horizon.leads) / max_rows), 1)
+    whole = forecasts_from(issues[::stride])
+    pairs = whole.at(origins, leads, horizon.last).learnable()
+    return Training(pairs, whole.take(np.flatnonzero(whole.clear_sky > 0)), horizon.leads, seed)
+
+
+def _draw_issue_positions(history: History, rng: np.random.Generator) -> Integers:
+    """Return a random position in each day of a history, at a usual time to issue a forecast."""
+    midnights = np.flatnonzero(np.diff(history.days)) + 1
+    delays = rng.uniform(*_USUAL_ISSUE_TIMES, len(midnights)) * history.plant.steps_per_day
+    return midnights + delays.astype(int)
+
+
+def _choose_pairs(
     history: History, horizon: Horizon, issues: Integers, max_rows: int, rng: np.random.Generator
 ) -> tuple[Integers, Integers]:
-    """Go through the daylight targets several times, each time with other leads.
+    """Return the origins and the leads of up to ``max_rows`` training rows, ordered by target.
 
-    Neighbouring pairs are so alike that all of them would cost time and add nothing. For a day by
-    the clock, one pass is from the positions at which forecasts are issued. The result is the
-    origins and the leads, in the order of the targets.
+    Each daylight target gets a few random leads, since neighbouring pairs are so alike that all of
+    them would cost time and add nothing. If the horizon is a local day, one of those leads is from
+    ``issues``, the positions at which the daily forecasts are issued.
     """
-    steps, leads = history.plant.steps, horizon.leads
+    targets = _usable_targets(history, horizon)
+    if len(targets) > max_rows:
+        targets = np.sort(rng.choice(targets, max_rows, replace=False))
+    steps_per_hour = history.plant.steps(1)
+    n_draws = max(1, min(max_rows // len(targets), _useful_draws(horizon.leads, steps_per_hour)))
+    # A target's draws are evenly spaced in probability, so that they spread over the horizon.
+    draws = (rng.random(len(targets))[:, None] + np.arange(n_draws)) / n_draws
+    drawn = _lead_probabilities(horizon.leads, steps_per_hour).cumsum().searchsorted(draws)
+    leads = horizon.leads[np.minimum(drawn, len(horizon.leads) - 1)]
+    if horizon.day is not None and len(issues):
+        issue_of_target = issues.searchsorted(targets) - 1 - horizon.day
+        issued_leads = targets - issues[np.maximum(issue_of_target, 0)]
+        usable = (issued_leads >= 1) & (issued_leads <= horizon.last)
+        leads[usable, -1] = issued_leads[usable]
+        leads.sort(axis=1)
+    distinct = np.diff(leads, prepend=0) > 0
+    return (targets[:, None] - leads)[distinct], leads[distinct]
+
+
+def _usable_targets(history: History, horizon: Horizon) -> Integers:
+    """Return the positions of the daylight readings that can be learnt at every lead.
+
+    Each has a day of history before it, and is in no outage and at no limit. Too few are an error.
+    """
+    steps = history.plant.steps
     measured = np.flatnonzero(~np.isnan(history.power))
     targets = measured[measured >= measured[0] + max(steps(24), horizon.last)]
     targets = targets[history.clear_sky_at(targets - 1, np.ones_like(targets)) > 0]
     if history.respond:
         targets = targets[~history.disturbed[targets]]
-    if len(targets) < steps(12):
+    if len(targets) < steps(_FEWEST_TARGET_HOURS):
         raise CannotForecast(
             f"The history is too short or has too many gaps to learn a lead of {horizon.last} "
             "steps. Give more days, or lower horizon and gap."
         )
-    if len(targets) > max_rows:
-        targets = np.sort(rng.choice(targets, max_rows, replace=False))
-    n_passes = max(1, min(max_rows // len(targets), _useful_passes(leads, steps(1))))
-    draws = (rng.random(len(targets))[:, None] + np.arange(n_passes)) / n_passes
-    chosen = leads[
-        np.minimum(_shares(leads, steps(1)).cumsum().searchsorted(draws), len(leads) - 1)
-    ]
-    if horizon.day is not None and len(issues):
-        latest = issues.searchsorted(targets) - 1 - horizon.day
-        issued = targets - issues[np.maximum(latest, 0)]
-        usable = (issued >= 1) & (issued <= horizon.last)
-        chosen[usable, -1] = issued[usable]
-        chosen.sort(axis=1)
-    fresh: Booleans = np.diff(chosen, prepend=0) > 0
-    return (targets[:, None] - chosen)[fresh], chosen[fresh]
+    return targets
 
 
-def _shares(leads: Integers, steps_per_hour: int) -> Floats:
-    """Favour the short leads, which differ most from each other."""
-    urgency = 1 / np.minimum(leads, 24 * steps_per_hour) ** 0.6
-    return urgency / urgency.sum()
+def _lead_probabilities(leads: Integers, steps_per_hour: int) -> Floats:
+    """Return the probability of drawing each lead for a training row. Short ones are favoured."""
+    weights = 1 / np.minimum(leads, _ALIKE_HOURS * steps_per_hour) ** _LEAD_EXPONENT
+    return weights / weights.sum()
 
 
-def _useful_passes(leads: Integers, steps_per_hour: int) -> int:
-    """Beyond some hours, a target looks much the same from every origin."""
-    near = _shares(leads, steps_per_hour)[leads <= 6 * steps_per_hour].sum()
-    return min(
-        math.ceil(1.5 * len(leads)) if len(leads) > 1 else 1, max(math.ceil(near * _MOST_PASSES), 3)
-    )
+def _useful_draws(leads: Integers, steps_per_hour: int) -> int:
+    """Return how many leads are worth drawing for each target: more if many of them are short."""
+    if len(leads) == 1:
+        return 1
+    is_near = leads <= _NEAR_HOURS * steps_per_hour
+    near_share = _lead_probabilities(leads, steps_per_hour)[is_near].sum()
+    n_draws = max(math.ceil(near_share * _MOST_DRAWS), _FEWEST_DRAWS)
+    return min(n_draws, math.ceil(_DRAWS_PER_LEAD * len(leads)))

@@ -4,6 +4,7 @@ from typing import Any
 
 import pvdecomp
 
+from ._clear_sky import MOST_INDEX as MOST_INDEX
 from ._clear_sky import clear_sky_index, clear_sky_power, is_daylight
 from ._day_types import DAY_TYPES, day_types, recent_types
 from ._sun import check_coordinates as check_coordinates

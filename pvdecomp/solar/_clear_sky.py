@@ -13,15 +13,36 @@ from pvdecomp._utils.validation import check_count, check_number
 
 from ._sun import day_numbers, day_shape, from_noon
 
-# Below this share of the peak, a clear sky counts as dark.
+# Share of the peak below which a clear sky counts as dark, since an index would be mostly noise.
 DARK = 0.01
+# The highest clear-sky index. More comes only from dividing by a dim clear sky.
+MOST_INDEX = 2
+# The time either way over which a curve is smoothed. Longer would blur the edges of shade.
+SMOOTHING = pd.Timedelta("15min")
+# At longer steps, even the next row is too far away to smooth with.
+_LONGEST_SMOOTHED_STEP = pd.Timedelta("20min")
+# Steps. It keeps a look-up of exactly a day ago from being interpolated with the step after.
+_ROUNDING = 1e-9
 
 
 class EarlierDays:
-    """The one clear sky: a high quantile of the values at the same point of the days before.
+    """The look-up of a series at the same point of earlier days, and the clear sky from that.
 
     Sunrise moves by half an hour in three weeks, so with a ``latitude`` that point is the same
     share of the daylight, and the curve is smoothed. Without one it is the same clock time.
+
+    Parameters
+    ----------
+    times : DatetimeIndex
+        A regular grid. A series starts with it, and may end before it.
+    step : Timedelta
+        The grid's step.
+    n_days : int
+        The number of earlier days.
+    latitude : float, optional
+        In degrees north.
+    noon : float, default=0.5
+        The plant's mean noon, as a fraction of the day.
     """
 
     def __init__(
@@ -32,47 +53,74 @@ class EarlierDays:
         latitude: float | None = None,
         noon: float = 0.5,
     ) -> None:
-        self.step, self.n_days, self.follows_sun = step, n_days, latitude is not None
+        self.step = step
+        self.n_days = n_days
+        self.follows_sun = latitude is not None
         if latitude is None:
             return
-        per_day, back, days = DAY / step, np.arange(1, n_days + 1), day_numbers(times, noon)
-        half, late = day_shape(np.arange(days[0] - n_days, days[-1] + 1), latitude)
-        today = days - days[0] + n_days
-        share = np.clip((from_noon(times, noon) - late[today]) / half[today], -1, 1)
-        before = np.arange(len(half)) - back[:, None]
-        shift = (late[before] - late)[:, today] + share * (half[before] - half)[:, today]
+        steps_per_day = DAY / step
+        offsets = _days_to_same_point(times, n_days, latitude, noon) * steps_per_day
         # A curve never draws on less than a day ago, so that it is known a day ahead.
-        steps = np.minimum((shift - back[:, None]) * per_day, -math.floor(per_day) - 1e-9)
-        whole = np.floor(steps)
-        self.part = steps - whole
-        self.whole = whole.astype(np.int32) + np.arange(len(times), dtype=np.int32)
-        self.part[self.whole < 0], self.whole[self.whole < 0] = 0.0, -1
+        offsets = np.minimum(offsets, -math.floor(steps_per_day) - _ROUNDING)
+        whole_steps = np.floor(offsets)
+        # Each point lies a fraction of a step after a position. Both have shape (n_days, n_times).
+        self._fractions = offsets - whole_steps
+        self._positions = whole_steps.astype(np.int32) + np.arange(len(times), dtype=np.int32)
+        before_start = self._positions < 0
+        self._fractions[before_start] = 0.0
+        self._positions[before_start] = -1
 
     def values(self, series: Floats) -> Floats:
-        """Return the series at that point of each earlier day: shape (n_times, n_days)."""
-        found = earlier_days(series, DAY / self.step, self.n_days)
+        """Return a series at the same point of each earlier day: shape (len(series), n_days)."""
+        earlier = earlier_days(series, DAY / self.step, self.n_days)
+        if not self.follows_sun:
+            return earlier
         padded = np.r_[series, np.nan]  # where positions before the start point
-        for day, same_time in enumerate(found.T) if self.follows_sun else ():
-            whole, part = self.whole[day, : len(series)], self.part[day, : len(series)]
-            early, late = padded[whole], padded[whole + 1]
-            between = early + part * (late - early)
-            between = np.where(np.isnan(between), np.where(part < 0.5, early, late), between)
+        for day, same_time in enumerate(earlier.T):
+            positions = self._positions[day, : len(series)]
+            fractions = self._fractions[day, : len(series)]
+            before = padded[positions]
+            after = padded[positions + 1]
+            between = before + fractions * (after - before)
+            between = np.where(np.isnan(between), np.where(fractions < 0.5, before, after), between)
             # Interpolation must not carry light into a time of day that has always been dark.
-            np.copyto(same_time, between, where=(same_time > 0) | ((early > 0) & (late > 0)))
-        return found
+            np.copyto(same_time, between, where=(same_time > 0) | ((before > 0) & (after > 0)))
+        return earlier
 
     def curve(self, earlier: Floats, quantile: float = 0.9) -> Floats:
-        """Return the clear sky from the ``values``."""
+        """Return the clear sky at each time: a high quantile of its row of earlier days' values."""
         curve = np.maximum(row_quantile(earlier, quantile), 0)
         return self.smooth(curve) if self.follows_sun else curve
 
     def smooth(self, curve: Floats) -> Floats:
-        """Smooth, over a quarter of an hour each way, a curve that is known a day ahead."""
+        """Return a curve of power smoothed over a quarter of an hour each way, with 0 for NaN.
+
+        Night stays 0. Each value draws on later ones, so the curve must be known a day ahead.
+        """
         curve = np.maximum(np.nan_to_num(curve), 0)
-        if self.step > pd.Timedelta("20min"):
+        if self.step > _LONGEST_SMOOTHED_STEP:
             return curve
-        weights = np.bartlett(2 * max(1, round(pd.Timedelta("15min") / self.step)) + 3)[1:-1]
+        reach = max(1, round(SMOOTHING / self.step))
+        weights = np.bartlett(2 * reach + 3)[1:-1]  # a triangle, less the zeros at its ends
         return np.where(curve > 0, ndimage.convolve1d(curve, weights / weights.sum()), 0.0)
+
+
+def _days_to_same_point(
+    times: pd.DatetimeIndex, n_days: int, latitude: float, noon: float
+) -> Floats:
+    """Return the negative offset, in days, to the same share of the daylight on each earlier day.
+
+    The result has shape (n_days, n_times).
+    """
+    days = day_numbers(times, noon)
+    half_length, noon_delay = day_shape(np.arange(days[0] - n_days, days[-1] + 1), latitude)
+    today = days - days[0] + n_days
+    # From -1 at sunrise to 1 at sunset.
+    share = np.clip((from_noon(times, noon) - noon_delay[today]) / half_length[today], -1, 1)
+    days_back = np.arange(1, n_days + 1)[:, None]
+    earlier = np.arange(len(half_length)) - days_back
+    noon_shift = (noon_delay[earlier] - noon_delay)[:, today]
+    return noon_shift + share * (half_length[earlier] - half_length)[:, today] - days_back
 
 
 def clear_sky_power(power: pd.Series, *, days: int = 14, quantile: float = 0.9) -> pd.Series:
@@ -131,7 +179,7 @@ def clear_sky_index(power: pd.Series, clear_sky: pd.Series | None = None) -> pd.
     """
     clear_sky = clear_sky_power(power) if clear_sky is None else clear_sky
     lit = clear_sky > DARK * clear_sky.cummax()
-    return (power / clear_sky.where(lit)).clip(0, 2).rename("clear_sky_index")
+    return (power / clear_sky.where(lit)).clip(0, MOST_INDEX).rename("clear_sky_index")
 
 
 def is_daylight(power: pd.Series) -> pd.Series:

@@ -13,8 +13,16 @@ from ._sun import day_numbers, find_noon
 
 DAY_TYPES = ("sunny", "cloudy", "rainy")
 
-_SUNNY_INDEX, _RAINY_INDEX, _STEADY = 0.8, 0.45, 0.08
+# The mean clear-sky index from which a day may be sunny: clouds have taken little of its energy.
+_SUNNY_INDEX = 0.8
+# The mean clear-sky index under which a day is rainy, or overcast.
+_RAINY_INDEX = 0.45
+# The index's mean change under which a day is steady. Broken clouds may give as much energy.
+_STEADY_CHANGE = 0.08
+# The time over which that change is taken, so that it is alike at every step up to this.
 _CHANGE_OVER = pd.Timedelta("15min")
+# Share of the highest clear sky. A sum under it is only what a rolling sum's rounding has left.
+_ROUNDING = 1e-9
 
 
 def day_types(power: pd.Series, clear_sky: pd.Series | None = None) -> pd.Series:
@@ -68,6 +76,10 @@ def recent_types(power: pd.Series, clear_sky: pd.Series | None = None) -> pd.Ser
 def _classify(
     power: pd.Series, clear_sky: pd.Series | None, total: Callable[[pd.DataFrame], pd.DataFrame]
 ) -> pd.Series:
+    """Return the type of day at each time, from the mean and the changes of the clear-sky index.
+
+    ``total`` gives each row of a table the sums over the period that its label stands for.
+    """
     regular = on_grid(power.astype(float))
     clear_sky = clear_sky_power(regular) if clear_sky is None else clear_sky.reindex(regular.index)
     index = clear_sky_index(regular, clear_sky)
@@ -75,8 +87,8 @@ def _classify(
     weight = clear_sky.where(index.notna())
     parts = pd.DataFrame({"index": index * weight, "change": change * weight, "weight": weight})
     sums = total(parts.fillna(0.0))
-    mean = sums.div(sums["weight"].where(sums["weight"] > 1e-9 * clear_sky.cummax()), axis=0)
-    sunny = (mean["index"] >= _SUNNY_INDEX) & (mean["change"] < _STEADY)
+    mean = sums.div(sums["weight"].where(sums["weight"] > _ROUNDING * clear_sky.cummax()), axis=0)
+    sunny = (mean["index"] >= _SUNNY_INDEX) & (mean["change"] < _STEADY_CHANGE)
     labels = np.select([sunny, mean["index"] < _RAINY_INDEX], ["sunny", "rainy"], "cloudy")
-    found = pd.Series(labels, regular.index, name="weather").where(mean["index"].notna())
-    return found.reindex(power.index)
+    types = pd.Series(labels, regular.index, name="weather").where(mean["index"].notna())
+    return types.reindex(power.index)

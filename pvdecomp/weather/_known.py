@@ -94,7 +94,10 @@ class KnownWeather:
         targets: Integers,
         several: bool = False,
     ) -> CannotForecast:
-        """Return the error for pairs that have no forecast. With ``several``, there were more."""
+        """Return the error for targets without any weather forecast, with its cause and remedy.
+
+        ``lack`` is the message's first sentence. With ``several``, earlier origins had none either.
+        """
         origin, own = times[origins.max()], targets[origins == origins.max()]
         issued = self.late_run(origin, times[own[len(own) // 2]])
         if issued is None:
