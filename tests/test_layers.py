@@ -42,7 +42,7 @@ HOMES = {
     "lightgbm": {"_trees"},
     "skops": {"_members"},
     "urllib": {"_http", "_open_meteo"},
-    "distributed": {"_fleet"},
+    "distributed": {"_cluster"},
     "sqlite3": {"_database", "_record"},
 }
 

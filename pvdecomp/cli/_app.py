@@ -1,4 +1,4 @@
-"""The commands put together, and how they end."""
+"""The application that holds all commands, and turns their errors into exit codes."""
 
 import atexit
 import functools
@@ -17,6 +17,13 @@ from . import _explore, _operate, _research
 from ._options import expand_groups
 from ._terminal import describe_error, tell
 
+# A shell's exit codes for a process that a signal has ended: 128 plus the signal's number.
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+# New objects between two searches for garbage. Imports make many objects and little garbage, and at
+# Python's own threshold those searches are a fifth of a short run.
+_GARBAGE_THRESHOLD = 100_000
+
 app = typer.Typer(
     name="pvdecomp",
     help="Causal short-term forecasts of photovoltaic power. Start with: pvdecomp demo",
@@ -28,6 +35,7 @@ app = typer.Typer(
 
 
 def _show_version(wanted: bool) -> None:
+    """Print the version and end the program, if ``--version`` is given."""
     if wanted:
         print(f"pvdecomp {pvdecomp.__version__}")
         raise typer.Exit
@@ -39,28 +47,31 @@ def _root(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    pass
+    """Take the options that come before a command's name."""
 
 
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """Show warnings and errors as one line each. PVDECOMP_DEBUG=1 keeps the traceback."""
+    """Return a command that prints each warning or error as one line, and sets the exit code.
+
+    PVDECOMP_DEBUG=1 keeps an error's traceback.
+    """
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
-        shown = functools.cache(lambda text: tell(f"Warning: {text}", "yellow"))
+        warn_once = functools.cache(lambda text: tell(f"Warning: {text}", "yellow"))
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = lambda message, *_, **__: shown(str(message))
+                warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
                 command(**options)
             sys.stdout.flush()
         except (typer.Exit, typer.BadParameter):
             raise
         except KeyboardInterrupt:
             tell("Interrupted.")
-            raise typer.Exit(130) from None
+            raise typer.Exit(_INTERRUPTED) from None
         except BrokenPipeError:  # the reader, such as head, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            raise typer.Exit(141) from None
+            raise typer.Exit(_BROKEN_PIPE) from None
         except Exception as error:
             if os.environ.get("PVDECOMP_DEBUG"):
                 raise
@@ -71,8 +82,13 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    *(_explore.demo, _explore.inspect, _explore.decompose),
-    *(_operate.backtest, _operate.fit, _operate.forecast, _operate.score),
+    _explore.demo,
+    _explore.inspect,
+    _explore.decompose,
+    _operate.backtest,
+    _operate.fit,
+    _operate.forecast,
+    _operate.score,
     _research.reproduce,
 )
 for _command in _COMMANDS:
@@ -83,7 +99,6 @@ def main() -> None:
     """Run the command line."""
     if hasattr(sys.stdout, "reconfigure"):  # a legacy console cannot show every column's name
         sys.stdout.reconfigure(errors="replace")
-    # Imports make many objects and little garbage, and looking for it is a fifth of a short run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(_GARBAGE_THRESHOLD)
     atexit.register(gc.freeze)
     app(prog_name="pvdecomp")

@@ -67,7 +67,7 @@ def inspect(file: File, reading: Reading, form: FormatOption = Format.table) -> 
 
     from pvdecomp import CorrelationSelector, clean
 
-    from ._plants import read
+    from ._reading import read
 
     frame = read(file, reading)
     changes = clean(frame)[1]
@@ -122,7 +122,7 @@ def decompose(
     from pvdecomp.lags import component_names
     from pvdecomp.report import ComponentsDisplay
 
-    from ._plants import read
+    from ._reading import read
 
     frame = read(file, reading)
     for note in frame.attrs["notes"]:

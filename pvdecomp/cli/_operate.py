@@ -1,42 +1,47 @@
-"""The commands that run on one plant or a fleet: backtest, fit, forecast and score."""
+"""The commands for one plant, several plants or a fleet: backtest, fit, forecast and score.
 
-from dataclasses import replace
+Each plans its jobs, runs its one body on them, and presents the results.
+"""
+
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option
 
 from ._options import (
+    MODEL_NAMES,
     OPEN_METEO,
-    PAPER_NAMES,
     Checking,
     Files,
     Fleet,
     ForecastFormat,
     Format,
     FormatOption,
+    ManyPlants,
     Modelling,
     Reading,
     Record,
-    Together,
 )
-from ._output import check_outputs
-from ._running import run_jobs
 
 if TYPE_CHECKING:
-    from ._jobs import Job
+    import pandas as pd
+
+    from ._planning import Plan
 
 Output = Annotated[Path | None, Option("--output", "-o", help="Write the table to this file.")]
-Report = Annotated[Path | None, Option(help="Write an HTML page; for a fleet, a folder.")]
-Forecasts = Annotated[Path | None, Option(help="Write one plant's forecasts as CSV.")]
-_OF_A_RANKING = "nrmse_alone|gain|coverage_90|daily_yield|days_scored|days_behind"
-_SCORES = "Daylight errors (RMSE % is of capacity)"
+Report = Annotated[Path | None, Option(help="Write an HTML page; for several plants, a folder.")]
+Forecasts = Annotated[
+    Path | None, Option(help="Write the scored forecasts of one plant or a fleet as CSV.")
+]
+# What people see beside the main scores, as patterns of column names.
+_RANKING_COLUMNS = "nrmse_alone|gain|coverage_90|daily_yield|days_scored|days_behind"
+_RECORD_COLUMNS = "coverage_90|.*_energy"
 
 
-class Group(StrEnum):
-    """What scores can be broken down by."""
+class Breakdown(StrEnum):
+    """What ``--by`` can break the scores down by."""
 
     lead = "lead"
     day = "day"
@@ -49,58 +54,57 @@ def backtest(
     files: Files,
     reading: Reading,
     modelling: Modelling,
+    many: ManyPlants,
     fleet: Fleet,
-    together: Together,
     checking: Checking,
-    start: Annotated[str, Option(help="The first origin, or the share before it.")] = "0.75",
+    start: Annotated[
+        str, Option(help="The first origin, or the share of the period before it.")
+    ] = "0.75",
     refit: Annotated[str | None, Option(help="Fit again this often, such as 30D.")] = None,
-    by: Annotated[Group | None, Option(help="Break the scores down.")] = None,
+    by: Annotated[Breakdown | None, Option(help="Break the scores down.")] = None,
     record: Record = None,
     report: Report = None,
     forecasts: Forecasts = None,
     output: Output = None,
     form: FormatOption = Format.table,
 ) -> None:
-    """Test the forecaster on a plant's own history, beside simple rules.
+    """Test the forecaster on a plant's own history, beside reference forecasts.
 
     Examples
     --------
     pvdecomp backtest plant.csv --report plant.html
 
-    pvdecomp backtest fleet/*.csv --format csv
+    pvdecomp backtest plants/*.csv --format csv
 
     pvdecomp backtest homes.csv --fleet --report homes.html
     """
-    from ._jobs import run_backtest
+    from ._planning import plan_jobs
+    from ._results import Results
+    from ._work import run_backtest
 
-    tables = [output, forecasts, checking.findings]
-    options: dict[str, Any] = {"by": by and by.value, "start": start, "refit": refit}
-    options["forecasts"] = forecasts
-    if _is_joint(together):
-        from ._together import backtest_fleet, plan_fleet
-
-        job, setup = plan_fleet(files, reading, modelling, fleet, together, record)
-        job.output = report / f"{job.name}.html" if report and report.is_dir() else report
-        check_outputs([*tables, job.output], [*files, fleet.sites, reading.weather_file])
-        work, more = partial(backtest_fleet, setup=setup, **options), "" if by else _OF_A_RANKING
-        run_jobs(work, [job], None, checking, form, output, _SCORES, more)
-        return
-    jobs = _plan(files, reading, modelling, fleet, tables, report, ".html", record)
-    _check_forecasts(forecasts, jobs)
-    run_jobs(partial(run_backtest, **options), jobs, fleet, checking, form, output, _SCORES)
+    plan = plan_jobs(files, reading, modelling, many, fleet, record)
+    _check_record_exists(record)
+    _check_forecasts(forecasts, plan)
+    plan.place_files(report, ".html", record, [output, forecasts, checking.findings])
+    work = partial(run_backtest, by=by and by.value, start=start, refit=refit, forecasts=forecasts)
+    results = Results(plan, plan.run(work, spinner=False), checking, form, output)
+    results.present_scores(_RANKING_COLUMNS if fleet.shares_model and by is None else "")
 
 
 def fit(
     files: Files,
     reading: Reading,
     modelling: Modelling,
+    many: ManyPlants,
     fleet: Fleet,
-    together: Together,
     checking: Checking,
     output: Annotated[
         Path | None,
         Option(
-            "--output", "-o", help="The model file; for a fleet, a folder.", show_default="NAME.pvd"
+            "--output",
+            "-o",
+            help="The model file; for several plants, a folder.",
+            show_default="NAME.pvd",
         ),
     ] = None,
     record: Record = None,
@@ -114,49 +118,47 @@ def fit(
 
     pvdecomp fit plant.csv --record plant.db --horizon tomorrow
 
-    pvdecomp fit fleet/*.csv --sites sites.csv --output models
+    pvdecomp fit plants/*.csv --sites sites.csv --output models
 
     pvdecomp fit homes.csv --fleet --output homes.pvd
     """
-    from ._jobs import run_fit
+    from ._planning import plan_jobs
+    from ._results import Results
+    from ._work import run_fit
 
-    if _is_joint(together):
-        from ._together import fit_fleet, plan_fleet
-
-        job, setup = plan_fleet(files, reading, modelling, fleet, together, record)
-        job.output = (
-            output if output and not output.is_dir() else Path(output or "", f"{job.name}.pvd")
-        )
-        check_outputs([checking.findings, job.output], [*files, fleet.sites, reading.weather_file])
-        run_jobs(partial(fit_fleet, setup=setup), [job], None, checking, form, None)
-        return
-    jobs = _plan(
-        files, reading, modelling, fleet, [checking.findings], output or Path(), ".pvd", record
-    )
-    run_jobs(partial(run_fit), jobs, fleet, checking, form, None)
+    plan = plan_jobs(files, reading, modelling, many, fleet, record)
+    _check_record_exists(record)
+    plan.place_files(output or Path(), ".pvd", record, [checking.findings])
+    Results(plan, plan.run(partial(run_fit), spinner=True), checking, form).present_models()
 
 
 def forecast(
     reading: Reading,
     modelling: Modelling,
+    many: ManyPlants,
     fleet: Fleet,
-    together: Together,
     checking: Checking,
     files: Annotated[
-        list[Path] | None, Argument(help="One plant's export, or those of a fleet.")
+        list[Path] | None, Argument(help="The export of one plant, or those of several.")
     ] = None,
     origin: Annotated[
         str | None,
         Option(
-            help="When it is issued, or now.", show_default="the newest power; for a consumer, now"
+            help="When the forecast is issued: a time, or now.",
+            show_default="the newest power; for an energy manager, now",
         ),
     ] = None,
-    limit: Annotated[str | None, Option(help="The most power: a number, or a CSV by time.")] = None,
+    limit: Annotated[
+        str | None,
+        Option(help="The most power of each plant: a number, or a CSV of times and limits."),
+    ] = None,
     energy: Annotated[Path | None, Option(help="Write each day's energy to this file.")] = None,
     total: Annotated[
-        Path | None, Option(help="With --fleet, write the total to this file.")
+        Path | None, Option(help="With --fleet, write the plants' total to this file.")
     ] = None,
-    plot: Annotated[Path | None, Option(help="Write a picture; for a fleet, a folder.")] = None,
+    plot: Annotated[
+        Path | None, Option(help="Write a picture; for several plants, a folder.")
+    ] = None,
     record: Record = None,
     output: Output = None,
     form: Annotated[
@@ -164,10 +166,12 @@ def forecast(
         Option(
             "--format",
             metavar="FORMAT",
-            help="table, csv, json, or a consumer: evcc, emhass, eos, home-assistant.",
+            help="table, csv, json, or an energy manager: evcc, emhass, eos, home-assistant.",
         ),
     ] = ForecastFormat.table,
-    interval: Annotated[str | None, Option(help="A consumer's, if not its usual one.")] = None,
+    interval: Annotated[
+        str | None, Option(help="The interval of an energy manager's values, if not its usual one.")
+    ] = None,
 ) -> None:
     """Forecast the next hours or tomorrow, with intervals. Without a saved model, it fits one.
 
@@ -181,68 +185,66 @@ def forecast(
 
     pvdecomp forecast roof.csv --model roof.pvd --weather open-meteo --record roof.db --format evcc
 
-    pvdecomp forecast fleet/*.csv --model models --output forecasts.csv
+    pvdecomp forecast plants/*.csv --model models --output forecasts.csv
 
     pvdecomp forecast homes.csv --fleet --model homes.pvd --output plants.csv --total total.csv
     """
-    from ._findings import read_clock
-    from ._forecasting import Order, run_forecast
+    from ._forecasting import ForecastRequest, run_forecast
+    from ._limit import read_limit
+    from ._planning import plan_jobs
+    from ._results import Results
 
-    files, consumer = files or [], None if form in list(Format) else form.value
-    if not files and modelling.model != "physical":
+    energy_manager = None if form in list(Format) else form.value
+    if not files and not modelling.is_physical:
         raise BadParameter("Name the plant's file. Only --model physical needs none.")
-    named = modelling.model in ("default", "physical", *PAPER_NAMES)
-    saved = None if named or not Path(modelling.model).exists() else Path(modelling.model)
-    tables, joint = [output, energy, total, checking.findings], _is_joint(together, total)
-    if saved is not None:
-        if modelling != Modelling(model=modelling.model, horizon=modelling.horizon):
-            raise BadParameter("A saved model has its own settings. Give the others to fit.")
-        check_outputs([*tables, record if record and not record.is_dir() else None], [saved])
-    elif consumer is not None and modelling.horizon in (None, "today"):
+    if total is not None and not fleet.shares_model:
+        raise BadParameter("--total needs --fleet.")
+    if interval is not None and energy_manager is None:
+        raise BadParameter(
+            "--interval is for an energy manager's --format. For the data's, see --step."
+        )
+    if energy_manager is not None and fleet.shares_model:
+        raise BadParameter("An energy manager's --format takes one plant, without --fleet.")
+    saved_model = _find_saved_model(modelling, fleet)
+    if energy_manager is not None and saved_model is None and modelling.horizon in (None, "today"):
         modelling.horizon = "tomorrow"
-    if joint:
-        from ._together import forecast_fleet, plan_fleet
 
-        if consumer is not None or interval is not None:
-            raise BadParameter("A consumer's --format takes one plant, without --fleet.")
-        if not named and saved is None:
-            raise BadParameter(f"--model {modelling.model} is no file. Write one with fit --fleet.")
-        settings = replace(modelling, model="default") if saved else modelling
-        job, setup = plan_fleet(files, reading, settings, fleet, together, record)
-        job.saved, job.output = saved, plot
-        check_outputs([*tables, plot], [*files, fleet.sites, reading.weather_file])
-        order = Order(origin, _read_limit(limit), read_clock())
-        work = partial(forecast_fleet, setup=setup, order=order, each_energy=energy is not None)
-        run_jobs(work, [job], None, checking, Format(form), output, energy=energy, total=total)
-        return
-    jobs = _plan(files, reading, modelling, fleet, tables, plot, ".png", record, records=True)
-    if saved is not None and len(jobs) > 1 and not saved.is_dir():
-        raise BadParameter("For a fleet, --model is the folder that fit wrote.")
-    if consumer is not None and (len(jobs) > 1 or fleet.scheduler):
-        raise BadParameter(f"--format {consumer} takes one plant at a time, on this computer.")
-    if consumer is None and interval is not None:
-        raise BadParameter("--interval is for a consumer's --format. For the data's, see --step.")
-    for job in jobs:
-        job.saved = saved / f"{job.name}.pvd" if saved and saved.is_dir() else saved
-    origin = origin or ("now" if consumer or not files else None)
-    # The clock is part of a job only where its result depends on it, so that others can resume.
-    live = origin == "now" or record or any(job.reading.weather == OPEN_METEO for job in jobs)
-    # A command that cron starts at 08:00 is that of 08:00, though Python takes seconds to load.
-    clock = (read_clock().floor("min") if record else read_clock()) if live else None
-    work = partial(run_forecast, order=Order(origin, _read_limit(limit), clock, consumer, interval))
-    run_jobs(
-        work, jobs, fleet, checking, Format("json" if consumer else form), output, energy=energy
+    plan = plan_jobs(files or [], reading, modelling, many, fleet, record, saved_model)
+    if energy_manager is not None and plan.is_batch:
+        raise BadParameter(
+            f"--format {energy_manager} takes one plant at a time, on this computer."
+        )
+    power_limit = None
+    if limit is not None:
+        power_limit = read_limit(limit, reading.dayfirst)
+        power_limit.check_plants([job.name for job in plan.jobs])
+        plan.inputs.append(Path(limit))
+    plan.place_files(plot, ".png", record, [output, energy, total, checking.findings])
+    if not origin:
+        origin = "now" if energy_manager or not files else None
+    request = ForecastRequest(
+        origin=origin,
+        clock=_clock_for(plan, origin, record),
+        views=plan.jobs[0].views(wants_energy=energy is not None),
+        limit=power_limit,
+        energy_manager=energy_manager,
+        interval=interval,
     )
+    outcomes = plan.run(partial(run_forecast, request=request), spinner=True)
+    table_format = Format.json if energy_manager else Format(form)
+    Results(plan, outcomes, checking, table_format, output).present_forecasts(energy, total)
 
 
 def score(
     files: Files,
     reading: Reading,
-    fleet: Fleet,
+    many: ManyPlants,
     checking: Checking,
-    record: Annotated[Path, Option(help="What forecast --record wrote; for a fleet, the folder.")],
+    record: Annotated[
+        Path, Option(help="What forecast --record wrote; for several plants, the folder.")
+    ],
     since: Annotated[str | None, Option(help="Leave out what was issued before this time.")] = None,
-    by: Annotated[Group | None, Option(help="Break the scores down.")] = None,
+    by: Annotated[Breakdown | None, Option(help="Break the scores down.")] = None,
     report: Report = None,
     forecasts: Forecasts = None,
     output: Output = None,
@@ -256,75 +258,52 @@ def score(
 
     pvdecomp score roof.csv --record roof.db --by day --format csv
     """
-    from ._jobs import run_score
+    from ._planning import plan_jobs
+    from ._results import Results
+    from ._work import run_score
 
-    tables = [output, forecasts, checking.findings]
-    jobs = _plan(files, reading, Modelling(), fleet, tables, report, ".html", record)
-    _check_forecasts(forecasts, jobs)
+    # This command has no flags for a model or a fleet, so those keep their defaults.
+    plan = plan_jobs(files, reading, Modelling(), many, Fleet(), record)
+    _check_record_exists(record)
+    _check_forecasts(forecasts, plan)
+    plan.place_files(report, ".html", record, [output, forecasts, checking.findings])
     work = partial(run_score, by=by and by.value, since=since, forecasts=forecasts)
-    run_jobs(work, jobs, fleet, checking, form, output, _SCORES, "coverage_90|.*_energy")
+    results = Results(plan, plan.run(work, spinner=False), checking, form, output)
+    results.present_scores(_RECORD_COLUMNS)
 
 
-def _is_joint(together: Together, total: Path | None = None) -> bool:
-    if not together.joint and (together.plant or total):
-        raise BadParameter(f"{'--total' if total else '--plant'} needs --fleet.")
-    return together.joint
+def _check_record_exists(record: Path | None) -> None:
+    """Refuse a ``--record`` that is absent, for the commands that only read one."""
+    if record is not None and not record.exists():
+        raise FileNotFoundError(f"There is no record {record}. forecast --record starts one.")
 
 
-def _check_forecasts(forecasts: Path | None, jobs: "list[Job]") -> None:
-    if forecasts is not None and len(jobs) > 1:
+def _check_forecasts(forecasts: Path | None, plan: "Plan") -> None:
+    """Refuse ``--forecasts`` for several plants, which would all write the same file."""
+    if forecasts is not None and len(plan.jobs) > 1:
         raise BadParameter("--forecasts takes one plant at a time.")
 
 
-def _read_limit(limit: str | None) -> Any:
-    """Return a number, or a file's first two columns as a schedule."""
-    if limit is None or not Path(limit).is_file():
-        try:
-            return limit and float(limit)
-        except ValueError:
-            raise BadParameter(f"--limit must be a number or a file, not {limit!r}.") from None
-    import pandas as pd
-
-    table = pd.read_csv(limit, index_col=0)
-    if table.shape[1] != 1:
-        raise ValueError(f"{limit} must have two columns: the time in ISO 8601, and the limit.")
-    offsets = table.index.astype(str).str.contains(r"(?:Z|:\d\d[+-]\d\d(?::?\d\d)?)$").all()
-    return table.iloc[:, 0].set_axis(pd.to_datetime(table.index, format="ISO8601", utc=offsets))
+def _find_saved_model(modelling: Modelling, fleet: Fleet) -> Path | None:
+    """Return the file or folder that ``--model`` names, or ``None`` if it names a kind of model."""
+    path = Path(modelling.model)
+    if modelling.model in MODEL_NAMES:
+        return None
+    if not path.exists():
+        if fleet.shares_model:
+            raise BadParameter(f"--model {modelling.model} is no file. Write one with fit --fleet.")
+        return None  # the job's error lists the kinds
+    if modelling != Modelling(model=modelling.model, horizon=modelling.horizon):
+        raise BadParameter("A saved model has its own settings. Give the others to fit.")
+    return path
 
 
-def _plan(
-    files: list[Path],
-    reading: Reading,
-    modelling: Modelling,
-    fleet: Fleet,
-    tables: list[Path | None],
-    place: Path | None,
-    suffix: str,
-    record: Path | None,
-    *,
-    records: bool = False,
-) -> "list[Job]":
-    """Return the jobs, each with its own output and record: the path, or a file in that folder.
+def _clock_for(plan: "Plan", origin: str | None, record: Path | None) -> "pd.Timestamp | None":
+    """Return the present, or ``None`` for a batch that does not depend on it and so can resume."""
+    from ._findings import read_clock
 
-    Unless the command ``records``, the record must exist.
-    """
-    from ._fleet import plan
-
-    jobs = plan(files, reading, modelling, fleet.sites)
-    if record is not None and not records and not record.exists():
-        raise FileNotFoundError(f"There is no record {record}. forecast --record starts one.")
-    for folder in filter(None, [place, record] if len(jobs) > 1 else []):
-        if folder.is_file():
-            raise NotADirectoryError(f"{folder} is a file. For several plants, name a folder.")
-        folder.mkdir(parents=True, exist_ok=True)
-    for job in jobs:
-        job.output = place / f"{job.name}{suffix}" if place and place.is_dir() else place
-        job.record = record / f"{job.name}.db" if record and record.is_dir() else record
-    inputs = [*files, fleet.sites, *(job.reading.weather_file for job in jobs)]
-    outputs, kept = [*tables, *(job.output for job in jobs)], [job.record for job in jobs]
-    check_outputs([*outputs, *kept], inputs)
-    if record is not None and {*map(Path.resolve, filter(None, outputs))} & {
-        *map(Path.resolve, filter(None, kept))
-    }:
-        raise ValueError(f"{record} is the record, and would be overwritten. Choose another name.")
-    return jobs
+    if record is not None:
+        # A command that cron starts at 08:00 is that of 08:00, though Python takes seconds to load.
+        return read_clock().floor("min")
+    is_live = origin == "now" or any(job.reading.weather == OPEN_METEO for job in plan.jobs)
+    return read_clock() if is_live or not plan.is_batch else None

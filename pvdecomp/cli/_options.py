@@ -21,7 +21,7 @@ class Format(StrEnum):
 
 
 class ForecastFormat(StrEnum):
-    """The same, and the consumers that a forecast can be written for."""
+    """How a forecast is written: as any other result, or for an energy manager."""
 
     table = "table"
     csv = "csv"
@@ -41,19 +41,25 @@ class Budget(StrEnum):
 
 
 class Role(StrEnum):
-    """What a weather file holds."""
+    """Whether a weather file holds forecasts or measurements."""
 
     forecast = "forecast"
     measured = "measured"
 
 
+# The value of --weather that stands for the service, and for no file.
 OPEN_METEO = "open-meteo"
-PAPER_NAMES = ("zeng", "qu", "liang", "yan")
+# The values of --model that stand for a kind of model, and for no file. The last four are papers'.
+MODEL_NAMES = ("default", "physical", "zeng", "qu", "liang", "yan")
+# The intervals' levels without --level, in %. They are the forecasters' own defaults.
+_DEFAULT_LEVELS = (80, 90, 95)
+
 File = Annotated[Path, Argument(help="The plant's export, or a folder or quoted pattern of them.")]
-Files = Annotated[list[Path], Argument(help="One plant's export, or those of a fleet.")]
+Files = Annotated[list[Path], Argument(help="The export of one plant, or those of several.")]
 FormatOption = Annotated[Format, Option("--format", help="csv and json print nothing else.")]
 Record = Annotated[
-    Path | None, Option(help="The record of forecasts and weather runs; for a fleet, a folder.")
+    Path | None,
+    Option(help="The record of forecasts and weather runs; for several plants, a folder."),
 ]
 Seed = Annotated[int, Option(min=0, help="Seeds all that is random.")]
 
@@ -61,64 +67,95 @@ _reading = functools.partial(Option, rich_help_panel="Reading the file", show_de
 _weather = functools.partial(Option, rich_help_panel="Weather", show_default=False)
 _model = functools.partial(Option, rich_help_panel="The plant and the model")
 _checks = functools.partial(Option, rich_help_panel="Findings")
-_fleet = functools.partial(Option, rich_help_panel="Fleets")
+_many = functools.partial(Option, rich_help_panel="Many plants")
+_fleet = functools.partial(Option, rich_help_panel="A fleet: plants that share one model")
 
 
 @dataclass
 class Reading:
-    """The arguments of ``read_plant``."""
+    """The flags that say how the plant's file and the weather are read."""
 
     power: Annotated[
         list[str] | None, _reading(help="The plant's output. Several, or a * pattern, are summed.")
     ] = None
-    time: Annotated[list[str] | None, _reading(help="The time column; twice if split.")] = None
-    timezone: Annotated[str | None, _reading(help="Such as Europe/Berlin or +08:00.")] = None
+    time: Annotated[
+        list[str] | None, _reading(help="The time column. Twice for a date and a clock.")
+    ] = None
+    timezone: Annotated[
+        str | None, _reading(help="The file's zone, such as Europe/Berlin or +08:00.")
+    ] = None
     dayfirst: Annotated[
         bool | None, _reading("--dayfirst/--monthfirst", help="How to read 01/02/2024.")
     ] = None
     decimal: Annotated[str | None, _reading(help="The decimal mark: . or ,")] = None
     separator: Annotated[str | None, _reading(help="What separates the columns.")] = None
-    encoding: Annotated[str | None, _reading(help="Such as gbk or cp1250.")] = None
+    encoding: Annotated[
+        str | None, _reading(help="The text's encoding, such as gbk or cp1250.")
+    ] = None
     sheet: Annotated[str | None, _reading(help="The workbook's sheet.")] = None
-    quantity: Annotated[str | None, _reading(help="power, energy or counter.")] = None
-    missing: Annotated[list[str] | None, _reading(help="A mark for no value.")] = None
-    duplicates: Annotated[str | None, _reading(help="first, last, mean or sum.")] = None
+    quantity: Annotated[str | None, _reading(help="What is logged: power, energy or counter.")] = (
+        None
+    )
+    missing: Annotated[
+        list[str] | None, _reading(help="A text or number that stands for a missing value.")
+    ] = None
+    duplicates: Annotated[
+        str | None, _reading(help="How to merge rows with one time: first, last, mean or sum.")
+    ] = None
     step: Annotated[str | None, _reading(help="Average to this step, such as 15min.")] = None
     where: Annotated[list[str] | None, _reading(help="Keep these rows, as in site=1.")] = None
-    unit: Annotated[str | None, _reading(help="Of the power: W, kW or MW.")] = None
+    unit: Annotated[
+        str | None,
+        _reading(
+            help="The power's unit: W, kW or MW. With --fleet, plants in another are converted."
+        ),
+    ] = None
     label: Annotated[
-        str | None, _reading(help="A time is its interval's start, middle or end.")
+        str | None, _reading(help="Whether a time is its interval's start, middle or end.")
     ] = None
     weather: Annotated[str | None, _weather(help="A weather file, or open-meteo.")] = None
     weather_is: Annotated[
-        Role | None, _weather(help="By default a forecast if it reaches past the newest power.")
+        Role | None,
+        _weather(help="What the file holds. By default a forecast, if it reaches past the power."),
     ] = None
-    weather_time: Annotated[list[str] | None, _weather(help="Its time column.")] = None
-    weather_timezone: Annotated[str | None, _weather(help="Its zone, if not the plant's.")] = None
+    weather_time: Annotated[list[str] | None, _weather(help="The weather's time column.")] = None
+    weather_timezone: Annotated[
+        str | None, _weather(help="The weather's zone, if not the plant's.")
+    ] = None
     weather_label: Annotated[
-        str | None, _weather(help="A time is its interval's start, middle or end, or an instant.")
+        str | None,
+        _weather(help="Whether the weather's times are a start, middle, end or instant."),
     ] = None
-    weather_step: Annotated[str | None, _weather(help="Average it to this step.")] = None
-    weather_issued: Annotated[str | None, _weather(help="Its column of issue times.")] = None
-    weather_delay: Annotated[str | None, _weather(help="From issue to arrival, as 6h.")] = None
-    weather_where: Annotated[list[str] | None, _weather(help="Keep these of its rows.")] = None
+    weather_step: Annotated[str | None, _weather(help="Average the weather to this step.")] = None
+    weather_issued: Annotated[str | None, _weather(help="The weather's column of issue times.")] = (
+        None
+    )
+    weather_delay: Annotated[
+        str | None, _weather(help="The time from a run's issue to its arrival, such as 6h.")
+    ] = None
+    weather_where: Annotated[list[str] | None, _weather(help="Keep these rows of the weather.")] = (
+        None
+    )
     weather_url: Annotated[str | None, _weather(help="Another Open-Meteo server.")] = None
 
     @property
     def weather_file(self) -> Path | None:
-        """The weather, if it is a file."""
+        """The path in ``--weather``, or ``None`` if there is no weather or it is the service."""
         return None if self.weather in (None, OPEN_METEO) else Path(self.weather or "")
 
     def to_store(self) -> dict[str, Any]:
         """Return the options that were given and that describe the files, for a model to keep."""
-        given = dataclasses.asdict(self).items()
-        elsewhere = ("weather", "weather_is", "weather_url")
-        return {name: one for name, one in given if one not in (None, []) and name not in elsewhere}
+        for_one_run = ("weather", "weather_is", "weather_url")
+        return {
+            name: value
+            for name, value in dataclasses.asdict(self).items()
+            if value not in (None, []) and name not in for_one_run
+        }
 
 
 @dataclass
 class Modelling:
-    """What makes a forecaster."""
+    """The flags that describe the plant and its forecaster."""
 
     model: Annotated[
         str, _model(help="default, zeng, qu, liang, yan, physical, or for forecast a saved model.")
@@ -126,12 +163,18 @@ class Modelling:
     horizon: Annotated[
         str | None, _model(help="Steps, a duration, today or tomorrow.", show_default="4h")
     ] = None
-    gap: Annotated[int, _model(min=0, help="Steps to skip before those.")] = 0
-    issue_time: Annotated[str | None, _model(help="Of a daily forecast, such as 08:00.")] = None
-    capacity: Annotated[float | None, _model(help="The plant's limit, in power's unit.")] = None
+    gap: Annotated[int, _model(min=0, help="Steps to skip before the horizon.")] = 0
+    issue_time: Annotated[
+        str | None, _model(help="When a daily forecast is issued, such as 08:00.")
+    ] = None
+    capacity: Annotated[
+        float | None, _model(help="The plant's most power, in the power's unit.")
+    ] = None
     latitude: Annotated[float | None, _model(help="Degrees north.")] = None
     longitude: Annotated[float | None, _model(help="Degrees east.")] = None
-    tilt: Annotated[list[float] | None, _model(help="Degrees, for the physical model.")] = None
+    tilt: Annotated[
+        list[float] | None, _model(help="An array's slope in degrees, for the physical model.")
+    ] = None
     azimuth: Annotated[
         list[float] | None, _model(help="Degrees from north; 180 is south. Once for each array.")
     ] = None
@@ -149,44 +192,68 @@ class Modelling:
     ] = None
     power_only: Annotated[bool, _model("--power-only", help="Choose no weather columns.")] = False
     level: Annotated[
-        list[float] | None, _model(help="An interval, in %.", show_default="80, 90, 95")
+        list[float] | None, _model(help="An interval's level, in %.", show_default="80, 90, 95")
     ] = None
-    adapt: Annotated[bool, _model(help="Whether to follow the last weeks.")] = True
-    pretrained: Annotated[bool, _model(help="Whether the default model starts trained.")] = True
+    adapt: Annotated[bool, _model(help="Whether to learn from the last weeks' errors.")] = True
+    pretrained: Annotated[bool, _model(help="Whether the default model starts pre-trained.")] = True
     decompose: Annotated[bool, _model(help="Whether the default model decomposes.")] = True
-    inputs: Annotated[str, _model(help="For a paper's model: lags or solar.")] = "lags"
-    budget: Annotated[Budget, _model(help="For a paper's model.")] = Budget.quick
+    inputs: Annotated[str, _model(help="The inputs of a paper's model: lags or solar.")] = "lags"
+    budget: Annotated[Budget, _model(help="How much a paper's model searches and trains.")] = (
+        Budget.quick
+    )
     seed: Annotated[int, _model(min=0, help="Seeds all that is random.")] = 0
 
     @property
+    def is_physical(self) -> bool:
+        """Whether the model is the physical one, which needs no history and no fit."""
+        return self.model == "physical"
+
+    @property
+    def parsed_horizon(self) -> int | str | None:
+        """The horizon as forecasters take it: a number of steps, or else the flag's text."""
+        text = self.horizon
+        return int(text) if text is not None and text.lstrip("-").isdecimal() else text
+
+    @property
+    def confidence_levels(self) -> list[float]:
+        """The intervals' levels as shares. A level under 1 is taken to be a share already."""
+        return [level / 100 if level >= 1 else level for level in self.level or _DEFAULT_LEVELS]
+
+    @property
     def arrays(self) -> dict[str, Any]:
-        """The physical model's arguments for the arrays."""
+        """The physical model's ``tilt``, ``azimuth`` and ``shares``, each ``None`` if not given."""
         given = {"tilt": self.tilt, "azimuth": self.azimuth, "shares": self.share}
-        return {name: one or None for name, one in given.items()}
+        return {name: values or None for name, values in given.items()}
+
+
+@dataclass
+class ManyPlants:
+    """The flags that describe many plants and say where they run, as a batch or as a fleet."""
+
+    sites: Annotated[
+        Path | None,
+        _many(help="A CSV with each plant or file, and its capacity, latitude, longitude or more."),
+    ] = None
+    jobs: Annotated[
+        int, _many(help="Plants, or a fleet's groups, to run at once; -1 for all cores.")
+    ] = -1
+    scheduler: Annotated[str | None, _many(metavar="ADDRESS", help="Run on this Dask cluster.")] = (
+        None
+    )
+    cache: Annotated[
+        Path | None,
+        _many(help="Where a batch keeps its finished plants.", show_default="user's cache"),
+    ] = None
+    resume: Annotated[
+        bool, _many(help="Skip a batch's finished plants. A fleet is always computed anew.")
+    ] = True
 
 
 @dataclass
 class Fleet:
-    """How many plants are run."""
+    """The flags that make the plants a fleet, which shares one model."""
 
-    sites: Annotated[
-        Path | None, _fleet(help="A CSV of file, capacity, latitude, longitude, timezone, power.")
-    ] = None
-    jobs: Annotated[int, _fleet(help="Plants at once; -1 for all cores.")] = -1
-    scheduler: Annotated[
-        str | None, _fleet(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None
-    cache: Annotated[
-        Path | None, _fleet(help="Where finished plants are kept.", show_default="user's cache")
-    ] = None
-    resume: Annotated[bool, _fleet(help="Skip the plants that are done.")] = True
-
-
-@dataclass
-class Together:
-    """Whether plants are forecast by one model."""
-
-    joint: Annotated[
+    shares_model: Annotated[
         bool, _fleet("--fleet", help="One model for all plants, which learn from each other.")
     ] = False
     plant: Annotated[
@@ -196,42 +263,52 @@ class Together:
 
 @dataclass
 class Checking:
-    """What becomes of the findings."""
+    """The flags that say what becomes of the findings."""
 
     strict: Annotated[bool, _checks("--strict", help="Exit with 3 after any warning.")] = False
-    findings: Annotated[Path | None, _checks(help="Write them as CSV, or as .json.")] = None
+    findings: Annotated[Path | None, _checks(help="Write the findings as CSV, or as .json.")] = None
 
 
-def as_pairs(texts: list[str] | None) -> dict[str, Any] | None:
-    """Read conditions such as ``site=1``. A column that is named twice may have either value."""
-    pairs: dict[str, Any] = {}
+def parse_conditions(texts: list[str] | None) -> dict[str, Any] | None:
+    """Return conditions such as ``site=1`` as the ``where`` of a reader, or ``None`` for none.
+
+    A column that is named twice gets a list, and may have either value.
+    """
+    conditions: dict[str, list[str]] = {}
     for text in texts or ():
-        name, equals, value = text.partition("=")
+        column, equals, value = text.partition("=")
         if not equals:
             raise ValueError(f"Write a column, = and a value, as in site=1, not {text!r}.")
-        pairs.setdefault(name.strip(), []).append(value.strip())
-    return {name: own[0] if len(own) == 1 else own for name, own in pairs.items()} or None
+        conditions.setdefault(column.strip(), []).append(value.strip())
+    if not conditions:
+        return None
+    return {name: values[0] if len(values) == 1 else values for name, values in conditions.items()}
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer a dataclass argument's fields as options, and hand the command the whole."""
-    declared, groups = inspect.signature(command).parameters, {}
+    """Return a command for typer, in which each field of a dataclass argument is an option.
+
+    When it is called, it puts the dataclasses together again and passes them to ``command``.
+    """
+    groups: dict[str, Any] = {}
     parameters: list[inspect.Parameter] = []
-    for name, parameter in declared.items():
+    for name, parameter in inspect.signature(command).parameters.items():
         if dataclasses.is_dataclass(parameter.annotation):
             groups[name] = parameter.annotation
-            parameters += inspect.signature(declared[name].annotation).parameters.values()
+            parameters += inspect.signature(groups[name]).parameters.values()
         else:
             parameters.append(parameter)
 
     def run(**options: Any) -> None:
+        arguments = {}
         for name, group in groups.items():
             fields = {field.name: options.pop(field.name) for field in dataclasses.fields(group)}
-            options[name] = declared[name].annotation(**fields)
-        command(**options)
+            arguments[name] = group(**fields)
+        command(**arguments, **options)
 
-    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
-    run.__name__, run.__doc__ = command.__name__, command.__doc__
-    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    run.__name__ = command.__name__
+    run.__doc__ = command.__doc__
+    run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in keywords}
     return run

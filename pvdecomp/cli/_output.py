@@ -12,11 +12,12 @@ from rich.text import Text
 from pvdecomp._utils.files import as_text, check_writable, write_atomically
 
 from ._options import Format
-from ._terminal import plain, tell
+from ._terminal import printable, tell
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# The columns that people see in %, with their headers.
 _SHARES = {
     "nrmse": "RMSE %",
     "nrmse_alone": "RMSE % of its\nown model",
@@ -26,17 +27,26 @@ _SHARES = {
     "mape": "MAPE %",
     "coverage_90": "90 % interval\nheld, %",
 }
+# The headers of all columns that people see under another name.
 _HEADERS = _SHARES | {
     "daily_yield": "yield,\nh a day",
     "days_scored": "days\nscored",
     "days_behind": "days\nbehind",
 }
+# The columns of times. In a batch's table they come as text.
 _TIMES = ("origin", "time", "trained_to")
+# The columns of power. A forecast and its bounds are read together, so they are rounded alike.
+_POWERS = r"^(forecast$|measured$|error$|lower_|upper_)"
+# Nobody reads a longer table on a screen.
 _MOST_ROWS = 400
+# The characters in a line that goes to a file or a pipe, where no screen sets a width.
+_PIPE_WIDTH = 200
+# A column's largest number is shown with this many digits, which is finer than any forecast.
+_DIGITS = 4
 
 
 def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
-    """Refuse, before any work, to write where it cannot be done or would destroy an input."""
+    """Refuse, before any work, an output that cannot be written or that is one of the inputs."""
     sources = [source for source in inputs if source is not None and source.exists()]
     for output in filter(None, outputs):
         check_writable(output)
@@ -47,7 +57,11 @@ def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None
 
 
 def emit(table: "pd.DataFrame", form: Format, path: Path | None = None, title: str = "") -> None:
-    """Write a result to a file, which is CSV unless JSON is asked for, or else print it."""
+    """Write a table to ``path`` or to standard output, as CSV, as JSON or for people.
+
+    A file gets JSON if ``form`` or else its suffix says so, and otherwise CSV. Only people see the
+    ``title``.
+    """
     if path is None and form is Format.table:
         show(table, title)
         return
@@ -70,75 +84,83 @@ def put(content: str, path: Path | None) -> None:
 
 
 def show(table: "pd.DataFrame", title: str = "") -> None:
-    """Print a table for people."""
+    """Print a table for people on standard output, rounded, and cut off if it is very long."""
     if len(table) > _MOST_ROWS:
         tell(f"Showing {_MOST_ROWS} of {len(table):,} rows. --format csv gives all.")
         table = table.iloc[:_MOST_ROWS]
     grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for name, column in table.items():
         side: Any = "right" if column.dtype.kind in "iuf" else "left"
-        grid.add_column(Text(plain(_HEADERS.get(name, name))), justify=side, overflow="fold")
-    # A forecast and its bounds are read together, so they are rounded alike.
-    powers = table.filter(regex=r"^(forecast$|measured$|error$|lower_|upper_)").select_dtypes(
-        "float"
-    )
-    columns = (
-        _cells(column, powers if name in powers else column) for name, column in table.items()
-    )
+        grid.add_column(Text(printable(_HEADERS.get(name, name))), justify=side, overflow="fold")
+    powers = table.filter(regex=_POWERS).select_dtypes("float")
+    columns = [
+        _format_cells(column, powers if name in powers else column)
+        for name, column in table.items()
+    ]
     for row in zip(*columns, strict=True):
         grid.add_row(*map(Text, row))
-    console = Console(width=None if sys.stdout.isatty() else 200)
+    console = Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH)
     if title:
         say(title, "bold")
     console.print(grid)
 
 
 def say(sentence: str, style: str = "") -> None:
-    """Print a line that belongs with the tables."""
-    Console(soft_wrap=True).print(Text(plain(sentence), style))
+    """Print a line on standard output, where it belongs with the tables for people."""
+    Console(soft_wrap=True).print(Text(printable(sentence), style))
 
 
-def _cells(column: "pd.Series", alike: "pd.Series | pd.DataFrame") -> list[str]:
+def _format_cells(column: "pd.Series", alike: "pd.Series | pd.DataFrame") -> list[str]:
+    """Return a column's cells as text for people. Floats are rounded to suit those of ``alike``."""
     import pandas as pd
 
     from pvdecomp._utils.clock import describe_time
 
     if column.name == "day":
-        cells = column.astype(str).str[:10]
-    elif column.dtype.kind == "M" or column.name in _TIMES:  # a fleet's times come as text
+        cells = column.astype(str).str[: len("YYYY-MM-DD")]
+    elif column.dtype.kind == "M" or column.name in _TIMES:
         cells = column.map(lambda time: describe_time(pd.Timestamp(time)), na_action="ignore")
     elif column.name in _SHARES and column.dtype.kind == "f":
         cells = column.map(lambda share: f"{100 * share:.1f}")
     elif column.dtype.kind == "f":
-        largest = alike.abs().max(axis=None)
-        decimals = next((k for k in range(7) if largest >= 10 ** (3 - k) - 0.5), 0)
-        decimals = min(decimals, 3) if largest > 0.1 else decimals
+        decimals = _decimals_for(alike.abs().max(axis=None))
         cells = column.map(lambda value: f"{value:,.{decimals}f}")
     else:
         cells = column
-    return ["–" if gone else plain(cell) for cell, gone in zip(cells, column.isna(), strict=True)]
+    texts = zip(cells, column.isna(), strict=True)
+    return ["–" if is_missing else printable(cell) for cell, is_missing in texts]
+
+
+def _decimals_for(largest: float) -> int:
+    """Return the decimals with which to show a column whose largest magnitude is this."""
+    for decimals in range(_DIGITS):
+        if largest >= 10 ** (_DIGITS - 1 - decimals) - 0.5:  # the half lets 999.5 round up
+            return decimals
+    return _DIGITS - 1 if largest > 0.1 else _DIGITS
 
 
 def _with_iso_times(table: "pd.DataFrame") -> "pd.DataFrame":
+    """Return a copy of a table, with its columns of times as text in ISO 8601."""
     table = table.copy()
     for name in [name for name, column in table.items() if column.dtype.kind == "M"]:
         codes, times = table[name].factorize()
-        table[name] = (
-            times.map(lambda time: time.isoformat()).take(codes).where(codes >= 0)
-            if len(times)
-            else None
-        )
+        if len(times):
+            table[name] = times.map(lambda time: time.isoformat()).take(codes).where(codes >= 0)
+        else:
+            table[name] = None
     return table
 
 
 def to_json(table: "pd.DataFrame") -> str:
-    """Return a list of rows, with times in ISO 8601."""
+    """Return a table as JSON text: a list of rows, with times in ISO 8601."""
     return _with_iso_times(table).to_json(orient="records", double_precision=15) + "\n"
 
 
 def _to_csv(table: "pd.DataFrame") -> str:
+    """Return a table as CSV text, in which no cell can act as a formula or command a terminal."""
+
     def safe(cell: Any) -> Any:
-        return plain(as_text(cell)) if isinstance(cell, str) else cell
+        return printable(as_text(cell)) if isinstance(cell, str) else cell
 
     texts = [name for name, column in table.items() if column.dtype.kind == "O"]
     table = _with_iso_times(table)

@@ -15,9 +15,17 @@ if TYPE_CHECKING:
 
     from pvdecomp.papers import Reproduction
 
+_PROTOCOL_TITLES = {
+    "published": "Published protocol: LOOKS AHEAD, so these errors cannot be had in operation",
+    "causal": "Causal protocol",
+}
+# With fewer data sets or models than these, a Friedman test of the models' ranks is not shown.
+_FRIEDMAN_FEWEST_PERIODS = 3
+_FRIEDMAN_FEWEST_MODELS = 4
 
-class Name(StrEnum):
-    """The papers."""
+
+class PaperName(StrEnum):
+    """The papers that can be reproduced, by their first authors."""
 
     zeng = "zeng"
     qu = "qu"
@@ -25,22 +33,26 @@ class Name(StrEnum):
     yan = "yan"
 
 
-class Group(StrEnum):
-    """What scores can be broken down by."""
+class Breakdown(StrEnum):
+    """What ``--by`` can break the scores down by."""
 
     period = "period"
     weather = "weather"
 
 
 def reproduce(
-    paper: Annotated[Name, Argument(help="Qu and Liang need the neural extra.")],
+    paper: Annotated[PaperName, Argument(help="The paper. Qu and Liang need the neural extra.")],
     reading: Reading,
     file: Annotated[
         Path | None, Argument(help="A plant's export.", show_default="the example")
     ] = None,
-    budget: Annotated[Budget, Option(help="Seconds, minutes, or up to days.")] = Budget.quick,
-    model: Annotated[list[str] | None, Option(help="Only this row of the table.")] = None,
-    by: Annotated[Group | None, Option(help="Break the scores down.")] = None,
+    budget: Annotated[
+        Budget, Option(help="How long to compute: seconds, minutes, or up to days.")
+    ] = Budget.quick,
+    model: Annotated[
+        list[str] | None, Option(help="Run only this model of the paper's table.")
+    ] = None,
+    by: Annotated[Breakdown | None, Option(help="Break the scores down.")] = None,
     study: Annotated[
         Path | None, Option(help="Write all tables and figures, and a page, to this folder.")
     ] = None,
@@ -69,11 +81,12 @@ def reproduce(
     from pvdecomp._utils.journal import default_folder
     from pvdecomp.report import paper_figures, write_study
 
-    from ._plants import read
+    from ._reading import read
 
     frame = None if file is None else read(file, reading)
-    for note in [] if frame is None else frame.attrs["notes"]:
-        tell(note, "dim")
+    if frame is not None:
+        for note in frame.attrs["notes"]:
+            tell(note, "dim")
     result = papers.reproduce(
         paper.value,
         frame,
@@ -87,7 +100,9 @@ def reproduce(
     )
     tell(f"Data sets: {', '.join(result.periods)}.", "dim")
     if form is Format.table and output is None:
-        _show_all(result, by)
+        say(result.paper.citation, "bold")
+        for protocol in _PROTOCOL_TITLES:
+            _show_protocol(result, protocol, by)
     else:
         emit(result.scores(by and by.value), form, output)
     if study is not None:
@@ -99,39 +114,34 @@ def reproduce(
         tell(f"Wrote the figures to {plots}.")
 
 
-def _show_all(result: "Reproduction", by: Group | None) -> None:
-    say(result.paper.citation, "bold")
-    titles = {
-        "published": "Published protocol: LOOKS AHEAD, so these errors cannot be had in operation",
-        "causal": "Causal protocol",
-    }
+def _show_protocol(result: "Reproduction", protocol: str, by: Breakdown | None) -> None:
+    """Print one protocol's tables: scores, hyperparameters, coverage and ranks, as far as known."""
+
+    def of_protocol(table: "pd.DataFrame") -> "pd.DataFrame":
+        return table[table["protocol"] == protocol].drop(columns="protocol")
+
+    scores = of_protocol(result.scores(by and by.value))
+    show(scores, f"\n{_PROTOCOL_TITLES[protocol]}")
     breakdown = "weather" if result.paper.by_weather else "period"
-    for protocol, title in titles.items():
-
-        def own(table: "pd.DataFrame", protocol: str = protocol) -> "pd.DataFrame":
-            return table[table["protocol"] == protocol].drop(columns="protocol")
-
-        scores = own(result.scores(by and by.value))
-        show(scores, f"\n{title}")
-        parts = own(result.scores(breakdown))
-        if by is None and parts[breakdown].nunique() > (breakdown == "period"):
-            wide = parts.pivot(index="model", columns=breakdown, values="rmse")
-            wide = wide.loc[scores["model"], parts[breakdown].unique()]
-            show(wide.reset_index(), f"RMSE by {breakdown}, {protocol}")
-        if len(result.parameters):
-            found = own(result.parameters)
-            found = found[found["model"] == found["model"].iloc[-1]].drop(
-                columns=["model", "looks_ahead"]
-            )
-            found = found.map(lambda cell: f"{cell:.3g}" if isinstance(cell, float) else cell)
-            show(found, f"Hyperparameters of {result.parameters['model'].iloc[-1]}, {protocol}")
-        if len(result.intervals):
-            wide = own(result.intervals).pivot(
-                index=["method", "weather"], columns="level", values="coverage"
-            )
-            wide = 100 * wide.rename(columns=lambda level: f"{level:.0%}")
-            show(wide.reset_index(), f"Coverage in %, {protocol}")
-        if len(result.periods) > 2 and scores["model"].nunique() > 3:
-            test = result.friedman(protocol)
-            ranks = test.ranks.rename("average rank").reset_index()
-            show(ranks, f"Friedman test, {protocol}: p = {test.pvalue:.2g}")
+    parts = of_protocol(result.scores(breakdown))
+    fewest_parts = 1 if result.paper.by_weather else 2  # a single period would repeat the scores
+    if by is None and parts[breakdown].nunique() >= fewest_parts:
+        wide = parts.pivot(index="model", columns=breakdown, values="rmse")
+        wide = wide.loc[scores["model"], parts[breakdown].unique()]
+        show(wide.reset_index(), f"RMSE by {breakdown}, {protocol}")
+    if len(result.parameters):
+        parameters = of_protocol(result.parameters)
+        of_last_model = parameters[parameters["model"] == parameters["model"].iloc[-1]]
+        cells = of_last_model.drop(columns=["model", "looks_ahead"])
+        cells = cells.map(lambda cell: f"{cell:.3g}" if isinstance(cell, float) else cell)
+        show(cells, f"Hyperparameters of {result.parameters['model'].iloc[-1]}, {protocol}")
+    if len(result.intervals):
+        intervals = of_protocol(result.intervals)
+        wide = intervals.pivot(index=["method", "weather"], columns="level", values="coverage")
+        wide = 100 * wide.rename(columns=lambda level: f"{level:.0%}")
+        show(wide.reset_index(), f"Coverage in %, {protocol}")
+    n_models = scores["model"].nunique()
+    if len(result.periods) >= _FRIEDMAN_FEWEST_PERIODS and n_models >= _FRIEDMAN_FEWEST_MODELS:
+        test = result.friedman(protocol)
+        ranks = test.ranks.rename("average rank").reset_index()
+        show(ranks, f"Friedman test, {protocol}: p = {test.pvalue:.2g}")

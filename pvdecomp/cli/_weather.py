@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
@@ -23,82 +23,127 @@ from pvdecomp.weather import (
 )
 from pvdecomp.weather._open_meteo import ARCHIVE_START
 
-from ._options import OPEN_METEO, Modelling, Reading, as_pairs
+from ._forecasters import MOST_COLUMNS_NAMED
+from ._options import OPEN_METEO, Modelling, Reading, Role, parse_conditions
+
+_DAY = pd.Timedelta(days=1)
+# The service's step. Measurements may also be this much newer than the newest power.
+_HOUR = pd.Timedelta(hours=1)
+# Irradiance up to this, in W/m², is a sensor's offset at night, and no daylight.
+_NIGHT_IRRADIANCE = 5
 
 
 def read_forecasts(reading: Reading) -> pd.DataFrame:
-    """Read the weather file as forecasts."""
-    own = ("time", "issued", "delay", "label", "step")
-    options: dict[str, Any] = {name: getattr(reading, f"weather_{name}") for name in own}
-    options |= {
-        "timezone": reading.weather_timezone or reading.timezone,
-        "missing": reading.missing or (),
-    }
-    options |= {"dayfirst": reading.dayfirst, "decimal": reading.decimal}
+    """Read the weather file as forecasts: by time, or by issue time and time."""
     try:
         return read_weather(
-            Path(reading.weather or ""), where=as_pairs(reading.weather_where), **options
+            Path(reading.weather or ""),
+            time=reading.weather_time,
+            issued=reading.weather_issued,
+            delay=reading.weather_delay,
+            label=reading.weather_label,
+            step=reading.weather_step,
+            where=parse_conditions(reading.weather_where),
+            timezone=reading.weather_timezone or reading.timezone,
+            missing=reading.missing or (),
+            dayfirst=reading.dayfirst,
+            decimal=reading.decimal,
         )
     except PlantFileError as error:
         raise for_weather(error) from None
 
 
-def forecast_file(
-    frame: pd.DataFrame, reading: Reading, modelling: Modelling, recorded: bool
+def read_if_forecast(
+    frame: pd.DataFrame, reading: Reading, modelling: Modelling, has_record: bool
 ) -> pd.DataFrame | None:
-    """Return the file's forecasts, or ``None`` if its columns are to be joined on."""
-    if reading.weather_is == "measured" or modelling.power_only:
+    """Return the weather file's forecasts, or ``None`` if its columns belong in the plant's frame.
+
+    It holds forecasts if a flag or a column of issue times says so. Otherwise that is assumed,
+    with a note, if it reaches past the frame's newest power or the horizon is a day.
+    """
+    if reading.weather_is == Role.measured or modelling.power_only:
         return None
     with gathered() as notes:
         weather = read_forecasts(reading)
-    stated = reading.weather_is == "forecast" or weather.index.nlevels == 2
-    named = {*(modelling.past or ()), *(modelling.future or ())}
-    # A record keeps runs, so there only measured columns are joined on.
-    if not stated and not named - set(modelling.future or () if recorded else ()) <= set(frame):
-        return None  # the flags name the file's columns
-    ahead = _reaching_beyond(weather, frame) if not stated else list(weather)
-    if not ahead and modelling.horizon not in DAYS:
-        return None
-    warn_of(Finding(note.kind, f"Weather: {note}", warns=note.warns) for note in notes)
-    if not stated:
-        why = "it reaches past the newest power" if ahead else "the horizon is a day"
-        message = f"Took the weather's {quote(ahead or weather, 30)} as a forecast, since {why}."
+    assumptions = []
+    if reading.weather_is != Role.forecast and weather.index.nlevels == 1:
+        named = {*(modelling.past or ()), *(modelling.future or ())}
+        if has_record:  # a record keeps runs, so there only measured columns are joined on
+            named -= set(modelling.future or ())
+        if named - set(frame):  # the flags name the weather file's columns
+            return None
+        if ahead := _columns_beyond_power(weather, frame):
+            weather = weather[ahead]
+            reason = "it reaches past the newest power"
+        elif modelling.horizon in DAYS:
+            reason = "the horizon is a day"
+        else:
+            return None
+        columns = quote(weather, MOST_COLUMNS_NAMED)
+        message = f"Took the weather's {columns} as a forecast, since {reason}."
         action = "If its past was measured, errors will look too small: give --weather-is measured."
-        warn_of([Finding("trusted_input", message, action, warns=False)])
-    return weather[ahead] if ahead else weather
+        assumptions.append(Finding("trusted_input", message, action, warns=False))
+    warn_of(Finding(note.kind, f"Weather: {note}", warns=note.warns) for note in notes)
+    warn_of(assumptions)
+    return weather
 
 
-def choose_forecasts(weather: Any, frame: pd.DataFrame, modelling: Modelling) -> Any:
-    """Keep the columns that ``--future`` names, as the file does or as pvlib, if it names any."""
+def _columns_beyond_power(weather: pd.DataFrame, frame: pd.DataFrame) -> list[str]:
+    """Return the weather's columns that go on for over an hour after the frame's newest power."""
+    newest = frame["power"].last_valid_index()
+    if (weather.index.tz is None) != (newest.tz is None):
+        newest = newest.tz_localize(None) if newest.tz else newest.tz_localize(weather.index.tz)
+    later = weather[weather.index > newest + _HOUR]
+    # An export of measurements often ends with the day, some hours after a daylight-only logger.
+    irradiances = [name for name in IRRADIANCES if name in later]
+    if irradiances and not (later[irradiances] > _NIGHT_IRRADIANCE).any(axis=None):
+        return []
+    return [name for name in later if later[name].notna().any()]
+
+
+def select_forecasts(
+    weather: pd.DataFrame | None, frame: pd.DataFrame, modelling: Modelling
+) -> pd.DataFrame | None:
+    """Return the weather's columns that ``--future`` names, or all if it names none of them.
+
+    A name may be the file's own, or pvlib's for the same quantity.
+    """
     wanted = [name for name in modelling.future or () if name not in frame]
     if weather is None or not wanted:
         return weather
-    found = {name: name if name in weather else standard_name(name) for name in wanted}
-    if unknown := [name for name in wanted if found[name] not in weather]:
+    columns = {name: name if name in weather else standard_name(name) for name in wanted}
+    if unknown := [name for name in wanted if columns[name] not in weather]:
         message = f"No column is named {quote(unknown)}. The weather has {quote(weather, 60)}."
         raise DataError(message, options="future")
-    return weather[list(dict.fromkeys(found.values()))]
+    return weather[list(dict.fromkeys(columns.values()))]
 
 
-def archive_for(
+def past_weather(
     forecaster: Any,
     frame: pd.DataFrame,
-    weather: Any,
+    from_file: pd.DataFrame | None,
     reading: Reading,
     record: ForecastRecord | None,
     end: pd.Timestamp,
-) -> Any:
-    """Return the weather to learn from: a record's runs, and before those a file or the service."""
+) -> pd.DataFrame | None:
+    """Return the weather forecasts up to ``end`` that one plant's model learns from, if any.
+
+    They are the record's runs and, before those, the forecasts of the file or of the service.
+    """
     runs = None if record is None else record.weather(now=end)
-    start = frame["power"].first_valid_index() or frame.index[0]
-    until = end if runs is None else runs.index[0][0]
-    if reading.weather == OPEN_METEO and (runs is None or until - start > pd.Timedelta(days=1)):
+    first_reading = frame["power"].first_valid_index() or frame.index[0]
+    recorded_from = end if runs is None else runs.index[0][0]
+    weather = from_file
+    if reading.weather == OPEN_METEO and (runs is None or recorded_from - first_reading > _DAY):
         try:
-            weather = Service.of(forecaster, reading, frame).archive(frame.index[0], until)
+            service = Service.for_site(
+                forecaster.latitude, forecaster.longitude, forecaster, reading, frame
+            )
+            weather = service.archive(frame.index[0], recorded_from)
         except (WeatherServiceError, DataError) as error:
             if runs is None:
                 raise
-            action = f"Only the record's runs are used, from {describe_time(until)} on."
+            action = f"Only the record's runs are used, from {describe_time(recorded_from)} on."
             warn_of([Finding("weather_gap", str(error), action, options=("weather",))])
     if record is None:
         return weather
@@ -107,59 +152,59 @@ def archive_for(
         warn_of([Finding("record", message, warns=weather is None, options=("record",))])
         return weather
     n_runs = len(runs.index.unique("issued"))
-    message = f"The record has {n_runs:,} weather runs from {describe_time(until)} on."
+    message = f"The record has {n_runs:,} weather runs from {describe_time(recorded_from)} on."
     warn_of([Finding("record", message, warns=False)])
     return runs if weather is None else record.weather(weather, now=end)
 
 
-def _reaching_beyond(weather: pd.DataFrame, frame: pd.DataFrame) -> list[str]:
-    """Return the columns that go on for hours after the newest power."""
-    newest = frame["power"].last_valid_index()
-    if (weather.index.tz is None) != (newest.tz is None):
-        newest = newest.tz_localize(None) if newest.tz else newest.tz_localize(weather.index.tz)
-    # An export of measurements often ends with the day, some hours after a daylight-only logger.
-    later = weather[weather.index > newest + pd.Timedelta(hours=1)]
-    lit = [name for name in IRRADIANCES if name in later]
-    if lit and not (later[lit] > 5).any(axis=None):
-        return []
-    return [name for name in later if later[name].notna().any()]
+def is_current(origin: pd.Timestamp, clock: pd.Timestamp) -> bool:
+    """Tell whether an origin is under a day old, and so gets the service's current forecast."""
+    return bool(clock.value - origin.value < _DAY.value)
 
 
 @dataclass
 class Service:
-    """Open-Meteo, for one plant and horizon."""
+    """Requests to Open-Meteo for one place, in degrees, with ``fetch_weather``'s ``options``."""
 
     latitude: float
     longitude: float
     options: dict[str, Any]
 
     @classmethod
-    def of(cls, model: Any, reading: Reading, frame: pd.DataFrame | None) -> "Service":
-        """Take the place and the horizon from a forecaster."""
-        if model.latitude is None or model.longitude is None:
+    def for_site(
+        cls,
+        latitude: float | None,
+        longitude: float | None,
+        forecaster: Any,
+        reading: Reading,
+        frame: pd.DataFrame | None,
+    ) -> Self:
+        """Return the service for a place, with the horizon and issue time of any forecaster.
+
+        The ``frame``, a plant's or a fleet's, gives the step. A note credits the source.
+        """
+        if latitude is None or longitude is None:
             raise DataError(
                 "The weather service needs the plant's coordinates.", options="latitude longitude"
             )
-        if frame is not None and frame.index.tz is None and model.timezone is None:
+        if frame is not None and frame.index.tz is None and forecaster.timezone is None:
             raise DataError(
                 "The service's times are in UTC, so the plant's need a zone.", options="timezone"
             )
-        horizon, step = (
-            model.horizon,
-            pd.Timedelta(hours=1) if frame is None else infer_step(frame.index),
-        )
+        horizon = forecaster.horizon
         if horizon not in DAYS:
-            horizon = Horizon.of(horizon, model.gap, step).last * step
+            step = _HOUR if frame is None else infer_step(frame.index)
+            horizon = Horizon.of(horizon, forecaster.gap, step).last * step
         warn_of([Finding("credit", OPEN_METEO_CREDIT, warns=False)])
         options = {
             "horizon": horizon,
-            "issue_time": model.issue_time,
+            "issue_time": forecaster.issue_time,
             "base_url": reading.weather_url,
         }
-        return cls(model.latitude, model.longitude, options)
+        return cls(latitude, longitude, options)
 
     def archive(self, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
-        """Fetch what was forecast for a period, early enough for the horizon."""
+        """Fetch the past forecasts for a period, as known early enough for the horizon."""
         if end.value < ARCHIVE_START.value:
             raise DataError(
                 f"The service's archive starts in {ARCHIVE_START.year}, after the plant's data "
@@ -169,17 +214,11 @@ class Service:
         first = ARCHIVE_START if start.value < ARCHIVE_START.value else start
         return fetch_weather(self.latitude, self.longitude, first, end, **self.options)
 
-    @staticmethod
-    def is_current(origin: pd.Timestamp, clock: pd.Timestamp) -> bool:
-        """Tell whether an origin gets the current forecast."""
-        return bool(clock.value - origin.value < pd.Timedelta(days=1).value)
-
-    def at(self, origin: pd.Timestamp, clock: pd.Timestamp) -> pd.DataFrame:
-        """Fetch the current forecast or, for an origin in the past, what was known then."""
-        if self.is_current(origin, clock):
+    def as_of(self, origin: pd.Timestamp, clock: pd.Timestamp | None) -> pd.DataFrame:
+        """Fetch the current forecast or, for an origin long before the ``clock``, that of then."""
+        assert clock is not None
+        if is_current(origin, clock):
             return fetch_weather(self.latitude, self.longitude, **self.options)
         horizon = self.options["horizon"]
-        return self.archive(
-            origin,
-            origin + pd.Timedelta(days=1) + (pd.Timedelta(days=2) if horizon in DAYS else horizon),
-        )
+        reach = 2 * _DAY if horizon in DAYS else horizon  # tomorrow ends within two days
+        return self.archive(origin, origin + reach + _DAY)

@@ -10,5 +10,8 @@ from ._sites import SITE_LISTS as SITE_LISTS
 from ._sites import SITE_NUMBERS as SITE_NUMBERS
 from ._sites import SITE_TEXTS as SITE_TEXTS
 from ._sites import as_sites as as_sites
+from ._sites import name_within_file as name_within_file
+from ._sites import plant_name as plant_name
+from ._sites import read_sites as read_sites
 
 __all__ = ["clean", "load_example", "read_fleet", "read_plant"]

@@ -4,5 +4,14 @@ from ._database import RECORD_VERSION
 from ._delivery import CONSUMERS, forecast_for
 from ._delivery import deliver as deliver
 from ._record import ForecastRecord
+from ._runs import NO_RUN_COVERS as NO_RUN_COVERS
+from ._runs import RunChoice, choose_runs
 
-__all__ = ["CONSUMERS", "RECORD_VERSION", "ForecastRecord", "forecast_for"]
+__all__ = [
+    "CONSUMERS",
+    "RECORD_VERSION",
+    "ForecastRecord",
+    "RunChoice",
+    "choose_runs",
+    "forecast_for",
+]

@@ -10,6 +10,7 @@ from ._files import list_files
 from ._formats import read_sheets
 from ._header import NoTableError
 from ._sheet import Column, Dialect, Notes, Sheet, find_column, find_columns
+from ._small_table import SmallTable, read_small_table
 from ._steps import average, drifts, find_step, has_mean, interpolate
 from ._table import Table, naming, parse_sheets, place_table, read_table, stated_label
 from ._words import as_pattern, normalise, says, split_humps, watt_unit
@@ -21,6 +22,7 @@ __all__ = [
     "NoTableError",
     "Notes",
     "Sheet",
+    "SmallTable",
     "Table",
     "apply_zone",
     "as_pattern",
@@ -38,6 +40,7 @@ __all__ = [
     "parse_sheets",
     "place_table",
     "read_sheets",
+    "read_small_table",
     "read_table",
     "says",
     "split_humps",

@@ -1,103 +1,191 @@
 import io
-import os
-import signal
+import shutil
 from pathlib import Path
 
-import joblib
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster, WorkerPlugin, get_task_stream
-from numpy.testing import assert_array_equal
-from scipy.stats import loguniform
-from sklearn.base import clone
+from numpy.testing import assert_allclose
+from typer.testing import CliRunner
 
-from pvdecomp import EMD, DecomposeEnsembleRegressor, ELMRegressor, MetaheuristicSearchCV
-from pvdecomp.forecasting._fleet import _splitting
-from tests.plants import make_fleet, make_plant
+from pvdecomp import FleetForecaster, read_fleet
+from pvdecomp.cli import app
+from pvdecomp.cli._fleet_flags import _REASONS
+from pvdecomp.cli._options import Fleet, ManyPlants, Modelling, Reading
+from pvdecomp.cli._planning import plan_jobs
+from pvdecomp.data import SITE_NUMBERS
+from pvdecomp.findings import gathered
+from tests.plants import make_fleet
 
-PLANTS = "a.csv b.csv c.csv"
+POWER = make_fleet(3, days=14, step="h")[:-13].rename_axis("time")
 
 
 @pytest.fixture
-def fleet(run):
-    for seed, name in enumerate(PLANTS.split()):
-        make_plant(12, seed=seed)[["power"]][:-15].to_csv(name)
+def homes(run):
+    POWER.add_suffix(" (kW)").to_csv("homes.csv")
     return run
 
 
-def test_a_bad_plant_is_reported_and_a_rerun_skips_what_is_done(fleet):
-    Path("b.csv").write_text("broken")
-    first = fleet(f"backtest {PLANTS} --horizon 1 --jobs 2 --format csv", 1)
-    assert "Error: b: " in first.stderr and "1 of 3 plants failed" in first.stderr
-    assert set(pd.read_csv(io.StringIO(first.stdout))["plant"]) == {"a", "c"}
-    make_plant(12)[["power"]].to_csv("b.csv")
-    assert "Skipping 2 of 3" in fleet(f"backtest {PLANTS} --horizon 1 --jobs 1").stderr
-    assert fleet("backtest a.csv c.csv --horizon 1 --format csv").stdout == first.stdout
-    assert "Skipping" not in fleet("backtest a.csv c.csv --horizon 2 --jobs 1").stderr
-
-
-def test_fit_then_forecast_with_each_sites_settings(fleet):
-    Path("sites.csv").write_text("file,capacity,timezone\na.csv,10,\nb.csv,11,\nc.csv,,+01:00\n")
-    fit = f"fit {PLANTS} --sites sites.csv --jobs 1 --output models"
-    fleet(fit)
-    Path("models/a.pvd").unlink()
-    assert "Skipping 2 of 3" in fleet(fit).stderr
-    fleet(f"forecast {PLANTS} --sites sites.csv --jobs 1 --model models --output all.csv")
-    found = pd.read_csv("all.csv").groupby("plant")["time"].first()
-    assert found.tolist() == ["2024-05-12T09:00:00"] * 2 + ["2024-05-12T09:00:00+01:00"]
-
-
-class DieOnce(WorkerPlugin):
-    """Kills the first worker that finishes a task, with its result and its queue."""
-
-    def __init__(self, mark):
-        self.mark = mark
-
-    def transition(self, key, start, finish, **_):
-        if start == "executing":
-            try:
-                self.mark.touch(exist_ok=False)
-            except FileExistsError:
-                return
-            os.kill(os.getpid(), signal.SIGKILL)
-
-
 @pytest.fixture(scope="module")
-def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster) as own,
-    ):
-        yield own
+def model_file(tmp_path_factory):
+    """What fit makes of the homes."""
+    folder = tmp_path_factory.mktemp("fleet")
+    POWER.add_suffix(" (kW)").to_csv(folder / "homes.csv")
+    line = ["fit", str(folder / "homes.csv"), "--output", str(folder), "--fleet", "--horizon", "2"]
+    assert CliRunner().invoke(app, [*line, "--jobs", "1"]).exit_code == 0
+    return folder / "homes.pvd"
 
 
-def test_a_fleet_on_dask_equals_a_local_one_though_a_worker_dies(fleet, client, tmp_path):
-    command = f"forecast {PLANTS} --horizon 1 --no-resume --jobs 1 --format csv"
-    expected = fleet(command).stdout
-    client.register_plugin(DieOnce(tmp_path / "died"))
-    assert fleet(f"{command} --scheduler {client.scheduler.address}").stdout == expected
-    assert (tmp_path / "died").exists()
+def test_fit_and_forecast_give_what_the_library_does(homes, model_file):
+    shutil.copy(model_file, ".")
+    files = "--total total.csv --energy energy.csv --plot total.png --findings found.csv"
+    result = homes(f"forecast homes.csv --fleet --model homes.pvd --format csv {files}")
+    table, power = pd.read_csv(io.StringIO(result.stdout)), read_fleet("homes.csv")
+    model = FleetForecaster(2, random_state=0).fit(power)
+    assert_allclose(table["forecast"], model.predict(power)["forecast"])
+    assert_allclose(pd.read_csv("total.csv")["upper_90"], model.predict_total(power)["upper_90"])
+    assert pd.read_csv("energy.csv")["unit"].tolist() == ["kWh"] * 3
+    assert "kWh (90 % interval" in result.stderr and Path("total.png").exists()
+    assert "stale" in set(pd.read_csv("found.csv")["kind"])
+    assert "The total" in homes("forecast homes.csv --fleet --model . --no-resume").stdout
+    assert "give --fleet" in homes("forecast plant.csv --model homes.pvd", 1).stderr
 
 
-def test_searches_and_ensembles_on_dask_though_a_worker_dies(client, table, tmp_path):
-    X, y = table[0].iloc[:300], table[1].iloc[:300]
-    options = {"optimizer": "sparrow", "max_evaluations": 8, "population_size": 5, "cv": 2}
-    search = MetaheuristicSearchCV(ELMRegressor(20), {"C": loguniform(0.1, 99)}, **options)
-    model = DecomposeEnsembleRegressor(search, EMD(3), random_state=0)
-    expected = clone(model).fit(X, y).predict(X)
-    client.register_plugin(DieOnce(tmp_path / "died"))
-    with joblib.parallel_config(backend="dask"):
-        assert_array_equal(model.fit(X, y).predict(X), expected)
-    assert (tmp_path / "died").exists()
+def test_a_saved_model_recalls_how_its_files_are_read(run):
+    long = (POWER * [1, 1000, 1]).set_axis([7, 8, 9], axis=1).rename_axis(columns="meter").stack()
+    long.rename("power").to_csv("long.csv")
+    Path("sites.csv").write_text("plant,unit,capacity\n7,kW,1\n8,W,2000\n9,kW,3\n")
+    flags = "--horizon 1 --timezone UTC --label end"
+    run(f"fit long.csv --fleet --plant meter --sites sites.csv {flags}")
+    model = FleetForecaster.load("long.pvd")
+    assert model.sites_["8"] == {"capacity": 2}
+    assert model.reading_["labels"] == dict.fromkeys("789", "end")
+    result = run("forecast long.csv --fleet --model long.pvd --format csv")
+    assert "label 'end'" in result.stderr
+    table = pd.read_csv(io.StringIO(result.stdout))
+    assert table["plant"].tolist() == [7, 8, 9] and table["forecast"].between(0.1, 3).all()
 
 
-def test_groups_of_neighbours_on_dask_equal_local_ones(run, client, monkeypatch):
-    monkeypatch.setattr(_splitting, "MOST_IN_A_GROUP", 3)
-    monkeypatch.setattr(_splitting, "_FEWEST_IN_A_GROUP", 2)
-    make_fleet(4, days=9, step="h")[:-13].to_csv("homes.csv")
-    command = "forecast homes.csv --fleet --horizon 1 --format csv"
-    expected = run(f"{command} --jobs 1").stdout
-    with get_task_stream(client) as tasks:
-        assert run(f"{command} --scheduler {client.scheduler.address}").stdout == expected
-    assert tasks.data
+def test_a_label_changes_no_number_as_for_one_plant(homes, model_file):
+    shutil.copy(model_file, ".")
+    line = "forecast homes.csv --fleet --model homes.pvd --format csv"
+    plain, labelled = homes(line), homes(f"{line} --label end")
+    assert (labelled.stdout, labelled.stderr) == (plain.stdout, plain.stderr)
+
+
+def test_a_label_that_contradicts_the_reader_and_unused_arrays_are_reported(homes):
+    make_fleet(3, days=1).to_csv("short.csv")
+    Path("sites.csv").write_text("plant,tilt\np0,30\n")
+    reading, many = Reading(step="1h", label="start"), ManyPlants(sites=Path("sites.csv"))
+    plan = plan_jobs([Path("short.csv")], reading, Modelling(), many, Fleet(True), None)
+    with gathered() as findings:
+        assert plan.jobs[0].read_for_training().frame.attrs["label"] == "start"
+    assert any(finding.warns and "read as the end" in finding for finding in findings)
+    assert any("physical model, and not used" in finding for finding in findings)
+
+
+def test_a_run_that_came_after_the_last_reading_is_used(homes):
+    light = 1000 * make_fleet(1, days=16, step="h")["p0"][24:]
+    issued = light.index.normalize() - pd.Timedelta("12h")
+    runs = pd.DataFrame({"issued": issued, "time": light.index, "ghi": light})
+    runs.to_csv("runs.csv", index=False)
+    result = homes("forecast homes.csv --fleet --weather runs.csv --horizon tomorrow --format csv")
+    assert "as of 2024-05-14 12:00" in result.stderr
+    assert set(pd.read_csv(io.StringIO(result.stdout))["plant"]) == set(POWER)
+
+
+def test_a_saved_model_takes_a_new_plants_site(homes, model_file):
+    shutil.copy(model_file, ".")
+    POWER.assign(new=POWER["p0"] ** 2).add_suffix(" (kW)").to_csv("homes.csv")
+    Path("sites.csv").write_text("plant,capacity\nnew,0.8\np1,5\n")
+    line = "forecast homes.csv --fleet --model homes.pvd --format csv"
+    results = homes(line), homes(f"{line} --sites sites.csv")
+    tables = [pd.read_csv(io.StringIO(one.stdout)).set_index("plant") for one in results]
+    assert tables[0]["upper_95"]["new"].max() > tables[1]["upper_95"]["new"].max() == 0.8
+    assert "p1: The plant was learnt with another capacity" in results[1].stderr
+
+
+def test_backtest_of_many_files(run):
+    for name in POWER:
+        POWER[name].rename("power").to_csv(f"{name}.csv")
+    flags = "--horizon 2 --jobs 1 --report fleet.html --forecasts all.csv"
+    result = run(f"backtest p0.csv p1.csv p2.csv --fleet {flags}")
+    assert "own model" in result.stdout and "The total's is" in result.stdout
+    assert "What neighbours are worth" in Path("fleet.html").read_text(encoding="utf-8")
+    assert set(pd.read_csv("all.csv")["plant"]) == set(POWER)
+
+
+def test_weather_from_a_file_or_the_service(homes, service):
+    (1000 * make_fleet(1, days=15, step="h")["p0"]).rename("ghi").rename_axis("time").to_csv(
+        "sky.csv"
+    )
+    homes("fit homes.csv --fleet --weather sky.csv --horizon 2")
+    assert any("forecast_ghi" in name for name in FleetForecaster.load("homes.pvd").feature_names_)
+    assert (
+        "needs a weather forecast"
+        in homes("forecast homes.csv --fleet --model homes.pvd", 1).stderr
+    )
+    homes("forecast homes.csv --fleet --model homes.pvd --weather sky.csv")
+    flags = "--weather open-meteo --latitude 40 --longitude 0 --timezone UTC --horizon 2"
+    homes(f"fit homes.csv --fleet {flags}")
+    assert any("forecast_ghi" in name for name in FleetForecaster.load("homes.pvd").feature_names_)
+    homes("forecast homes.csv --fleet --model homes.pvd --weather open-meteo")
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "message"),
+    [
+        ("fit homes.csv --fleet --past ghi --no-decompose", 1, "--past, --decompose"),
+        ("backtest homes.csv --fleet --model yan", 1, "--model"),
+        ("forecast homes.csv --fleet --record homes.db", 1, "--record"),
+        ("forecast homes.csv --fleet --interval 1h", 2, "--interval is for an energy"),
+        ("fit homes.csv --fleet --label late", 1, "label must be"),
+        ("forecast homes.csv --fleet --format evcc", 2, "takes one plant"),
+        ("forecast homes.csv --fleet --model none.pvd", 2, "none.pvd is no file"),
+        ("forecast homes.csv --total total.csv", 2, "needs --fleet"),
+        ("forecast homes.csv --fleet --total homes.csv", 1, "would be overwritten"),
+        ("fit homes.csv --fleet --weather homes.csv", 1, "--weather-is forecast"),
+    ],
+)
+def test_refusals(homes, line, code, message):
+    assert message in homes(line, code).stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "reason"),
+    [
+        ("--model physical", "its own model"),
+        ("--inputs solar", "its own model"),
+        ("--budget smoke", "its own model"),
+        ("--tilt 0", "no physical model"),
+        ("--azimuth 90", "no physical model"),
+        ("--share 1", "no physical model"),
+        ("--dc-ac-ratio 1.2", "no physical model"),
+        ("--exclude down", "chooses no columns"),
+        ("--past ghi", "chooses no columns"),
+        ("--future ghi", "chooses no columns"),
+        ("--power-only", "chooses no columns"),
+        ("--no-pretrained", "always starts pre-trained"),
+        ("--no-decompose", "never decomposes"),
+        ("--record homes.db", "one plant's forecasts"),
+        ("--cache kept", "no finished plants"),
+        ("--weather-is measured --weather plant.csv", "no measurements"),
+        ("--weather-is forecast", "No plant has a weather file"),
+        ("--weather-time time", "No plant has a weather file"),
+        ("--weather-timezone UTC", "No plant has a weather file"),
+        ("--weather-label end", "No plant has a weather file"),
+        ("--weather-step 1h", "No plant has a weather file"),
+        ("--weather-issued issued", "No plant has a weather file"),
+        ("--weather-where site=1", "No plant has a weather file"),
+        ("--weather-delay 6h --weather open-meteo", "No plant has a weather file"),
+        ("--weather-url unused --weather plant.csv", "no server is asked"),
+    ],
+)
+def test_each_flag_that_a_fleet_cannot_honour_is_refused_with_its_reason(homes, flags, reason):
+    message, _, named = homes(f"forecast homes.csv --fleet {flags}", 1).stderr.rpartition("See ")
+    assert reason in message and flags.split()[0].replace("--no-", "--") in named
+
+
+def test_no_flag_for_the_model_is_forgotten_by_a_fleet():
+    refused = {name for names in _REASONS.values() for name in names}
+    honoured = {"horizon", "gap", "issue_time", "respond", "adapt", "level", "seed", *SITE_NUMBERS}
+    assert set(vars(Modelling())) - refused == honoured

@@ -11,9 +11,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from pvdecomp.cli import _findings, _jobs
-from pvdecomp.cli._fleet import _on_processes
-from pvdecomp.cli._options import Fleet, Modelling, Reading
+from pvdecomp.cli import _findings
+from pvdecomp.cli._batch import _run_on_processes
+from pvdecomp.cli._jobs import Outcome
+from pvdecomp.cli._options import Modelling, Reading
+from pvdecomp.cli._plant_job import PlantJob
 from tests.plants import make_plant
 from tests.weather.service import irradiance
 
@@ -100,7 +102,7 @@ def test_tomorrow_from_the_service(run, service):
     assert len(table) == 24 and table["forecast"].sum() == pytest.approx(actual.sum(), rel=0.3)
 
 
-def test_a_fleet_has_one_time_format_a_total_and_utf8_under_any_code_page(run):
+def test_a_batch_has_one_time_format_a_total_and_utf8_under_any_code_page(run):
     for seed, name in enumerate(["东", "西"]):
         make_plant(12, seed=seed)["power"].rename("P (kW)").to_csv(f"{name}.csv")
     command = "forecast 东.csv 西.csv --horizon 1 --jobs 1 --format csv --timezone UTC"
@@ -134,9 +136,10 @@ def test_the_others_finish_when_a_local_worker_is_killed():
     def work(job):
         if job.name == "b":
             os.kill(os.getpid(), signal.SIGKILL)
-        return _jobs.Outcome(pd.DataFrame({"forecast": [1.0]}))
+        return Outcome(pd.DataFrame({"forecast": [1.0]}))
 
-    jobs = [_jobs.Job(None, Reading(), Modelling(), name) for name in "abc"]
-    records = dict(_on_processes(work, jobs, Fleet(jobs=2)))
+    options = {"file": None, "reading": Reading(), "modelling": Modelling()}
+    jobs = [PlantJob(name=name, **options) for name in "abc"]
+    records = dict(_run_on_processes(work, jobs, 2))
     assert "killed" in records["b"]["error"]
     assert records["a"]["rows"] == records["c"]["rows"] == [{"forecast": 1.0}]

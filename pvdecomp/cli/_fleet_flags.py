@@ -1,0 +1,91 @@
+"""The flags that ``--fleet`` cannot honour. Each is refused with its reason."""
+
+from collections.abc import Collection
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from pvdecomp.exceptions import DataError
+
+from ._options import OPEN_METEO, ManyPlants, Modelling, Reading, Role
+
+# Each reason, with the options that it rules out.
+_REASONS = {
+    "A fleet has its own model, and cannot use a paper's or the physical one.": (
+        "model",
+        "inputs",
+        "budget",
+    ),
+    "A fleet has no physical model or reference, for which arrays are described.": (
+        "tilt",
+        "azimuth",
+        "share",
+        "dc_ac_ratio",
+    ),
+    "A fleet chooses no columns: it takes the plants' power, and all of a weather forecast.": (
+        "exclude",
+        "past",
+        "future",
+        "power_only",
+    ),
+    "A fleet's model always starts pre-trained.": ("pretrained",),
+    "A fleet's model never decomposes, so there is nothing to turn off.": ("decompose",),
+    "A record holds one plant's forecasts.": ("record",),
+    "A fleet is one computation, so there are no finished plants to keep.": ("cache",),
+}
+# The options that say how a weather file is read.
+_OF_A_WEATHER_FILE = (
+    "weather_time",
+    "weather_timezone",
+    "weather_label",
+    "weather_step",
+    "weather_issued",
+    "weather_delay",
+    "weather_where",
+)
+
+
+def check_fleet_flags(
+    modelling: Modelling, many: ManyPlants, record: Path | None, saved_model: Path | None
+) -> None:
+    """Refuse the flags that only plants with a model each can honour."""
+    given = _given_options(modelling) | _given_options(many)
+    if record is not None:
+        given.add("record")
+    if saved_model is not None:
+        given.discard("model")
+    reasons = [reason for reason, options in _REASONS.items() if given.intersection(options)]
+    if reasons:
+        refused = [name for reason in reasons for name in _REASONS[reason] if name in given]
+        message = " ".join([*reasons, "Leave out --fleet, or these flags."])
+        raise DataError(message, options=" ".join(refused))
+
+
+def check_weather_flags(reading: Reading, sources: Collection[Any]) -> None:
+    """Refuse the ``--weather-*`` flags that apply to none of a fleet's ``sources`` of weather.
+
+    A source is a file's path or the service's name. Anything but text stands for no source.
+    """
+    given = _given_options(reading)
+    named = {source for source in sources if isinstance(source, str)}
+    if reading.weather_is == Role.measured:
+        message = "A fleet takes only forecasts of the weather, and no measurements."
+        raise DataError(f"{message} Leave the weather out.", options="weather weather_is")
+    if "weather_url" in given and OPEN_METEO not in named:
+        message = f"No plant has its weather from {OPEN_METEO}, so no server is asked."
+        raise DataError(message, options="weather weather_url")
+    unused = [name for name in _OF_A_WEATHER_FILE if name in given and not named - {OPEN_METEO}]
+    if "weather_is" in given and not named:
+        unused.append("weather_is")
+    if unused:
+        message = "No plant has a weather file. Name one, or leave out the flags that describe it."
+        raise DataError(message, options=" ".join(["weather", *unused]))
+
+
+def _given_options(group: Reading | Modelling | ManyPlants) -> set[str]:
+    """Return the names of a group's options that differ from their defaults."""
+    return {
+        option.name
+        for option in fields(group)
+        if getattr(group, option.name) not in (option.default, [])
+    }

@@ -1,0 +1,252 @@
+"""A job for a fleet: plants that share one model, as ``--fleet`` asks."""
+
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import joblib
+import pandas as pd
+
+from pvdecomp.data import SITE_LISTS, SITE_NUMBERS, as_sites, read_fleet
+from pvdecomp.exceptions import DataError
+from pvdecomp.findings import Finding, gathered, warn_of
+from pvdecomp.forecasting import FleetForecaster, add_sites
+
+from ._cluster import connect
+from ._fleet_flags import check_weather_flags
+from ._forecasters import make_fleet_forecaster
+from ._jobs import CurrentWeather, FitSetup, Inputs, Job, Outcome
+from ._options import OPEN_METEO, Reading
+from ._reading import describe_grid, describe_unit, reader_keywords, with_stored_options
+from ._weather import Service, read_forecasts, read_if_forecast
+
+# Weather models are coarser than a tenth of a degree, so neighbours share a request to the service.
+_COORDINATE_DECIMALS = 1
+
+
+@dataclass(kw_only=True)
+class FleetJob(Job):
+    """A fleet's files and options, and where its groups of plants run."""
+
+    files: list[Path]
+    sites: Path | None
+    plant_column: str | None  # of a long table
+    n_jobs: int
+    scheduler: str | None  # a Dask cluster's address
+
+    @property
+    def title(self) -> str:
+        """The fleet's name."""
+        return self.name
+
+    def views(self, wants_energy: bool) -> tuple[str, ...]:
+        """Return the plants' table, the total and its energy, and the plants' energy if wanted."""
+        always = ("table", "total", "total_energy")
+        return (*always, "energy") if wants_energy else always
+
+    def read_for_training(self) -> "FleetInputs":
+        """Read the power and the sites."""
+        return self._read(None)
+
+    def read_for_forecast(self) -> "FleetInputs":
+        """Read the power and the sites, and give a saved model the sites of its new plants."""
+        if self.saved_model is None:
+            return self._read(None)
+        model = FleetForecaster.load(self.saved_model).set_params(n_jobs=self.n_jobs)
+        inputs = self._read(model)
+        if inputs.sites.index.isin(inputs.frame.columns).any():
+            add_sites(model, inputs.sites, inputs.frame)
+        return inputs
+
+    def _read(self, model: FleetForecaster | None) -> "FleetInputs":
+        """Read the files, with a saved ``model``'s options for the flags that are not given."""
+        stored = {} if model is None else model.reading_
+        options = stored.get("options") or {}
+        plant_column = self.plant_column or options.get("plant")
+        sites = self._read_sites() if self.sites else as_sites(stored.get("sites") or None)
+        check_weather_flags(self.reading, {self.reading.weather, *sites.get("weather", ())})
+
+        def read_with(reading: Reading) -> tuple[Reading, pd.DataFrame]:
+            keywords = reader_keywords(reading)
+            keywords["unit"] = reading.unit or stored.get("unit") or None
+            keywords["timezone"] = reading.timezone or (None if model is None else model.timezone)
+            with gathered():
+                return reading, read_fleet(self.files, plant=plant_column, sites=sites, **keywords)
+
+        reading, power = with_stored_options(self.reading, options, read_with)
+        # A model keeps these attributes, so that forecast reads the files as fit did.
+        power.attrs["options"] = reading.to_store()
+        if plant_column:
+            power.attrs["options"]["plant"] = plant_column
+        power.attrs["sites"] = {name: row.dropna().to_dict() for name, row in sites.iterrows()}
+        summary = (
+            f"Read {power.shape[1]:,} plant(s), with {describe_grid(power)}{describe_unit(power)}."
+        )
+        warn_of([Finding("reading", summary, warns=False), *power.attrs["notes"]])
+        if reading.label is not None:
+            _set_label(power, reading.label)
+        sites = self._fill_from_flags(sites, power.columns)
+        job = replace(self, reading=reading)
+        return FleetInputs(job=job, frame=power, sites=sites, forecaster=model)
+
+    def _read_sites(self) -> pd.DataFrame:
+        """Return the table in ``--sites``, with full paths for the weather files that it names."""
+        assert self.sites is not None
+        sites = as_sites(self.sites)
+        if "weather" in sites:
+            is_file = sites["weather"].notna() & (sites["weather"] != OPEN_METEO)
+            paths = [(self.sites.parent / name).resolve() for name in sites["weather"][is_file]]
+            sites.loc[is_file, "weather"] = list(map(str, paths))
+        if sites.filter(SITE_LISTS).notna().any(axis=None):
+            note = "The sites' tilt, azimuth and share are for the physical model, and not used."
+            warn_of([Finding("inputs", note, warns=False)])
+        return sites
+
+    def _fill_from_flags(self, sites: pd.DataFrame, plants: pd.Index) -> pd.DataFrame:
+        """Return the sites, with the flags' capacity and coordinates for plants without any."""
+        for column in SITE_NUMBERS:
+            value = getattr(self.modelling, column)
+            if value is not None:
+                sites = sites.reindex(sites.index.union(plants, sort=False))
+                sites[column] = sites[column].fillna(value) if column in sites else value
+        return sites
+
+
+def _set_label(power: pd.DataFrame, label: str) -> None:
+    """Note in a fleet's ``attrs`` where all plants' times stand in their intervals."""
+    if others := set(power.attrs["labels"].values()) - {label}:
+        message = (
+            f"The times were read as the {min(others)} of their steps, but count as the {label}."
+        )
+        warn_of([Finding("label", message, options=("label",))])
+    power.attrs["label"] = label
+    power.attrs["labels"] = dict.fromkeys(power.columns, label)
+
+
+@dataclass(kw_only=True)
+class FleetInputs(Inputs):
+    """A fleet's power, with a column for each plant, and its sites by plant."""
+
+    frame: pd.DataFrame
+    job: FleetJob
+    sites: pd.DataFrame
+
+    @property
+    def unit(self) -> str:
+        """The unit that all plants' power was converted to, or an empty text."""
+        return str(self.frame.attrs["unit"])
+
+    @property
+    def timezone(self) -> Any:
+        """The zone of the power's times, or ``None`` if they have none."""
+        return self.frame.index.tz
+
+    @property
+    def plant_names(self) -> list[str]:
+        """The names of the power's columns."""
+        return list(self.frame.columns)
+
+    def newest_reading(self) -> pd.Timestamp | None:
+        """Return the last time at which any plant has a reading."""
+        return self.frame.last_valid_index()
+
+    def stale_from(self, newest: pd.Timestamp) -> pd.Timestamp:
+        """Return when a reading becomes too old for a plant in the middle of the fleet."""
+        return self.forecaster.clock_.stale_from(newest)
+
+    def set_up_fit(self, end: pd.Timestamp | None) -> FitSetup:
+        """Return the unfitted fleet, its sites, and each plant's past weather up to ``end``."""
+        job, times = self.job, self.frame.index
+        fleet = make_fleet_forecaster(self.frame, job.modelling, job.reading, job.n_jobs)
+        until = times[-1] if end is None else end
+        weather = self._weather_by_plant(
+            fleet, self._read_past_forecasts, lambda service: service.archive(times[0], until)
+        )
+        return FitSetup(fleet, {"sites": self.sites, "weather": weather})
+
+    def backtest_keywords(self) -> dict[str, Any]:
+        """Return ``n_jobs``, for the plants' own models that the fleet is compared with."""
+        return {"n_jobs": self.job.n_jobs}
+
+    def current_weather(self, now: pd.Timestamp, clock: pd.Timestamp | None) -> CurrentWeather:
+        """Return each plant's forecasts from its file, or from the service as of ``now``."""
+        weather = self._weather_by_plant(
+            self.forecaster, read_forecasts, lambda service: service.as_of(now, clock)
+        )
+        return CurrentWeather(weather)
+
+    def save_model(self, path: Path) -> dict[str, int]:
+        """Write the fitted fleet without this run's ``--jobs``, and count its plants and groups."""
+        self.forecaster.set_params(n_jobs=None).save(path)
+        return {"plants": len(self.forecaster.plants_), "groups": len(self.forecaster.groups_)}
+
+    def curves_to_plot(self, outcome: Outcome) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the total's forecast, and the measured sum of the plants that it covers."""
+        plants = outcome.table["plant"].unique()
+        measured = self.frame[plants].sum(axis=1, skipna=False).to_frame("power")
+        measured.attrs = {"unit": self.unit}
+        return outcome.total, measured
+
+    def overview(self, result: Any) -> pd.DataFrame:
+        """Return the ranking of a fleet's backtest, with a row for each plant."""
+        return result.ranking().reset_index()
+
+    @contextmanager
+    def workers(self) -> Iterator[None]:
+        """Send joblib's work to the Dask cluster of ``--scheduler``, if there is one."""
+        if self.job.scheduler is None:
+            yield
+            return
+        with connect(self.job.scheduler) as client, joblib.parallel_config("dask", client=client):
+            yield
+
+    def _weather_by_plant(
+        self,
+        fleet: FleetForecaster,
+        read_file: Callable[[Reading], pd.DataFrame],
+        fetch: Callable[[Service], pd.DataFrame],
+    ) -> dict[str, pd.DataFrame] | None:
+        """Return the weather of each plant that has a source, or ``None`` if no plant has.
+
+        A plant's source is its site's ``weather``, or else ``--weather``. ``read_file`` is called
+        once for each file, and ``fetch`` once for each place.
+        """
+        reading = self.job.reading
+
+        @functools.cache
+        def from_file(path: str) -> pd.DataFrame:
+            return read_file(replace(reading, weather=path))
+
+        @functools.cache
+        def from_service(latitude: float | None, longitude: float | None) -> pd.DataFrame:
+            return fetch(Service.for_site(latitude, longitude, fleet, reading, self.frame))
+
+        learnt = getattr(fleet, "sites_", {})
+        given = {name: row.dropna().to_dict() for name, row in self.sites.iterrows()}
+        weather = {}
+        for plant in self.frame.columns:
+            site = learnt.get(plant, {}) | given.get(plant, {})
+            source = site.get("weather", reading.weather)
+            if source == OPEN_METEO:
+                place = [
+                    round(site[name], _COORDINATE_DECIMALS) if name in site else None
+                    for name in ("latitude", "longitude")
+                ]
+                weather[plant] = from_service(*place)
+            elif source is not None:
+                weather[plant] = from_file(source)
+        return weather or None
+
+    def _read_past_forecasts(self, reading: Reading) -> pd.DataFrame:
+        """Read a weather file to learn from, and refuse one that may hold measurements."""
+        any_plant = self.frame.max(axis=1).to_frame("power")
+        forecasts = read_if_forecast(any_plant, reading, self.job.modelling, has_record=False)
+        if forecasts is None:
+            raise DataError(
+                f"A fleet takes only forecasts of the weather, and {reading.weather} may hold "
+                "measurements. If it holds forecasts, give --weather-is forecast."
+            )
+        return forecasts

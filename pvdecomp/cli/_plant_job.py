@@ -1,0 +1,212 @@
+"""A job for one plant, which has a model of its own."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pvdecomp._utils.validation import as_names
+from pvdecomp._utils.zones import parse_zone
+from pvdecomp.exceptions import DataError, PlantFileError, WeatherServiceError
+from pvdecomp.findings import Finding, gathered, warn_of
+from pvdecomp.forecasting import BaseForecaster
+from pvdecomp.operation import ForecastRecord
+
+from ._forecasters import make_forecaster, make_physical
+from ._jobs import CurrentWeather, FitSetup, Inputs, Job, Outcome
+from ._options import OPEN_METEO, Reading
+from ._reading import read, read_as_stored, with_stored_options
+from ._weather import Service, past_weather, read_forecasts, read_if_forecast, select_forecasts
+
+# With a record that can stand in, a failing service is soon given up: an energy manager is waiting.
+_RETRIES_WITH_A_RECORD = 2
+# The stored options that bear on a weather file, by the start of their names.
+_WEATHER_OPTIONS = ("weather_", "missing", "dayfirst", "decimal")
+
+
+@dataclass(kw_only=True)
+class PlantJob(Job):
+    """One plant's file and options. Only the physical model may have no ``file``."""
+
+    file: Path | None
+
+    @property
+    def title(self) -> str:
+        """The file's name."""
+        return self.name if self.file is None else self.file.name
+
+    def views(self, wants_energy: bool) -> tuple[str, ...]:
+        """Return the table and its energy, which is printed even without ``--energy``."""
+        return "table", "energy"
+
+    def read_for_training(self) -> "PlantInputs":
+        """Read the files, with the record's options and site for the flags that are not given."""
+        stored = {} if self.record is None else ForecastRecord(self.record).settings()
+        modelling = self.modelling
+        site: dict[str, Any] = {name: stored.get(name) for name in ("latitude", "longitude")}
+        if None not in site.values() and modelling.latitude is None and modelling.longitude is None:
+            modelling = replace(modelling, **site)
+            note = "The site is the record's: latitude {latitude:g}, longitude {longitude:g}."
+            warn_of([Finding("record", note.format(**site), warns=False)])
+
+        def read_with(reading: Reading) -> PlantInputs:
+            job = replace(self, reading=reading, modelling=modelling)
+            return job._read_to_fit(archive=self.record)
+
+        return with_stored_options(self.reading, stored.get("options", {}), read_with)
+
+    def read_for_forecast(self) -> "PlantInputs":
+        """Read the files for the physical model, for a saved one, or for one still to be fitted."""
+        if self.modelling.is_physical:
+            return self._read_for_physical()
+        if self.saved_model is not None:
+            return self._read_for_saved(BaseForecaster.load(self.saved_model))
+        return self._read_to_fit(archive=self.record if self.reading.weather else None)
+
+    def _read_to_fit(self, archive: Path | None) -> "PlantInputs":
+        """Read the plant's file, and the weather file: apart if it is a forecast, else joined on.
+
+        ``archive`` is the record from whose weather runs the model is to learn.
+        """
+        frame = read(self.file, self.reading, join=False)
+        forecasts = None
+        notes: list[Finding] = []
+        if self.reading.weather_file is not None:
+            has_record = self.record is not None
+            with gathered() as notes:
+                forecasts = read_if_forecast(frame, self.reading, self.modelling, has_record)
+            if forecasts is None:
+                frame = read(self.file, self.reading)
+        warn_of([*frame.attrs["notes"], *notes])
+        return PlantInputs(
+            job=self, frame=frame, from_file=CurrentWeather(forecasts), archive=archive
+        )
+
+    def _read_for_physical(self) -> "PlantInputs":
+        """Set up the physical model, and read its weather and the plant's file, if there is one."""
+        frame = None
+        if self.file is not None:
+            frame = read(self.file, self.reading, join=False)
+            warn_of([note for note in frame.attrs["notes"] if note.warns])
+        model = make_physical(self.modelling, self.reading)
+        weather = self._read_weather_file(self.reading, {})
+        return PlantInputs(job=self, frame=frame, forecaster=model, from_file=weather)
+
+    def _read_for_saved(self, model: BaseForecaster) -> "PlantInputs":
+        """Read the files in the way that a saved model's training read them."""
+        stored = model.plant_.reading
+        in_frame = {*as_names(model.past), *as_names(model.future)}
+        is_joined = bool(in_frame) and all(
+            column.name in in_frame for column in model.plant_.weather
+        )
+        reading = replace(self.reading, timezone=self.reading.timezone or model.timezone)
+        frame = read_as_stored(self.file, reading, stored, join=is_joined)
+        if is_joined:
+            weather = CurrentWeather(None)
+        else:
+            weather = self._read_weather_file(reading, stored.get("options", {}))
+        return PlantInputs(job=self, frame=frame, forecaster=model, from_file=weather)
+
+    def _read_weather_file(self, reading: Reading, stored: dict[str, Any]) -> CurrentWeather:
+        """Return the forecasts in the weather file, if any, read with the ``stored`` options."""
+        if reading.weather_file is None:
+            return CurrentWeather(None)
+        options = {name: stored[name] for name in stored if name.startswith(_WEATHER_OPTIONS)}
+        try:
+            return CurrentWeather(with_stored_options(reading, options, read_forecasts))
+        except (FileNotFoundError, PlantFileError) as error:  # as a failed download leaves it
+            if self.record is None:
+                raise
+            return CurrentWeather(None, error)
+
+
+@dataclass(kw_only=True)
+class PlantInputs(Inputs):
+    """One plant's frame, and the forecasts in its weather file."""
+
+    job: PlantJob
+    from_file: CurrentWeather
+    archive: Path | None = None  # the record from whose weather runs a fit learns
+
+    @property
+    def unit(self) -> str:
+        """The unit of the power, by ``--unit`` or by the file, or an empty text."""
+        return self.job.reading.unit or ("" if self.frame is None else self.frame.attrs["unit"])
+
+    @property
+    def timezone(self) -> Any:
+        """The zone of the frame. Without one, that of the model, of the weather, or UTC."""
+        if self.frame is not None:
+            return self.frame.index.tz
+        weather = self.from_file.weather
+        zone = "UTC" if weather is None else weather.index.get_level_values(-1).tz
+        return parse_zone(self.forecaster.timezone) or zone
+
+    @property
+    def plant_names(self) -> list[str]:
+        """An empty list, since no other plant shares the model."""
+        return []
+
+    def newest_reading(self) -> pd.Timestamp | None:
+        """Return the last time with a reading of power, or ``None`` if there is no reading."""
+        return None if self.frame is None else self.frame["power"].last_valid_index()
+
+    def stale_from(self, newest: pd.Timestamp) -> pd.Timestamp | None:
+        """Return when a reading becomes too old, or ``None`` for the physical model."""
+        return None if self.job.modelling.is_physical else self.forecaster.plant_.stale_from(newest)
+
+    def set_up_fit(self, end: pd.Timestamp | None) -> FitSetup:
+        """Return the plant's unfitted forecaster, and its past weather forecasts up to ``end``."""
+        assert self.frame is not None
+        frame, reading, modelling = self.frame, self.job.reading, self.job.modelling
+        record = None
+        if self.archive is not None and not modelling.power_only:
+            record = ForecastRecord(self.archive)
+        has_forecasts = (
+            self.from_file.weather is not None
+            or record is not None
+            or reading.weather == OPEN_METEO
+        )
+        forecaster = make_forecaster(frame, modelling, reading, has_forecasts, end)
+        until = frame.index[-1] if end is None else end
+        weather = past_weather(forecaster, frame, self.from_file.weather, reading, record, until)
+        return FitSetup(forecaster, {"weather": select_forecasts(weather, frame, modelling)})
+
+    def backtest_keywords(self) -> dict[str, Any]:
+        """Return the description of the arrays, for the physical reference."""
+        return self.job.modelling.arrays | {"dc_ac_ratio": self.job.modelling.dc_ac_ratio}
+
+    def current_weather(self, now: pd.Timestamp, clock: pd.Timestamp | None) -> CurrentWeather:
+        """Return the weather file's forecasts, or fetch the service's as of ``now``."""
+        job, model = self.job, self.forecaster
+        if job.reading.weather != OPEN_METEO:
+            return self.from_file
+        if job.saved_model is not None and model.latitude is None:
+            raise DataError("The service needs coordinates. Fit with --latitude and --longitude.")
+        service = Service.for_site(model.latitude, model.longitude, model, job.reading, self.frame)
+        if job.record is not None and job.record.exists():
+            service.options["retries"] = _RETRIES_WITH_A_RECORD
+        try:
+            return CurrentWeather(service.as_of(now, clock))
+        except WeatherServiceError as error:
+            if job.record is None:
+                raise
+            return CurrentWeather(None, error)
+
+    def save_model(self, path: Path) -> dict[str, int]:
+        """Write the fitted forecaster. A single plant has no counts to show."""
+        self.forecaster.save(path)
+        return {}
+
+    def curves_to_plot(self, outcome: Outcome) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        """Return the plant's forecast and its frame."""
+        return outcome.table, self.frame
+
+    def remarks(self, forecast: pd.DataFrame) -> list[Finding]:
+        """Return a note on a forecast that is 0 throughout, unless an outage explains that."""
+        is_outage = any(finding.kind == "outage" for finding in forecast.attrs["findings"])
+        if is_outage or forecast["forecast"].any():
+            return []
+        note = "The forecast is 0 throughout, as at night. A longer horizon reaches the day."
+        return [Finding("night", note, warns=False)]

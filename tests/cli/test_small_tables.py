@@ -1,0 +1,187 @@
+"""The sites and the limits are read alike, however they are written and whoever asks for them."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pvdecomp import DataError, read_fleet
+from pvdecomp.cli._limit import read_limit
+from pvdecomp.cli._options import Fleet, ManyPlants, Modelling, Reading
+from pvdecomp.cli._planning import plan_jobs
+from pvdecomp.data import as_sites
+from tests.plants import make_plant
+
+PHYSICAL = "--model physical --capacity 10 --latitude 40 --longitude 0 --weather weather.csv"
+# The encoding, the separator, the decimal mark, and what stands between two lines.
+DIALECTS = [
+    ("utf-8", ",", ".", "\n"),
+    ("utf-8-sig", ";", ",", "\r\n"),
+    ("cp1252", ";", ",", "\r\n;;\r\n"),
+    ("cp1252", ", ", ".", "\n\n"),
+    ("utf-16", "\t", ",", "\r\n"),
+    ("utf-16-le", "\t", ".", "\n"),
+    ("utf-8", " | ", ".", " \n  \n"),
+]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def write(path, rows, encoding, separator, decimal, between):
+    def spell(cell):
+        return str(cell).replace(".", decimal) if isinstance(cell, float) else cell
+
+    lines = [separator.join(map(spell, row)) for row in rows]
+    Path(path).write_bytes((between.join(lines) + between).encode(encoding))
+
+
+def jobs_of(*files):
+    many = ManyPlants(sites=Path("sites.csv"))
+    return plan_jobs(list(map(Path, files)), Reading(), Modelling(), many, Fleet(), None).jobs
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_sites_in_any_dialect_serve_a_batch_and_a_fleet(dialect):
+    header = ["plant", "capacity", "latitude", "timezone"]
+    rows = [["Müller", 9.875, 48.137, "Europe/Berlin"], ["NA", "120", "N/A", ""]]
+    write("sites.csv", [header, *rows], *dialect)
+    sites = as_sites("sites.csv")
+    assert sites["capacity"].to_dict() == {"Müller": 9.875, "NA": 120}
+    assert sites["latitude"].dropna().to_dict() == {"Müller": 48.137}
+    first, second = jobs_of("Müller.csv", "NA.csv")
+    assert (first.name, first.reading.timezone) == ("Müller", "Europe/Berlin")
+    assert first.modelling == Modelling(capacity=9.875, latitude=48.137)
+    assert (second.name, second.modelling) == ("NA", Modelling(capacity=120))
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_limits_in_any_dialect(dialect):
+    rows = [["2024-06-01 12:00", 2.5], ["2024-06-01 13:00", "9999"], ["2024-06-01 14:00", ""]]
+    write("limit.csv", [["Zeit", "Höchstwert"], *rows], *dialect)
+    limits = read_limit("limit.csv", None).value
+    np.testing.assert_array_equal(limits, [2.5, 9999, np.nan])
+    assert limits.index.tolist() == list(pd.date_range("2024-06-01 12:00", periods=3, freq="h"))
+
+
+@pytest.mark.parametrize(
+    ("text", "time", "limit"),
+    [
+        (",0\n2024-06-01T12:00:00+02:00,1.500", "2024-06-01 10:00Z", 1.5),
+        ("time,limit\n2024-06-01T12:00Z,0", "2024-06-01 12:00Z", 0),
+        ("time,limit\n2024-06-01,1e3", "2024-06-01", 1000),
+        ('time,"limit; AC"\n2024-06-01 12:00,"4,5"', "2024-06-01 12:00", 4.5),
+        ("sep=;\nZeit;Grenze;\n01.06.2024 12:00;1.500,5;", "2024-06-01 12:00", 1500.5),
+    ],
+)
+def test_other_ways_to_write_a_limit(text, time, limit):
+    Path("limit.csv").write_text(text)
+    assert read_limit("limit.csv", None).value.to_dict() == {pd.Timestamp(time): limit}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "empty"),
+        ("time,limit\n", "no rows"),
+        ("2024-06-01 12:00,0\n2024-06-01 13:00,5", "first line must name the columns"),
+        ("time,a,b\n2024-06-01 12:00,1,2", "two columns"),
+        ("time,limit\n2024-06-01 12:00,4,5", "Line 2 has 3 cells"),
+        ("time;limit\n2024-06-01 12:00;1.500", "decimal or a thousands mark"),
+        ("time;limit\n2024-06-01 12:00;1.5\n2024-06-01 13:00;2,5", "one decimal mark"),
+        ("time,limit\n\n2024-06-01 12:00,off", "Line 3 has 'off'"),
+        ("time,limit\n2024-06-01 12:00,5\n2024-06-01 13:00,2MW", "Line 3 has '2MW'"),
+        ("time,limit\n2024-06-01 12:00,60%", "without a unit"),
+        ("time,limit\n2024-06-01 12:00,1\nnoon,2", "Line 3 has 'noon' for a time"),
+        ("time,limit\n12:00,1", "for a time"),
+        ("time,limit\n2024-06-01 12:00,1\n,2", "Line 3 has '' for a time"),
+        ("time,limit\n01/02/2024 12:00,1", "dayfirst"),
+        ("time,limit\n2024-06-01T12:00Z,1\n2024-06-01T13:00,2", "offset"),
+        ('time,limit\n"2024-06-01 12:00,1', "quotation mark in line 2"),
+        ("PK\3\4\0\0\0\0\x08\0!\0b" + "workbook" * 20, "not a text file"),
+    ],
+)
+def test_a_limit_that_would_be_misread_is_refused(text, message):
+    Path("limit.csv").write_text(text)
+    with pytest.raises(DataError, match=f"^limit.csv: .*{message}"):
+        read_limit("limit.csv", None)
+
+
+def test_a_limit_caps_the_forecast_unless_its_header_says_what_is_not_done(run):
+    plant = make_plant(3).tz_localize("UTC")
+    plant["nwp"].rename("ghi").to_csv("weather.csv")
+    for name in ("north", "south"):
+        plant["power"][:34].rename("Power (kW)").to_csv(f"{name}.csv")
+
+    def forecast(files, header, code):
+        Path("limit.csv").write_text(f"Zeit;{header}\n02.05.2024 11:00;0,5\n02.05.2024 12:00;\n")
+        flags = "--limit limit.csv --horizon 3 --jobs 1 --format csv"
+        return run(f"forecast {files} {flags}", code)
+
+    table = pd.read_csv(io.StringIO(forecast(f"north.csv {PHYSICAL}", "North (kW)", 0).stdout))
+    assert table["forecast"][1] == 0.5 and table["forecast"][[0, 2]].min() > 1
+    assert "is in MW" in forecast(f"north.csv {PHYSICAL}", "limit (MW)", 1).stderr
+    assert "is in %" in forecast(f"north.csv {PHYSICAL}", "limit [%]", 1).stderr
+    for flags in (PHYSICAL, "--fleet"):
+        refusal = forecast(f"north.csv south.csv {flags}", "North (kW)", 1).stderr
+        assert "named after the plant 'north'" in refusal
+    assert "overwritten" in forecast(f"north.csv {PHYSICAL} -o limit.csv", "limit", 1).stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("file;power\nwide.csv;a\nwide.csv;b", ["wide_a", "wide_b"]),
+        ("plant;file;power\neast;wide.csv;a\nwest;wide.csv;b", ["east", "west"]),
+        ("name;power\neast;a\nwest;b", ["east", "west"]),
+    ],
+)
+def test_the_sites_find_the_same_plants_in_a_file_with_and_without_a_fleet(text, names):
+    power = make_plant(2)["power"]
+    pd.DataFrame({"a": power, "b": power**2, "c": 0 * power}).to_csv("wide.csv")
+    Path("sites.csv").write_text(text)
+    assert list(read_fleet("wide.csv", sites="sites.csv")) == names
+    powers = {job.name: job.reading.power for job in jobs_of("wide.csv")}
+    assert powers == dict(zip(names, [["a"], ["b"]], strict=True))
+
+
+def test_arrays_with_decimal_commas():
+    Path("sites.csv").write_text("file;tilt;share\na.csv;12,5 30;2 1\n")
+    assert jobs_of("a.csv")[0].modelling == Modelling(tilt=[12.5, 30], share=[2, 1])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("plant,size\na,1", "sites has 'size'"),
+        ("plant,capacity,capacity\na,1,2", "Several columns are named 'capacity'"),
+        ("plant,capacity\na,big", "Line 2 has 'big' in column 'capacity'"),
+        ("plant,capacity\na,4,5", "Line 2 has 3 cells"),
+        ("plant;capacity\na;4,500", "decimal or a thousands mark"),
+        ('plant,tilt\na,"30,40"', "only spaces between"),
+        ("plant;tilt\na;30, 40", "only spaces between"),
+        ("plant,capacity\na,1\nd,4\n" + "\0" * 30 + "b,2\nc,3\n", "damaged"),
+    ],
+)
+def test_bad_sites_get_one_error_with_and_without_a_fleet(text, message):
+    Path("sites.csv").write_text(text)
+    for read in (lambda: as_sites("sites.csv"), lambda: jobs_of("a.csv")):
+        with pytest.raises(DataError, match=message):
+            read()
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "code", "message"),
+    [
+        ("plant,capacity\nroof,1", "fit plant.csv", 1, "lists 'roof', but the plants are 'plant'"),
+        ("file,capacity\nplant.csv,1\n,2", "fit plant.csv", 1, "names no plant"),
+        ("file,capacity\nplant.csv,1", f"forecast {PHYSICAL}", 2, "describes the plants' files"),
+    ],
+)
+def test_sites_that_serve_no_plant_are_refused(run, text, line, code, message):
+    Path("sites.csv").write_text(text)
+    assert message in run(f"{line} --sites sites.csv", code).stderr
