@@ -171,13 +171,12 @@ def _for_energy_manager(
         inputs.forecaster,
         inputs.frame,
         keywords,
-        inputs.unit,
-        None,
-        request.interval,
+        unit=inputs.unit,
+        label=None,  # the frame has it
+        interval=request.interval,
+        with_energy=True,
     )
-    with gathered():
-        energy = delivery.forecaster.predict_energy(inputs.frame, **delivery.request)
-    return Outcome(delivery.table, energy=energy, document=delivery.content)
+    return Outcome(delivery.table, energy=delivery.energy, document=delivery.content)
 
 
 def _issue_time(

@@ -11,6 +11,7 @@ from pvdecomp.findings import Finding
 from pvdecomp.forecasting import BaseForecaster, PhysicalForecaster
 from pvdecomp.weather import prepare_weather
 
+from ._forecasters import check_plant_forecaster
 from ._record import ForecastRecord
 
 NO_RUN_COVERS = "No run in the record covers the horizon either."
@@ -166,9 +167,7 @@ def choose_runs(
     >>> choice.check(roof.predict(weather=choice.weather, now=choice.now))[0].action
     'The recorded run of 2024-06-01 08:00+00:00 is used, which is 24 h old.'
     """
-    if not isinstance(forecaster, BaseForecaster | PhysicalForecaster):
-        name = type(forecaster).__name__
-        raise TypeError(f"A record's runs serve one plant's forecaster, and no {name}.")
+    check_plant_forecaster(forecaster, "choose_runs", "A record holds one plant's weather runs.")
     now = pd.Timestamp(now)
     if isinstance(forecaster, PhysicalForecaster):
         is_needed = True

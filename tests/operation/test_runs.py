@@ -78,5 +78,5 @@ def test_only_runs_that_can_matter_are_chosen(record):
 
 
 def test_a_fleet_is_refused(record):
-    with pytest.raises(TypeError, match="no FleetForecaster"):
+    with pytest.raises(TypeError, match="one plant's forecaster"):
         choose_runs(record, FleetForecaster(), now=ISSUED)
