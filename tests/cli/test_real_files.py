@@ -109,12 +109,12 @@ def test_a_battery_on_the_meter_is_a_finding(run, site):
     assert "a battery" in run(f"forecast roof.csv {site} {QUICK}").stderr
 
 
-def test_a_consumer_names_the_flag_for_an_unknown_unit_or_zone(run):
+def test_an_energy_manager_names_the_flag_for_an_unknown_unit_or_zone(run):
     plant = make_plant(24)
     plant[["power"]][:"2024-05-21 08:00"].to_csv("roof.csv")
     plant["nwp"].rename("ghi").to_csv("weather.csv")
     flags = f"forecast roof.csv --weather weather.csv --origin 2024-05-21T08:10 {QUICK}"
-    assert "--unit" in run(f"{flags} --format evcc", 1).stderr
+    assert "--unit" in run(f"{flags} --format evcc --timezone UTC", 1).stderr
     assert "--timezone" in run(f"{flags} --format evcc --unit kW", 1).stderr
     run(f"{flags} --format emhass --unit kW --timezone UTC --interval 15min -o pv.json")
     times = list(json.loads(Path("pv.json").read_text())["pv_power_forecast"])
