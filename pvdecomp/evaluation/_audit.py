@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,9 +23,9 @@ from pvdecomp.forecasting import (
 from pvdecomp.plant import in_zone
 from pvdecomp.weather import prepare_weather
 
-Data = pd.Series | pd.DataFrame
+Data: TypeAlias = pd.Series | pd.DataFrame
 # One plant's weather, or a fleet's by plant.
-Weather = pd.DataFrame | dict[Any, pd.DataFrame | None] | None
+Weather: TypeAlias = pd.DataFrame | dict[Any, pd.DataFrame | None] | None
 
 # Origins by default: each costs two more runs of the subject.
 _N_DEFAULT_ORIGINS = 3

@@ -140,7 +140,7 @@ class Case:
         for step in range(1, max(self.design.leads) + 1):
             # The clock moves on too. Rows that have left the frame are not scored.
             times = X.index[origins[0] + step - 1 :][: len(inputs)]
-            forecast = np.zeros((len(inputs), 1))
+            forecast: Floats = np.zeros((len(inputs), 1))
             forecast[: len(times)] = predict(pd.DataFrame(inputs[: len(times)], times, X.columns))
             forecast = self.design.raise_to_minimum(forecast)
             forecasts_by_step.append(forecast)

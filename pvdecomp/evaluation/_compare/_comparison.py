@@ -274,6 +274,7 @@ class Comparison:
         return self._summary_to_print().to_string(float_format="{:.4g}".format, na_rep="")
 
     def _repr_html_(self) -> str:
+        """Return the summary as an HTML table, for a notebook."""
         return self._summary_to_print().to_html(float_format="{:.4g}".format, na_rep="")
 
 
