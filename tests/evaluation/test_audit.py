@@ -7,6 +7,7 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 import pvdecomp as pv
 from pvdecomp import EMD, Persistence, PVForecaster, WindowDecomposer, audit, make_supervised
 from tests.plants import make_plant
+from tests.shortcuts import short_training  # noqa: F401
 
 PLANT = make_plant(20)
 POWER = PLANT["power"]
@@ -33,6 +34,7 @@ def test_it_says_how_far_back_a_leak_reaches():
     assert result.details.loc[0, ["compared", "moved", "earliest"]].tolist() == [61, 2, 59]
 
 
+@pytest.mark.usefixtures("short_training")
 def test_ours_pass():
     def features(frame):
         X = make_supervised(frame, "power", lags=24, future=["nwp"])[0]

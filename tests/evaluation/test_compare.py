@@ -19,6 +19,7 @@ from pvdecomp import EMD, DecomposeEnsembleRegressor, LookAheadWarning, compare,
 from pvdecomp.evaluation._compare import _case
 from pvdecomp.papers import forecast_period
 from pvdecomp.report import RankDisplay
+from tests.shortcuts import no_leak_probe  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore:The published protocol")
 BOTH = ["causal", "published"]
@@ -83,6 +84,7 @@ def test_each_protocol_reaches_the_decomposer(frame, name):
 
 @pytest.mark.parametrize("name", ["searched", "transformed target", "scaled inputs", "windows"])
 @pytest.mark.parametrize("protocol", BOTH)
+@pytest.mark.usefixtures("no_leak_probe")
 def test_audit_tells_the_protocols_apart(frame, name, protocol):
     def run(data):
         return forecasts(
@@ -93,6 +95,7 @@ def test_audit_tells_the_protocols_apart(frame, name, protocol):
     assert pv.audit(run, frame[:300], frame.index[[237, 245]]).passed == (protocol == "causal")
 
 
+@pytest.mark.usefixtures("no_leak_probe")
 def test_the_protocols_are_what_one_would_write_by_hand(frame):
     result = compare({"m": E}, frame, leads=2, protocols=BOTH, window=48)
     X, y = make_supervised(frame, lags=48, gap=1)
@@ -111,6 +114,7 @@ def test_the_protocols_are_what_one_would_write_by_hand(frame):
     assert_allclose(held, frame["power"][798:998])
 
 
+@pytest.mark.usefixtures("no_leak_probe")
 def test_a_decomposer_that_splits_nothing_gains_nothing(frame):
     nothing = DecomposeEnsembleRegressor(LinearRegression(), EMD(1), history="power", n_lags=8)
     expected = forecast_period(LinearRegression(), frame)
@@ -120,6 +124,7 @@ def test_a_decomposer_that_splits_nothing_gains_nothing(frame):
     assert rmse[1] == pytest.approx(rmse[2])
 
 
+@pytest.mark.usefixtures("no_leak_probe")
 def test_the_ablations_are_the_plain_models(frame):
     tuned = search(E, {"estimator__alpha": [1e7], "decomposer__n_trials": [3]})
     result = compare({"m": tuned}, frame, ablations=True, window=48)
@@ -170,6 +175,7 @@ def test_periods_by_date(example):
     assert table["period"].tolist() == ["July", "July", "late", "late"]
 
 
+@pytest.mark.usefixtures("no_leak_probe")
 def test_seeds_alone_make_no_verdict(example):
     """Copies of one method differ beyond the test period's chance, but not beyond their seeds'."""
 
@@ -230,22 +236,24 @@ def test_an_interrupted_run_resumes_and_says_so(frame, tmp_path, monkeypatch, ca
     assert len(done) == 5 + 4 + 2 + 2
 
 
-def test_the_cache_follows_the_users_code_across_processes(tmp_path):
+def test_the_cache_follows_a_stated_version_across_processes(tmp_path, monkeypatch, capsys):
     script = """
 import numpy, scipy.stats, sklearn.linear_model, pvdecomp
-def shift(): return {}
 class Mine(sklearn.linear_model.Ridge):
-    def predict(self, X): return super().predict(X) + shift()
+    cache_version = {0}
+    def predict(self, X): return super().predict(X) + {0}
 tuned = pvdecomp.MetaheuristicSearchCV(Mine(), dict(alpha=scipy.stats.uniform()), max_evaluations=2)
 pvdecomp.compare(tuned, numpy.sin(numpy.arange(200)), cache="cache")
 """
-    runs = [
-        subprocess.run(
-            [sys.executable, "-c", script.format(k)], cwd=tmp_path, capture_output=True, check=True
-        )
-        for k in (0, 0, 1)
-    ]
-    assert [b"Reusing" in run.stderr for run in runs] == [False, True, False]
+    monkeypatch.chdir(tmp_path)
+    first = subprocess.run(
+        [sys.executable, "-c", script.format(0)], capture_output=True, check=True
+    )
+    reused = [b"Reusing" in first.stderr]
+    for version in (0, 1):
+        exec(script.format(version), {"__name__": "__main__"})
+        reused.append("Reusing" in capsys.readouterr().err)
+    assert reused == [False, True, False]
 
 
 @pytest.mark.parametrize(

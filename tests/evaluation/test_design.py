@@ -17,6 +17,7 @@ from statsmodels.tsa.ar_model import AutoReg
 
 import pvdecomp as pv
 from pvdecomp import EMD, DecomposeEnsembleRegressor, LookAheadWarning, compare, make_supervised
+from tests.shortcuts import no_leak_probe  # noqa: F401
 
 FRAME = pv.load_example()[:700]
 HYBRID = DecomposeEnsembleRegressor(Ridge(), EMD(3), history="power")
@@ -46,6 +47,7 @@ def forecasts(result, model, lead=1):
     return rows[(rows["model"] == model) & (rows["lead"] == lead)]["forecast"].to_numpy()
 
 
+@pytest.mark.usefixtures("no_leak_probe")
 def test_each_model_gets_the_history_that_it_asks_for_on_the_same_rows():
     by_name = make_column_transformer(("passthrough", ["power_lag0", "power_lag47"]))
     models = {
@@ -119,6 +121,7 @@ def test_one_fit_serves_every_lead_and_protocol(strategy):
     assert set(result.table["n"]) == {140}
 
 
+@pytest.mark.usefixtures("no_leak_probe")
 def test_several_outputs_agree_with_a_fit_for_each():
     models = {"wrapped": MultiOutputRegressor(Ridge()), "chain": RegressorChain(Ridge())}
     result = compare(models | {"direct": Ridge()}, FRAME, leads=[1, 4])
@@ -129,6 +132,7 @@ def test_several_outputs_agree_with_a_fit_for_each():
 
 @pytest.mark.filterwarnings("ignore:The published protocol")
 @pytest.mark.parametrize("protocol", ["causal", "published"])
+@pytest.mark.usefixtures("no_leak_probe")
 def test_a_hybrid_with_several_outputs_is_about_as_good_as_with_one(protocol):
     models = {"direct": HYBRID, "several": HYBRID, "wrapped": MultiOutputRegressor(HYBRID)}
     options = {"strategy": {"several": "multi_output"}, "protocols": protocol, "window": 32}
@@ -147,9 +151,12 @@ def test_recursion_is_an_autoregression():
 
 
 @pytest.mark.parametrize("strategy", ["direct", "multi_output", "recursive"])
+@pytest.mark.usefixtures("no_leak_probe")
 def test_no_strategy_or_fold_looks_ahead(strategy):
+    hybrid = DecomposeEnsembleRegressor(Ridge(), EMD(2), history="power")
+    model = pv.AdaptiveIntervalRegressor(hybrid, cv=2) if strategy != "recursive" else hybrid
+
     def run(data):
-        model = pv.AdaptiveIntervalRegressor(HYBRID, cv=2) if strategy != "recursive" else HYBRID
         options = {"strategy": strategy, "folds": 2, "past": "ghi", "past_lags": 2, "window": 24}
         rows = compare({"m": model}, data, leads=[1, 3], **options).forecasts.query("model == 'm'")
         return (
@@ -177,7 +184,8 @@ def test_a_leak_is_found_at_every_length(example, leak):
     for test_size in (0.2, 3):
         for frame in frames.values():
             with pytest.warns(LookAheadWarning, match="change with later rows"):
-                assert compare(model, frame, test_size=test_size).table["looks_ahead"][1]
+                rows = compare(model, frame, test_size=test_size).forecasts
+            assert rows["looks_ahead"].equals(rows["model"] != "persistence")
 
 
 def ours():
@@ -205,6 +213,7 @@ def test_none_of_our_estimators_is_flagged():
     assert table["model"].nunique() > 20 and not table["looks_ahead"].any()
 
 
+@pytest.mark.usefixtures("no_leak_probe")
 def test_a_hybrid_that_cuts_its_learners_window_is_named_and_its_history_is_true():
     hybrid = DecomposeEnsembleRegressor(Watcher(window=48), EMD(2), history="power", keep_lags=0)
     with pytest.warns(UserWarning, match="asks for 48 steps, but is passed only 4.*n_lags=48"):

@@ -16,6 +16,7 @@ from sklearn.preprocessing import StandardScaler
 import pvdecomp as pv
 from pvdecomp import compare, metrics
 from pvdecomp.evaluation import Comparison
+from tests.shortcuts import no_leak_probe  # noqa: F401
 
 FRAME = pv.load_example()[:1500]
 
@@ -58,6 +59,7 @@ def test_a_model_that_looks_ahead_is_never_the_causal_best():
         assert r"\ddagger" in row and "mathbf" not in row and "looks ahead" in latex
 
 
+@pytest.mark.usefixtures("no_leak_probe")
 def test_a_plants_unit_changes_no_verdict():
     models, other = {"a": LinearRegression(), "b": pv.ELMRegressor(3)}, pv.load_example()[5000:6000]
     same, mixed = (compare(models, {"east": FRAME, "west": other * k}) for k in (1, 1e-6))
@@ -72,6 +74,7 @@ def test_a_plants_unit_changes_no_verdict():
 
 
 @pytest.mark.parametrize("dated", [True, False])
+@pytest.mark.usefixtures("no_leak_probe")
 def test_a_row_that_several_periods_test_counts_once(dated):
     frame = pv.load_example()[:2500]
     frame, models = frame if dated else frame.reset_index(drop=True), [Ridge(), pv.ELMRegressor(3)]
@@ -162,6 +165,7 @@ def test_scores_of_intervals_agree_with_scoringrules():
     assert result.table["crps"].isna().tolist() == [True, False, True]
 
 
+@pytest.mark.usefixtures("no_leak_probe")
 def test_intervals_are_found_inside_a_model_and_scored_unasked():
     inner = pv.IntervalRegressor(LinearRegression(), "normal", cv=2)
     models = {

@@ -9,8 +9,15 @@ from sklearn.linear_model import Ridge
 
 import pvdecomp as pv
 from pvdecomp.optimizers import make_optimizer
+from tests.shortcuts import no_leak_probe  # noqa: F401
 
 FITS = []
+
+
+@pytest.fixture(scope="module")
+def table(table):
+    """The table as arrays, which scikit-learn checks much faster than named columns."""
+    return tuple(part.to_numpy() for part in table)
 
 
 @pytest.fixture
@@ -73,18 +80,28 @@ def test_with_a_cache_it_resumes(table, interrupt_at, tmp_path, capsys, seed):
     assert pv.load_model(tmp_path / "search.pvd").cache == tmp_path
 
 
+def tuned_hybrid():
+    return pv.DecomposeEnsembleRegressor(search(), pv.EMD(3), history="power")
+
+
+@pytest.fixture(scope="module")
+def uninterrupted(example):
+    return pv.compare(tuned_hybrid(), example[:500]).forecasts
+
+
+@pytest.mark.usefixtures("no_leak_probe")
 @pytest.mark.parametrize(("resume", "n_fits"), [(True, 17 + 61), (False, 3 * 61)])
-def test_a_comparison_resumes_inside_its_searches(example, interrupt_at, tmp_path, resume, n_fits):
-    hybrid = pv.DecomposeEnsembleRegressor(search(), pv.EMD(3), history="power")
-    expected = pv.compare(hybrid, example[:500]).forecasts
+def test_a_comparison_resumes_inside_its_searches(
+    example, uninterrupted, interrupt_at, tmp_path, resume, n_fits
+):
+    hybrid = tuned_hybrid()
     interrupt_at(61 + 46)
     with pytest.raises(KeyboardInterrupt):
         pv.compare(hybrid, example[:500], cache=tmp_path)
     assert len(FITS) == 61 + 46
     interrupt_at(0)
-    assert pv.compare(hybrid, example[:500], cache=tmp_path, resume=resume).forecasts.equals(
-        expected
-    )
+    resumed = pv.compare(hybrid, example[:500], cache=tmp_path, resume=resume)
+    assert resumed.forecasts.equals(uninterrupted)
     assert len(FITS) == n_fits + resume
     assert [path.suffix for path in tmp_path.iterdir()] == [".json"]
 

@@ -4,6 +4,7 @@ import pickle
 import re
 import shutil
 import subprocess
+from unittest import mock
 
 import matplotlib
 import numpy as np
@@ -18,6 +19,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 import pvdecomp as pv
 from pvdecomp import report
+from pvdecomp.report._display import Display
 from pvdecomp.report._methods import describe_methods
 
 matplotlib.use("Agg")
@@ -55,9 +57,15 @@ def result(example):
 
 @pytest.fixture(scope="module")
 def study(result, tmp_path_factory):
-    return report.write_study(
-        result, tmp_path_factory.mktemp("a") / "new", title="新 & 100 %"
-    ).parent
+    """A study whose page has blank pictures: its PDFs show the same figures."""
+    render = Display.render
+
+    def render_only_pdf(display, image_format="png", **options):
+        return render(display, image_format, **options) if image_format == "pdf" else b""
+
+    folder = tmp_path_factory.mktemp("a") / "new"
+    with mock.patch.object(Display, "render", render_only_pdf):
+        return report.write_study(result, folder, title="新 & 100 %").parent
 
 
 @pytest.fixture(autouse=True)
