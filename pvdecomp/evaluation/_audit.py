@@ -272,7 +272,7 @@ def _forecasting_function(
     def forecast(frame: pd.DataFrame, runs: Weather = None) -> pd.DataFrame:
         """Return the forecasts from the nearby origins, for this frame and any weather."""
         origins = frame.index[nearby]
-        options = {} if runs is None else {"weather": runs}
+        options: dict[str, Any] = {} if runs is None else {"weather": runs}
         if not isinstance(forecaster, FleetForecaster):
             return forecaster.predict(frame, origins=origins, **options)
         tables = forecast_views(forecaster, frame, ["table", "total"], origins, **options)
