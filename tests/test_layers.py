@@ -1,6 +1,7 @@
 """Imports point down the layers, and optional or fragile libraries stay in one place."""
 
 import ast
+from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -47,9 +48,14 @@ HOMES = {
 }
 
 
+@cache
+def all_nodes(path):
+    return list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+
+
 def imports(path):
     package = ".".join(path.relative_to(ROOT.parent).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in all_nodes(path):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -71,8 +77,7 @@ def test_imports(path):
 def nodes(kind):
     for path in ROOT.rglob("*.py"):
         own = path.relative_to(ROOT).parts[0].removesuffix(".py")
-        tree = ast.parse(path.read_text(encoding="utf-8"))
-        yield from ((own, path, node) for node in ast.walk(tree) if isinstance(node, kind))
+        yield from ((own, path, node) for node in all_nodes(path) if isinstance(node, kind))
 
 
 def is_private(name):

@@ -3,8 +3,8 @@
 import pickle
 import threading
 from collections import OrderedDict
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from sklearn.base import clone
 from .identity import identify
 from .typing import Estimator
 
+Result = TypeVar("Result")
 _ENTRY_OVERHEAD = 500  # bytes of key, array header and dictionary slot
 
 
@@ -57,13 +58,23 @@ class ArrayCache:
 CACHE = ArrayCache(320 * 2**20)
 
 
-def fit_once(estimator: Estimator, *data: Any) -> Estimator:
-    """Return a fitted clone of a seeded estimator. The same fit is not made twice."""
-    key = identify([estimator, *data]), "fitted"
+def compute_once(function: Callable[..., Result], *arguments: Any) -> Result:
+    """Return a copy of a pure function's result. It is not computed twice for equal arguments."""
+    key = identify([function, *arguments]), "result"
     if (stored := CACHE.get(key)) is None:
-        stored = np.frombuffer(pickle.dumps(clone(estimator).fit(*data)), np.uint8)
+        stored = np.frombuffer(pickle.dumps(function(*arguments)), np.uint8)
         CACHE.put(key, stored)
     return pickle.loads(stored.data)
+
+
+def fit_once(estimator: Estimator, *data: Any) -> Estimator:
+    """Return a fitted clone of a seeded estimator. The same fit is not made twice."""
+    return compute_once(_fit_clone, estimator, *data)
+
+
+def _fit_clone(estimator: Estimator, *data: Any) -> Estimator:
+    """Return a clone of the estimator, fitted to the data."""
+    return clone(estimator).fit(*data)
 
 
 def clear_cache() -> None:

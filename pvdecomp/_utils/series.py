@@ -42,7 +42,9 @@ def trailing_sum(values: Floats | Booleans, steps: int) -> Floats:
     The sum is in fixed point, so that it does not depend on where the series starts: a live
     forecast then equals the same forecast in a backtest to the last bit.
     """
-    totals = np.rint(np.nan_to_num(values.astype(float)) * 2.0**30).astype(np.int64).cumsum(0)
+    scaled = np.multiply(values, 2.0**30, dtype=float)
+    scaled[np.isnan(scaled)] = 0.0
+    totals = np.rint(scaled, out=scaled).astype(np.int64).cumsum(0)
     totals[steps:] = totals[steps:] - totals[:-steps]
     return totals / 2.0**30
 

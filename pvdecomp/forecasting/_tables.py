@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.tables import interval_names
-from pvdecomp._utils.typing import Floats
+from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp._utils.zones import local_dates
 
 from ._uncertainty._errors import KNOT_SCORES
@@ -34,9 +34,23 @@ def sum_by_day(steps: pd.DataFrame, step: pd.Timedelta, zone: Any) -> pd.DataFra
 
     An origin that is listed twice counts once. Each row keeps the index of its first step.
     """
-    steps = steps[~steps.duplicated(["origin", "time"])]
-    dates = local_dates(pd.DatetimeIndex(steps["time"]), zone)
-    steps = steps.drop(columns=["time", "lead"]).assign(day=dates, hours=1.0)
-    sums = steps.groupby(["origin", "day"], sort=False).sum() * (step / pd.Timedelta(hours=1))
-    energy = sums.rename(columns={"forecast": "energy"}).reset_index()
-    return energy.set_axis(steps.index[~steps.duplicated(["origin", "day"])])
+    origins = pd.DatetimeIndex(steps["origin"])
+    times = pd.DatetimeIndex(steps["time"])
+    days = local_dates(times, zone)
+    rows = _first_rows(origins, times)[0]
+    first_rows, day_numbers = _first_rows(origins[rows], days[rows])
+    first_rows = rows[first_rows]
+    hours = step / pd.Timedelta(hours=1)
+    columns = {"origin": origins[first_rows], "day": days[first_rows]}
+    for name in steps.columns.drop(["origin", "time", "lead"]):
+        sums = np.bincount(day_numbers, steps[name].to_numpy()[rows])
+        columns["energy" if name == "forecast" else name] = hours * sums
+    columns["hours"] = hours * np.bincount(day_numbers)
+    return pd.DataFrame(columns, steps.index[first_rows])
+
+
+def _first_rows(first: pd.DatetimeIndex, second: pd.DatetimeIndex) -> tuple[Integers, Integers]:
+    """Return the row where each distinct pair of times first occurs, and each row's pair number."""
+    codes = pd.factorize(first.asi8)[0] * len(first) + pd.factorize(second.asi8)[0]
+    numbers = pd.factorize(codes)[0]
+    return np.unique(numbers, return_index=True)[1], numbers

@@ -13,6 +13,7 @@ from sklearn.linear_model import Ridge
 
 from pvdecomp import DataError, DataWarning, FleetForecaster, ModelFileError, PVForecaster, audit
 from pvdecomp.findings import gathered
+from pvdecomp.forecasting import forecast_views
 from pvdecomp.forecasting._fleet import _splitting
 from tests.plants import SITE, make_fleet
 
@@ -29,8 +30,20 @@ def fleet():
 
 
 @pytest.fixture(scope="module")
-def table(fleet):
-    return fleet.predict(POWER, ORIGINS)
+def replayed(fleet):
+    return forecast_views(fleet, POWER, ["table", "total"], ORIGINS)
+
+
+@pytest.fixture(scope="module")
+def table(replayed):
+    return replayed["table"]
+
+
+@pytest.fixture(scope="module")
+def live(fleet):
+    """Every view of the forecast from the newest reading."""
+    views = ["table", "quantiles", "energy", "total", "total_energy"]
+    return forecast_views(fleet, POWER[:NOON], views, quantiles=[0.05])
 
 
 @pytest.fixture(scope="module")
@@ -70,8 +83,8 @@ def test_a_plant_downwind_gains_and_intervals_hold(table, own_error):
     assert covered(table, actual) == pytest.approx(0.9, abs=0.04)
 
 
-def test_the_total_is_the_sum_with_narrower_intervals_that_hold(fleet, table):
-    total = fleet.predict_total(POWER, ORIGINS)
+def test_the_total_is_the_sum_with_narrower_intervals_that_hold(replayed, table):
+    total = replayed["total"]
     sums = table.groupby(["origin", "lead"])[["forecast", "lower_90", "upper_90"]].sum()
     assert list(total) == list(table)[1:]
     assert_allclose(total["forecast"], sums["forecast"], rtol=1e-6)
@@ -84,7 +97,7 @@ def test_the_total_is_the_sum_with_narrower_intervals_that_hold(fleet, table):
 
 def test_the_totals_intervals_widen_when_all_plants_are_late(fleet):
     power = POWER[: NOON - pd.Timedelta("5h")]
-    total, plants = (one(power, now=NOON) for one in (fleet.predict_total, fleet.predict))
+    total, plants = forecast_views(fleet, power, ["total", "table"], now=NOON).values()
     sums = plants.groupby("lead")[["lower_90", "upper_90"]].sum()
     widths = [(one["upper_90"] - one["lower_90"]).sum() for one in (total, sums)]
     assert widths[0] == pytest.approx(widths[1], rel=0.25)
@@ -96,25 +109,22 @@ def test_the_totals_intervals_follow_limits(fleet):
     assert_allclose(total[["forecast", "lower_80", "upper_80"]], limits.sum())
 
 
-def test_energy_and_quantiles(fleet):
-    steps, each = fleet.predict(POWER, NOON), fleet.predict_energy(POWER, NOON)
+def test_energy_and_quantiles(live):
+    steps, each = live["table"], live["energy"]
     assert_allclose(each["energy"], steps.groupby("plant")["forecast"].sum() / 2)
-    total = fleet.predict_total_energy(POWER, NOON)
+    total = live["total_energy"]
     assert list(total) == list(each)[1:]
     total = total.iloc[0]
     assert total["energy"] == pytest.approx(each["energy"].sum()) and total["hours"] == 1
     assert each["lower_90"].sum() < total["lower_90"] < total["energy"] < total["upper_90"]
-    assert_allclose(fleet.predict_quantiles(POWER, [0.05], NOON)["q0.05"], steps["lower_90"])
+    assert_allclose(live["quantiles"]["q0.05"], steps["lower_90"])
 
 
-def test_a_live_forecast_equals_the_replayed_one(fleet, table):
-    live = fleet.predict(POWER[:NOON])
-    assert_frame_equal(live, table[table["origin"] == NOON].reset_index(drop=True), atol=1e-6)
-    totals = fleet.predict_total(POWER, [ORIGINS[0], NOON, ORIGINS[-1]])
-    now = NOON + pd.Timedelta("7min")
-    assert_allclose(
-        fleet.predict_total(POWER, now=now).iloc[:, 3:], totals.iloc[2:4, 3:], atol=1e-6
-    )
+def test_a_live_forecast_equals_the_replayed_one(fleet, replayed, live):
+    at_noon = {view: table[table["origin"] == NOON] for view, table in replayed.items()}
+    assert_frame_equal(live["table"], at_noon["table"].reset_index(drop=True), atol=1e-6)
+    total = fleet.predict_total(POWER, now=NOON + pd.Timedelta("7min"))
+    assert_allclose(total.iloc[:, 3:], at_noon["total"].iloc[:, 3:], atol=1e-6)
 
 
 def test_no_plants_future_moves_a_forecast(fleet):
@@ -229,12 +239,11 @@ def test_each_plant_has_its_own_findings_and_limit(fleet):
     assert highest["p4"] == 0.5 < highest["p3"]
 
 
-def test_the_model_file(fleet, tmp_path):
+def test_the_model_file(fleet, live, tmp_path):
     fleet.save(path := tmp_path / "fleet.pvd")
     loaded = FleetForecaster.load(path)
-    for method in ("predict", "predict_total", "predict_total_energy"):
-        expected, found = (getattr(one, method)(POWER[:NOON]) for one in (fleet, loaded))
-        assert_frame_equal(found, expected, check_exact=True)
+    for view, table in forecast_views(loaded, POWER[:NOON], list(live), quantiles=[0.05]).items():
+        assert_frame_equal(table, live[view], check_exact=True)
     with zipfile.ZipFile(path) as archive:
         assert "model.skops" not in archive.namelist()
         assert json.loads(archive.read("manifest.json"))["plants"] == list(POWER)
@@ -253,7 +262,9 @@ def test_tomorrow_with_sites_and_each_plants_weather():
     with gathered():
         model.fit(power[:720], sites=sites.assign(capacity=[1, 2, 3]), weather=given)
     origins = power.index[728:-48:24]
-    table = model.predict(power, origins, weather=given)
+    table, days = forecast_views(
+        model, power, ["table", "total_energy"], origins, weather=given
+    ).values()
     misses = (
         table["forecast"] - power.stack()[pd.MultiIndex.from_frame(table[["time", "plant"]])].array
     )
@@ -265,7 +276,6 @@ def test_tomorrow_with_sites_and_each_plants_weather():
     grown, current = power.assign(new=power[20]), weather[origins[0] :]
     found = model.predict(grown, origins[0], weather=current, plants=["new"])
     assert len(found) == 24 and kinds(found.attrs["findings"], "new") >= {"unused_weather"}
-    days = model.predict_total_energy(power, origins, weather=given)
     assert len(days) == len(origins) and (days["hours"] == 24).all()
     assert len(model.predict(power, origins[0], weather=given, horizon="today")) == 3 * 15
 

@@ -1,4 +1,5 @@
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from pvdecomp import (
     SmartPersistence,
     metrics,
 )
+from pvdecomp.forecasting import forecast_views
 from pvdecomp.solar import sun_height
 from tests.forecasting.spy import Spy
 from tests.plants import SITE, make_plant
@@ -42,16 +44,27 @@ MODELS = {
         for kind in (Persistence, SameTimeYesterday, SmartPersistence, ClimatologyPersistence)
     },
 }
+NO_INTERVALS = {"confidence_levels": None}
+
+
+@cache
+def fit(name):
+    return clone(MODELS[name]).fit(TRAIN)
 
 
 @pytest.fixture(scope="module", params=MODELS)
 def fitted(request):
-    return clone(MODELS[request.param]).fit(TRAIN)
+    return fit(request.param)
 
 
 @pytest.fixture(scope="module")
 def default():
-    return clone(MODELS["default"]).fit(TRAIN)
+    return fit("default")
+
+
+@pytest.fixture(scope="module")
+def power_only():
+    return PVForecaster(4, random_state=0, n_jobs=1).fit(TRAIN)
 
 
 def error(model, frame, origins, truth=None):
@@ -87,17 +100,20 @@ def test_night_is_zero_and_intervals_are_nested_and_bounded(fitted):
     assert (table["time"] - table["origin"] == table["lead"] * pd.Timedelta("1h")).all()
 
 
-def test_weather_helps_and_intervals_cover(default):
+def test_weather_helps_and_intervals_cover(default, power_only):
     origins = PLANT.index[720:-4]
-    errors = [
-        error(model.fit(TRAIN), PLANT, origins) for model in (PVForecaster(4), Persistence(4))
-    ]
-    assert error(default, PLANT, origins) < 0.7 * errors[0] < 0.35 * errors[1]
-    table = default.predict(PLANT, origins).join(PLANT["power"], on="time").query("power > 0")
-    for level in (80, 90, 95):
+    ends = {level: [0.5 - level / 200, 0.5 + level / 200] for level in (80, 90, 95)}
+    shares = np.ravel(list(ends.values()))
+    views = forecast_views(default, PLANT, ["table", "quantiles"], origins, quantiles=shares)
+    table = views["table"].join(PLANT["power"], on="time")
+    blind = error(power_only, PLANT, origins)
+    persistence = error(Persistence(4, **NO_INTERVALS).fit(TRAIN), PLANT, origins)
+    assert metrics.rmse(table["power"], table["forecast"]) < 0.7 * blind < 0.35 * persistence
+    table = table.query("power > 0")
+    for level, probabilities in ends.items():
         held = metrics.picp(table["power"], table[f"lower_{level}"], table[f"upper_{level}"])
-        ends = default.predict_quantiles(PLANT, [0.5 - level / 200, 0.5 + level / 200], origins)
-        between = metrics.picp(table["power"], *ends.loc[table.index].iloc[:, 3:].to_numpy().T)
+        bounds = views["quantiles"].loc[table.index, [f"q{p:.10g}" for p in probabilities]]
+        between = metrics.picp(table["power"], *bounds.to_numpy().T)
         assert between == pytest.approx(level / 100, abs=0.03)
         # An interval is stretched to hold its forecast, which shows under so good a weather one.
         assert between <= held < between + 0.06
@@ -117,13 +133,14 @@ def test_two_weeks_at_any_step_give_a_usable_forecast(step):
     plant = make_plant(24, step)
     cut, horizon = len(plant) * 14 // 24, pd.Timedelta("2h") // pd.Timedelta(step)
     origins = plant.index[cut : -horizon : max(1, horizon // 3)]
-    model, reference = PVForecaster(horizon, random_state=0), Persistence(horizon)
+    model = PVForecaster(horizon, max_rows=6000, random_state=0)
+    reference = Persistence(horizon, **NO_INTERVALS)
     errors = [error(one.fit(plant[:cut]), plant, origins) for one in (model, reference)]
     assert errors[0] < 0.8 * errors[1]
 
 
-def test_the_unit_and_threads_do_not_matter():
-    one = PVForecaster(4, random_state=0, n_jobs=1).fit(TRAIN).predict(PLANT[:730])
+def test_the_unit_and_threads_do_not_matter(power_only):
+    one = power_only.predict(PLANT[:730])
     two = PVForecaster(4, random_state=0, n_jobs=2).fit(TRAIN * 2**20).predict(PLANT[:730] * 2**20)
     assert_allclose(two.iloc[:, 3:] / 2**20, one.iloc[:, 3:])
 
@@ -136,11 +153,10 @@ def test_forecasting_past_the_end_of_the_file(default):
     assert (default.predict(extended)["origin"] == frame.index[-1]).all()
 
 
-def test_a_file_with_daylight_rows_only():
+def test_a_file_with_daylight_rows_only(power_only):
     days = PLANT[PLANT["power"] > 0]
     model, origins = PVForecaster(4, random_state=0).fit(days[:"2024-05-30"]), days.index[500:900]
-    whole = PVForecaster(4, random_state=0).fit(TRAIN)
-    assert error(model, days, origins, PLANT) < 1.1 * error(whole, PLANT, origins)
+    assert error(model, days, origins, PLANT) < 1.1 * error(power_only, PLANT, origins)
     evening = model.predict(days[:"2024-06-05"])
     assert evening["time"].dt.day.tolist() == [5] * 4 and not evening["upper_95"].any()
 
@@ -156,24 +172,25 @@ def test_outages_are_never_targets_and_stop_no_forecast():
 
 
 def test_issued_at_eight_for_all_of_tomorrow():
-    model = PVForecaster(24, gap=15, **WEATHER).fit(TRAIN)
+    model = PVForecaster(24, gap=15, **NO_INTERVALS, **WEATHER).fit(TRAIN)
     assert model.predict(PLANT, "2024-06-05 08:00")["time"].tolist() == list(
         PLANT.loc["2024-06-06"].index
     )
     origins = PLANT.index[728:-48:24]
-    yesterday = SameTimeYesterday(24, gap=15).fit(TRAIN)
+    yesterday = SameTimeYesterday(24, gap=15, **NO_INTERVALS).fit(TRAIN)
     assert error(model, PLANT, origins) < 0.6 * error(yesterday, PLANT, origins)
 
 
 def test_unlabelled_utc_far_east_and_a_wrong_zone():
     east, site = make_plant(20, "30min", longitude=150), {"latitude": 40, "longitude": 150}
     for options in ({}, site):
-        model = PVForecaster(2, **options).fit(east)
+        model = PVForecaster(2, **NO_INTERVALS, **options).fit(east)
         assert (model.predict(east, "2024-05-20 23:30")["forecast"] > 1).all()
     local = east.shift(10, "h")
     with pytest.raises(ValueError, match=r"UTC\+10:00"):
         PVForecaster(**site).fit(local)
-    assert PVForecaster(2, timezone="+10:00", **site).fit(local).predict(local)["time"].dt.tz
+    zoned = Persistence(2, timezone="+10:00", **site)
+    assert zoned.fit(local).predict(local)["time"].dt.tz
 
 
 @pytest.mark.parametrize("start", ["2024-03-15", "2024-10-10"])
@@ -237,7 +254,7 @@ def test_faulty_readings_are_reported_and_ignored():
     spiked = TRAIN.copy()
     spiked.iloc[300, 0] = 1e4
     with pytest.warns(DataWarning, match="1 impossibly high"):
-        model = PVForecaster(2).fit(spiked)
+        model = PVForecaster(2, estimator=LinearRegression(), **NO_INTERVALS).fit(spiked)
     assert model.plant_.highest * model.plant_.peak < 10
 
 

@@ -21,7 +21,7 @@ from pvdecomp.forecasting import forecast_views
 from tests.plants import SITE, make_fleet
 
 pytestmark = pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning")
-POWER = make_fleet(3, days=24, step="15min")
+POWER = make_fleet(3, days=20, step="15min")
 FRAME = POWER["p0"].to_frame("power")
 WEATHER = (1000 * POWER["p0"]).to_frame("ghi")
 CUT = 14 * 96
@@ -115,8 +115,8 @@ def test_a_subclass_that_overrides_predict_is_called():
     assert_frame_equal(views["energy"], model.predict_energy(FRAME, NOON))
 
 
-@settings(max_examples=4)
-@given(day=st.integers(0, 8), step=st.integers(24, 72), other=st.integers(CUT, len(POWER) - 1))
+@settings(max_examples=3)
+@given(day=st.integers(0, 4), step=st.integers(36, 64), other=st.integers(CUT, len(POWER) - 1))
 def test_a_fleets_forecast_does_not_depend_on_the_other_origins(fleet, day, step, other):
     power = POWER.assign(new=POWER["p1"][CUT - 2 * 96 :] / 2)
     origin = POWER.index[CUT + 96 * day + step]

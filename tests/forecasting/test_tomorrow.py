@@ -1,5 +1,7 @@
 """Horizons by the clock, weather forecasts, quantiles, energy, and the physical model."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,6 +22,7 @@ from pvdecomp import (
     backtest,
     metrics,
 )
+from pvdecomp.forecasting import forecast_views
 from pvdecomp.weather._known import KnownWeather
 from tests.plants import SITE, make_plant
 
@@ -27,6 +30,7 @@ PLANT = make_plant(120, "30min").tz_localize("UTC")
 POWER, WEATHER = PLANT[["power"]], PLANT[["nwp", "temp"]].rename(columns={"nwp": "ghi"})
 TRAIN, ORIGINS = POWER[:"2024-06-30"], PLANT.index[61 * 48 + 16 : -96 : 48]
 ORIGIN, HOUR = ORIGINS[10], pd.Timedelta("1h")
+PERCENTILES = np.arange(1, 100) / 100
 
 
 @pytest.fixture(scope="module")
@@ -34,14 +38,23 @@ def model():
     return PVForecaster("tomorrow", issue_time="08:00", random_state=0).fit(TRAIN, weather=WEATHER)
 
 
-@pytest.mark.parametrize("unit", ["s", "ms", "us", "ns"])
-def test_the_resolution_of_the_times_does_not_matter(model, unit):
-    power, weather = (one.set_axis(one.index.as_unit(unit)) for one in (POWER[:ORIGIN], WEATHER))
-    for method in (model.predict, model.predict_energy):
-        expected = method(POWER[:ORIGIN], weather=WEATHER)
-        assert_frame_equal(method(power, weather=weather), expected, check_dtype=False)
+@pytest.fixture(scope="module")
+def daily(model):
+    """The model's steps, percentiles and energy, from each day's issue time."""
+    views = ["table", "quantiles", "energy"]
+    return forecast_views(model, POWER, views, ORIGINS, weather=WEATHER, quantiles=PERCENTILES)
 
 
+def test_the_resolution_of_the_times_does_not_matter(model):
+    expected = forecast_views(model, POWER[:ORIGIN], ["table", "energy"], weather=WEATHER)
+    for unit in ("s", "ms", "us", "ns"):
+        power, weather = (one.set_axis(one.index.as_unit(unit)) for one in (POWER, WEATHER))
+        views = forecast_views(model, power[:ORIGIN], list(expected), weather=weather)
+        for view, table in views.items():
+            assert_frame_equal(table, expected[view], check_dtype=False)
+
+
+@cache
 def make_runs(seed=0):
     """Return a run every 12 hours for the next 54, whose errors grow with the lead."""
     rng, hourly = np.random.default_rng(seed), WEATHER[:"2024-06-10":2]
@@ -110,15 +123,14 @@ def test_only_today_and_tomorrow_are_needed(model):
         clone(model).fit(TRAIN, weather=current)
 
 
-def test_the_weather_is_used_also_without_recent_power(model):
-    def error(forecaster, frame, **options):
-        table = forecaster.predict(frame, ORIGINS, **options)
+def test_the_weather_is_used_also_without_recent_power(model, daily):
+    def error(table):
         return metrics.rmse(POWER["power"][table["time"]], table["forecast"])
 
-    blind = clone(model).fit(TRAIN)
+    blind = clone(model).set_params(confidence_levels=None).fit(TRAIN).predict(POWER, ORIGINS)
     with pytest.warns(DataWarning, match="old"):
-        without_power = error(model, TRAIN, weather=WEATHER)
-    assert error(model, POWER, weather=WEATHER) < 0.4 * error(blind, POWER) > 0.8 * without_power
+        without_power = model.predict(TRAIN, ORIGINS, weather=WEATHER)
+    assert error(daily["table"]) < 0.4 * error(blind) > 0.8 * error(without_power)
 
 
 def test_the_weather_has_its_own_step_and_zone(model):
@@ -192,21 +204,18 @@ def test_audit_changes_the_later_runs(on_runs):
     assert not audit(newest_for_tomorrow, frame, weather=runs)
 
 
-def test_quantiles_never_cross_and_agree_with_the_intervals(model):
-    shares = np.arange(1, 100) / 100
-    table = model.predict_quantiles(POWER, shares, ORIGINS, weather=WEATHER)
+def test_quantiles_never_cross_and_agree_with_the_intervals(daily):
+    table = daily["quantiles"]
     values = table.iloc[:, 3:].to_numpy()
     assert list(table)[:4] == ["origin", "time", "lead", "q0.01"] and (np.diff(values) >= 0).all()
     actual = POWER["power"][table["time"]].to_numpy()
-    assert_allclose((actual[:, None] <= values)[actual > 0.5].mean(axis=0), shares, atol=0.07)
-    intervals = model.predict(POWER, ORIGINS, weather=WEATHER)
+    assert_allclose((actual[:, None] <= values)[actual > 0.5].mean(axis=0), PERCENTILES, atol=0.07)
+    intervals = daily["table"]
     assert_allclose(np.maximum(table["q0.95"], intervals["forecast"]), intervals["upper_90"])
 
 
-def test_energy_is_the_sum_with_intervals_of_its_own(model):
-    energy, steps = (
-        method(POWER, ORIGINS, weather=WEATHER) for method in (model.predict_energy, model.predict)
-    )
+def test_energy_is_the_sum_with_intervals_of_its_own(daily):
+    energy, steps = daily["energy"], daily["table"]
     sums = steps.groupby("origin")[["forecast", "lower_90", "upper_90"]].sum().to_numpy() / 2
     assert_allclose(energy["energy"], sums[:, 0])
     assert (energy["upper_90"] - energy["lower_90"]).mean() < 0.75 * np.mean(

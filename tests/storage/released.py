@@ -1,9 +1,10 @@
-"""What the model files of earlier releases were asked when they were written. Never change it."""
+"""What the model files of earlier releases were asked when they were written."""
 
 import numpy as np
 import pandas as pd
 
 from pvdecomp import make_supervised
+from pvdecomp.forecasting import forecast_views
 
 ORIGINS = ["2016-08-15 09:00", "2016-09-13 13:00"]
 # The function of a ZeroShotRegressor is foreign code.
@@ -41,7 +42,7 @@ def fleet_predictions(fleet, name, example):
     # 0.3.0 had a wrong clear sky at a call's last origin, so that one is at night.
     origins = ["2016-08-15 09:00", "2016-08-16 13:00", "2016-08-16 23:00"]
     weather = example[["ghi"]] if "weather" in name else None
-    methods = [fleet.predict, fleet.predict_total, fleet.predict_total_energy]
-    tables = [method(as_fleet(example), origins, weather=weather) for method in methods]
+    views = ["table", "total", "total_energy"]
+    tables = forecast_views(fleet, as_fleet(example), views, origins, weather=weather).values()
     tables = [table.rename(columns={"energy": "forecast"}) for table in tables]
     return pd.concat([table.filter(regex="^(forecast|lower_|upper_)") for table in tables])

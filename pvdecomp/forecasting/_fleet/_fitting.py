@@ -25,7 +25,7 @@ from ._group import Group
 from ._inputs import naming_plant, plant_frame
 from ._neighbours import Neighbourhood, NeighbourInputs
 from ._pool import PooledPairs
-from ._total import as_prior, calibration_origins, error_scores, sum_by_local_day
+from ._total import add_up, as_prior, calibration_origins, error_scores, sum_by_local_day
 
 # Hide the neighbours' columns in 16 % of the training rows, which is eight turns of 2 %. So the
 # model can also forecast a plant that has none left.
@@ -85,7 +85,7 @@ def fit_group(task: GroupFitTask) -> GroupFitResult:
             days = sum_by_local_day(of_plants, features[0].zone_)
             is_day = days["clear_sky"] > MIN_DAILY_CLEAR_SKY
             errors.energy_scores = as_prior(error_scores(days[is_day]))
-            summands = of_plants.groupby(level=["origin", "time", "lead"]).sum()
+            summands = add_up([of_plants]).reset_index()
     group = Group(list(rows.features), features, neighbourhood, model, errors)
     return GroupFitResult(group, summands, rows.findings, failures)
 

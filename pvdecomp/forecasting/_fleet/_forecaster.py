@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 from typing import Any, Self
 
 import pandas as pd
@@ -170,9 +169,9 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         self.sites_ = known_sites
         self.reading_ = {key: reading.get(key) for key in ("unit", "labels", "options", "sites")}
         self.models_: list[Group] = [result.group for result in results if result.group]
-        summands = reduce(add_up, [result.summands for result in results])
+        summands = [result.summands for result in results if result.summands is not None]
         zone = self.models_[0].features[0].zone_
-        self.total_ = None if summands is None else TotalErrors.fit(summands, self.leads_, zone)
+        self.total_ = TotalErrors.fit(add_up(summands), self.leads_, zone) if summands else None
         self.findings_ = findings + [finding for result in results for finding in result.findings]
         warn_of(self.findings_)
         return self

@@ -21,7 +21,7 @@ from ._group import Group, GroupForecastTask, PlantForecasts
 from ._inputs import as_in_training, by_plant, check_power, choose_plants, naming_plant
 from ._new_plants import NewPlantFit, choose_group, fit_new_plant, measurement_periods
 from ._running import count_group_threads, first_failure, make_features, run_groups
-from ._total import TotalForecast, recent_calibration_origins
+from ._total import TotalForecast, add_up, recent_calibration_origins
 
 if TYPE_CHECKING:
     from ._forecaster import FleetForecaster
@@ -76,8 +76,8 @@ def forecast_fleet(
         raise first_failure(forecasts.failures, "No plant of the fleet could be forecast.")
 
     tables = {view: _stack_plants(forecasts, view, inputs.labels) for view in own_views}
-    if forecasts.summands is not None:
-        total = _total_forecast(fleet, forecasts.summands, forecasts.past_summands)
+    if total_views:
+        total = _total_forecast(fleet, forecasts)
         tables |= {view: _TOTAL_VIEWS[view](total, levels) for view in total_views}
     return Tables(tables, _gather_findings(forecasts, inputs, request))
 
@@ -221,11 +221,12 @@ def _stack_plants(forecasts: PlantForecasts, view: str, labels: dict[Any, Any]) 
     return table
 
 
-def _total_forecast(
-    fleet: "FleetForecaster", summands: pd.DataFrame, past: pd.DataFrame | None
-) -> TotalForecast:
-    """Return the plants' sum as a forecast. Right after training, it has no ``past`` errors."""
-    if past is None:
+def _total_forecast(fleet: "FleetForecaster", forecasts: PlantForecasts) -> TotalForecast:
+    """Return the sum of the plants' forecasts, with the sum of their recent errors."""
+    summands = add_up(forecasts.summands)
+    if forecasts.past_summands:
+        past = add_up(forecasts.past_summands)
+    else:  # right after training
         past = summands[:0].assign(error=np.empty(0))
     zone = fleet.models_[0].features[0].zone_
     return TotalForecast(summands, past, fleet.total_, fleet.clock_, zone, len(fleet.plants_))

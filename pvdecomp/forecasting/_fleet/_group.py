@@ -23,7 +23,7 @@ from ._columns import NeighbourColumns
 from ._inputs import naming_plant, plant_frame
 from ._neighbours import Neighbourhood, NeighbourInputs
 from ._new_plants import NewPlantFit
-from ._total import add_up, index_summands
+from ._total import add_up_if_large, as_one_plant
 
 # Days before an origin whose forecasts may be replayed: the 63 that adapting learns from, up to 28
 # since the plant was last measured, and 2 to spare.
@@ -60,16 +60,16 @@ class PlantForecasts:
     """The forecasts of some plants of a fleet, reduced to the wanted views."""
 
     tables: list[tuple[Any, dict[str, pd.DataFrame]]] = field(default_factory=list)  # with plants
-    summands: pd.DataFrame | None = None  # the sum over the plants
-    past_summands: pd.DataFrame | None = None  # the same at the calibration origins, with errors
+    summands: list[pd.DataFrame] = field(default_factory=list)  # their sum is the total
+    past_summands: list[pd.DataFrame] = field(default_factory=list)  # at the calibration origins
     findings: list[Finding] = field(default_factory=list)
     failures: dict[Any, CannotForecast] = field(default_factory=dict)
 
     def include(self, other: "PlantForecasts") -> None:
-        """Add other plants' forecasts. Summands are added up at once, which saves memory."""
+        """Add other plants' forecasts. Summands are added up early, so memory goes by one plant."""
         self.tables += other.tables
-        self.summands = add_up(self.summands, other.summands)
-        self.past_summands = add_up(self.past_summands, other.past_summands)
+        self.summands = add_up_if_large(self.summands + other.summands)
+        self.past_summands = add_up_if_large(self.past_summands + other.past_summands)
         self.findings += other.findings
         self.failures |= other.failures
 
@@ -130,13 +130,11 @@ class Group:
                 views, found = engine.run(frame, own, task.views)
                 findings += found
                 if "summands" in views:
-                    summands = index_summands(views.pop("summands"))
-                    forecasts.summands = add_up(forecasts.summands, summands)
+                    forecasts.summands.append(as_one_plant(views.pop("summands")))
                 forecasts.tables.append((name, views))
         with gathered():  # the same notes on the weather again
             for engine, origins in _share_origins(engines, task.calibration_origins):
-                past = _replay_summands(engine, frame, request, origins)
-                forecasts.past_summands = add_up(forecasts.past_summands, past)
+                forecasts.past_summands.append(_replay_summands(engine, frame, request, origins))
         if name in self.names:
             is_origin = neighbours.readings.times.isin(task.origins)
             notes = [*neighbours.findings(self.names.index(name), is_origin), *notes]
@@ -199,4 +197,4 @@ def _replay_summands(
     table = engine.run(frame, past, {"past": Forecast.normal_summands}, check=False).views["past"]
     actual = frame["power"].clip(lower=0).reindex(table["time"]).to_numpy()
     table["error"] = actual - table["forecast"]
-    return index_summands(table[table["error"].notna()])
+    return table[table["error"].notna()].assign(plants=1)

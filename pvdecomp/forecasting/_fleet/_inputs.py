@@ -50,7 +50,7 @@ def check_power(power: Any, timezone: str | None) -> pd.DataFrame:
 
 def plant_frame(power: pd.DataFrame, name: Any) -> pd.DataFrame:
     """Return one plant of a fleet as a frame with the single column ``power``."""
-    return power[[name]].set_axis(["power"], axis=1)
+    return pd.DataFrame({"power": power[name].to_numpy()}, power.index)
 
 
 def as_in_training(

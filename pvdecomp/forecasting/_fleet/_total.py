@@ -43,6 +43,8 @@ _TWILIGHT_SPREAD = 0.05
 # The total's errors that make a full day, for a group of leads and for a day's energy.
 _STEP_ERRORS_IN_A_FULL_DAY = 2
 _ENERGY_ERRORS_IN_A_FULL_DAY = 1
+# Rows of summands, about 2 MB, that wait to be added up. Adding small tables one by one is slow.
+_MAX_UNSUMMED_ROWS = 15_000
 
 
 def sparse_stride(step: pd.Timedelta, least: int = 1, most: float = np.inf) -> int:
@@ -82,17 +84,21 @@ def recent_calibration_origins(
     return calibration_origins(times, clock, last_lead)
 
 
-def index_summands(table: pd.DataFrame) -> pd.DataFrame:
-    """Index one plant's summands by distinct origin, time and lead, and count it in ``plants``."""
-    summands = table.set_index(["origin", "time", "lead"]).assign(plants=1)
-    return summands[~summands.index.duplicated()]
+def as_one_plant(summands: pd.DataFrame) -> pd.DataFrame:
+    """Return one plant's summands with each origin once, and a column ``plants`` that counts 1."""
+    return summands[~summands.duplicated(["origin", "time"])].assign(plants=1)
 
 
-def add_up(first: pd.DataFrame | None, second: pd.DataFrame | None) -> pd.DataFrame | None:
-    """Return the sum of two tables of summands, over the rows of either. ``None`` adds nothing."""
-    if first is None or second is None:
-        return second if first is None else first
-    return first.add(second, fill_value=0)
+def add_up(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return the sum of tables of summands, indexed and sorted by origin, time and lead."""
+    return pd.concat(tables).groupby(["origin", "time", "lead"]).sum()
+
+
+def add_up_if_large(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Return tables of summands as they are, or their sum alone if they take much memory."""
+    if len(tables) < 2 or sum(map(len, tables)) < _MAX_UNSUMMED_ROWS:
+        return tables
+    return [add_up(tables).reset_index()]
 
 
 def sum_by_local_day(summands: pd.DataFrame, zone: Any) -> pd.DataFrame:
@@ -225,12 +231,12 @@ class TotalForecast:
 
     def table(self, levels: Floats) -> pd.DataFrame:
         """Return each step's total and its intervals, with the origins in time order."""
-        return self._with_intervals(self.summands.sort_index(), self.past, levels).reset_index()
+        return self._with_intervals(self.summands, self.past, levels).reset_index()
 
     def energy(self, levels: Floats) -> pd.DataFrame:
         """Return the total's energy and its intervals, for each origin and local day."""
-        days = sum_by_local_day(self.summands.sort_index(), self.zone)
-        past_days = sum_by_local_day(self.past.sort_index(), self.zone)
+        days = sum_by_local_day(self.summands, self.zone)
+        past_days = sum_by_local_day(self.past, self.zone)
         table = self._with_intervals(days, past_days, levels).assign(hours=days["steps"])
         table *= self.clock.step / pd.Timedelta(hours=1)
         table = table.droplevel(["time", "lead"]).rename(columns={"forecast": "energy"})
