@@ -13,6 +13,7 @@ from pvdecomp._utils.cache import fit_once
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.learners import BoostedTrees
 from pvdecomp.plant import FORECAST, WINDOW_DAYS, Pairs, Plant
+from pvdecomp.solar import MOST_INDEX
 
 from ._models._solar import SolarModel
 from ._replay import (
@@ -117,7 +118,7 @@ def adapt_with_trees(
     n_new_days = len(np.unique(past.days[is_new]))
     if not n_new_days or len(np.unique(past.days)) < _MIN_DAYS:
         return predict
-    index = (past.actual / past.divisor).clip(0, 2)
+    index = (past.actual / past.divisor).clip(0, MOST_INDEX)
     far_weight = _far_weight(past)
     near_trees = far_trees = None
     if len(rows := np.flatnonzero(far_weight < 1)) > _MIN_ROWS:

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.typing import Floats
-from pvdecomp.plant import DIM, Pairs, Training
+from pvdecomp.plant import DAYLIGHT, DIM, Pairs, Training
+from pvdecomp.solar import MOST_INDEX
 
 from ._base import BaseForecaster
 
 # Days to look back for a reading at the target's time. Older ones are of other weather and sun.
 _MAX_DAYS_BACK = 7
-# Clear sky, as a share of the peak, below which the clear-sky index is mostly dawn's noise.
-_MIN_CLEAR_SKY = 0.1
 
 
 class Persistence(BaseForecaster):
@@ -100,7 +99,7 @@ class ClimatologyPersistence(BaseForecaster):
         """Measure the mean clear-sky index, and its autocorrelation at each lead."""
         history = training.pairs.history
         index = pd.Series(history.power / np.maximum(history.clear_sky, DIM))
-        index = index.where(history.clear_sky > _MIN_CLEAR_SKY).clip(upper=2)
+        index = index.where(history.clear_sky > DAYLIGHT).clip(upper=MOST_INDEX)  # dawn's is noise
         newest = pd.Series(history.recent_index)
         self.mean_index_ = float(index.mean())
         with np.errstate(invalid="ignore", divide="ignore"):

@@ -11,7 +11,7 @@ from ._features import MOST_STEPS, ExtraColumns, SolarFeatures
 from ._frames import find_origins, in_zone
 from ._history import History
 from ._horizon import Horizon
-from ._levels import DIM, USUAL_INDEX
+from ._levels import DAYLIGHT, DIM, USUAL_INDEX
 from ._pairs import FORECAST, NEIGHBOURS, NEWEST, RECENT, SKY, Column, Pairs
 from ._plant import DAYS_TO_LEARN, Plant, WeatherColumn
 from ._plant_checks import check_training
@@ -21,6 +21,7 @@ from ._ridge import SolarRidge
 from ._training import Training
 
 __all__ = [
+    "DAYLIGHT",
     "DAYS_TO_LEARN",
     "DIM",
     "FORECAST",

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pvdecomp._utils.cache import compute_once
 from pvdecomp._utils.typing import Integers
 from pvdecomp.exceptions import CannotForecast
 
@@ -69,18 +70,24 @@ def renew(plant: Plant, power: pd.Series, weather: list[pd.Series]) -> Plant:
     dull season is no smaller plant. Its curves follow the weeks. If those hold too little, as after
     a long outage, the trained plant itself is returned.
     """
+    # All forecasts of a week, and every reference in a backtest, ask for the same measurement.
+    return compute_once(_measure_again, plant, power, weather) or plant
+
+
+def _measure_again(plant: Plant, power: pd.Series, weather: list[pd.Series]) -> Plant | None:
+    """Return a plant as its training and some recent weeks show it, or ``None`` for too little."""
     power = _without_passing_levels(plant, power)
     producing = power > max(PRODUCING, plant.night_level) * plant.peak
     days = np.unique(plant.days(power.index[producing.to_numpy()]))
     if len(days) < min(plant.n_days, DAYS_TO_LEARN):
-        return plant
+        return None
     # The sun's path is best told from the longer of the two periods.
     trained_long = plant.n_days >= WINDOW_DAYS
     sun_path = (plant.noon, plant.seasons_latitude) if trained_long else None
     try:
         recent = Plant.measure(power, plant.capacity, plant.latitude, plant.longitude, sun_path)
     except CannotForecast:  # one day has dwarfed all others
-        return plant
+        return None
 
     n_new_days = int(np.sum(days > _last_training_day(plant)))
     training_weight = _training_weight(plant.n_days, n_new_days) if trained_long else 0.0

@@ -8,15 +8,14 @@ import pandas as pd
 
 from pvdecomp._utils.series import delay, trailing_sum
 from pvdecomp._utils.typing import Floats, Integers
-from pvdecomp.plant import DIM, History, Plant
+from pvdecomp.plant import DAYLIGHT, DIM, History, Plant
+from pvdecomp.solar import MOST_INDEX
 from pvdecomp.weather import KnownWeather
 
 from ._inputs import plant_frame
 
 # Clear sky, as a share of the peak, from which an index tells of clouds and not of shade.
 _HIGH_SUN = 0.2
-# Clear sky, as a share of the peak, under which a running plant gives some power in any weather.
-_DAYLIGHT = 0.1
 # Share of the peak that counts as no power, even for a meter without noise at night.
 _NO_POWER = 0.002
 # Relative difference below which two readings in a row may be held by a limit.
@@ -65,7 +64,7 @@ class Readings:
         steps = self.clock.steps(hours)
         clear_sky = trailing_sum(np.where(np.isnan(power), 0.0, self.clear_sky), steps)
         index = trailing_sum(power, steps) / np.where(clear_sky > DIM, clear_sky, np.nan)
-        return np.clip(index, 0, 2)
+        return np.clip(index, 0, MOST_INDEX)
 
 
 def under_high_sun(index: Floats, clear_sky: Floats) -> Floats:
@@ -86,7 +85,7 @@ def _without_suspect_readings(history: History) -> Floats:
     """
     power = history.measured
     clear_sky = history.clear_sky
-    is_dead = (power <= max(history.plant.night_level, _NO_POWER)) & (clear_sky > _DAYLIGHT)
+    is_dead = (power <= max(history.plant.night_level, _NO_POWER)) & (clear_sky > DAYLIGHT)
     is_flat = np.abs(power - delay(power, 1)) <= _FLAT_TOLERANCE * power
     is_flat &= (power > _MIN_FLAT_POWER) & (power < _LOW_LIMIT * clear_sky)
     # Under a low limit only the cloudy readings would be left, and the sky would seem always dark.
