@@ -144,15 +144,17 @@ def standardise(frame: pd.DataFrame, units: Mapping[str, str], notes: Notes) -> 
         columns[name] = factor * values + offset
         if name != header:
             notes.add(f"{header!r} is {name}.")
-        if unit not in _UNITS.get(name, [unit]) and (doubt := _doubt(name, header, values)):
+        if unit not in _UNITS.get(name, [unit]) and (doubt := _doubt(name, header, unit, values)):
             notes.add(
                 f"{header!r} states no known unit, and {doubt}", loss=True, kind="guessed_unit"
             )
     return pd.DataFrame(columns)
 
 
-def _doubt(name: str, header: str, values: pd.Series) -> str:
+def _doubt(name: str, header: str, unit: str, values: pd.Series) -> str:
     """Wind comes in four units that look alike, so only a name that implies one is trusted."""
+    if name in (*IRRADIANCES, "temp_air") and not unit.isascii():  # as after a misread "²" or "°"
+        return "its values are left as they are. If the header looks garbled, give encoding."
     implied = normalise(header) in ("wind_speed", "ws10m")
     if name == "wind_speed" and (not implied or values.median() > 10):
         return "m/s is assumed. If it is another, put it into the name, as in 'wind_speed (km/h)'."

@@ -96,3 +96,11 @@ def test_a_model_that_learnt_a_columns_old_name_still_finds_it(read):
         for one in (before, read(before.to_csv()))
     )
     assert_allclose(new, old)
+
+
+@pytest.mark.parametrize("header", ["GHI (kW/m˛)", "GHI (J/mІ)", "Temperature (¡ãF)"])
+def test_a_garbled_unit_is_a_warning(tmp_path, header):
+    rows = "".join(f"2024-06-13 {hour}:00,0.5\n" for hour in range(10, 14))
+    (tmp_path / "weather.csv").write_text(f"time,{header}\n{rows}", encoding="utf-8")
+    with pytest.warns(DataWarning, match="no known unit.*give encoding"):
+        read_weather(tmp_path / "weather.csv")
