@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ import pandas as pd
 from common import load_plant, make_parser, show
 
 ROOT = Path(__file__).resolve().parents[1]
+PARTS = ("windows", "plant", "fleet", "decade")
 ONE_THREAD = {"OMP_NUM_THREADS": "1"}
 NARROW = ONE_THREAD | {"NUMBA_CPU_NAME": "generic"}  # 16-byte vectors, with no fused multiply-add
 WINDOWS = """
@@ -79,16 +81,54 @@ def reading(folder):
 
 
 def command(folder, line):
-    return run(folder, ["-m", "pvdecomp", *line.split()])[1]
+    """Return a command's seconds and its peak GB."""
+    return run(folder, ["-m", "pvdecomp", *line.split()])[1:]
 
 
 def take_turns(n_turns, earlier, **ours):
+    """Compare jobs with the earlier one. Each returns its seconds, and perhaps its peak GB."""
     jobs = [earlier, *ours.values()]
-    before, *now = np.min([[job() for job in jobs] for _ in range(n_turns + 1)][1:], axis=0)
-    return {
-        name: {"before, s": before, "now, s": seconds, "times faster": before / seconds}
-        for name, seconds in zip(ours, now, strict=True)
-    }
+    turns = [[np.atleast_1d(job()) for job in jobs] for _ in range(n_turns + 1)]
+    before, *now = np.min(turns[1:], axis=0)
+    rows = {}
+    for name, best in zip(ours, now, strict=True):
+        row = {"before, s": before[0], "now, s": best[0], "times faster": before[0] / best[0]}
+        rows[name] = row | ({"before, GB": before[1], "now, GB": best[1]} if len(best) > 1 else {})
+    return rows
+
+
+def time_windows(before, now, n_turns):
+    rows = {}
+    for name, flags in {"windows": ONE_THREAD, "windows, narrow vectors": NARROW}.items():
+        jobs = {
+            f"{name}, {dtype}": partial(windows, now, flags, f"dtype={dtype}")
+            for dtype in ("float64", "float32")
+        }
+        rows |= take_turns(n_turns, partial(windows, before, flags), **jobs)
+    return rows
+
+
+def time_command(before, now, n_turns, name, line):
+    job = {name: partial(command, now, line)}
+    return take_turns(n_turns, partial(command, before, line), **job)
+
+
+def time_plant(before, now, n_turns):
+    rows = take_turns(n_turns, partial(reading, before), read=partial(reading, now))
+    rows |= time_command(before, now, n_turns, "fit", "fit plant.csv -o plant.pvd")
+    forecast = "forecast plant.csv --model plant.pvd"
+    return rows | time_command(before, now, n_turns, "forecast", forecast)
+
+
+def time_fleet(before, now, n_turns, folder):
+    """Fit 53 homes on a year, and time the forecast of one morning, three months later."""
+    homes = pd.read_parquet(Path(folder) / "ausgrid.parquet")["2011-07":"2012-10-15 11:00"]
+    for place in (before, now):
+        homes[:"2012-06"].to_csv(place / "year.csv")
+        homes.to_csv(place / "homes.csv")
+        command(place, "fit year.csv --fleet -o homes.pvd")
+    line = "forecast homes.csv --fleet --model homes.pvd --total total.csv --energy energy.csv"
+    return time_command(before, now, n_turns, "forecast --fleet", line)
 
 
 def ten_years(frame, folder):
@@ -104,24 +144,21 @@ def ten_years(frame, folder):
 
 if __name__ == "__main__":
     parser = make_parser(__doc__)
-    parser.add_argument("--commit", default="30b8cf6")
+    parser.add_argument("--commit", default="7c7ba15")
     parser.add_argument("--turns", type=int, default=4)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     options = parser.parse_args()
-    plant, turns, rows = load_plant(options.folder), options.turns, {}
+    plant = load_plant(options.folder)
     plant = plant.set_axis(plant.index.tz_localize(None)).filter(regex="^(?!nwp)")
     with tempfile.TemporaryDirectory() as temporary:
         before, now = export(options.commit, Path(temporary))
         for place in (before, now):
             plant.to_csv(place / "plant.csv")
-        for name, flags in {"windows": ONE_THREAD, "windows, narrow vectors": NARROW}.items():
-            jobs = {
-                f"{name}, {dtype}": lambda f=flags, d=dtype: windows(now, f, f"dtype={d}")
-                for dtype in ("float64", "float32")
-            }
-            rows |= take_turns(turns, lambda f=flags: windows(before, f), **jobs)
-        rows |= take_turns(turns, lambda: reading(before), read=lambda: reading(now))
-        for line in ("fit plant.csv -o plant.pvd", "forecast plant.csv --model plant.pvd"):
-            job = {line.split()[0]: lambda line=line: command(now, line)}
-            rows |= take_turns(turns, lambda line=line: command(before, line), **job)
-        show(rows)
-        ten_years(plant, now)
+        if "windows" in options.only:
+            show(time_windows(before, now, options.turns))
+        if "plant" in options.only:
+            show(time_plant(before, now, options.turns))
+        if "fleet" in options.only and options.folder:
+            show(time_fleet(before, now, options.turns, options.folder))
+        if "decade" in options.only:
+            ten_years(plant, now)
