@@ -44,7 +44,7 @@ def test_a_young_plants_intervals_are_wide_enough(young):
 def test_a_saved_model_keeps_its_own_weights(young, tmp_path, monkeypatch):
     expected = young.predict(EXAMPLE[: 4 * 96 + 44])
     young.save(tmp_path / "young.pvd")
-    monkeypatch.delattr(_pretrained, "_network")
+    monkeypatch.delattr(_pretrained, "_load_network")
     found = pv.load_model(tmp_path / "young.pvd").predict(EXAMPLE[: 4 * 96 + 44])
     assert_frame_equal(found, expected)
 
