@@ -18,12 +18,14 @@ def check_table(estimator: Estimator, X: Table, *, reset: bool) -> Table:
     return validate_data(estimator, X, reset=reset, ensure_all_finite=False)
 
 
-def check_numbers(estimator: Estimator, X: Table, *, reset: bool, **checks: Any) -> Floats:
-    """Validate X as floats. A frame is checked as one array, since its columns take far longer."""
-    if isinstance(X, pd.DataFrame) and (values := X.to_numpy()).dtype == np.float64:
+def check_numbers(
+    estimator: Estimator, X: Table, *, reset: bool, dtype: Any = np.float64, **checks: Any
+) -> Floats:
+    """Validate X as numbers. A frame is checked as one array, since its columns take far longer."""
+    if isinstance(X, pd.DataFrame) and (values := X.to_numpy()).dtype.kind == "f":
         validate_data(estimator, X, reset=reset, skip_check_array=True)
-        return check_array(values, estimator=estimator, input_name="X", **checks)
-    return validate_data(estimator, X, reset=reset, dtype=np.float64, **checks)
+        return check_array(values, dtype=dtype, estimator=estimator, input_name="X", **checks)
+    return validate_data(estimator, X, reset=reset, dtype=dtype, **checks)
 
 
 def check_target(estimator: Estimator, X: Table, y: Target) -> Floats:

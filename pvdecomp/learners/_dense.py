@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pvdecomp._utils.random import make_generator
-from pvdecomp._utils.tables import check_weights
+from pvdecomp._utils.tables import check_numbers, check_weights
 from pvdecomp._utils.typing import Floats, Integers, RandomState, Table, Tags, Target
 from pvdecomp._utils.validation import check_count, check_levels, check_number
 
@@ -101,7 +101,7 @@ class DenseRegressor(RegressorMixin, BaseEstimator):
     def predict(self, X: Table) -> Floats:
         """Predict, with shape (n_samples,), or (n_samples, n_quantiles) in rising order."""
         check_is_fitted(self)
-        X = validate_data(self, X, reset=False, ensure_all_finite="allow-nan")
+        X = check_numbers(self, X, reset=False, dtype="numeric", ensure_all_finite="allow-nan")
         # In double precision, a row's result hardly depends on the rows that come with it.
         blocks = (
             self._standardise(X[k : k + _BLOCK], np.float64) for k in range(0, len(X), _BLOCK)

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pvdecomp._utils.random import draw_seed
-from pvdecomp._utils.tables import check_weights
+from pvdecomp._utils.tables import check_numbers, check_weights
 from pvdecomp._utils.typing import Floats, RandomState, Table, Tags, Target
 
 
@@ -102,7 +102,7 @@ class BoostedTrees(RegressorMixin, BaseEstimator):
     def predict(self, X: Table) -> Floats:
         """Predict, with shape (n_samples,)."""
         check_is_fitted(self)
-        X = validate_data(self, X, reset=False, ensure_all_finite="allow-nan")
+        X = check_numbers(self, X, reset=False, dtype="numeric", ensure_all_finite="allow-nan")
         return np.asarray(_booster(self.model_).predict(X, num_threads=1))
 
     def __sklearn_tags__(self) -> Tags:

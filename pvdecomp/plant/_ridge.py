@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from pvdecomp._utils.tables import check_weights, count_days
+from pvdecomp._utils.tables import check_numbers, check_weights, count_days
 from pvdecomp._utils.typing import Floats, Table, Tags, Target
 from pvdecomp._utils.validation import check_number
 from pvdecomp.learners._base import solve_penalised
@@ -88,7 +88,8 @@ class SolarRidge(RegressorMixin, BaseEstimator):
     def predict(self, X: Table) -> Floats:
         """Forecast the clear-sky index, with shape (n_samples,)."""
         check_is_fitted(self)
-        terms = self._terms(validate_data(self, X, reset=False, ensure_all_finite="allow-nan"))
+        values = check_numbers(self, X, reset=False, dtype="numeric", ensure_all_finite="allow-nan")
+        terms = self._terms(values)
         by_knot = terms.design(self.terms_) @ self.coef_.T
         return terms.offset + (by_knot * self._knot_shares(terms.leads)).sum(axis=1)
 
