@@ -80,7 +80,10 @@ class OriginPlan:
         """Return the sorted origins in periods of the length ``refit``, or else all together."""
         if self.refit is None:
             return [origins]
-        period = pd.Timedelta(self.refit)
+        try:
+            period = pd.Timedelta(self.refit)
+        except ValueError:  # it is no duration at all
+            period = pd.NaT
         if not period >= step:
             raise ValueError(
                 f"refit must be a duration of at least one step, like '30D', not {self.refit!r}."
