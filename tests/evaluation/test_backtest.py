@@ -9,12 +9,11 @@ from tests.plants import make_plant
 
 PLANT = make_plant(40, start="2024-04-25")
 PLANT.loc["2024-05-30 10:00":"2024-05-30 13:00", "power"] = np.nan
-MODEL = PVForecaster(3, capacity=10, random_state=0)
 
 
 @pytest.fixture(scope="module")
 def result():
-    return backtest(MODEL, PLANT)
+    return backtest(PVForecaster(3, capacity=10, max_rows=600, random_state=0), PLANT)
 
 
 def test_scores_are_those_of_the_measured_daylight_forecasts(result):
@@ -51,11 +50,10 @@ def test_what_decomposition_is_worth(result):
 
 def test_each_refit_sees_the_data_up_to_its_first_origin():
     options = {"start": "2024-05-25", "refit": "5D", "references": False}
-    found = backtest({"mine": MODEL}, PLANT, **options, n_jobs=2).forecasts
+    model = PVForecaster(3, estimator=Ridge(), capacity=10, max_rows=1000, random_state=0)
+    found = backtest({"mine": model}, PLANT, **options, n_jobs=2).forecasts
     origin = pd.Timestamp("2024-05-31 09:00")
-    expected = (
-        PVForecaster(**MODEL.get_params()).fit(PLANT[:"2024-05-30 00:00"]).predict(PLANT, origin)
-    )
+    expected = model.fit(PLANT[:"2024-05-30 00:00"]).predict(PLANT, origin)
     assert_frame_equal(
         found.query("origin == @origin")[expected.columns].reset_index(drop=True), expected
     )
@@ -84,6 +82,12 @@ def test_what_is_no_forecaster_is_refused(wrong):
 def test_settings_of_a_physical_reference_that_would_not_run_are_refused(options, message):
     with pytest.raises(DataError, match=message):
         backtest(Persistence(2), PLANT, **options)
+
+
+@pytest.mark.parametrize("refit", ["soon", "1min"])
+def test_a_refit_that_is_no_usable_duration_is_refused(refit):
+    with pytest.raises(ValueError, match="refit must be a duration"):
+        backtest(Persistence(2), PLANT, refit=refit)
 
 
 def test_a_single_origin_needs_no_list():

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,7 @@ from numpy.testing import assert_allclose
 from sklearn import metrics
 from sklearn.linear_model import Ridge
 
-from pvdecomp import DataWarning, FleetForecaster, PVForecaster, SmartPersistence, backtest
+from pvdecomp import DataWarning, FleetForecaster, Persistence, PVForecaster, backtest
 from pvdecomp.evaluation import BacktestResult, FleetBacktestResult
 from pvdecomp.report import verdict, write_report
 from tests.plants import make_fleet
@@ -15,6 +17,13 @@ POWER.iloc[-24 * 4 :, 1] /= 3  # clouds an hour apart are too unlike to prove a 
 QUICK = FleetForecaster(2, estimator=Ridge(), max_rows=1000, random_state=0)
 
 
+@pytest.fixture
+def linear_own_models(monkeypatch):
+    """Spare a test the default model's fit for each plant, which is most of a backtest's time."""
+    linear = partial(PVForecaster, estimator=Ridge(), max_rows=300)
+    monkeypatch.setattr("pvdecomp.evaluation._backtest._fleet.PVForecaster", linear)
+
+
 @pytest.fixture(scope="module")
 def result():
     with pytest.warns(DataWarning, match="p1: The plant fell behind its neighbours from"):
@@ -22,10 +31,13 @@ def result():
 
 
 def test_a_plants_own_model_is_what_its_own_backtest_gives(result):
-    own = backtest(PVForecaster(2, confidence_levels=None, random_state=0), POWER["p2"])
-    expected, found = own.scores()["rmse"], result.plants["p2"].scores()["rmse"]
-    assert found["own model"] == pytest.approx(expected["PVForecaster"])
-    assert_allclose(found[own.references], expected[own.references])
+    settings = {"adapt": True, "confidence_levels": None, "random_state": 0}
+    found = result.plants["p2"].scores()["rmse"]
+    own = backtest(PVForecaster(2, **settings), POWER["p2"], references=False)
+    assert found["own model"] == pytest.approx(own.scores()["rmse"].item())
+    references = backtest({"persistence": Persistence(2, **settings)}, POWER["p2"]).scores()["rmse"]
+    assert len(references) == 4
+    assert_allclose(found[references.index], references)
 
 
 def test_scores_over_all_plants_are_those_of_all_forecasts(result):
@@ -130,18 +142,19 @@ def test_the_ranking_the_verdict_and_the_page(result, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning")
-def test_plants_that_start_late_or_fall_silent(tmp_path):
-    power = POWER.iloc[:, [0, 2]].assign(late=POWER["p0"][-170:] / 9, silent=POWER["p0"][:600] / 20)
+def test_plants_that_start_late_or_fall_silent(tmp_path, linear_own_models):
+    power = POWER[["p2"]].assign(late=POWER["p0"][-170:] / 9, silent=POWER["p0"][:600] / 20)
     result = backtest(QUICK, power, refit="8D", stride=5)
-    assert list(result.plants) == ["p0", "p2", "late"]
+    assert list(result.plants) == ["p2", "late"]
     assert {(one.plant, one.kind) for one in result.findings} >= {
         ("silent", "not_scored"),
+        ("late", "not_compared"),
         (None, "partial_total"),
     }
     assert result.total.scores().index.tolist() == ["FleetForecaster"]
     write_report(result, tmp_path / "fleet.html")
     assert result.ranking()["daily_yield"].between(3, 9).all()
-    assert result.plants["p0"].daily_energy().empty  # 2 hours from every fifth make no day
+    assert result.plants["p2"].daily_energy().empty  # 2 hours from every fifth make no day
     power["silent"] *= 200
     result = backtest(QUICK, power, references=False, stride=5)
     assert result.total is None
@@ -168,11 +181,11 @@ def test_a_fleet_is_tested_alone():
         backtest(PVForecaster(2), POWER["p0"], sites={})
 
 
-def test_a_reference_that_fails_is_an_error_and_no_short_history(monkeypatch):
+def test_a_reference_that_fails_is_an_error_and_no_short_history(monkeypatch, linear_own_models):
     def fail(self, frame):
         raise ValueError("A broken reference.")
 
-    monkeypatch.setattr(SmartPersistence, "fit", fail)
+    monkeypatch.setattr(Persistence, "fit", fail)
     fleet = FleetForecaster(1, estimator=Ridge(), confidence_levels=None, max_rows=200)
     with pytest.raises(ValueError, match="A broken reference"):
         backtest(fleet, POWER[["p0"]][: 24 * 10], origins=[POWER.index[24 * 9 + 9]])

@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,7 @@ def so_far(now=NOW, unit="kW"):
 
 @pytest.fixture(scope="module")
 def model():
-    forecaster = PVForecaster("tomorrow", decompose=False, random_state=0, **SITE)
+    forecaster = PVForecaster("tomorrow", decompose=False, max_rows=2000, random_state=0, **SITE)
     return forecaster.fit(so_far(PLANT.index[500]), weather=WEATHER)
 
 
@@ -49,6 +50,17 @@ def ask(consumer, model, frame=None, **options):
     options = {"now": NOW, "weather": WEATHER} | options
     content = forecast_for(consumer, model, so_far() if frame is None else frame, **options)
     return json.loads(json.dumps(content, allow_nan=False))
+
+
+@pytest.fixture(scope="module")
+def content_for(model):
+    """Return a function from an energy manager, and a label, to what it gets from the model."""
+    return cache(lambda consumer, label=None: ask(consumer, model, label=label))
+
+
+@pytest.fixture(scope="module")
+def ahead(model):
+    return model.predict(so_far(), now=NOW, weather=WEATHER, horizon=40).set_index("time")
 
 
 def as_power(consumer, content):
@@ -65,8 +77,8 @@ def as_power(consumer, content):
     return power.set_axis(pd.to_datetime(power.index, utc=True).tz_convert(ZONE))
 
 
-def test_evcc_gets_adjoining_quarter_hours_in_watts_to_the_end_of_tomorrow(model):
-    rows = ask("evcc", model)
+def test_evcc_gets_adjoining_quarter_hours_in_watts_to_the_end_of_tomorrow(content_for):
+    rows = content_for("evcc")
     assert {tuple(row) for row in rows} == {("start", "end", "value")}
     assert all(re.fullmatch(RFC_3339, row[end]) for row in rows for end in ("start", "end"))
     assert [row["end"] for row in rows[:-1]] == [row["start"] for row in rows[1:]]
@@ -90,18 +102,17 @@ def test_eos_gets_48_hours(model):
     assert ask("eos", model, interval="15min")["interval"] == "15 minutes"
 
 
-def test_home_assistant_gets_today_as_measured_and_then_as_forecast(model):
-    content = ask("home-assistant", model, label="end")
+def test_home_assistant_gets_today_as_measured_and_then_as_forecast(content_for, ahead):
+    content = content_for("home-assistant", "end")
     measured = PLANT["power"][NOW - 11 * HOUR : NOW].sum()
-    ahead = model.predict(so_far(), now=NOW, weather=WEATHER, horizon=40).set_index("time")
     today, tomorrow = ahead["forecast"][:"2024-05-26 00:00"], ahead["forecast"]["2024-05-26 01:00":]
     assert content["today_kwh"] == pytest.approx(measured + today.sum(), abs=1e-3)
     assert content["remaining_kwh"] == pytest.approx(today.sum() - today.iloc[0] / 3, abs=1e-3)
     assert content["tomorrow_kwh"] == pytest.approx(tomorrow[:24].sum(), abs=1e-3)
 
 
-def test_predbat_finds_kilowatts_by_each_days_energy(model):
-    content = ask("home-assistant", model)
+def test_predbat_finds_kilowatts_by_each_days_energy(content_for):
+    content = content_for("home-assistant")
     for day, own in (("today", content), ("tomorrow", content["tomorrow"])):
         table = pd.DataFrame(own["detailedForecast"])
         assert list(table) == ["period_start", "pv_estimate", "pv_estimate10", "pv_estimate90"]
@@ -113,10 +124,9 @@ def test_predbat_finds_kilowatts_by_each_days_energy(model):
 
 @pytest.mark.parametrize("consumer", CONSUMERS)
 @pytest.mark.parametrize(("label", "before"), [("start", "0h"), ("end", "1h")])
-def test_each_hours_energy_is_the_models(model, consumer, label, before):
-    table = model.predict(so_far(), now=NOW, weather=WEATHER, horizon=30)
-    expected = 1000 * table["forecast"].set_axis(table["time"] - pd.Timedelta(before))
-    hourly = as_power(consumer, ask(consumer, model, label=label)).resample("h").mean()
+def test_each_hours_energy_is_the_models(content_for, ahead, consumer, label, before):
+    expected = 1000 * ahead["forecast"][:30].shift(freq=-pd.Timedelta(before))
+    hourly = as_power(consumer, content_for(consumer, label)).resample("h").mean()
     assert_allclose(hourly[expected.index[1:]], expected[1:], atol=0.01)
 
 
@@ -142,18 +152,18 @@ def test_the_day_of_a_clock_change(day, n_halves):
         assert 10 <= power[day].idxmax().tz_convert("UTC").hour <= 13
 
 
-def test_missing_readings_of_today_are_estimated_and_reported(model):
-    whole = ask("home-assistant", model)
+def test_missing_readings_of_today_are_estimated_and_reported(model, content_for):
+    whole = content_for("home-assistant")
     with pytest.warns(DataWarning, match="5 h old"):
         late = ask("home-assistant", model, so_far(NOW - 5 * HOUR))
     done = [one["today_kwh"] - one["remaining_kwh"] for one in (whole, late)]
     assert done[1] == pytest.approx(done[0], rel=0.3)
 
 
-def test_later_readings_change_nothing(model):
+def test_later_readings_change_nothing(model, content_for):
     frame = so_far(PLANT.index[-1])
     frame.loc[NOW:, "power"] = 9.0
-    assert ask("home-assistant", model, frame) == ask("home-assistant", model)
+    assert ask("home-assistant", model, frame) == content_for("home-assistant")
 
 
 def test_units_are_converted_and_never_guessed(model):

@@ -29,8 +29,9 @@ from pvdecomp.operation._database import pack, transaction
 from tests.plants import make_plant
 
 HOUR, FILES = pd.Timedelta("1h"), Path(__file__).parent / "files"
-PLANT = make_plant(40).tz_localize("UTC")
+PLANT = make_plant(26).tz_localize("UTC")
 PLANT.attrs = {"unit": "kW"}
+# Ten mornings. The references are fitted anew after the first, when the history has doubled.
 MORNINGS = PLANT.index[24 * 15 + 6 :: 24][:-1]
 
 
@@ -99,13 +100,13 @@ def test_a_record_is_scored_alone_where_no_reference_can_be_fitted(record):
 
 
 def test_times_that_had_passed_are_not_scored(record):
-    for origin in MORNINGS[:3]:
+    for origin in MORNINGS[1:4]:
         record.add(issue(origin), frame=PLANT, now=origin + 5 * HOUR)
     assert record.score(PLANT).forecasts["lead"].min() == 6
 
 
 def test_units_are_converted_or_else_refused(record):
-    for origin in MORNINGS[:3]:
+    for origin in MORNINGS[1:4]:
         record.add(issue(origin, 1000), unit="W")
     assert record.score(PLANT).scores()["rmse"].iloc[0] == pytest.approx(0, abs=1e-9)
     unknown = PLANT.copy()
@@ -118,8 +119,8 @@ def test_units_are_converted_or_else_refused(record):
     ("factor", "n_trained", "reason"), [(1.4, 340, "three weeks"), (1.0, 200, "learnt from")]
 )
 def test_a_new_fit_is_due(record, factor, n_trained, reason):
-    model = Smart(12).fit(PLANT[:n_trained])
-    for origin in MORNINGS:
+    model = Smart(12, confidence_levels=None).fit(PLANT[:n_trained])
+    for origin in MORNINGS[1:]:
         record.add(issue(origin, factor), model, PLANT)
     with pytest.warns(DataWarning, match=f"A new fit is due.*{reason}"):
         assert reason in record.score(PLANT).fit_due
@@ -237,15 +238,17 @@ def test_another_file_is_refused_and_left_alone(record):
 
 
 def test_writers_at_once_lose_nothing(record):
+    mornings = PLANT.index[6::24][:24]
+
     def add(origin):
         own = ForecastRecord(record.path)
         own.add(issue(origin), weather=run_of(origin, float(origin.day_of_year)))
         return len(own.forecasts()) % 12
 
     with ThreadPoolExecutor(8) as pool:
-        assert not any(pool.map(add, MORNINGS))
-    assert list(record.forecasts()["issued"].unique()) == list(MORNINGS)
-    assert len(record.weather()) == 48 * len(MORNINGS)
+        assert not any(pool.map(add, mornings))
+    assert list(record.forecasts()["issued"].unique()) == list(mornings)
+    assert len(record.weather()) == 48 * len(mornings)
 
 
 def test_a_kill_in_mid_write_leaves_the_record_as_it_was(record):
@@ -281,9 +284,9 @@ def test_a_record_of_each_format_opens_whole_and_can_be_added_to(version, tmp_pa
 
 
 def test_a_replay_displaces_neither_a_real_forecast_nor_its_weather(record):
-    trained_later = Smart(12).fit(PLANT[: MORNINGS[5]])
+    trained_later = Smart(12, confidence_levels=None).fit(PLANT[: MORNINGS[5]])
     record.add(issue(MORNINGS[4]), trained_later, replayed=True)
-    for origin in MORNINGS[:3]:
+    for origin in MORNINGS[1:4]:
         record.add(issue(origin, error=1.0), weather=run_of(origin, 1.0), now=origin + HOUR / 4)
         record.add(issue(origin), weather=run_of(origin, 2.0), replayed=True)
     with pytest.warns(DataWarning, match="trained on their times"):
@@ -297,12 +300,12 @@ def test_a_replay_displaces_neither_a_real_forecast_nor_its_weather(record):
 def test_the_physical_model_is_scored_over_the_readings_intervals(record):
     means = PLANT[["power"]].rolling(2).mean()
     means.attrs = {"label": "end"}
-    for origin in MORNINGS[:3]:
+    for origin in MORNINGS[1:4]:
         record.add(issue(origin), PhysicalForecaster())
     assert record.score(means).scores()["rmse"].iloc[0] == pytest.approx(0, abs=1e-9)
 
 
 def test_another_plants_model_is_noticed(record):
-    record.add(issue(MORNINGS[0]), Smart(12).fit(PLANT[:300]))
+    record.add(issue(MORNINGS[0]), Smart(12, confidence_levels=None).fit(PLANT[:300]))
     with pytest.warns(DataWarning, match="a record for each plant"):
-        record.add(issue(MORNINGS[0]), Smart(12).fit(2 * PLANT[:300]))
+        record.add(issue(MORNINGS[0]), Smart(12, confidence_levels=None).fit(2 * PLANT[:300]))
