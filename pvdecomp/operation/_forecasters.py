@@ -98,7 +98,7 @@ class Source:
     ) -> Self:
         """Describe a physical model, whose step and zone may come from the frame or the weather."""
         index = getattr(weather if frame is None else frame, "index", None)
-        data_zone = "UTC"  # without any data, the forecaster itself says what is missing
+        data_zone: Any = "UTC"  # without any data, the forecaster itself says what is missing
         if isinstance(index, pd.Index):
             data_zone = getattr(index.get_level_values(-1), "tz", None)
         zone = _local_zone(forecaster, data_zone, "Give the plant's timezone.")

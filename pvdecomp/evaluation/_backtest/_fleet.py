@@ -198,7 +198,7 @@ def _run_round(
 
 def _make_rivals(fleet: FleetForecaster, place: dict[str, float]) -> dict[str, BaseForecaster]:
     """Return one plant's own model and its references, given its capacity and coordinates."""
-    settings = {name: getattr(fleet, name) for name in _SHARED_PARAMETERS} | place
+    settings: dict[str, Any] = {name: getattr(fleet, name) for name in _SHARED_PARAMETERS} | place
     own_model = PVForecaster(**settings, confidence_levels=None, n_jobs=1)
     return {OWN_MODEL: own_model, **make_references(own_model)}
 

@@ -96,7 +96,7 @@ def _rows_of_model(plant: BacktestResult, model: str) -> pd.DataFrame:
 
 def _sum_rivals(plants: list[BacktestResult], keys: pd.MultiIndex) -> dict[str, Floats]:
     """Return the sum of the plants' forecasts at the keys, for each rival that every plant has."""
-    sums = {}
+    sums: dict[str, Floats] = {}
     for name in (OWN_MODEL, *REFERENCES):
         if all((plant.forecasts["model"] == name).any() for plant in plants):
             sums[name] = np.zeros(len(keys))
