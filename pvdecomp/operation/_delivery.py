@@ -1,7 +1,6 @@
 """From a forecaster to what an energy manager takes: its unit, its interval and its span."""
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -102,21 +101,13 @@ class Delivery:
         What ``forecast_for`` returns.
     table : DataFrame
         The forecast as from ``predict``, with the delivery's findings too.
-    forecaster, request
-        The forecaster that made the table, and the keyword arguments of its ``predict``.
     energy : DataFrame or None
         The forecast as from ``predict_energy``, if that was asked for.
     """
 
     content: Any
     table: pd.DataFrame
-    forecaster: Any
-    request: dict[str, Any]
     energy: pd.DataFrame | None
-
-    def __iter__(self) -> Iterator[Any]:
-        """Yield the content, the table, the forecaster and the request, for unpacking."""
-        return iter((self.content, self.table, self.forecaster, self.request))
 
 
 def deliver(
@@ -191,7 +182,7 @@ def deliver(
     schedule = Schedule(from_start_in_watts(ahead), quantiles, now, end, interval)
     table.attrs["findings"] = [*table.attrs["findings"], *findings]
     warn_of(findings, stacklevel=3)
-    return Delivery(manager.write(schedule), table, source.forecaster, request, views.get("energy"))
+    return Delivery(manager.write(schedule), table, views.get("energy"))
 
 
 def _check_interval(interval: Any, finest: pd.Timedelta) -> pd.Timedelta:

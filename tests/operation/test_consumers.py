@@ -236,7 +236,7 @@ def test_a_subclass_of_the_physical_model_makes_its_own_forecast():
 
 
 def test_a_delivery_has_the_models_own_table_and_energy(model):
-    request = {"now": NOW, "weather": WEATHER, "limit": 4, "horizon": None}
+    request = {"now": NOW, "weather": WEATHER, "limit": 4, "horizon": 40}
     delivery = deliver("evcc", model, so_far(), request, None, None, None, with_energy=True)
-    assert_frame_equal(delivery.table, model.predict(so_far(), **delivery.request))
-    assert_frame_equal(delivery.energy, model.predict_energy(so_far(), **delivery.request))
+    assert_frame_equal(delivery.table, model.predict(so_far(), **request))
+    assert_frame_equal(delivery.energy, model.predict_energy(so_far(), **request))
