@@ -8,7 +8,9 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
-from pvdecomp import load_example, make_supervised  # noqa: E402
+from pvdecomp import DenseRegressor, load_example, make_supervised  # noqa: E402
+
+N_TRAINING_STEPS = 20
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -44,3 +46,20 @@ def service(monkeypatch, tmp_path):
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("OPEN_METEO_API_KEY", raising=False)
         yield server
+
+
+@pytest.fixture
+def no_leak_probe(monkeypatch):
+    """Skip the 13 further forecasts by which compare looks for a leak after each fit."""
+    monkeypatch.setattr("pvdecomp.evaluation._compare._case.uses_later_rows", lambda *_: False)
+
+
+@pytest.fixture
+def short_training(monkeypatch):
+    """Train the forecasters' dense networks for a few steps, where accuracy plays no part."""
+    fit = DenseRegressor.fit
+
+    def fit_briefly(network, X, y, sample_weight=None):
+        return fit(network.set_params(n_steps=N_TRAINING_STEPS), X, y, sample_weight)
+
+    monkeypatch.setattr(DenseRegressor, "fit", fit_briefly)

@@ -22,7 +22,6 @@ from pvdecomp._utils.threads import run_ahead, share_with_threads, threads_or_al
 from pvdecomp.decomposition import clear_cache
 from pvdecomp.optimizers import make_optimizer
 from tests.plants import make_fleet, make_plant
-from tests.shortcuts import no_leak_probe, short_training  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("no_leak_probe", "short_training")
 

@@ -66,7 +66,7 @@ class Forecast:
         daylight = self._pairs.take(self._daylight_rows)
 
         def forecast_without(sources: tuple[str, ...]) -> Floats:
-            point = np.zeros(len(self._pairs))
+            point: Floats = np.zeros(len(self._pairs))
             point[self._daylight_rows] = self.batch.predict(daylight, sources)
             if NEWEST not in sources:  # only the newest readings show an outage or a limit
                 point = self._follow_state(point)[0]
@@ -156,7 +156,7 @@ class Forecast:
 
         With ``of_energy``, the quantiles are the steps' shares of those of a day's sum.
         """
-        quantiles = np.zeros((len(self._pairs), len(probabilities)))
+        quantiles: Floats = np.zeros((len(self._pairs), len(probabilities)))
         if len(probabilities):
             errors = require_errors(self.errors)
             if len(rows := self._daylight_rows):
@@ -183,7 +183,7 @@ class Forecast:
         """
         pairs = self._pairs
         peak = pairs.history.plant.peak
-        knots = self._knots * pairs.divisor[:, None]
+        knots: Floats = self._knots * pairs.divisor[:, None]
         normal_spread = knots[:, -1] - knots[:, 0]
         point, knots = self._follow_state(self._point, knots, ndtr(KNOT_SCORES))
         limit = self._stated_limit / peak

@@ -2,7 +2,7 @@
 
 import numbers
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from pvdecomp._utils.validation import check_number
 from pvdecomp._utils.zones import as_times
 from pvdecomp.exceptions import DataError
 
-Limit = float | pd.Series | None
+Limit: TypeAlias = float | pd.Series | None
 
 
 @dataclass(frozen=True)

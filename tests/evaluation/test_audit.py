@@ -7,7 +7,6 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 import pvdecomp as pv
 from pvdecomp import EMD, Persistence, PVForecaster, WindowDecomposer, audit, make_supervised
 from tests.plants import make_plant
-from tests.shortcuts import short_training  # noqa: F401
 
 PLANT = make_plant(20)
 POWER = PLANT["power"]

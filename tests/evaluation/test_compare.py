@@ -19,7 +19,6 @@ from pvdecomp import EMD, DecomposeEnsembleRegressor, LookAheadWarning, compare,
 from pvdecomp.evaluation._compare import _case
 from pvdecomp.papers import forecast_period
 from pvdecomp.report import RankDisplay
-from tests.shortcuts import no_leak_probe  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore:The published protocol")
 BOTH = ["causal", "published"]

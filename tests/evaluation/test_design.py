@@ -17,7 +17,6 @@ from statsmodels.tsa.ar_model import AutoReg
 
 import pvdecomp as pv
 from pvdecomp import EMD, DecomposeEnsembleRegressor, LookAheadWarning, compare, make_supervised
-from tests.shortcuts import no_leak_probe  # noqa: F401
 
 FRAME = pv.load_example()[:700]
 HYBRID = DecomposeEnsembleRegressor(Ridge(), EMD(3), history="power")

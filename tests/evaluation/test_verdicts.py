@@ -16,7 +16,6 @@ from sklearn.preprocessing import StandardScaler
 import pvdecomp as pv
 from pvdecomp import compare, metrics
 from pvdecomp.evaluation import Comparison
-from tests.shortcuts import no_leak_probe  # noqa: F401
 
 FRAME = pv.load_example()[:1500]
 

@@ -29,6 +29,11 @@ def default():
     return PVForecaster(4, **COLUMNS, random_state=0).fit(TRAIN)
 
 
+@pytest.fixture(scope="module")
+def persistence():
+    return pv.Persistence(4, confidence_levels=None).fit(TRAIN).predict(PLANT, ORIGINS)["forecast"]
+
+
 def test_the_default_is_its_public_parts(default):
     spelt = PVForecaster(
         4, **COLUMNS, estimator=make_default_model(), inputs="solar", random_state=0
@@ -65,18 +70,14 @@ def test_every_column_is_documented_and_causal():
     ],
     ids=["ridge", "arima", "kernel", *PAPERS],
 )
-def test_any_regressor_takes_the_solar_table(estimator):
-    models = (
-        PVForecaster(4, estimator=estimator, inputs="solar", lags=16, random_state=0),
-        pv.Persistence(4),
-    )
-    tables = [model.fit(TRAIN).predict(PLANT, ORIGINS) for model in models]
-    assert (
-        metrics.skill(PLANT["power"][tables[0]["time"]], *(one["forecast"] for one in tables))
-        > 0.35
-    )
+@pytest.mark.usefixtures("short_training")
+def test_any_regressor_takes_the_solar_table(estimator, persistence):
+    model = PVForecaster(4, estimator=estimator, inputs="solar", lags=16, random_state=0)
+    table = model.fit(TRAIN).predict(PLANT, ORIGINS)
+    assert metrics.skill(PLANT["power"][table["time"]], table["forecast"], persistence) > 0.35
 
 
+@pytest.mark.usefixtures("short_training")
 def test_an_ensemble_on_the_solar_table_has_stepwise_targets():
     ensemble = pv.DecomposeEnsembleRegressor(Ridge(), pv.EMD(3), history="power")
     fitted = PVForecaster(4, estimator=ensemble, inputs="solar", lags=24).fit(TRAIN).estimators_[0]
@@ -85,7 +86,8 @@ def test_an_ensemble_on_the_solar_table_has_stepwise_targets():
 
 @pytest.mark.parametrize("options", [{}, {"estimator": Ridge(), "lags": 8}])
 def test_contributions_sum_to_the_forecast_and_credit_the_right_source(options):
-    model = PVForecaster(4, future=["nwp"], random_state=0, **options).fit(TRAIN)
+    model = PVForecaster(4, future=["nwp"], confidence_levels=None, random_state=0, **options)
+    model.fit(TRAIN)
     table = model.explain(PLANT, ORIGINS)
     assert list(table)[3:] == [
         "forecast",
@@ -101,6 +103,7 @@ def test_contributions_sum_to_the_forecast_and_credit_the_right_source(options):
     assert change["weather_forecast"] < -0.2 and change.drop("weather_forecast").abs().max() < 0.1
 
 
+@pytest.mark.usefixtures("short_training")
 def test_a_linear_models_contributions_are_its_terms():
     model = PVForecaster(2, estimator=LinearRegression(), inputs="solar").fit(TRAIN)
     X = model.features_.transform(PLANT, "2024-05-25 10:00").astype(float)

@@ -294,6 +294,7 @@ def test_a_capacity_is_in_the_plants_own_unit_and_another_unit_is_refused():
         model.fit(power, sites={"p0": {"unit": "W"}, "p1": {"unit": "kW"}})
 
 
+@pytest.mark.usefixtures("short_training")
 def test_plants_that_cannot_be_learnt_do_not_stop_the_others():
     power = POWER.iloc[:624, :2].assign(dead=0.0, empty=np.nan, young=POWER["p2"][450:624])
     model = FleetForecaster(1, **QUICK).fit(power)
@@ -302,6 +303,7 @@ def test_plants_that_cannot_be_learnt_do_not_stop_the_others():
     assert list(model.predict(power[:-24])["plant"]) == ["p0", "p1", "young"]
 
 
+@pytest.mark.usefixtures("short_training")
 def test_a_fleet_of_one():
     model = FleetForecaster(2, **QUICK).fit(POWER[["p0"]][:600])
     own, total = model.predict(POWER[["p0"]][:600]), model.predict_total(POWER[["p0"]][:600])

@@ -161,6 +161,7 @@ def test_a_file_with_daylight_rows_only(power_only):
     assert evening["time"].dt.day.tolist() == [5] * 4 and not evening["upper_95"].any()
 
 
+@pytest.mark.usefixtures("short_training")
 def test_outages_are_never_targets_and_stop_no_forecast():
     holed = TRAIN.drop(TRAIN["2024-05-10":"2024-05-16"].index)
     spy = PVForecaster(2, estimator=Spy(), past=["ghi"]).fit(holed).estimators_[1]
@@ -181,6 +182,7 @@ def test_issued_at_eight_for_all_of_tomorrow():
     assert error(model, PLANT, origins) < 0.6 * error(yesterday, PLANT, origins)
 
 
+@pytest.mark.usefixtures("short_training")
 def test_unlabelled_utc_far_east_and_a_wrong_zone():
     east, site = make_plant(20, "30min", longitude=150), {"latitude": 40, "longitude": 150}
     for options in ({}, site):
@@ -194,6 +196,7 @@ def test_unlabelled_utc_far_east_and_a_wrong_zone():
 
 
 @pytest.mark.parametrize("start", ["2024-03-15", "2024-10-10"])
+@pytest.mark.usefixtures("short_training")
 def test_local_time_across_daylight_saving(start):
     aware = make_plant(25, start=start).tz_localize("UTC").tz_convert("Europe/London")[:-14]
     local = aware.tz_localize(None)
@@ -244,6 +247,7 @@ def test_what_cannot_be_forecast_is_named(default, frame, origin, message):
         PVForecaster().predict(frame)
 
 
+@pytest.mark.usefixtures("short_training")
 def test_a_meter_that_is_noisy_at_night_still_gets_zeros():
     noisy = TRAIN["power"] + np.random.default_rng(0).uniform(-0.02, 0.05, len(TRAIN))
     table = PVForecaster(3).fit(noisy).predict(noisy)

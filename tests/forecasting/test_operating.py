@@ -108,6 +108,7 @@ def test_a_given_limit_caps_everything(model):
         model.predict(PLANT, NOW, limit=[1, 2])
 
 
+@pytest.mark.usefixtures("short_training")
 def test_power_above_the_nameplate_is_a_warning():
     with pytest.warns(DataWarning, match="often above the capacity of 7"):
         fitted = PVForecaster(2, capacity=7, max_rows=2000).fit(TRAIN)
@@ -157,6 +158,7 @@ def test_a_doubled_plant_suggests_a_new_fit(model):
     )
 
 
+@pytest.mark.usefixtures("short_training")
 def test_a_halved_plant_and_an_old_model():
     clear = make_plant(200, "30min")
     clear["power"] = 10 * np.maximum(sun_height(clear.index, 40, 0), 0)
@@ -184,6 +186,7 @@ def test_the_checks_and_responses_are_causal(model, start, origin, fault):
     assert_frame_equal(later[:8], live, rtol=1e-9)
 
 
+@pytest.mark.usefixtures("short_training")
 def test_outages_limits_and_marked_times_are_not_learnt():
     frame = changed(slice("2024-05-10", "2024-05-12"), lambda power: 0.0, TRAIN)
     frame = changed(slice("2024-05-17", "2024-05-19"), lambda power: power.clip(upper=2), frame)

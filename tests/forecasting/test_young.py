@@ -94,6 +94,7 @@ def test_tomorrows_energy_after_a_week_is_covered():
     assert np.mean(held) >= 0.83
 
 
+@pytest.mark.usefixtures("short_training")
 def test_clouds_that_kept_to_the_afternoons_never_stop_a_forecast():
     frame = make_plant(40)[["power"]]
     afternoons = (frame.index.hour >= 14) & (frame.index.hour <= 17)
@@ -104,6 +105,7 @@ def test_clouds_that_kept_to_the_afternoons_never_stop_a_forecast():
     assert table["forecast"].max() > 4
 
 
+@pytest.mark.usefixtures("short_training")
 def test_cloudy_afternoons_are_no_clock_error():
     frame = make_plant(14)
     dimmed = frame["nwp"] * np.where(frame.index.hour >= 12, 0.15, 1)
@@ -126,12 +128,14 @@ def test_errors_show_an_old_model_before_the_calendar_does():
 @pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning")
 @pytest.mark.parametrize("adapt", [True, False])
 @pytest.mark.parametrize("pretrained", [True, False])
+@pytest.mark.usefixtures("short_training")
 def test_each_switch_passes_the_audit(adapt, pretrained):
     frame = make_plant(45)[["power"]]
     model = pv.PVForecaster(3, adapt=adapt, pretrained=pretrained, random_state=0)
     assert pv.audit(model, frame, origins=frame.index[[14 * 24 + 10, 40 * 24 + 12]]).passed
 
 
+@pytest.mark.usefixtures("short_training")
 def test_remembered_trees_change_no_forecast():
     frame = make_plant(50)[["power"]][:"2024-06-15 10:00"]
     model = pv.PVForecaster(3, random_state=0).fit(frame[:"2024-05-14"])

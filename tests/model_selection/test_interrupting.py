@@ -9,7 +9,6 @@ from sklearn.linear_model import Ridge
 
 import pvdecomp as pv
 from pvdecomp.optimizers import make_optimizer
-from tests.shortcuts import no_leak_probe  # noqa: F401
 
 FITS = []
 

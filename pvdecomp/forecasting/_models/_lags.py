@@ -49,7 +49,7 @@ class LagModel:
         power[~lit & np.isnan(power)] = 0.0  # an unlogged night is known to be dark
 
         def usable_rows(group: Integers) -> Booleans:
-            return lit[:, group].any(axis=1) & ~np.isnan(power[:, group]).any(axis=1)
+            return np.asarray(lit[:, group].any(axis=1) & ~np.isnan(power[:, group]).any(axis=1))
 
         def table(group: Integers) -> tuple[pd.DataFrame, pd.DataFrame | pd.Series]:
             rows = usable_rows(group)

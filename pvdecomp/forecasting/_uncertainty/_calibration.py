@@ -57,7 +57,7 @@ def calibrate(
     if independent_per_day is not None:
         # Kish's effective sample size, over the days
         effective_days = 1 / (np.sum(np.bincount(ages, weights) ** 2) + 1 / _LARGE_SAMPLE)
-        sample_size = independent_per_day * effective_days
+        sample_size = float(independent_per_day * effective_days)
         if is_sparse:
             n_errors = len(weights) / weights.sum() ** 2 if len(weights) else _LARGE_SAMPLE
             sample_size = min(sample_size, n_errors)
