@@ -33,7 +33,8 @@ model = make_pipeline(selector.set_output(transform="pandas"), ensemble).fit(X[:
 
 import matplotlib.pyplot as plt
 
-test, measured = X[-288:], y[-288:]
+test = X[-288:]
+measured = y[-288:]
 forecasts = {"persistence": test["power_lag0"], "ICEEMDAN-BWO-DHKELM": model.predict(test)}
 
 figure, ax = plt.subplots(figsize=(9, 3.6), layout="constrained")

@@ -13,7 +13,8 @@ from sklearn.linear_model import Ridge
 import pvdecomp as pv
 
 frame = pv.load_example().iloc[: 30 * 96].tz_localize(None)
-power, origin = frame["power"]["2016-07-03":"2016-07-04"], "2016-07-04 11:00"
+power = frame["power"]["2016-07-03":"2016-07-04"]
+origin = "2016-07-04 11:00"
 decomposer = pv.CEEMDAN(5, random_state=0)
 views = {"with the whole day": power, "as known at 11:00": power[:origin]}
 
@@ -36,12 +37,12 @@ plt.show()
 # Up to 11:00 the power is the same, and the components are not. Those made with the whole day
 # already bend towards the cloud that is to come, and a learner reads the future from that bend.
 #
-# ``compare`` measures what this is worth. Its published protocol decomposes the whole series, and
-# warns that it looks ahead. Its causal protocol decomposes only the day up to each origin.
+# ``compare`` measures how much this lowers the error. Its published protocol decomposes the whole
+# series, and warns of the look-ahead. Its causal protocol decomposes only the day before each
+# forecast.
 
 hybrid = pv.DecomposeEnsembleRegressor(Ridge(), decomposer, history="power")
-both = ["causal", "published"]
-result = pv.compare({"CEEMDAN-Ridge": hybrid}, frame, leads=4, protocols=both)
+result = pv.compare({"CEEMDAN-Ridge": hybrid}, frame, leads=4, protocols=["causal", "published"])
 
 errors = result.table.set_index(["model", "protocol"])["rmse"]
 bars = {
@@ -56,4 +57,4 @@ ax.set(xlabel="RMSE one hour ahead (W)", xlim=(0, 1.1 * max(bars.values())))
 plt.show()
 
 # %%
-# Only the causal error can be had in operation.
+# Only the causal error is achievable in operation.

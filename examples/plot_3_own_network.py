@@ -30,8 +30,8 @@ network = pv.TorchRegressor(GatedNetwork, module__width=16, epochs=20, batch_siz
 hybrid = pv.DecomposeEnsembleRegressor(network, pv.MODWT(4), history="power", keep_lags=4)
 
 # %%
-# An ablation removes one part of a model to show what that part is worth. ``compare`` makes two
-# here: the network without decomposition on the same four lags, and on the whole day that the
+# An ablation removes one part of a model to measure what that part contributes. ``compare`` makes
+# two here: the network without decomposition on the same four lags, and on the whole day that the
 # decomposer saw. Each model is fitted with three seeds, to forecast one hour ahead.
 
 frame = pv.load_example().iloc[: 40 * 96]
@@ -40,9 +40,9 @@ summary = result.summary().loc["causal", 4]
 summary[["rmse", "rmse_std", "skill", "pvalue", "significant"]].round(3)
 
 # %%
-# Each p-value tests a model against the best, and allows for the spread between seeds. Read both
-# ablations: a hybrid that beats only the first has gained from a longer past, and not from
-# decomposing it.
+# Each p-value tests a model against the best, and allows for the spread between seeds. Look at both
+# ablations: a hybrid that beats only the first has gained from a longer history, and not from
+# decomposition.
 
 figure, ax = plt.subplots(figsize=(9, 2.6), layout="constrained")
 ax.barh(summary.index, summary["rmse"], xerr=summary["rmse_std"], capsize=3)

@@ -28,8 +28,8 @@ for finding in forecaster.check(frame[:"2016-08-13 10:00"]):
     print(finding)
 
 # %%
-# ``predict`` raises each finding as a ``DataWarning``, which we have just read. The forecasts two
-# hours ahead follow the limit once it has shown itself, and let go of it when power exceeds it.
+# ``predict`` also raises each finding as a ``DataWarning``, which we silence here. The forecasts two
+# hours ahead stay under the limit once it has been detected, until a reading exceeds it.
 
 shown = frame["2016-08-11":]
 with warnings.catch_warnings(action="ignore", category=pv.DataWarning):
