@@ -28,8 +28,8 @@ for finding in forecaster.check(frame[:"2016-08-13 10:00"]):
     print(finding)
 
 # %%
-# ``predict`` also raises each finding as a ``DataWarning``, which we silence here. The forecasts two
-# hours ahead stay under the limit once it has been detected, until a reading exceeds it.
+# ``predict`` also raises each finding as a ``DataWarning``, which we silence here. The forecasts
+# two hours ahead stay under the limit once it has been detected, until a reading exceeds it.
 
 shown = frame["2016-08-11":]
 with warnings.catch_warnings(action="ignore", category=pv.DataWarning):
