@@ -187,6 +187,7 @@ def test_routed_weights_reach_a_pipeline_in_an_ensemble(example, horizon):
 @pytest.mark.filterwarnings("ignore::pvdecomp.LookAheadWarning")
 def test_routed_groups_reach_a_nested_search(table):
     X, y = table
+    ensemble = clone(E).set_params(decomposer=pv.EMD(2))
     groups, weights = np.arange(len(y)) // 96, np.linspace(1, 9, len(y))
     with config_context(enable_metadata_routing=True):
         ridge = Ridge().set_fit_request(sample_weight=False)
@@ -194,7 +195,7 @@ def test_routed_groups_reach_a_nested_search(table):
         options = {"cv": GroupKFold(3), "scoring": scorer.set_score_request(sample_weight=True)}
         scores = []
         for inner in (search(ridge, **options), GridSearchCV(ridge, ALPHAS, **options)):
-            outer = search(clone(E).set_params(estimator=inner), {"n_lags": [2]}, **options)
+            outer = search(ensemble.set_params(estimator=inner), {"n_lags": [2]}, **options)
             scores.append(outer.fit(X, y, groups=groups, sample_weight=weights).best_score_)
     assert scores[0] == pytest.approx(scores[1])
 

@@ -1,8 +1,13 @@
-"""The manual's code runs, its links resolve, and the public API is documented."""
+"""The manual's code runs and prints what is shown, its links resolve, and its API list is whole."""
 
+import functools
 import importlib
 import inspect
+import io
 import re
+import shlex
+import shutil
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import matplotlib
@@ -12,12 +17,14 @@ from typer.testing import CliRunner
 
 import pvdecomp
 from pvdecomp.cli import app
+from tests.papers.drawing import draw_figures_once
 from tests.plants import make_fleet
 from tests.weather.service import irradiance
 
 matplotlib.use("Agg")
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+README = ROOT / "README.md"
+MANUAL = [ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 PACKAGES = [
     "decomposition",
     "evaluation",
@@ -33,9 +40,15 @@ PACKAGES = [
 ]
 PUBLIC = {
     name: getattr(module, name)
-    for module in [pvdecomp, *(importlib.import_module(f"pvdecomp.{one}") for one in PACKAGES)]
+    for module in [pvdecomp, *(importlib.import_module(f"pvdecomp.{name}") for name in PACKAGES)]
     for name in module.__all__
 }
+# A block of code, and its output if a block of text follows directly.
+EXAMPLE = re.compile(r"^```(python|bash)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.S | re.M)
+NUMBER = re.compile(r"(-?\d+(?:\.\d+)?)")
+# Rounding differs between processors and library versions, and can end a sifting or steer a search
+# differently. A printed number may be this share away from the one that is shown.
+TOLERANCE = 0.02
 
 
 def write_exports(frame):
@@ -53,39 +66,125 @@ def write_exports(frame):
     counter = (power.clip(lower=0).cumsum() / 4000).rename("Total (kWh)")
     counter.set_axis(times + pd.to_timedelta(times.minute * 8, "s")).to_csv("counter.csv")
     Path("exports").mkdir()
-    for day, own in power.groupby(times.date):
-        own.to_csv(f"exports/{day}.csv.gz")
+    for day, readings in power.groupby(times.date):
+        readings.to_csv(f"exports/{day}.csv.gz")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page(page, example, tmp_path, monkeypatch, service):
-    """Blocks marked python or bash are run. Those marked sh install, or take minutes."""
+@pytest.fixture(scope="module")
+def user_files(example, tmp_path_factory):
+    """A folder with every file that the manual's examples read."""
+    folder = tmp_path_factory.mktemp("user_files")
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        monkeypatch.chdir(folder)
+        for name in ("plant", "east", "west"):
+            example["2016-07-07":"2016-07-16 09:45"].to_csv(f"{name}.csv")
+        # A plant under the sky of the weather service's stand-in, up to the present.
+        times = pd.date_range(end=pd.Timestamp.now("UTC").floor("h"), periods=700, freq="h")
+        pd.Series(irradiance(times) / 100, times, name="Power (kW)").to_csv("roof.csv")
+        times = times.union(times.shift(72))
+        pd.Series(irradiance(times), times, name="ghi").to_csv("weather.csv")
+        write_exports(example.iloc[:288])
+        make_fleet(2, days=11, step="h")[:-14].to_csv("homes.csv")
+    return folder
+
+
+def limit_training(monkeypatch, learner, parameter, most):
+    """Cap a parameter of a learner's class in every fit."""
+    fit = learner.fit
+
+    @functools.wraps(fit)
+    def short_fit(self, *arguments, **options):
+        setattr(self, parameter, min(getattr(self, parameter), most))
+        return fit(self, *arguments, **options)
+
+    monkeypatch.setattr(learner, "fit", short_fit)
+
+
+def run_command(line):
+    """Run a shell line, which calls pvdecomp or ``python -c``, and print its standard output."""
+    program, *arguments = shlex.split(line)
+    if program == "python":
+        flag, code = arguments
+        assert flag == "-c", line
+        exec(code, {})
+        return
+    assert program == "pvdecomp", line
+    result = CliRunner().invoke(app, arguments)
+    assert result.exit_code == 0, f"{line}\n{result.output}"
+    print(result.stdout, end="")
+
+
+def words_and_numbers(text):
+    """Return the words of a text, with a 0 in each number's place, and the numbers."""
+    return NUMBER.sub("0", text).split(), [float(number) for number in NUMBER.findall(text)]
+
+
+def run_examples(page):
+    """Run a page's blocks of python and bash in order. Return how many outputs were compared."""
+    variables = {}
+    n_compared = 0
+    for language, code, shown in EXAMPLE.findall(page.read_text("utf-8")):
+        with redirect_stdout(io.StringIO()) as output:
+            if language == "python":
+                exec(compile(code, page.name, "exec"), variables)
+            else:
+                for line in code.splitlines():
+                    run_command(line)
+        if shown:
+            words, numbers = words_and_numbers(output.getvalue())
+            shown_words, shown_numbers = words_and_numbers(shown)
+            assert words == shown_words, output.getvalue()
+            assert numbers == pytest.approx(shown_numbers, rel=TOLERANCE), output.getvalue()
+            n_compared += 1
+    return n_compared
+
+
+def test_the_readme_runs_as_written_in_an_empty_folder(tmp_path, monkeypatch):
+    """Its ``pvdecomp demo`` runs in ``tests/cli``, also in an empty folder."""
+    folder = tmp_path / "empty"
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    with pytest.warns(pvdecomp.LookAheadWarning, match="published protocol"):
+        assert run_examples(README) == README.read_text("utf-8").count("```text") > 0
+    assert sorted(path.name for path in folder.iterdir()) == ["plant.csv", "plant.html"]
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+def test_a_pages_examples_run(page, user_files, tmp_path, monkeypatch, service):
+    shutil.copytree(user_files, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    for name in ("plant", "east", "west"):
-        example.iloc[:1480].to_csv(f"{name}.csv")
-    # A plant under the sky of the weather service's stand-in, up to the present.
-    times = pd.date_range(end=pd.Timestamp.now("UTC").floor("h"), periods=700, freq="h")
-    pd.Series(irradiance(times) / 100, times, name="Power (kW)").to_csv("roof.csv")
-    times = times.union(times.shift(72))
-    pd.Series(irradiance(times), times, name="ghi").to_csv("weather.csv")
-    write_exports(example.iloc[:288])
-    make_fleet(2, days=11, step="h")[:-14].to_csv("homes.csv")
-    text, names = page.read_text(encoding="utf-8"), {}
-    for language, code in re.findall(
-        r"^```(python|bash)\n(.*?)^```", text, re.DOTALL | re.MULTILINE
-    ):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-            continue
-        for line in code.splitlines():
-            done = CliRunner().invoke(app, line.removeprefix("pvdecomp "))
-            assert done.exit_code == 0, f"{line}\n{done.output}"
-    for target, anchor in re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", text):
-        assert (page.parent / target).exists(), target
-        if anchor:
-            headings = (page.parent / target).read_text("utf-8").lower().replace(",", "")
-            assert f"# {anchor.replace('-', ' ')}\n" in headings, anchor
+    # No page shows a result of the default model, so a short training runs all the same code.
+    limit_training(monkeypatch, pvdecomp.DenseRegressor, "n_steps", 10)
+    limit_training(monkeypatch, pvdecomp.BoostedTrees, "n_trees", 5)
+    if page.name in ("papers.md", "study.md"):
+        draw_figures_once(monkeypatch)
+    assert run_examples(page) == page.read_text("utf-8").count("```\n\n```text")
+
+
+def anchors_of(page):
+    """Return the anchors of a page's headings, as GitHub and the site make them."""
+    headings = re.findall(r"^#+ (.+)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", [README, *MANUAL], ids=lambda page: page.name)
+def test_a_pages_links_resolve(page):
+    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        assert not anchor or anchor in anchors_of(linked), f"{target}#{anchor}"
+
+
+def test_the_readme_and_the_site_list_every_page_in_the_same_groups():
+    pages = {page.stem for page in ROOT.glob("docs/*.md")} - {"index", "contributing"}
+    table = README.read_text("utf-8").partition("\n## Manual\n")[2]
+    menu = (ROOT / "docs" / "index.md").read_text("utf-8")
+    in_readme = re.findall(r"(?<=\| \*\*)[\w ]+|(?<=docs/)[\w-]+", table)
+    groups = re.findall(r":caption: (.+)", menu)
+    entries = re.findall(r"(?:^:caption: |^|<)([\w -]+)>?$", menu, re.M)
+    assert in_readme == [entry for entry in entries if entry in pages or entry in groups]
+    assert pages <= set(in_readme)
 
 
 @pytest.mark.parametrize("name", PUBLIC)

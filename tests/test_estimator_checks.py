@@ -1,7 +1,7 @@
 """Every estimator against scikit-learn's own checks."""
 
 import pytest
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.linear_model import Ridge
 from sklearn.tree import DecisionTreeRegressor
 from sklearn.utils import estimator_checks
@@ -86,6 +86,15 @@ ESTIMATORS = [
 ]
 
 
+def with_short_training(estimator):
+    """Return a copy that trains briefly, for the checks that do not ask for accuracy."""
+    if isinstance(estimator, pv.TorchRegressor):
+        return clone(estimator).set_params(epochs=2)
+    if isinstance(estimator, pv.DenseRegressor):
+        return clone(estimator).set_params(n_steps=20)
+    return estimator
+
+
 def expected_failures(estimator):
     check = "check_sample_weight_equivalence_on_dense_data"
     if isinstance(estimator, pv.DenseRegressor):
@@ -122,7 +131,8 @@ def expected_failures(estimator):
     ESTIMATORS, expected_failed_checks=expected_failures, xfail_strict=True
 )
 def test_estimator_checks(estimator, check):
-    check(estimator)
+    needs_accuracy = check.func.__name__ == "check_regressors_train"
+    check(estimator if needs_accuracy else with_short_training(estimator))
 
 
 @pytest.mark.filterwarnings("ignore::pvdecomp.LookAheadWarning", "ignore:X (does not have|has)")
@@ -142,6 +152,7 @@ def test_names_and_output(transformer, check):
 
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=lambda one: type(one).__name__)
 def test_column_names(estimator):
+    estimator = with_short_training(estimator)
     estimator_checks.check_dataframe_column_names_consistency(type(estimator).__name__, estimator)
 
 

@@ -28,6 +28,12 @@ def imported_in(folder):
                 yield node.module.partition(".")[0]
 
 
+@pytest.fixture(scope="module")
+def providers():
+    """The installed distributions that provide each top-level module."""
+    return packages_distributions()
+
+
 @pytest.mark.parametrize(
     ("folder", "extras"),
     [
@@ -36,10 +42,9 @@ def imported_in(folder):
         ("tests", ["neural", "dask", "optuna", "test"]),
     ],
 )
-def test_every_package_that_is_imported_is_declared(folder, extras):
+def test_every_package_that_is_imported_is_declared(folder, extras, providers):
     optional = [one for extra in extras for one in PROJECT["optional-dependencies"][extra]]
     declared = set(map(plain, PROJECT["dependencies"] + optional))
-    providers = packages_distributions()
     foreign = set(imported_in(folder)) - sys.stdlib_module_names - {"pvdecomp", "tests"}
     assert foreign
     assert not {

@@ -128,6 +128,12 @@ def test_other_precisions_are_refused(dtype):
 def test_the_widest_vectors_give_the_same_result(tmp_path):
     """LLVM splits vectors that the processor lacks, so any machine can run this."""
     rows = signals(37, 150, 1)
+    expected = [reference.first_mode(row, 2) for row in rows]
+    if lanes.REGISTER_BYTES == 64:  # the kernel of this process has them, so nothing need compile
+        progress = np.zeros(37, int), np.zeros(37, bool), Workspace()
+        lanes.sift_in_lanes(rows, StoppingRule(2, False), "float32", *progress)
+        assert_allclose(rows, expected, atol=1e-5)
+        return
     np.save(tmp_path / "rows.npy", rows)
     code = (
         "import numpy as np; from pvdecomp.decomposition._kernel import lanes, vectors\n"
@@ -138,5 +144,4 @@ def test_the_widest_vectors_give_the_same_result(tmp_path):
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", code], check=True, cwd=tmp_path, env=environment)
-    expected = [reference.first_mode(row, 2) for row in rows]
     assert_allclose(np.load(tmp_path / "modes.npy"), expected, atol=1e-5)

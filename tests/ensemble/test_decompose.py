@@ -47,11 +47,7 @@ def test_the_defaults_beat_persistence(example):
     ("history", "targets"),
     [(None, "auto"), ("power", "auto"), ("power", "stepwise"), ("power", "whole")],
 )
-@settings(max_examples=4)
-@given(origin=st.integers(300, 380), seed=st.integers(0, 99))
-def test_the_future_does_not_change_earlier_predictions(
-    example, history, targets, combiner, origin, seed
-):
+def test_the_future_does_not_change_earlier_predictions(example, history, targets, combiner):
     def forecast(frame):
         X, y = make_supervised(frame, "power", lags=32, past=["ghi"])
         windows = WindowDecomposer(EMD(2)).set_output(transform="pandas")
@@ -61,14 +57,22 @@ def test_the_future_does_not_change_earlier_predictions(
                 TREE, DECOMPOSER, history=history, targets=targets, combiner=combiner
             ),
         )
-        return model.fit(X[:250], y[:250]).predict(X), X.index <= frame.index[origin]
+        return model.fit(X[:250], y[:250]).predict(X), X.index
 
     frame = example.iloc[:400]
-    changed = frame.copy()
-    changed.iloc[origin + 1 :] = np.random.default_rng(seed).uniform(0, 9e3, (399 - origin, 3))
-    (before, earlier), (after, _) = forecast(frame), forecast(changed)
-    assert_array_equal(before[earlier], after[earlier])
-    assert not np.array_equal(before, after)
+    before, times = forecast(frame)
+
+    @settings(max_examples=4)
+    @given(origin=st.integers(300, 380), seed=st.integers(0, 99))
+    def change_the_future(origin, seed):
+        changed = frame.copy()
+        changed.iloc[origin + 1 :] = np.random.default_rng(seed).uniform(0, 9e3, (399 - origin, 3))
+        after, _ = forecast(changed)
+        earlier = times <= frame.index[origin]
+        assert_array_equal(before[earlier], after[earlier])
+        assert not np.array_equal(before, after)
+
+    change_the_future()
 
 
 def test_history_gives_each_learner_its_own_component(table):

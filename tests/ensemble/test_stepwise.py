@@ -1,5 +1,7 @@
 """Stepwise targets against their definition, and the combiners."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -35,9 +37,15 @@ def learnt(model):
     return np.stack([np.asarray(spy.y_) for spy in model.estimators_], axis=-1)
 
 
+@functools.cache
+def newest_components(window):
+    return EMD(3).decompose(np.array(window))[-1]
+
+
 def by_definition(power, origins, lead):
     ends = power.index.get_indexer(origins) + lead + 1
-    return np.array([EMD(3).decompose(power.ffill().iloc[end - LAGS : end])[-1] for end in ends])
+    values = tuple(power.ffill())
+    return np.array([newest_components(values[end - LAGS : end]) for end in ends])
 
 
 @pytest.fixture(scope="module")

@@ -49,12 +49,14 @@ def quick(name, **settings):
 @pytest.mark.parametrize("name", NAMES)
 def test_defaults_keep_up_with_persistence_in_any_unit(name, example):
     X, y = make_supervised(example.iloc[: 30 * 96], "power", lags=12)
-    scores = [
-        quick(name, epochs=15).fit(X[:2300] * u, y[:2300] * u).score(X[2300:] * u, y[2300:] * u)
-        for u in (1e3, 1e-3)
-    ]
-    assert scores[0] == pytest.approx(scores[1], abs=0.01)
-    assert scores[0] > r2_score(y[2300:], X["power_lag0"][2300:]) - 0.05
+
+    def score(unit, n_rows, epochs):
+        model = quick(name, epochs=epochs).fit(X[:n_rows] * unit, y[:n_rows] * unit)
+        return model.score(X[2300:] * unit, y[2300:] * unit)
+
+    assert score(1e3, 2300, epochs=4) > r2_score(y[2300:], X["power_lag0"][2300:]) - 0.05
+    # A dependence on the unit shows from the first steps of a training.
+    assert score(1e3, 600, epochs=2) == pytest.approx(score(1e-3, 600, epochs=2), abs=0.01)
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if name not in ONE_TARGET])
@@ -184,7 +186,11 @@ def test_heavy_libraries_load_late_and_a_missing_torch_is_explained():
 import sys
 from pvdecomp import *
 assert not {"torch", "mealpy", "statsmodels", "matplotlib"} & set(sys.modules)
-sys.modules["skorch"] = None
+class NoTorch:
+    def find_spec(self, name, path, target=None):
+        if name == "torch":
+            raise ModuleNotFoundError(name)
+sys.meta_path.insert(0, NoTorch())
 BiLSTMRegressor().fit([[0], [1]], [0, 1])
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

@@ -17,8 +17,10 @@ from pvdecomp import (
     reproduce,
 )
 from pvdecomp.cli import app
+from pvdecomp.evaluation._compare import _case
 from pvdecomp.papers import PAPERS, _reproduce, forecast_period, liang, zeng
 from pvdecomp.papers._periods import cut_periods
+from tests.papers.drawing import draw_figures_once
 from tests.plants import make_plant
 
 PLANT = make_plant(20, "30min")
@@ -26,7 +28,8 @@ MODELS = [(paper, name) for paper in PAPERS for name in PAPERS[paper].models]
 
 
 @pytest.mark.parametrize("paper", PAPERS)
-def test_each_paper_runs_end_to_end(paper, tmp_path):
+def test_each_paper_runs_end_to_end(paper, tmp_path, monkeypatch):
+    draw_figures_once(monkeypatch)
     PLANT.to_csv(tmp_path / "plant.csv")
     line = f"reproduce {paper} {tmp_path}/plant.csv --budget smoke --jobs 1 --cache {tmp_path}"
     done = CliRunner().invoke(app, f"{line} --format csv")
@@ -57,7 +60,10 @@ def test_plots_writes_a_few_figures(tmp_path):
 
 
 @pytest.mark.parametrize(("paper", "name"), MODELS)
-def test_audit_passes_the_causal_protocol_and_flags_the_published_one(paper, name):
+def test_audit_passes_the_causal_protocol_and_flags_the_published_one(paper, name, monkeypatch):
+    # compare's own probe for look-ahead forecasts a dozen more times, and audit never sees its
+    # verdict. test_each_paper_runs_end_to_end checks that verdict for every model.
+    monkeypatch.setattr(_case, "uses_later_rows", lambda *arguments: False)
     model, frame = PAPERS[paper].make_model(name, "smoke"), PLANT[["power", "ghi"]][:260]
 
     def passes(protocol):
