@@ -22,7 +22,7 @@ class MeanOfWindow:
 
 
 NOISY = {"n_trials": 3, "random_state": 0}
-NETWORK = {"epochs": 12, "learning_rate": 0.01, "hidden_size": 16, "batch_size": 32}
+NETWORK = {"epochs": 5, "learning_rate": 0.01, "hidden_size": 16, "batch_size": 32}
 SEARCH = {"optimizer": "hummingbird", "max_evaluations": 2, "cv": 2, "error_score": "raise"}
 TRANSFORMERS = [
     pv.EMD(),
@@ -73,9 +73,9 @@ ESTIMATORS = [
     pv.CNNLSTMRegressor(**NETWORK, attention=True),
     pv.TCNRegressor(**NETWORK, n_layers=1, dropout=0.05),
     pv.TransformerRegressor(**NETWORK),
-    pv.TorchRegressor(Dense, epochs=12, learning_rate=0.01, batch_size=32),
-    pv.DLinearRegressor(epochs=12, learning_rate=0.01, batch_size=32),
-    pv.PatchTSTRegressor(epochs=12, learning_rate=0.02, batch_size=32),
+    pv.TorchRegressor(Dense, epochs=6, learning_rate=0.01, batch_size=32),
+    pv.DLinearRegressor(epochs=6, learning_rate=0.01, batch_size=32),
+    pv.PatchTSTRegressor(epochs=6, learning_rate=0.02, batch_size=32),
     pv.ZeroShotRegressor(MeanOfWindow(), None),
     pv.DecomposeEnsembleRegressor(Ridge(), pv.EMD(2), rest=Ridge()),
     pv.ClusteredRegressor(),
@@ -89,13 +89,14 @@ ESTIMATORS = [
 def with_short_training(estimator):
     """Return a copy that trains briefly, for the checks that do not ask for accuracy."""
     if isinstance(estimator, pv.TorchRegressor):
-        return clone(estimator).set_params(epochs=2)
+        return clone(estimator).set_params(epochs=1)
     if isinstance(estimator, pv.DenseRegressor):
         return clone(estimator).set_params(n_steps=20)
     return estimator
 
 
 def expected_failures(estimator):
+    """Return the checks that an estimator must fail, each with the reason."""
     check = "check_sample_weight_equivalence_on_dense_data"
     if isinstance(estimator, pv.DenseRegressor):
         return {check: "Batches are drawn at random by weight."}
@@ -127,12 +128,17 @@ def expected_failures(estimator):
 
 
 @pytest.mark.filterwarnings("ignore::pvdecomp.LookAheadWarning", "ignore:No column is named")
-@estimator_checks.parametrize_with_checks(
-    ESTIMATORS, expected_failed_checks=expected_failures, xfail_strict=True
-)
+@estimator_checks.parametrize_with_checks(ESTIMATORS)
 def test_estimator_checks(estimator, check):
-    needs_accuracy = check.func.__name__ == "check_regressors_train"
-    check(estimator if needs_accuracy else with_short_training(estimator))
+    name = check.func.__name__
+    if name != "check_regressors_train":  # the only check that asks for a good score
+        estimator = with_short_training(estimator)
+    if name in expected_failures(estimator):
+        # As strict as an xfail mark, for which pytest would spend time on formatting a traceback.
+        with pytest.raises((AssertionError, TypeError)):
+            check(estimator)
+    else:
+        check(estimator)
 
 
 @pytest.mark.filterwarnings("ignore::pvdecomp.LookAheadWarning", "ignore:X (does not have|has)")
