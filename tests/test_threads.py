@@ -218,7 +218,7 @@ def two_cores(monkeypatch):
 def test_the_default_keeps_to_a_stated_limit(two_cores, monkeypatch, variable, text, expected):
     monkeypatch.setenv(variable, text)
     assert threads_or_all(None) == expected
-    assert [threads_or_all(n_jobs) for n_jobs in (1, 2, -1, 5)] == [1, 2, 2, 5]
+    assert [threads_or_all(n_jobs) for n_jobs in (1, 2, -1, 5)] == [1, 2, min(expected, 2), 5]
 
 
 @pytest.mark.parametrize("limit", [None, "2"])

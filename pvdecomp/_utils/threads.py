@@ -23,12 +23,18 @@ _THREADS_ON_TWO_CORES = 3
 
 
 def count_threads(n_jobs: int | None) -> int:
-    """Return the threads that ``n_jobs`` stands for: 1 for ``None``, and all cores for -1."""
+    """Return the threads that ``n_jobs`` stands for: 1 for ``None``, and all cores for -1.
+
+    As in scikit-learn's OpenMP code, "all" is no more than ``OMP_NUM_THREADS`` allows.
+    """
     if n_jobs == 0:
         raise ValueError("n_jobs=0 has no meaning. Use 1 for one thread, or -1 for all cores.")
     if n_jobs is None:
         return 1
-    return n_jobs if n_jobs > 0 else max(1, cpu_count() + 1 + n_jobs)
+    if n_jobs > 0:
+        return n_jobs
+    n_allowed = min(cpu_count(), _openmp_limit() or cpu_count())
+    return max(1, n_allowed + 1 + n_jobs)
 
 
 def threads_or_all(n_jobs: int | None) -> int:

@@ -4,7 +4,14 @@ import pytest
 from pandas.testing import assert_frame_equal
 from sklearn.linear_model import Ridge
 
-from pvdecomp import EMD, DataError, DecomposeEnsembleRegressor, Persistence, PVForecaster, backtest
+from pvdecomp import (
+    EMD,
+    DataWarning,
+    DecomposeEnsembleRegressor,
+    Persistence,
+    PVForecaster,
+    backtest,
+)
 from tests.plants import make_plant
 
 PLANT = make_plant(40, start="2024-04-25")
@@ -79,9 +86,9 @@ def test_what_is_no_forecaster_is_refused(wrong):
         ({"dc_ac_ratio": 1.2}, "dc_ac_ratio is for the physical reference"),
     ],
 )
-def test_settings_of_a_physical_reference_that_would_not_run_are_refused(options, message):
-    with pytest.raises(DataError, match=message):
-        backtest(Persistence(2), PLANT, **options)
+def test_settings_of_a_physical_reference_that_would_not_run_are_a_warning(options, message):
+    with pytest.warns(DataWarning, match=message):
+        backtest(Persistence(2), PLANT[:300], **options)
 
 
 @pytest.mark.parametrize("refit", ["soon", "1min"])

@@ -174,7 +174,7 @@ def test_a_total_that_is_scored_on_few_days_says_so():
 def test_a_fleet_is_tested_alone():
     with pytest.raises(ValueError, match="A fleet is tested alone"):
         backtest([QUICK, PVForecaster(2)], POWER)
-    for physical in ({"tilt": 30}, {"azimuth": 90}, {"shares": [1]}, {"dc_ac_ratio": 1.2}):
+    for physical in ({"tilt": 30}, {"azimuth": 90}, {"shares": [1]}):
         with pytest.raises(ValueError, match="without other or physical models"):
             backtest(QUICK, POWER, **physical)
     with pytest.raises(ValueError, match="sites is for a FleetForecaster"):

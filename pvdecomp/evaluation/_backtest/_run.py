@@ -12,7 +12,6 @@ from pvdecomp._utils.parallel import tasks
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.validation import as_names, quote
-from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.forecasting import (
     BaseForecaster,
@@ -114,8 +113,9 @@ def backtest(
     physical: dict[str, Any] = {"tilt": tilt, "azimuth": azimuth, "shares": shares}
     physical = {name: value for name, value in physical.items() if value is not None}
     if any(isinstance(model, FleetForecaster) for model in models.values()):
-        if len(models) > 1 or physical or dc_ac_ratio != 1:
+        if len(models) > 1 or physical:
             raise ValueError("A fleet is tested alone, without other or physical models.")
+        _warn_of_unused_settings(physical, dc_ac_ratio, references, models)
         ((name, fleet),) = models.items()
         fleet = _prepare_copy(fleet, issue_time)
         return backtest_fleet(
@@ -125,7 +125,7 @@ def backtest(
     if sites is not None:
         raise ValueError("sites is for a FleetForecaster. Give one plant's to its forecaster.")
     _check_comparable(models)
-    _check_physical_reference(physical, dc_ac_ratio, references, models)
+    _warn_of_unused_settings(physical, dc_ac_ratio, references, models)
     models = {name: _prepare_copy(model, issue_time) for name, model in models.items()}
     rivals: dict[str, PlantForecaster] = {}
     twins: dict[str, str] = {}
@@ -211,23 +211,22 @@ def _check_comparable(models: dict[str, Any]) -> None:
         raise ValueError("The forecasters must have the same horizon and gap to be compared.")
 
 
-def _check_physical_reference(
+def _warn_of_unused_settings(
     arrays: dict[str, Any], dc_ac_ratio: float, references: bool, models: dict[str, Any]
 ) -> None:
-    """Refuse settings of the physical reference if that reference would not run."""
-    if arrays and not references:
-        raise DataError(
-            f"The physical reference is set by {quote(arrays)}, but references=False turns it off. "
-            "Leave out one or the other.",
-            options=" ".join(arrays),
-        )
+    """Warn of settings for the physical reference if that reference will not run."""
     ratios_in_use = {1, *(getattr(model, "dc_ac_ratio", 1) for model in models.values())}
-    if not arrays and dc_ac_ratio not in ratios_in_use:
-        raise DataError(
-            "dc_ac_ratio is for the physical reference, which runs only with tilt, azimuth or "
-            "shares. Give one of those too, or leave it out.",
-            options="dc_ac_ratio tilt azimuth",
-        )
+    if arrays and not references:
+        message = f"The physical reference is set by {quote(arrays)}, but references=False."
+        action = "It is not run. Leave out one or the other."
+        options = tuple(arrays)
+    elif not arrays and dc_ac_ratio not in ratios_in_use:
+        message = "dc_ac_ratio is for the physical reference, and is not used."
+        action = "That reference runs for one plant, and only with tilt, azimuth or shares."
+        options = ("dc_ac_ratio", "tilt", "azimuth")
+    else:
+        return
+    warn_of([Finding("unused_option", message, action, options=options)], stacklevel=3)
 
 
 def _prepare_copy(model: Any, issue_time: str | None) -> Any:
