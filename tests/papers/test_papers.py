@@ -53,7 +53,8 @@ def test_each_paper_runs_end_to_end(paper, tmp_path, monkeypatch):
     assert ("estimates power" in methods) == (paper in ("zeng", "yan"))
 
 
-def test_plots_writes_a_few_figures(tmp_path):
+def test_plots_writes_a_few_figures(tmp_path, monkeypatch):
+    draw_figures_once(monkeypatch)
     line = f"reproduce zeng --budget smoke --model AHA-BP --jobs 1 --cache {tmp_path}"
     assert CliRunner().invoke(app, f"{line} --plots {tmp_path}/figures").exit_code == 0
     assert (tmp_path / "figures" / "zeng-convergence-causal.png").exists()
