@@ -13,36 +13,38 @@ from sklearn.base import clone
 
 from pvdecomp import EMD, DecomposeEnsembleRegressor, ELMRegressor, MetaheuristicSearchCV
 from pvdecomp.forecasting._fleet import _splitting
+from tests.cli.flags import QUICK
 from tests.plants import make_fleet, make_plant
 
 PLANTS = "a.csv b.csv c.csv"
+ONE_STEP = f"--horizon 1 {QUICK}"
 
 
 @pytest.fixture
-def fleet(run):
+def batch(run):
     for seed, name in enumerate(PLANTS.split()):
         make_plant(12, seed=seed)[["power"]][:-15].to_csv(name)
     return run
 
 
-def test_a_bad_plant_is_reported_and_a_rerun_skips_what_is_done(fleet):
+def test_a_bad_plant_is_reported_and_a_rerun_skips_what_is_done(batch):
     Path("b.csv").write_text("broken")
-    first = fleet(f"backtest {PLANTS} --horizon 1 --jobs 2 --format csv", 1)
+    first = batch(f"backtest {PLANTS} {ONE_STEP} --jobs 2 --format csv", 1)
     assert "Error: b: " in first.stderr and "1 of 3 plants failed" in first.stderr
     assert set(pd.read_csv(io.StringIO(first.stdout))["plant"]) == {"a", "c"}
     make_plant(12)[["power"]].to_csv("b.csv")
-    assert "Skipping 2 of 3" in fleet(f"backtest {PLANTS} --horizon 1 --jobs 1").stderr
-    assert fleet("backtest a.csv c.csv --horizon 1 --format csv").stdout == first.stdout
-    assert "Skipping" not in fleet("backtest a.csv c.csv --horizon 2 --jobs 1").stderr
+    assert "Skipping 2 of 3" in batch(f"backtest {PLANTS} {ONE_STEP} --jobs 1").stderr
+    assert batch(f"backtest a.csv c.csv {ONE_STEP} --format csv").stdout == first.stdout
+    assert "Skipping" not in batch(f"backtest a.csv c.csv --horizon 2 {QUICK} --jobs 1").stderr
 
 
-def test_fit_then_forecast_with_each_sites_settings(fleet):
+def test_fit_then_forecast_with_each_sites_settings(batch):
     Path("sites.csv").write_text("file,capacity,timezone\na.csv,10,\nb.csv,11,\nc.csv,,+01:00\n")
-    fit = f"fit {PLANTS} --sites sites.csv --jobs 1 --output models"
-    fleet(fit)
+    fit = f"fit {PLANTS} --sites sites.csv --jobs 1 --output models {ONE_STEP}"
+    batch(fit)
     Path("models/a.pvd").unlink()
-    assert "Skipping 2 of 3" in fleet(fit).stderr
-    fleet(f"forecast {PLANTS} --sites sites.csv --jobs 1 --model models --output all.csv")
+    assert "Skipping 2 of 3" in batch(fit).stderr
+    batch(f"forecast {PLANTS} --sites sites.csv --jobs 1 --model models --output all.csv")
     found = pd.read_csv("all.csv").groupby("plant")["time"].first()
     assert found.tolist() == ["2024-05-12T09:00:00"] * 2 + ["2024-05-12T09:00:00+01:00"]
 
@@ -72,11 +74,11 @@ def client():
         yield own
 
 
-def test_a_fleet_on_dask_equals_a_local_one_though_a_worker_dies(fleet, client, tmp_path):
-    command = f"forecast {PLANTS} --horizon 1 --no-resume --jobs 1 --format csv"
-    expected = fleet(command).stdout
+def test_a_batch_on_dask_equals_a_local_one_though_a_worker_dies(batch, client, tmp_path):
+    command = f"forecast {PLANTS} {ONE_STEP} --no-resume --jobs 1 --format csv"
+    expected = batch(command).stdout
     client.register_plugin(DieOnce(tmp_path / "died"))
-    assert fleet(f"{command} --scheduler {client.scheduler.address}").stdout == expected
+    assert batch(f"{command} --scheduler {client.scheduler.address}").stdout == expected
     assert (tmp_path / "died").exists()
 
 

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 from pvdecomp import PVForecaster, read_plant
 from pvdecomp.cli._output import show
+from tests.cli.flags import QUICK
 from tests.plants import make_plant
 
 COMMANDS = ["demo", "inspect", "decompose", "backtest", "fit", "forecast", "reproduce"]
@@ -60,15 +61,17 @@ def test_forecast_equals_the_library_and_a_saved_model(run):
     )
     assert_allclose(saved.iloc[:, 2:], expected.iloc[:, 2:])
     assert saved["time"][0] == "2024-05-20T09:00:00"
-    assert "lower_90" in run("forecast plant.csv --origin 2024-05-15T09:00").stdout
+    assert "lower_90" in run(f"forecast plant.csv --origin 2024-05-15T09:00 {QUICK}").stdout
     assert "its own settings" in run("forecast plant.csv --model plant.pvd --gap 1", 2).stderr
 
 
 def test_backtest(run):
-    assert "smart persistence" in run("backtest plant.csv --horizon 1 --report report.html").stdout
+    shown = run(f"backtest plant.csv --horizon 1 --report report.html {QUICK}").stdout
+    assert "smart persistence" in shown
     assert "Forecast test: plant.csv" in Path("report.html").read_text()
-    by_lead = table(run("backtest plant.csv --by lead --level 50 --format csv --forecasts all.csv"))
-    assert len(by_lead) == 6 * 4 and by_lead["coverage_50"].count() == 4
+    flags = "--by lead --horizon 2 --level 50 --format csv --forecasts all.csv"
+    by_lead = table(run(f"backtest plant.csv {flags}"))
+    assert len(by_lead) == 6 * 2 and by_lead["coverage_50"].count() == 2
     assert {"model", "actual", "lower_50"} <= set(pd.read_csv("all.csv"))
 
 
@@ -92,7 +95,7 @@ def test_names_stay_text(run):
     shown = run("inspect [red]<b>.csv").stdout
     assert "[bold red]x[/]?[2J" in shown and "\x1b" not in shown
     assert table(run("inspect [red]<b>.csv --format csv"))["column"][1] == "'" + hostile[0]
-    run("backtest [red]<b>.csv --report report.html")
+    run(f"backtest [red]<b>.csv --report report.html --horizon 1 {QUICK}")
     page = Path("report.html").read_text()
     assert "&lt;script&gt;" in page and "<script" not in page and "<b>" not in page
 

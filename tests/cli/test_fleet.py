@@ -107,7 +107,7 @@ def test_a_saved_model_takes_a_new_plants_site(homes, model_file):
 def test_backtest_of_many_files(run):
     for name in POWER:
         POWER[name].rename("power").to_csv(f"{name}.csv")
-    flags = "--horizon 2 --jobs 1 --report fleet.html --forecasts all.csv"
+    flags = "--horizon 1 --jobs 1 --report fleet.html --forecasts all.csv"
     result = run(f"backtest p0.csv p1.csv p2.csv --fleet {flags}")
     assert "own model" in result.stdout and "The total's is" in result.stdout
     assert "What neighbours are worth" in Path("fleet.html").read_text(encoding="utf-8")

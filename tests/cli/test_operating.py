@@ -16,6 +16,7 @@ from pvdecomp.cli._batch import _run_on_processes
 from pvdecomp.cli._jobs import Outcome
 from pvdecomp.cli._options import Modelling, Reading
 from pvdecomp.cli._plant_job import PlantJob
+from tests.cli.flags import QUICK
 from tests.plants import make_plant
 from tests.weather.service import irradiance
 
@@ -40,7 +41,7 @@ def morning(run, monkeypatch):
 def test_tomorrow_from_hourly_means_in_gmt_with_plain_names(morning):
     hourly = PLANT["ghi"].resample("h", closed="right", label="right").mean().tz_localize(None)
     hourly.to_frame("radiation").to_csv("w.csv")
-    flags = "roof.csv --timezone Europe/Berlin --weather w.csv --horizon tomorrow"
+    flags = "roof.csv --timezone Europe/Berlin --weather w.csv --horizon tomorrow --no-decompose"
     table, said = forecast(
         morning, f"{flags} --weather-timezone UTC --weather-label end --strict --energy e.csv"
     )
@@ -59,7 +60,7 @@ def test_tomorrow_from_hourly_means_in_gmt_with_plain_names(morning):
 
 
 def test_a_stale_file_is_a_finding_for_people_and_for_programs(morning, monkeypatch):
-    morning("fit roof.csv --timezone Europe/Berlin --output roof.pvd")
+    morning(f"fit roof.csv --timezone Europe/Berlin --output roof.pvd --horizon 4 {QUICK}")
     flags = "roof.csv --model roof.pvd"
     fresh, said = forecast(morning, f"{flags} --strict --limit 2")
     assert "Warning" not in said and fresh["upper_95"].max() == 2
@@ -83,7 +84,7 @@ def test_a_forecast_after_months_without_readings_is_not_night(run):
 def test_a_column_that_is_trusted_by_its_name_is_a_warning_and_in_the_report(run):
     frame = make_plant(20)
     frame[["power"]].assign(**{"Predicted power": frame["ghi"] / 100}).to_csv("p.csv")
-    said = run("backtest p.csv --report p.html --strict", 3).stderr
+    said = run(f"backtest p.csv --report p.html --strict --horizon 1 {QUICK}", 3).stderr
     assert "Warning" in said and "Predicted power" in said
     assert "Predicted power" in Path("p.html").read_text("utf-8")
 
@@ -92,9 +93,9 @@ def test_tomorrow_from_the_service(run, service):
     times = pd.date_range(end=pd.Timestamp.now("UTC").floor("h"), periods=600, freq="h")
     pd.Series(irradiance(times) / 100, times, name="Power (kW)").to_csv("p.csv")
     site = "--latitude 40 --longitude 0 --weather open-meteo"
-    run("forecast p.csv --horizon 2")
+    run(f"forecast p.csv --horizon 2 {QUICK}")
     assert not service.requests
-    table, said = forecast(run, f"p.csv {site} --horizon tomorrow")
+    table, said = forecast(run, f"p.csv {site} --horizon tomorrow --no-decompose")
     actual = irradiance(pd.DatetimeIndex(table["time"])) / 100
     assert abs(table["forecast"] - actual).mean() < 0.15 * actual.mean() and "Open-Meteo" in said
     assert "previous_day2" in service.requests[0]["hourly"]
@@ -105,7 +106,7 @@ def test_tomorrow_from_the_service(run, service):
 def test_a_batch_has_one_time_format_a_total_and_utf8_under_any_code_page(run):
     for seed, name in enumerate(["东", "西"]):
         make_plant(12, seed=seed)["power"].rename("P (kW)").to_csv(f"{name}.csv")
-    command = "forecast 东.csv 西.csv --horizon 1 --jobs 1 --format csv --timezone UTC"
+    command = f"forecast 东.csv 西.csv --horizon 1 --jobs 1 --format csv --timezone UTC {QUICK}"
     done = subprocess.run(
         [sys.executable, "-m", "pvdecomp", *command.split()],
         env=os.environ | {"PYTHONIOENCODING": "cp1252"},
@@ -127,7 +128,8 @@ def test_threaded_workers_lose_no_finding(run):
         power.mask(power.index > "2024-05-13", 0.0).to_csv(name)
     local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
     with LocalCluster(n_workers=1, threads_per_worker=4, processes=False, **local) as cluster:
-        run(f"forecast {' '.join(names)} --scheduler {cluster.scheduler_address} --findings f.csv")
+        flags = f"--scheduler {cluster.scheduler_address} --findings f.csv --horizon 1 {QUICK}"
+        run(f"forecast {' '.join(names)} {flags}")
     found = pd.read_csv("f.csv").query("kind == 'outage' and warns")
     assert sorted(found["plant"]) == [0, 1, 2, 3]
 

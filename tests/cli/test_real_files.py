@@ -10,10 +10,10 @@ import pytest
 
 from pvdecomp import ForecastRecord
 from pvdecomp.cli import _findings
+from tests.cli.flags import QUICK
 from tests.plants import make_plant
 
 PLANT = make_plant(24).tz_localize("UTC")
-QUICK = "--no-decompose --no-pretrained"
 
 
 def table_of(done):
@@ -111,7 +111,7 @@ def test_a_battery_on_the_meter_is_a_finding(run, site):
 
 def test_an_energy_manager_names_the_flag_for_an_unknown_unit_or_zone(run):
     plant = make_plant(24)
-    plant[["power"]][:"2024-05-21 08:00"].to_csv("roof.csv")
+    plant[["power"]]["2024-05-12":"2024-05-21 08:00"].to_csv("roof.csv")
     plant["nwp"].rename("ghi").to_csv("weather.csv")
     flags = f"forecast roof.csv --weather weather.csv --origin 2024-05-21T08:10 {QUICK}"
     assert "--unit" in run(f"{flags} --format evcc --timezone UTC", 1).stderr

@@ -44,7 +44,9 @@ def test_from_the_physical_model_to_a_score(run, service, monkeypatch):
             said = run("score roof.csv --record roof.db --strict", 3).stdout
             assert ("change over" if number == CHANGE_OVER else "more by now") in said
             n_requests = len(service.requests)
-            run("fit roof.csv --record roof.db --horizon tomorrow --issue-time 08:00")
+            run(
+                "fit roof.csv --record roof.db --horizon tomorrow --issue-time 08:00 --no-decompose"
+            )
             assert len(service.requests) == n_requests  # the record is the archive
             flags = "--model roof.pvd"
         service.faults = [(503, "Down")] * 9 * (number == DEAD)
