@@ -168,10 +168,11 @@ def _plant_jobs(
 def _match_sites(path: Path, files: list[Path]) -> dict[Path, list[Site]]:
     """Read the sites, and return each file's rows. Paths in them start from the table's folder.
 
-    A row belongs to its ``file``, or else to the file that is named like its plant. Of an only
-    file, a row with a ``power`` or ``where`` needs to name neither.
+    A row belongs to its ``file``, or else to the file that is named like its plant. If the rows
+    divide an only file into plants, those with a ``power`` or ``where`` need to name neither.
     """
     sites = [row.dropna().to_dict() for _, row in read_sites(path).iterrows()]
+    is_divided = len(files) == 1 and _rows_divide(files[0], sites)
     by_path: dict[Path, list[Site]] = {}
     by_file_name: dict[str, list[Site]] = {}
     by_plant: dict[str, list[Site]] = {}
@@ -182,7 +183,7 @@ def _match_sites(path: Path, files: list[Path]) -> dict[Path, list[Site]]:
         if "file" in site:
             by_path.setdefault((path.parent / site["file"]).resolve(), []).append(site)
             by_file_name.setdefault(site["file"], []).append(site)
-        elif len(files) == 1 and ("power" in site or "where" in site):
+        elif is_divided and ("power" in site or "where" in site):
             by_path.setdefault(files[0].resolve(), []).append(site)
         elif name is not None:
             by_plant.setdefault(name, []).append(site)
@@ -204,6 +205,16 @@ def _match_sites(path: Path, files: list[Path]) -> dict[Path, list[Site]]:
         if not matches[file]:
             tell(f"{file.name} has no settings in {path}.")
     return matches
+
+
+def _rows_divide(file: Path, sites: list[Site]) -> bool:
+    """Tell whether the sites' rows take different plants from this one file.
+
+    They describe several files instead if one is named like the file, or two take the same column.
+    """
+    names = [site.get("plant", site.get("name")) for site in sites]
+    parts = {(site.get("power"), site.get("where")) for site in sites}
+    return plant_name(file) not in names and len(parts) == len(sites)
 
 
 def _with_site(job: PlantJob, site: Site, shares_file: bool) -> PlantJob:

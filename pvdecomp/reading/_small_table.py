@@ -42,7 +42,8 @@ class SmallTable:
 
     def texts(self, name: str) -> pd.Series:
         """Return a column's cells, with marks such as ``N/A`` taken as missing."""
-        return self.cells[name].mask(self.cells[name].isin(_MISSING))
+        cells = [np.nan if cell in _MISSING else cell for cell in self.cells[name]]
+        return pd.Series(cells, self.cells.index, object)
 
     def numbers(self, names: Sequence[str], below_thousand: Sequence[str] = ()) -> pd.DataFrame:
         """Return the named columns as floats, whether they have decimal points or commas.
@@ -57,7 +58,7 @@ class SmallTable:
 
     def times(self, name: str, dayfirst: bool | None = None) -> pd.DatetimeIndex:
         """Return a column's dates and times. ``dayfirst`` says if 01/02/2024 is in February."""
-        texts = self.cells[name].fillna("")
+        texts = self.cells[name].map(lambda cell: cell if isinstance(cell, str) else "")
         times = parse_times([Column("time", _as_arrow(texts))], "", dayfirst, Notes())
         if times.hasnans:
             line = texts.index[times.isna()][0]
@@ -119,9 +120,9 @@ def read_small_table(path: FilePath) -> SmallTable:
                 f"that contains {separator!r} into quotation marks."
             )
     padded = [(row + [""] * len(header))[: len(header)] for row in rows.values()]
-    cells = pd.DataFrame(padded, list(rows), header, dtype=object)
-    is_filled = (cells != "").to_numpy(bool)
-    cells = cells.where(is_filled).loc[:, is_filled.any(axis=0) | (cells.columns != "")]
+    values = [[cell or np.nan for cell in row] for row in padded]
+    cells = pd.DataFrame(values, list(rows), header, dtype=object)
+    cells = cells.loc[:, cells.notna().any().to_numpy() | (cells.columns != "")]
     if cells.columns.has_duplicates:
         repeated = cells.columns[cells.columns.duplicated()].unique()
         raise PlantFileError(f"Several columns are named {quote(repeated)}. Keep one of each.")

@@ -95,8 +95,8 @@ def test_searches_and_ensembles_on_dask_though_a_worker_dies(client, table, tmp_
 
 
 def test_groups_of_neighbours_on_dask_equal_local_ones(run, client, monkeypatch):
-    monkeypatch.setattr(_splitting, "MOST_IN_A_GROUP", 3)
-    monkeypatch.setattr(_splitting, "_FEWEST_IN_A_GROUP", 2)
+    monkeypatch.setattr(_splitting, "MAX_GROUP_SIZE", 3)
+    monkeypatch.setattr(_splitting, "_MIN_GROUP_SIZE", 2)
     make_fleet(4, days=9, step="h")[:-13].to_csv("homes.csv")
     command = "forecast homes.csv --fleet --horizon 1 --format csv"
     expected = run(f"{command} --jobs 1").stdout

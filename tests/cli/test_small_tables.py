@@ -149,6 +149,14 @@ def test_the_sites_find_the_same_plants_in_a_file_with_and_without_a_fleet(text,
     assert powers == dict(zip(names, [["a"], ["b"]], strict=True))
 
 
+def test_one_of_the_sites_files_is_not_taken_for_all_of_them():
+    Path("sites.csv").write_text("plant,power,capacity\na,AC,1\nb,Pac,2\n")
+    assert [(job.name, job.modelling.capacity) for job in jobs_of("b.csv")] == [("b", 2)]
+    Path("sites.csv").write_text("plant,power\na,Pac\nb,Pac\n")
+    with pytest.raises(DataError, match="but the plants are 'c'"):
+        jobs_of("c.csv")
+
+
 def test_arrays_with_decimal_commas():
     Path("sites.csv").write_text("file;tilt;share\na.csv;12,5 30;2 1\n")
     assert jobs_of("a.csv")[0].modelling == Modelling(tilt=[12.5, 30], share=[2, 1])
