@@ -3,7 +3,6 @@
 from collections.abc import Collection
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
 from pvdecomp.exceptions import DataError
 
@@ -61,13 +60,13 @@ def check_fleet_flags(
         raise DataError(message, options=" ".join(refused))
 
 
-def check_weather_flags(reading: Reading, sources: Collection[Any]) -> None:
+def check_weather_flags(reading: Reading, sources: Collection[str | None]) -> None:
     """Refuse the ``--weather-*`` flags that apply to none of a fleet's ``sources`` of weather.
 
-    A source is a file's path or the service's name. Anything but text stands for no source.
+    A source is a file's path or the service's name. ``None`` stands for no source.
     """
     given = _given_options(reading)
-    named = {source for source in sources if isinstance(source, str)}
+    named = {source for source in sources if source is not None}
     if reading.weather_is == Role.measured:
         message = "A fleet takes only forecasts of the weather, and no measurements."
         raise DataError(f"{message} Leave the weather out.", options="weather weather_is")

@@ -67,7 +67,8 @@ class FleetJob(Job):
         options = stored.get("options") or {}
         plant_column = self.plant_column or options.get("plant")
         sites = self._read_sites() if self.sites else as_sites(stored.get("sites") or None)
-        check_weather_flags(self.reading, {self.reading.weather, *sites.get("weather", ())})
+        own_weather = sites["weather"].dropna() if "weather" in sites else pd.Series()
+        check_weather_flags(self.reading, {self.reading.weather, *own_weather})
 
         def read_with(reading: Reading) -> tuple[Reading, pd.DataFrame]:
             keywords = reader_keywords(reading)
@@ -86,6 +87,8 @@ class FleetJob(Job):
             f"Read {power.shape[1]:,} plant(s), with {describe_grid(power)}{describe_unit(power)}."
         )
         warn_of([Finding("reading", summary, warns=False), *power.attrs["notes"]])
+        if reading.weather is not None and power.columns.isin(own_weather.index).all():
+            _warn_if_unused(reading.weather, own_weather)
         if reading.label is not None:
             _set_label(power, reading.label)
         sites = self._fill_from_flags(sites, power.columns)
@@ -113,6 +116,14 @@ class FleetJob(Job):
                 sites = sites.reindex(sites.index.union(plants, sort=False))
                 sites[column] = sites[column].fillna(value) if column in sites else value
         return sites
+
+
+def _warn_if_unused(source: str, own_weather: pd.Series) -> None:
+    """Warn that ``--weather`` is not among the sources which the sites give to all plants."""
+    full_source = source if source == OPEN_METEO else str(Path(source).resolve())
+    if full_source not in set(own_weather):
+        message = f"Every plant has its own weather in the sites, so {source} is not used."
+        warn_of([Finding("unused_weather", message, options=("weather", "sites"))])
 
 
 def _set_label(power: pd.DataFrame, label: str) -> None:

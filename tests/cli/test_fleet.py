@@ -72,15 +72,17 @@ def test_a_label_changes_no_number_as_for_one_plant(homes, model_file):
     assert (labelled.stdout, labelled.stderr) == (plain.stdout, plain.stderr)
 
 
-def test_a_label_that_contradicts_the_reader_and_unused_arrays_are_reported(homes):
+def test_a_label_that_contradicts_the_reader_and_unused_settings_are_reported(homes):
     make_fleet(3, days=1).to_csv("short.csv")
-    Path("sites.csv").write_text("plant,tilt\np0,30\n")
-    reading, many = Reading(step="1h", label="start"), ManyPlants(sites=Path("sites.csv"))
+    Path("sites.csv").write_text("plant,tilt,weather\np0,30,a.csv\np1,,a.csv\np2,,b.csv\n")
+    reading = Reading(step="1h", label="start", weather="c.csv")
+    many = ManyPlants(sites=Path("sites.csv"))
     plan = plan_jobs([Path("short.csv")], reading, Modelling(), many, Fleet(True), None)
     with gathered() as findings:
         assert plan.jobs[0].read_for_training().frame.attrs["label"] == "start"
     assert any(finding.warns and "read as the end" in finding for finding in findings)
     assert any("physical model, and not used" in finding for finding in findings)
+    assert any(finding.warns and "c.csv is not used" in finding for finding in findings)
 
 
 def test_a_run_that_came_after_the_last_reading_is_used(homes):
