@@ -92,6 +92,8 @@ def with_short_training(estimator):
         return clone(estimator).set_params(epochs=1)
     if isinstance(estimator, pv.DenseRegressor):
         return clone(estimator).set_params(n_steps=20)
+    if isinstance(estimator, pv.BPRegressor):
+        return clone(estimator).set_params(max_iter=10)
     return estimator
 
 

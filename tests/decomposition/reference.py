@@ -52,8 +52,7 @@ def envelopes(x):
     return curves
 
 
-def is_mode(h):
-    upper, lower = envelopes(h)
+def is_mode(h, upper, lower):
     mean, amplitude = np.abs(upper + lower) / 2, np.abs(upper - lower) / 2
     crossings = np.sum(h[:-1] * h[1:] < 0) + sum(zero for zero, _ in groupby(h == 0))
     return (
@@ -68,9 +67,12 @@ def first_mode(x, n_siftings):
         return np.zeros_like(x)
     h = x
     for _ in range(n_siftings or 100):
-        if count_extrema(h) < 3 or (n_siftings is None and is_mode(h)):
+        if count_extrema(h) < 3:
             break
-        h = h - sum(envelopes(h)) / 2
+        upper, lower = envelopes(h)
+        if n_siftings is None and is_mode(h, upper, lower):
+            break
+        h = h - (upper + lower) / 2
     return h
 
 
@@ -105,7 +107,7 @@ def iceemdan(x, noise, epsilon, n_siftings, n_modes):
     parts = [[*found, left] for found, left in (emd(w, n_siftings, n_modes) for w in noise)]
     modes, r = [], x
     for k in range(1, n_modes + 1):
-        if k > 1 and (count_extrema(r) < 3 or (n_siftings is None and is_mode(r))):
+        if k > 1 and (count_extrema(r) < 3 or (n_siftings is None and is_mode(r, *envelopes(r)))):
             break
         added = [e[k - 1] if len(e) >= k else 0 for e in parts]
         copies = [r + epsilon * std(r) * (v / std(v) if k == 1 else v) for v in added]
