@@ -9,7 +9,7 @@ import pandas as pd
 from pvdecomp._utils.clock import describe_time, infer_step
 from pvdecomp._utils.validation import quote
 from pvdecomp._utils.zones import DAYS
-from pvdecomp.data._join_weather import for_weather
+from pvdecomp.data._join_weather import with_weather_options
 from pvdecomp.exceptions import DataError, PlantFileError, WeatherServiceError
 from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.operation import ForecastRecord
@@ -50,7 +50,7 @@ def read_forecasts(reading: Reading) -> pd.DataFrame:
             decimal=reading.decimal,
         )
     except PlantFileError as error:
-        raise for_weather(error) from None
+        raise with_weather_options(error) from None
 
 
 def read_if_forecast(

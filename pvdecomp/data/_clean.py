@@ -112,7 +112,9 @@ def _remove_spikes(editor: _ColumnEditor, step: pd.Timedelta, capacity: float | 
 
 def _remove_stuck_readings(editor: _ColumnEditor, step: pd.Timedelta) -> None:
     """Set to NaN the readings of stuck sensors in every column. Power at a limit is only logged."""
-    stuck_power, at_limit = _faults.find_flat(editor.power, step, np.fmax.accumulate(editor.power))
+    stuck_power, at_limit = _faults.find_stuck_and_limited(
+        editor.power, step, np.fmax.accumulate(editor.power)
+    )
     editor.change("power", at_limit, editor.power, "held at a limit", "kept")
     for name, values in editor.columns.items():
         stuck = stuck_power if name == "power" else _find_stuck_weather(values, step, stuck_power)

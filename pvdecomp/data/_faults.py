@@ -118,7 +118,9 @@ def hours_unchanged(values: Floats, step: pd.Timedelta) -> Floats:
     return (np.arange(len(values)) - last_change) * (step / _HOUR)
 
 
-def find_flat(power: Floats, step: pd.Timedelta, peak: Floats | float) -> tuple[Booleans, Booleans]:
+def find_stuck_and_limited(
+    power: Floats, step: pd.Timedelta, peak: Floats | float
+) -> tuple[Booleans, Booleans]:
     """Return two masks of unchanging power: the stuck readings, and those held at a limit.
 
     Both have stood for over 2 hours, or near the peak (clipping) for over 10. A stuck sensor stays

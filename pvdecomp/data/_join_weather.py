@@ -39,7 +39,7 @@ def read_weather_columns(
             table = read_table(weather, dialect, weather_notes)
         frame = merge_duplicates(table, None, None, weather_notes)
     except PlantFileError as error:
-        raise for_weather(error) from None
+        raise with_weather_options(error) from None
     for note in weather_notes.all:
         notes.add(
             f"Weather: {note}",
@@ -49,7 +49,7 @@ def read_weather_columns(
     return frame
 
 
-def for_weather(error: PlantFileError) -> PlantFileError:
+def with_weather_options(error: PlantFileError) -> PlantFileError:
     """Return a copy of a weather file's error that names its options, such as ``weather_time``.
 
     The reader's error names ``time`` and the like, which would apply to the plant's file.

@@ -1,5 +1,6 @@
 """The table of sites: what is known of each plant beside its readings."""
 
+import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -34,8 +35,10 @@ def as_sites(sites: pd.DataFrame | Mapping[Any, Any] | FilePath | None) -> pd.Da
         table = sites.copy()
     elif isinstance(sites, Mapping):  # pandas 2 would drop the plants of which nothing is said
         table = pd.DataFrame.from_dict(dict(sites), "index").reindex(list(sites))
-    else:
+    elif isinstance(sites, str | os.PathLike):
         table = read_sites(sites)
+    else:
+        raise TypeError(f"sites must be a table, a dict by plant or a file's path, not {sites!r}.")
     _check_columns(table.columns)
     table.index = _name_plants(table)
     if table.index.has_duplicates:

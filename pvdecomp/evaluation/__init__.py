@@ -15,8 +15,8 @@ from ._compare import PROTOCOLS, Comparison, compare
 from ._compare import Convergence as Convergence
 from ._compare import Period as Period
 from ._compare import breakdown_tables as breakdown_tables
-from ._compare import levels_of as levels_of
-from ._compare import once as once
+from ._compare import drop_repeated_times as drop_repeated_times
+from ._compare import interval_level_names as interval_level_names
 from ._compare import score_name as score_name
 from ._compare import summary_table as summary_table
 from ._compare import unit_of as unit_of

@@ -12,7 +12,7 @@ import pandas as pd
 from pvdecomp._utils.cache import fit_once
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.learners import BoostedTrees
-from pvdecomp.plant import FORECAST, WINDOW_DAYS, Pairs, Plant
+from pvdecomp.plant import RENEWAL_WINDOW_DAYS, WEATHER_FORECAST, Pairs, Plant
 from pvdecomp.solar import MOST_INDEX
 
 from ._models._solar import SolarModel
@@ -83,7 +83,7 @@ class RecentTrees:
         model_index = self.predict(pairs, without) / pairs.divisor
         index = model_index
         if self.near is not None:
-            is_mature = self.n_trained_days >= WINDOW_DAYS
+            is_mature = self.n_trained_days >= RENEWAL_WINDOW_DAYS
             baseline, inputs = _near_inputs(table, None if is_mature else model_index)
             near_index = baseline + pairs.lead_factor * self.near.predict(inputs)
             index = index + near_share * (near_index - model_index)
@@ -93,7 +93,9 @@ class RecentTrees:
 
     def error_inflation(self, pairs: Pairs) -> Floats:
         """Return the factor that brings errors on the trees' training pairs up to new days'."""
-        near_share, far_share = self._shares(pairs) * (pairs.targets < pairs.history.renewed)
+        near_share, far_share = self._shares(pairs) * (
+            pairs.targets < pairs.history.renewal_position
+        )
         return 1 + _NEAR_OVERFIT * near_share + _FAR_OVERFIT * far_share
 
     def _shares(self, pairs: Pairs) -> Floats:
@@ -113,7 +115,7 @@ def adapt_with_trees(
     predict: Predictor, model: SolarModel, trained: Plant, pairs: Pairs, leads: Integers
 ) -> Predictor:
     """Return the default model with trees fitted to the weeks before the pairs, or else alone."""
-    past = _pairs_to_learn(pairs, leads, WINDOW_DAYS, include_training=True)
+    past = _pairs_to_learn(pairs, leads, RENEWAL_WINDOW_DAYS, include_training=True)
     is_new = past.history.nanoseconds[past.targets] > trained.end_ns
     n_new_days = len(np.unique(past.days[is_new]))
     if not n_new_days or len(np.unique(past.days)) < _MIN_DAYS:
@@ -123,7 +125,9 @@ def adapt_with_trees(
     near_trees = far_trees = None
     if len(rows := np.flatnonzero(far_weight < 1)) > _MIN_ROWS:
         near = past.take(rows)
-        model_index = None if trained.n_days >= WINDOW_DAYS else predict(near) / near.divisor
+        model_index = (
+            None if trained.n_days >= RENEWAL_WINDOW_DAYS else predict(near) / near.divisor
+        )
         baseline, inputs = _near_inputs(model.tabulate(near), model_index)
         departure = (index[rows] - baseline) / near.lead_factor
         trees = _MATURE_TREES if model_index is None else _YOUNG_TREES
@@ -162,11 +166,11 @@ def remove_bias(predict: Predictor, pairs: Pairs, leads: Integers) -> Predictor:
 def _pairs_to_learn(pairs: Pairs, leads: Integers, n_days: int, include_training: bool) -> Pairs:
     """Sample pairs in normal operation from the days before the plant was last measured."""
     history = pairs.history
-    days = history.days[history.renewed] - np.arange(n_days + 1)
+    days = history.days[history.renewal_position] - np.arange(n_days + 1)
     group_of_lead = lead_group_ends(leads).searchsorted(leads)
     groups = [leads[group_of_lead == group] for group in np.unique(group_of_lead)]
     past = sample_past_pairs(pairs, days, groups, leads[-1], include_training=include_training)
-    return in_normal_operation(past.take(np.flatnonzero(past.targets < history.renewed)))
+    return in_normal_operation(past.take(np.flatnonzero(past.targets < history.renewal_position)))
 
 
 def _far_weight(pairs: Pairs) -> Floats:
@@ -186,6 +190,6 @@ def _near_inputs(table: pd.DataFrame, model_index: Floats | None) -> tuple[Float
 
 def _far_inputs(table: pd.DataFrame, pairs: Pairs) -> Floats:
     """Return the far trees' inputs: the sun, the usual clouds and the weather at the target."""
-    weather = [name for name, source in pairs.sources.items() if source == FORECAST]
+    weather = [name for name, source in pairs.sources.items() if source == WEATHER_FORECAST]
     at_target = [name for name in weather if not name.endswith("_error_now")]
     return table[[*_SKY_COLUMNS, *_USUAL_CLOUD_COLUMNS, *at_target]].to_numpy()

@@ -83,7 +83,7 @@ def find_missing_history(batch: OriginBatch, trained: Plant) -> Iterator[Finding
     history = batch.pairs.history
     origin = batch.pairs.origins.min()
     steps_per_day = trained.steps(24)
-    if history.renewed:  # adapting reads the whole history
+    if history.renewal_position:  # adapting reads the whole history
         needed_from = history.nanoseconds.searchsorted(trained.start_ns)
     else:  # calibrating reads its last weeks, as far as they came after the training
         after_training = history.nanoseconds.searchsorted(trained.end_ns)
@@ -97,13 +97,15 @@ def find_missing_history(batch: OriginBatch, trained: Plant) -> Iterator[Finding
     weather = [history.forecasts.at(name, rows, rows) for name in trained.vital_weather]
     first_weather = max(map(first_known, weather), default=0)
     weather_is_late = first_weather > max(needed_from, first_reading) + 2 * steps_per_day
-    frame_is_short = history.last_before is None and first_reading > needed_from + steps_per_day
+    frame_is_short = (
+        history.last_reading_before is None and first_reading > needed_from + steps_per_day
+    )
     options: tuple[str, ...] = ()
     if batch.replay.mostly_lacked_weather or weather_is_late:
         message = "The weather forecasts of the last weeks were not all given."
         remedy = "Give those of eleven weeks, as an archive."
         options = ("weather",)
-    elif history.renewed and frame_is_short:
+    elif history.renewal_position and frame_is_short:
         message = f"The frame starts only at {describe_time(history.times[first_reading])}."
         remedy = "Give the last eleven weeks."
     else:

@@ -5,10 +5,10 @@ from itertools import combinations
 from math import comb
 
 from pvdecomp._utils.typing import Floats
-from pvdecomp.plant import FORECAST, NEWEST, RECENT, SKY
+from pvdecomp.plant import CLEAR_SKY, NEWEST_READINGS, RECENT_DAYS, WEATHER_FORECAST
 
 # The sources that can be hidden from a model. It always has the clear sky.
-_SOURCES = (NEWEST, RECENT, FORECAST)
+_SOURCES = (NEWEST_READINGS, RECENT_DAYS, WEATHER_FORECAST)
 
 
 def contributions(forecast_without: Callable[[tuple[str, ...]], Floats]) -> dict[str, Floats]:
@@ -20,7 +20,7 @@ def contributions(forecast_without: Callable[[tuple[str, ...]], Floats]) -> dict
     n_sources = len(_SOURCES)
     subsets = [hidden for size in range(n_sources + 1) for hidden in combinations(_SOURCES, size)]
     forecasts = {hidden: forecast_without(hidden) for hidden in subsets}
-    columns = {"forecast": forecasts[()], SKY: forecasts[_SOURCES]}
+    columns = {"forecast": forecasts[()], CLEAR_SKY: forecasts[_SOURCES]}
     for source in _SOURCES:
         columns[source] = 0.0 * forecasts[()]
         for hidden in subsets:

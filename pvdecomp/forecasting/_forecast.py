@@ -12,7 +12,7 @@ from sklearn.utils import gen_batches
 from pvdecomp._utils.threads import map_in_threads
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.intervals import central_probabilities
-from pvdecomp.plant import NEWEST, Pairs
+from pvdecomp.plant import NEWEST_READINGS, Pairs
 
 from ._explain import contributions
 from ._replay import OriginBatch
@@ -68,7 +68,7 @@ class Forecast:
         def forecast_without(sources: tuple[str, ...]) -> Floats:
             point: Floats = np.zeros(len(self._pairs))
             point[self._daylight_rows] = self.batch.predict(daylight, sources)
-            if NEWEST not in sources:  # only the newest readings show an outage or a limit
+            if NEWEST_READINGS not in sources:  # only the newest readings show an outage or a limit
                 point = self._follow_state(point)[0]
             return self._in_power_unit(point)
 

@@ -169,7 +169,7 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
         try:
             power, findings = self._ac_power(grid[targets], at_targets, arrays)
         except NoLightError as error:
-            raise known.why_nothing(str(error), grid, starts, targets) from None
+            raise known.no_forecast_error(str(error), grid, starts, targets) from None
         if frame is not None and "power" in frame:
             readings = frame["power"][as_times(frame.index, zone, "frame") <= origins.max()]
             findings += self._check_capacity(readings)

@@ -64,7 +64,7 @@ class RegressionModel:
         Small trees correct the default model. A user's model only has its bias removed, so that
         its forecasts stay its own.
         """
-        if not pairs.history.renewed:
+        if not pairs.history.renewal_position:
             return self.predict
         leads = self.features.horizon_.leads
         if self._is_default and isinstance(self.model, SolarModel):

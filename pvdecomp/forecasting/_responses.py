@@ -90,7 +90,7 @@ def highest_power(pairs: Pairs) -> Floats:
     That is its capacity, or the most that it has given if it has none or has outgrown it.
     """
     history = pairs.history
-    seen = history.plant.peak * history.highest_known(pairs.origins)
+    seen = history.plant.peak * history.power_ceiling(pairs.origins)
     if history.plant.capacity is None:
         return seen
     return np.where(history.grown[pairs.origins] & history.respond, seen, history.plant.capacity)

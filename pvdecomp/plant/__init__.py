@@ -5,14 +5,22 @@ the ``Pairs`` of origin and lead that a forecast covers. Pairs lie in a cleaned 
 give their table, their clear sky and their outcomes. The checks say what is amiss in either.
 """
 
-from ._adapting import RENEWAL_DAYS, WINDOW_DAYS
+from ._adapting import RENEWAL_DAYS, RENEWAL_WINDOW_DAYS
 from ._checks import ForecastChecks, stale_reading
 from ._features import MOST_STEPS, ExtraColumns, SolarFeatures
 from ._frames import find_origins, in_zone
 from ._history import History
 from ._horizon import Horizon
 from ._levels import DAYLIGHT, DIM, USUAL_INDEX
-from ._pairs import FORECAST, NEIGHBOURS, NEWEST, RECENT, SKY, Column, Pairs
+from ._pairs import (
+    CLEAR_SKY,
+    NEIGHBOURS,
+    NEWEST_READINGS,
+    RECENT_DAYS,
+    WEATHER_FORECAST,
+    Column,
+    Pairs,
+)
 from ._plant import DAYS_TO_LEARN, Plant, WeatherColumn
 from ._plant_checks import check_training
 from ._pretrained import PretrainedRegressor
@@ -21,18 +29,18 @@ from ._ridge import SolarRidge
 from ._training import Training
 
 __all__ = [
+    "CLEAR_SKY",
     "DAYLIGHT",
     "DAYS_TO_LEARN",
     "DIM",
-    "FORECAST",
     "MOST_STEPS",
     "NEIGHBOURS",
-    "NEWEST",
-    "RECENT",
+    "NEWEST_READINGS",
+    "RECENT_DAYS",
     "RENEWAL_DAYS",
-    "SKY",
+    "RENEWAL_WINDOW_DAYS",
     "USUAL_INDEX",
-    "WINDOW_DAYS",
+    "WEATHER_FORECAST",
     "Column",
     "ExtraColumns",
     "ForecastChecks",

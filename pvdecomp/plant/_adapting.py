@@ -19,7 +19,7 @@ from ._plant import DAYS_TO_LEARN, Plant, WeatherColumn
 # Days between the measurements of a plant that adapts. The seasons change little in a week.
 RENEWAL_DAYS = 7
 # Days that a new measurement reads: nine weeks hold some clear days, and only one season.
-WINDOW_DAYS = 63
+RENEWAL_WINDOW_DAYS = 63
 # Up to this age in days a plant is measured daily, since each day still adds much.
 _DAILY_UP_TO_DAYS = 21
 # Steps after the training's end within which a midnight is not worth a new measurement.
@@ -82,7 +82,7 @@ def _measure_again(plant: Plant, power: pd.Series, weather: list[pd.Series]) -> 
     if len(days) < min(plant.n_days, DAYS_TO_LEARN):
         return None
     # The sun's path is best told from the longer of the two periods.
-    trained_long = plant.n_days >= WINDOW_DAYS
+    trained_long = plant.n_days >= RENEWAL_WINDOW_DAYS
     sun_path = (plant.noon, plant.seasons_latitude) if trained_long else None
     try:
         recent = Plant.measure(power, plant.capacity, plant.latitude, plant.longitude, sun_path)

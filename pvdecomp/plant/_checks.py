@@ -120,7 +120,7 @@ def _check_ended_gaps(history: History, origins: Integers) -> Iterator[Finding]:
     steps_without = np.arange(len(history)) - newest
     for end in np.flatnonzero(has_reading[1:] & (steps_without[:-1] > gap_steps)) + 1:
         start = newest[end - 1]
-        since = history.times[start] if start >= 0 else history.last_before
+        since = history.times[start] if start >= 0 else history.last_reading_before
         if since is not None and ((origins >= end) & (origins < end + gap_steps)).any():
             until = history.times[end]
             message = (

@@ -23,7 +23,16 @@ from pvdecomp.lags import lag_name
 from ._disturbances import trailing_min
 from ._history import History
 from ._levels import DIM, USUAL_INDEX
-from ._pairs import MOST_RATIO, NEWEST, RECENT, SKY, Column, Pairs, Reader, columns_at_origin
+from ._pairs import (
+    CLEAR_SKY,
+    MOST_RATIO,
+    NEWEST_READINGS,
+    RECENT_DAYS,
+    Column,
+    Pairs,
+    Reader,
+    columns_at_origin,
+)
 from ._weather_columns import weather_columns
 
 # Hours up to the origin whose readings count as the newest. They show the present clouds.
@@ -74,7 +83,7 @@ def _sky_columns(history: History) -> dict[str, Column]:
         "sun_north": lambda pairs: north[pairs.targets],
         "hour_angle": lambda pairs: 2 * np.pi * history.from_noon[pairs.targets],
     }
-    return {name: Column(SKY, read) for name, read in readers.items()}
+    return {name: Column(CLEAR_SKY, read) for name, read in readers.items()}
 
 
 def _lag_columns(history: History, lags: int) -> dict[str, Column]:
@@ -84,7 +93,7 @@ def _lag_columns(history: History, lags: int) -> dict[str, Column]:
         def read(pairs: Pairs) -> Floats:
             return history.recent_index[np.maximum(pairs.origins - lag, 0)]
 
-        source = NEWEST if lag < history.plant.steps(_NEWEST_HOURS) else RECENT
+        source = NEWEST_READINGS if lag < history.plant.steps(_NEWEST_HOURS) else RECENT_DAYS
         return Column(source, read, blank=USUAL_INDEX)
 
     return {lag_name("power", lag): column(lag) for lag in range(lags)}
@@ -117,7 +126,7 @@ def _newest_columns(history: History, index: Floats, step_errors: Floats) -> dic
     }
     if steps(15 / 60) > 1:
         series["index_15min"] = history.index(power, clear_sky, steps(15 / 60))
-    columns = columns_at_origin(NEWEST, series)
+    columns = columns_at_origin(NEWEST_READINGS, series)
     columns["share_missing"].blank = 1.0
     columns["damped_persistence"] = _damped_persistence(history)
     return columns
@@ -134,7 +143,7 @@ def _damped_persistence(history: History) -> Column:
         level = USUAL_INDEX + day_weight * (day_index[pairs.origins] - USUAL_INDEX)
         return newest_weight * history.recent_index[pairs.origins] + (1 - newest_weight) * level
 
-    return Column(NEWEST, read, blank=USUAL_INDEX)
+    return Column(NEWEST_READINGS, read, blank=USUAL_INDEX)
 
 
 def _recent_day_columns(history: History, index: Floats, step_errors: Floats) -> dict[str, Column]:
@@ -148,7 +157,7 @@ def _recent_day_columns(history: History, index: Floats, step_errors: Floats) ->
         for hours in (8, 24, 72)
     }
     series["variability_24h"] = history.index(step_errors, history.clear_sky, steps(24))
-    columns = columns_at_origin(RECENT, series)
+    columns = columns_at_origin(RECENT_DAYS, series)
 
     earlier = history.earlier_power
     shapes = {
@@ -178,15 +187,15 @@ def _shape_positions(history: History, shape: Floats) -> Positions:
     minutes, that draws on readings just after the origin if the lead is almost whole days. Such
     pairs read the shape a day earlier.
     """
-    if history.reach == 1:
+    if history.smoothing_steps == 1:
         return lambda pairs: pairs.curve_positions
     steps_per_day = history.plant.steps_per_day
     last_gap = last_true(np.isnan(shape))
 
     def positions(pairs: Pairs) -> Integers:
         usual = pairs.curve_positions
-        gap = last_gap[np.minimum(usual + history.reach, len(history) - 1)]
-        newest_reading = gap + history.reach - math.floor(steps_per_day)
+        gap = last_gap[np.minimum(usual + history.smoothing_steps, len(history) - 1)]
+        newest_reading = gap + history.smoothing_steps - math.floor(steps_per_day)
         day_before = np.maximum(usual - math.ceil(steps_per_day), 0)
         return np.where(newest_reading > pairs.origins, day_before, usual)
 
@@ -196,7 +205,7 @@ def _shape_positions(history: History, shape: Floats) -> Positions:
 def _relative_to_clear_sky(history: History, curve: Floats, positions: Positions) -> Column:
     """Return the column with a curve of power over the clear sky, at the target's time of day."""
     relative = np.clip(curve / np.maximum(history.clear_sky, DIM), 0, MOST_RATIO)
-    return Column(RECENT, lambda pairs: relative[positions(pairs)], blank=None)
+    return Column(RECENT_DAYS, lambda pairs: relative[positions(pairs)], blank=None)
 
 
 def _persistence_along(
@@ -212,4 +221,4 @@ def _persistence_along(
         at_target = pairs.as_index(over_curve[pairs.origins] * curve[positions(pairs)])
         return np.clip(at_target - index[pairs.origins], -_MOST_INDEX_CHANGE, _MOST_INDEX_CHANGE)
 
-    return Column(NEWEST, read)
+    return Column(NEWEST_READINGS, read)

@@ -21,7 +21,7 @@ from pvdecomp.solar import check_coordinates, check_timezone
 from pvdecomp.weather import KnownWeather, prepare_weather
 
 from . import _frames
-from ._adapting import RENEWAL_DAYS, WINDOW_DAYS, renew, renewal_times
+from ._adapting import RENEWAL_DAYS, RENEWAL_WINDOW_DAYS, renew, renewal_times
 from ._archive import known_values, measure_weather, select_learnt_weather
 from ._columns import define_columns
 from ._history import MEMORY_DAYS, History
@@ -347,7 +347,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         steps_before = (
             plant.steps(24 * MEMORY_DAYS) + self.lags + 2 * self.horizon_.last + more_steps
         )
-        window = plant.steps(24 * WINDOW_DAYS)
+        window = plant.steps(24 * RENEWAL_WINDOW_DAYS)
         renewal_position = 0
         if renewal_ns:  # the grid then starts at a fixed time, whichever origins are asked for
             renewal_position = max(steps_before, window)
@@ -376,9 +376,9 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
 
         measured = stretch[["power", *as_names(self.past)]]
         history = History(measured, excluded, forecasts, plant, respond)
-        history.renewed = renewal_position
+        history.renewal_position = renewal_position
         earlier = frame.index[frame["power"].notna().to_numpy() & (frame.index < stretch.index[0])]
-        history.last_before = earlier.max() if len(earlier) else None
+        history.last_reading_before = earlier.max() if len(earlier) else None
         return history
 
     def _define_columns(self, history: History) -> dict[str, Column]:

@@ -15,7 +15,7 @@ import pandas as pd
 from pvdecomp._utils.clock import make_grid
 from pvdecomp._utils.series import earlier_days, last_true, trailing_max, trailing_sum
 from pvdecomp._utils.typing import Booleans, Floats, Integers, Table
-from pvdecomp.data._faults import find_flat, find_twilight_spikes
+from pvdecomp.data._faults import find_stuck_and_limited, find_twilight_spikes
 from pvdecomp.solar import MOST_INDEX, _sun
 from pvdecomp.solar._clear_sky import SMOOTHING, EarlierDays
 from pvdecomp.weather import KnownWeather
@@ -99,11 +99,11 @@ class History:
         The unit vector to the sun: east, north and up.
     seasonal : ndarray
         Clear-sky power by the sun's direction alone.
-    reach : int
+    smoothing_steps : int
         The steps either way over which the clear sky is smoothed.
-    last_before : Timestamp or None
+    last_reading_before : Timestamp or None
         The time of the newest reading before the grid.
-    renewed : int
+    renewal_position : int
         The position at which the plant was measured anew, or 0 if it was not.
     """
 
@@ -121,19 +121,19 @@ class History:
         self.forecasts = forecasts
         self.marked = marked
         self.respond = respond
-        self.last_before: pd.Timestamp | None = None
-        self.renewed = 0
+        self.last_reading_before: pd.Timestamp | None = None
+        self.renewal_position = 0
 
         self.times = frame.index
         self.nanoseconds = frame.index.as_unit("ns").asi8
         self._n_padding = plant.steps(_PADDING_HOURS) if padded else 0
-        self.reach = plant.steps(SMOOTHING / pd.Timedelta(hours=1))
+        self.smoothing_steps = plant.steps(SMOOTHING / pd.Timedelta(hours=1))
         self.sun = plant.sun(self.times)
         self.seasonal = plant.seasonal.at(self.sun)
         self.weather = {name: frame[name].to_numpy() for name in frame.columns[1:]}
         self.raw = frame["power"].to_numpy() / plant.peak
 
-        stuck, held = find_flat(self.raw, plant.step, peak=1.0)
+        stuck, held = find_stuck_and_limited(self.raw, plant.step, peak=1.0)
         spikes = self._find_spikes(stuck)
         readings = np.where(spikes, np.nan, np.maximum(self.raw, 0))
         self.limits = _disturbances.find_limits(readings, self.seasonal, plant)
@@ -176,7 +176,7 @@ class History:
         return _sun.from_noon(self.times, self.plant.noon)
 
     @cached_property
-    def height(self) -> Floats | None:
+    def sun_height(self) -> Floats | None:
         """The sine of the sun's elevation at each time, or None without the plant's coordinates."""
         if self.plant.latitude is None or self.plant.longitude is None:
             return None
@@ -245,7 +245,7 @@ class History:
         ahead, and beyond that the same time of day, whole days earlier.
         """
         steps_per_day = self.plant.steps_per_day
-        days_back = (leads + self.reach) // math.floor(steps_per_day)
+        days_back = (leads + self.smoothing_steps) // math.floor(steps_per_day)
         return np.maximum(origins + leads - np.ceil(days_back * steps_per_day).astype(int), 0)
 
     def clear_sky_at(self, origins: Integers, leads: Integers) -> Floats:
@@ -263,15 +263,15 @@ class History:
         clear_sky = np.where(weight < 1, weight * recent + (1 - weight) * seasonal, recent)
 
         faint = clear_sky < self.plant.night_level
-        if self.height is None:
+        if self.sun_height is None:
             return np.where(faint, 0.0, clear_sky)
-        height = self.height[targets]
+        height = self.sun_height[targets]
         # A time may start or end its interval, so the sun must be down for a whole step.
         sun_is_down = height < -(_TWILIGHT_DEPTH + FASTEST_CLIMB * self.plant.step_hours)
         night = sun_is_down | (faint & (height < _SURE_DAYLIGHT_HEIGHT))
         return np.where(night, 0, np.maximum(clear_sky, _LEAST_CLEAR_SKY))
 
-    def highest_known(self, origins: Integers) -> Floats:
+    def power_ceiling(self, origins: Integers) -> Floats:
         """Return the most power that a forecast from each origin may give, in units of the peak.
 
         That is the highest reading of the training or of the last week, times the headroom.

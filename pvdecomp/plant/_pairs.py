@@ -13,10 +13,10 @@ from ._history import History
 from ._levels import DIM
 
 # The sources of the table's columns, by the names under which ``explain`` reports them.
-SKY = "clear_sky"
-NEWEST = "newest_readings"
-RECENT = "recent_days"
-FORECAST = "weather_forecast"
+CLEAR_SKY = "clear_sky"
+NEWEST_READINGS = "newest_readings"
+RECENT_DAYS = "recent_days"
+WEATHER_FORECAST = "weather_forecast"
 NEIGHBOURS = "neighbours"  # in a fleet
 
 # Hours of lead after which errors have about their full size.
@@ -37,7 +37,7 @@ class Column:
     Attributes
     ----------
     source : str
-        The kind of data that the column comes from, such as ``NEWEST``.
+        The kind of data that the column comes from, such as ``NEWEST_READINGS``.
     read : callable
         Returns the column's value for each of some pairs.
     blank : float or None

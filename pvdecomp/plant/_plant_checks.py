@@ -9,7 +9,7 @@ from pvdecomp._utils.clock import describe_duration, describe_time
 from pvdecomp._utils.series import runs_of
 from pvdecomp._utils.typing import Booleans, Floats
 from pvdecomp.findings import Finding
-from pvdecomp.solar import from_noon, middle_of
+from pvdecomp.solar import from_noon, mean_time_of_day
 
 from ._disturbances import SHRINKAGE_DAYS, find_shrinkage
 from ._history import History
@@ -158,20 +158,22 @@ def check_night_power(history: History, rows: slice) -> list[Finding]:
         f"There is power in {n_nights} nights from {describe_time(times[0])} on, as when a "
         "battery or a generator shares the meter."
     )
-    treatment = "taken for the sun's, and forecast" if history.height is None else "not forecast"
+    treatment = (
+        "taken for the sun's, and forecast" if history.sun_height is None else "not forecast"
+    )
     action = f"It is {treatment}. Give the column with the modules' own power."
     return [Finding("night_power", message, action, times[0], times[-1], ("power",))]
 
 
 def _find_night_power(history: History, rows: slice, power: Floats) -> Booleans:
     """Mark which of some rows have power in the dark. ``power`` is theirs, in units of the peak."""
-    if history.height is not None:
+    if history.sun_height is not None:
         # A time may start or end its interval, so the sun must be down for a whole step.
-        dark = history.height[rows] < NIGHT_HEIGHT - FASTEST_CLIMB * history.plant.step_hours
+        dark = history.sun_height[rows] < NIGHT_HEIGHT - FASTEST_CLIMB * history.plant.step_hours
         return dark & (power > _NIGHT_POWER)
     # Such power moves the plant's noon, but not the middle of its bright hours.
     times = history.times[rows]
-    noon = middle_of(times[power > _BRIGHT * np.quantile(power, _PEAK_QUANTILE)])
+    noon = mean_time_of_day(times[power > _BRIGHT * np.quantile(power, _PEAK_QUANTILE)])
     hours = 24 * np.abs(from_noon(times, noon))
     most_from_sun = np.interp(hours, _NIGHT_HOURS, _NIGHT_POWER_BY_HOURS)
     return (hours >= _NIGHT_HOURS[0]) & (power > most_from_sun)

@@ -16,10 +16,10 @@ from pvdecomp.exceptions import CannotForecast
 
 from ._history import History
 from ._horizon import Horizon
-from ._pairs import FORECAST, NEWEST, RECENT, Pairs
+from ._pairs import NEWEST_READINGS, RECENT_DAYS, WEATHER_FORECAST, Pairs
 
 # Training hides each of these sets of sources in some rows, so that a model has met their failure.
-_REHEARSED_FAILURES = ((FORECAST,), (NEWEST,), (NEWEST, RECENT))
+_REHEARSED_FAILURES = ((WEATHER_FORECAST,), (NEWEST_READINGS,), (NEWEST_READINGS, RECENT_DAYS))
 # The share of the rows for each such set. It is small, since failures are rare.
 _SHARE_OF_EACH = 0.02
 # Blocks that a history is cut into at least, so that each fold of a validation gets several.

@@ -95,7 +95,7 @@ def _no_weather_error(pairs: Pairs, several: bool) -> CannotForecast:
     first, last = history.times[last_targets[[0, -1]]]
     names = quote(history.plant.vital_weather)
     message = f"The weather forecast {names} has no daylight values from {first} to {last}."
-    return history.forecasts.why_nothing(
+    return history.forecasts.no_forecast_error(
         message, history.times, pairs.origins, pairs.targets, several=several
     )
 

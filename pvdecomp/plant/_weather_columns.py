@@ -12,7 +12,7 @@ from pvdecomp.solar import MOST_INDEX
 
 from ._history import History
 from ._levels import DIM
-from ._pairs import FORECAST, NEWEST, Column, Pairs, Reader, columns_at_origin
+from ._pairs import NEWEST_READINGS, WEATHER_FORECAST, Column, Pairs, Reader, columns_at_origin
 from ._plant import WeatherColumn
 
 # Times the column's peak. Irradiance outside this range is an error code, such as -99.
@@ -98,7 +98,7 @@ def _measured_weather(history: History, weather: WeatherColumn) -> dict[str, Col
 def _name_measured(weather: WeatherColumn, series: dict[str, Floats]) -> dict[str, Column]:
     """Return a column ``measured_NAME_KEY`` for each series, with its value at the origin."""
     named = {f"measured_{weather.name}_{key}": values for key, values in series.items()}
-    return columns_at_origin(NEWEST, named)
+    return columns_at_origin(NEWEST_READINGS, named)
 
 
 def _forecast_irradiance(
@@ -149,7 +149,7 @@ def _forecast_weather(history: History, weather: WeatherColumn) -> dict[str, Col
 def _name_forecast(weather: WeatherColumn, readers: dict[str, Reader]) -> dict[str, Column]:
     """Return a column for each reader, named ``forecast_NAME`` plus the reader's suffix."""
     return {
-        f"forecast_{weather.name}{suffix}": Column(FORECAST, read)
+        f"forecast_{weather.name}{suffix}": Column(WEATHER_FORECAST, read)
         for suffix, read in readers.items()
     }
 

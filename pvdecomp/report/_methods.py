@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pvdecomp._utils.clock import describe_step, describe_time
-from pvdecomp.evaluation import PERSISTENCE, Comparison, levels_of
+from pvdecomp.evaluation import PERSISTENCE, Comparison, interval_level_names
 from pvdecomp.metrics import EFFECT_OF_A_SEED
 
 _STRATEGIES = {
@@ -136,7 +136,7 @@ def _scores(result: Comparison) -> Iterator[str]:
         "Each was tested against the best at the 5 % level, by a Diebold-Mariano test on the sums "
         f"of {'whole days' if dated else 'blocks of rows'}, {allowance}, with Holm's correction."
     )
-    if levels := levels_of(rows):
+    if levels := interval_level_names(rows):
         yield f"Intervals were scored at {_listed(levels)} %, and the CRPS on 50 quantiles."
 
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import pandas as pd
 
 from pvdecomp._utils.validation import as_names, check_choice
-from pvdecomp.evaluation import PROTOCOL_NAMES, Comparison, once, unit_of
+from pvdecomp.evaluation import PROTOCOL_NAMES, Comparison, drop_repeated_times, unit_of
 
 
 @dataclass
@@ -61,7 +61,7 @@ class Selection:
 
     def wide(self) -> tuple[pd.Series, pd.DataFrame]:
         """Return the measurements, and each model's forecasts in a column, with each time once."""
-        rows = once(self.rows)
+        rows = drop_repeated_times(self.rows)
         table = rows.pivot(index="time", columns="model", values="forecast")[list(self.labels)]
         return rows.groupby("time")["actual"].first(), table.rename(columns=self.labels)
 

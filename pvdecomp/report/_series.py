@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from pvdecomp._utils.random import seed_unseeded
 from pvdecomp._utils.typing import Estimator
-from pvdecomp.evaluation import PERSISTENCE, levels_of
+from pvdecomp.evaluation import PERSISTENCE, interval_level_names
 from pvdecomp.lags import component_names
 
 from ._display import COLOURS, ComparisonDisplay, along_time, literal, look, tidy, with_unit
@@ -211,5 +211,6 @@ def with_breaks(times: pd.Index, step: Any) -> pd.Index:
 
 def _levels(table: pd.DataFrame) -> list[str]:
     return sorted(
-        (one for one in levels_of(table) if table[f"lower_{one}"].notna().any()), key=float
+        (one for one in interval_level_names(table) if table[f"lower_{one}"].notna().any()),
+        key=float,
     )

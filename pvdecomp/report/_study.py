@@ -16,7 +16,7 @@ from pvdecomp.evaluation import (
     PROTOCOL_NAMES,
     Comparison,
     breakdown_tables,
-    levels_of,
+    interval_level_names,
     summary_table,
 )
 from pvdecomp.papers import Reproduction
@@ -143,7 +143,7 @@ def _scores(result: Comparison) -> Iterator[tuple[str, _Table]]:
     for by in ("lead", "weather", "period", "fold"):
         if counts.get(by, 0) > {"weather": 0, "period": counts["plant"]}.get(by, 1):
             yield f"by-{by}", broken_down(by, _SCORES)
-    if levels := levels_of(rows):
+    if levels := interval_level_names(rows):
         names = [
             f"{one}_{level}" for level in levels for one in ("coverage", "width", "interval_score")
         ]

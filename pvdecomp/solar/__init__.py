@@ -10,7 +10,7 @@ from ._day_types import DAY_TYPES, day_types, recent_types
 from ._sun import check_coordinates as check_coordinates
 from ._sun import check_timezone, sun_height
 from ._sun import from_noon as from_noon
-from ._sun import middle_of as middle_of
+from ._sun import mean_time_of_day as mean_time_of_day
 from ._sun import orbit as orbit
 
 __all__ = [

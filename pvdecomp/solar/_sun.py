@@ -91,7 +91,7 @@ def find_noon(power: pd.Series) -> float:
     lit = power.index[values > _FIRST_LIGHT * robust_peak(values)]
     if len(lit) and lit.max() - lit.min() < _SHORT_SERIES:  # each time of day then counts once
         lit = lit[np.unique(day_fraction(lit), return_index=True)[1]]
-    return middle_of(lit)
+    return mean_time_of_day(lit)
 
 
 def hours_between(noon: float, other: float) -> float:
@@ -105,7 +105,7 @@ def lies_beyond(light: pd.Series, daylight: pd.DatetimeIndex, late: float) -> bo
     Clouds and shade can move the middle of a day's light, but only by taking light away.
     """
     lit = light.index[light.to_numpy() > _FIRST_LIGHT * robust_peak(light.to_numpy())]
-    noon = middle_of(daylight)
+    noon = mean_time_of_day(daylight)
     light_edge = np.quantile(np.sign(late) * from_noon(lit, noon), _EDGE_QUANTILE)
     daylight_edge = np.quantile(np.sign(late) * from_noon(daylight, noon), _EDGE_QUANTILE)
     hours_beyond = 24 * (light_edge - daylight_edge)
@@ -235,7 +235,7 @@ def check_timezone(power: pd.Series, latitude: float, longitude: float) -> None:
     if producing_time > sun_is_up.mean() * DAY + _TWILIGHT:
         power = power.where(power > _BRIGHT * peak, 0.0)
         tolerance += _AZIMUTH_HOURS
-    late = hours_between(find_noon(power), middle_of(daylight))
+    late = hours_between(find_noon(power), mean_time_of_day(daylight))
     if abs(late) <= tolerance:
         return
     if n_days > _DAYS_TO_TRUST_A_MEAN or lies_beyond(power, daylight, late):
@@ -249,6 +249,6 @@ def check_timezone(power: pd.Series, latitude: float, longitude: float) -> None:
         )
 
 
-def middle_of(times: pd.DatetimeIndex) -> float:
+def mean_time_of_day(times: pd.DatetimeIndex) -> float:
     """Return the mean time of day, on the circle, as a day fraction."""
     return float(np.angle(np.exp(2j * np.pi * day_fraction(times)).sum()) / (2 * np.pi) % 1)

@@ -86,7 +86,7 @@ class KnownWeather:
         found = issues[late & (starts <= target.value) & (target.value <= ends)]
         return origin + pd.Timedelta(int(found[0]) - origin.value) if len(found) else None
 
-    def why_nothing(
+    def no_forecast_error(
         self,
         lack: str,
         times: pd.DatetimeIndex,

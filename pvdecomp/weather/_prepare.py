@@ -15,7 +15,7 @@ from pvdecomp.solar._sun import (
     find_noon,
     hours_between,
     lies_beyond,
-    middle_of,
+    mean_time_of_day,
 )
 
 from ._names import find_overcast, standardise
@@ -101,7 +101,7 @@ def check_phase(values: pd.Series, daylight: pd.DatetimeIndex, tolerance: float)
     daily = whole.groupby(day_numbers(whole.index, find_noon(readings))).max()
     if not len(whole) or (daily > 0.05 * top).mean() < 0.8:  # rain has no daily course
         return
-    late = hours_between(find_noon(whole), middle_of(daylight))
+    late = hours_between(find_noon(whole), mean_time_of_day(daylight))
     if abs(late) > tolerance and lies_beyond(whole, daylight, late):
         raise CannotForecast(
             f"The irradiance in {values.name!r} comes {abs(late):.1f} hours "

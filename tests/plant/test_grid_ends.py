@@ -38,7 +38,7 @@ def causal_arrays(power, plant):
     rows, limits = np.arange(len(history)), history.limits
     return {name: getattr(history, name) for name in names.split()} | {
         **history.faults,
-        "highest_known": history.highest_known(rows),
+        "power_ceiling": history.power_ceiling(rows),
         "outage's age": np.where(history.down, rows - history.down_since, 0),
         "limit": limits.level,
         "limit binds": limits.binding,

@@ -10,7 +10,7 @@ from pvdecomp._utils.clock import step_of
 from pvdecomp._utils.validation import check_choice, check_number
 from pvdecomp._utils.zones import local_clock, parse_zone
 from pvdecomp.findings import Finding
-from pvdecomp.solar import middle_of
+from pvdecomp.solar import mean_time_of_day
 
 from ._scores import interval_scores, point_scores
 
@@ -231,7 +231,7 @@ def plant_days(
     midnight, which lies half a day from the middle of its ``daylight_times``.
     """
     zone = parse_zone(timezone)
-    noon = middle_of(local_clock(pd.DatetimeIndex(daylight_times.unique()), zone))  # in days
+    noon = mean_time_of_day(local_clock(pd.DatetimeIndex(daylight_times.unique()), zone))  # in days
     shift = pd.Timedelta(0)
     if abs(noon - 0.5) > _MOST_NOON_OFFSET_DAYS:
         shift = pd.Timedelta(days=0.5 - noon)

@@ -4,7 +4,7 @@ from ._comparison import Comparison, Convergence
 from ._periods import Period
 from ._protocols import PROTOCOLS
 from ._run import compare
-from ._scores import PERSISTENCE, levels_of, once
+from ._scores import PERSISTENCE, drop_repeated_times, interval_level_names
 from ._tables import PROTOCOL_NAMES, breakdown_tables, score_name, summary_table, unit_of
 
 __all__ = [
@@ -16,8 +16,8 @@ __all__ = [
     "Period",
     "breakdown_tables",
     "compare",
-    "levels_of",
-    "once",
+    "drop_repeated_times",
+    "interval_level_names",
     "score_name",
     "summary_table",
     "unit_of",

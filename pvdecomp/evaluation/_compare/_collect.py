@@ -13,7 +13,7 @@ from ._case import Case, CaseResult
 from ._comparison import Comparison, Convergence, RunKey
 from ._design import fill_forward
 from ._entries import Entry
-from ._scores import PERSISTENCE, RUN_KEYS, flat_plants, levels_of
+from ._scores import PERSISTENCE, RUN_KEYS, flat_plants, interval_level_names
 from ._setup import Setup
 from ._work import Label
 
@@ -103,7 +103,7 @@ def _warn_of_misleading_targets(forecasts: pd.DataFrame, minimum: float | None) 
     if flat := flat_plants(forecasts):
         message = f"The test of {quote(flat)} never changes, so no model has a skill there."
         warnings.warn(f"{message} Any other series decide the order.", DataWarning, stacklevel=4)
-    if minimum is None or not levels_of(forecasts):
+    if minimum is None or not interval_level_names(forecasts):
         return
     share = (forecasts["actual"].dropna() < minimum).mean()
     if share > _MAX_SHARE_BELOW_MINIMUM:

@@ -16,8 +16,8 @@ from ._scores import (
     DESCRIPTIVE_COLUMNS,
     RUN_KEYS,
     day_types_if_solar,
+    drop_repeated_times,
     mean_scores_over_seeds,
-    once,
     score_groups,
 )
 from ._setup import Setup
@@ -158,7 +158,9 @@ class Comparison:
             check_choice(reference, "reference", self.measured["model"].unique().tolist())
         runs = self.table.groupby(["protocol", "lead"])
         blocks = {}
-        for key, rows in once(self.measured).groupby(["protocol", "lead"], sort=False):
+        for key, rows in drop_repeated_times(self.measured).groupby(
+            ["protocol", "lead"], sort=False
+        ):
             block = _combine_plants(mean_scores_over_seeds(rows, ["plant", "model"]))
             rmse_by_period = runs.get_group(key).pivot_table("rmse", "period", "model")
             block["rank"] = rmse_by_period.rank(axis=1).mean()
@@ -201,7 +203,7 @@ class Comparison:
         [(1, 'rmse'), (1, 'skill'), (4, 'rmse'), (4, 'skill'), ('looks_ahead', '')]
         """
         check_choice(by, "by", BREAKDOWNS)
-        rows = self.measured if by == "period" else once(self.measured)
+        rows = self.measured if by == "period" else drop_repeated_times(self.measured)
         if by not in rows or rows[by].isna().all():
             raise ValueError(
                 "Kinds of day need solar power or irradiance with a DatetimeIndex, and a day of it "

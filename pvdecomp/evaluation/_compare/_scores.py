@@ -26,7 +26,7 @@ _MAX_STEP_FOR_DAY_TYPES = pd.Timedelta(hours=3)
 _COVERAGE_ROUNDING_SHARE = 1e-9
 
 
-def once(rows: pd.DataFrame) -> pd.DataFrame:
+def drop_repeated_times(rows: pd.DataFrame) -> pd.DataFrame:
     """Return the forecasts without repeats: a time that several periods test keeps the first's."""
     return rows.drop_duplicates(["model", "protocol", "lead", "seed", "plant", "time"])
 
@@ -39,7 +39,7 @@ def flat_plants(rows: pd.DataFrame) -> list[str]:
     return list(has_errors.index[~has_errors])
 
 
-def levels_of(rows: pd.DataFrame) -> list[str]:
+def interval_level_names(rows: pd.DataFrame) -> list[str]:
     """Return the confidence levels of a table's intervals as its columns name them, like "90"."""
     return [name.removeprefix("lower_") for name in rows if name.startswith("lower_")]
 
@@ -89,7 +89,7 @@ def _interval_scores(group: pd.DataFrame) -> dict[str, float]:
     """Return coverage, width and interval score at each level that a group has, and its CRPS."""
     actual = group["actual"].to_numpy()
     scores = {}
-    for level in levels_of(group):
+    for level in interval_level_names(group):
         lower = group[f"lower_{level}"].to_numpy()
         upper = group[f"upper_{level}"].to_numpy()
         if np.isnan(lower).any():  # this model has no intervals

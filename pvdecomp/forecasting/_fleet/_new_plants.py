@@ -14,7 +14,7 @@ from sklearn.base import clone
 from pvdecomp._utils.typing import Booleans
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import gathered
-from pvdecomp.plant import RENEWAL_DAYS, WINDOW_DAYS, Plant, SolarFeatures
+from pvdecomp.plant import RENEWAL_DAYS, RENEWAL_WINDOW_DAYS, Plant, SolarFeatures
 
 from ._readings import under_high_sun
 from ._splitting import cloud_signatures
@@ -57,10 +57,10 @@ def measurement_periods(power: pd.Series, origins: pd.DatetimeIndex, clock: Plan
     def period_of(day: int) -> Period:
         first = day - day % RENEWAL_DAYS
         stop = first + RENEWAL_DAYS
-        n_days = np.sum((producing_days < first) & (producing_days >= first - WINDOW_DAYS))
+        n_days = np.sum((producing_days < first) & (producing_days >= first - RENEWAL_WINDOW_DAYS))
         if n_days < _MEASURED_DAILY_UP_TO:
             first, stop = day, day + 1
-        return Period(midnight(first - WINDOW_DAYS), midnight(first), midnight(stop))
+        return Period(midnight(first - RENEWAL_WINDOW_DAYS), midnight(first), midnight(stop))
 
     return list(dict.fromkeys(map(period_of, np.unique(clock.days(origins)).tolist())))
 

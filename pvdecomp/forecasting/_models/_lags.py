@@ -11,10 +11,10 @@ from pvdecomp._utils.random import seed_unseeded
 from pvdecomp._utils.typing import Booleans, Estimator, Floats, Integers
 from pvdecomp.lags import lag_name, lead_name
 from pvdecomp.plant import (
-    FORECAST,
-    NEWEST,
-    RECENT,
+    NEWEST_READINGS,
+    RECENT_DAYS,
     USUAL_INDEX,
+    WEATHER_FORECAST,
     History,
     Pairs,
     Training,
@@ -91,11 +91,11 @@ class LagModel:
         power = np.where(np.isnan(history.power), expected_power, history.power)
         columns: dict[str, Floats] = {}
         for lag in range(self.lags):
-            source = NEWEST if lag < plant.steps(_NEWEST_HOURS) else RECENT
+            source = NEWEST_READINGS if lag < plant.steps(_NEWEST_HOURS) else RECENT_DAYS
             series = usual_power if source in without else power
             columns[lag_name("power", lag)] = plant.peak * series[np.maximum(origins - lag, 0)]
         index = history.recent_index[origins]
-        if NEWEST in without:
+        if NEWEST_READINGS in without:
             index = np.full(len(origins), USUAL_INDEX)
         clear_sky = {
             lead: history.clear_sky_at(origins, np.full(len(origins), lead)) for lead in leads
@@ -120,7 +120,7 @@ def _weather_columns(
 
     For a missing value, irradiance follows the plant's clear-sky ``index``, and others their mean.
     """
-    is_hidden = (FORECAST if weather.known_ahead else NEWEST) in without
+    is_hidden = (WEATHER_FORECAST if weather.known_ahead else NEWEST_READINGS) in without
     given = history.forecasts.values if weather.known_ahead else history.weather
     hold_steps = history.plant.steps(_WEATHER_HOLD_HOURS)
     values = pd.Series(given[weather.name]).ffill(limit=hold_steps).to_numpy()

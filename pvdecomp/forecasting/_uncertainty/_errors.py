@@ -16,7 +16,7 @@ from pvdecomp._utils.threads import map_in_threads
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.learners import DenseRegressor
-from pvdecomp.plant import DIM, FORECAST, Pairs, PretrainedRegressor, Training
+from pvdecomp.plant import DIM, WEATHER_FORECAST, Pairs, PretrainedRegressor, Training
 
 from .._replay import WEATHER_HOURS, lead_group_ends
 from ._forest import QuantileForest
@@ -274,7 +274,7 @@ def _fit_forest(training: Training, n_threads: int) -> QuantileForest | None:
     far = np.flatnonzero(pairs.hours_ahead > WEATHER_HOURS[0])
     far = far[np.unique(pairs.targets[far], return_index=True)[1]][-_MAX_FOREST_ROWS:]
     folds = (training.blocks(pairs) % _N_FOLDS)[far]
-    if FORECAST not in pairs.sources.values() or len(set(folds)) < 2:
+    if WEATHER_FORECAST not in pairs.sources.values() or len(set(folds)) < 2:
         return None
     X = table.to_numpy()[far]
     y = target.to_numpy()[far]

@@ -6,12 +6,12 @@ from pvdecomp._utils.series import delay, row_mean, row_quantile, trailing_sum
 from pvdecomp._utils.typing import Floats
 from pvdecomp.exceptions import DataError
 from pvdecomp.plant import (
+    CLEAR_SKY,
     DIM,
-    FORECAST,
-    NEWEST,
-    RECENT,
-    SKY,
+    NEWEST_READINGS,
+    RECENT_DAYS,
     USUAL_INDEX,
+    WEATHER_FORECAST,
     Column,
     History,
     Pairs,
@@ -29,11 +29,11 @@ class Format1Features(SolarFeatures):
         return _Columns(history).named()
 
 
-def _at_origin(values: Floats, source: str = NEWEST) -> Column:
+def _at_origin(values: Floats, source: str = NEWEST_READINGS) -> Column:
     return Column(source, lambda pairs: values[pairs.origins])
 
 
-def _at_target(values: Floats, source: str = FORECAST) -> Column:
+def _at_target(values: Floats, source: str = WEATHER_FORECAST) -> Column:
     return Column(source, lambda pairs: values[pairs.targets])
 
 
@@ -50,8 +50,11 @@ class _Columns:
 
     def __init__(self, history: History) -> None:
         self.history = history
-        self.first = [Column(SKY, lambda p: p.leads), Column(SKY, lambda p: p.clear_sky)]
-        self.first.append(_at_origin(history.clear_sky, SKY))
+        self.first = [
+            Column(CLEAR_SKY, lambda p: p.leads),
+            Column(CLEAR_SKY, lambda p: p.clear_sky),
+        ]
+        self.first.append(_at_origin(history.clear_sky, CLEAR_SKY))
         self.indices: list[Column] = []
         self.linear: list[Column] = []
         self.other: list[Column] = []
@@ -74,19 +77,21 @@ class _Columns:
         three, eight, day, days = (
             history.index(power, clear_sky, steps(h)) for h in (3, 8, 24, 72)
         )
-        self.first.append(_at_origin(np.where(np.isnan(day), USUAL_INDEX, day), RECENT))
-        lately = np.array([delay(now, lag) for lag in range(0, steps(2), history.reach)])
+        self.first.append(_at_origin(np.where(np.isnan(day), USUAL_INDEX, day), RECENT_DAYS))
+        lately = np.array([delay(now, lag) for lag in range(0, steps(2), history.smoothing_steps)])
         self.indices += [
             *map(_at_origin, (now, hour, three)),
-            _at_origin(eight, RECENT),
-            _at_origin(days, RECENT),
+            _at_origin(eight, RECENT_DAYS),
+            _at_origin(days, RECENT_DAYS),
         ]
         self.indices += map(
             _at_origin,
             (delay(now, 1), delay(now, 2), np.fmax.reduce(lately), np.fmin.reduce(lately)),
         )
-        if history.reach > 1:
-            self.indices.append(_at_origin(history.index(power, clear_sky, history.reach)))
+        if history.smoothing_steps > 1:
+            self.indices.append(
+                _at_origin(history.index(power, clear_sky, history.smoothing_steps))
+            )
         surprise = np.abs(power - delay(now, 1) * clear_sky)
         self.linear += [
             _at_origin(history.index(surprise, clear_sky, steps(h))) for h in (1, 3, 24)
@@ -103,14 +108,18 @@ class _Columns:
         shapes += [np.fmax.reduce(before, axis=1), row_quantile(before[:, :14], 0.5)]
         for shape in shapes:
             known = np.where(np.isnan(shape), history.clear_sky, shape)
-            self.linear.append(_curve(history.earlier.smooth(known), RECENT))
-        self.linear.append(_curve(np.gradient(history.clear_sky) * history.plant.steps(0.25), SKY))
-        self.linear.append(_at_target(2 * np.pi * history.from_noon, SKY))
-        if history.height is not None:
-            height = np.maximum(history.height, 0)
+            self.linear.append(_curve(history.earlier.smooth(known), RECENT_DAYS))
+        self.linear.append(
+            _curve(np.gradient(history.clear_sky) * history.plant.steps(0.25), CLEAR_SKY)
+        )
+        self.linear.append(_at_target(2 * np.pi * history.from_noon, CLEAR_SKY))
+        if history.sun_height is not None:
+            height = np.maximum(history.sun_height, 0)
             usual = row_mean(history.days_before(height, 21))
-            self.linear.append(_at_target(np.clip((height - usual) / (usual + 0.1), -1, 1), SKY))
-            self.other += [_at_target(height, SKY), _over_clear_sky(height, SKY)]
+            self.linear.append(
+                _at_target(np.clip((height - usual) / (usual + 0.1), -1, 1), CLEAR_SKY)
+            )
+            self.other += [_at_target(height, CLEAR_SKY), _over_clear_sky(height, CLEAR_SKY)]
 
     def _add_irradiance(self, column: WeatherColumn, values: Floats) -> None:
         history, steps = self.history, self.history.plant.steps
@@ -132,7 +141,7 @@ class _Columns:
             history.index(values, curve, steps(24)),
             history.index(history.power, values, steps(72)),
         )
-        self.indices += [_at_origin(index, FORECAST) for index in past]
+        self.indices += [_at_origin(index, WEATHER_FORECAST) for index in past]
         best = history.earlier.smooth(np.fmax.reduce(earlier, axis=1))
         clearness = history.index(values, best) - USUAL_INDEX
         self.linear += map(_at_target, (now - USUAL_INDEX, clearness, clearness**2))
@@ -144,10 +153,10 @@ class _Columns:
             light, clear = totals[:, stop] - totals[:, np.maximum(pairs.targets - steps(2) - 1, 0)]
             return np.clip(light / np.where(clear > DIM, clear, np.nan), 0, 2) - USUAL_INDEX
 
-        self.linear.append(Column(FORECAST, around_target))
-        self.other.append(_over_clear_sky(values, FORECAST))
+        self.linear.append(Column(WEATHER_FORECAST, around_target))
+        self.other.append(_over_clear_sky(values, WEATHER_FORECAST))
         self.other.append(
-            Column(FORECAST, lambda pairs: now[pairs.targets] - lately[pairs.origins])
+            Column(WEATHER_FORECAST, lambda pairs: now[pairs.targets] - lately[pairs.origins])
         )
 
     def _add_weather(self, column: WeatherColumn, values: Floats) -> None:
