@@ -63,7 +63,7 @@ def tell_findings(
     if path is not None:
         columns = ["plant", "kind", "warns", "since", "until", "message", "action"]
         emit(pd.DataFrame(rows, columns=columns), Format.table, path)
-    return sum(finding.warns for of_job in findings.values() for finding in of_job)
+    return sum(bool(row["warns"]) for row in rows)
 
 
 def describe_energy(energy: pd.DataFrame) -> Iterator[str]:

@@ -1,12 +1,13 @@
-"""The flags that ``--fleet`` cannot honour. Each is refused with its reason."""
+"""The flags that ``--fleet`` cannot honour. Each is refused, or if harmless warned of, with why."""
 
 from collections.abc import Collection
 from dataclasses import fields
 from pathlib import Path
 
 from pvdecomp.exceptions import DataError
+from pvdecomp.findings import Finding
 
-from ._options import OPEN_METEO, ManyPlants, Modelling, Reading, Role
+from ._options import OPEN_METEO, Modelling, Reading, Role
 
 # Each reason, with the options that it rules out.
 _REASONS = {
@@ -30,7 +31,6 @@ _REASONS = {
     "A fleet's model always starts pre-trained.": ("pretrained",),
     "A fleet's model never decomposes, so there is nothing to turn off.": ("decompose",),
     "A record holds one plant's forecasts.": ("record",),
-    "A fleet is one computation, so there are no finished plants to keep.": ("cache",),
 }
 # The options that say how a weather file is read.
 _OF_A_WEATHER_FILE = (
@@ -44,11 +44,9 @@ _OF_A_WEATHER_FILE = (
 )
 
 
-def check_fleet_flags(
-    modelling: Modelling, many: ManyPlants, record: Path | None, saved_model: Path | None
-) -> None:
+def check_fleet_flags(modelling: Modelling, record: Path | None, saved_model: Path | None) -> None:
     """Refuse the flags that only plants with a model each can honour."""
-    given = _given_options(modelling) | _given_options(many)
+    given = _given_options(modelling)
     if record is not None:
         given.add("record")
     if saved_model is not None:
@@ -60,28 +58,38 @@ def check_fleet_flags(
         raise DataError(message, options=" ".join(refused))
 
 
-def check_weather_flags(reading: Reading, sources: Collection[str | None]) -> None:
-    """Refuse the ``--weather-*`` flags that apply to none of a fleet's ``sources`` of weather.
+def find_unused_flags(
+    reading: Reading, sources: Collection[str | None], cache: Path | None
+) -> list[Finding]:
+    """Return a warning for ``--cache``, and for ``--weather-*`` flags that have no effect.
 
-    A source is a file's path or the service's name. ``None`` stands for no source.
+    ``sources`` has each plant's weather: a file's path, the service's name, or ``None``. A file
+    that is said to hold measurements is refused.
     """
     given = _given_options(reading)
     named = {source for source in sources if source is not None}
-    if reading.weather_is == Role.measured:
+    has_file = bool(named - {OPEN_METEO})
+    if reading.weather_is == Role.measured and has_file:
         message = "A fleet takes only forecasts of the weather, and no measurements."
         raise DataError(f"{message} Leave the weather out.", options="weather weather_is")
+    unused = {}
+    if cache is not None:
+        unused["A fleet is one computation, so there are no finished plants to keep."] = ["cache"]
     if "weather_url" in given and OPEN_METEO not in named:
         message = f"No plant has its weather from {OPEN_METEO}, so no server is asked."
-        raise DataError(message, options="weather weather_url")
-    unused = [name for name in _OF_A_WEATHER_FILE if name in given and not named - {OPEN_METEO}]
+        unused[message] = ["weather_url"]
+    of_a_file = [name for name in _OF_A_WEATHER_FILE if name in given and not has_file]
     if "weather_is" in given and not named:
-        unused.append("weather_is")
-    if unused:
-        message = "No plant has a weather file. Name one, or leave out the flags that describe it."
-        raise DataError(message, options=" ".join(["weather", *unused]))
+        of_a_file.append("weather_is")
+    if of_a_file:
+        unused["No plant has a weather file for the flags that describe one."] = of_a_file
+    return [
+        Finding("unused_option", message, "That has no effect.", options=tuple(options))
+        for message, options in unused.items()
+    ]
 
 
-def _given_options(group: Reading | Modelling | ManyPlants) -> set[str]:
+def _given_options(group: Reading | Modelling) -> set[str]:
     """Return the names of a group's options that differ from their defaults."""
     return {
         option.name

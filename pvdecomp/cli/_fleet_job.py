@@ -16,7 +16,7 @@ from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.forecasting import FleetForecaster, add_sites
 
 from ._cluster import connect
-from ._fleet_flags import check_weather_flags
+from ._fleet_flags import find_unused_flags
 from ._forecasters import make_fleet_forecaster
 from ._jobs import CurrentWeather, FitSetup, Inputs, Job, Outcome
 from ._options import OPEN_METEO, Reading
@@ -36,6 +36,7 @@ class FleetJob(Job):
     plant_column: str | None  # of a long table
     n_jobs: int
     scheduler: str | None  # a Dask cluster's address
+    cache: Path | None  # only to warn that a fleet does not resume
 
     @property
     def title(self) -> str:
@@ -68,7 +69,7 @@ class FleetJob(Job):
         plant_column = self.plant_column or options.get("plant")
         sites = self._read_sites() if self.sites else as_sites(stored.get("sites") or None)
         own_weather = sites["weather"].dropna() if "weather" in sites else pd.Series()
-        check_weather_flags(self.reading, {self.reading.weather, *own_weather})
+        warn_of(find_unused_flags(self.reading, {self.reading.weather, *own_weather}, self.cache))
 
         def read_with(reading: Reading) -> tuple[Reading, pd.DataFrame]:
             keywords = reader_keywords(reading)

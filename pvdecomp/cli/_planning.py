@@ -101,7 +101,7 @@ def plan_jobs(
     """
     jobs: list[Job]
     if fleet.shares_model:
-        check_fleet_flags(modelling, many, record, saved_model)
+        check_fleet_flags(modelling, record, saved_model)
         jobs = [_fleet_job(files, reading, modelling, many, fleet.plant)]
         is_batch = False
     elif fleet.plant:
@@ -136,6 +136,7 @@ def _fleet_job(
         plant_column=plant_column,
         n_jobs=many.jobs,
         scheduler=many.scheduler,
+        cache=many.cache,
     )
 
 

@@ -169,22 +169,32 @@ def test_refusals(homes, line, code, message):
         ("--no-pretrained", "always starts pre-trained"),
         ("--no-decompose", "never decomposes"),
         ("--record homes.db", "one plant's forecasts"),
-        ("--cache kept", "no finished plants"),
         ("--weather-is measured --weather plant.csv", "no measurements"),
-        ("--weather-is forecast", "No plant has a weather file"),
-        ("--weather-time time", "No plant has a weather file"),
-        ("--weather-timezone UTC", "No plant has a weather file"),
-        ("--weather-label end", "No plant has a weather file"),
-        ("--weather-step 1h", "No plant has a weather file"),
-        ("--weather-issued issued", "No plant has a weather file"),
-        ("--weather-where site=1", "No plant has a weather file"),
-        ("--weather-delay 6h --weather open-meteo", "No plant has a weather file"),
-        ("--weather-url unused --weather plant.csv", "no server is asked"),
     ],
 )
 def test_each_flag_that_a_fleet_cannot_honour_is_refused_with_its_reason(homes, flags, reason):
     message, _, named = homes(f"forecast homes.csv --fleet {flags}", 1).stderr.rpartition("See ")
     assert reason in message and flags.split()[0].replace("--no-", "--") in named
+
+
+@pytest.mark.parametrize(
+    ("flags", "reason"),
+    [
+        ("--cache kept", "no finished plants"),
+        ("--weather-url unused", "no server is asked"),
+        (
+            "--weather-is forecast --weather-time time --weather-timezone UTC --weather-label end "
+            "--weather-step 1h --weather-issued issued --weather-where site=1 --weather-delay 6h",
+            "No plant has a weather file",
+        ),
+    ],
+)
+def test_a_flag_without_effect_on_a_fleet_is_a_warning(homes, model_file, flags, reason):
+    shutil.copy(model_file, ".")
+    lines = homes(f"forecast homes.csv --fleet --model homes.pvd {flags}").stderr.splitlines()
+    (warning,) = [line for line in lines if reason in line]
+    assert warning.startswith("Warning: ")
+    assert all(flag in warning for flag in flags.split()[::2])
 
 
 def test_no_flag_for_the_model_is_forgotten_by_a_fleet():
