@@ -115,7 +115,10 @@ def reproduce(
 
 
 def _show_protocol(result: "Reproduction", protocol: str, by: Breakdown | None) -> None:
-    """Print one protocol's tables: scores, hyperparameters, coverage and ranks, as far as known."""
+    """Print a paper's results under the "causal" or the "published" (look-ahead) protocol.
+
+    They are the errors, and if known the tuned settings, the intervals' coverage and the ranks.
+    """
 
     def of_protocol(table: "pd.DataFrame") -> "pd.DataFrame":
         return table[table["protocol"] == protocol].drop(columns="protocol")

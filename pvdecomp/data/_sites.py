@@ -87,7 +87,7 @@ def name_within_file(file_name: str, site: Mapping[str, Any]) -> str:
 
 
 def _check_columns(columns: Iterable[Any]) -> None:
-    """Refuse a column that a table of sites cannot have."""
+    """Refuse a table of sites that has a column with an unknown name."""
     allowed = (*_NAME_COLUMNS, *SITE_NUMBERS, *SITE_TEXTS, *SITE_LISTS)
     if unknown := [column for column in columns if column not in allowed]:
         raise DataError(

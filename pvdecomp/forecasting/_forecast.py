@@ -93,6 +93,7 @@ class Forecast:
 
     @property
     def _pairs(self) -> Pairs:
+        """The pairs of origin and lead that are forecast."""
         return self.batch.pairs
 
     @cached_property
@@ -124,10 +125,12 @@ class Forecast:
 
     @property
     def _point(self) -> Floats:
+        """The model's point forecast of each pair, in units of the peak."""
         return self._model_output[0]
 
     @property
     def _knots(self) -> Floats:
+        """The uncalibrated quantiles of each pair's clear-sky index: shape (n_pairs, n_knots)."""
         return self._model_output[1]
 
     @cached_property

@@ -45,7 +45,7 @@ class FormulaModel:
 
 @dataclass
 class RegressionModel:
-    """A fitted regressor with the plant's features, which is corrected by its recent errors."""
+    """One plant's fitted regressor, with the ways to correct and check it by its recent errors."""
 
     model: SolarModel | LagModel
     features: SolarFeatures

@@ -12,7 +12,7 @@ from ._database import unpack
 # How much of a run is kept before its issue time. It covers today, even on a day of 25 hours.
 _KEPT_BEFORE_ISSUE = pd.Timedelta(hours=26)
 # How much is kept after it. It covers a forecast of 16 days, the longest that Open-Meteo gives.
-_KEPT_AFTER_ISSUE = pd.Timedelta(days=17)
+KEPT_AFTER_ISSUE = pd.Timedelta(days=17)
 
 
 class Run(NamedTuple):
@@ -38,7 +38,7 @@ def newest_run(weather: pd.DataFrame | None, now: pd.Timestamp) -> Run | None:
         issued = issue_times[issue_times <= now].max()
         values = weather[issue_times == issued].droplevel("issued")
     times = values.index
-    values = values[(times >= issued - _KEPT_BEFORE_ISSUE) & (times <= issued + _KEPT_AFTER_ISSUE)]
+    values = values[(times >= issued - _KEPT_BEFORE_ISSUE) & (times <= issued + KEPT_AFTER_ISSUE)]
     values = values.dropna(axis=1, how="all")
     values.attrs = weather.attrs
     return None if values.empty else Run(issued, values)
@@ -67,7 +67,8 @@ def with_issue_times(
     """Return weather by (``issued``, ``time``), given one issue time, or one for each row."""
     if isinstance(issued, pd.Timestamp):
         issued = pd.DatetimeIndex([issued]).repeat(len(weather))
-    levels = [issued.as_unit("us"), weather.index.as_unit("us")]
+    # pandas 2 loses rows when it joins levels that have a frequency.
+    levels = [pd.DatetimeIndex(times, freq=None).as_unit("us") for times in (issued, weather.index)]
     return weather.set_axis(pd.MultiIndex.from_arrays(levels, names=["issued", "time"]))
 
 

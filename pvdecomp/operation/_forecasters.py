@@ -38,7 +38,7 @@ def check_plant_forecaster(forecaster: Any, caller: str, remedy_for_fleet: str) 
 
 @dataclass(frozen=True)
 class Source:
-    """A plant's forecaster, and all that a delivery needs to know about its forecasts.
+    """A plant's forecaster, with the facts needed to write its forecast for an energy manager.
 
     Attributes
     ----------
@@ -47,7 +47,7 @@ class Source:
     step : Timedelta
         The time between its forecasts' values.
     zone : tzinfo or str
-        The local zone, or at least one in which the times are certain.
+        The plant's local zone, or else the zone of its data's times.
     unit : str
         The unit of the power that it learnt from, or empty.
     last_lead : int or None
@@ -57,7 +57,8 @@ class Source:
     has_quantiles : bool
         Whether it can forecast quantiles.
     is_physical : bool
-        Whether its values are instants in the capacity's unit, and else like the plant's readings.
+        Whether it is the physical model, which gives instantaneous power in its capacity's unit.
+        A fitted model's values have the unit and the averaging of the plant's readings.
     """
 
     forecaster: Any

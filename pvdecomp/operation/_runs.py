@@ -11,6 +11,7 @@ from pvdecomp.findings import Finding
 from pvdecomp.forecasting import BaseForecaster, PhysicalForecaster
 from pvdecomp.weather import prepare_weather
 
+from ._archive import KEPT_AFTER_ISSUE
 from ._forecasters import check_plant_forecaster
 from ._record import ForecastRecord
 
@@ -18,8 +19,6 @@ NO_RUN_COVERS = "No run in the record covers the horizon either."
 
 # A daily download is due after a day, and gets two hours more.
 _OLD_RUN = pd.Timedelta(hours=26)
-# A record keeps this much of a run after its issue time, so no older run covers the present.
-_LONGEST_RUN = pd.Timedelta(days=17)
 # A fitted model adapts to the eleven weeks before the origin, whose runs were issued earlier still.
 _RUNS_TO_ADAPT = pd.Timedelta(weeks=12)
 # Weather is often hourly, so a run covers the times up to this far beyond its first and last.
@@ -171,7 +170,7 @@ def choose_runs(
     now = pd.Timestamp(now)
     if isinstance(forecaster, PhysicalForecaster):
         is_needed = True
-        lookback = _LONGEST_RUN
+        lookback = KEPT_AFTER_ISSUE
         candidates = list(_LIGHT_COLUMNS)
         n_vital = 1
     else:

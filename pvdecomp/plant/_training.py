@@ -134,7 +134,7 @@ def plan_training(
 
 
 def _draw_issue_positions(history: History, rng: np.random.Generator) -> Integers:
-    """Return a random position in each day of a history, at a usual time to issue a forecast."""
+    """Return a random position in each day of a history, from early morning to early afternoon."""
     midnights = np.flatnonzero(np.diff(history.days)) + 1
     delays = rng.uniform(*_USUAL_ISSUE_TIMES, len(midnights)) * history.plant.steps_per_day
     return midnights + delays.astype(int)

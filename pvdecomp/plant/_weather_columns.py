@@ -48,7 +48,7 @@ def weather_columns(history: History, power_index: Floats) -> dict[str, Column]:
 
 
 def _scale_irradiance(values: Floats, weather: WeatherColumn) -> Floats:
-    """Return irradiance in units of its peak, from 0 up, with NaN for impossible values."""
+    """Return irradiance over its peak in training, with NaN far outside the range seen there."""
     scaled = values / weather.scale
     low, high = _POSSIBLE_LIGHT
     return np.where((scaled > low) & (scaled < high), np.maximum(scaled, 0), np.nan)

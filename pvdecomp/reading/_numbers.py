@@ -38,7 +38,7 @@ def parse_numbers(
     if decimal not in (None, ".", ","):
         raise PlantFileError(f"decimal must be '.' or ',', not {decimal!r}.")
     texts = {column.name: _sample(column) for column in sheet.columns}
-    marks = {name: _decimal_marks(sample) for name, sample in texts.items()}
+    marks = {name: decimal_marks(sample) for name, sample in texts.items()}
     dotted = sheet.separator == "," and {"."} in marks.values()
     lists = [name for name in texts if "," in marks[name] and _is_list(texts[name], dotted)]
     in_file = set().union(*(own for name, own in marks.items() if name not in lists))
@@ -56,7 +56,7 @@ def parse_numbers(
     found, left_out = {}, [*lists]
     for column in (column for column in sheet.columns if column.name not in lists):
         mark = decimal or _choose_mark(column, marks[column.name], in_file, sheet.separator)
-        values, unreadable = _parse(column, mark, [str(one) for one in missing])
+        values, unreadable = parse_cells(column, mark, [str(one) for one in missing])
         n_read = int(np.isfinite(values).sum())
         if n_read == 0 or len(unreadable) > 3 * n_read:
             left_out.append(column.name)
@@ -68,7 +68,7 @@ def parse_numbers(
     return found
 
 
-def _tidy(cells: Any) -> Any:
+def tidy_cells(cells: Any) -> Any:
     """Drop spaces and apostrophes, which only ever group digits, and use plain characters."""
     cells = compute.replace_substring_regex(cells, "[\\s\xa0\u202f\u2009'’]", "")
     cells = compute.replace_substring(compute.utf8_normalize(cells, "NFKC"), "−", "-")
@@ -85,7 +85,7 @@ def _sample(column: Column, size: int = _SAMPLE) -> Any:
         cells = cells.filter(~column.typed)
     if len(cells) > size:
         cells = cells.take(scattered(size, len(cells)))
-    return compute.replace_substring_regex(_tidy(cells), r"[^\d]+$", "")
+    return compute.replace_substring_regex(tidy_cells(cells), r"[^\d]+$", "")
 
 
 def _matches(cells: Any, pattern: str) -> Any:
@@ -98,7 +98,7 @@ def _is_list(cells: Any, dotted: bool) -> bool:
     return 2 * len(listed) > len(cells.drop_null()) and (dotted or len(_matches(listed, "^0")) > 0)
 
 
-def _decimal_marks(cells: Any) -> set[str]:
+def decimal_marks(cells: Any) -> set[str]:
     """Return the marks that some cell proves to be decimal. 1.234 proves nothing."""
     proofs = (
         r"\d*{0}(\d{{1,2}}|\d{{4,}})|(0?|\d{{4,}}){0}\d{{3}}|\d+{0}\d+[eE][-+]?\d+|"
@@ -115,7 +115,7 @@ def _choose_mark(column: Column, own: set[str], in_file: set[str], separator: st
     if len(own) == 1:
         return next(iter(own))
     cells = _sample(column, len(column.cells))
-    own = _decimal_marks(cells)
+    own = decimal_marks(cells)
     marked = _matches(cells, r"^[-+]?\d+[.,][\d.,]+$")
     if len(own) == 1 or not len(marked):
         return next(iter(own), ".")
@@ -139,7 +139,7 @@ def _choose_mark(column: Column, own: set[str], in_file: set[str], separator: st
     )
 
 
-def _parse(column: Column, mark: str, missing: list[str]) -> tuple[Floats, list[str]]:
+def parse_cells(column: Column, mark: str, missing: list[str]) -> tuple[Floats, list[str]]:
     """Return the values, and the cells that are neither numbers nor known to mean none."""
     cells = column.cells
     if pa.types.is_timestamp(cells.type):
@@ -148,7 +148,7 @@ def _parse(column: Column, mark: str, missing: list[str]) -> tuple[Floats, list[
         with suppress(pa.ArrowInvalid):
             return _to_floats(cells), []
 
-    text = _tidy(cells)
+    text = tidy_cells(cells)
     parts = compute.extract_regex(text, _WITH_UNIT)
     units = compute.unique(compute.struct_field(parts, "unit").drop_null()).to_pylist()
     if len(units) > 1:

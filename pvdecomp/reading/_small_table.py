@@ -19,10 +19,9 @@ from pvdecomp.exceptions import PlantFileError
 
 from ._encoding import to_utf8
 from ._header import NoTableError
-from ._numbers import _decimal_marks, _tidy
-from ._numbers import _parse as _parse_cells
+from ._numbers import decimal_marks, parse_cells, tidy_cells
 from ._sheet import Column, Notes
-from ._text import _SEPARATORS, _split_line
+from ._text import SEPARATORS, split_line
 from ._times import parse_times
 
 # What spreadsheets, databases and pandas write for a missing value.
@@ -73,7 +72,7 @@ class SmallTable:
         used = set("".join(texts)) & {".", ","}
         if is_below_thousand or (self.separator == "," and used == {"."}):
             return used
-        return _decimal_marks(_tidy(_as_arrow(texts)))
+        return decimal_marks(tidy_cells(_as_arrow(texts)))
 
     def _parse_numbers(self, name: str, marks: set[str]) -> pd.Series:
         """Return a column's numbers, given the decimal marks that it may have."""
@@ -85,7 +84,7 @@ class SmallTable:
                 "one decimal mark throughout and no thousands mark, and write 1.500 as 1500 or 1.5."
             )
         column = Column(name, _as_arrow(texts))
-        values, _ = _parse_cells(column, "," if marks == {","} else ".", [])
+        values, _ = parse_cells(column, "," if marks == {","} else ".", [])
         is_wrong = texts.str.endswith(column.unit) if column.unit else np.isnan(values)
         if is_wrong.any():
             line = texts.index[is_wrong][0]
@@ -142,20 +141,20 @@ def _read_lines(path: Path) -> dict[int, str]:
     for number, line in lines.items():
         if line.count('"') % 2:
             raise PlantFileError(f"A quotation mark in line {number} is never closed. Remove it.")
-    filler = "".join(_SEPARATORS) + '"'
+    filler = "".join(SEPARATORS) + '"'
     return {number: line for number, line in lines.items() if line.strip(filler)}
 
 
 def _find_separator(lines: list[str]) -> str:
     """Return the separator that splits the header, and of several the one that splits most rows."""
     # A space is none here, since names, times and lists of angles contain spaces.
-    candidates = [mark for mark in _SEPARATORS if mark != " " and len(_split(lines[0], mark)) > 1]
+    candidates = [mark for mark in SEPARATORS if mark != " " and len(_split(lines[0], mark)) > 1]
     return max(candidates, key=lambda mark: sum(mark in line for line in lines), default=",")
 
 
 def _split(line: str, separator: str) -> list[str]:
     """Return a line's cells, without the spaces around them."""
-    return [cell.strip() for cell in _split_line(line, separator)]
+    return [cell.strip() for cell in split_line(line, separator)]
 
 
 def _as_arrow(texts: pd.Series) -> pa.Array:

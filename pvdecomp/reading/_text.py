@@ -22,7 +22,7 @@ from ._times import has_time_of_day
 from ._words import says
 
 # Commas and spaces come last, since they also occur inside numbers and dates.
-_SEPARATORS = ("\t", ";", "|", ",", "，", " ")
+SEPARATORS = ("\t", ";", "|", ",", "，", " ")
 # A line with a time inside a quoted cell shows that stray quotation marks have swallowed readings.
 _SWALLOWED = r"\n[^\n]*(\d:\d\d|\d{10})"
 _SECTION = rb'\n\n([^\n]+)\n(?=(?:\d+[,;\t])?"?(?:\d{1,4}[-./]\d\d?[-./]\d\d|\d{10}))'
@@ -118,9 +118,9 @@ def _read_table(content: bytes, separator: str | None, notes: Notes, fewest: int
     if declared := re.match(rb'"?sep=([^\n"])[^\n]*\n', content, re.IGNORECASE):
         separator, content = separator or declared[1].decode("latin-1"), content[declared.end() :]
     head = content[: 2**20].decode(errors="ignore").split("\n", HEAD_ROWS)[:HEAD_ROWS]
-    present = [separator] if separator else [one for one in _SEPARATORS if one in "".join(head)]
+    present = [separator] if separator else [one for one in SEPARATORS if one in "".join(head)]
     for least, candidate in product(range(2, fewest - 1, -1), present):
-        rows = [_split_line(line, candidate) for line in head]
+        rows = [split_line(line, candidate) for line in head]
         start = find_data(rows, least)
         if start is not None and max(map(len, rows[start : start + 20])) > 1:
             break
@@ -145,7 +145,7 @@ def _parse(text: str, separator: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _split_line(line: str, separator: str) -> list[str]:
+def split_line(line: str, separator: str) -> list[str]:
     return next(_parse(line[:100_000], separator), [])
 
 
@@ -154,7 +154,7 @@ def _align_spaced_header(lines: list[str], first_row: list[str]) -> Rows:
     line = next((line.strip() for line in reversed(lines) if line.strip()), "")
     if not line:
         return []
-    for names in (_split_line(line, " "), re.split(r" {2,}", line)):
+    for names in (split_line(line, " "), re.split(r" {2,}", line)):
         if len(names) == len(first_row):
             return [names]
         if len(names) == len(first_row) - 1 and ":" in first_row[1]:
@@ -255,4 +255,4 @@ def _rows(body: str, separator: str) -> Iterator[tuple[int, list[str] | None]]:
         if '"' not in line and separator != " ":
             yield number, [cell.lstrip(" ") for cell in line.split(separator)] if line else []
         else:
-            yield number, None if line.count('"') % 2 else _split_line(line, separator)
+            yield number, None if line.count('"') % 2 else split_line(line, separator)

@@ -15,7 +15,6 @@ from tests.plants import SITE, make_plant
 
 PLANT = make_plant(30).tz_localize("UTC")
 WEATHER = PLANT["nwp"]["2024-05-10":"2024-05-15"].to_frame("ghi")
-WEATHER.index.freq = None  # as from a file
 ROOF = PhysicalForecaster(capacity=10, **SITE)
 ISSUED = pd.Timestamp("2024-05-10 08:00Z")
 DAY = pd.Timedelta(days=1)

@@ -187,7 +187,7 @@ def _checked_forecast(model: Estimator, n_leads: int, X: pd.DataFrame) -> Floats
 
 
 def _fitted_searches(model: Estimator) -> Iterator[Estimator]:
-    """Yield the fitted searches in a fitted model, in the order of their components."""
+    """Yield the hyperparameter searches inside a fitted model, an ensemble's in their order."""
     if hasattr(model, "best_params_") or len(getattr(model, "convergence_", ())):
         yield model
     children = [step for _, step in model.steps] if isinstance(model, Pipeline) else []

@@ -99,7 +99,7 @@ class Neighbourhood:
         return NeighbourInputs(self, Readings.of(power, self.plants))
 
     def nearest(self, likeness: Floats, count: int) -> Floats:
-        """Return 1 for the ``count`` trusted plants with the highest ``likeness``, and else 0."""
+        """Return 1 for the ``count`` most correlated plants whose clock is right, and else 0."""
         order = np.argsort(-np.where(self.trusted, likeness, _EXCLUDED), kind="stable")
         is_near = np.argsort(order) < count
         return (is_near & self.trusted & (likeness > _EXCLUDED)).astype(float)
@@ -128,7 +128,7 @@ class NeighbourInputs:
 
     @cached_property
     def days(self) -> Integers:
-        """Each time's day number."""
+        """Each time's day, counted from 1970 and cut at the group's solar midnight."""
         return self.readings.clock.days(self.readings.times)
 
     @cached_property

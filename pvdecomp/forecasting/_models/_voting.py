@@ -73,7 +73,7 @@ class PretrainedVotingRegressor(VotingRegressor):
         super().__init__(estimators, weights=weights, n_jobs=n_jobs, verbose=verbose)
 
     def fit(self, X: Table, y: Target, **params: Any) -> Self:
-        """Fit the learners to the index. ``params``, such as ``sample_weight``, go to them."""
+        """Fit ``estimators`` to the clear-sky index, passing on ``params`` such as the weights."""
         check_number(self.share or 0, "share", 0, 1)
         self.pretrained_ = PretrainedRegressor().fit(X)
         super().fit(_start_from(X, self.pretrained_.predict(X)), y, **params)

@@ -27,10 +27,10 @@ MIN_DAILY_CLEAR_SKY = 0.1
 def score_training_days(
     errors: ErrorModel, training: Training, held_out: Floats, zone: Any
 ) -> Floats:
-    """Return the normal score of the measured energy for each whole forecast of a training day.
+    """Return the normal score of the measured energy, for each training origin and local day.
 
     That is the one score at which the steps' quantiles add up to the energy. ``held_out`` is the
-    forecast clear-sky index of ``training.whole``, or NaN.
+    forecast clear-sky index of ``training.whole``, which has all leads of those origins, or NaN.
     """
     rows = np.flatnonzero(~np.isnan(held_out))
     pairs = training.whole.take(rows)
