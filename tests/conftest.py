@@ -8,9 +8,8 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
-from pvdecomp import DenseRegressor, load_example, make_supervised  # noqa: E402
-
-N_TRAINING_STEPS = 20
+from pvdecomp import load_example, make_supervised  # noqa: E402
+from tests.training import training_briefly  # noqa: E402
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -55,11 +54,22 @@ def no_leak_probe(monkeypatch):
 
 
 @pytest.fixture
-def short_training(monkeypatch):
-    """Train the forecasters' dense networks for a few steps, where accuracy plays no part."""
-    fit = DenseRegressor.fit
+def short_training():
+    """Train the forecasters' learners briefly in one test."""
+    with training_briefly():
+        yield
 
-    def fit_briefly(network, X, y, sample_weight=None):
-        return fit(network.set_params(n_steps=N_TRAINING_STEPS), X, y, sample_weight)
 
-    monkeypatch.setattr(DenseRegressor, "fit", fit_briefly)
+@pytest.fixture(scope="module")
+def short_training_in_module():
+    """Train the forecasters' learners briefly in all tests and fixtures of a module."""
+    with training_briefly():
+        yield
+
+
+@pytest.fixture
+def quick_figures(monkeypatch):
+    """Draw figures cheaply, in a test that reads only a report's text."""
+    from tests.papers.drawing import draw_figures_once
+
+    draw_figures_once(monkeypatch)

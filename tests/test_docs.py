@@ -1,6 +1,5 @@
 """The manual's code runs and prints what is shown, its links resolve, and its API list is whole."""
 
-import functools
 import importlib
 import inspect
 import io
@@ -17,7 +16,6 @@ from typer.testing import CliRunner
 
 import pvdecomp
 from pvdecomp.cli import app
-from tests.papers.drawing import draw_figures_once
 from tests.plants import make_fleet
 from tests.weather.service import irradiance
 
@@ -88,18 +86,6 @@ def user_files(example, tmp_path_factory):
     return folder
 
 
-def limit_training(monkeypatch, learner, parameter, most):
-    """Cap a parameter of a learner's class in every fit."""
-    fit = learner.fit
-
-    @functools.wraps(fit)
-    def short_fit(self, *arguments, **options):
-        setattr(self, parameter, min(getattr(self, parameter), most))
-        return fit(self, *arguments, **options)
-
-    monkeypatch.setattr(learner, "fit", short_fit)
-
-
 def run_command(line):
     """Run a shell line, which calls pvdecomp or ``python -c``, and print its standard output."""
     program, *arguments = shlex.split(line)
@@ -139,6 +125,7 @@ def run_examples(page):
     return n_compared
 
 
+@pytest.mark.usefixtures("short_training")  # it shows no result of the default model
 def test_the_readme_runs_as_written_in_an_empty_folder(tmp_path, monkeypatch):
     """Its ``pvdecomp demo`` runs in ``tests/cli``, also in an empty folder."""
     folder = tmp_path / "empty"
@@ -151,14 +138,10 @@ def test_the_readme_runs_as_written_in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+@pytest.mark.usefixtures("short_training", "quick_figures")  # no page shows their results
 def test_a_pages_examples_run(page, user_files, tmp_path, monkeypatch, service):
     shutil.copytree(user_files, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    # No page shows a result of the default model, so a short training runs all the same code.
-    limit_training(monkeypatch, pvdecomp.DenseRegressor, "n_steps", 10)
-    limit_training(monkeypatch, pvdecomp.BoostedTrees, "n_trees", 5)
-    if page.name in ("papers.md", "study.md"):
-        draw_figures_once(monkeypatch)
     assert run_examples(page) == page.read_text("utf-8").count("```\n\n```text")
 
 

@@ -94,6 +94,8 @@ def with_short_training(estimator):
         return clone(estimator).set_params(n_steps=20)
     if isinstance(estimator, pv.BPRegressor):
         return clone(estimator).set_params(max_iter=10)
+    if isinstance(estimator, pv.DecomposeEnsembleRegressor) and estimator.decomposer is None:
+        return clone(estimator).set_params(decomposer=pv.ICEEMDAN(n_trials=3))
     return estimator
 
 

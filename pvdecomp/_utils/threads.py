@@ -1,6 +1,7 @@
 """Threads for compiled code that releases the interpreter lock."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +13,7 @@ from typing import TypeVar
 
 from joblib import cpu_count
 from joblib.parallel import get_active_backend
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -160,6 +161,12 @@ def _pool(n_threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(n_threads, _THREAD_NAME)
 
 
+@lru_cache(maxsize=1)
+def _find_libraries(n_modules: int) -> ThreadpoolController:
+    """Return the loaded thread pools. Searching is slow, so only a new import repeats it."""
+    return ThreadpoolController()
+
+
 class _OneBlasThread:
     """A context in which BLAS uses one thread, and which several threads may enter at once.
 
@@ -173,7 +180,7 @@ class _OneBlasThread:
     def __enter__(self) -> None:
         with self._lock:
             if not self._n_callers:
-                self._limits = threadpool_limits(1, "blas")
+                self._limits = _find_libraries(len(sys.modules)).limit(limits=1, user_api="blas")
             self._n_callers += 1
 
     def __exit__(self, *error: object) -> None:

@@ -17,7 +17,7 @@ from tests.cli.flags import QUICK
 from tests.plants import make_fleet, make_plant
 
 PLANTS = "a.csv b.csv c.csv"
-ONE_STEP = f"--horizon 1 {QUICK}"
+ONE_STEP = f"--horizon 1 --no-adapt {QUICK}"
 
 
 @pytest.fixture
@@ -27,6 +27,7 @@ def batch(run):
     return run
 
 
+@pytest.mark.usefixtures("short_training")
 def test_a_bad_plant_is_reported_and_a_rerun_skips_what_is_done(batch):
     Path("b.csv").write_text("broken")
     first = batch(f"backtest {PLANTS} {ONE_STEP} --jobs 2 --format csv", 1)
@@ -38,6 +39,7 @@ def test_a_bad_plant_is_reported_and_a_rerun_skips_what_is_done(batch):
     assert "Skipping" not in batch(f"backtest a.csv c.csv --horizon 2 {QUICK} --jobs 1").stderr
 
 
+@pytest.mark.usefixtures("short_training")
 def test_fit_then_forecast_with_each_sites_settings(batch):
     Path("sites.csv").write_text("file,capacity,timezone\na.csv,10,\nb.csv,11,\nc.csv,,+01:00\n")
     fit = f"fit {PLANTS} --sites sites.csv --jobs 1 --output models {ONE_STEP}"

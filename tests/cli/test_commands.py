@@ -14,6 +14,8 @@ from pvdecomp.cli._output import show
 from tests.cli.flags import QUICK
 from tests.plants import make_plant
 
+pytestmark = pytest.mark.usefixtures("short_training_in_module")
+
 COMMANDS = ["demo", "inspect", "decompose", "backtest", "fit", "forecast", "reproduce"]
 
 
@@ -65,6 +67,7 @@ def test_forecast_equals_the_library_and_a_saved_model(run):
     assert "its own settings" in run("forecast plant.csv --model plant.pvd --gap 1", 2).stderr
 
 
+@pytest.mark.usefixtures("quick_figures")
 def test_backtest(run):
     shown = run(f"backtest plant.csv --horizon 1 --report report.html {QUICK}").stdout
     assert "smart persistence" in shown

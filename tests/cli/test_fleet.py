@@ -16,6 +16,8 @@ from pvdecomp.data import SITE_NUMBERS
 from pvdecomp.findings import gathered
 from tests.plants import make_fleet
 
+pytestmark = pytest.mark.usefixtures("short_training_in_module")
+
 POWER = make_fleet(3, days=14, step="h")[:-13].rename_axis("time")
 
 
@@ -106,6 +108,7 @@ def test_a_saved_model_takes_a_new_plants_site(homes, model_file):
     assert "p1: The plant was learnt with another capacity" in results[1].stderr
 
 
+@pytest.mark.usefixtures("quick_figures")
 def test_backtest_of_many_files(run):
     for name in POWER:
         POWER[name].rename("power").to_csv(f"{name}.csv")

@@ -59,6 +59,7 @@ def test_tomorrow_from_hourly_means_in_gmt_with_plain_names(morning):
     assert "hours before" in refusal and "--weather-timezone" in refusal
 
 
+@pytest.mark.usefixtures("short_training")
 def test_a_stale_file_is_a_finding_for_people_and_for_programs(morning, monkeypatch):
     morning(f"fit roof.csv --timezone Europe/Berlin --output roof.pvd --horizon 4 {QUICK}")
     flags = "roof.csv --model roof.pvd"
@@ -73,6 +74,7 @@ def test_a_stale_file_is_a_finding_for_people_and_for_programs(morning, monkeypa
     assert table["time"][0] == pd.Timestamp("2024-06-01 07:30Z") and "days old" in said
 
 
+@pytest.mark.usefixtures("short_training")
 def test_a_forecast_after_months_without_readings_is_not_night(run):
     power = make_plant(200, "h", start="2024-01-01")["power"]
     pd.concat([power[:"2024-02-15"], power["2024-07-10 06:00":"2024-07-10 11:00"]]).to_csv("p.csv")
@@ -81,6 +83,8 @@ def test_a_forecast_after_months_without_readings_is_not_night(run):
     assert table["upper_90"][0] > table["lower_90"][0]
 
 
+@pytest.mark.usefixtures("short_training")
+@pytest.mark.usefixtures("quick_figures")
 def test_a_column_that_is_trusted_by_its_name_is_a_warning_and_in_the_report(run):
     frame = make_plant(20)
     frame[["power"]].assign(**{"Predicted power": frame["ghi"] / 100}).to_csv("p.csv")
@@ -119,6 +123,7 @@ def test_a_batch_has_one_time_format_a_total_and_utf8_under_any_code_page(run):
     assert b"Total energy of 2" in done.stderr
 
 
+@pytest.mark.usefixtures("short_training")
 def test_threaded_workers_lose_no_finding(run):
     from distributed import LocalCluster
 

@@ -13,6 +13,8 @@ from pvdecomp.cli import _findings
 from tests.cli.flags import QUICK
 from tests.plants import make_plant
 
+pytestmark = pytest.mark.usefixtures("short_training_in_module", "quick_figures")
+
 PLANT = make_plant(24).tz_localize("UTC")
 
 

@@ -27,6 +27,7 @@ def true_power():
 
 
 @pytest.mark.filterwarnings("ignore:DatetimeIndex.dayofyear")  # in pvlib
+@pytest.mark.usefixtures("quick_figures")
 def test_from_the_physical_model_to_a_score(run, service, monkeypatch):
     monkeypatch.setattr(_open_meteo, "_FRESH_SECONDS", 0)
     monkeypatch.setattr(_http.time, "sleep", lambda seconds: None)

@@ -14,6 +14,8 @@ from pvdecomp.cli._planning import plan_jobs
 from pvdecomp.data import as_sites
 from tests.plants import make_plant
 
+pytestmark = pytest.mark.usefixtures("short_training_in_module")
+
 PHYSICAL = "--model physical --capacity 10 --latitude 40 --longitude 0 --weather weather.csv"
 # The encoding, the separator, the decimal mark, and what stands between two lines.
 DIALECTS = [

@@ -12,6 +12,8 @@ from pvdecomp.evaluation import BacktestResult, FleetBacktestResult
 from pvdecomp.report import verdict, write_report
 from tests.plants import make_fleet
 
+pytestmark = pytest.mark.usefixtures("short_training_in_module")
+
 POWER = make_fleet(4, days=36, step="h").rename(columns={"p3": "<b>p3"})
 POWER.iloc[-24 * 4 :, 1] /= 3  # clouds an hour apart are too unlike to prove a smaller loss
 QUICK = FleetForecaster(2, estimator=Ridge(), max_rows=1000, random_state=0)
@@ -142,6 +144,7 @@ def test_the_ranking_the_verdict_and_the_page(result, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning")
+@pytest.mark.usefixtures("quick_figures")
 def test_plants_that_start_late_or_fall_silent(tmp_path, linear_own_models):
     power = POWER[["p2"]].assign(late=POWER["p0"][-170:] / 9, silent=POWER["p0"][:600] / 20)
     result = backtest(QUICK, power, refit="8D", stride=5)

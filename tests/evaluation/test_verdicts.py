@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import scoringrules
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -151,6 +150,8 @@ class Gaussian(RegressorMixin, BaseEstimator):
 
 
 def test_scores_of_intervals_agree_with_scoringrules():
+    import scoringrules  # it compiles for seconds, which every worker would spend on collecting
+
     result = compare([Gaussian(), Ridge()], FRAME, confidence_levels=[0.5, 0.9])
     rows, scores = result.forecasts.query("model == 'Gaussian'"), result.table.iloc[1]
     actual, forecast = rows["actual"].to_numpy(), rows["forecast"].to_numpy()

@@ -127,10 +127,12 @@ def test_a_live_forecast_equals_the_replayed_one(fleet, replayed, live):
     assert_allclose(total.iloc[:, 3:], at_noon["total"].iloc[:, 3:], atol=1e-6)
 
 
+@pytest.mark.usefixtures("short_training")
 def test_no_plants_future_moves_a_forecast(fleet):
     assert audit(fleet, POWER.assign(new=POWER["p2"][CUT:] / 2), [NOON])
 
 
+@pytest.mark.usefixtures("short_training")
 def test_the_audit_finds_a_neighbour_that_leaks():
     class Leaking(FleetForecaster):
         def predict(self, power, **options):
@@ -280,6 +282,7 @@ def test_tomorrow_with_sites_and_each_plants_weather():
     assert len(model.predict(power, origins[0], weather=given, horizon="today")) == 3 * 15
 
 
+@pytest.mark.usefixtures("short_training")
 def test_a_capacity_is_in_the_plants_own_unit_and_another_unit_is_refused():
     power = POWER.iloc[:500, :2].copy()
     power.attrs = {"unit": "kW", "units": {"p0": "W", "p1": "kW"}}
@@ -371,6 +374,7 @@ def quick():
     return FleetForecaster(2, **QUICK).fit(power)
 
 
+@pytest.mark.usefixtures("short_training")
 def test_what_would_spoil_the_total_is_a_warning(quick):
     power = POWER.iloc[:696, :3]
     with pytest.warns(DataWarning, match="'new' is .* times the size of 'p0'"):

@@ -1,5 +1,4 @@
 import warnings
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -26,6 +25,7 @@ from pvdecomp.forecasting import forecast_views
 from pvdecomp.solar import sun_height
 from tests.forecasting.spy import Spy
 from tests.plants import SITE, make_plant
+from tests.training import training_briefly
 
 PLANT = make_plant(100)
 TRAIN = PLANT[:"2024-05-30"]
@@ -47,19 +47,15 @@ MODELS = {
 NO_INTERVALS = {"confidence_levels": None}
 
 
-@cache
-def fit(name):
-    return clone(MODELS[name]).fit(TRAIN)
-
-
 @pytest.fixture(scope="module", params=MODELS)
 def fitted(request):
-    return fit(request.param)
+    with training_briefly():
+        return clone(MODELS[request.param]).fit(TRAIN)
 
 
 @pytest.fixture(scope="module")
 def default():
-    return fit("default")
+    return clone(MODELS["default"]).fit(TRAIN)
 
 
 @pytest.fixture(scope="module")
@@ -74,6 +70,7 @@ def error(model, frame, origins, truth=None):
     )
 
 
+@pytest.mark.usefixtures("short_training")
 @settings(max_examples=6)
 @given(position=st.integers(730, 2300), factor=st.sampled_from([np.nan, 0, 1.3, -1, 1e6]))
 def test_the_future_changes_nothing_and_live_equals_backtest(fitted, position, factor):

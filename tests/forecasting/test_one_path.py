@@ -20,7 +20,10 @@ from pvdecomp import (
 from pvdecomp.forecasting import forecast_views
 from tests.plants import SITE, make_fleet
 
-pytestmark = pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning"),
+    pytest.mark.usefixtures("short_training_in_module"),
+]
 POWER = make_fleet(3, days=20, step="15min")
 FRAME = POWER["p0"].to_frame("power")
 WEATHER = (1000 * POWER["p0"]).to_frame("ghi")

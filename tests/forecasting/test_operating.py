@@ -178,6 +178,7 @@ def test_a_halved_plant_and_an_old_model():
     origin=st.integers(-8, 400),
     fault=st.sampled_from([0, 3.5, np.nan]),
 )
+@pytest.mark.usefixtures("short_training")
 def test_the_checks_and_responses_are_causal(model, start, origin, fault):
     frame = changed(PLANT.index[start : start + 300], lambda power: np.minimum(power, fault))
     origins = PLANT.index[[start + origin, 5700]]
@@ -200,6 +201,8 @@ def test_outages_limits_and_marked_times_are_not_learnt():
     assert [one.kind for one in fitted.findings_] == ["outage", "limit", "marked"]
 
 
+@pytest.mark.usefixtures("short_training")
+@pytest.mark.usefixtures("quick_figures")
 def test_a_backtest_reports_an_outage_and_scores_without_it(model, tmp_path):
     dead = changed(slice("2024-06-19", "2024-06-23"), lambda power: 0.0)
     with pytest.warns(DataWarning, match="outage"):

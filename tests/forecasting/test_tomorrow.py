@@ -184,6 +184,7 @@ def on_runs(request):
 
 @settings(max_examples=5)
 @given(position=st.integers(1250, 1700), factor=st.sampled_from([0, 1.5, np.nan]))
+@pytest.mark.usefixtures("short_training")
 def test_a_later_run_cannot_move_a_forecast(on_runs, position, factor):
     runs, origins = make_runs(), PLANT.index[[position, 1800]]
     changed = runs.mul(
@@ -194,6 +195,7 @@ def test_a_later_run_cannot_move_a_forecast(on_runs, position, factor):
     assert_frame_equal(found[: len(expected)], expected, rtol=1e-9)
 
 
+@pytest.mark.usefixtures("short_training")
 def test_audit_changes_the_later_runs(on_runs):
     frame, runs = POWER[:"2024-06-08"], make_runs()
     assert audit(on_runs, frame, frame.index[1300], weather=runs)

@@ -27,6 +27,8 @@ from pvdecomp.operation._curve import Curve
 from tests.plants import SITE, make_plant
 from tests.weather.service import irradiance
 
+pytestmark = pytest.mark.usefixtures("short_training_in_module")
+
 ZONE, HOUR = "Europe/Madrid", pd.Timedelta("1h")
 RFC_3339 = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[+-]\d\d:\d\d"
 NOW = pd.Timestamp("2024-05-25 11:20", tz=ZONE)

@@ -28,6 +28,8 @@ from pvdecomp.operation import RECORD_VERSION
 from pvdecomp.operation._database import pack, transaction
 from tests.plants import make_plant
 
+pytestmark = pytest.mark.usefixtures("short_training_in_module")
+
 HOUR, FILES = pd.Timedelta("1h"), Path(__file__).parent / "files"
 PLANT = make_plant(26).tz_localize("UTC")
 PLANT.attrs = {"unit": "kW"}

@@ -23,7 +23,7 @@ from pvdecomp.papers._periods import cut_periods
 from tests.papers.drawing import draw_figures_once
 from tests.plants import make_plant
 
-PLANT = make_plant(20, "30min")
+PLANT = make_plant(14, "30min")
 MODELS = [(paper, name) for paper in PAPERS for name in PAPERS[paper].models]
 
 

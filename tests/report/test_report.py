@@ -12,6 +12,8 @@ from pvdecomp import EMD, BPRegressor, IntervalRegressor, SmartPersistence, back
 from pvdecomp.report._html import last_days
 from tests.plants import make_plant
 
+pytestmark = pytest.mark.usefixtures("short_training_in_module")
+
 matplotlib.use("Agg")
 PLANT = make_plant(20)
 

@@ -28,6 +28,8 @@ from pvdecomp.optimizers import SparrowSearch
 from pvdecomp.storage import _migrations, _types
 from tests.plants import make_plant
 
+pytestmark = pytest.mark.usefixtures("short_training_in_module")
+
 PLANT = make_plant(12)[:-15]
 HERE = Path(__file__).parent / "files"
 

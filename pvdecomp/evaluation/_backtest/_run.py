@@ -103,7 +103,7 @@ def backtest(
     Examples
     --------
     >>> from pvdecomp import PVForecaster, load_example
-    >>> result = backtest(PVForecaster(horizon=8, random_state=0), load_example().iloc[:3000])
+    >>> result = backtest(PVForecaster(horizon=4, random_state=0), load_example().iloc[:1500])
     >>> rmse = result.scores()["rmse"]
     >>> bool(rmse["PVForecaster"] < rmse["persistence"])
     True
