@@ -70,6 +70,6 @@ def short_training_in_module():
 @pytest.fixture
 def quick_figures(monkeypatch):
     """Draw figures cheaply, in a test that reads only a report's text."""
-    from tests.papers.drawing import draw_figures_once
+    from tests.drawing import draw_figures_once
 
     draw_figures_once(monkeypatch)

@@ -20,7 +20,7 @@ from pvdecomp.cli import app
 from pvdecomp.evaluation._compare import _case
 from pvdecomp.papers import PAPERS, _reproduce, forecast_period, liang, zeng
 from pvdecomp.papers._periods import cut_periods
-from tests.papers.drawing import draw_figures_once
+from tests.drawing import draw_figures_once
 from tests.plants import make_plant
 
 PLANT = make_plant(14, "30min")
