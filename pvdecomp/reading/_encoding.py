@@ -10,6 +10,8 @@ from ._sheet import Notes
 
 # A byte above 127, or a character between zeros, as UTF-16 and UTF-32 write ASCII.
 _NOT_PLAIN_ASCII = re.compile(rb"[\x80-\xff]|\0[^\0]\0")
+# A word of three bytes or more. A sign within it may be the second byte of a Chinese character.
+_WORD = re.compile(rb"(?:[A-Za-z\x80-\xff]|(?<=[\x80-\xff])[@-~](?=[\x80-\xff])){3,}")
 # The stretch that chardet is shown. It holds a header, and a damaged block below it has no say.
 _SAMPLE_BYTES = 4096
 _EXCLUDED_ENCODINGS = (
@@ -62,7 +64,7 @@ def _guess_encoding(content: bytes, notes: Notes) -> str:
     import chardet
 
     encoding = chardet.detect(
-        _first_non_ascii_lines(content),
+        _non_ascii_words(_first_non_ascii_lines(content)),
         encoding_era=chardet.EncodingEra.MODERN_WEB,
         exclude_encodings=_EXCLUDED_ENCODINGS,
         compat_names=False,
@@ -88,6 +90,15 @@ def _first_non_ascii_lines(content: bytes) -> bytes:
     start = max(earliest, content.rfind(b"\n", earliest, first.start()) + 1)
     lines = content[start : start + _SAMPLE_BYTES].splitlines(keepends=True)
     return b"".join(filter(_NOT_PLAIN_ASCII.search, lines)).rstrip(b"\r\n")
+
+
+def _non_ascii_words(lines: bytes) -> bytes:
+    """Return the distinct words that are not plain ASCII, or the lines if those have no such word.
+
+    In a short header, units and English words would drown them. UTF-16 has no words in bytes.
+    """
+    words = dict.fromkeys(word for word in _WORD.findall(lines) if not word.isascii())
+    return b" ".join(words) if words and b"\0" not in lines else lines
 
 
 def _without_zero_bytes(content: bytes, notes: Notes) -> bytes:
