@@ -92,6 +92,10 @@ class FleetJob(Job):
             _warn_if_unused(reading.weather, own_weather)
         if reading.label is not None:
             _set_label(power, reading.label)
+            if learnt := set((stored.get("labels") or {}).values()) - {reading.label}:
+                message = f"The model was fitted on times at the {min(learnt)} of their steps."
+                action = "Times at the start or end are moved to match, in the output too."
+                warn_of([Finding("label", message, action, options=("label",))])
         sites = self._fill_from_flags(sites, power.columns)
         job = replace(self, reading=reading)
         return FleetInputs(job=job, frame=power, sites=sites, forecaster=model)
@@ -166,7 +170,7 @@ class FleetInputs(Inputs):
         return self.frame.last_valid_index()
 
     def stale_from(self, newest: pd.Timestamp) -> pd.Timestamp:
-        """Return when a reading becomes too old for a plant in the middle of the fleet."""
+        """Return when a reading becomes too old, by the daylight of the fleet's central plant."""
         return self.forecaster.clock_.stale_from(newest)
 
     def set_up_fit(self, end: pd.Timestamp | None) -> FitSetup:

@@ -145,11 +145,14 @@ def _predict(
 ) -> Outcome:
     """Compute one forecast from this weather, and return the views that are asked for."""
     keywords: dict[str, Any] = {
-        "origins" if request.origin is None else "now": now,
         "weather": weather,
         "limit": None if request.limit is None else request.limit.value,
         "horizon": job.modelling.parsed_horizon,
     }
+    if request.origin is None:  # the newest reading is on the grid
+        keywords["origins"] = now
+    else:  # --origin may lie between two steps
+        keywords["now"] = now
     if request.energy_manager is None:
         views = forecast_views(inputs.forecaster, inputs.frame, request.views, **keywords)
         outcome = Outcome(**views)

@@ -36,14 +36,22 @@ class Limit:
     def check_plants(self, names: Sequence[str]) -> None:
         """Refuse a header that names one of several plants, since the limit would hold for all."""
         without_unit = re.sub(r"\s*[(\[].*[)\]]$", "", self.header)
-        spellings = {normalise(self.header), normalise(without_unit)}
-        named = [name for name in names if normalise(name) in spellings]
+        named = [
+            name
+            for name in names
+            if normalise(name) == normalise(self.header) or _words(name) in _words(without_unit)
+        ]
         if self.header and named and len(names) > 1:
             raise DataError(
                 f"The limit's column is named after the plant {named[0]!r}, but a limit holds for "
                 "every plant. If that is meant, name the column 'limit'.",
                 options="limit",
             )
+
+
+def _words(text: str) -> str:
+    """Return a name's words in lower case, with one space between them and at each end."""
+    return " " + " ".join(re.findall(r"[^\W_]+", normalise(text))) + " "
 
 
 def read_limit(text: str, dayfirst: bool | None) -> Limit:
@@ -58,7 +66,7 @@ def read_limit(text: str, dayfirst: bool | None) -> Limit:
         if table.cells.shape[1] != 2:
             raise PlantFileError("A limit's file must have two columns: the time, and the limit.")
         time_column, limit_column = table.cells.columns
-        if re.match(r"\d+[-./]\d|\d{8}", time_column):
+        if re.search(r"\d[-./:]\d|\d{4}", time_column):
             raise PlantFileError("The first line must name the columns, as in time,limit.")
         if table.cells.empty:
             raise PlantFileError("It has no rows. For no limit, leave out --limit.")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pvdecomp._utils.validation import as_names
 from pvdecomp._utils.zones import parse_zone
+from pvdecomp.data import SITE_NUMBERS
 from pvdecomp.exceptions import DataError, PlantFileError, WeatherServiceError
 from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.forecasting import BaseForecaster
@@ -95,6 +96,7 @@ class PlantJob(Job):
 
     def _read_for_saved(self, model: BaseForecaster) -> "PlantInputs":
         """Read the files in the way that a saved model's training read them."""
+        warn_of(self._check_site(model))
         stored = model.plant_.reading
         in_frame = {*as_names(model.past), *as_names(model.future)}
         is_joined = bool(in_frame) and all(
@@ -107,6 +109,15 @@ class PlantJob(Job):
         else:
             weather = self._read_weather_file(reading, stored.get("options", {}))
         return PlantInputs(job=self, frame=frame, forecaster=model, from_file=weather)
+
+    def _check_site(self, model: BaseForecaster) -> list[Finding]:
+        """Return a warning if ``--sites`` gives another capacity or place than a model's."""
+        given = {name: getattr(self.modelling, name) for name in SITE_NUMBERS}
+        if all(value in (None, getattr(model, name)) for name, value in given.items()):
+            return []
+        message = "The plant was learnt with another capacity or place."
+        action = "It keeps those. Fit again to change them."
+        return [Finding("other_site", message, action, options=("sites",))]
 
     def _read_weather_file(self, reading: Reading, stored: dict[str, Any]) -> CurrentWeather:
         """Return the forecasts in the weather file, if any, read with the ``stored`` options."""

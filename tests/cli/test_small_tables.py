@@ -90,6 +90,7 @@ def test_other_ways_to_write_a_limit(text, time, limit):
     [
         ("", "empty"),
         ("time,limit\n", "no rows"),
+        ("25 Oct 2012 11:00,0.2\n25 Oct 2012 12:00,1", "must name the columns"),
         ("2024-06-01 12:00,0\n2024-06-01 13:00,5", "first line must name the columns"),
         ("time,a,b\n2024-06-01 12:00,1,2", "two columns"),
         ("time,limit\n2024-06-01 12:00,4,5", "Line 2 has 3 cells"),
@@ -131,6 +132,8 @@ def test_a_limit_caps_the_forecast_unless_its_header_says_what_is_not_done(run):
     for flags in (PHYSICAL, "--fleet"):
         refusal = forecast(f"north.csv south.csv {flags}", "North (kW)", 1).stderr
         assert "named after the plant 'north'" in refusal
+    for header in ("North limit (kW)", "north_limit"):
+        assert "named after" in forecast("north.csv south.csv --fleet", header, 1).stderr
     assert "overwritten" in forecast(f"north.csv {PHYSICAL} -o limit.csv", "limit", 1).stderr
 
 
