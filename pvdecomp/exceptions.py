@@ -32,8 +32,8 @@ class DataError(ValueError):
 class CannotForecast(DataError):
     """One plant's readings or weather cannot support a fit or a forecast.
 
-    A fleet reports this as a finding on that plant, and goes on with the others. Any other error,
-    such as a bad argument, stops the whole call.
+    A fleet reports this as a finding on that plant, and goes on with the others. Any other error
+    stops the whole call, and so does this one if the plant's given capacity or weather is wrong.
     """
 
 

@@ -293,7 +293,10 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         check_is_fitted(self)
         functions = plant_views(views, self.confidence_levels, quantiles)
         with naming_power(_power_column(frame)):
-            return self._make_engine().run(frame, request, functions)
+            tables = self._make_engine().run(frame, request, functions)
+            if tables.weather_error is not None:
+                raise tables.weather_error
+        return tables
 
     def _pretrained(self) -> PretrainedRegressor | None:
         """Return the pre-trained model inside the fitted one, or ``None`` if it has none."""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pvdecomp._utils.threads import ONE_BLAS_THREAD
 from pvdecomp._utils.zones import DAYS
+from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding
 from pvdecomp.plant import RENEWAL_DAYS, ExtraColumns, ForecastChecks, SolarFeatures, check_request
 
@@ -28,6 +29,7 @@ class Tables(NamedTuple):
 
     views: dict[str, pd.DataFrame]
     findings: list[Finding]
+    weather_error: CannotForecast | None = None  # if the forecast had no weather for any target
 
 
 @dataclass
@@ -70,7 +72,7 @@ class Engine:
             name: pd.concat(batches).sort_index(kind="stable").reset_index(drop=True)
             for name, batches in parts.items()
         }
-        return Tables(tables, checks.findings() if check else [])
+        return Tables(tables, checks.findings(), checks.weather_error)
 
     def _batches(
         self, frame: pd.DataFrame, request: Request, checks: ForecastChecks | None

@@ -1,6 +1,7 @@
 """Several tables from one forecast, for any kind of forecaster."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pvdecomp._utils.validation import check_choice, check_levels, interval_levels
-from pvdecomp.findings import gathered, warn_of
+from pvdecomp.findings import Finding, gathered, warn_of
 
 from ._engine import Tables, View
 from ._forecast import Forecast
@@ -80,31 +81,48 @@ def forecast_views(
         if not hasattr(forecaster, _METHODS[view]):
             raise TypeError(f"{type(forecaster).__name__} has no method {_METHODS[view]}.")
     request = Request(origins, weather, now, limit, horizon)
-    given = {name: value for name, value in vars(request).items() if value is not None}
     # A changed ``predict`` may bear on the other methods too, as the physical model's energy does.
-    shared = [
-        view
-        for view in views
-        if _is_plain_view(forecaster, _METHODS[view]) and _is_plain_view(forecaster, "predict")
-    ]
-    tables = {}
-    with gathered() as findings:
-        if shared:
-            tables, of_forecast = forecaster._tables(frame, request, shared, quantiles)
-            findings += of_forecast
-            for table in tables.values():
-                table.attrs["findings"] = list(of_forecast)
-        for view in views:
-            if view not in shared:
-                arguments = [frame, quantiles] if view == "quantiles" else [frame]
-                tables[view] = getattr(forecaster, _METHODS[view])(*arguments, **given)
+    shared = [view for view in views if not _overrides(forecaster, "predict", _METHODS[view])]
+    tables: dict[str, pd.DataFrame] = {}
+    findings: list[Finding] = []
+    if shared:
+        with gathered() as findings:
+            forecast = forecaster._tables(frame, request, shared, quantiles)
+        findings += forecast.findings
+        tables = forecast.views
+        for table in tables.values():
+            table.attrs["findings"] = list(forecast.findings)
+    for view in [view for view in views if view not in shared]:
+        arguments = [frame, quantiles] if view == "quantiles" else [frame]
+        with gathered() as of_view:
+            tables[view] = _call(getattr(forecaster, _METHODS[view]), arguments, request)
+        tables[view].attrs.setdefault("findings", of_view)  # most of pandas drops attrs
+        findings += of_view
     warn_of(dict.fromkeys(findings))
     return {view: tables[view] for view in views}
 
 
-def _is_plain_view(forecaster: Any, method: str) -> bool:
-    """Tell whether a forecaster's method is pvdecomp's own, and not overridden by the user."""
-    function = getattr(getattr(forecaster, method), "__func__", None)
-    # The code's globals tell where it was written, even under functools.wraps.
-    module = getattr(function, "__globals__", {}).get("__name__", "")
-    return isinstance(forecaster, ViewsMixin) and module.startswith(f"{__package__}.")
+def _overrides(forecaster: Any, *methods: str) -> bool:
+    """Tell whether any of a forecaster's named methods is the user's code, and not pvdecomp's."""
+    if not isinstance(forecaster, ViewsMixin):
+        return True
+    classes = type(forecaster).__mro__
+    ours = [cls for cls in classes if cls.__module__.startswith(f"{__package__}.")]
+    return any(
+        getattr(getattr(forecaster, name), "__func__", None) is not getattr(ours[0], name, None)
+        for name in methods
+    )
+
+
+def _call(method: Callable[..., pd.DataFrame], arguments: list[Any], request: Request) -> Any:
+    """Call a user's ``predict`` method with those parts of the request that are set.
+
+    The origins go by position if the method has given their parameter another name.
+    """
+    keywords = {name: value for name, value in vars(request).items() if value is not None}
+    parameters = inspect.signature(method).parameters
+    positional = [p.name for p in parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD]
+    in_that_place = set(positional[len(arguments) :][:1])
+    if "origins" in keywords and in_that_place - vars(request).keys():
+        arguments = [*arguments, keywords.pop("origins")]
+    return method(*arguments, **keywords)

@@ -79,8 +79,13 @@ class ForecastChecks:
             if earlier is None or finding.warns or not earlier.warns:
                 self._findings[subject] = finding
 
+    @property
+    def weather_error(self) -> CannotForecast | None:
+        """The error for a needed weather forecast that had no value at any target, or ``None``."""
+        return self._weather_gaps.error
+
     def findings(self) -> list[Finding]:
-        """Return all findings so far. Raise if a needed weather forecast had no value at all."""
+        """Return all findings so far."""
         faults = report_faults({name: sorted(times) for name, times in self._fault_times.items()})
         return [*self._weather_gaps.findings(), *self._findings.values(), *faults]
 

@@ -70,10 +70,13 @@ class WeatherGaps:
         if history.plant.vital_weather and not self._has_any_value:
             self._error = _no_weather_error(pairs, several=self._error is not None)
 
+    @property
+    def error(self) -> CannotForecast | None:
+        """The error for a needed weather forecast that had no value at any target, or ``None``."""
+        return None if self._has_any_value else self._error
+
     def findings(self) -> Iterator[Finding]:
-        """Yield one finding for all gaps. Raise if no target had a weather forecast."""
-        if self._error is not None and not self._has_any_value:
-            raise self._error
+        """Yield one finding for all gaps."""
         if self._times:
             times = pd.DatetimeIndex(sorted(self._times))
             spans = _describe_spans(times, self._step)

@@ -11,6 +11,7 @@ from sklearn.linear_model import Ridge
 from sklearn.preprocessing import StandardScaler
 
 from pvdecomp import (
+    DataError,
     DataWarning,
     FleetForecaster,
     PhysicalForecaster,
@@ -167,6 +168,7 @@ def test_malformed_weather_of_one_plant_is_an_error(fleet, plant, weather):
         ({"sites": {"p2": {"latitude": 40}}}, "both latitude and longitude"),
         ({"sites": {"p2": {"latitude": 200, "longitude": 0}}}, "latitude"),
         ({"sites": {"p2": {"capacity": -1}}}, "capacity"),
+        ({"sites": {"p2": {"capacity": 3000}}}, "far below the capacity"),
         ({"weather": {"p2": "weather.csv"}}, "eather"),
     ],
 )
@@ -188,3 +190,46 @@ def test_an_estimator_that_fails_drops_no_plant(fleet, monkeypatch):
 def test_an_estimator_that_is_no_regressor_is_named(kind, data, estimator):
     with pytest.raises(TypeError, match="estimator must be a scikit-learn regressor"):
         kind(estimator=estimator).fit(data)
+
+
+@pytest.fixture(scope="module")
+def with_weather(fleet):
+    return clone(fleet).fit(POWER[:CUT], weather=WEATHER)
+
+
+def test_a_plant_whose_weather_has_ended_stays_in_the_total_at_any_origins(with_weather):
+    ended = WEATHER[: CUT + 96]
+    weather = {"p0": WEATHER, "p1": WEATHER, "p2": ended}
+    alone = with_weather.predict_total(POWER, NOON, weather=weather)
+    together = with_weather.predict_total(POWER, [POWER.index[CUT + 48], NOON], weather=weather)
+    assert_frame_equal(together[3:].reset_index(drop=True), alone, rtol=1e-5)
+    kinds = {(finding.plant, finding.kind) for finding in alone.attrs["findings"]}
+    assert ("p2", "weather_gap") in kinds and ("p2", "no_forecast") not in kinds
+    with pytest.raises(DataError, match="has no daylight values"):
+        with_weather.predict_total(POWER, NOON, weather=ended)
+
+
+@pytest.mark.parametrize(
+    ("weather", "message"),
+    [
+        (None, "needs a weather forecast"),
+        (WEATHER.rename(columns={"ghi": "temp_air"}), "needs a weather forecast"),
+    ],
+    ids=["absent", "other column"],
+)
+def test_wrong_weather_for_one_plant_is_an_error(with_weather, weather, message):
+    by_plant = {"p0": WEATHER, "p1": WEATHER, "p2": weather}
+    with pytest.raises(DataError, match=message) as caught:
+        with_weather.predict_total(POWER, NOON, weather=by_plant)
+    assert "'p2'" in caught.value.__notes__[0]
+
+
+def test_an_override_may_rename_the_origins_and_lose_the_attrs():
+    class Renaming(SmartPersistence):
+        def predict(self, frame, at=None, **options):
+            return pd.DataFrame(super().predict(frame, at, **options).to_dict("list"))
+
+    model = Renaming(2, confidence_levels=None).fit(FRAME[:CUT])
+    table = forecast_views(model, FRAME[:CUT], ["table"], NOON)["table"]
+    assert (table["origin"] == NOON).all()
+    assert "stale" in [finding.kind for finding in table.attrs["findings"]]

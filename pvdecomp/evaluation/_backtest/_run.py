@@ -88,7 +88,7 @@ def backtest(
         With any, ``PhysicalForecaster`` is one more reference. It needs the first forecaster's
         capacity and coordinates, and a forecast of irradiance. A fleet has no such reference.
     dc_ac_ratio : float, default=1
-        Of the physical reference. Without that reference, another value is an error.
+        Of the physical reference. Without that reference, another value gives a warning.
     n_jobs : int, optional
         Fits run at once, through joblib.
     progress : bool, default=False

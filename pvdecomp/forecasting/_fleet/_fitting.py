@@ -66,7 +66,7 @@ def fit_group(task: GroupFitTask) -> GroupFitResult:
         failures = {}
         for number, name in enumerate(task.power):
             try:
-                with naming_plant(name):
+                with naming_plant(name, ["capacity"]):
                     rows.add_plant(name, task, task.seed + number)
             except CannotForecast as error:
                 failures[name] = error

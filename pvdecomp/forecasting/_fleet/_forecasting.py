@@ -74,6 +74,10 @@ def forecast_fleet(
         forecasts.include(of_group)
     if not forecasts.tables:
         raise first_failure(forecasts.failures, "No plant of the fleet could be forecast.")
+    # A plant without weather is forecast as in any gap, unless the weather has ended for all.
+    without_weather = {name: error for name, error in forecasts.weather_errors.items() if error}
+    if without_weather and len(without_weather) == len(forecasts.weather_errors):
+        raise first_failure(without_weather, "No plant of the fleet could be forecast.")
 
     tables = {view: _stack_plants(forecasts, view, inputs.labels) for view in own_views}
     if total_views:

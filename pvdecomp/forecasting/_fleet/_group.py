@@ -64,6 +64,8 @@ class PlantForecasts:
     past_summands: list[pd.DataFrame] = field(default_factory=list)  # at the calibration origins
     findings: list[Finding] = field(default_factory=list)
     failures: dict[Any, CannotForecast] = field(default_factory=dict)
+    # For each plant that needs weather, the error if it had none for any target, and else None
+    weather_errors: dict[Any, CannotForecast | None] = field(default_factory=dict)
 
     def include(self, other: "PlantForecasts") -> None:
         """Add other plants' forecasts. Summands are added up early, so memory goes by one plant."""
@@ -72,6 +74,7 @@ class PlantForecasts:
         self.past_summands = add_up_if_large(self.past_summands + other.past_summands)
         self.findings += other.findings
         self.failures |= other.failures
+        self.weather_errors |= other.weather_errors
 
 
 @dataclass
@@ -91,7 +94,7 @@ class Group:
 
             def attempt(name: Any) -> PlantForecasts:
                 try:
-                    with naming_plant(name):
+                    with naming_plant(name, ["weather", "weather_timezone"]):
                         return self._forecast_plant(name, task, neighbours)
                 except CannotForecast as error:
                     return PlantForecasts(failures={name: error})
@@ -127,8 +130,10 @@ class Group:
                 own = request if request.now is not None else replace(request, origins=origins)
                 if not engine.features.plant_.weather and name not in self.names:
                     own = replace(own, weather=None)  # a new plant may have had too little of it
-                views, found = engine.run(frame, own, task.views)
+                views, found, weather_error = engine.run(frame, own, task.views)
                 findings += found
+                if name in self.names and engine.features.plant_.vital_weather:
+                    forecasts.weather_errors[name] = weather_error
                 if "summands" in views:
                     forecasts.summands.append(as_one_plant(views.pop("summands")))
                 forecasts.tables.append((name, views))

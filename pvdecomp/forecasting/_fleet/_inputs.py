@@ -1,6 +1,6 @@
 """Checking what a fleet is given: its power, its sites, and the arguments that may be by plant."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -67,7 +67,7 @@ def as_in_training(
             "unit.",
             options="unit",
         )
-    # The reader moves times that start their step only if another plant's end theirs.
+    # The reader shifts a plant's times only to match other plants' labels, which vary by call.
     labels = reading.get("labels") or {}
     trained_labels = trained["labels"] or {}
     for change, shift in ((("end", "start"), step), (("start", "end"), -step)):
@@ -136,11 +136,21 @@ def choose_plants(names: list[Any], plants: Any) -> list[Any]:
 
 
 @contextmanager
-def naming_plant(name: Any) -> Iterator[None]:
-    """Add a plant's name to an error that stops the whole fleet. ``None`` names no plant."""
+def naming_plant(name: Any, arguments: Collection[str] = ()) -> Iterator[None]:
+    """Add a plant's name to an error that stops the whole fleet. ``None`` names no plant.
+
+    A ``CannotForecast`` stops the fleet too if its remedy is one of the user's ``arguments``.
+    """
+    note = f"This came up for the plant {name!r}."
     try:
         yield
+    except CannotForecast as error:
+        if not set(error.options) & set(arguments):
+            raise
+        wrong_argument = DataError(*error.args, options=" ".join(error.options))
+        wrong_argument.add_note(note)
+        raise wrong_argument from None
     except (TypeError, ValueError) as error:
-        if name is not None and not isinstance(error, CannotForecast):
-            error.add_note(f"This came up for the plant {name!r}.")
+        if name is not None:
+            error.add_note(note)
         raise
