@@ -4,6 +4,8 @@ import os
 # Tests run side by side, so each keeps to one thread.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# The tests start dozens of processes, which must not each compile the package anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
@@ -54,9 +56,9 @@ def no_leak_probe(monkeypatch):
 
 
 @pytest.fixture
-def short_training():
+def short_training(monkeypatch):
     """Train the forecasters' learners briefly in one test."""
-    with training_briefly():
+    with training_briefly(monkeypatch):
         yield
 
 

@@ -5,7 +5,7 @@ difference between two ways to a forecast still shows.
 """
 
 import functools
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import pytest
 
@@ -25,13 +25,16 @@ def with_limit(fit, parameter, most):
 
 
 @contextmanager
-def training_briefly():
-    """Cap the steps and the trees of every fit in this process."""
+def training_briefly(monkeypatch=None):
+    """Cap the steps and the trees of every fit in this process.
+
+    A test gives its own ``monkeypatch``, so that its further patches are undone in order.
+    """
     clear_cache()  # it remembers small trees by their settings before the cap
-    try:
-        with pytest.MonkeyPatch.context() as patch:
-            for learner, parameter, most in LIMITS:
-                patch.setattr(learner, "fit", with_limit(learner.fit, parameter, most))
+    with nullcontext(monkeypatch) if monkeypatch else pytest.MonkeyPatch.context() as patch:
+        for learner, parameter, most in LIMITS:
+            patch.setattr(learner, "fit", with_limit(learner.fit, parameter, most))
+        try:
             yield
-    finally:
-        clear_cache()
+        finally:
+            clear_cache()

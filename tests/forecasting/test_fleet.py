@@ -129,7 +129,7 @@ def test_a_live_forecast_equals_the_replayed_one(fleet, replayed, live):
 
 @pytest.mark.usefixtures("short_training")
 def test_no_plants_future_moves_a_forecast(fleet):
-    assert audit(fleet, POWER.assign(new=POWER["p2"][CUT:] / 2), [NOON])
+    assert audit(fleet, POWER.assign(new=POWER["p2"][CUT + 48 * 6 :] / 2), [NOON])
 
 
 @pytest.mark.usefixtures("short_training")

@@ -87,8 +87,7 @@ def test_tomorrows_energy_after_a_week_is_covered():
     held = []
     for start in range(0, 90, 8):
         frame = EXAMPLE[start * 96 : (start + 15) * 96].resample("h").mean()
-        model = pv.PVForecaster("tomorrow", issue_time="08:00", decompose=False, random_state=0)
-        model.fit(frame[: 7 * 24])
+        model = pv.PVForecaster("tomorrow", issue_time="08:00", random_state=0).fit(frame[: 7 * 24])
         table = model.predict_energy(frame, frame.index[7 * 24 + 8 : -24 : 24])
         actual = frame["power"].clip(lower=0).resample("D").sum().to_numpy()[8:]
         held += list((table["lower_90"] <= actual) & (actual <= table["upper_90"]))

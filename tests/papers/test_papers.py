@@ -23,14 +23,15 @@ from pvdecomp.papers._periods import cut_periods
 from tests.drawing import draw_figures_once
 from tests.plants import make_plant
 
-PLANT = make_plant(14, "30min")
+PLANT = make_plant(20, "30min")
 MODELS = [(paper, name) for paper in PAPERS for name in PAPERS[paper].models]
 
 
 @pytest.mark.parametrize("paper", PAPERS)
 def test_each_paper_runs_end_to_end(paper, tmp_path, monkeypatch):
     draw_figures_once(monkeypatch)
-    PLANT.to_csv(tmp_path / "plant.csv")
+    n_days = 20 if paper == "liang" else 12  # its Friedman test needs several days to test on
+    PLANT[: 48 * n_days].to_csv(tmp_path / "plant.csv")
     line = f"reproduce {paper} {tmp_path}/plant.csv --budget smoke --jobs 1 --cache {tmp_path}"
     done = CliRunner().invoke(app, f"{line} --format csv")
     table = pd.read_csv(io.StringIO(done.stdout)).set_index(["protocol", "model"])
