@@ -50,6 +50,11 @@ def test_fit_then_forecast_with_each_sites_settings(batch):
     found = pd.read_csv("all.csv").groupby("plant")["time"].first()
     assert found.tolist() == ["2024-05-12T09:00:00"] * 2 + ["2024-05-12T09:00:00+01:00"]
 
+    Path("sites.csv").write_text("file,capacity\na.csv,10\nb.csv,20\n")
+    said = batch("forecast a.csv b.csv --sites sites.csv --jobs 1 --model models").stderr
+    assert said.count("learnt with another capacity") == 1
+    assert "b: The plant was learnt with another capacity" in said
+
 
 class DieOnce(WorkerPlugin):
     """Kills the first worker that finishes a task, with its result and its queue."""

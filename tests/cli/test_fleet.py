@@ -65,6 +65,9 @@ def test_a_saved_model_recalls_how_its_files_are_read(run):
     assert "label 'end'" in result.stderr
     table = pd.read_csv(io.StringIO(result.stdout))
     assert table["plant"].tolist() == [7, 8, 9] and table["forecast"].between(0.1, 3).all()
+    relabelled = run("forecast long.csv --fleet --model long.pvd --label start --format csv")
+    assert "fitted on times at the end" in relabelled.stderr
+    assert "fitted on times at the end" not in result.stderr
 
 
 def test_a_label_changes_no_number_as_for_one_plant(homes, model_file):
