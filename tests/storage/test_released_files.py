@@ -12,8 +12,14 @@ from sklearn.base import clone
 from pvdecomp import load_model, save_model
 from tests.storage.released import TRUSTED, predictions
 
+FOLDER = Path(__file__).parent / "files"
 # The files of 0.1.0 and 0.2.0 are named by their format. 0.3.0 added types to format 2.
-FILES = sorted((Path(__file__).parent / "files").glob("*.pvd"))
+FILES = sorted(FOLDER.glob("*.pvd"))
+# These adapt by fitting trees within a forecast. The last bit of a number, which differs between
+# machines and library versions, can move a split. So they are held exactly only without adapting.
+REFITTING = ("release_0_3_default", "release_0_3_fleet_default")
+# Share of a row's highest bound. Scaling the data by 1 + 1e-15 moves a number by up to 0.02 of it.
+REFITTING_TOLERANCE = 0.04
 
 
 @pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning")
@@ -24,14 +30,28 @@ def test_a_file_opens_predicts_as_it_did_and_can_be_saved_again(example, path, t
     save_model(model, tmp_path / "again.pvd", trusted=TRUSTED)
     for version in (model, load_model(tmp_path / "again.pvd", trusted=TRUSTED)):
         table = predictions(version, path.stem, example).reset_index(drop=True)
-        assert_frame_equal(
-            table[expected.columns][: len(expected)], expected, rtol=1e-6, check_dtype=False
-        )
+        table = table[expected.columns][: len(expected)]
+        if path.stem in REFITTING:
+            differences = (table - expected).abs().max(axis=1, skipna=False)
+            assert (differences <= REFITTING_TOLERANCE * expected.max(axis=1)).all()
+        else:
+            assert_frame_equal(table, expected, rtol=1e-6, check_dtype=False)
         assert repr(clone(version)).startswith(type(version).__name__)
     if path.stem.startswith("format_"):  # these came before adapting and pre-training
         settings = model.get_params()
         assert not settings.get("adapt") and not settings.get("pretrained")
         assert not getattr(getattr(model, "plant_", None), "doubts_limits", False)
+
+
+@pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning")
+@pytest.mark.parametrize("name", REFITTING)
+def test_without_adapting_a_file_predicts_exactly_as_it_did(example, name):
+    expected = pd.read_csv(FOLDER / f"{name}_unadapted.csv")
+    model = load_model(FOLDER / f"{name}.pvd").set_params(adapt=False)
+    table = predictions(model, name, example).reset_index(drop=True)
+    assert_frame_equal(
+        table[expected.columns][: len(expected)], expected, rtol=1e-6, check_dtype=False
+    )
 
 
 @pytest.mark.parametrize(
