@@ -11,8 +11,8 @@ from ._sheet import Notes
 # A byte above 127, or a character between zeros, as UTF-16 and UTF-32 write ASCII.
 _NOT_PLAIN_ASCII = re.compile(rb"[\x80-\xff]|\0[^\0]\0")
 # A word of three bytes or more. A sign after a byte above 127 may be the second half of a Chinese
-# or Japanese character, unless it closes a unit such as "[W/m²]".
-_WORD = re.compile(rb"(?:[A-Za-z\x80-\xff]|(?<=[\x80-\xff])(?<!m\xb2)[@-~]){3,}")
+# or Japanese character, unless it closes a unit such as "[W/m²]", where DOS has 0xfd for "²".
+_WORD = re.compile(rb"(?:[A-Za-z\x80-\xff]|(?<=[\x80-\xff])(?<!m[\xb2\xfd])[@-~]){3,}")
 # The stretch that chardet is shown. It holds a header, and a damaged block below it has no say.
 _SAMPLE_BYTES = 4096
 _EXCLUDED_ENCODINGS = (

@@ -27,6 +27,7 @@ HEADERS = [
     ("cp1254", "Tarih;Aktif Güç (kW)"),
     ("cp1254", "Tarih;Güç (kW)"),
     ("cp1252", "Orario;Intensità [W/m²];Potenza [W]"),
+    ("cp1252", "Orario;Intensità [W/mý];Potenza [W]"),  # with the "²" of DOS
     ("cp1257", "Laiks;Jauda (kW);Temperatūra;Vēja ātrums;Ražošana"),
     ("gbk", "时间;功率(kW)"),
     ("big5", "時間;發電功率(kW);日照強度"),
