@@ -11,7 +11,7 @@ from pvdecomp._utils.zones import parse_zone
 from pvdecomp.data import SITE_NUMBERS
 from pvdecomp.exceptions import DataError, PlantFileError, WeatherServiceError
 from pvdecomp.findings import Finding, gathered, warn_of
-from pvdecomp.forecasting import BaseForecaster
+from pvdecomp.forecasting import OTHER_SITE, BaseForecaster
 from pvdecomp.operation import ForecastRecord
 
 from ._forecasters import make_forecaster, make_physical
@@ -115,9 +115,7 @@ class PlantJob(Job):
         given = {name: getattr(self.modelling, name) for name in SITE_NUMBERS}
         if all(value in (None, getattr(model, name)) for name, value in given.items()):
             return []
-        message = "The plant was learnt with another capacity or place."
-        action = "It keeps those. Fit again to change them."
-        return [Finding("other_site", message, action, options=("sites",))]
+        return [OTHER_SITE]
 
     def _read_weather_file(self, reading: Reading, stored: dict[str, Any]) -> CurrentWeather:
         """Return the forecasts in the weather file, if any, read with the ``stored`` options."""

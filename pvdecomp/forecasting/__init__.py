@@ -7,6 +7,7 @@ from pvdecomp.storage import FORMAT_VERSION, load_model, save_model
 
 from ._base import BaseForecaster
 from ._drift import describe_drift as describe_drift
+from ._fleet import OTHER_SITE as OTHER_SITE
 from ._fleet import FleetForecaster
 from ._fleet import add_sites as add_sites
 from ._fleet import by_plant as by_plant

@@ -5,11 +5,12 @@
 ``Engine`` then forecasts that plant as it would a plant alone.
 """
 
-from ._forecaster import FleetForecaster, add_sites
+from ._forecaster import OTHER_SITE, FleetForecaster, add_sites
 from ._inputs import by_plant, check_power, check_sites
 from ._total import sparse_stride
 
 __all__ = [
+    "OTHER_SITE",
     "FleetForecaster",
     "add_sites",
     "by_plant",

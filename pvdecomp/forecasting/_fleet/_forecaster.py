@@ -38,6 +38,13 @@ _ROWS_OF_A_GROUP = 150_000
 # would learn from.
 _MIN_ROWS_OF_A_PLANT = 5000
 _MAX_ROWS_OF_A_PLANT = 50_000
+# The warning when the sites contradict a saved model, whether of a fleet or of one plant.
+OTHER_SITE = Finding(
+    "other_site",
+    "The plant was learnt with another capacity or place.",
+    "It keeps those. Fit again to change them.",
+    options=("sites",),
+)
 
 
 class FleetForecaster(ViewsMixin, BaseEstimator):
@@ -359,9 +366,9 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
 
     @property
     def clock_(self) -> Plant:
-        """The fleet's calendar: the plant whose noon is the most central, with all training's span.
+        """The fleet's calendar: the plant whose noon is the most central.
 
-        Its step and its days serve all plants.
+        Its step and its days serve all plants. Its start and end span the training of them all.
         """
         plants = [features.plant_ for group in self.models_ for features in group.features]
         start = min(plant.start_ns for plant in plants)
@@ -393,8 +400,4 @@ def add_sites(fleet: FleetForecaster, sites: Any, power: pd.DataFrame) -> None:
             fleet.sites_[name] = fleet.sites_.get(name, {}) | site
         elif not site.items() <= fleet.sites_.get(name, {}).items():
             changed.append(name)
-    message = "The plant was learnt with another capacity or place."
-    action = "It keeps those. Fit again to change them."
-    warn_of(
-        Finding("other_site", message, action, options=("sites",), plant=name) for name in changed
-    )
+    warn_of(OTHER_SITE.about(name) for name in changed)

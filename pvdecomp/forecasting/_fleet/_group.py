@@ -11,7 +11,7 @@ from pvdecomp._utils.threads import ONE_BLAS_THREAD, map_in_threads
 from pvdecomp._utils.typing import Estimator
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding, gathered
-from pvdecomp.plant import RENEWAL_DAYS, SolarFeatures
+from pvdecomp.plant import RENEWAL_DAYS, RENEWAL_WINDOW_DAYS, SolarFeatures
 
 from .._engine import Engine, View
 from .._forecast import Forecast
@@ -25,9 +25,6 @@ from ._neighbours import Neighbourhood, NeighbourInputs
 from ._new_plants import NewPlantFit
 from ._total import add_up_if_large, as_one_plant
 
-# Days before an origin whose forecasts may be replayed: the 63 that adapting learns from, up to 28
-# since the plant was last measured, and 2 to spare.
-_REPLAYED_DAYS = 93
 # Days before a time on which the neighbours' columns depend, through the clear sky, the usual
 # shares of energy and the checks of the clocks.
 _NEIGHBOUR_MEMORY_DAYS = 104
@@ -35,6 +32,9 @@ _NEIGHBOUR_MEMORY_DAYS = 104
 # a backtest's time, and tells little once several seasons are known.
 _SEVERAL_SEASONS_DAYS = 270
 _SLOW_RENEWAL_DAYS = 28
+# Days before an origin whose forecasts may be replayed: those that adapting learns from, those
+# since the plant was last measured, and two to spare.
+_REPLAYED_DAYS = RENEWAL_WINDOW_DAYS + _SLOW_RENEWAL_DAYS + 2
 # Steps of PVForecaster's default ``lags``. A plant's history starts as early as it would alone.
 _DEFAULT_LAGS = 96
 
