@@ -6,7 +6,7 @@ from joblib import Parallel, delayed
 from pvlib import irradiance, solarposition, tracking
 
 from pvdecomp import DataError, SolarFeatures
-from pvdecomp.plant import Training
+from pvdecomp.plant import BaseTraining
 
 AGES, SHARES_OF_AGES = [(2, 14), (14, 63), (63, 270)], [0.2, 0.5, 0.3]  # days of history
 DRAWS_PER_DAY = 90
@@ -97,7 +97,7 @@ def draw_week(homes, stations, seed):
     near, far = 4.5 * rng.random(size) ** 1.6, rng.uniform(4, 48, size)
     leads = np.ceil(np.where(rng.random(size) < 0.85, near, far) * per_day / 24).astype(int)
     pairs = pairs.at(origins, leads.clip(1), 2 * per_day).learnable()
-    X, y, weights = Training(pairs, pairs, leads, seed).examples
+    X, y, weights = BaseTraining(pairs, leads, seed).examples
     return X.assign(y=y, weight=weights).reset_index(drop=True).astype(np.float32)
 
 

@@ -18,6 +18,7 @@ from ._pairs import (
     NEWEST_READINGS,
     RECENT_DAYS,
     WEATHER_FORECAST,
+    BasePairs,
     Column,
     Pairs,
 )
@@ -26,7 +27,7 @@ from ._plant_checks import check_training
 from ._pretrained import PretrainedRegressor
 from ._requests import check_local_days, check_request
 from ._ridge import SolarRidge
-from ._training import Training
+from ._training import BaseTraining, Training
 
 __all__ = [
     "CLEAR_SKY",
@@ -41,6 +42,8 @@ __all__ = [
     "RENEWAL_WINDOW_DAYS",
     "USUAL_INDEX",
     "WEATHER_FORECAST",
+    "BasePairs",
+    "BaseTraining",
     "Column",
     "ExtraColumns",
     "ForecastChecks",

@@ -1,5 +1,6 @@
 """Forecasts to make or to learn from: an origin and a lead for each, and their table."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -49,8 +50,70 @@ class Column:
     blank: float | None = np.nan
 
 
+class BasePairs(ABC):
+    """Pairs of an origin and a lead, as a model on their table needs them: without any history.
+
+    They may be one plant's ``Pairs``, or pooled from several plants on one grid of times.
+    """
+
+    origins: Integers  # positions on the grid
+    leads: Integers  # steps from the origin to the target
+
+    def __len__(self) -> int:
+        return len(self.origins)
+
+    @cached_property
+    def targets(self) -> Integers:
+        """The positions on the grid of the times that are forecast."""
+        return self.origins + self.leads
+
+    @cached_property
+    def divisor(self) -> Floats:
+        """The targets' clear sky, raised to ``DIM``. Power over it is the index to be learnt."""
+        return np.maximum(self.clear_sky, DIM)
+
+    @property
+    @abstractmethod
+    def table(self) -> pd.DataFrame:
+        """The table of features: a row for each pair, by origin and target time."""
+
+    @property
+    @abstractmethod
+    def sources(self) -> dict[str, str]:
+        """The kind of data that each column of the table comes from, by the column's name."""
+
+    @property
+    @abstractmethod
+    def blanks(self) -> dict[str, float | None]:
+        """Each column's value when its source has failed, or None if it has a value even then."""
+
+    @property
+    @abstractmethod
+    def clear_sky(self) -> Floats:
+        """The targets' clear-sky power, in units of their plant's peak."""
+
+    @property
+    @abstractmethod
+    def actual(self) -> Floats:
+        """The measured power at the targets, in the same unit."""
+
+    @property
+    @abstractmethod
+    def days(self) -> Integers:
+        """The targets' day numbers since 1970."""
+
+    @property
+    @abstractmethod
+    def hours_ahead(self) -> Floats:
+        """The leads in hours."""
+
+    @abstractmethod
+    def take(self, rows: Integers | slice) -> "BasePairs":
+        """Return the pairs at some rows."""
+
+
 @dataclass
-class Pairs:
+class Pairs(BasePairs):
     """Pairs of an origin and a lead in one plant's history. Each is one value to forecast.
 
     All arrays have shape (n_pairs,), and power is in units of the plant's peak.
@@ -75,18 +138,15 @@ class Pairs:
     leads: Integers
     last_leads: Integers
 
-    def __len__(self) -> int:
-        return len(self.origins)
-
     @property
     def sources(self) -> dict[str, str]:
         """The kind of data that each column of the table comes from, by the column's name."""
         return {name: column.source for name, column in self.columns().items()}
 
-    @cached_property
-    def targets(self) -> Integers:
-        """The positions in the history of the times that are forecast."""
-        return self.origins + self.leads
+    @property
+    def blanks(self) -> dict[str, float | None]:
+        """Each column's value when its source has failed, or None if it has a value even then."""
+        return {name: column.blank for name, column in self.columns().items()}
 
     @cached_property
     def last_targets(self) -> Integers:
@@ -102,11 +162,6 @@ class Pairs:
     def clear_sky(self) -> Floats:
         """The targets' clear-sky power as known at the origins, which is 0 at night."""
         return self.history.clear_sky_at(self.origins, self.leads)
-
-    @cached_property
-    def divisor(self) -> Floats:
-        """The targets' clear sky, raised to ``DIM``. Power over it is the index to be learnt."""
-        return np.maximum(self.clear_sky, DIM)
 
     @property
     def hours_ahead(self) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,7 @@ from pvdecomp.exceptions import CannotForecast
 
 from ._history import History
 from ._horizon import Horizon
-from ._pairs import NEWEST_READINGS, RECENT_DAYS, WEATHER_FORECAST, Pairs
+from ._pairs import NEWEST_READINGS, RECENT_DAYS, WEATHER_FORECAST, BasePairs, Pairs
 
 # Training hides each of these sets of sources in some rows, so that a model has met their failure.
 _REHEARSED_FAILURES = ((WEATHER_FORECAST,), (NEWEST_READINGS,), (NEWEST_READINGS, RECENT_DAYS))
@@ -47,15 +47,13 @@ _USUAL_ISSUE_TIMES = (0.2, 0.6)
 
 
 @dataclass
-class Training:
-    """The pairs of origin and lead that a forecaster learns from.
+class BaseTraining:
+    """The pairs of origin and lead that a model learns from, of one plant or of several.
 
     Attributes
     ----------
-    pairs : Pairs
+    pairs : BasePairs
         A sample of the pairs with a measured daylight target, in the order of the targets.
-    whole : Pairs
-        Whole forecasts, about one a day, whose errors calibrate the intervals of daily totals.
     leads : ndarray
         All leads of the horizon, in steps.
     seed : int
@@ -64,8 +62,7 @@ class Training:
         The sets of sources that are hidden, each in 2 % of the rows.
     """
 
-    pairs: Pairs
-    whole: Pairs
+    pairs: BasePairs
     leads: Integers
     seed: int
     failures: tuple[tuple[str, ...], ...] = _REHEARSED_FAILURES
@@ -77,18 +74,19 @@ class Training:
         In a few rows of the table, the columns of some sources are blank, as if those had failed.
         """
         pairs = self.pairs
+        source_of = pairs.sources
         values = pairs.table.to_numpy(copy=True)
         failure_of_row = make_generator(self.seed).random(len(pairs)) // _SHARE_OF_EACH
         for failure, sources in enumerate(self.failures):
             rows = np.flatnonzero(failure_of_row == failure)
-            for position, column in enumerate(pairs.columns().values()):
-                if column.source in sources and column.blank is not None:
-                    values[rows, position] = column.blank
+            for position, (name, blank) in enumerate(pairs.blanks.items()):
+                if source_of[name] in sources and blank is not None:
+                    values[rows, position] = blank
         X = pd.DataFrame(values, pairs.table.index, pairs.table.columns, copy=False)
         y = pd.Series(pairs.actual / pairs.divisor, X.index, name="power")
         return X, y, pairs.divisor
 
-    def blocks(self, pairs: Pairs) -> Integers:
+    def blocks(self, pairs: BasePairs) -> Integers:
         """Return the number of the block of whole days that holds each pair's target.
 
         The hours of one day are so alike that a model must be tested on other blocks than it
@@ -97,6 +95,18 @@ class Training:
         days = np.unique(self.pairs.days)
         days_per_block = np.clip(len(days) // _FEWEST_BLOCKS, 1, _LONGEST_BLOCK_DAYS)
         return days.searchsorted(pairs.days) // days_per_block
+
+
+@dataclass
+class Training(BaseTraining):
+    """One plant's training, whose pairs lie in its history.
+
+    ``whole`` has whole forecasts, about one a day, whose errors calibrate the intervals of daily
+    totals.
+    """
+
+    pairs: Pairs
+    whole: Pairs = field(kw_only=True)
 
 
 def plan_training(
@@ -118,7 +128,7 @@ def plan_training(
         whole = forecasts_from(np.empty(0, int))
         rows = np.arange(len(history) - 1)
         pairs = whole.at(rows, np.ones_like(rows), 1).learnable()
-        return Training(pairs, whole, horizon.leads, seed)
+        return Training(pairs, horizon.leads, seed, whole=whole)
 
     rng = make_generator(seed)
     if issue_time is None:
@@ -130,7 +140,8 @@ def plan_training(
     stride = max(math.ceil(len(issues) * len(horizon.leads) / max_rows), 1)
     whole = forecasts_from(issues[::stride])
     pairs = whole.at(origins, leads, horizon.last).learnable()
-    return Training(pairs, whole.take(np.flatnonzero(whole.clear_sky > 0)), horizon.leads, seed)
+    in_daylight = whole.take(np.flatnonzero(whole.clear_sky > 0))
+    return Training(pairs, horizon.leads, seed, whole=in_daylight)
 
 
 def _draw_issue_positions(history: History, rng: np.random.Generator) -> Integers:

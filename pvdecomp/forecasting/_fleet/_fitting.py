@@ -13,7 +13,15 @@ from pvdecomp._utils.threads import ONE_BLAS_THREAD
 from pvdecomp._utils.typing import Estimator, Floats
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding, gathered
-from pvdecomp.plant import NEIGHBOURS, Pairs, SolarFeatures, Training, check_training
+from pvdecomp.plant import (
+    NEIGHBOURS,
+    BasePairs,
+    BaseTraining,
+    Pairs,
+    SolarFeatures,
+    Training,
+    check_training,
+)
 
 from .._models._default import make_fleet_model
 from .._models._solar import SolarModel, fit_with_folds
@@ -24,7 +32,7 @@ from .._uncertainty._errors import ErrorModel
 from ._group import Group
 from ._inputs import naming_plant, plant_frame
 from ._neighbours import Neighbourhood, NeighbourInputs
-from ._pool import PooledPairs
+from ._pool import Calendar, PooledPairs
 from ._total import add_up, as_prior, calibration_origins, error_scores, sum_by_local_day
 
 # Hide the neighbours' columns in 16 % of the training rows, which is eight turns of 2 %. So the
@@ -96,6 +104,7 @@ class _TrainingRows:
     def __init__(self) -> None:
         self.features: dict[Any, SolarFeatures] = {}
         self.findings: list[Finding] = []
+        self._calendar: Calendar | None = None
         self._examples: list[PooledPairs] = []
         self._calibration: list[PooledPairs] = []
 
@@ -108,15 +117,15 @@ class _TrainingRows:
         features.plant_.require_days_to_learn()
         history = training.pairs.history
         number = len(self.features)
-        calendar = self._examples[0].history if self._examples else history
+        self._calendar = self._calendar or Calendar.of(history)
         calibration = _calibration_pairs(features, training)
-        self._examples.append(PooledPairs.of(training.pairs, number, calendar))
-        self._calibration.append(PooledPairs.of(calibration, number, calendar))
+        self._examples.append(PooledPairs.of(training.pairs, number, self._calendar))
+        self._calibration.append(PooledPairs.of(calibration, number, self._calendar))
         self.features[name] = features
         findings = [*features.findings_, *check_training(history)]
         self.findings += [finding.about(name) for finding in findings]
 
-    def pool(self, task: GroupFitTask) -> tuple[Neighbourhood, Training, PooledPairs]:
+    def pool(self, task: GroupFitTask) -> tuple[Neighbourhood, BaseTraining, PooledPairs]:
         """Fit the neighbourhood, and return it with the pooled training and calibration rows.
 
         The plants' own rows are given up, to save memory.
@@ -130,7 +139,7 @@ class _TrainingRows:
         examples, calibration = self._add_neighbours(neighbours)
         del neighbours, self._examples[:], self._calibration[:]
         examples = examples.take(np.argsort(examples.targets, kind="stable"))
-        training = Training(examples, calibration, leads, task.seed)
+        training = BaseTraining(examples, leads, task.seed)
         training.failures += _HIDDEN_NEIGHBOURS
         return neighbourhood, training, calibration
 
@@ -165,8 +174,8 @@ def _calibration_pairs(features: SolarFeatures, training: Training) -> Pairs:
 
 
 def _fit_errors(
-    training: Training,
-    held_out: Callable[[Pairs], Floats],
+    training: BaseTraining,
+    held_out: Callable[[BasePairs], Floats],
     model: SolarModel,
     features: list[SolarFeatures],
     n_threads: int,
@@ -184,9 +193,9 @@ def _fit_errors(
 
 def _held_out_summands(
     errors: ErrorModel,
-    training: Training,
+    training: BaseTraining,
     pairs: PooledPairs,
-    held_out: Callable[[Pairs], Floats],
+    held_out: Callable[[BasePairs], Floats],
     features: list[SolarFeatures],
 ) -> pd.DataFrame:
     """Return each plant's errors and quantile offsets for the calibration rows, in power's unit."""
@@ -194,7 +203,7 @@ def _held_out_summands(
     knots = errors.held_out_knots(training, pairs, point / pairs.divisor, pairs.table.to_numpy())
     offsets = np.c_[knots * pairs.divisor[:, None], pairs.actual] - point[:, None]
     peaks = np.array([of_plant.plant_.peak for of_plant in features])
-    times = pairs.history.times
+    times = pairs.calendar.times
     labels = [pairs.plants, times[pairs.origins], times[pairs.targets], pairs.leads]
     index = pd.MultiIndex.from_arrays(labels, names=["plant", "origin", "time", "lead"])
     table = pd.DataFrame(offsets * peaks[pairs.plants, None], index, [*OFFSET_COLUMNS, "error"])

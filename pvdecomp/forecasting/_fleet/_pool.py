@@ -3,44 +3,66 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.typing import Floats, Integers
-from pvdecomp.plant import NEIGHBOURS, Column, History, Pairs
+from pvdecomp.plant import NEIGHBOURS, BasePairs, History, Pairs
 
 from ._columns import BLANKS
 
 # The fields that have an entry for each row.
-_ROW_FIELDS = ("origins", "leads", "last_leads", "plants", "values", "clear_skies", "powers")
+_ROW_FIELDS = ("origins", "leads", "plants", "values", "clear_skies", "powers")
 
 
 @dataclass
-class PooledPairs(Pairs):
+class Calendar:
+    """The grid of times that a group's plants share, and the days into which it is cut."""
+
+    times: pd.DatetimeIndex
+    days: Integers  # each time's day number since 1970
+    steps_per_day: float
+
+    @classmethod
+    def of(cls, history: History) -> Self:
+        """Take a history's grid and days. Its plant's midnight is night for the neighbours too."""
+        return cls(history.times, history.days, history.plant.steps_per_day)
+
+
+class _ColumnKind(NamedTuple):
+    """What is kept of a ``Column`` once its values have been read."""
+
+    source: str
+    blank: float | None
+
+
+@dataclass
+class PooledPairs(BasePairs):
     """Pairs of origin and lead from several plants, with their table and outcomes already read.
 
-    The plants' histories are dropped, so memory goes by the rows alone. ``history`` is the first
-    plant's, and only gives the times and days of the grid that all plants share.
+    The plants' histories are dropped, so memory goes by the rows alone.
     """
 
+    calendar: Calendar
+    kinds: dict[str, _ColumnKind]  # of the table's columns, by name
+    origins: Integers
+    leads: Integers
     plants: Integers  # each row's plant, by its number in the group
     values: Floats  # the table
     clear_skies: Floats
     powers: Floats
 
     @classmethod
-    def of(cls, pairs: Pairs, plant: int, calendar: History) -> Self:
-        """Read one plant's pairs. ``calendar`` is the history of the group's first plant."""
-        kinds = {name: (column.source, column.blank) for name, column in pairs.columns().items()}
-        columns = _stored_columns(kinds)
+    def of(cls, pairs: Pairs, plant: int, calendar: Calendar) -> Self:
+        """Read one plant's pairs, whose history lies on the calendar's grid."""
+        columns = pairs.columns().items()
         return cls(
-            history=calendar,
-            columns=lambda: columns,
+            calendar=calendar,
+            kinds={name: _ColumnKind(column.source, column.blank) for name, column in columns},
             origins=pairs.origins,
             leads=pairs.leads,
-            last_leads=pairs.last_leads,
             plants=np.full(len(pairs), plant),
             values=pairs.table.to_numpy(),
             clear_skies=pairs.clear_sky,
@@ -50,34 +72,40 @@ class PooledPairs(Pairs):
     @classmethod
     def join(cls, parts: Sequence[Self], neighbour_values: Sequence[Floats]) -> Self:
         """Stack the plants' rows with their neighbours' columns. A column that one lacks is NaN."""
-        kinds = {
-            name: (column.source, column.blank)
-            for part in parts
-            for name, column in part.columns().items()
-        }
-        columns = _stored_columns(kinds | {name: (NEIGHBOURS, BLANKS[name]) for name in BLANKS})
-        names = pd.Index(list(columns))
+        kinds = {name: kind for part in parts for name, kind in part.kinds.items()}
+        kinds |= {name: _ColumnKind(NEIGHBOURS, blank) for name, blank in BLANKS.items()}
+        names = pd.Index(list(kinds))
         ends = np.cumsum([len(part) for part in parts])
         values = np.full((ends[-1], len(names)), np.nan, np.float32)
         for part, added, end in zip(parts, neighbour_values, ends, strict=True):
-            places = names.get_indexer([*part.columns(), *BLANKS])
+            places = names.get_indexer([*part.kinds, *BLANKS])
             values[end - len(part) : end, places] = np.hstack([part.values, added])
         stacked: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts])
             for name in _ROW_FIELDS
             if name != "values"
         }
-        return cls(history=parts[0].history, columns=lambda: columns, values=values, **stacked)
+        return cls(calendar=parts[0].calendar, kinds=kinds, values=values, **stacked)
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each pair, indexed by origin and target time."""
-        levels = [self.history.times] * 2
+        levels = [self.calendar.times] * 2
         codes = [self.origins, self.targets]
         index = pd.MultiIndex(levels, codes, names=["origin", "time"], verify_integrity=False)
-        return pd.DataFrame(self.values, index, list(self.columns()), copy=False)
+        return pd.DataFrame(self.values, index, list(self.kinds), copy=False)
 
-    @cached_property
+    @property
+    def sources(self) -> dict[str, str]:
+        """The kind of data that each column comes from."""
+        return {name: kind.source for name, kind in self.kinds.items()}
+
+    @property
+    def blanks(self) -> dict[str, float | None]:
+        """Each column's value when its source has failed."""
+        return {name: kind.blank for name, kind in self.kinds.items()}
+
+    @property
     def clear_sky(self) -> Floats:
         """The targets' clear-sky power, in units of each plant's peak."""
         return self.clear_skies
@@ -87,15 +115,16 @@ class PooledPairs(Pairs):
         """The power at the targets, in units of each plant's peak."""
         return self.powers
 
+    @property
+    def days(self) -> Integers:
+        """The targets' day numbers since 1970."""
+        return self.calendar.days[self.targets]
+
+    @property
+    def hours_ahead(self) -> Floats:
+        """The leads in hours."""
+        return self.leads * 24 / self.calendar.steps_per_day
+
     def take(self, rows: Integers | slice) -> Self:
         """Return the pairs at these positions."""
         return replace(self, **{name: getattr(self, name)[rows] for name in _ROW_FIELDS})
-
-
-def _stored_columns(kinds: dict[str, tuple[str, float | None]]) -> dict[str, Column]:
-    """Return columns that read a pooled table, given each one's source and blank value."""
-
-    def column(name: str, source: str, blank: float | None) -> Column:
-        return Column(source, lambda pairs: pairs.table[name].to_numpy(), blank)
-
-    return {name: column(name, *kind) for name, kind in kinds.items()}

@@ -12,7 +12,7 @@ from pvdecomp._utils.fitting import fit_clone, takes_nan, takes_weights
 from pvdecomp._utils.random import seed_unseeded
 from pvdecomp._utils.threads import map_in_threads
 from pvdecomp._utils.typing import Estimator, Floats
-from pvdecomp.plant import Pairs, Training
+from pvdecomp.plant import BasePairs, BaseTraining
 
 from ._voting import PretrainedVotingRegressor
 
@@ -49,14 +49,14 @@ class SolarModel:
         fitted = fit_clone(seeded, _fill_gaps(X, medians) if fills_gaps else X, y, metadata)
         return cls([fitted], list(X), medians, fills_gaps)
 
-    def predict(self, pairs: Pairs, without: tuple[str, ...] = ()) -> Floats:
+    def predict(self, pairs: BasePairs, without: tuple[str, ...] = ()) -> Floats:
         """Return power in units of the peak, with the sources ``without`` at their usual values."""
         table = self.tabulate(pairs, without)
         if self.fills_gaps:
             table = _fill_gaps(table, self.usual)
         return np.ravel(self.estimators[0].predict(table)) * pairs.divisor
 
-    def tabulate(self, pairs: Pairs, without: tuple[str, ...] = ()) -> pd.DataFrame:
+    def tabulate(self, pairs: BasePairs, without: tuple[str, ...] = ()) -> pd.DataFrame:
         """Return the model's input table, with the sources ``without`` at their medians."""
         table = pairs.table if list(pairs.table) == self.columns else pairs.table[self.columns]
         if without:
@@ -73,8 +73,8 @@ def _fill_gaps(table: pd.DataFrame, medians: Floats) -> pd.DataFrame:
 
 
 def fit_with_folds(
-    estimator: Estimator, training: Training, hold_out: bool, n_threads: int
-) -> tuple[SolarModel, Callable[[Pairs], Floats]]:
+    estimator: Estimator, training: BaseTraining, hold_out: bool, n_threads: int
+) -> tuple[SolarModel, Callable[[BasePairs], Floats]]:
     """Return the fitted model, and a function that forecasts training pairs out of sample.
 
     That function rests on a further fit without each fold of days. Those are made only for
@@ -96,7 +96,7 @@ def fit_with_folds(
 
     model, *fold_models = map_in_threads(fit, jobs, n_threads)
 
-    def held_out(pairs: Pairs) -> Floats:
+    def held_out(pairs: BasePairs) -> Floats:
         power = np.empty(len(pairs))
         fold_of_pair = training.blocks(pairs) % _N_FOLDS
 
@@ -115,7 +115,7 @@ def fit_with_folds(
         training.pairs.table.iloc[sample], y.iloc[sample], training_votes[sample], weights[sample]
     )
 
-    def held_out_blend(pairs: Pairs) -> Floats:
+    def held_out_blend(pairs: BasePairs) -> Floats:
         vote = training_votes if pairs is training.pairs else held_out(pairs) / pairs.divisor
         return voting.predict(pairs.table, vote=vote) * pairs.divisor if len(pairs) else vote
 

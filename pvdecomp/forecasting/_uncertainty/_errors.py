@@ -16,7 +16,7 @@ from pvdecomp._utils.threads import map_in_threads
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.learners import DenseRegressor
-from pvdecomp.plant import DIM, WEATHER_FORECAST, Pairs, PretrainedRegressor, Training
+from pvdecomp.plant import DIM, WEATHER_FORECAST, BasePairs, BaseTraining, PretrainedRegressor
 
 from .._replay import WEATHER_HOURS, lead_group_ends
 from ._forest import QuantileForest
@@ -114,7 +114,7 @@ class ErrorModel:
     @classmethod
     def fit(
         cls,
-        training: Training,
+        training: BaseTraining,
         held_out: Floats,
         *,
         n_days: int,
@@ -152,12 +152,12 @@ class ErrorModel:
         """Return a copy with wider priors, for a plant that the model has not learnt."""
         return replace(self, priors=[_UNSEEN_PLANT_SPREAD * prior for prior in self.priors])
 
-    def knots(self, pairs: Pairs, forecast: Floats) -> Floats:
+    def knots(self, pairs: BasePairs, forecast: Floats) -> Floats:
         """Return quantiles of the clear-sky index around its forecast: shape (n_pairs, n_knots)."""
         return self._knots(pairs, forecast, pairs.table[self.columns].to_numpy(), None)
 
     def held_out_knots(
-        self, training: Training, pairs: Pairs, forecast: Floats, values: Floats
+        self, training: BaseTraining, pairs: BasePairs, forecast: Floats, values: Floats
     ) -> Floats:
         """Return the knots of training pairs, each from the models that have not seen its day."""
         knots = np.empty((len(pairs), len(self.scores)))
@@ -167,7 +167,7 @@ class ErrorModel:
             knots[rows] = self._knots(pairs.take(rows), forecast[rows], values[rows], fold)
         return knots
 
-    def _fit_priors(self, training: Training, held_out: Floats) -> list[Floats]:
+    def _fit_priors(self, training: BaseTraining, held_out: Floats) -> list[Floats]:
         """Return evenly spaced quantiles of the held-out scores, for each group of leads."""
         table, target, _ = training.examples
         pairs = training.pairs
@@ -188,7 +188,9 @@ class ErrorModel:
             priors.append(prior + (1 - self.own_share) ** 2 * (unseen - prior))
         return priors
 
-    def _knots(self, pairs: Pairs, forecast: Floats, values: Floats, fold: int | None) -> Floats:
+    def _knots(
+        self, pairs: BasePairs, forecast: Floats, values: Floats, fold: int | None
+    ) -> Floats:
         """Blend the plant's own knots with the pre-trained model's, and keep them rising."""
         knots = self._own_knots(pairs, forecast, values, fold) if self.own_share else 0.0
         if self.pretrained is not None:
@@ -200,7 +202,7 @@ class ErrorModel:
         return knots + _MIN_SPREAD * self.scores
 
     def _own_knots(
-        self, pairs: Pairs, forecast: Floats, values: Floats, fold: int | None
+        self, pairs: BasePairs, forecast: Floats, values: Floats, fold: int | None
     ) -> Floats:
         """Return the knots by the networks and the forest: all, or those without one ``fold``."""
         inputs = _network_inputs(values, forecast, pairs)
@@ -239,7 +241,7 @@ def to_values(scores: Floats, knots: Floats, wanted: Floats) -> Floats:
 
 
 def _fit_networks(
-    training: Training, held_out: Floats, sizes: Floats, n_threads: int
+    training: BaseTraining, held_out: Floats, sizes: Floats, n_threads: int
 ) -> list[DenseRegressor]:
     """Fit a quantile network without each fold, to the errors over their mean size at the lead."""
     table, target, weights = training.examples
@@ -267,7 +269,7 @@ def _fit_networks(
     return list(map_in_threads(fit_without, range(_N_FOLDS), n_threads))
 
 
-def _fit_forest(training: Training, n_threads: int) -> QuantileForest | None:
+def _fit_forest(training: BaseTraining, n_threads: int) -> QuantileForest | None:
     """Fit a quantile forest to the far targets, or return ``None`` without weather or such rows."""
     table, target, _ = training.examples
     pairs = training.pairs
@@ -281,7 +283,9 @@ def _fit_forest(training: Training, n_threads: int) -> QuantileForest | None:
     return QuantileForest.fit(X, y, folds, _N_FOLDS, training.seed, n_threads)
 
 
-def _skill_by_lead(training: Training, held_out: Floats, pretrained: PretrainedRegressor) -> Floats:
+def _skill_by_lead(
+    training: BaseTraining, held_out: Floats, pretrained: PretrainedRegressor
+) -> Floats:
     """Return leads, and the share of the pre-trained model's squared error that is saved there."""
     table, target, weights = training.examples
     rows = np.flatnonzero(~np.isnan(held_out))[:: len(held_out) // _MAX_SKILL_ROWS + 1]
@@ -293,7 +297,7 @@ def _skill_by_lead(training: Training, held_out: Floats, pretrained: PretrainedR
     return np.array([centres, np.maximum(1 - own / other, 0)])
 
 
-def _network_inputs(values: Floats, forecast: Floats, pairs: Pairs) -> Floats:
+def _network_inputs(values: Floats, forecast: Floats, pairs: BasePairs) -> Floats:
     """Return the table's values with further columns on the forecast, its lead and its gaps."""
     added = [
         forecast,
