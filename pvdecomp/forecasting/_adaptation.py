@@ -169,7 +169,8 @@ def _pairs_to_learn(pairs: Pairs, leads: Integers, n_days: int, include_training
     days = history.days[history.renewal_position] - np.arange(n_days + 1)
     group_of_lead = lead_group_ends(leads).searchsorted(leads)
     groups = [leads[group_of_lead == group] for group in np.unique(group_of_lead)]
-    past = sample_past_pairs(pairs, days, groups, leads[-1], include_training=include_training)
+    after_ns = None if include_training else history.plant.end_ns
+    past = sample_past_pairs(pairs, days, groups, leads[-1], after_ns=after_ns)
     return in_normal_operation(past.take(np.flatnonzero(past.targets < history.renewal_position)))
 
 

@@ -86,7 +86,7 @@ def find_missing_history(batch: OriginBatch, trained: Plant) -> Iterator[Finding
     if history.renewal_position:  # adapting reads the whole history
         needed_from = history.nanoseconds.searchsorted(trained.start_ns)
     else:  # calibrating reads its last weeks, as far as they came after the training
-        after_training = history.nanoseconds.searchsorted(trained.end_ns)
+        after_training = history.nanoseconds.searchsorted(batch.unseen_after_ns)
         needed_from = max(after_training, origin - REPLAY_DAYS * steps_per_day)
     rows = np.arange(origin + 1)
 

@@ -45,6 +45,7 @@ class Engine:
     n_threads: int = 1
     renewal_days: int = RENEWAL_DAYS
     extra_columns: ExtraColumns | None = None
+    has_learnt_plant: bool = True  # or else the model knows only other plants of a fleet
 
     def run(
         self,
@@ -82,13 +83,15 @@ class Engine:
         leads = features.horizon_.leads
         group_ends = lead_group_ends(leads) if self.errors is None else self.errors.last_leads
         horizon = features.horizon if request.horizon is None else request.horizon
+        plant = features.plant_
+        unseen_after_ns = plant.end_ns if self.has_learnt_plant else plant.start_ns
         for origin_numbers, pairs in features.pairs_at(
             frame,
             request.origins,
             weather=request.weather,
             now=request.now,
             horizon=request.horizon,
-            more_steps=features.plant_.steps(24 * (REPLAY_DAYS + _SPARE_DAYS)) + self.n_lags,
+            more_steps=plant.steps(24 * (REPLAY_DAYS + _SPARE_DAYS)) + self.n_lags,
             respond=self.respond,
             adapt=self.adapt,
             renewal_days=self.renewal_days,
@@ -99,7 +102,10 @@ class Engine:
                 by_day = horizon in DAYS
                 found = check_request(features, pairs, frame, request.weather, from_newest, by_day)
                 checks.add(pairs, found)
-            batch = OriginBatch(pairs, origin_numbers, self.model.adapted(pairs), leads, group_ends)
+            predictor = self.model.adapted(pairs)
+            batch = OriginBatch(
+                pairs, origin_numbers, predictor, leads, group_ends, unseen_after_ns
+            )
             if checks is not None:
                 uses_recent_errors = self.adapt or self.errors is not None
                 checks.note(self.model.check(batch, uses_recent_errors))

@@ -48,20 +48,21 @@ def sample_past_pairs(
     lead_groups: list[Integers],
     last_lead: int,
     *,
-    include_training: bool = False,
+    after_ns: int | None,
 ) -> Pairs:
     """Sample pairs of origin and lead whose daylight targets were measured on the given days.
 
     They lie in the same history as ``pairs``, two an hour for each group of leads. The sample
-    depends on the clock alone, so every call draws the same.
+    depends on the clock alone, so every call draws the same. With ``after_ns``, only targets after
+    that time are drawn.
     """
     history = pairs.history
     plant = history.plant
     spacing = plant.steps(_TARGET_SPACING_HOURS)
     step_numbers = history.nanoseconds // plant.step_ns
     is_target = np.isin(history.days, days) & (step_numbers % spacing == 0)
-    if not include_training:
-        is_target &= history.nanoseconds > plant.end_ns
+    if after_ns is not None:
+        is_target &= history.nanoseconds > after_ns
     # At a step coarser than the spacing, each target serves for several leads.
     leads_per_target = max(1, round(24 / _TARGET_SPACING_HOURS / plant.steps_per_day))
     samples = []
@@ -102,6 +103,7 @@ class OriginBatch:
     predictor: Predictor
     model_leads: Integers
     lead_group_ends: Integers
+    unseen_after_ns: int  # the model has learnt none of the plant's readings after this time
 
     def predict(self, pairs: Pairs, without: tuple[str, ...] = ()) -> Floats:
         """Return the power of daylight pairs in units of the peak, and never below 0."""
@@ -122,7 +124,8 @@ class OriginBatch:
         origin_days = np.unique(pairs.history.days[pairs.origins])
         past_days = origin_days[:, None] - np.arange(1, REPLAY_DAYS + 1)
         groups = [self.leads_in(group) for group in np.unique(self.lead_group(pairs.leads))]
-        past = sample_past_pairs(pairs, past_days, groups, self.model_leads[-1])
+        last_lead = self.model_leads[-1]
+        past = sample_past_pairs(pairs, past_days, groups, last_lead, after_ns=self.unseen_after_ns)
         mostly_lacked_weather = bool(2 * past.lacks_weather.sum() > len(past))
         if pairs.history.respond:
             past = in_normal_operation(past)

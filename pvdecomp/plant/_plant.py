@@ -105,7 +105,8 @@ class Plant:
     has_zone : bool
         Whether the training times had a time zone.
     start_ns, end_ns : int
-        The first and the last reading of the training, in nanoseconds since 1970.
+        The first and the last reading that it was first measured from, which are usually those of
+        a model's training. They are in nanoseconds since 1970.
     peak : float
         The highest usual power, in power's unit. All other power here is in units of it.
     highest : float

@@ -181,6 +181,7 @@ class Group:
             n_lags=_DEFAULT_LAGS,
             renewal_days=_SLOW_RENEWAL_DAYS if knows_seasons else RENEWAL_DAYS,
             extra_columns=columns,
+            has_learnt_plant=not is_new,
         )
 
 

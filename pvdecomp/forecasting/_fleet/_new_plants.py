@@ -85,9 +85,6 @@ def fit_new_plant(
             if weather is None or "weather" not in error.options:
                 raise
             features.fit(readings)  # the current forecast alone cannot show how power follows it
-        # ``end_ns`` is where the model's training on this plant ends. It has had none, so the
-        # errors of all these weeks may calibrate the intervals.
-        features.plant_.end_ns = features.plant_.start_ns
         _, pairs = next(features.pairs_at(frame, frame.index[[0, -1]], weather=weather, horizon=1))
     history = pairs.history
     index = under_high_sun(history.index(history.power, history.clear_sky), history.clear_sky)
