@@ -22,6 +22,8 @@ from ._uncertainty._errors import ErrorModel
 View = Callable[[Forecast], pd.DataFrame]
 # Days to read before the replayed ones: the origin's own, and one to spare.
 _SPARE_DAYS = 2
+# Steps of power that a model on lags reads by default: a day at 15 minutes.
+DEFAULT_LAGS = 96
 
 
 class Tables(NamedTuple):

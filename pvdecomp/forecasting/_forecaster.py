@@ -14,7 +14,7 @@ from pvdecomp._utils.validation import check_choice, check_count
 from pvdecomp.plant import Pairs, PretrainedRegressor, SolarFeatures, Training
 
 from ._base import BaseForecaster
-from ._engine import Engine
+from ._engine import DEFAULT_LAGS, Engine
 from ._models._default import make_default_model
 from ._models._lags import LagModel
 from ._models._solar import SolarModel, fit_with_folds
@@ -130,7 +130,7 @@ class PVForecaster(BaseForecaster):
         decompose: bool = True,
         estimator: Estimator = None,
         inputs: str = "lags",
-        lags: int = 96,
+        lags: int = DEFAULT_LAGS,
         max_rows: int = 60_000,
         n_jobs: int | None = None,
         random_state: RandomState = None,

@@ -97,7 +97,7 @@ class Clocks:
         ``weights`` has a row for each plant, with the weights of the others that it is checked
         against. The result has shape (n_days, n_plants).
         """
-        step_hours = 24 / readings.clock.steps_per_day
+        step_hours = readings.clock.step_hours
         n_days = readings.days[-1] + 1
         day_starts = readings.days.searchsorted(np.arange(n_days + 1))
         edges = _cloud_edges(readings)
@@ -121,7 +121,7 @@ class Clocks:
         offsets = np.zeros(len(plants))
         if len(plants) == 1:
             return offsets
-        step_hours = 24 / readings.clock.steps_per_day
+        step_hours = readings.clock.step_hours
         index = under_high_sun(readings.index(readings.power), readings.clear_sky)
         changes = np.diff(index, axis=0)
         noons = self.middles + 24 * np.array([plant.noon for plant in plants])
@@ -148,7 +148,7 @@ class Clocks:
         later -= np.clip(0, row_quantile(later, 0.2), row_quantile(later, 0.8))[:, None]
         # Shade or a dark morning moves one end of the day, and so changes its length too.
         both_ends = np.sign(later) * np.maximum(np.abs(later) - np.abs(_beside_group(longer)), 0)
-        min_jump = _MIN_JUMP_STEPS * (24 / readings.clock.steps_per_day)
+        min_jump = _MIN_JUMP_STEPS * readings.clock.step_hours
         suspects = []
         for test in _TESTS:
             window = (test.n_days, test.n_days - test.n_days // 3)  # a third may be unknown
@@ -201,7 +201,7 @@ def _production_times(readings: Readings, plants: list[Plant]) -> tuple[Floats, 
     """
     times = readings.times
     days = readings.days
-    step_hours = 24 / readings.clock.steps_per_day
+    step_hours = readings.clock.step_hours
     day_of_year = 1 + times.as_unit("ns").asi8 / DAY.value % _DAYS_PER_YEAR
     equation_of_time = 24 * orbit(day_of_year)[1]
     dawns, dusks = np.full((2, days[-1] + 1, len(plants)), np.nan)

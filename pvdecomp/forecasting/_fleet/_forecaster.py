@@ -17,7 +17,7 @@ from pvdecomp._utils.validation import check_count, interval_levels
 from pvdecomp.data import check_names, check_sizes
 from pvdecomp.exceptions import ModelFileError
 from pvdecomp.findings import Finding, gathered, warn_of
-from pvdecomp.plant import MOST_STEPS, Plant
+from pvdecomp.plant import MOST_STEPS, Plant, SolarFeatures
 from pvdecomp.storage import load_model, save_model
 
 from .._engine import Tables
@@ -177,7 +177,7 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         self.reading_ = {key: reading.get(key) for key in ("unit", "labels", "options", "sites")}
         self.models_: list[Group] = [result.group for result in results if result.group]
         summands = [result.summands for result in results if result.summands is not None]
-        zone = self.models_[0].features[0].zone_
+        zone = self._any_features.zone_
         self.total_ = TotalErrors.fit(add_up(summands), self.leads_, zone) if summands else None
         self.findings_ = findings + [finding for result in results for finding in result.findings]
         warn_of(self.findings_)
@@ -362,7 +362,7 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
     @property
     def leads_(self) -> Integers:
         """The leads that the model covers, in steps."""
-        return self.models_[0].features[0].horizon_.leads
+        return self._any_features.horizon_.leads
 
     @property
     def clock_(self) -> Plant:
@@ -374,6 +374,11 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         start = min(plant.start_ns for plant in plants)
         end = max(plant.end_ns for plant in plants)
         return replace(middle_plant(plants), start_ns=start, end_ns=end)
+
+    @property
+    def _any_features(self) -> SolarFeatures:
+        """One plant's fitted features, for what all plants share: the horizon, gap and zone."""
+        return self.models_[0].features[0]
 
     def _tables(
         self,

@@ -119,7 +119,7 @@ def _check_inputs(
     for name, limit in limits.items():
         with naming_plant(None if limit is request.limit else name):
             check_limit(limit)
-    features = fleet.models_[0].features[0]
+    features = fleet._any_features
     horizon = features.horizon_
     if request.horizon is not None:
         horizon = Horizon.of(request.horizon, features.gap, clock.step)
@@ -232,7 +232,7 @@ def _total_forecast(fleet: "FleetForecaster", forecasts: PlantForecasts) -> Tota
         past = add_up(forecasts.past_summands)
     else:  # right after training
         past = summands[:0].assign(error=np.empty(0))
-    zone = fleet.models_[0].features[0].zone_
+    zone = fleet._any_features.zone_
     return TotalForecast(summands, past, fleet.total_, fleet.clock_, zone, len(fleet.plants_))
 
 

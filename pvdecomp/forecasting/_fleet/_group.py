@@ -13,7 +13,7 @@ from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding, gathered
 from pvdecomp.plant import RENEWAL_DAYS, RENEWAL_WINDOW_DAYS, SolarFeatures
 
-from .._engine import Engine, View
+from .._engine import DEFAULT_LAGS, Engine, View
 from .._forecast import Forecast
 from .._models._solar import SolarModel
 from .._point_models import RegressionModel
@@ -35,8 +35,6 @@ _SLOW_RENEWAL_DAYS = 28
 # Days before an origin whose forecasts may be replayed: those that adapting learns from, those
 # since the plant was last measured, and two to spare.
 _REPLAYED_DAYS = RENEWAL_WINDOW_DAYS + _SLOW_RENEWAL_DAYS + 2
-# Steps of PVForecaster's default ``lags``. A plant's history starts as early as it would alone.
-_DEFAULT_LAGS = 96
 
 
 @dataclass
@@ -178,7 +176,7 @@ class Group:
             errors,
             respond=task.respond,
             adapt=task.adapt and not is_new,  # a new plant has just been measured
-            n_lags=_DEFAULT_LAGS,
+            n_lags=DEFAULT_LAGS,  # so that the plant's history starts as early as it would alone
             renewal_days=_SLOW_RENEWAL_DAYS if knows_seasons else RENEWAL_DAYS,
             extra_columns=columns,
             has_learnt_plant=not is_new,
