@@ -90,7 +90,10 @@ def backtest(
     dc_ac_ratio : float, default=1
         Of the physical reference. Without that reference, another value gives a warning.
     n_jobs : int, optional
-        Fits run at once, through joblib.
+        Fits run at once, through joblib. It does not limit a forecaster's threads: with one fit at
+        a time, ``PVForecaster`` uses all cores unless its own ``n_jobs`` is set. A fleet's fits
+        run in turn. Its plants are scored this many at once, and it takes this value if it has no
+        ``n_jobs``.
     progress : bool, default=False
         Show a progress bar.
     sites : DataFrame or path, optional
