@@ -93,6 +93,16 @@ def test_views_equal_the_methods(case):
         assert table.attrs["findings"] == alone.attrs["findings"]
 
 
+@pytest.mark.parametrize("kind", ["fleet", "plant", "reference"])
+def test_the_view_of_quantiles_equals_the_method(cases, kind):
+    model, data, _ = cases[kind]
+    options = {"limit": 0.6, "horizon": 2}
+    for when in ({"origins": NOON}, {"now": NOON}):
+        views = forecast_views(model, data, ["quantiles"], quantiles=[0.3], **when, **options)
+        alone = model.predict_quantiles(data, [0.3], **when, **options)
+        assert_frame_equal(views["quantiles"], alone, check_exact=True)
+
+
 @pytest.mark.parametrize(("kind", "dearest"), [("plant", "predict"), ("fleet", "predict_total")])
 def test_all_views_cost_one_forecast(cases, kind, dearest):
     model, data, _ = cases[kind]

@@ -7,24 +7,24 @@ from sklearn.model_selection import TimeSeriesSplit, cross_validate
 
 from pvdecomp import IntervalRegressor, metrics
 
-ACTUAL, WEATHER_FORECAST = [0, 2, np.nan, 4, 10], [1, 2, 50, 1, 14]  # errors 1, 0, -3, 4
+ACTUAL, FORECAST = [0, 2, np.nan, 4, 10], [1, 2, 50, 1, 14]  # errors 1, 0, -3, 4
 ENDS = [0, 3, 0, 0, 5], [1, 4, 9, 4, 8]  # widths 1, 1, 4, 3; missed by 1 and 2
 
 
 @pytest.mark.parametrize(
     ("name", "arguments", "expected"),
     [
-        ("rmse", [WEATHER_FORECAST], 6.5**0.5),
-        ("mae", [WEATHER_FORECAST], 2),
-        ("r2", [WEATHER_FORECAST], 1 - 26 / 56),
-        ("bias", [WEATHER_FORECAST], 0.5),
-        ("mape", [WEATHER_FORECAST], (0.75 + 0.4) / 3),
-        ("nrmse", [WEATHER_FORECAST, 10], 6.5**0.5 / 10),
-        ("nmae", [WEATHER_FORECAST, 10], 0.2),
-        ("accuracy", [WEATHER_FORECAST, 10], 1 - 6.5**0.5 / 10),
-        ("qualification_rate", [WEATHER_FORECAST, 16], 0.75),
-        ("skill", [WEATHER_FORECAST, [0] * 5], 1 - (26 / 120) ** 0.5),
-        ("pinball_loss", [WEATHER_FORECAST, 0.9], (0.1 + 2.7 + 0.4) / 4),
+        ("rmse", [FORECAST], 6.5**0.5),
+        ("mae", [FORECAST], 2),
+        ("r2", [FORECAST], 1 - 26 / 56),
+        ("bias", [FORECAST], 0.5),
+        ("mape", [FORECAST], (0.75 + 0.4) / 3),
+        ("nrmse", [FORECAST, 10], 6.5**0.5 / 10),
+        ("nmae", [FORECAST, 10], 0.2),
+        ("accuracy", [FORECAST, 10], 1 - 6.5**0.5 / 10),
+        ("qualification_rate", [FORECAST, 16], 0.75),
+        ("skill", [FORECAST, [0] * 5], 1 - (26 / 120) ** 0.5),
+        ("pinball_loss", [FORECAST, 0.9], (0.1 + 2.7 + 0.4) / 4),
         ("picp", ENDS, 0.5),
         ("pinaw", ENDS, 0.225),
         ("interval_score", [*ENDS, 0.8], (9 + 10 * 3) / 4),
