@@ -148,6 +148,8 @@ if __name__ == "__main__":
     parser.add_argument("--turns", type=int, default=4)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     options = parser.parse_args()
+    if options.only == ["fleet"] and not options.folder:
+        parser.error("Name the folder that holds ausgrid.parquet.")
     plant = load_plant(options.folder)
     plant = plant.set_axis(plant.index.tz_localize(None)).filter(regex="^(?!nwp)")
     with tempfile.TemporaryDirectory() as temporary:
