@@ -1,4 +1,4 @@
-"""The one cache of a process, for noise modes, finished decompositions and small fits."""
+"""What a process remembers: noise modes, decompositions, small fits, and networks' checkpoints."""
 
 import pickle
 import threading
@@ -56,6 +56,9 @@ class ArrayCache:
 
 
 CACHE = ArrayCache(320 * 2**20)
+# Bytes for a few generations of a search's networks. They are many, and each is needed once at
+# most, so they are kept where they cannot push decompositions out.
+CHECKPOINTS = ArrayCache(64 * 2**20)
 
 
 def compute_once(function: Callable[..., Result], *arguments: Any) -> Result:
@@ -78,10 +81,11 @@ def _fit_clone(estimator: Estimator, *data: Any) -> Estimator:
 
 
 def clear_cache() -> None:
-    """Free the noise modes, decompositions and fits that this process remembers (at most 320 MiB).
+    """Free the noise modes, decompositions and fits that this process remembers (at most 384 MiB).
 
     Examples
     --------
     >>> clear_cache()
     """
     CACHE.clear()
+    CHECKPOINTS.clear()

@@ -41,7 +41,7 @@ class Breakdown(StrEnum):
 
 
 def reproduce(
-    paper: Annotated[PaperName, Argument(help="The paper. Qu and Liang need the neural extra.")],
+    paper: Annotated[PaperName, Argument(help="The paper. Qu's needs the neural extra.")],
     reading: Reading,
     file: Annotated[
         Path | None, Argument(help="A plant's export.", show_default="the example")
@@ -51,6 +51,9 @@ def reproduce(
     ] = Budget.quick,
     model: Annotated[
         list[str] | None, Option(help="Run only this model of the paper's table.")
+    ] = None,
+    period: Annotated[
+        list[str] | None, Option(help="Run only this data set, such as March.")
     ] = None,
     by: Annotated[Breakdown | None, Option(help="Break the scores down.")] = None,
     study: Annotated[
@@ -92,6 +95,7 @@ def reproduce(
         frame,
         budget=budget.value,
         models=model,
+        periods=period,
         cache=cache or default_folder() / "papers",
         resume=resume,
         n_jobs=jobs,

@@ -1,10 +1,13 @@
 """The recurrent and the fully convolutional networks."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
-from pvdecomp._utils.typing import RandomState, WindowOrder
-from pvdecomp._utils.validation import check_count
+import numpy as np
+
+from pvdecomp._utils.typing import Floats, RandomState, WindowOrder
+from pvdecomp._utils.validation import check_choice, check_count
 
 from ._sequence import TorchRegressor
 
@@ -59,10 +62,66 @@ class NetworkRegressor(TorchRegressor):
         return {"kind": kind} | settings
 
 
-class LSTMRegressor(NetworkRegressor):
-    """A long short-term memory network. It needs the ``neural`` extra.
+class RecurrentRegressor(NetworkRegressor):
+    """A recurrent network, which our compiled code trains unless its settings need torch."""
 
-    It reads the table as :class:`TorchRegressor` does, and has the same attributes.
+    def __init__(
+        self,
+        hidden_size: int = 32,
+        *,
+        n_layers: int = 1,
+        epochs: int = 100,
+        learning_rate: float = 0.005,
+        batch_size: int = 64,
+        validation_fraction: float = 0.15,
+        patience: int | None = 10,
+        window: int | None = None,
+        window_order: WindowOrder = None,
+        loss: str | Callable[..., Any] = "squared_error",
+        quantile: float = 0.5,
+        weight_decay: float = 0.0,
+        schedule: str | Callable[[int], float] | None = None,
+        device: str = "cpu",
+        backend: str = "auto",
+        random_state: RandomState = None,
+    ) -> None:
+        self.backend = backend
+        super().__init__(
+            hidden_size,
+            n_layers=n_layers,
+            epochs=epochs,
+            learning_rate=learning_rate,
+            batch_size=batch_size,
+            validation_fraction=validation_fraction,
+            patience=patience,
+            window=window,
+            window_order=window_order,
+            loss=loss,
+            quantile=quantile,
+            weight_decay=weight_decay,
+            schedule=schedule,
+            device=device,
+            random_state=random_state,
+        )
+
+    def _fit(self, X: Floats, y: Floats, weights: Floats, rng: np.random.Generator) -> None:
+        check_choice(self.backend, "backend", ("auto", "torch"))
+        needs_torch = self.backend == "torch" or callable(self.loss) or str(self.device) != "cpu"
+        self.backend_ = "torch" if needs_torch else "compiled"
+        super()._fit(X, y, weights, rng)
+
+    def _trainer(self) -> Any:
+        if self.backend_ == "torch":
+            return super()._trainer()
+        return import_module("pvdecomp.learners._recurrent")  # only now, since it loads numba
+
+
+class LSTMRegressor(RecurrentRegressor):
+    """A long short-term memory network.
+
+    It reads the table as :class:`TorchRegressor` does, and has its attributes. By default it is
+    trained by compiled code, on one thread. That is several times faster than torch, starts from
+    the same weights and takes the same batches, so the two differ by rounding alone.
 
     Parameters
     ----------
@@ -74,6 +133,14 @@ class LSTMRegressor(NetworkRegressor):
         As for :class:`TorchRegressor`.
     window, window_order, loss, quantile, weight_decay, schedule, device, random_state
         As for :class:`TorchRegressor`.
+    backend : {"auto", "torch"}, default="auto"
+        ``"auto"`` uses torch only for a ``loss`` of your own, or a ``device`` other than
+        ``"cpu"``. torch is in the ``neural`` extra.
+
+    Attributes
+    ----------
+    backend_ : {"compiled", "torch"}
+        What has trained the network, and runs it in ``predict``.
 
     Examples
     --------
@@ -87,7 +154,7 @@ class LSTMRegressor(NetworkRegressor):
         return self._describe("recurrent", cell="LSTM", bidirectional=False)
 
 
-class BiLSTMRegressor(NetworkRegressor):
+class BiLSTMRegressor(RecurrentRegressor):
     """An LSTM that reads each row's own history in both directions, which is causal.
 
     The learner of Liang et al., "Short-term photovoltaic power prediction based on
@@ -105,7 +172,7 @@ class BiLSTMRegressor(NetworkRegressor):
         return self._describe("recurrent", cell="LSTM", bidirectional=True)
 
 
-class GRURegressor(NetworkRegressor):
+class GRURegressor(RecurrentRegressor):
     """A network of gated recurrent units. See :class:`LSTMRegressor` for the parameters.
 
     Examples

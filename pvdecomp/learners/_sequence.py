@@ -13,6 +13,7 @@ from pvdecomp.lags import lag_positions
 from pvdecomp.placement import unnamed_sequence
 
 from ._base import ScaledRegressor
+from ._epochs import LOSSES, SCHEDULES
 
 _PREFIX = "module__"
 
@@ -178,6 +179,10 @@ class TorchRegressor(ScaledRegressor):
         names = [name for name in vars(self) if name.startswith(_PREFIX)]
         return {"settings": {name.removeprefix(_PREFIX): getattr(self, name) for name in names}}
 
+    def _trainer(self) -> Any:
+        """Return the module whose ``train`` and ``predict`` serve this network."""
+        return require_torch()
+
     def _fit(self, X: Floats, y: Floats, weights: Floats, rng: np.random.Generator) -> None:
         for name in ("epochs", "batch_size"):
             check_count(getattr(self, name), name)
@@ -192,11 +197,11 @@ class TorchRegressor(ScaledRegressor):
         if isinstance(self.loss, type):
             raise TypeError(f"loss takes an instance: {self.loss.__name__}(reduction='none').")
         if not callable(self.loss):
-            check_choice(self.loss, "loss", require_torch().LOSSES)
+            check_choice(self.loss, "loss", LOSSES)
         if self.quantile != 0.5 and self.loss != "quantile":
             raise ValueError(f"quantile={self.quantile} needs loss='quantile'.")
         if self.schedule is not None and not callable(self.schedule):
-            check_choice(self.schedule, "schedule", ("cosine", "linear", "plateau"))
+            check_choice(self.schedule, "schedule", SCHEDULES)
 
         names = getattr(self, "feature_names_in_", None)
         unnamed = unnamed_sequence(X, names, self.window_order)
@@ -206,9 +211,9 @@ class TorchRegressor(ScaledRegressor):
             "seed": draw_seed(rng),
         }
         n_validation = int(len(X) * self.validation_fraction) if self.patience else 0
-        self.weights_, self.history_ = require_torch().train(self, X, y, weights, n_validation)
+        self.weights_, self.history_ = self._trainer().train(self, X, y, weights, n_validation)
         if not all(np.isfinite(learnt).all() for learnt in self.weights_.values()):
             raise ValueError(f"Training diverged. Lower learning_rate from {self.learning_rate}.")
 
     def _predict(self, X: Floats) -> Floats:
-        return require_torch().predict(self, X)
+        return self._trainer().predict(self, X)

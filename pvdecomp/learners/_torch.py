@@ -16,6 +16,7 @@ from pvdecomp._utils.typing import Estimator, Floats
 
 from . import _modules
 from ._adam import Adam
+from ._epochs import LEAST_GAIN, rate_factor, shuffled_rows
 
 _MODULES = {
     "recurrent": _modules.Recurrent,
@@ -26,13 +27,14 @@ _MODULES = {
     "dlinear": _modules.DLinear,
     "patch_tst": _modules.PatchTST,
 }
-LOSSES: dict[str, Callable[[torch.Tensor, float], torch.Tensor]] = {
+_LOSSES: dict[str, Callable[[torch.Tensor, float], torch.Tensor]] = {
     "squared_error": lambda errors, _: errors**2,
     "absolute_error": lambda errors, _: errors.abs(),
     "huber": lambda errors, _: torch.where(errors.abs() < 1, errors**2 / 2, errors.abs() - 0.5),
     "quantile": lambda errors, level: torch.maximum(-level * errors, (1 - level) * errors),
 }
-_ROWS_PER_PREDICTION, _IDLE_EPOCHS = 512, 3
+# Rows that are forecast at once, which bounds the memory of their activations.
+_ROWS_PER_PREDICTION = 512
 # Initial weights and dropout come from torch's one global generator, which threads would share.
 _GLOBAL_GENERATOR = threading.RLock()
 
@@ -49,10 +51,8 @@ class Slices:
     def __iter__(self) -> Iterator[tuple[torch.Tensor, ...]]:
         tensors = self.tensors
         if self.rng is not None:
-            order = torch.from_numpy(self.rng.permutation(len(tensors[0])))
-            # Batch normalisation cannot learn from a last batch of one row.
-            lone = len(order) > self.batch_size and len(order) % self.batch_size == 1
-            tensors = [tensor[order[: len(order) - lone]] for tensor in tensors]
+            order = torch.from_numpy(shuffled_rows(self.rng, len(tensors[0]), self.batch_size))
+            tensors = [tensor[order] for tensor in tensors]
         for rows, targets in zip(*(one.split(self.batch_size) for one in tensors), strict=True):
             yield rows[:, self.layout], targets
 
@@ -63,7 +63,7 @@ class WeightedError(torch.nn.Module):
     def __init__(self, loss: Any, quantile: float) -> None:
         super().__init__()
         self.loss = (
-            loss if callable(loss) else lambda forecast, y: LOSSES[loss](forecast - y, quantile)
+            loss if callable(loss) else lambda forecast, y: _LOSSES[loss](forecast - y, quantile)
         )
 
     def forward(self, forecast: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
@@ -85,20 +85,8 @@ class Schedule(Callback):
 
     def on_epoch_begin(self, net: NeuralNet, **_: Any) -> None:
         """Work the rate out from the epochs so far."""
-        epoch = len(net.history) - 1
-        if callable(self.schedule):
-            if not (factor := float(self.schedule(epoch))) >= 0:
-                raise ValueError(f"schedule must give a factor of at least 0, not {factor}.")
-        elif self.schedule == "plateau":
-            best, idle, factor = np.inf, 0, 1.0
-            for loss in (
-                row.get("valid_loss", row["train_loss"]) for row in list(net.history)[:-1]
-            ):
-                best, idle = min(best, loss), 0 if loss < best else idle + 1
-                factor /= 2 if idle and not idle % _IDLE_EPOCHS else 1
-        else:
-            done = epoch / net.max_epochs
-            factor = 1 - done if self.schedule == "linear" else (1 + np.cos(np.pi * done)) / 2
+        losses = [epoch.get("valid_loss", epoch["train_loss"]) for epoch in list(net.history)[:-1]]
+        factor = rate_factor(self.schedule, net.max_epochs, losses)
         net.optimizer_.rate = float(net.lr * factor)
         net.history.record("learning_rate", net.optimizer_.rate)
 
@@ -152,7 +140,8 @@ def train(
     cut, seed = len(X) - n_validation, architecture["seed"]
     training = TensorDataset(*(tensor[:cut] for tensor in tensors))
     validation = TensorDataset(*(tensor[cut:] for tensor in tensors)) if n_validation else None
-    callbacks = [EarlyStopping(patience=owner.patience, load_best=True)] if n_validation else []
+    early_stopping = EarlyStopping(patience=owner.patience, threshold=LEAST_GAIN, load_best=True)
+    callbacks = [early_stopping] if n_validation else []
     net = NeuralNet(
         build(owner),
         WeightedError(owner.loss, float(owner.quantile)),

@@ -37,6 +37,7 @@ def reproduce(
     *,
     budget: str = "quick",
     models: list[str] | None = None,
+    periods: list[str] | None = None,
     cache: FilePath | None = None,
     resume: bool = True,
     n_jobs: int | None = None,
@@ -48,13 +49,15 @@ def reproduce(
     Parameters
     ----------
     paper : {"zeng", "qu", "liang", "yan"}
-        Qu and Liang need the ``neural`` extra.
+        Qu's convolutional networks need the ``neural`` extra.
     frame : DataFrame, optional
         ``power`` and measured weather, as from ``read_plant``. By default the bundled example.
     budget : {"smoke", "quick", "paper"}, default="quick"
         Seconds, minutes, or up to days. ``"paper"`` first prints an estimate on standard error.
     models : list of str, optional
         Only these rows of the table.
+    periods : list of str, optional
+        Only these data sets, such as ``["March"]``, by their names in the result's ``periods``.
     cache : path, optional
         A folder for each finished model's results, from which a second run resumes.
     resume : bool, default=True
@@ -81,25 +84,29 @@ def reproduce(
     chosen = PAPERS[paper]
     names = as_names(models) or list(chosen.models)
     made = {name: chosen.make_model(name, budget, random_state) for name in names}
-    if any("LSTM" in name or "FCN" in name for name in names):
+    if any("FCN" in name for name in names):
         require_torch()
     days = by_budget(budget, smoke=FEWEST_DAYS, quick=chosen.days, paper=chosen.days)
-    periods = cut_periods(load_example() if frame is None else frame, chosen, days)
+    data_sets = cut_periods(load_example() if frame is None else frame, chosen, days)
+    if wanted := as_names(periods):
+        for name in wanted:
+            check_choice(name, "periods", [period.name for period in data_sets])
+        data_sets = [period for period in data_sets if period.name in wanted]
 
     if budget == "paper":
-        meter = CostMeter(chosen, periods)
+        meter = CostMeter(chosen, data_sets)
         for name, model in made.items():
             meter.add(model, calibrated=chosen.intervals and name == chosen.models[-1])
         print(meter.describe(joblib.effective_n_jobs(n_jobs)), file=sys.stderr, flush=True)
     options = {"cache": cache, "resume": resume, "n_jobs": n_jobs, "progress": progress}
     options["random_state"] = random_state
 
-    results, calibrations = _compare(chosen, made, periods, options), []
+    results, calibrations = _compare(chosen, made, data_sets, options), []
     proposed = chosen.models[-1]
     if chosen.intervals and proposed in made:  # the same experiment within the training part
-        earlier = [period.before_test(chosen.test_size) for period in periods]
+        earlier = [period.before_test(chosen.test_size) for period in data_sets]
         calibrations = _compare(chosen, {proposed: made[proposed]}, earlier, options)
-    return assemble(chosen, periods, results, calibrations)
+    return assemble(chosen, data_sets, results, calibrations)
 
 
 def _compare(

@@ -22,7 +22,7 @@ N_LAGS = 4
 
 
 def make_model(name: str = MODELS[-1], budget: str = "quick", random_state: int = 0) -> Estimator:
-    """Return a model of Liang's table 3. It needs the ``neural`` extra.
+    """Return a model of Liang's table 3.
 
     Parameters
     ----------

@@ -25,7 +25,7 @@ N_LAGS = 8
 
 
 def make_model(name: str = MODELS[-1], budget: str = "quick", random_state: int = 0) -> Estimator:
-    """Return a model of Qu's tables 1 to 3. The networks need the ``neural`` extra.
+    """Return a model of Qu's tables 1 to 3. The FCN needs the ``neural`` extra.
 
     Parameters
     ----------

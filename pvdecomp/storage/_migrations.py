@@ -43,6 +43,10 @@ def _protocol(state: State) -> None:
     state.update(fitted, protocol=None, **({"guessed_": False} if "targets_" in state else {}))
 
 
+def _backend(state: State) -> None:
+    state.update({"backend": "torch"} | ({"backend_": "torch"} if "weights_" in state else {}))
+
+
 def _plant(state: State) -> None:
     n_days = (state["end_ns"] - state["start_ns"]) // (86_400 * 10**9)
     state.update(n_days=max(n_days, 7), headroom=1.0, doubts_limits=False)
@@ -59,7 +63,7 @@ def _from_format_1(name: str) -> Migration:
 
 _ORDER = _adding(window_order=None)
 _REFERENCES = ("ClimatologyPersistence", "Persistence", "SameTimeYesterday", "SmartPersistence")
-_NETWORKS = ("BiLSTMRegressor", "FCNRegressor", "GRURegressor", "LSTMRegressor")
+_RECURRENT_NETWORKS = ("BiLSTMRegressor", "GRURegressor", "LSTMRegressor")
 _LATER_NETWORKS = ("CNNLSTMRegressor", "TCNRegressor", "TorchRegressor", "TransformerRegressor")
 _TRAINING = _adding(loss="squared_error", quantile=0.5, weight_decay=0.0, schedule=None)
 _NOISE = _adding(tolerance=None, antithetic=False)
@@ -68,7 +72,7 @@ _OPTIMIZERS = (
 )
 MIGRATIONS: dict[str, list[Migration]] = {
     **{name: [_from_format_1("reference"), _adding(adapt=False)] for name in _REFERENCES},
-    **{name: [_ORDER, _TRAINING] for name in _NETWORKS},
+    **{name: [_ORDER, _TRAINING, _backend] for name in _RECURRENT_NETWORKS},
     **{name: [_TRAINING] for name in _LATER_NETWORKS},
     **{name: [_adding(initial="uniform", callback=None)] for name in _OPTIMIZERS.split()},
     **{name: [_adding(dtype="float64"), _NOISE] for name in ("CEEMDAN", "EEMD", "ICEEMDAN")},
@@ -78,6 +82,7 @@ MIGRATIONS: dict[str, list[Migration]] = {
     "EMD": [_adding(tolerance=None)],
     "EntropyRegrouper": [_adding(method="neighbours")],
     "ErrorModel": [_adding(pretrained=None, own_share=1.0, skills=np.zeros((2, 1)))],
+    "FCNRegressor": [_ORDER, _TRAINING],
     "MetaheuristicSearchCV": [
         _adding(prune=None, prune_shares=(1 / 16,), prune_factor=8),
         _adding(cache=None),

@@ -136,7 +136,8 @@ def test_the_widest_vectors_give_the_same_result(tmp_path):
         return
     np.save(tmp_path / "rows.npy", rows)
     code = (
-        "import numpy as np; from pvdecomp.decomposition._kernel import lanes, vectors\n"
+        "import numpy as np; from pvdecomp.decomposition._kernel import lanes\n"
+        "from pvdecomp._utils import vectors\n"
         "lanes.REGISTER_BYTES = vectors.REGISTER_BYTES = 64; rows = np.load('rows.npy')\n"
         "progress = np.zeros(37, int), np.zeros(37, bool), lanes.Workspace()\n"
         "lanes.sift_in_lanes(rows, lanes.StoppingRule(2, False), 'float32', *progress)\n"

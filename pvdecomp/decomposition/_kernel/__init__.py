@@ -13,13 +13,13 @@ NO_MODE = -1
 # Lanes take a signal of twice this many samples or more in pieces, which stay in the cache.
 PIECE = 4096
 _HOMES = {
-    "Workspace": "compiler",
-    "add_noise": "sifting",
-    "aligned_empty": "compiler",
-    "lane_dtype": "lanes",
-    "needs_sifting": "sifting",
-    "separate": "bands",
-    "sift_rows": "sifting",
+    "Workspace": "pvdecomp._utils.compiler",
+    "add_noise": ".sifting",
+    "aligned_empty": "pvdecomp._utils.compiler",
+    "lane_dtype": ".lanes",
+    "needs_sifting": ".sifting",
+    "separate": ".bands",
+    "sift_rows": ".sifting",
 }
 
 
@@ -35,4 +35,4 @@ def __getattr__(name: str) -> Any:
     """Import numba at the first call, since a saved model may forecast without decomposing."""
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(_HOMES[name], __name__), name)

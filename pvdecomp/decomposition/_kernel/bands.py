@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from pvdecomp._utils.compiler import aligned_zeros, entry_point, inner
 from pvdecomp._utils.typing import Floats
-
-from .compiler import aligned_zeros, entry_point, inner
-from .vectors import WIDTH, full_like, lane_sum, load, store
+from pvdecomp._utils.vectors import WIDTH, full_like, lane_sum, load, store
 
 
 def separate(

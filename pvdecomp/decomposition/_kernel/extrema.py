@@ -6,10 +6,9 @@ are at even places, the other's at odd places. Sifting never needs to know which
 
 from numba import uint64
 
+from pvdecomp._utils.compiler import inner
 from pvdecomp._utils.typing import Floats, Integers
-
-from .compiler import inner
-from .vectors import WIDTH, bits, load, lowest_bit
+from pvdecomp._utils.vectors import WIDTH, bits, load, lowest_bit
 
 # Steps smaller than this are flat, so rounding error on a plateau makes no extremum.
 FLAT = 1e-13

@@ -7,14 +7,22 @@ are at a knot. Signals are the columns of arrays whose rows each fill a vector.
 
 from numba import uint64
 
+from pvdecomp._utils.compiler import apart, inner
 from pvdecomp._utils.typing import Floats
+from pvdecomp._utils.vectors import (
+    bits,
+    full_like,
+    load_row,
+    magnitude,
+    store,
+    subtract_product,
+    where,
+)
 
 from . import PIECE, StoppingRule
-from .compiler import apart, inner
 from .extrema import FLAT
 from .lane_splines import Cubic, Lanes, Slots, fit_envelopes
 from .rule import LARGE, LARGE_SHARE, TESTED_AT_ONCE, TOO_LARGE, energy_excess
-from .vectors import bits, full_like, load_row, magnitude, store, subtract_product, where
 
 # A knot's pull on a spline falls about fourfold from knot to knot. This many extrema beyond a
 # piece, half of them in each envelope, leave the rest of the signal less than rounding error.

@@ -6,11 +6,19 @@ extrema. A spline's *bend* is a sixth of its second derivative.
 
 from typing import Any, NamedTuple
 
+from pvdecomp._utils.compiler import inner
 from pvdecomp._utils.typing import Floats, Integers
+from pvdecomp._utils.vectors import (
+    bits,
+    full_like,
+    load_row,
+    magnitude,
+    store,
+    subtract_product,
+    where,
+)
 
-from .compiler import inner
 from .extrema import FLAT
-from .vectors import bits, full_like, load_row, magnitude, store, subtract_product, where
 
 Lanes = Any  # a vector, which exists only in compiled code
 Point = tuple[Lanes, Lanes]  # a time and a value

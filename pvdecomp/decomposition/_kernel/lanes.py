@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from pvdecomp._utils.compiler import REGISTER_BYTES, Workspace, entry_point, inner
 from pvdecomp._utils.typing import Booleans, Floats, Integers
 
 from . import StoppingRule
-from .compiler import REGISTER_BYTES, Workspace, entry_point, inner
 from .lane_sifting import sift_once
 from .lane_splines import MIRRORED, Slots
 from .rule import crosses_zero_between_extrema, is_negligible

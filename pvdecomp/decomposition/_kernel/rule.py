@@ -4,10 +4,9 @@ from typing import Any
 
 from numba import uint64
 
+from pvdecomp._utils.compiler import inner
 from pvdecomp._utils.typing import Floats
-
-from .compiler import inner
-from .vectors import WIDTH, full_like, lane_sum, load
+from pvdecomp._utils.vectors import WIDTH, full_like, lane_sum, load
 
 # The envelopes' mean, over their amplitude, may be large at a share of the samples.
 LARGE, LARGE_SHARE, TOO_LARGE = 0.05, 0.05, 0.5

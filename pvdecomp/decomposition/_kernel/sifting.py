@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from pvdecomp._utils.compiler import Workspace, entry_point, inner
 from pvdecomp._utils.typing import Booleans, Floats, Integers
+from pvdecomp._utils.vectors import WIDTH, load, store
 
 from . import NO_MODE, StoppingRule
-from .compiler import Workspace, entry_point, inner
 from .extrema import BLOCK, find_extrema, place_knots
 from .lanes import sift_in_lanes
 from .rule import crosses_zero_between_extrema, has_small_mean, has_weak_mean, is_negligible
 from .spline import Splines, fit_splines, sample_spline, subtract_mean
-from .vectors import WIDTH, load, store
 
 _LONG_SEGMENT = 20  # samples between extrema, from which the mean is faster as one spline
 _ROWS = 3 + len(Splines._fields)

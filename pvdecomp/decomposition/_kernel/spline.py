@@ -7,11 +7,9 @@ from typing import NamedTuple
 
 from numba import uint64
 
+from pvdecomp._utils.compiler import inner
 from pvdecomp._utils.typing import Floats
-
-from .compiler import inner
-from .rule import energy_excess
-from .vectors import (
+from pvdecomp._utils.vectors import (
     WIDTH,
     full_like,
     lane_numbers,
@@ -22,6 +20,8 @@ from .vectors import (
     subtract_product,
     where,
 )
+
+from .rule import energy_excess
 
 
 class Splines(NamedTuple):

@@ -1,7 +1,7 @@
 """Short vectors for numba, with arithmetic, comparisons, loads and stores.
 
 The compiler vectorises plain loops well when they are long and their steps independent. Sifting
-has neither kind, so the kernel asks for vectors explicitly. LLVM maps them to whatever the
+and small networks have few such, so they ask for vectors explicitly. LLVM maps them to whatever the
 processor has. Loads and stores check no bounds: arrays are padded by the caller.
 """
 
@@ -18,6 +18,9 @@ from numba.extending import intrinsic, models, overload, register_model
 from .compiler import REGISTER_BYTES
 
 WIDTH = 8
+# A network's tile fills two registers with float32. Four rows of a product then make eight running
+# sums, which keep two multipliers busy and still fit into the 16 registers of AVX2.
+LANES = 2 * REGISTER_BYTES // 4
 _INDEX = ir.IntType(32)
 _WORD = ir.IntType(64)
 
@@ -88,6 +91,44 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
         builder.store(values[2], address, align=array.dtype.bitwidth // 8)
 
     return types.void(array, types.intp, vector), generate
+
+
+def _tile_address(context: Any, builder: Any, matrix_type: Any, values: Any, lanes: Any) -> Any:
+    """Point at ``matrix[row, column]``, given these three values."""
+    matrix = context.make_array(matrix_type)(context, builder, values[0])
+    address = cgutils.get_item_pointer(context, builder, matrix_type, matrix, values[1:3])
+    return builder.bitcast(address, lanes.as_pointer())
+
+
+def _tile_loader(width: int) -> Any:
+    vector = Vector(types.float32, width)
+
+    @intrinsic
+    def load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
+        """Return ``matrix[row, column : column + width]``, of a matrix of float32."""
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            lanes = context.get_value_type(vector)
+            return builder.load(_tile_address(context, builder, matrix, values, lanes), align=4)
+
+        return vector(matrix, types.intp, types.intp), generate
+
+    return load
+
+
+load_tile = _tile_loader(LANES)
+load_half_tile = _tile_loader(LANES // 2)
+
+
+@intrinsic
+def store_tile(typing: Any, matrix: Any, row: Any, column: Any, vector: Any) -> Any:
+    """Write the lanes of ``vector`` from ``matrix[row, column]`` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _tile_address(context, builder, matrix, values, values[3].type)
+        builder.store(values[3], address, align=4)
+
+    return types.void(matrix, types.intp, types.intp, vector), generate
 
 
 @intrinsic

@@ -9,7 +9,7 @@ import numpy as np
 from numba import config, njit
 from numba.core.codegen import get_host_cpu_features
 
-from pvdecomp._utils.typing import Floats
+from .typing import Floats
 
 # Fusing a multiply with an add is safe. Reordering sums is not: results must be repeatable.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
