@@ -1,4 +1,4 @@
-"""Each learner's error and fit time, a kernel ELM's memory, and a BiLSTM epoch against torch."""
+"""Each learner's error and fit time, and a kernel ELM's memory."""
 
 import tracemalloc
 
@@ -52,28 +52,7 @@ def kernel_memory(frame):
     show({"HKELM, 35,000 rows": {"s": seconds, "MB": peak / 1e6, "of exact": peak / 8 / 35e3**2}})
 
 
-def epoch_cost(frame, epochs=10):
-    X, y = pvdecomp.make_supervised(frame.iloc[: 31 * 96], "power", lags=24)
-
-    def bare():
-        inputs = torch.tensor(X.to_numpy() / y.std(), dtype=torch.float32)[:, :, None]
-        targets = torch.tensor(y.to_numpy() / y.std(), dtype=torch.float32)[:, None]
-        lstm = torch.nn.LSTM(1, 32, batch_first=True, bidirectional=True)
-        head = torch.nn.Linear(64, 1)
-        adam = torch.optim.Adam([*lstm.parameters(), *head.parameters()], 0.005)
-        for _ in range(epochs):
-            for rows in torch.randperm(len(inputs)).split(64):
-                adam.zero_grad()
-                output = head(torch.cat(tuple(lstm(inputs[rows])[1][0]), dim=1))
-                torch.nn.functional.mse_loss(output, targets[rows]).backward()
-                adam.step()
-
-    model = pvdecomp.BiLSTMRegressor(epochs=epochs, patience=None)
-    ours, theirs = np.median([(timed(model.fit, X, y), timed(bare)) for _ in range(5)], axis=0)
-    show({"BiLSTM epoch": {"ms": ours / epochs * 1e3, "over bare torch": ours / theirs}})
-
-
 if __name__ == "__main__":
     plant = load_plant(make_parser(__doc__).parse_args().folder)
-    for benchmark in (accuracy, kernel_memory, epoch_cost):
+    for benchmark in (accuracy, kernel_memory):
         benchmark(plant)

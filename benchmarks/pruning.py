@@ -6,7 +6,6 @@ The control saves as much time in the plain way: it tries a quarter of the candi
 import time
 
 import numpy as np
-import torch
 from common import load_plant, make_parser, show, stretch
 from scipy.stats import loguniform, randint
 from sklearn.metrics import root_mean_squared_error
@@ -39,7 +38,6 @@ if __name__ == "__main__":
     parser = make_parser(__doc__)
     parser.add_argument("--seeds", type=int, default=8)
     arguments = parser.parse_args()
-    torch.set_num_threads(1)
     power, pruned, fewer = load_plant(arguments.folder)["power"], [], []
     for seed in range(arguments.seeds):
         X, y = make_supervised(stretch(power, 25, seed / arguments.seeds).to_frame(), lags=4)

@@ -15,7 +15,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from sklearn.base import clone
 
 from pvdecomp._utils.typing import Estimator, Floats, Integers
 
@@ -43,7 +42,7 @@ class Pruning:
         return sorted({max(one, least) for one in kept} | {1})
 
     def shorten(self, model: Estimator, share: float) -> Estimator:
-        """Return the model with that share of its own epochs, at any depth."""
+        """Set the model, in place, to that share of its own epochs, at any depth."""
         if self.resource in (None, ROWS) or share == 1:
             return model
         full = {
@@ -56,7 +55,7 @@ class Pruning:
                 "prune must be 'rows', or a whole-number parameter such as 'epochs'. "
                 f"{type(model).__name__} has none called {self.resource!r}."
             )
-        return clone(model).set_params(**{k: max(1, round(share * v)) for k, v in full.items()})
+        return model.set_params(**{k: max(1, round(share * v)) for k, v in full.items()})
 
     def thin(self, rows: Integers, share: float, *, evenly: bool) -> Integers:
         """Return that share of the training rows: the last, or evenly spread ones."""

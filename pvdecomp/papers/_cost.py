@@ -1,79 +1,195 @@
-"""What a run will cost, from timing one fit of each learner."""
+"""How long a paper's experiment will take, from a rehearsal and a few timed fits.
 
+The rehearsal runs each model on the first data set, with a stand-in for its learner or search. That
+times the decomposition and all else around them, and shows which tables they get. A few candidates
+are then fitted to those very tables.
+"""
+
+import math
 import time
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
+import joblib
 import numpy as np
+from scipy.stats import qmc
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.dummy import DummyRegressor
 from sklearn.model_selection import GridSearchCV, ParameterGrid
 from sklearn.pipeline import Pipeline
+from threadpoolctl import threadpool_limits
 
 from pvdecomp._utils.nesting import parts
-from pvdecomp._utils.typing import Estimator, Floats
+from pvdecomp._utils.tables import take_rows
+from pvdecomp._utils.typing import Estimator, Table, Target
 from pvdecomp.ensemble import DecomposeEnsembleRegressor
-from pvdecomp.lags import make_supervised
 from pvdecomp.model_selection import MetaheuristicSearchCV
 
-from ._paper import Paper
-from ._periods import Period
+from ._experiment import Experiment
+
+# Candidates that are timed for a model's searches. Their times differ up to tenfold, and so many,
+# spread evenly over each setting, give their mean to about a tenth.
+_N_TIMED_CANDIDATES = 8
+# Fits that are timed for a learner without a search, whose time varies only with the component.
+_N_TIMED_FITS = 2
+# Rows of an untimed first fit, which pays for imports and compilation.
+_WARM_UP_ROWS = 40
+# Minutes from which an estimate is given in hours.
+_MOST_MINUTES = 90
+
+Task = tuple[Table, Target]
+_TASKS: ContextVar[list[Task]] = ContextVar("tasks")
 
 
-class CostMeter:
-    """Adds up the trainings of a paper's models, and their seconds on one core."""
+@dataclass(frozen=True)
+class Estimate:
+    """The trainings of a whole run, and its seconds with so many models fitted at once."""
 
-    def __init__(self, paper: Paper, periods: list[Period]) -> None:
-        self.paper, self.periods = paper, periods
-        self.trainings, self.seconds = 0, 0.0
-        self._timed: dict[str, float] = {}
+    n_trainings: int
+    seconds: float
+    n_workers: int
 
-    def add(self, model: Estimator, calibrated: bool) -> None:
-        """Count one model on all data sets, under the protocols that differ for it."""
-        first = self.periods[0]
-        frame = first.frame.reset_index(drop=True).ffill().fillna(0.0)
-        # Causally, an ensemble has as many components as a window has.
-        learner, *whole = _unwrap(model, frame["power"].to_numpy())
-        causal = _unwrap(model, frame["power"].to_numpy()[-first.window :])[1:]
-        if repr(learner) not in self._timed:
-            X, y = make_supervised(frame, lags=self.paper.n_lags, past=first.weather_columns)
-            training = slice(round((1 - self.paper.test_size) * len(X)))
-            clone(learner).fit(X[:20], y[:20])  # imports are not part of the cost
-            start = time.perf_counter()
-            clone(learner).fit(X[training], y[training])
-            self._timed[repr(learner)] = time.perf_counter() - start
-        decomposes = any(isinstance(part, DecomposeEnsembleRegressor) for part in parts(model))
-        counts = np.add(whole, causal) if decomposes or self.paper.knows_weather(frame) else whole
-        n_candidates, n_full = np.multiply(counts, len(self.periods) * (1 + calibrated))
-        self.trainings += round(n_candidates)
-        self.seconds += n_full * self._timed[repr(learner)]
-
-    def describe(self, n_workers: int) -> str:
-        """Say the total."""
-        minutes = self.seconds / n_workers / 60
-        duration = f"{minutes / 60:,.1f} hours" if minutes > 90 else f"{minutes:.1f} minutes"
+    def __str__(self) -> str:
+        minutes = self.seconds / 60
+        is_long = minutes > _MOST_MINUTES
+        duration = f"{minutes / 60:,.1f} hours" if is_long else f"{minutes:.1f} minutes"
         return (
-            f"Estimate: {self.trainings:,} trainings, about {duration} with {n_workers} at a time, "
-            "from timing one of each learner."
+            f"Estimate: {self.n_trainings:,} trainings, about {duration} with {self.n_workers} at "
+            "a time, from timing a few. What the cache holds is not taken off."
         )
 
 
-def _unwrap(model: Estimator, power: Floats) -> tuple[Estimator, float, float]:
-    """Return the innermost learner, how many are trained, and how many full trainings that is."""
-    saved = 0.0
+def estimate(experiments: list[Experiment], n_jobs: int | None) -> Estimate:
+    """Return what the experiments will cost, which run one after the other."""
+    n_workers = joblib.effective_n_jobs(n_jobs)
+    threads_of_a_worker = max(1, joblib.cpu_count() // n_workers) if n_workers > 1 else None
+    n_trainings, seconds = 0, 0.0
+    with joblib.parallel_config(backend="sequential"), threadpool_limits(threads_of_a_worker):
+        for experiment in experiments:
+            costs = [_cost(case) for case in _cases(experiment)] * len(experiment.periods)
+            n_trainings += sum(count for count, _ in costs)
+            # Workers share out whole cases, each to the one that is free first.
+            loads = np.zeros(n_workers)
+            for case_seconds in sorted((seconds for _, seconds in costs), reverse=True):
+                loads[loads.argmin()] += case_seconds
+            seconds += loads.max()
+    return Estimate(n_trainings, float(seconds), n_workers)
+
+
+class _StandIn(DummyRegressor):
+    """Notes the table that it is given, and learns only its mean."""
+
+    def fit(self, X: Table, y: Target, sample_weight: Any = None) -> Self:
+        _TASKS.get().append((X, y))
+        return super().fit(X, y, sample_weight)
+
+
+def _cases(experiment: Experiment) -> list[Experiment]:
+    """Return each model on the first data set, under each protocol that differs for it."""
+    cases = []
+    for name, model in experiment.models.items():
+        decomposes = any(isinstance(part, DecomposeEnsembleRegressor) for part in parts(model))
+        case = replace(experiment, models={name: model}, periods=experiment.periods[:1])
+        protocols = experiment.protocols if decomposes else experiment.protocols[-1:]
+        cases += [replace(case, protocols=(protocol,)) for protocol in protocols]
+    return cases
+
+
+def _cost(case: Experiment) -> tuple[int, float]:
+    """Return the trainings and the seconds of one model, on one data set under one protocol."""
+    ((name, model),) = case.models.items()
+    learner, rehearsed = _with_stand_in(clone(model))
+    tasks: list[Task] = []
+    token, start = _TASKS.set(tasks), time.perf_counter()
+    try:
+        replace(case, models={name: rehearsed}).run()
+    finally:
+        _TASKS.reset(token)
+    seconds_around = time.perf_counter() - start
+
+    is_search = isinstance(learner, MetaheuristicSearchCV | GridSearchCV)
+    n_trainings, seconds = (_cost_of_search if is_search else _cost_of_fit)(learner, tasks)
+    return len(tasks) * n_trainings, seconds_around + len(tasks) * seconds
+
+
+def _with_stand_in(model: Estimator) -> tuple[Estimator, Estimator]:
+    """Return the model's search or else its learner, and the model with a stand-in in its place."""
     if isinstance(model, Pipeline):
-        inner, times = model[-1], 1
+        name = model.steps[-1][0]
     elif isinstance(model, TransformedTargetRegressor):
-        inner, times = model.regressor, 1
+        name = "regressor"
     elif isinstance(model, DecomposeEnsembleRegressor):
-        inner, times = model.estimator, model.decomposer.decompose(power).shape[1]
-    elif isinstance(model, MetaheuristicSearchCV):
-        inner, times = model.estimator, model.max_evaluations + 1
-        if model.prune:
-            rounds = enumerate([*model.prune_shares, 1])
-            share = sum(one / model.prune_factor**k for k, one in rounds)
-            saved = model.max_evaluations * (1 - share)
-    elif isinstance(model, GridSearchCV):
-        inner, times = model.estimator, len(ParameterGrid(model.param_grid)) + 1
+        name = "estimator"
     else:
-        return model, 1, 1
-    learner, n_trained, n_full = _unwrap(inner, power)
-    return learner, times * n_trained, (times - saved) * n_full
+        return model, _StandIn()
+    learner, inner = _with_stand_in(model.get_params()[name])
+    return learner, model.set_params(**{name: inner})
+
+
+def _cost_of_fit(learner: Estimator, tasks: list[Task]) -> tuple[int, float]:
+    """Return one training, and the mean seconds of a learner on these tables."""
+    _warm_up(learner, tasks[0])
+    timed = _spread(tasks, min(_N_TIMED_FITS, len(tasks)))
+    return 1, float(np.mean([_seconds_to_fit(learner, task) for task in timed]))
+
+
+def _cost_of_search(search: Estimator, tasks: list[Task]) -> tuple[int, float]:
+    """Return the trainings of a search with one split, and its mean seconds on these tables."""
+    _warm_up(search.estimator, tasks[0])
+    n_candidates, candidates = _sample_candidates(search)
+    shares = [*search.prune_shares, 1] if getattr(search, "prune", None) else [1]
+    seconds = np.zeros((len(candidates), len(shares)))
+    for row, (X, y) in enumerate(_spread(tasks, len(candidates))):
+        training, validation = next(search.cv.split(X))
+        task = take_rows(X, training), take_rows(y, training)
+        for column, share in enumerate(shares):
+            settings = dict(candidates[row])
+            if share < 1:
+                settings[search.prune] = max(1, round(share * settings[search.prune]))
+            model = clone(search.estimator).set_params(**settings)
+            seconds[row, column] = _seconds_to_fit(model, task, take_rows(X, validation))
+
+    factor = getattr(search, "prune_factor", 1)
+    n_fits = [math.ceil(n_candidates / factor**rounds) for rounds in range(len(shares))]
+    n_fits[-1] += 1  # the best is fitted again
+    return n_candidates + 1, float(seconds.mean(axis=0) @ n_fits)
+
+
+def _sample_candidates(search: Estimator) -> tuple[int, list[dict[str, Any]]]:
+    """Return how many candidates a search tries, and a few that cover its space evenly."""
+    is_grid = isinstance(search, GridSearchCV)
+    space = search.param_grid if is_grid else search.param_distributions
+    sampler = qmc.LatinHypercube(len(space), scramble=False, optimization="random-cd", seed=0)
+    candidates = [
+        {name: _quantile(space[name], level) for name, level in zip(space, levels, strict=True)}
+        for levels in sampler.random(_N_TIMED_CANDIDATES)
+    ]
+    return len(ParameterGrid(space)) if is_grid else search.max_evaluations, candidates
+
+
+def _quantile(values: Any, level: float) -> Any:
+    """Return the value at a level from 0 to 1, of a list or of a SciPy distribution."""
+    if isinstance(values, list):
+        return values[int(level * len(values))]
+    is_discrete = hasattr(values, "pmf")
+    return int(values.ppf(level)) if is_discrete else float(values.ppf(level))
+
+
+def _spread(tasks: list[Task], count: int) -> list[Task]:
+    """Return the task in the middle of each of so many equal parts of the list."""
+    return [tasks[int((part + 0.5) * len(tasks) / count)] for part in range(count)]
+
+
+def _warm_up(learner: Estimator, task: Task) -> None:
+    X, y = (take_rows(table, slice(_WARM_UP_ROWS)) for table in task)
+    _seconds_to_fit(learner, (X, y), X)
+
+
+def _seconds_to_fit(learner: Estimator, task: Task, X_to_forecast: Table = None) -> float:
+    start = time.perf_counter()
+    fitted = clone(learner).fit(*task)
+    if X_to_forecast is not None:
+        fitted.predict(X_to_forecast)
+    return time.perf_counter() - start

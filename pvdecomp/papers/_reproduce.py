@@ -1,26 +1,20 @@
 """Running all of a paper's models under both protocols."""
 
 import sys
-import warnings
-from typing import Any
 
-import joblib
 import pandas as pd
 
 from pvdecomp._utils.files import FilePath
-from pvdecomp._utils.nesting import rewrite
-from pvdecomp._utils.typing import Estimator
 from pvdecomp._utils.validation import as_names, check_choice
 from pvdecomp.data import load_example
-from pvdecomp.ensemble import DecomposeEnsembleRegressor
-from pvdecomp.evaluation import PROTOCOLS, Comparison, compare
-from pvdecomp.exceptions import LookAheadWarning
+from pvdecomp.evaluation import Comparison
 from pvdecomp.learners._sequence import require_torch
 
 from . import liang, qu, yan, zeng
-from ._cost import CostMeter
+from ._cost import estimate
+from ._experiment import Experiment, plan_paper
 from ._paper import Paper, by_budget
-from ._periods import FEWEST_DAYS, Period, cut_periods
+from ._periods import FEWEST_DAYS, cut_periods
 from ._result import Reproduction, assemble
 
 PAPERS: dict[str, Paper] = {
@@ -93,50 +87,13 @@ def reproduce(
             check_choice(name, "periods", [period.name for period in data_sets])
         data_sets = [period for period in data_sets if period.name in wanted]
 
+    experiments, calibrations = plan_paper(chosen, made, data_sets)
     if budget == "paper":
-        meter = CostMeter(chosen, data_sets)
-        for name, model in made.items():
-            meter.add(model, calibrated=chosen.intervals and name == chosen.models[-1])
-        print(meter.describe(joblib.effective_n_jobs(n_jobs)), file=sys.stderr, flush=True)
-    options = {"cache": cache, "resume": resume, "n_jobs": n_jobs, "progress": progress}
-    options["random_state"] = random_state
+        print(estimate(experiments + calibrations, n_jobs), file=sys.stderr, flush=True)
 
-    results, calibrations = _compare(chosen, made, data_sets, options), []
-    proposed = chosen.models[-1]
-    if chosen.intervals and proposed in made:  # the same experiment within the training part
-        earlier = [period.before_test(chosen.test_size) for period in data_sets]
-        calibrations = _compare(chosen, {proposed: made[proposed]}, earlier, options)
-    return assemble(chosen, data_sets, results, calibrations)
+    def run(experiment: Experiment) -> Comparison:
+        return experiment.run(
+            cache=cache, resume=resume, n_jobs=n_jobs, progress=progress, random_state=random_state
+        )
 
-
-def _compare(
-    paper: Paper, models: dict[str, Estimator], periods: list[Period], options: dict[str, Any]
-) -> list[Comparison]:
-    """Compare the models on all periods at once, or once for each protocol if the inputs differ."""
-    weather, known = periods[0].weather_columns, paper.knows_weather(periods[0].frame)
-    causal = {name: rewrite(model, _with_history) for name, model in models.items()}
-    runs: list[tuple[Any, Any, dict[str, Any]]] = [(PROTOCOLS, models, {"past": weather})]
-    if known or paper.weather == "known only":
-        lags = {"lags": 0} if known and paper.weather == "known only" else {}
-        published = {"future" if known else "past": weather} | lags
-        runs = [("published", models, published), ("causal", causal, {"past": weather})]
-    frames = {period.name: period.frame.reset_index(drop=True) for period in periods}
-    design: dict[str, Any] = {
-        "lags": paper.n_lags,
-        "window": periods[0].window,
-        "test_size": paper.test_size,
-    }
-    with warnings.catch_warnings():
-        # Both protocols are what was asked for, and every table labels them.
-        warnings.filterwarnings("ignore", "The published protocol", LookAheadWarning)
-        warnings.filterwarnings("ignore", "Without history")  # as Zeng's text has it
-        return [
-            compare(own, frames, protocols=protocols, minimum=0, **(design | inputs | options))
-            for protocols, own, inputs in runs
-        ]
-
-
-def _with_history(part: Estimator) -> Estimator:
-    """Give an ensemble that the paper feeds no lags its components' own, and stepwise targets."""
-    lacks = isinstance(part, DecomposeEnsembleRegressor) and part.history is None
-    return part.set_params(history="power") if lacks else part
+    return assemble(chosen, data_sets, list(map(run, experiments)), list(map(run, calibrations)))

@@ -178,7 +178,7 @@ def test_ctrl_c_is_not_swallowed(monkeypatch):
 
     monkeypatch.setattr(_torch.Slices, "__iter__", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        LSTMRegressor().fit(X, Y)
+        LSTMRegressor(backend="torch").fit(X, Y)
 
 
 def test_heavy_libraries_load_late_and_a_missing_torch_is_explained():
@@ -191,7 +191,9 @@ class NoTorch:
         if name == "torch":
             raise ModuleNotFoundError(name)
 sys.meta_path.insert(0, NoTorch())
-BiLSTMRegressor().fit([[0], [1]], [0, 1])
+print(BiLSTMRegressor().fit([[0], [1]], [0, 1]).predict([[1]]).round())
+BiLSTMRegressor(backend="torch").fit([[0], [1]], [0, 1])
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout.strip() == "[1.]"
     assert 'pip install ".[neural]"' in done.stderr.splitlines()[-1]

@@ -5,10 +5,13 @@ import pandas as pd
 import pytest
 from scipy.stats import uniform
 from sklearn.linear_model import Ridge
+from sklearn.svm import SVR
 from typer.testing import CliRunner
 
 from pvdecomp import (
     ICEEMDAN,
+    BiLSTMRegressor,
+    BPRegressor,
     DecomposeEnsembleRegressor,
     LookAheadWarning,
     audit,
@@ -17,10 +20,9 @@ from pvdecomp import (
     reproduce,
 )
 from pvdecomp.cli import app
-from pvdecomp.evaluation._compare import _case
-from pvdecomp.papers import PAPERS, _reproduce, forecast_period, liang, zeng
+from pvdecomp.papers import PAPERS, _cost, forecast_period, liang, zeng
+from pvdecomp.papers._experiment import Experiment, plan_paper
 from pvdecomp.papers._periods import cut_periods
-from tests.drawing import draw_figures_once
 from tests.plants import make_plant
 
 PLANT = make_plant(20, "30min")
@@ -28,8 +30,7 @@ MODELS = [(paper, name) for paper in PAPERS for name in PAPERS[paper].models]
 
 
 @pytest.mark.parametrize("paper", PAPERS)
-def test_each_paper_runs_end_to_end(paper, tmp_path, monkeypatch):
-    draw_figures_once(monkeypatch)
+def test_each_paper_runs_end_to_end(paper, tmp_path, quick_figures):
     n_days = 20 if paper == "liang" else 12  # its Friedman test needs several days to test on
     PLANT[: 48 * n_days].to_csv(tmp_path / "plant.csv")
     line = f"reproduce {paper} {tmp_path}/plant.csv --budget smoke --jobs 1 --cache {tmp_path}"
@@ -54,18 +55,16 @@ def test_each_paper_runs_end_to_end(paper, tmp_path, monkeypatch):
     assert ("estimates power" in methods) == (paper in ("zeng", "yan"))
 
 
-def test_plots_writes_a_few_figures(tmp_path, monkeypatch):
-    draw_figures_once(monkeypatch)
+def test_plots_writes_a_few_figures(tmp_path, quick_figures):
     line = f"reproduce zeng --budget smoke --model AHA-BP --jobs 1 --cache {tmp_path}"
     assert CliRunner().invoke(app, f"{line} --plots {tmp_path}/figures").exit_code == 0
     assert (tmp_path / "figures" / "zeng-convergence-causal.png").exists()
 
 
 @pytest.mark.parametrize(("paper", "name"), MODELS)
-def test_audit_passes_the_causal_protocol_and_flags_the_published_one(paper, name, monkeypatch):
+def test_audit_passes_the_causal_protocol_and_flags_the_published_one(paper, name, no_leak_probe):
     # compare's own probe for look-ahead forecasts a dozen more times, and audit never sees its
     # verdict. test_each_paper_runs_end_to_end checks that verdict for every model.
-    monkeypatch.setattr(_case, "uses_later_rows", lambda *arguments: False)
     model, frame = PAPERS[paper].make_model(name, "smoke"), PLANT[["power", "ghi"]][:260]
 
     def passes(protocol):
@@ -100,10 +99,50 @@ def test_a_second_run_reuses_the_first_unless_told_not_to(tmp_path):
 
 
 def test_the_papers_budget_states_its_cost_first(monkeypatch, capsys):
-    monkeypatch.setattr(_reproduce, "compare", lambda *_, **__: 1 / 0)
+    run = Experiment.run
+
+    def only_rehearse(experiment, **options):
+        return 1 / 0 if options else run(experiment)
+
+    monkeypatch.setattr(Experiment, "run", only_rehearse)
+    monkeypatch.setattr(_cost, "_seconds_to_fit", lambda *_: 60.0)
     with pytest.raises(ZeroDivisionError):
-        reproduce("qu", PLANT[:500], budget="paper", models=["SSA-FCN"])
-    assert "Estimate: 501 trainings, about" in capsys.readouterr().err
+        reproduce("qu", PLANT[:500], budget="paper", models=["SSA-FCN"], n_jobs=2)
+    assert "Estimate: 501 trainings, about 8.4 hours with 2" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("paper", "name", "learner"),
+    [
+        ("liang", "SCC-CEEMDAN-HO-BiLSTM", BiLSTMRegressor),
+        ("yan", "SVR", SVR),
+        ("zeng", "EMD-AHA-BP", BPRegressor),
+    ],
+)
+def test_the_estimate_counts_the_fits_of_the_real_run(
+    paper, name, learner, monkeypatch, no_leak_probe
+):
+    chosen, fits, fit = PAPERS[paper], [], learner.fit
+    models = {name: chosen.make_model(name, "smoke")}
+    experiments, _ = plan_paper(chosen, models, cut_periods(PLANT[:300], chosen, 6))
+    with monkeypatch.context() as patch:
+        patch.setattr(learner, "fit", lambda *data, **more: fits.append(1) or fit(*data, **more))
+        for experiment in experiments:
+            experiment.run()
+    monkeypatch.setattr(_cost, "_seconds_to_fit", lambda *_: 1000.0)
+    alone, shared = (_cost.estimate(experiments, n_jobs) for n_jobs in (1, 16))
+    assert alone.seconds / 1000 == pytest.approx(len(fits), abs=0.1)
+    assert shared.seconds > 0.49 * alone.seconds  # two cases cannot keep sixteen workers busy
+
+
+def test_one_data_set_alone_gives_its_rows_of_the_table():
+    options = {"budget": "smoke", "models": ["LSTM"]}
+    whole = reproduce("qu", PLANT, **options)
+    last = list(whole.periods)[-1]
+    alone = reproduce("qu", PLANT, periods=[last], **options).scores("period")
+    assert list(alone["rmse"]) == list(whole.scores("period").query("period == @last")["rmse"])
+    with pytest.raises(ValueError, match=f"periods.*{last}"):
+        reproduce("qu", PLANT, periods=["Smarch"], **options)
 
 
 def test_zengs_network_depends_on_its_start(table):
