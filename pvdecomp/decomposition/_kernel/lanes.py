@@ -14,6 +14,7 @@ from . import StoppingRule
 from .compiler import REGISTER_BYTES, Workspace, entry_point, inner
 from .lane_sifting import sift_once
 from .lane_splines import MIRRORED, Slots
+from .layout import staggered_length
 from .rule import crosses_zero_between_extrema, is_negligible
 
 # Lanes cost the same for every sample, and the other kernel less where extrema are far apart. By
@@ -22,6 +23,7 @@ _WIDEST_SPACING = {4: 24, 8: 64, 16: 64}
 _LONGEST_IN_FLOAT32 = 4096  # rounding error grows along a signal
 _FREE = -1
 _COPIED_AT_ONCE = 256
+_PLANES = 6  # arrays of a vector a sample: the signals, their result, and four of the slots
 
 
 def count_lanes(dtype: Any) -> int:
@@ -39,6 +41,15 @@ def lane_dtype(n_trials: int, n_samples: int, dtype: Any) -> Any:
     return None
 
 
+def allocate_lanes(n: int, dtype: Any, workspace: Workspace) -> tuple[Floats, Floats, Slots]:
+    """Return room for signals of ``n`` samples in lanes, for their result, and for their slots."""
+    shape = _PLANES, staggered_length(n, REGISTER_BYTES, _PLANES), count_lanes(dtype)
+    # In this order, each plane is farthest from those that are computed from it, row by row.
+    signals, times, values, result, gains, offsets = workspace.take("lanes", shape, dtype)[:, :n]
+    of_sample = workspace.take("places", (n,), np.int64)
+    return signals, result, Slots(times, values, gains, offsets, of_sample)
+
+
 def sift_in_lanes(
     rows: Floats,
     rule: StoppingRule,
@@ -50,8 +61,7 @@ def sift_in_lanes(
     """Sift rows in place as far as lanes can. Count each one's siftings, and mark the finished."""
     n, n_lanes = rows.shape[1], count_lanes(dtype)
     fewest = max(MIRRORED, n // _WIDEST_SPACING[n_lanes])
-    signals, result, *columns = workspace.take("lanes", (6, n, n_lanes), dtype)
-    scratch = signals, result, Slots._make([*columns, workspace.take("places", (n,), np.int64)])
+    scratch = allocate_lanes(n, dtype, workspace)
     held, made = np.full((2, n_lanes), _FREE)  # each lane's row, and its siftings so far
     _sift_in_lanes(rows, rule, fewest, siftings, finished, held, made, *scratch)
 

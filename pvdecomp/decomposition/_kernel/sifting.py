@@ -10,6 +10,7 @@ from . import NO_MODE, StoppingRule
 from .compiler import Workspace, entry_point, inner
 from .extrema import BLOCK, find_extrema, place_knots
 from .lanes import sift_in_lanes
+from .layout import staggered_length
 from .rule import crosses_zero_between_extrema, has_small_mean, has_weak_mean, is_negligible
 from .spline import Splines, fit_splines, sample_spline, subtract_mean
 from .vectors import WIDTH, load, store
@@ -20,8 +21,7 @@ _ROWS = 3 + len(Splines._fields)
 
 def allocate(n: int, workspace: Workspace) -> tuple[Floats, Integers]:
     """Return the padded scratch rows for signals of ``n`` samples, and room for their extrema."""
-    # Rows start on cache lines, an odd number of lines apart so that they share no cache set.
-    length = ((n + BLOCK + 4 * WIDTH) // WIDTH | 1) * WIDTH
+    length = staggered_length(n + BLOCK + 4 * WIDTH, np.dtype(np.float64).itemsize, _ROWS)
     return workspace.take("rows", (_ROWS, length)), workspace.take("places", (n + 1,), np.int64)
 
 
