@@ -1,12 +1,15 @@
 """What the benchmarks share: the plants, a stopwatch and a table printer."""
 
 import argparse
+import platform
+import re
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from llvmlite.binding import get_host_cpu_name
 
 from pvdecomp import load_example
 from pvdecomp._utils.clock import infer_step
@@ -121,6 +124,13 @@ def timed(function, *arguments, repeats=1, before=None):
         function(*arguments)
         seconds.append(time.perf_counter() - start)
     return float(np.median(seconds))
+
+
+def processor():
+    """Name the processor, and its core as the compiler does: a virtual machine may hide that."""
+    path = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", path.read_text() if path.exists() else "")
+    return f"{model[1] if model else platform.processor()} ({get_host_cpu_name()})"
 
 
 def show(rows):

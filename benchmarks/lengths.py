@@ -7,8 +7,6 @@ the noise's modes. "Times faster" compares the fastest turns, since a shared mac
 """
 
 import os
-import platform
-import re
 import subprocess
 import sys
 import tempfile
@@ -17,8 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import load_plant, make_parser, show
-from llvmlite.binding import get_host_cpu_name
+from common import load_plant, make_parser, processor, show
 from release import ONE_THREAD, export
 
 SHORTEST = 500  # samples
@@ -81,13 +78,6 @@ def take_turns(workers, lengths, n_turns, generator):
     return seconds
 
 
-def processor_name():
-    """Add the compiler's name for the core, since a virtual machine may give only the brand."""
-    path = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", path.read_text() if path.exists() else "")
-    return f"{model[1] if model else platform.processor()} ({get_host_cpu_name()})"
-
-
 def report(lengths, before, now):
     columns = {
         "before, µs a sample": 1e6 * before.min(axis=0) / lengths,
@@ -108,7 +98,7 @@ def report(lengths, before, now):
         for name, ratios in table[["times faster", "in the median turn"]].items()
     }
     show(summary)
-    print(f"{len(lengths)} lengths, {len(now)} turns, one thread of {processor_name()}")
+    print(f"{len(lengths)} lengths, {len(now)} turns, one thread of {processor()}")
 
 
 if __name__ == "__main__":
