@@ -21,10 +21,13 @@ from pvdecomp.lags import lag_name
 
 # Each cell's gates, and its directions.
 CELLS = {LSTMRegressor: (4, 1), BiLSTMRegressor: (4, 2), GRURegressor: (3, 1)}
-# Steps, rows, and the units to try. The first are the sizes of Liang's March.
-TASKS = ((4, 2048, (20, 40, 60, 80, 100)), (96, 256, (20, 60, 100)))
+# Steps, rows, batch size, and the units to try. Liang's batches are 128, and the default is 64.
+TASKS = (
+    (4, 2048, 128, (20, 40, 60, 80, 100)),
+    (4, 2048, 64, (20, 40, 60, 80, 100)),
+    (96, 256, 128, (20, 60, 100)),
+)
 N_CHANNELS = 5
-BATCH_SIZE = 128
 # Epochs of the long fit, which make the two backends' fits take about equally long.
 N_EPOCHS = {"auto": 13, "torch": 4}
 
@@ -60,14 +63,14 @@ def needed_flops(cell, n_units, n_steps, n_rows):
     return 2 * n_rows * n_directions * n_gates * n_units * (of_inputs + of_states)
 
 
-def epoch_seconds(cell, n_units, X, y, n_turns):
+def epoch_seconds(cell, n_units, batch_size, X, y, n_turns):
     """Return the seconds of an epoch, by backend."""
     fits = {}
     for _ in range(n_turns):
         for backend, most in N_EPOCHS.items():
             for epochs in (1, most):
                 model = cell(
-                    n_units, epochs=epochs, batch_size=BATCH_SIZE, patience=None, backend=backend
+                    n_units, epochs=epochs, batch_size=batch_size, patience=None, backend=backend
                 )
                 fits.setdefault((backend, epochs), []).append(seconds_of(model.fit, X, y))
     return {
@@ -83,7 +86,7 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     peak = peak_flops()
     print(f"{processor()}: a peak of {peak / 1e9:.0f} GFLOP/s\n")
-    for n_steps, n_rows, units in TASKS:
+    for n_steps, n_rows, batch_size, units in TASKS:
         columns = [lag_name(f"x{k}", lag) for k in range(N_CHANNELS) for lag in range(n_steps)]
         X = pd.DataFrame(
             np.random.default_rng(0).normal(size=(n_rows, len(columns))), None, columns
@@ -92,7 +95,7 @@ if __name__ == "__main__":
         rows = {}
         for cell in CELLS:
             for n_units in units:
-                seconds = epoch_seconds(cell, n_units, X, y, n_turns)
+                seconds = epoch_seconds(cell, n_units, batch_size, X, y, n_turns)
                 flops = needed_flops(cell, n_units, n_steps, n_rows) / seconds["auto"]
                 rows[f"{cell.__name__}, {n_units} units"] = {
                     "torch, ms": 1000 * seconds["torch"],
@@ -101,5 +104,5 @@ if __name__ == "__main__":
                     "% of the peak": 100 * flops / peak,
                 }
         ratios = [row["times faster"] for row in rows.values()]
-        print(f"{n_steps} steps, {n_rows} rows: {gmean(ratios):.2f} times faster (geometric mean)")
+        print(f"{n_steps} steps, batches of {batch_size}: geometric mean {gmean(ratios):.2f}")
         show(rows)

@@ -13,8 +13,8 @@ from ._arithmetic import get, put, sigmoid, tanh, without_negligible
 
 
 @apart
-def lstm_forward(gates: Any, old_memory: Any, memory: Any, state: Any) -> None:
-    """Write the step's ``memory`` (c) and ``state`` (h)."""
+def lstm_forward(gates: Any, old_memory: Any, memory: Any, tanh_memory: Any, state: Any) -> None:
+    """Write the step's ``memory`` (c), its tanh, and the ``state`` (h)."""
     for unit in range(len(state)):
         i = sigmoid(get(gates[0], unit))
         f = sigmoid(get(gates[1], unit))
@@ -22,16 +22,21 @@ def lstm_forward(gates: Any, old_memory: Any, memory: Any, state: Any) -> None:
         o = sigmoid(get(gates[3], unit))
         c = f * get(old_memory, unit) + i * g
         put(memory, unit, c)
-        put(state, unit, o * tanh(c))
         _put_gates(gates, unit, i, f, g, o)
+    for unit in range(len(state)):  # a loop of its own, so that no tanh waits for another
+        tanh_c = tanh(get(memory, unit))
+        put(tanh_memory, unit, tanh_c)
+        put(state, unit, get(gates[3], unit) * tanh_c)
 
 
 @apart
-def lstm_backward(gates: Any, old_memory: Any, memory: Any, d_state: Any, d_memory: Any) -> None:
+def lstm_backward(
+    gates: Any, old_memory: Any, tanh_memory: Any, d_state: Any, d_memory: Any
+) -> None:
     """Turn ``d_memory`` into the gradient by the old memory."""
     for unit in range(len(d_state)):
         i, f, g, o = _get_gates(gates, unit)
-        tanh_c = tanh(get(memory, unit))
+        tanh_c = get(tanh_memory, unit)
         d_h = without_negligible(get(d_state, unit))
         d_c = without_negligible(get(d_memory, unit) + d_h * o * (1 - tanh_c * tanh_c))
         d_i = d_c * g * i * (1 - i)

@@ -52,14 +52,14 @@ class Sizes(NamedTuple):
 
     @property
     def n_sources(self) -> int:
-        """The columns of each gate's matrix: enough for any layer, in whole tiles."""
+        """The columns of each gate's matrix: enough for any layer, in whole registers."""
         n_inputs = max(self.n_inputs(layer) for layer in range(self.n_layers))
-        return _in_whole_tiles(n_inputs + N_BIASES + self.n_units)
+        return _in_whole_registers(n_inputs + N_BIASES + self.n_units)
 
     @property
     def n_head_sources(self) -> int:
-        """The columns of the head's matrix, in whole tiles."""
-        return _in_whole_tiles(self.n_inputs(self.n_layers) + 1)
+        """The columns of the head's matrix, in whole registers."""
+        return _in_whole_registers(self.n_inputs(self.n_layers) + 1)
 
 
 class Weights(NamedTuple):
@@ -91,6 +91,7 @@ class Tile(NamedTuple):
     d_sources: Floats
     gates: Floats  # (layers, directions, steps, gates, units, LANES)
     memory: Floats  # (layers, directions, steps + 1, units, LANES)
+    tanh_memory: Floats  # (layers, directions, steps, units, LANES)
     d_memory: Floats  # (units, LANES)
     head_sources: Floats  # (sources of the head, LANES)
     forecasts: Floats  # (outputs, LANES)
@@ -110,6 +111,7 @@ class Tile(NamedTuple):
             d_sources=zeros(*cells, n_steps + 1, sizes.n_sources, LANES),
             gates=zeros(*cells, n_steps, N_GATES, n_units, LANES),
             memory=zeros(*cells, n_steps + 1, n_units, LANES),
+            tanh_memory=zeros(*cells, n_steps, n_units, LANES),
             d_memory=zeros(n_units, LANES),
             head_sources=zeros(sizes.n_head_sources, LANES),
             forecasts=zeros(sizes.n_outputs, LANES),
@@ -178,5 +180,6 @@ def _places(weights: Weights, sizes: Sizes) -> Iterator[tuple[str, Floats, tuple
     yield "head.bias", weights.head, (units, n_states)
 
 
-def _in_whole_tiles(count: int) -> int:
-    return math.ceil(count / LANES) * LANES
+def _in_whole_registers(count: int) -> int:
+    width = LANES // 2
+    return math.ceil(count / width) * width

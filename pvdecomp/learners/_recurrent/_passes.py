@@ -70,7 +70,9 @@ def _step_forward(sizes: Sizes, weights: Weights, tile: Tile, step: Step) -> Non
         gru_forward(gates, tile.sources[old], tile.sources[new])
     else:
         memory = tile.memory[layer, direction]
-        lstm_forward(gates, memory[n_read], memory[n_read + 1], tile.sources[new])
+        lstm_forward(
+            gates, memory[n_read], memory[n_read + 1], tile.tanh_memory[step], tile.sources[new]
+        )
 
 
 @inner
@@ -83,8 +85,9 @@ def _step_backward(
     if sizes.is_gru:
         gru_backward(gates, tile.sources[old], tile.d_sources[new], tile.d_sources[old])
     else:
-        memory = tile.memory[layer, direction]
-        lstm_backward(gates, memory[n_read], memory[n_read + 1], tile.d_sources[new], tile.d_memory)
+        lstm_backward(
+            gates, tile.memory[step], tile.tanh_memory[step], tile.d_sources[new], tile.d_memory
+        )
 
     _transpose(tile.sources_by_row, tile.sources[step])
     first = 0 if layer else _start_of_state(sizes, layer)  # the data needs no gradient
