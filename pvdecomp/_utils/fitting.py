@@ -1,5 +1,7 @@
 """Fitting any regressor to one target or several."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -38,6 +40,20 @@ def check_regressor(estimator: Any) -> None:
     methods = ("fit", "predict", "get_params")
     if isinstance(estimator, type) or not all(hasattr(estimator, name) for name in methods):
         raise TypeError(f"estimator must be a scikit-learn regressor, not {estimator!r}.")
+
+
+@contextmanager
+def all_or_nothing(estimator: Estimator) -> Iterator[None]:
+    """Put an estimator's attributes back if its fit fails or is interrupted.
+
+    Otherwise it would predict with a part of the new fit and a part of the old one.
+    """
+    before = dict(vars(estimator))
+    try:
+        yield
+    except BaseException:
+        estimator.__dict__ = before
+        raise
 
 
 def takes_several_targets(estimator: Estimator) -> bool:

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils import tables
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
+from pvdecomp._utils.fitting import all_or_nothing
 from pvdecomp._utils.random import make_generator
 from pvdecomp._utils.typing import Floats, RandomState, Table, Target
 
@@ -37,6 +38,11 @@ class ScaledRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, metaclass
         Rows with a missing target, or a weight of 0, are left out. A row's squared error counts
         by its weight, relative to the mean weight.
         """
+        with all_or_nothing(self):
+            self._scale_and_fit(X, y, sample_weight)
+        return self
+
+    def _scale_and_fit(self, X: Table, y: Target, sample_weight: ArrayLike | None) -> None:
         inputs = tables.check_numbers(self, X, reset=True)
         targets = tables.check_target(self, inputs, y)
         remember_times(self, X)
@@ -62,7 +68,6 @@ class ScaledRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, metaclass
             weights[:, None],
             make_generator(self.random_state),
         )
-        return self
 
     def predict(self, X: Table) -> Floats:
         """Predict in the target's unit, with shape (n_samples[, n_outputs])."""

@@ -112,7 +112,11 @@ class RecurrentRegressor(NetworkRegressor):
 
     def _trainer(self) -> Any:
         if self.backend_ == "torch":
-            return super()._trainer()
+            try:
+                return super()._trainer()
+            except ImportError as error:
+                error.add_note("With backend='auto' and a named loss, a new fit needs neither.")
+                raise
         return import_module("pvdecomp.learners._recurrent")  # only now, since it loads numba
 
 

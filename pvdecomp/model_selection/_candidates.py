@@ -74,8 +74,8 @@ class Candidates:
             if known := self.record.get((self.settings[row], share)):
                 self.outcomes[row], self.shares[row] = known, share
             else:
-                model = configure(self.estimator, self.settings[row])
-                waiting[row] = self.pruning.shorten(model, share)
+                waiting[row] = configure(self.estimator, self.settings[row])
+                self.pruning.shorten(waiting[row], share)
         if not waiting:
             return
         folds, strict = self._folds(share, parallel), self.error_score == "raise"

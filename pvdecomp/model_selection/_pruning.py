@@ -41,10 +41,10 @@ class Pruning:
         kept = [one for one in self.rounds if least <= max(one, _LARGEST_RAISED_SHARE)]
         return sorted({max(one, least) for one in kept} | {1})
 
-    def shorten(self, model: Estimator, share: float) -> Estimator:
+    def shorten(self, model: Estimator, share: float) -> None:
         """Set the model, in place, to that share of its own epochs, at any depth."""
         if self.resource in (None, ROWS) or share == 1:
-            return model
+            return
         full = {
             name: int(value)
             for name, value in model.get_params().items()
@@ -55,7 +55,7 @@ class Pruning:
                 "prune must be 'rows', or a whole-number parameter such as 'epochs'. "
                 f"{type(model).__name__} has none called {self.resource!r}."
             )
-        return model.set_params(**{k: max(1, round(share * v)) for k, v in full.items()})
+        model.set_params(**{k: max(1, round(share * v)) for k, v in full.items()})
 
     def thin(self, rows: Integers, share: float, *, evenly: bool) -> Integers:
         """Return that share of the training rows: the last, or evenly spread ones."""

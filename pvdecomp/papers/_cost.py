@@ -40,12 +40,13 @@ _WARM_UP_ROWS = 40
 _MOST_MINUTES = 90
 
 Task = tuple[Table, Target]
+# The tables that the stand-ins get. They reach it because the rehearsal runs on one thread.
 _TASKS: ContextVar[list[Task]] = ContextVar("tasks")
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """The trainings of a whole run, and its seconds with so many models fitted at once."""
+    """The trainings of a whole run, of which a pruned candidate is one, and the run's seconds."""
 
     n_trainings: int
     seconds: float
@@ -53,17 +54,20 @@ class Estimate:
 
     def __str__(self) -> str:
         minutes = self.seconds / 60
-        is_long = minutes > _MOST_MINUTES
-        duration = f"{minutes / 60:,.1f} hours" if is_long else f"{minutes:.1f} minutes"
+        if minutes > _MOST_MINUTES:
+            duration = f"about {minutes / 60:,.1f} hours"
+        else:
+            duration = f"about {minutes:.1f} minutes" if minutes >= 1 else "under a minute"
+        trainings = "1 training" if self.n_trainings == 1 else f"{self.n_trainings:,} trainings"
         return (
-            f"Estimate: {self.n_trainings:,} trainings, about {duration} with {self.n_workers} at "
-            "a time, from timing a few. What the cache holds is not taken off."
+            f"Estimate: {trainings}, {duration} with {self.n_workers} at a time, from timing a "
+            "few. What the cache holds is not taken off."
         )
 
 
 def estimate(experiments: list[Experiment], n_jobs: int | None) -> Estimate:
     """Return what the experiments will cost, which run one after the other."""
-    n_workers = joblib.effective_n_jobs(n_jobs)
+    n_workers = min(joblib.effective_n_jobs(n_jobs), joblib.cpu_count())
     threads_of_a_worker = max(1, joblib.cpu_count() // n_workers) if n_workers > 1 else None
     n_trainings, seconds = 0, 0.0
     with joblib.parallel_config(backend="sequential"), threadpool_limits(threads_of_a_worker):
@@ -72,7 +76,7 @@ def estimate(experiments: list[Experiment], n_jobs: int | None) -> Estimate:
             n_trainings += sum(count for count, _ in costs)
             # Workers share out whole cases, each to the one that is free first.
             loads = np.zeros(n_workers)
-            for case_seconds in sorted((seconds for _, seconds in costs), reverse=True):
+            for case_seconds in sorted((duration for _, duration in costs), reverse=True):
                 loads[loads.argmin()] += case_seconds
             seconds += loads.max()
     return Estimate(n_trainings, float(seconds), n_workers)

@@ -82,13 +82,16 @@ def reproduce(
         require_torch()
     days = by_budget(budget, smoke=FEWEST_DAYS, quick=chosen.days, paper=chosen.days)
     data_sets = cut_periods(load_example() if frame is None else frame, chosen, days)
-    if wanted := as_names(periods):
+    if periods is not None:
+        if not (wanted := as_names(periods)):
+            raise ValueError("periods is empty. Name some data sets, or leave it out for all.")
         for name in wanted:
             check_choice(name, "periods", [period.name for period in data_sets])
         data_sets = [period for period in data_sets if period.name in wanted]
 
     experiments, calibrations = plan_paper(chosen, made, data_sets)
     if budget == "paper":
+        print("Timing a few fits, for an estimate of the time...", file=sys.stderr, flush=True)
         print(estimate(experiments + calibrations, n_jobs), file=sys.stderr, flush=True)
 
     def run(experiment: Experiment) -> Comparison:

@@ -235,3 +235,24 @@ def test_a_pruned_search_trains_no_epoch_twice(epochs_run, monkeypatch):
     assert len(epochs_run) == 8 * results["share"].sum()
     monkeypatch.setattr(CHECKPOINTS, "max_bytes", 0)
     assert_array_equal(search.fit(X, Y).cv_results_["mean_test_score"], results["mean_test_score"])
+
+
+@pytest.mark.parametrize("failure", [ValueError, KeyboardInterrupt])
+def test_a_failed_refit_leaves_the_earlier_network_whole(failure, monkeypatch):
+    network = pv.LSTMRegressor(8, n_layers=2, epochs=2, random_state=0).fit(X, Y)
+    expected = network.predict(X)
+
+    def fail(*_):
+        raise failure
+
+    monkeypatch.setattr(_training, "shuffled_rows", fail)
+    with pytest.raises(failure):
+        network.set_params(n_layers=1).fit(X.iloc[:, :2], 2 * Y)
+    assert_array_equal(network.predict(X), expected)
+
+
+def test_a_damaged_layout_is_refused_before_compiled_code_reads_it():
+    network = pv.GRURegressor(4, epochs=1).fit(X, Y)
+    network.architecture_["layout"] = network.architecture_["layout"] + 10**9
+    with pytest.raises(ValueError, match="columns that the table does not have"):
+        network.predict(X)

@@ -106,8 +106,9 @@ def test_the_papers_budget_states_its_cost_first(monkeypatch, capsys):
 
     monkeypatch.setattr(Experiment, "run", only_rehearse)
     monkeypatch.setattr(_cost, "_seconds_to_fit", lambda *_: 60.0)
+    monkeypatch.setattr(_cost.joblib, "cpu_count", lambda: 2)
     with pytest.raises(ZeroDivisionError):
-        reproduce("qu", PLANT[:500], budget="paper", models=["SSA-FCN"], n_jobs=2)
+        reproduce("qu", PLANT[:500], budget="paper", models=["SSA-FCN"], n_jobs=64)
     assert "Estimate: 501 trainings, about 8.4 hours with 2" in capsys.readouterr().err
 
 
@@ -143,6 +144,8 @@ def test_one_data_set_alone_gives_its_rows_of_the_table():
     assert list(alone["rmse"]) == list(whole.scores("period").query("period == @last")["rmse"])
     with pytest.raises(ValueError, match=f"periods.*{last}"):
         reproduce("qu", PLANT, periods=["Smarch"], **options)
+    with pytest.raises(ValueError, match="periods is empty"):
+        reproduce("qu", PLANT, periods=[], **options)
 
 
 def test_zengs_network_depends_on_its_start(table):

@@ -19,6 +19,7 @@ N_GATES = 4
 N_BIASES = 2
 # A GRU's third gate is the candidate's sum of the inputs, and its fourth that of the old state.
 GRU_INPUT_GATE = 2
+GRU_STATE_GATE = 3
 # torch makes a random float32 from this many low bits of a Mersenne Twister's number.
 _RANDOM_BITS = 24
 
@@ -37,12 +38,14 @@ class Sizes(NamedTuple):
     @classmethod
     def of(cls, architecture: dict[str, Any]) -> "Sizes":
         """Return the sizes in an estimator's ``architecture_``."""
+        n_steps, n_channels = architecture["layout"].shape
         return cls(
             architecture["cell"] == "GRU",
             architecture["n_layers"],
             2 if architecture["bidirectional"] else 1,
             architecture["hidden_size"],
-            *architecture["layout"].shape,
+            n_steps,
+            n_channels,
             architecture["n_outputs"],
         )
 
@@ -135,10 +138,13 @@ def from_named(named: dict[str, Floats], sizes: Sizes) -> Weights:
 
 def to_named(weights: Weights, sizes: Sizes) -> dict[str, Floats]:
     """Return a copy of the weights, as the ``state_dict`` of torch's module has them."""
-    return {
-        name: matrix[place].reshape(-1, *matrix[place].shape[matrix.ndim - 1 :]).copy()
-        for name, matrix, place in _places(weights, sizes)
-    }
+    named = {}
+    for name, matrix, place in _places(weights, sizes):
+        # torch stacks a cell's gates on top of each other.
+        named[name] = (
+            matrix[place].copy() if matrix is weights.head else np.concatenate(matrix[place])
+        )
+    return named
 
 
 def is_weight(sizes: Sizes) -> Weights:
@@ -165,8 +171,9 @@ def first_weights(sizes: Sizes, seed: int) -> Weights:
 
 def _places(weights: Weights, sizes: Sizes) -> Iterator[tuple[str, Floats, tuple[Any, ...]]]:
     """Yield each of torch's names in its order, with the matrix and the index of those weights."""
-    input_gates, state_gates = ([0, 1, 2], [0, 1, 3]) if sizes.is_gru else ([0, 1, 2, 3],) * 2
-    units = slice(None)
+    input_gates = [gate for gate in range(N_GATES) if not (sizes.is_gru and gate == GRU_STATE_GATE)]
+    state_gates = [gate for gate in range(N_GATES) if not (sizes.is_gru and gate == GRU_INPUT_GATE)]
+    units = outputs = slice(None)
     for layer in range(sizes.n_layers):
         n_inputs = sizes.n_inputs(layer)
         state = slice(n_inputs + N_BIASES, n_inputs + N_BIASES + sizes.n_units)
@@ -176,8 +183,8 @@ def _places(weights: Weights, sizes: Sizes) -> Iterator[tuple[str, Floats, tuple
             yield f"layers.bias_ih_l{layer}{ending}", cell, (input_gates, units, n_inputs)
             yield f"layers.bias_hh_l{layer}{ending}", cell, (state_gates, units, n_inputs + 1)
     n_states = sizes.n_inputs(sizes.n_layers)
-    yield "head.weight", weights.head, (units, slice(n_states))
-    yield "head.bias", weights.head, (units, n_states)
+    yield "head.weight", weights.head, (outputs, slice(n_states))
+    yield "head.bias", weights.head, (outputs, n_states)
 
 
 def _in_whole_registers(count: int) -> int:

@@ -37,9 +37,9 @@ def forward(sizes: Sizes, weights: Weights, tile: Tile, X: Any, layout: Any, row
 @apart
 def backward(sizes: Sizes, weights: Weights, tile: Tile, gradient: Weights) -> None:
     """Add the tile's share to ``gradient``, from its ``d_forecasts``."""
-    n_head_sources = sizes.n_directions * sizes.n_units + 1
+    n_in_use = sizes.n_directions * sizes.n_units + 1
     _transpose(tile.sources_by_row, tile.head_sources)
-    multiply(gradient.head[:, :n_head_sources], tile.d_forecasts, tile.sources_by_row, True)
+    multiply(gradient.head[:, :n_in_use], tile.d_forecasts, tile.sources_by_row, True)
     tile.d_sources.fill(0)
     for side in range(sizes.n_directions):
         d_final = tile.d_sources[_state(sizes, sizes.n_layers - 1, side, sizes.n_steps)]
@@ -62,7 +62,7 @@ def _step_forward(sizes: Sizes, weights: Weights, tile: Tile, step: Step) -> Non
     layer, direction, n_read = step
     gates, matrices = tile.gates[step], weights.cells[layer, direction]
     for gate in range(N_GATES):
-        sources = tile.sources[step][: _n_sources(sizes, step, gate)]
+        sources = tile.sources[step][: _sources_in_use(sizes, step, gate)]
         multiply(gates[gate], matrices[gate], sources, False)
 
     old, new = _state(sizes, layer, direction, n_read), _state(sizes, layer, direction, n_read + 1)
@@ -92,7 +92,8 @@ def _step_backward(
     _transpose(tile.sources_by_row, tile.sources[step])
     first = 0 if layer else _start_of_state(sizes, layer)  # the data needs no gradient
     for gate in range(N_GATES):
-        d_sums, stop = gates[gate], _n_sources(sizes, step, gate)
+        d_sums, stop = gates[gate], _sources_in_use(sizes, step, gate)
+        # This fills whole registers, also past ``stop``. Adam's step masks what is no weight.
         multiply(
             gradient.cells[layer, direction, gate, :, :stop], d_sums, tile.sources_by_row, True
         )
@@ -100,7 +101,7 @@ def _step_backward(
 
 
 @inner
-def _n_sources(sizes: Sizes, step: Step, gate: int) -> int:
+def _sources_in_use(sizes: Sizes, step: Step, gate: int) -> int:
     """Count a gate's sources. The old state is left out where it is 0, or has no weights."""
     layer, _, n_read = step
     skips_state = n_read == 0 or (sizes.is_gru and gate == GRU_INPUT_GATE)

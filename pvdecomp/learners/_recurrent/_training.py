@@ -17,7 +17,7 @@ from ._batches import Adam, Examples, forecast_rows, run_tiles
 from ._layout import Sizes, Tile, Weights, first_weights, from_named, is_weight, to_named
 
 # Compiled code cannot be interrupted, so one call makes about this many multiplications with
-# weights. That takes a few hundredths of a second.
+# weights, in a few hundredths of a second. It runs at least one tile, however large the network.
 _WORK_OF_A_CALL = 5e8
 # A checkpoint is looked for at each number of epochs up to this, which takes under a millisecond.
 _MOST_EPOCHS_RESUMED = 1000
@@ -58,21 +58,32 @@ def train(
     progress = _resume(identity, owner.epochs) or _start(sizes, seed, float(owner.weight_decay))
     weights, gradient, tile = Weights.zeros(sizes), Weights.zeros(sizes), Tile.blank(sizes)
     weights.flat[:] = progress.weights
-    progress.weights = weights.flat
+    progress.weights = weights.flat  # the same array from here on, so that a checkpoint has them
     batch_size, n_tiles = min(int(owner.batch_size), len(X)), _tiles_in_a_call(sizes, weights)
 
     def mean_loss(rows: Integers, learns: bool, rate: float) -> float:
         position, total_loss = 0, 0.0
         while position < len(rows):
             position, loss = run_tiles(
-                *(sizes, weights, tile, examples, rows, batch_size, position, n_tiles),
-                *(learns, gradient, progress.adam, rate),
+                sizes,
+                weights,
+                tile,
+                examples,
+                rows,
+                batch_size,
+                start=position,
+                n_tiles=n_tiles,
+                learns=learns,
+                gradient=gradient,
+                adam=progress.adam,
+                rate=rate,
             )
             total_loss += loss
         return total_loss / len(rows)
 
     n_training = len(X) - n_validation
-    while progress.n_epochs < owner.epochs and progress.n_idle_epochs != owner.patience:
+    patience = owner.patience or np.inf
+    while progress.n_epochs < owner.epochs and progress.n_idle_epochs < patience:
         rate = float(owner.learning_rate)
         if owner.schedule is not None:
             watched = progress.history.get("valid_loss" if n_validation else "train_loss", [])
@@ -99,6 +110,8 @@ def predict(owner: Estimator, X: Floats) -> Floats:
     sizes, inputs = Sizes.of(owner.architecture_), _as_float32(X)
     weights, tile = from_named(owner.weights_, sizes), Tile.blank(sizes)
     layout = np.array(owner.architecture_["layout"], dtype=np.intp, order="C")
+    if not ((layout >= 0) & (layout < X.shape[1])).all():  # compiled code checks no index
+        raise ValueError("The network reads columns that the table does not have. Fit it again.")
     forecasts = np.empty((len(X), sizes.n_outputs))
     n_rows_in_a_call = LANES * _tiles_in_a_call(sizes, weights)
     for start in range(0, len(X), n_rows_in_a_call):
@@ -135,8 +148,7 @@ def _identify_training(owner: Estimator, examples: Examples, n_validation: int) 
         return None
     if owner.schedule not in (None, "plateau"):
         return None
-    names = ("learning_rate", "batch_size", "patience", "weight_decay", "schedule")
-    settings = [getattr(owner, name) for name in names]
+    settings = owner.get_params() | {"epochs": None, "random_state": None}  # the seed is drawn
     return identify([current_scope(), owner.architecture_, list(examples), n_validation, settings])
 
 
