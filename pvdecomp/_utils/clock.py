@@ -30,7 +30,11 @@ def describe_step(step: pd.Timedelta) -> str:
 
 def step_of(forecasts: pd.DataFrame) -> pd.Timedelta:
     """Return the step of a table with ``origin``, ``time`` and ``lead``."""
-    origin, time, lead = (forecasts[name].iloc[0] for name in ("origin", "time", "lead"))
+    row = forecasts["lead"].argmax()
+    origin, time, lead = (forecasts[name].iloc[row] for name in ("origin", "time", "lead"))
+    if not lead:  # each forecast is only of the interval that starts at its origin
+        times = pd.DatetimeIndex(forecasts["time"].unique())
+        return forecasts.attrs.get("step") or infer_step(times.sort_values())
     return (time - origin) / lead
 
 

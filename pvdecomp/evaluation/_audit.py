@@ -18,9 +18,11 @@ from pvdecomp.forecasting import (
     FleetForecaster,
     by_plant,
     check_power,
+    common_label,
     forecast_views,
+    labels_by_plant,
 )
-from pvdecomp.plant import in_zone
+from pvdecomp.plant import delay_steps, in_zone, known_by, label_of, with_label
 from pvdecomp.weather import prepare_weather
 
 Data: TypeAlias = pd.Series | pd.DataFrame
@@ -107,7 +109,8 @@ def audit(
         data, or a Series or DataFrame whose index, or ``origin`` column, is the time at which each
         row is known. It must be seeded.
     data : Series, DataFrame or array-like
-        The subject's input, in time order.
+        The subject's input, in time order. If ``attrs["label"]`` is "start" or "middle", the row
+        at a forecast's origin is changed too, since its interval has not ended.
     origins : list, optional
         Index labels after which the data is changed. By default three, spread over the second
         half, where the series is high.
@@ -142,12 +145,17 @@ def audit(
     if is_array:
         data = _as_pandas(data)
     is_fleet = isinstance(subject, FleetForecaster)
+    label = label_of(data)
     if isinstance(subject, FleetForecaster):
+        label = common_label(data, labels_by_plant(data, data.attrs))
         data = check_power(data, subject.timezone)
         future = None
     elif isinstance(subject, BaseForecaster):
         data = in_zone(data, subject.timezone)
         future = subject.future
+        if subject.__sklearn_is_fitted__():
+            label = subject.features_.label_for(data)
+    data = with_label(data, label)
     if not (data.index.is_monotonic_increasing and data.index.is_unique):
         raise ValueError("The data must be in time order, without repeated times. Sort it.")
     positions = _origin_positions(data.sum(axis=1) if is_fleet else data, origins)
@@ -157,18 +165,25 @@ def audit(
     else:
         function = subject
 
+    def call(inputs: Data, runs: Weather) -> Any:
+        """Return the subject's output for a copy of some data and weather."""
+        argument = inputs.to_numpy(copy=True) if is_array else with_label(inputs.copy(), label)
+        return function(argument) if runs is None else function(argument, runs.copy())
+
     def run(inputs: Data, runs: Weather) -> pd.DataFrame:
-        """Return the subject's outputs by time, for a copy of some data and weather."""
-        argument = inputs.to_numpy(copy=True) if is_array else inputs.copy()
-        output = function(argument) if runs is None else function(argument, runs.copy())
-        return _outputs_by_time(output, data.index)
+        """Return that output by the time at which each row is known."""
+        return _outputs_by_time(call(inputs, runs), data.index)
 
     rng = make_generator(random_state)
     rows = []
     with warnings.catch_warnings():
         for category in (DataWarning, LookAheadWarning):
             warnings.simplefilter("ignore", category)
-        original = run(data, weather)
+        output = call(data, weather)
+        original = _outputs_by_time(output, data.index)
+        # An output by row may use that row. One by origin may use only intervals that have ended.
+        has_origins = isinstance(output, pd.DataFrame) and "origin" in output
+        delay = delay_steps(label) if has_origins else 0
         if _changes_up_to(data.index[-1], original, run(data, weather), tolerance).any():
             raise ValueError("Two runs on the same data differ, which hides look-ahead. Seed it.")
         for position in positions:
@@ -176,7 +191,7 @@ def audit(
             changes = []
             for direction, factors in ((1, _HIGHER_WEATHER_FACTORS), (-1, _LOWER_WEATHER_FACTORS)):
                 outputs = run(
-                    _with_changed_future(data, position, future, direction, rng),
+                    _with_changed_future(data, position - delay, future, direction, rng),
                     _with_changed_later_runs(weather, origin, factors, rng),
                 )
                 changes.append(_changes_up_to(origin, original, outputs, tolerance))
@@ -264,8 +279,9 @@ def _forecasting_function(
 
     A fleet's forecasts are followed by their total.
     """
-    forecaster = _fitted_before(forecaster, data.iloc[: positions[0] + 1], weather)
-    nearby = np.unique(np.clip(np.add.outer(positions, _ORIGIN_OFFSETS), 0, None))
+    forecaster = _fitted_before(forecaster, known_by(data.index[positions[0]], data), weather)
+    first = delay_steps(label_of(data))
+    nearby = np.unique(np.clip(np.add.outer(positions, _ORIGIN_OFFSETS), first, None))
     last_with_all_targets = len(data) - forecaster.leads_[-1] - 1
     nearby = nearby[nearby <= max(positions[-1], last_with_all_targets)]
 

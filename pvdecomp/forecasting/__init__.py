@@ -13,6 +13,9 @@ from ._fleet import add_sites as add_sites
 from ._fleet import by_plant as by_plant
 from ._fleet import check_power as check_power
 from ._fleet import check_sites as check_sites
+from ._fleet import common_label as common_label
+from ._fleet import labels_by_plant as labels_by_plant
+from ._fleet import orders_by_plant as orders_by_plant
 from ._fleet import sparse_stride as sparse_stride
 from ._forecaster import PVForecaster
 from ._models._default import make_default_model, make_fleet_model

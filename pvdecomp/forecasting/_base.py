@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils.files import FilePath
+from pvdecomp._utils.fitting import all_or_nothing
 from pvdecomp._utils.parallel import scope
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.threads import ONE_BLAS_THREAD, threads_or_all
@@ -19,9 +20,11 @@ from pvdecomp._utils.validation import interval_levels
 from pvdecomp.exceptions import ModelFileError, naming_power
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.plant import (
+    Orders,
     Pairs,
     Plant,
     PretrainedRegressor,
+    Schedule,
     SolarFeatures,
     Training,
     check_training,
@@ -85,7 +88,15 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, frame: pd.DataFrame, y: None = None, *, weather: pd.DataFrame = None) -> Self:
+    def fit(
+        self,
+        frame: pd.DataFrame,
+        y: None = None,
+        *,
+        weather: pd.DataFrame = None,
+        limit: Schedule = None,
+        availability: Schedule = None,
+    ) -> Self:
         """Learn from a plant's history.
 
         Parameters
@@ -93,24 +104,28 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         frame : DataFrame
             A DatetimeIndex at a step from 1 minute to 1 hour, a ``power`` column in any unit, and
             the ``past`` and ``future`` columns. It may have gaps, and needs 7 days of production,
-            or 2 for the default model.
+            or 2 for the default model. If a time is the ``"start"`` or the ``"middle"`` of its
+            reading's interval, say so in ``attrs["label"]``. The model remembers that.
         y : None
             Not used.
         weather : DataFrame, optional
             Past weather forecasts at any step, as from ``read_weather``. Every column is used. If
             the index is (``issued``, ``time``), each origin sees only the runs issued by then.
+        limit, availability : float or Series, optional
+            The orders under which the readings were made, as for ``predict``. A number holds for
+            the whole history. The model learns the plant as it is without them.
 
         Returns
         -------
         self
         """
         has_intervals = len(interval_levels(self.confidence_levels)) > 0
-        seed = draw_seed(self.random_state)
+        seed, orders = draw_seed(self.random_state), Orders.of(limit, availability)
         # Threads go to whole models, which gains more and keeps the rounding the same.
-        with ONE_BLAS_THREAD, scope(), naming_power(_power_column(frame)):
+        with all_or_nothing(self), ONE_BLAS_THREAD, scope(), naming_power(_power_column(frame)):
             # 1. Measure the plant, clean its history, and choose origins and leads to learn from.
             features = self._make_features()
-            training = features.survey(frame, weather=weather, random_state=seed)
+            training = features.survey(frame, weather=weather, random_state=seed, orders=orders)
             # 2. Fit the model, and let it forecast days that it has not seen.
             held_out = self._fit(training, has_intervals)
             # 3. Learn from those errors how far a step, and a day's total, may miss.
@@ -129,7 +144,8 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         *,
         weather: pd.DataFrame = None,
         now: Any = None,
-        limit: float | pd.Series | None = None,
+        limit: Schedule = None,
+        availability: Schedule = None,
         horizon: int | str | pd.Timedelta | None = None,
     ) -> pd.DataFrame:
         """Forecast from the newest measured power, from ``now``, or as if issued at ``origins``.
@@ -149,7 +165,12 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
             newest reading is. pvdecomp never reads the clock itself.
         limit : float or Series, optional
             The most that the plant may give, in power's unit. In a Series by time, each value
-            holds until the next, and NaN lifts the limit.
+            holds until the next, and NaN lifts the limit. A Series also tells of the past: readings
+            that it held are no outage, and say nothing of the weather. A number holds from the
+            origin on.
+        availability : float or Series, optional
+            The share of the plant that is in service, from 0 to 1, given as ``limit`` is. It scales
+            the forecast, and past readings are scaled back.
         horizon : int, str or Timedelta, optional
             Another horizon, within the model's reach. A model for ``"tomorrow"`` reaches 49
             hours, so it also gives ``"today"`` and ``"48h"``.
@@ -161,7 +182,8 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
             ``forecast``, ``lower_90``, ``upper_90`` and so on. ``attrs["findings"]`` has what
             :meth:`check` finds, each of which also raises a ``DataWarning``.
         """
-        return self._view("table", frame, Request(origins, weather, now, limit, horizon))
+        request = Request(origins, weather, now, limit, horizon, availability)
+        return self._view("table", frame, request)
 
     def predict_quantiles(
         self,
@@ -171,7 +193,8 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         *,
         weather: pd.DataFrame = None,
         now: Any = None,
-        limit: float | pd.Series | None = None,
+        limit: Schedule = None,
+        availability: Schedule = None,
         horizon: int | str | pd.Timedelta | None = None,
     ) -> pd.DataFrame:
         """Forecast any quantiles, which never cross. The other arguments are ``predict``'s.
@@ -181,7 +204,7 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         DataFrame of shape (n_origins * n_leads, 3 + n_quantiles)
             ``origin``, ``time``, ``lead``, then ``q0.1`` and so on, in power's unit.
         """
-        request = Request(origins, weather, now, limit, horizon)
+        request = Request(origins, weather, now, limit, horizon, availability)
         return self._view("quantiles", frame, request, quantiles)
 
     def predict_energy(
@@ -191,7 +214,8 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         *,
         weather: pd.DataFrame = None,
         now: Any = None,
-        limit: float | pd.Series | None = None,
+        limit: Schedule = None,
+        availability: Schedule = None,
         horizon: int | str | pd.Timedelta | None = None,
     ) -> pd.DataFrame:
         """Forecast each local day's energy. The arguments are ``predict``'s.
@@ -205,7 +229,8 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
             ``origin``, ``day``, then ``energy``, ``lower_90``, ``upper_90`` and so on in power's
             unit times hours, and the ``hours`` of that day which the horizon covers.
         """
-        return self._view("energy", frame, Request(origins, weather, now, limit, horizon))
+        request = Request(origins, weather, now, limit, horizon, availability)
+        return self._view("energy", frame, request)
 
     def check(
         self,
@@ -214,9 +239,12 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         *,
         weather: pd.DataFrame = None,
         now: Any = None,
+        limit: Schedule = None,
+        availability: Schedule = None,
     ) -> list[Finding]:
         """Return the findings that ``predict`` would warn of, without a forecast or a warning."""
-        return self._tables(frame, Request(origins, weather, now), []).findings
+        request = Request(origins, weather, now, limit, availability=availability)
+        return self._tables(frame, request, []).findings
 
     def save(self, path: FilePath, *, trusted: Sequence[str] = ()) -> None:
         """Write the fitted forecaster to one file. See :func:`save_model`."""
@@ -296,7 +324,7 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
             tables = self._make_engine().run(frame, request, functions)
             if tables.weather_error is not None:
                 raise tables.weather_error
-        return tables
+        return tables.as_issued(self.features_.label_for(frame), self.plant_.step)
 
     def _pretrained(self) -> PretrainedRegressor | None:
         """Return the pre-trained model inside the fitted one, or ``None`` if it has none."""

@@ -10,12 +10,21 @@ from pvdecomp._utils.threads import ONE_BLAS_THREAD
 from pvdecomp._utils.zones import DAYS
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding
-from pvdecomp.plant import RENEWAL_DAYS, ExtraColumns, ForecastChecks, SolarFeatures, check_request
+from pvdecomp.plant import (
+    RENEWAL_DAYS,
+    ExtraColumns,
+    ForecastChecks,
+    SolarFeatures,
+    as_issued,
+    check_marks_ahead,
+    check_orders,
+    check_request,
+)
 
 from ._forecast import Forecast
 from ._point_models import PointModel
 from ._replay import REPLAY_DAYS, OriginBatch, lead_group_ends
-from ._request import Request, check_limit
+from ._request import Request
 from ._uncertainty._errors import ErrorModel
 
 # A function that makes one table of a forecast, such as its steps or its daily energy.
@@ -32,6 +41,11 @@ class Tables(NamedTuple):
     views: dict[str, pd.DataFrame]
     findings: list[Finding]
     weather_error: CannotForecast | None = None  # if the forecast had no weather for any target
+
+    def as_issued(self, label: str | None, step: pd.Timedelta) -> "Tables":
+        """Return the views with true origins and leads, for readings with this label."""
+        views = {name: as_issued(table, label, step) for name, table in self.views.items()}
+        return self._replace(views=views)
 
 
 @dataclass
@@ -60,15 +74,16 @@ class Engine:
         """Forecast the plant, and return each view with its rows in the order of the origins.
 
         Each batch of origins is reduced to its views before the next, so memory goes by one batch.
-        Without ``check``, nothing is looked for in the data, and there are no findings.
+        Without ``check``, nothing is looked for in the data, and there are no findings. Origins
+        and leads count from the newest known row: see ``Tables.as_issued``.
         """
-        limit = check_limit(request.limit)
+        orders = request.orders
         checks = ForecastChecks(self.features.plant_)
         parts: dict[str, list[pd.DataFrame]] = {name: [] for name in views}
         with ONE_BLAS_THREAD:
             for batch in self._batches(frame, request, checks if check else None):
                 zone = self.features.zone_
-                forecast = Forecast(batch, self.errors, limit, zone, self.adapt, self.n_threads)
+                forecast = Forecast(batch, self.errors, orders, zone, self.adapt, self.n_threads)
                 for name, view in views.items():
                     parts[name].append(view(forecast))
         tables = {
@@ -86,6 +101,7 @@ class Engine:
         group_ends = lead_group_ends(leads) if self.errors is None else self.errors.last_leads
         horizon = features.horizon if request.horizon is None else request.horizon
         plant = features.plant_
+        orders = request.orders
         unseen_after_ns = plant.end_ns if self.has_learnt_plant else plant.start_ns
         for origin_numbers, pairs in features.pairs_at(
             frame,
@@ -98,11 +114,14 @@ class Engine:
             adapt=self.adapt,
             renewal_days=self.renewal_days,
             extra_columns=self.extra_columns,
+            orders=orders.dated,
         ):
             if checks is not None:
                 from_newest = request.from_newest_reading
                 by_day = horizon in DAYS
                 found = check_request(features, pairs, frame, request.weather, from_newest, by_day)
+                found += check_orders(pairs, orders)
+                found += check_marks_ahead(pairs, frame, features, orders)
                 checks.add(pairs, found)
             predictor = self.model.adapted(pairs)
             batch = OriginBatch(

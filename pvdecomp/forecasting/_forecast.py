@@ -12,11 +12,10 @@ from sklearn.utils import gen_batches
 from pvdecomp._utils.threads import map_in_threads
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.intervals import central_probabilities
-from pvdecomp.plant import NEWEST_READINGS, Pairs
+from pvdecomp.plant import NEWEST_READINGS, Orders, Pairs
 
 from ._explain import contributions
 from ._replay import OriginBatch
-from ._request import Limit, limit_at
 from ._responses import follow_plant_state, highest_power
 from ._tables import OFFSET_COLUMNS, interval_columns, sum_by_day
 from ._uncertainty._calibration import calibrated_scores
@@ -37,7 +36,7 @@ class Forecast:
 
     batch: OriginBatch
     errors: ErrorModel | None
-    limit: Limit
+    orders: Orders
     zone: Any  # of the local day
     adapt: bool
     n_threads: int
@@ -82,7 +81,8 @@ class Forecast:
         """
         columns = {} if self.errors is None else self._quantile_offsets()
         columns["forecast"] = self._in_power_unit(self._follow_state(self._point)[0])
-        columns["highest"] = np.where(self._pairs.clear_sky > 0, self._ceiling, 0.0)
+        ceiling = self._under_orders(highest_power(self._pairs))
+        columns["highest"] = np.where(self._pairs.clear_sky > 0, ceiling, 0.0)
         return self._tabulate(columns)
 
     def normal_summands(self) -> pd.DataFrame:
@@ -144,16 +144,6 @@ class Forecast:
         knots = errors.knots(past, replay.forecast / past.divisor)
         return replay.error_inflation * to_scores(errors.scores, knots, past.actual / past.divisor)
 
-    @cached_property
-    def _stated_limit(self) -> Floats:
-        """The user's limit at each target, in power's unit, or NaN."""
-        return limit_at(self.limit, self._pairs.history.times[self._pairs.targets])
-
-    @cached_property
-    def _ceiling(self) -> Floats:
-        """The most that the plant can and may give at each target, in power's unit."""
-        return np.fmin(highest_power(self._pairs), self._stated_limit)
-
     def _point_and_quantiles(self, probabilities: Floats, of_energy: bool) -> tuple[Floats, Floats]:
         """Return the final forecast and its quantiles, in power's unit.
 
@@ -189,11 +179,13 @@ class Forecast:
         knots: Floats = self._knots * pairs.divisor[:, None]
         normal_spread = knots[:, -1] - knots[:, 0]
         point, knots = self._follow_state(self._point, knots, ndtr(KNOT_SCORES))
-        limit = self._stated_limit / peak
-        knots = np.fmin(np.maximum.accumulate(knots, axis=1), limit[:, None])
+        knots = np.maximum.accumulate(knots, axis=1)
+        if self.orders:
+            point = self._under_orders(peak * point) / peak
+            knots = self._under_orders(peak * knots.T).T / peak
         change = np.minimum(np.abs(knots[:, -1] - knots[:, 0] - normal_spread), normal_spread)
         lacks_inputs = (pairs.lacks_weather | pairs.lacks_readings) & pairs.history.respond
-        offsets = knots - np.fmin(point, limit)[:, None]
+        offsets = knots - point[:, None]
         columns = dict(zip(OFFSET_COLUMNS, offsets.T, strict=True))
         columns["normal_spread"] = normal_spread
         columns["disturbed_spread"] = np.where(lacks_inputs, normal_spread, change)
@@ -210,8 +202,15 @@ class Forecast:
         return follow_plant_state(self._pairs, point, quantiles, probabilities)
 
     def _in_power_unit(self, power: Floats) -> Floats:
-        """Convert from units of the peak, and clip to the ceiling. Pairs are on the last axis."""
-        return np.clip(power * self._pairs.history.plant.peak, 0, self._ceiling)
+        """Convert from units of the peak to what the plant can and may give."""
+        peak = self._pairs.history.plant.peak
+        return self._under_orders(np.clip(power * peak, 0, highest_power(self._pairs)))
+
+    def _under_orders(self, power: Floats) -> Floats:
+        """Apply the user's availability and limit to power. Pairs are on the last axis."""
+        history = self._pairs.history
+        times = history.times[self._pairs.targets]
+        return self.orders.apply(power, times, history.plant.step, history.label)
 
     def _tabulate(self, columns: dict[str, Floats]) -> pd.DataFrame:
         """Return a row for each pair: its ``origin``, ``time`` and ``lead``, then the columns."""

@@ -11,7 +11,7 @@ from pvdecomp._utils.nesting import parts
 from pvdecomp._utils.threads import threads_or_all
 from pvdecomp._utils.typing import Estimator, Floats, RandomState
 from pvdecomp._utils.validation import check_choice, check_count
-from pvdecomp.plant import Pairs, PretrainedRegressor, SolarFeatures, Training
+from pvdecomp.plant import Pairs, PretrainedRegressor, Schedule, SolarFeatures, Training
 
 from ._base import BaseForecaster
 from ._engine import DEFAULT_LAGS, Engine
@@ -171,7 +171,8 @@ class PVForecaster(BaseForecaster):
         *,
         weather: pd.DataFrame = None,
         now: Any = None,
-        limit: float | pd.Series | None = None,
+        limit: Schedule = None,
+        availability: Schedule = None,
     ) -> pd.DataFrame:
         """Split a forecast into what each source contributed. The arguments are ``predict``'s.
 
@@ -184,7 +185,8 @@ class PVForecaster(BaseForecaster):
             ``recent_days`` and ``weather_forecast`` say how far each source moves it, as a Shapley
             value.
         """
-        return self._view("explanation", frame, Request(origins, weather, now, limit))
+        request = Request(origins, weather, now, limit, availability=availability)
+        return self._view("explanation", frame, request)
 
     def _make_features(self) -> SolarFeatures:
         """Check the settings, and return an unfitted ``SolarFeatures`` with enough lags."""

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
@@ -13,14 +12,22 @@ from pvdecomp._utils.validation import check_number, quote
 from pvdecomp._utils.zones import as_times, issue_positions, parse_zone
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding
-from pvdecomp.plant import Horizon, check_local_days
+from pvdecomp.plant import (
+    Horizon,
+    Orders,
+    Schedule,
+    as_issued,
+    check_local_days,
+    delay_steps,
+    label_of,
+)
 from pvdecomp.solar import sun_height
 from pvdecomp.weather import KnownWeather, prepare_weather
 
 from ._arrays import USUAL_AIR, Arrays
 from ._engine import Tables
 from ._irradiance import LIGHT_COLUMNS, NoLightError, global_irradiance
-from ._request import Request, check_limit, limit_at
+from ._request import Request
 from ._tables import sum_by_day
 from ._views import ViewsMixin
 
@@ -101,8 +108,17 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
         self.losses = losses
         self.step = step
 
-    def fit(self, frame: Any = None, y: None = None, *, weather: pd.DataFrame = None) -> Self:
+    def fit(
+        self,
+        frame: Any = None,
+        y: None = None,
+        *,
+        weather: pd.DataFrame = None,
+        limit: Schedule = None,
+        availability: Schedule = None,
+    ) -> Self:
         """Return the forecaster unchanged. It learns nothing, but can stand in for a fitted one."""
+        Orders.of(limit, availability)
         return self
 
     def predict(
@@ -112,21 +128,23 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
         *,
         weather: pd.DataFrame = None,
         now: Any = None,
-        limit: float | pd.Series | None = None,
+        limit: Schedule = None,
+        availability: Schedule = None,
         horizon: int | str | pd.Timedelta | None = None,
     ) -> pd.DataFrame:
         """Forecast from ``origins``, from ``now``, or from each ``issue_time`` in the weather.
 
         The weather needs ``ghi`` or ``poa_global`` in W/m², or at least ``cloud_cover``. ``dni``,
-        ``dhi``, ``temp_air`` and ``wind_speed`` help. A frame only sets the step and the zone.
-        ``horizon`` replaces the model's own.
+        ``dhi``, ``temp_air`` and ``wind_speed`` help. A frame only sets the step, the zone and
+        the label. ``horizon`` replaces the model's own. The orders are as for ``PVForecaster``.
 
         Returns
         -------
         DataFrame of shape (n_origins * n_leads, 4)
             ``origin``, ``time``, ``lead`` and the ``forecast`` in the capacity's unit.
         """
-        return self._view("table", frame, Request(origins, weather, now, limit, horizon))
+        request = Request(origins, weather, now, limit, horizon, availability)
+        return self._view("table", frame, request)
 
     def predict_energy(
         self, frame: pd.DataFrame = None, origins: Any = None, **options: Any
@@ -139,27 +157,30 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
     ) -> Tables:
         """Forecast once, and return the views "table" and "energy" as asked, with the findings."""
         table, findings = self._forecast(frame, request)
+        table = as_issued(table, label_of(frame), step_of(table))
         tables = {view: _as_energy(table) if view == "energy" else table for view in views}
         return Tables(tables, findings)
 
     def _forecast(self, frame: Any, request: Request) -> tuple[pd.DataFrame, list[Finding]]:
         """Return the table of ``predict``, and the findings on the plant and its weather."""
         arrays = self._check_plant()
-        limit = check_limit(request.limit)
+        orders, label = request.orders, label_of(frame)
+        delay = delay_steps(label)
         weather, step, zone = self._check_weather(frame, request.weather, len(arrays.shares))
         wanted = self.horizon if request.horizon is None else request.horizon
         horizon = Horizon.of(wanted, self.gap, step)
         origins = self._origins(frame, request, weather.index.get_level_values(-1), step, horizon)
+        origins -= delay * step  # so that it forecasts the same rows as a model of the readings
         n_steps = (origins.max() - origins.min()) // step + horizon.last + 2
         grid = make_grid(origins.min(), n_steps, step)
         positions = grid.get_indexer(origins)
         if positions.min() < 0:
             raise ValueError(f"The origins must be whole steps of {step} apart.")
-        known_until = grid.as_unit("ns").asi8.copy()
+        known_until = grid.as_unit("ns").asi8 + delay * step.value
         if request.now is not None:
             known_until[0] = as_times(request.now, zone, "now")[0].value
         known = KnownWeather.of(grid, {}, weather, horizon.last, known_until)
-        starts, leads, _ = horizon.pairs(grid, positions, zone)
+        starts, leads, _ = horizon.pairs(grid, positions, zone, delay)
         if not len(starts):
             raise ValueError(f"No step of the day is left after {origins[0]}. Ask for 'tomorrow'.")
         targets = starts + leads
@@ -171,12 +192,14 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
         except NoLightError as error:
             raise known.no_forecast_error(str(error), grid, starts, targets) from None
         if frame is not None and "power" in frame:
-            readings = frame["power"][as_times(frame.index, zone, "frame") <= origins.max()]
+            readings = frame["power"].set_axis(as_times(frame.index, zone, "frame"))
+            is_free = ~orders.dated.are_in_force(readings.index, step, label)
+            readings = readings[is_free & (readings.index <= origins.max())]
             findings += self._check_capacity(readings)
         if horizon.day is not None:
             findings += check_local_days(frame, grid, sun_height(grid, *self._place), self.timezone)
         table = pd.DataFrame({"origin": grid[starts], "time": grid[targets], "lead": leads})
-        table["forecast"] = np.fmin(power, limit_at(limit, grid[targets]))
+        table["forecast"] = orders.apply(power, grid[targets], step, label)
         return table, findings
 
     @property
@@ -239,7 +262,8 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
             on_grid = now.normalize() if frame is None else as_times(frame.index[0], zone, "frame")
             return now - (now - on_grid) % step
         if frame is not None and "power" in frame and frame["power"].notna().any():
-            return as_times(frame["power"].last_valid_index(), zone, "frame")
+            newest = as_times(frame["power"].last_valid_index(), zone, "frame")
+            return newest + delay_steps(label_of(frame)) * step
         if self.issue_time is None:
             raise DataError(
                 "Say when the forecast is issued: give origins, now or issue_time.", options="now"

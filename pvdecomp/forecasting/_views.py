@@ -68,6 +68,7 @@ def forecast_views(
     weather: Any = None,
     now: Any = None,
     limit: Any = None,
+    availability: Any = None,
     horizon: int | str | pd.Timedelta | None = None,
     quantiles: ArrayLike | None = None,
 ) -> dict[str, pd.DataFrame]:
@@ -80,7 +81,7 @@ def forecast_views(
         check_choice(view, "views", _METHODS)
         if not hasattr(forecaster, _METHODS[view]):
             raise TypeError(f"{type(forecaster).__name__} has no method {_METHODS[view]}.")
-    request = Request(origins, weather, now, limit, horizon)
+    request = Request(origins, weather, now, limit, horizon, availability)
     # A changed ``predict`` may bear on the other methods too, as the physical model's energy does.
     shared = [view for view in views if not _overrides(forecaster, "predict", _METHODS[view])]
     tables: dict[str, pd.DataFrame] = {}

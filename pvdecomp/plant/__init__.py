@@ -11,7 +11,19 @@ from ._features import MOST_STEPS, ExtraColumns, SolarFeatures
 from ._frames import find_origins, in_zone
 from ._history import History
 from ._horizon import Horizon
+from ._labels import (
+    LABELS,
+    as_issued,
+    delay_of,
+    delay_steps,
+    known_by,
+    label_of,
+    learnt_label,
+    with_label,
+)
 from ._levels import DAYLIGHT, DIM, USUAL_INDEX
+from ._order_checks import check_marks_ahead, check_orders
+from ._orders import NO_ORDERS, Orders, Schedule
 from ._pairs import (
     CLEAR_SKY,
     NEIGHBOURS,
@@ -34,9 +46,11 @@ __all__ = [
     "DAYLIGHT",
     "DAYS_TO_LEARN",
     "DIM",
+    "LABELS",
     "MOST_STEPS",
     "NEIGHBOURS",
     "NEWEST_READINGS",
+    "NO_ORDERS",
     "RECENT_DAYS",
     "RENEWAL_DAYS",
     "RENEWAL_WINDOW_DAYS",
@@ -49,17 +63,28 @@ __all__ = [
     "ForecastChecks",
     "History",
     "Horizon",
+    "Orders",
     "Pairs",
     "Plant",
     "PretrainedRegressor",
+    "Schedule",
     "SolarFeatures",
     "SolarRidge",
     "Training",
     "WeatherColumn",
+    "as_issued",
     "check_local_days",
+    "check_marks_ahead",
+    "check_orders",
     "check_request",
     "check_training",
+    "delay_of",
+    "delay_steps",
     "find_origins",
     "in_zone",
+    "known_by",
+    "label_of",
+    "learnt_label",
     "stale_reading",
+    "with_label",
 ]

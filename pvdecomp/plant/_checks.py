@@ -12,6 +12,7 @@ from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding
 
 from ._history import History
+from ._order_checks import check_label
 from ._pairs import Pairs
 from ._plant import Plant
 from ._plant_checks import FAULT_KINDS, check_night_power, check_plant, check_youth, report_faults
@@ -61,6 +62,7 @@ class ForecastChecks:
         self.note(_check_stale(history, origins))
         self.note(_check_ended_gaps(history, origins))
         self.note(check_inputs(pairs))
+        self.note(check_label(history))
         self.note(check_youth(history.plant))
         self.note(_check_model_age(history, origins[-1], self._trained))
         self.note(check_plant(history, np.isin(np.arange(len(history)), origins)))

@@ -26,6 +26,9 @@ from ._archive import known_values, measure_weather, select_learnt_weather
 from ._columns import define_columns
 from ._history import MEMORY_DAYS, History
 from ._horizon import Horizon
+from ._labels import delay_steps, label_of, learnt_label
+from ._order_checks import check_followed
+from ._orders import NO_ORDERS, Judged, Orders, Schedule
 from ._pairs import Column, Pairs
 from ._plant import Plant
 from ._training import Training, plan_training
@@ -106,17 +109,30 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         self.max_rows = max_rows
         self.lags = lags
 
-    def fit(self, frame: pd.DataFrame, y: None = None, *, weather: pd.DataFrame = None) -> Self:
+    def fit(
+        self,
+        frame: pd.DataFrame,
+        y: None = None,
+        *,
+        weather: pd.DataFrame = None,
+        limit: Schedule = None,
+        availability: Schedule = None,
+    ) -> Self:
         """Measure the plant and its weather. The arguments are those of ``PVForecaster.fit``."""
-        history = self._measure(frame, weather)
+        history = self._measure(frame, weather, Orders.of(limit, availability))
         self.sources_ = self._pairs(history, np.empty(0, int)).sources
         return self
 
     def survey(
-        self, frame: pd.DataFrame, *, weather: pd.DataFrame = None, random_state: RandomState = 0
+        self,
+        frame: pd.DataFrame,
+        *,
+        weather: pd.DataFrame = None,
+        random_state: RandomState = 0,
+        orders: Orders = NO_ORDERS,
     ) -> Training:
         """Fit, and return the pairs of origin and lead that a forecaster learns from."""
-        training = self._training(self._measure(frame, weather), draw_seed(random_state))
+        training = self._training(self._measure(frame, weather, orders), draw_seed(random_state))
         self.sources_ = training.pairs.sources
         if self.issue_time is not None:
             self.findings_ += check_issue_times(training.whole)
@@ -135,6 +151,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         horizon: int | str | pd.Timedelta | None = None,
         renewal_days: int = RENEWAL_DAYS,
         extra_columns: ExtraColumns | None = None,
+        orders: Orders = NO_ORDERS,
     ) -> Iterator[tuple[Integers, Pairs]]:
         """Yield the pairs of origin and lead that a forecast covers, in batches of origins.
 
@@ -156,16 +173,22 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         extra_columns : callable, optional
             Takes a history and the plant's own columns, and returns all the table's columns. A
             fleet adds those on the neighbours.
+        orders : Orders, optional
+            The limit and the availability under which the readings were made.
 
         Yields
         ------
         numbers : ndarray of shape (n_pairs,)
             The place of each pair's origin among the origins that were asked for.
         pairs : Pairs
+            Their origins are the rows of the newest known readings. See ``as_issued``.
         """
         plant = self.plant_
+        label = self.label_for(frame)
+        delay = delay_steps(label)
         frame = _frames.on_training_clock(frame, self.timezone, plant)
-        times = _frames.find_origins(frame, origins, now, plant)
+        times = _frames.find_origins(frame, origins, now, plant, label)
+        times = (times - delay * plant.step).as_unit(times.unit)
         wanted = self.horizon_ if horizon is None else Horizon.of(horizon, self.gap, plant.step)
         weather = prepare_weather(weather, frame.index.tz)
         weather = select_learnt_weather(weather, plant, as_names(self.future))
@@ -178,13 +201,15 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
                 times[numbers],
                 weather,
                 now=now,
+                label=label,
+                orders=orders,
                 renewal_ns=renewal_ns,
                 more_steps=more_steps,
                 last_lead=max(self.horizon_.last, wanted.last),
                 respond=self.respond if respond is None else respond,
             )
             positions = history.times.get_indexer(times[numbers])
-            first, last = wanted.spans(history.times, positions, self.zone_)
+            first, last = wanted.spans(history.times, positions, self.zone_, delay)
             self.horizon_.require(last.max(), horizon, plant.step)
             pairs = self._pairs(history, positions, wanted, extra_columns)
             if len(pairs):
@@ -193,12 +218,22 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         if not has_pairs:
             raise ValueError(f"No step of the day is left after {times[0]}. Ask for 'tomorrow'.")
 
+    def label_for(self, frame: Any) -> str | None:
+        """Return where a frame's times stand in their intervals: as it says, or as in training."""
+        return label_of(frame) or learnt_label(self.plant_)
+
     def fit_transform(self, frame: pd.DataFrame, y: None = None, **options: Any) -> pd.DataFrame:
         """Fit on a frame, and return its table, with each measured time as an origin."""
         return self.fit(frame, **options).transform(frame, **options)
 
     def transform(
-        self, frame: pd.DataFrame, origins: Any = None, *, weather: pd.DataFrame = None
+        self,
+        frame: pd.DataFrame,
+        origins: Any = None,
+        *,
+        weather: pd.DataFrame = None,
+        limit: Schedule = None,
+        availability: Schedule = None,
     ) -> pd.DataFrame:
         """Return the table, indexed by ``origin`` and target ``time``, with NaN for the unknown.
 
@@ -207,13 +242,24 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         """
         check_is_fitted(self)
         frame = _frames.in_zone(frame, self.timezone)
+        delay = delay_steps(self.label_for(frame)) * self.plant_.step
         if origins is None:
-            origins = frame.index[frame["power"].notna()]
-        _, pairs = next(self.pairs_at(frame, origins, weather=weather))
-        return pairs.table
+            origins = frame.index[frame["power"].notna()] + delay
+        orders = Orders.of(limit, availability)
+        _, pairs = next(self.pairs_at(frame, origins, weather=weather, orders=orders))
+        if not delay:
+            return pairs.table
+        index = pairs.table.index
+        return pairs.table.set_axis(index.set_levels(index.levels[0] + delay, level="origin"))
 
     def training_set(
-        self, frame: pd.DataFrame, *, weather: pd.DataFrame = None, random_state: RandomState = 0
+        self,
+        frame: pd.DataFrame,
+        *,
+        weather: pd.DataFrame = None,
+        random_state: RandomState = 0,
+        limit: Schedule = None,
+        availability: Schedule = None,
     ) -> tuple[pd.DataFrame, pd.Series, Floats]:
         """Return the rows that a forecaster learns from, their clear-sky index, and their weights.
 
@@ -223,8 +269,11 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         """
         check_is_fitted(self)
         self.plant_.require_days_to_learn()
+        label = self.label_for(frame)
         frame, weather, _ = self._training_data(frame, weather)
-        history = self._training_history(frame, self._known_weather(frame, weather, frame.index))
+        judged = Orders.of(limit, availability).judge_for(frame["power"], self.plant_, label)
+        forecasts = self._known_weather(frame, weather, label)
+        history = self._training_history(frame, forecasts, label, judged)
         return self._training(history, draw_seed(random_state)).examples
 
     def get_feature_names_out(self, input_features: None = None) -> NDArray[np.object_]:
@@ -245,13 +294,15 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "sources_")
 
-    def _measure(self, frame: pd.DataFrame, weather: Any) -> History:
+    def _measure(self, frame: pd.DataFrame, weather: Any, orders: Orders) -> History:
         """Set ``plant_``, ``horizon_`` and ``findings_``. Return the cleaned training history."""
         self._check_settings()
-        attrs = getattr(frame, "attrs", {})
+        attrs, label = getattr(frame, "attrs", {}), label_of(frame)
         frame, weather, self.findings_ = self._training_data(frame, weather)
-        self.horizon_ = Horizon.of(self.horizon, self.gap, infer_step(frame.index))
-        power = frame["power"].mask(self._excluded(frame))
+        step = infer_step(frame.index)
+        self.horizon_ = Horizon.of(self.horizon, self.gap, step)
+        judged = orders.judge(frame["power"], step, label)
+        power = judged.free_power.mask(self._excluded(frame))
         capacity = self.capacity
         exceeded = None if capacity is None else check_capacity(power.to_numpy(), capacity)
         if exceeded:
@@ -263,13 +314,16 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
             check_timezone(power, self.latitude, self.longitude)
         plant.unit = attrs.get("unit", "")
         plant.reading = {key: attrs[key] for key in ("power_column", "options") if key in attrs}
-        forecasts = self._known_weather(frame, weather, frame.index)
+        plant.reading |= {"label": label} if label else {}
+        forecasts = self._known_weather(frame, weather, label)
         separate_names = [] if weather is None else list(weather)
         plant.weather, weather_findings = measure_weather(
             plant, power, frame, forecasts, as_names(self.past), separate_names
         )
         self.findings_ += weather_findings
-        return self._training_history(frame, forecasts)
+        history = self._training_history(frame, forecasts, label, judged)
+        self.findings_ += check_followed(history, slice(None))
+        return history
 
     def _check_settings(self) -> None:
         """Raise if a setting is wrong whatever the data."""
@@ -307,24 +361,40 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         return np.nan_to_num(frame[self.exclude].to_numpy()) != 0
 
     def _known_weather(
-        self, frame: pd.DataFrame, weather: pd.DataFrame | None, known_until: pd.DatetimeIndex
+        self,
+        frame: pd.DataFrame,
+        weather: pd.DataFrame | None,
+        label: str | None,
+        now: pd.Timestamp | None = None,
     ) -> KnownWeather:
         """Return the forecasts in ``weather`` and in the frame's future columns, on its grid.
 
-        An origin at each row of the frame knows the runs issued up to that row of ``known_until``.
+        Each row knows the runs that were issued until its reading was known. The last such row up
+        to ``now`` also knows those that came since.
         """
         learnt = [column.name for column in self.plant_.forecast_columns if not column.separate]
         names = _not_in(weather, [*as_names(self.future), *learnt])
         columns = {name: frame[name].to_numpy() for name in names if name in frame}
-        until_ns = known_until.as_unit("ns").asi8
+        until_ns = frame.index.as_unit("ns").asi8 + delay_steps(label) * self.plant_.step_ns
+        if now is not None:
+            until_ns[until_ns.searchsorted(now.value, "right") - 1] = now.value
         return KnownWeather.of(frame.index, columns, weather, self.horizon_.last, until_ns)
 
-    def _training_history(self, frame: pd.DataFrame, forecasts: KnownWeather) -> History:
+    def _training_history(
+        self, frame: pd.DataFrame, forecasts: KnownWeather, label: str | None, judged: Judged
+    ) -> History:
         """Return the cleaned history of a whole training frame."""
         measured = frame[["power", *as_names(self.past)]]
         # Padding would bear only on the last hour's targets, but would change every fitted model.
         return History(
-            measured, self._excluded(frame), forecasts, self.plant_, self.respond, padded=False
+            measured,
+            self._excluded(frame),
+            forecasts,
+            self.plant_,
+            self.respond,
+            padded=False,
+            label=label,
+            orders=judged,
         )
 
     def _history_around(
@@ -334,6 +404,8 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         weather: pd.DataFrame | None,
         *,
         now: Any,
+        label: str | None,
+        orders: Orders,
         renewal_ns: int,
         more_steps: int,
         last_lead: int,
@@ -363,19 +435,17 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
             # The table's curves are smoothed across the last target, so an hour more is needed.
             steps_after=last_lead + plant.steps(1) + 1,
         )
-        known_until = stretch.index
-        if now is not None:  # a run that came between the origin and now is known too
-            present = as_times(now, frame.index.tz, "now")[0]
-            known_until = known_until.as_unit("ns").where(known_until != origins[0], present)
-        forecasts = self._known_weather(stretch, weather, known_until)
+        present = None if now is None else as_times(now, frame.index.tz, "now")[0]
+        forecasts = self._known_weather(stretch, weather, label, present)
+        judged = orders.judge_for(stretch["power"], plant, label)
         excluded = self._excluded(stretch)
         if renewal_position:
             rows = np.arange(renewal_position - window, renewal_position)
             values = [known_values(column, stretch, forecasts, rows) for column in plant.weather]
-            plant = renew(plant, stretch["power"].mask(excluded).iloc[rows], values)
+            plant = renew(plant, judged.free_power.mask(excluded).iloc[rows], values)
 
         measured = stretch[["power", *as_names(self.past)]]
-        history = History(measured, excluded, forecasts, plant, respond)
+        history = History(measured, excluded, forecasts, plant, respond, label=label, orders=judged)
         history.renewal_position = renewal_position
         earlier = frame.index[frame["power"].notna().to_numpy() & (frame.index < stretch.index[0])]
         history.last_reading_before = earlier.max() if len(earlier) else None
@@ -394,10 +464,11 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
     ) -> Pairs:
         """Return a pair for each origin and each lead of a ``horizon``, by default the fit's."""
         fitted = self.horizon_
-        origins, leads, last_leads = (horizon or fitted).pairs(history.times, origins, self.zone_)
+        calendar = (self.zone_, delay_steps(history.label))
+        origins, leads, last_leads = (horizon or fitted).pairs(history.times, origins, *calendar)
         if horizon not in (None, fitted):
             # A lead's inputs must be those of training, so its forecast ends where the fit's would.
-            _, last_leads = fitted.spans(history.times, origins, self.zone_)
+            _, last_leads = fitted.spans(history.times, origins, *calendar)
             last_leads = np.where(leads <= last_leads, last_leads, fitted.last)
 
         @cache

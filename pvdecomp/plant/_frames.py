@@ -12,6 +12,7 @@ from pvdecomp.exceptions import CannotForecast, DataError
 from pvdecomp.lags import select_columns
 from pvdecomp.reading import apply_zone
 
+from ._labels import delay_steps
 from ._plant import Plant
 
 # Rows that it takes to tell a frame's step. In fewer, the commonest distance may be a gap's.
@@ -63,12 +64,16 @@ def training_frame(frame: pd.DataFrame, past: list[str], future: list[str]) -> p
     return on_grid(columns)
 
 
-def find_origins(frame: pd.DataFrame, origins: Any, now: Any, plant: Plant) -> pd.DatetimeIndex:
+def find_origins(
+    frame: pd.DataFrame, origins: Any, now: Any, plant: Plant, label: str | None
+) -> pd.DatetimeIndex:
     """Return the times from which to forecast, on the frame's grid and in its zone.
 
-    They are the given ``origins``, or the last step up to ``now``, or else the newest reading.
+    They are the given ``origins``, or the last step up to ``now``, or else the time from which
+    the newest reading is known, by its ``label``.
     """
     _check_zone(frame, plant)
+    delay = delay_steps(label) * plant.step
     if origins is not None and now is not None:
         raise ValueError("Give origins or now, not both.")
     if "power" not in frame:
@@ -77,7 +82,7 @@ def find_origins(frame: pd.DataFrame, origins: Any, now: Any, plant: Plant) -> p
     if origins is None and now is None:
         if not len(measured):
             raise CannotForecast("The frame has no measured 'power' to forecast from. Give now.")
-        return pd.DatetimeIndex([measured.max()])
+        return (pd.DatetimeIndex([measured.max()]) + delay).as_unit(frame.index.unit)
 
     if origins is None:
         times = as_times(now, frame.index.tz, "now")
@@ -92,7 +97,7 @@ def find_origins(frame: pd.DataFrame, origins: Any, now: Any, plant: Plant) -> p
             f"The origin {times[past_step_ns != 0][0]} is off the data's "
             f"{describe_step(plant.step)} grid. Round it down, or give it as now."
         )
-    first = frame.index.min()
+    first = frame.index.min() + delay
     if times.min() < first:
         raise CannotForecast(
             f"The origin {times.min()} is before the data, which starts at {first}."

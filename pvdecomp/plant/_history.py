@@ -22,6 +22,7 @@ from pvdecomp.weather import KnownWeather
 
 from . import _disturbances
 from ._levels import DAYLIGHT, DIM, FASTEST_CLIMB, USUAL_INDEX
+from ._orders import Judged
 from ._plant import STALE_DAYLIGHT_HOURS, STALE_HOURS, Plant
 
 # Days from which the clear sky is taken: enough for a clear one, and few for the sun's path.
@@ -75,18 +76,24 @@ class History:
         The clear sky and the rule for spikes look at earlier days up to an hour past each time of
         day, so they are computed on a grid that is padded by an empty hour. Without that, the last
         hour's values depend on where the grid ends.
+    label : str, optional
+        Where the times stand in their intervals.
+    orders : Judged, optional
+        How the user's limit and availability bear on the readings.
 
     Attributes
     ----------
     times : DatetimeIndex
         The grid. ``nanoseconds`` has the same times since 1970.
     raw : ndarray
-        The readings as they were given.
+        The readings as they were given, divided by any stated availability.
+    marked : ndarray
+        Whether the user has excluded a reading, or one of their orders has held it.
     measured : ndarray
-        The readings, with NaN for the faulty ones and 0 for the negative ones.
+        The readings, with NaN for the faulty and the marked ones, and 0 for the negative ones.
     power : ndarray
-        What the weather allowed. It is NaN where the user has ``marked`` it. With ``respond``, it
-        is also NaN in an outage, and estimated where a limit binds.
+        What the weather allowed. With ``respond``, it is NaN in an outage, and estimated where an
+        inferred limit binds.
     faults : dict of ndarray
         Marks for the readings that are ``"negative"``, ``"impossibly high"`` and ``"stuck"``.
     limits : Limits
@@ -116,10 +123,14 @@ class History:
         respond: bool,
         *,
         padded: bool = True,
+        label: str | None = None,
+        orders: Judged | None = None,
     ) -> None:
         self.plant = plant
         self.forecasts = forecasts
-        self.marked = marked
+        self.label = label
+        self.orders = orders or Judged.without_orders(frame["power"])
+        self.marked = marked | self.orders.is_held
         self.respond = respond
         self.last_reading_before: pd.Timestamp | None = None
         self.renewal_position = 0
@@ -131,11 +142,13 @@ class History:
         self.sun = plant.sun(self.times)
         self.seasonal = plant.seasonal.at(self.sun)
         self.weather = {name: frame[name].to_numpy() for name in frame.columns[1:]}
-        self.raw = frame["power"].to_numpy() / plant.peak
+        self.raw = self.orders.power.to_numpy() / plant.peak
+        # What the user has explained is no fault, no outage and no inferred limit.
+        self.unmarked = np.where(self.marked, np.nan, self.raw)
 
-        stuck, held = find_stuck_and_limited(self.raw, plant.step, peak=1.0)
+        stuck, held = find_stuck_and_limited(self.unmarked, plant.step, peak=1.0)
         spikes = self._find_spikes(stuck)
-        readings = np.where(spikes, np.nan, np.maximum(self.raw, 0))
+        readings = np.where(spikes, np.nan, np.maximum(self.unmarked, 0))
         self.limits = _disturbances.find_limits(readings, self.seasonal, plant)
         # A reading at a limit is true, but of use only to a forecast that responds to limits.
         stuck = stuck & ~self.limits.binding if respond else stuck | held
@@ -143,7 +156,7 @@ class History:
         self.measured = np.where(stuck, np.nan, readings)
         self.down, self.down_since = _disturbances.find_outages(self.measured, self.seasonal, plant)
 
-        self.power = np.where(marked, np.nan, self.measured)
+        self.power = self.measured
         if respond:
             without_limit = np.maximum(self.power, _INDEX_AT_A_LIMIT * self.seasonal)
             self.power = np.where(self.limits.binding, without_limit, self.power)
@@ -158,9 +171,9 @@ class History:
 
     def _find_spikes(self, stuck: Booleans) -> Booleans:
         """Mark the readings that are too high for the plant or, with ``respond``, for twilight."""
-        spikes = self.raw > self.plant.impossible * self.plant.headroom**2
+        spikes = self.unmarked > self.plant.impossible * self.plant.headroom**2
         if self.respond:
-            possible = self._pad(np.where(spikes, np.nan, self.raw))
+            possible = self._pad(np.where(spikes, np.nan, self.unmarked))
             at_twilight = find_twilight_spikes(possible, self.plant.step, peak=1.0)[: len(self)]
             spikes |= at_twilight & ~stuck
         return spikes
@@ -288,8 +301,16 @@ class History:
     @cached_property
     def stale(self) -> Booleans:
         """Whether over an hour of daylight, or two days, have passed since the newest reading."""
+        return self._is_old(last_true(~np.isnan(self.raw)))
+
+    @cached_property
+    def blind(self) -> Booleans:
+        """Whether as long has passed since the newest reading that is not marked."""
+        return self._is_old(last_true(~np.isnan(self.unmarked)))
+
+    def _is_old(self, newest: Integers) -> Booleans:
+        """Tell for each time whether the reading at its position in ``newest`` is old."""
         steps = self.plant.steps
-        newest = last_true(~np.isnan(self.raw))
         daylight_so_far: Integers = np.cumsum(self.seasonal > DAYLIGHT)
         daylight_since = daylight_so_far - daylight_so_far[np.maximum(newest, 0)]
         steps_since = np.arange(len(self)) - newest

@@ -64,30 +64,33 @@ class Horizon:
             )
 
     def pairs(
-        self, times: pd.DatetimeIndex, origins: Integers, zone: Any
+        self, times: pd.DatetimeIndex, origins: Integers, zone: Any, delay: int = 0
     ) -> tuple[Integers, Integers, Integers]:
         """Return three arrays with a row for each lead of each origin.
 
         They are the origin (a position in ``times``), the lead, and that origin's last lead.
         """
-        first, last = self.spans(times, origins, zone)
+        first, last = self.spans(times, origins, zone, delay)
         n_leads = np.maximum(last - first + 1, 0)
         first_rows = n_leads.cumsum() - n_leads
         leads = np.arange(n_leads.sum()) + np.repeat(first - first_rows, n_leads)
         return origins.repeat(n_leads), leads, last.repeat(n_leads)
 
     def spans(
-        self, times: pd.DatetimeIndex, origins: Integers, zone: Any
+        self, times: pd.DatetimeIndex, origins: Integers, zone: Any, delay: int = 0
     ) -> tuple[Integers, Integers]:
         """Return the first and the last lead of the forecast from each origin, in steps.
 
         The origins are positions in the regular ``times``, and ``zone`` is that of the local day.
+        A forecast is issued ``delay`` steps after its origin's row, and that time's day is today.
         """
         if self.day is None:
             return np.full(len(origins), self.first), np.full(len(origins), self.last)
         # A clock that is put back at midnight would return to the day before.
         dates = np.maximum.accumulate(local_dates(times, zone).to_numpy())
-        wanted = local_dates(times[origins], zone).to_numpy() + np.timedelta64(self.day, "D")
+        wanted = local_dates(
+            times[origins] + delay * (times[1] - times[0]), zone
+        ).to_numpy() + np.timedelta64(self.day, "D")
         first = np.maximum(dates.searchsorted(wanted) - origins, 1)
         last = dates.searchsorted(wanted, "right") - 1 - origins
         return first, last

@@ -196,8 +196,8 @@ class Pairs(BasePairs):
 
     @property
     def lacks_readings(self) -> Booleans:
-        """Whether the newest reading at each origin is old."""
-        return self.history.stale[self.origins]
+        """Whether the newest reading that tells of the weather is old at each origin."""
+        return self.history.blind[self.origins]
 
     @cached_property
     def table(self) -> pd.DataFrame:

@@ -128,7 +128,7 @@ def check_training(history: History) -> list[Finding]:
     causes = {
         "outage": (history.down, "in outages or under snow"),
         "limit": (history.limits.binding, "held at a limit"),
-        "marked": (history.marked, "marked to be excluded"),
+        "marked": (history.marked, "excluded, or held by a stated order"),
     }
     for kind, (marks, cause) in causes.items():
         rows = np.flatnonzero(marks & (history.seasonal > DAYLIGHT))

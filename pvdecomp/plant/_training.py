@@ -16,6 +16,7 @@ from pvdecomp.exceptions import CannotForecast
 
 from ._history import History
 from ._horizon import Horizon
+from ._labels import delay_steps
 from ._pairs import NEWEST_READINGS, RECENT_DAYS, WEATHER_FORECAST, BasePairs, Pairs
 
 # Training hides each of these sets of sources in some rows, so that a model has met their failure.
@@ -134,7 +135,7 @@ def plan_training(
     if issue_time is None:
         issues = _draw_issue_positions(history, rng)
     else:
-        issues = issue_positions(history.times, issue_time, zone)
+        issues = issue_positions(history.times, issue_time, zone) - delay_steps(history.label)
     origins, leads = _choose_pairs(history, horizon, issues, max_rows, rng)
     issues = issues[(issues >= origins.min()) & (issues + horizon.last < len(history))]
     stride = max(math.ceil(len(issues) * len(horizon.leads) / max_rows), 1)

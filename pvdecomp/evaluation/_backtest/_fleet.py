@@ -20,13 +20,16 @@ from pvdecomp.forecasting import (
     by_plant,
     check_power,
     check_sites,
+    common_label,
     forecast_views,
+    labels_by_plant,
+    orders_by_plant,
     sparse_stride,
 )
-from pvdecomp.plant import Horizon
+from pvdecomp.plant import Horizon, Orders, with_label
 from pvdecomp.weather import prepare_weather
 
-from ._fitting import fit_and_forecast, fit_up_to
+from ._fitting import ORDERS_KNOWN, fit_and_forecast, fit_up_to
 from ._fleet_result import OWN_MODEL, FleetBacktestResult
 from ._origins import OriginPlan, weather_span
 from ._references import make_references
@@ -65,6 +68,8 @@ class _PlantTask:
         What the fleet has found about it.
     rivals : dict of forecasters
         Its own model and the references, unfitted, by name. There may be none.
+    orders : Orders
+        Its limit and availability.
     """
 
     name: Any
@@ -74,6 +79,7 @@ class _PlantTask:
     fleet_forecasts: pd.DataFrame
     findings: list[Finding]
     rivals: dict[str, BaseForecaster]
+    orders: Orders
 
 
 def backtest_fleet(
@@ -85,6 +91,8 @@ def backtest_fleet(
     plan: OriginPlan,
     references: bool,
     *,
+    limit: Any,
+    availability: Any,
     n_jobs: int | None,
     progress: bool,
 ) -> FleetBacktestResult:
@@ -100,15 +108,21 @@ def backtest_fleet(
         sites = check_sites(sites, power)
         power = on_grid(check_power(power, fleet.timezone))
         archives = by_plant(weather, power.columns.tolist(), "weather")
+        orders = orders_by_plant(limit, availability, power.columns.tolist())
+    findings += [ORDERS_KNOWN] if any(own.dated for own in orders.values()) else []
+    label = common_label(power, labels_by_plant(power, power_attrs))
     archives = {name: prepare_weather(runs, power.index.tz) for name, runs in archives.items()}
     power.attrs = {"units": power_attrs.get("units", {})}  # whose units the reader has checked
+    power = with_label(power, label)
     rounds = _choose_rounds(fleet, power, archives, plan)
 
     with progress_bar("Backtesting", len(rounds) + power.shape[1], progress) as advance:
         tables = []
         totals = []
         for origins in rounds:
-            table, total, round_findings = _run_round(fleet, power, sites, archives, origins)
+            table, total, round_findings = _run_round(
+                fleet, power, sites, archives, orders, origins
+            )
             tables.append(table)
             totals.append(total)
             findings += round_findings
@@ -122,7 +136,7 @@ def backtest_fleet(
             place = sites.get(str(name), {})
             task = _PlantTask(
                 name=name,
-                frame=power[[name]].set_axis(["power"], axis=1),
+                frame=with_label(power[[name]].set_axis(["power"], axis=1), label),
                 weather=archives[name],
                 site=Site(
                     capacity=place.get("capacity"),
@@ -130,10 +144,13 @@ def backtest_fleet(
                     timezone=fleet.timezone,
                     unit=power_attrs.get("unit", ""),
                     adapt=fleet.adapt,
+                    orders=orders[name].dated,
+                    label=label,
                 ),
                 fleet_forecasts=forecasts.drop(columns="plant"),
                 findings=findings_by_plant.get(name, []),
                 rivals=_make_rivals(fleet, place) if references else {},
+                orders=orders[name],
             )
             plants.append(task)
 
@@ -185,15 +202,28 @@ def _run_round(
     power: pd.DataFrame,
     sites: dict[str, dict[str, float]],
     archives: dict[Any, Any],
+    orders: dict[Any, Orders],
     origins: pd.DatetimeIndex,
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
     """Fit up to the first origin. Return the plants' forecasts, their total and the findings."""
+    past_orders = _as_keywords({name: own.dated for name, own in orders.items()})
     with gathered() as findings:
-        fitted = fit_up_to(origins[0], fleet, power, sites=sites, weather=archives)
-        views = forecast_views(fitted, power, ["table", "total"], origins, weather=archives)
+        fitted = fit_up_to(origins[0], fleet, power, sites=sites, weather=archives, **past_orders)
+        views = forecast_views(
+            fitted, power, ["table", "total"], origins, weather=archives, **_as_keywords(orders)
+        )
     for table in views.values():
         table.attrs = {}
     return views["table"], views["total"], findings
+
+
+def _as_keywords(orders: dict[Any, Orders]) -> dict[str, Any]:
+    """Return the plants' orders as the arguments ``limit`` and ``availability``, where given."""
+    given = {argument for own in orders.values() for argument in own.keywords}
+    return {
+        argument: {name: getattr(own, argument) for name, own in orders.items()}
+        for argument in given
+    }
 
 
 def _make_rivals(fleet: FleetForecaster, place: dict[str, float]) -> dict[str, BaseForecaster]:
@@ -218,7 +248,10 @@ def _score_plant(
     for name, model in plant.rivals.items():
         weather = plant.weather if name == OWN_MODEL else None
         try:
-            runs = [fit_and_forecast(model, plant.frame, weather, origins) for origins in rounds]
+            runs = [
+                fit_and_forecast(model, plant.frame, weather, origins, plant.orders)
+                for origins in rounds
+            ]
         except CannotForecast:
             message = "Its history was too short for some of the models that it is compared with."
             findings.append(Finding("not_compared", message, warns=False, plant=plant.name))

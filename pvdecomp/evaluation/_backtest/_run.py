@@ -20,11 +20,11 @@ from pvdecomp.forecasting import (
     PVForecaster,
 )
 from pvdecomp.lags import select_columns
-from pvdecomp.plant import in_zone
+from pvdecomp.plant import Orders, in_zone, label_of, with_label
 from pvdecomp.weather import prepare_weather
 
 from .._variants import decomposes, name_models, without_decomposition
-from ._fitting import fit_and_forecast
+from ._fitting import ORDERS_KNOWN, fit_and_forecast
 from ._fleet import backtest_fleet
 from ._origins import OriginPlan, weather_span
 from ._references import PHYSICAL_MODEL, make_physical_reference, make_references
@@ -43,6 +43,8 @@ def backtest(
     frame: pd.DataFrame,
     *,
     weather: pd.DataFrame = None,
+    limit: Any = None,
+    availability: Any = None,
     issue_time: str | None = None,
     start: float | str | pd.Timestamp = 0.75,
     refit: str | pd.Timedelta | None = None,
@@ -68,6 +70,10 @@ def backtest(
         As for the forecaster's ``fit``.
     weather : DataFrame, optional
         An archive of weather forecasts, as for ``PVForecaster.fit``.
+    limit, availability : float or Series, optional
+        The plant's orders, as for ``predict``, or a fleet's by plant. Every model and reference
+        gets them, as if they had been known in advance. Their times have the ``operation``
+        "marked".
     issue_time : str, optional
         Issue one forecast a day, at this local time. By default the first forecaster's, or for
         ``"today"`` and ``"tomorrow"`` 08:00.
@@ -122,7 +128,17 @@ def backtest(
         ((name, fleet),) = models.items()
         fleet = _prepare_copy(fleet, issue_time)
         return backtest_fleet(
-            name, fleet, frame, sites, weather, plan, references, n_jobs=n_jobs, progress=progress
+            name,
+            fleet,
+            frame,
+            sites,
+            weather,
+            plan,
+            references,
+            limit=limit,
+            availability=availability,
+            n_jobs=n_jobs,
+            progress=progress,
         )
 
     if sites is not None:
@@ -134,8 +150,9 @@ def backtest(
     twins: dict[str, str] = {}
     if references:
         rivals, twins = _make_rivals(models, physical, dc_ac_ratio)
+    orders = Orders.of(limit, availability)
     result = _backtest_plant(
-        models, rivals, twins, frame, weather, plan, n_jobs=n_jobs, progress=progress
+        models, rivals, twins, frame, weather, orders, plan, n_jobs=n_jobs, progress=progress
     )
     warn_of(result.findings, past=True)
     return result
@@ -147,6 +164,7 @@ def _backtest_plant(
     twins: dict[str, str],
     frame: pd.DataFrame,
     weather: pd.DataFrame | None,
+    orders: Orders,
     plan: OriginPlan,
     *,
     n_jobs: int | None,
@@ -156,9 +174,10 @@ def _backtest_plant(
     models = tested | rivals
     first = next(iter(tested.values()))
     unit = getattr(frame, "attrs", {}).get("unit", "")
+    label = label_of(frame)
     frame = in_zone(frame, first.timezone)
     select_columns(frame, "power", [], [])
-    frame = on_grid(frame)
+    frame = with_label(on_grid(frame), label)
     weather = prepare_weather(weather, frame.index.tz)
     future = _future_columns(tested)
     rounds = plan.rounds(frame, first, weather_span(frame, future, weather))
@@ -168,10 +187,10 @@ def _backtest_plant(
     for name, model in models.items():
         model_weather = _weather_for(model, name in tested, frame, future, weather)
         names += [name] * len(rounds)
-        calls += [(model, frame, model_weather, origins) for origins in rounds]
+        calls += [(model, frame, model_weather, origins, orders) for origins in rounds]
     runs = Parallel(n_jobs, return_as="generator")(tasks(fit_and_forecast, calls))
     tables: dict[str, list[pd.DataFrame]] = {name: [] for name in models}
-    findings: list[Finding] = []
+    findings = [ORDERS_KNOWN] if orders.dated else []
     with progress_bar("Backtesting", len(calls), progress) as advance:
         for name, (table, run_findings) in zip(names, runs, strict=True):
             tables[name].append(table)
@@ -191,6 +210,8 @@ def _backtest_plant(
         unit=unit,
         exclude=None if learner is None else learner.exclude,
         adapt=learner is not None and learner.adapt,
+        orders=orders.dated,
+        label=label,
     )
     weather_columns = [] if weather is None else list(weather)
     return score_forecasts(

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvdecomp._utils.clock import infer_step
 from pvdecomp._utils.typing import Integers
 from pvdecomp.data import clean
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import gathered
-from pvdecomp.plant import History, SolarFeatures
+from pvdecomp.plant import NO_ORDERS, History, Orders, SolarFeatures, delay_of, known_by, with_label
 from pvdecomp.solar import day_types, is_daylight
 
 from ._references import PHYSICAL_MODEL, REFERENCES
@@ -53,6 +54,10 @@ class Site:
     adapt : bool
         Whether the forecasts follow a plant that changes. Outages and limits are then judged by
         the plant as the whole frame shows it, and else as it was before the first origin.
+    orders : Orders
+        The limit and the availability under which the readings were made.
+    label : str or None
+        Where the readings' times stand in their intervals.
     """
 
     capacity: float | None = None
@@ -61,6 +66,8 @@ class Site:
     unit: str = ""
     exclude: str | None = None
     adapt: bool = False
+    orders: Orders = NO_ORDERS
+    label: str | None = None
 
 
 def score_forecasts(
@@ -122,17 +129,21 @@ def find_outcomes(
         if first_origin is not None:
             with suppress(CannotForecast):
                 history = _history_in_hindsight(frame, site, first_origin)
-        power = clean(frame[["power"]], fill=False)[0]["power"]
-        daylight = is_daylight(power)
-        operation = np.full(len(frame), _NORMAL)
+        judged = site.orders.judge(frame["power"], infer_step(frame.index), site.label)
+        free_power = clean(judged.free_power.to_frame("power"), fill=False)[0]["power"]
+        daylight = is_daylight(free_power)
+        # A reading under an order is true, however flat.
+        power = free_power.mask(judged.is_affected, frame["power"].clip(lower=0))
+        operation = np.where(judged.is_affected, _MARKED, _NORMAL)
         if history is not None:
             rows = history.times.get_indexer(frame.index)  # -1 outside the history
-            operation = np.where(rows >= 0, _operation_codes(history)[rows], _NORMAL)
+            is_judged = (rows >= 0) & ~judged.is_affected
+            operation = np.where(is_judged, _operation_codes(history)[rows], operation)
             # A limit is no stuck sensor, and a long outage is no night.
             power = power.mask(operation == _LIMIT, history.measured[rows] * history.plant.peak)
             is_sun_up = history.seasonal[rows] > _LEAST_CLEAR_SKY_IN_OUTAGE
             daylight |= (operation != _NORMAL) & is_sun_up
-        weather = day_types(power)
+        weather = day_types(power.mask(judged.is_affected, free_power))
     if may_be_new and (history is None or history.plant.is_new):
         daylight |= power > _LEAST_POWER_IN_DAYLIGHT * power.max()
     columns = {
@@ -148,9 +159,11 @@ def find_outcomes(
 def _history_in_hindsight(frame: pd.DataFrame, site: Site, first_origin: pd.Timestamp) -> History:
     """Return the plant's cleaned history, which covers the first origin to the last reading."""
     features = SolarFeatures(1, timezone=site.timezone, exclude=site.exclude)
-    features.fit(frame if site.adapt else frame[frame.index <= first_origin])
-    ends = [max(first_origin, frame.index[0]), frame["power"].last_valid_index()]
-    _, pairs = next(features.pairs_at(frame, ends))
+    frame = with_label(frame, site.label)
+    features.fit(frame if site.adapt else known_by(first_origin, frame), **site.orders.keywords)
+    delay = delay_of(frame)
+    ends = [max(first_origin, frame.index[0] + delay), frame["power"].last_valid_index() + delay]
+    _, pairs = next(features.pairs_at(frame, ends, orders=site.orders))
     return pairs.history
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from pvdecomp._utils.numbers import percent
 from pvdecomp._utils.typing import Floats
 from pvdecomp.findings import Finding
+from pvdecomp.plant import NO_ORDERS
 
 from ._fleet_result import OWN_MODEL
 from ._references import REFERENCES
@@ -61,9 +62,11 @@ def score_total(
     measured_power = np.zeros(len(keys))
     measured_capacity = np.zeros(len(keys))
     capacity = np.zeros(len(keys))
+    is_marked = np.zeros(len(keys), bool)
     for plant in plants:
         rows = _rows_of_model(plant, model_name)
         actual = rows["actual"].reindex(keys)
+        is_marked |= (rows["operation"].reindex(keys) == "marked").to_numpy()
         measured_power += actual.fillna(0.0).to_numpy()
         measured_capacity += actual.notna().to_numpy() * plant.capacity
         capacity += keys.isin(rows.index) * plant.capacity
@@ -73,8 +76,10 @@ def score_total(
     measured_share = measured_capacity / np.where(capacity > 0, capacity, np.nan)
 
     # The plants in the total may differ between origins, so each forecast has its own outcome.
+    site = replace(site, orders=NO_ORDERS)  # those are one plant's
     summed = power.sum(axis=1, min_count=1).to_frame("power")
     outcomes = find_outcomes(summed, site, first_origin=None).reindex(total["time"]).set_axis(keys)
+    outcomes.loc[is_marked, "operation"] = "marked"
     is_enough = measured_share >= _LEAST_MEASURED_CAPACITY
     outcomes["actual"] = measured_power / np.where(is_enough, measured_share, np.nan)
     if not is_scored(outcomes).any():

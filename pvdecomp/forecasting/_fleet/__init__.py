@@ -6,7 +6,14 @@
 """
 
 from ._forecaster import OTHER_SITE, FleetForecaster, add_sites
-from ._inputs import by_plant, check_power, check_sites
+from ._inputs import (
+    by_plant,
+    check_power,
+    check_sites,
+    common_label,
+    labels_by_plant,
+    orders_by_plant,
+)
 from ._total import sparse_stride
 
 __all__ = [
@@ -16,5 +23,8 @@ __all__ = [
     "by_plant",
     "check_power",
     "check_sites",
+    "common_label",
+    "labels_by_plant",
+    "orders_by_plant",
     "sparse_stride",
 ]

@@ -17,10 +17,12 @@ from pvdecomp.plant import (
     NEIGHBOURS,
     BasePairs,
     BaseTraining,
+    Orders,
     Pairs,
     SolarFeatures,
     Training,
     check_training,
+    delay_steps,
 )
 
 from .._models._default import make_fleet_model
@@ -30,7 +32,7 @@ from .._tables import OFFSET_COLUMNS
 from .._uncertainty._energy import MIN_DAILY_CLEAR_SKY
 from .._uncertainty._errors import ErrorModel
 from ._group import Group
-from ._inputs import naming_plant, plant_frame
+from ._inputs import naming_plant, plant_frame, without_orders
 from ._neighbours import Neighbourhood, NeighbourInputs
 from ._pool import Calendar, PooledPairs
 from ._total import add_up, as_prior, calibration_origins, error_scores, sum_by_local_day
@@ -51,6 +53,8 @@ class GroupFitTask:
     power: pd.DataFrame
     features: dict[Any, SolarFeatures]  # by plant, not yet fitted
     weather: dict[Any, Any]  # by plant
+    orders: dict[Any, Orders]  # by plant
+    label: str | None
     estimator: Estimator  # the user's, or None for the default
     has_intervals: bool
     seed: int
@@ -112,8 +116,12 @@ class _TrainingRows:
         """Measure one plant and keep its rows, or raise ``CannotForecast`` and keep nothing."""
         features = clone(task.features[name])
         with gathered():
-            frame = plant_frame(task.power, name)
-            training = features.survey(frame, weather=task.weather[name], random_state=seed)
+            training = features.survey(
+                plant_frame(task.power, name, task.label),
+                weather=task.weather[name],
+                random_state=seed,
+                orders=task.orders[name],
+            )
         features.plant_.require_days_to_learn()
         history = training.pairs.history
         number = len(self.features)
@@ -132,7 +140,8 @@ class _TrainingRows:
         """
         plants = [features.plant_ for features in self.features.values()]
         leads = next(iter(self.features.values())).horizon_.leads
-        power = task.power[list(self.features)]
+        by_name = dict(zip(self.features, plants, strict=True))
+        power = without_orders(task.power[list(by_name)], task.orders, by_name, task.label)
         neighbourhood, neighbours, findings = Neighbourhood.fit(power, plants, leads[-1])
         for name, of_plant in zip(self.features, findings, strict=True):
             self.findings += [finding.about(name) for finding in of_plant]
@@ -169,7 +178,9 @@ def _calibration_pairs(features: SolarFeatures, training: Training) -> Pairs:
     if len(origins) > n_wanted:
         origins = origins[np.unique(scattered(n_wanted, len(origins)))]
     origins = origins[history.nanoseconds[origins] > history.plant.start_ns]
-    pairs = training.pairs.at(*horizon.pairs(history.times, origins, features.zone_)).learnable()
+    delay = delay_steps(history.label)
+    whole = horizon.pairs(history.times, origins, features.zone_, delay)
+    pairs = training.pairs.at(*whole).learnable()
     return pairs.take(np.flatnonzero(~history.disturbed[pairs.targets]))
 
 

@@ -17,7 +17,7 @@ from pvdecomp._utils.validation import check_count, interval_levels
 from pvdecomp.data import check_names, check_sizes
 from pvdecomp.exceptions import ModelFileError
 from pvdecomp.findings import Finding, gathered, warn_of
-from pvdecomp.plant import MOST_STEPS, Plant, SolarFeatures
+from pvdecomp.plant import MOST_STEPS, Orders, Plant, SolarFeatures
 from pvdecomp.storage import load_model, save_model
 
 from .._engine import Tables
@@ -26,7 +26,14 @@ from .._views import ViewsMixin
 from ._fitting import GroupFitTask, fit_group
 from ._forecasting import forecast_fleet
 from ._group import Group
-from ._inputs import by_plant, check_power, check_sites
+from ._inputs import (
+    by_plant,
+    check_power,
+    check_sites,
+    common_label,
+    labels_by_plant,
+    orders_by_plant,
+)
 from ._readings import middle_plant
 from ._running import count_group_threads, first_failure, make_features, run_groups
 from ._splitting import split_into_groups
@@ -124,7 +131,14 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(
-        self, power: pd.DataFrame, y: None = None, *, sites: Any = None, weather: Any = None
+        self,
+        power: pd.DataFrame,
+        y: None = None,
+        *,
+        sites: Any = None,
+        weather: Any = None,
+        limit: Any = None,
+        availability: Any = None,
     ) -> Self:
         """Learn from the plants' history.
 
@@ -143,6 +157,8 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         weather : DataFrame or dict, optional
             Past weather forecasts as for ``PVForecaster.fit``: one for all plants, or each
             plant's own in a dict, or under an index level or a column ``plant``.
+        limit, availability : optional
+            As for ``PVForecaster.fit``, and by plant as for :meth:`predict`.
 
         Returns
         -------
@@ -156,6 +172,8 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
             power = on_grid(check_power(power, self.timezone))
             names = power.columns.tolist()
             archives = by_plant(weather, names, "weather")
+            orders = orders_by_plant(limit, availability, names)
+        labels = labels_by_plant(power, reading)
         if (n_old := len(power) - MOST_STEPS) > 0:
             message = f"The history has more than the {MOST_STEPS:,} steps that a fit can hold."
             findings.append(Finding("long_history", message, f"{n_old:,} are left out."))
@@ -164,8 +182,8 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         with_capacity = [name for name in names if "capacity" in known_sites.get(str(name), {})]
         findings += check_sizes(power.quantile(0.99), [*with_capacity, *reading.get("units", ())])
 
-        calls = [(task,) for task in self._fit_tasks(power, known_sites, archives)]
-        results = run_groups(fit_group, calls, self.n_jobs)
+        tasks = self._fit_tasks(power, known_sites, archives, orders, common_label(power, labels))
+        results = run_groups(fit_group, [(task,) for task in tasks], self.n_jobs)
         failures = {name: error for result in results for name, error in result.failures.items()}
         if len(failures) == len(names):
             raise first_failure(failures, "No plant of the fleet could be learnt.")
@@ -174,7 +192,8 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
             findings.append(Finding("not_learnt", str(error), action, plant=name))
 
         self.sites_ = known_sites
-        self.reading_ = {key: reading.get(key) for key in ("unit", "labels", "options", "sites")}
+        self.reading_ = {key: reading.get(key) for key in ("unit", "options", "sites")}
+        self.reading_["labels"] = labels
         self.models_: list[Group] = [result.group for result in results if result.group]
         summands = [result.summands for result in results if result.summands is not None]
         zone = self._any_features.zone_
@@ -184,7 +203,12 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         return self
 
     def _fit_tasks(
-        self, power: pd.DataFrame, sites: dict[str, dict[str, float]], weather: dict[Any, Any]
+        self,
+        power: pd.DataFrame,
+        sites: dict[str, dict[str, float]],
+        weather: dict[Any, Any],
+        orders: dict[Any, Orders],
+        label: str | None,
     ) -> list[GroupFitTask]:
         """Split the plants into groups of neighbours, and return the task of fitting each."""
         has_intervals = len(interval_levels(self.confidence_levels)) > 0
@@ -201,6 +225,8 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
                 power=power[names],
                 features={name: make_features(self, site_of[name] | rows) for name in names},
                 weather={name: weather[name] for name in names},
+                orders={name: orders[name] for name in names},
+                label=label,
                 estimator=self.estimator,
                 has_intervals=has_intervals,
                 seed=seed,
@@ -217,6 +243,7 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         weather: Any = None,
         now: Any = None,
         limit: Any = None,
+        availability: Any = None,
         horizon: int | str | pd.Timedelta | None = None,
         plants: Sequence[Any] | None = None,
     ) -> pd.DataFrame:
@@ -229,8 +256,9 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
             nearly the same. A plant that was not in training needs 2 days of production.
         origins, now, horizon
             As for ``PVForecaster.predict``.
-        weather, limit
-            As for ``PVForecaster.predict``: one for all plants, or a dict by plant.
+        weather, limit, availability
+            As for ``PVForecaster.predict``: one for all plants, or a dict by plant. Orders may also
+            be a table by time, with a column for each plant, or with a column ``plant``.
         plants : list, optional
             Forecast only these. The others still serve as neighbours.
 
@@ -240,7 +268,7 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
             ``plant``, then the columns of ``PVForecaster.predict``. ``attrs["findings"]`` has what
             :meth:`check` finds, and each kind raises one ``DataWarning``.
         """
-        request = Request(origins, weather, now, limit, horizon)
+        request = Request(origins, weather, now, limit, horizon, availability)
         return self._view("table", power, request, plants=plants)
 
     def predict_quantiles(
@@ -252,11 +280,12 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         weather: Any = None,
         now: Any = None,
         limit: Any = None,
+        availability: Any = None,
         horizon: int | str | pd.Timedelta | None = None,
         plants: Sequence[Any] | None = None,
     ) -> pd.DataFrame:
         """Forecast any quantiles of each plant. See :meth:`predict` and ``PVForecaster``."""
-        request = Request(origins, weather, now, limit, horizon)
+        request = Request(origins, weather, now, limit, horizon, availability)
         return self._view("quantiles", power, request, quantiles, plants=plants)
 
     def predict_energy(
@@ -267,11 +296,12 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         weather: Any = None,
         now: Any = None,
         limit: Any = None,
+        availability: Any = None,
         horizon: int | str | pd.Timedelta | None = None,
         plants: Sequence[Any] | None = None,
     ) -> pd.DataFrame:
         """Forecast each plant's energy by local day. See :meth:`predict` and ``PVForecaster``."""
-        request = Request(origins, weather, now, limit, horizon)
+        request = Request(origins, weather, now, limit, horizon, availability)
         return self._view("energy", power, request, plants=plants)
 
     def predict_total(
@@ -282,6 +312,7 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         weather: Any = None,
         now: Any = None,
         limit: Any = None,
+        availability: Any = None,
         horizon: int | str | pd.Timedelta | None = None,
         plants: Sequence[Any] | None = None,
     ) -> pd.DataFrame:
@@ -296,7 +327,7 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         DataFrame of shape (n_origins * n_leads, 4 + 2 * n_levels)
             As from ``PVForecaster.predict``, with the origins in time order.
         """
-        request = Request(origins, weather, now, limit, horizon)
+        request = Request(origins, weather, now, limit, horizon, availability)
         return self._view("total", power, request, plants=plants)
 
     def predict_total_energy(
@@ -307,6 +338,7 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         weather: Any = None,
         now: Any = None,
         limit: Any = None,
+        availability: Any = None,
         horizon: int | str | pd.Timedelta | None = None,
         plants: Sequence[Any] | None = None,
     ) -> pd.DataFrame:
@@ -317,7 +349,7 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         DataFrame of shape (n_origins * n_days, 4 + 2 * n_levels)
             As from ``PVForecaster.predict_energy``.
         """
-        request = Request(origins, weather, now, limit, horizon)
+        request = Request(origins, weather, now, limit, horizon, availability)
         return self._view("total_energy", power, request, plants=plants)
 
     def check(
@@ -327,10 +359,13 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         *,
         weather: Any = None,
         now: Any = None,
+        limit: Any = None,
+        availability: Any = None,
         plants: Sequence[Any] | None = None,
     ) -> list[Finding]:
         """Return the findings that ``predict`` would warn of, each with its ``plant``."""
-        return self._tables(power, Request(origins, weather, now), [], plants=plants).findings
+        request = Request(origins, weather, now, limit, availability=availability)
+        return self._tables(power, request, [], plants=plants).findings
 
     def save(self, path: FilePath, *, trusted: Sequence[str] = ()) -> None:
         """Write the fitted fleet to one file. See :func:`save_model`."""

@@ -12,13 +12,20 @@ from pvdecomp._utils.validation import interval_levels
 from pvdecomp.data import check_sizes
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding, gathered
-from pvdecomp.plant import Horizon, find_origins
+from pvdecomp.plant import Horizon, Orders, delay_steps, find_origins, with_label
 
 from .._engine import Tables
-from .._request import Request, check_limit
+from .._request import Request
 from .._views import plant_views
 from ._group import Group, GroupForecastTask, PlantForecasts
-from ._inputs import as_in_training, by_plant, check_power, choose_plants, naming_plant
+from ._inputs import (
+    as_in_training,
+    by_plant,
+    check_power,
+    choose_plants,
+    naming_plant,
+    orders_by_plant,
+)
 from ._new_plants import NewPlantFit, choose_group, fit_new_plant, measurement_periods
 from ._running import count_group_threads, first_failure, make_features, run_groups
 from ._total import TotalForecast, add_up, recent_calibration_origins
@@ -60,6 +67,8 @@ def forecast_fleet(
                 origins=inputs.origins,
                 calibration_origins=inputs.calibration_origins,
                 requests={name: inputs.requests[name] for name in wanted},
+                orders={name: inputs.orders[name].dated for name in columns},
+                label=inputs.label,
                 new_plants=new_plants,
                 views=functions,
                 estimator=fleet.estimator,
@@ -83,7 +92,10 @@ def forecast_fleet(
     if total_views:
         total = _total_forecast(fleet, forecasts)
         tables |= {view: _TOTAL_VIEWS[view](total, levels) for view in total_views}
-    return Tables(tables, _gather_findings(forecasts, inputs, request))
+    step = fleet.clock_.step
+    newest_row = inputs.origins.max() - delay_steps(inputs.label) * step
+    findings = _gather_findings(forecasts, inputs, request, newest_row)
+    return Tables(tables, findings).as_issued(inputs.label, step)
 
 
 @dataclass
@@ -95,6 +107,8 @@ class FleetInputs:
     origins: pd.DatetimeIndex
     calibration_origins: pd.DatetimeIndex
     requests: dict[Any, Request]  # for each plant to forecast
+    orders: dict[Any, Orders]  # for all plants, which also serve as neighbours
+    label: str | None  # where the times stand in their intervals
     known_units: Any  # the plants whose unit the reader has checked
     findings: list[Finding]
 
@@ -106,19 +120,16 @@ def _check_inputs(
     clock = fleet.clock_
     with gathered() as findings:
         power = check_power(given, fleet.timezone)
-        power = as_in_training(power, given.attrs, fleet.reading_, clock.step)
+        power, label = as_in_training(power, given.attrs, fleet.reading_, clock.step)
         learnt = {str(name): name for name in fleet.plants_}
-        labels = {learnt.get(str(label), label): label for label in power.columns.tolist()}
+        labels = {learnt.get(str(column), column): column for column in power.columns.tolist()}
         names = list(labels)
         power = power.set_axis(names, axis=1)
         wanted = choose_plants(names, plants)
         any_plant = power.max(axis=1).to_frame("power")
-        origins = find_origins(any_plant, request.origins, request.now, clock)
+        origins = find_origins(any_plant, request.origins, request.now, clock, label)
         weather = by_plant(request.weather, names, "weather")
-        limits = by_plant(request.limit, names, "limit")
-    for name, limit in limits.items():
-        with naming_plant(None if limit is request.limit else name):
-            check_limit(limit)
+        orders = orders_by_plant(request.limit, request.availability, names)
     features = fleet._any_features
     horizon = features.horizon_
     if request.horizon is not None:
@@ -134,10 +145,12 @@ def _check_inputs(
         absent = [name for name in fleet.plants_ if name not in labels]
         findings += [Finding("absent", message, action, plant=name) for name in absent]
     requests = {
-        name: replace(request, weather=weather[name], limit=limits[name]) for name in wanted
+        name: replace(request, weather=weather[name], **vars(orders[name])) for name in wanted
     }
     units = given.attrs.get("units", ())
-    return FleetInputs(power, labels, origins, calibration_origins, requests, units, findings)
+    return FleetInputs(
+        power, labels, origins, calibration_origins, requests, orders, label, units, findings
+    )
 
 
 @dataclass
@@ -182,14 +195,15 @@ def _fit_periods(
     fleet: "FleetForecaster", inputs: FleetInputs, name: Any
 ) -> tuple[list[NewPlantFit], CannotForecast | None]:
     """Return a new plant's fit for each period that allows one, and why any origin has none."""
-    power = inputs.power[name]
+    power = with_label(inputs.power[name], inputs.label)
+    weather = inputs.requests[name].weather
     features = make_features(fleet, fleet.sites_.get(str(name), {}))
     all_origins = inputs.origins.append(inputs.calibration_origins.as_unit(inputs.origins.unit))
     fits = []
     failure = None
     for period in measurement_periods(power, all_origins, fleet.clock_):
         try:
-            fits.append(fit_new_plant(power, period, features, inputs.requests[name].weather))
+            fits.append(fit_new_plant(power, period, features, weather, inputs.orders[name].dated))
         except CannotForecast as error:
             if period.holds(inputs.origins).any():
                 has_later_origins = period.stop <= inputs.origins.max()
@@ -237,7 +251,7 @@ def _total_forecast(fleet: "FleetForecaster", forecasts: PlantForecasts) -> Tota
 
 
 def _gather_findings(
-    forecasts: PlantForecasts, inputs: FleetInputs, request: Request
+    forecasts: PlantForecasts, inputs: FleetInputs, request: Request, newest_row: pd.Timestamp
 ) -> list[Finding]:
     """Return the plants' findings and the fleet's own, under the caller's names for the plants."""
     findings = list(forecasts.findings)
@@ -245,7 +259,7 @@ def _gather_findings(
         action = "It is then not forecast, and the total lacks it."
         findings.append(Finding("no_forecast", str(error), action, plant=name))
     if request.now is None and any(finding.kind == "stale" for finding in findings):
-        findings += _check_plant_ahead(inputs.power, inputs.origins.max())
+        findings += _check_plant_ahead(inputs.power, newest_row)
     return [finding.about(inputs.labels.get(finding.plant, finding.plant)) for finding in findings]
 
 

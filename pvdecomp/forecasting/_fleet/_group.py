@@ -11,7 +11,7 @@ from pvdecomp._utils.threads import ONE_BLAS_THREAD, map_in_threads
 from pvdecomp._utils.typing import Estimator
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding, gathered
-from pvdecomp.plant import RENEWAL_DAYS, RENEWAL_WINDOW_DAYS, SolarFeatures
+from pvdecomp.plant import RENEWAL_DAYS, RENEWAL_WINDOW_DAYS, Orders, SolarFeatures, delay_steps
 
 from .._engine import DEFAULT_LAGS, Engine, View
 from .._forecast import Forecast
@@ -20,7 +20,7 @@ from .._point_models import RegressionModel
 from .._request import Request
 from .._uncertainty._errors import ErrorModel
 from ._columns import NeighbourColumns
-from ._inputs import naming_plant, plant_frame
+from ._inputs import naming_plant, plant_frame, without_orders
 from ._neighbours import Neighbourhood, NeighbourInputs
 from ._new_plants import NewPlantFit
 from ._total import add_up_if_large, as_one_plant
@@ -45,6 +45,8 @@ class GroupForecastTask:
     origins: pd.DatetimeIndex
     calibration_origins: pd.DatetimeIndex  # empty unless the total's intervals are wanted
     requests: dict[Any, Request]  # for each plant to forecast
+    orders: dict[Any, Orders]  # under which each column's readings were made
+    label: str | None
     new_plants: dict[Any, list[NewPlantFit]]
     views: Mapping[str, View]
     estimator: Estimator  # the user's, or None for the default
@@ -110,6 +112,8 @@ class Group:
         start = origins.min() - (n_steps + 2 * self.features[0].horizon_.last) * plant.step
         grid = make_grid(start, (origins.max() - start) // plant.step + 1, plant.step)
         power = task.power.reindex(grid.as_unit(task.power.index.unit), columns=self.names)
+        plants = dict(zip(self.names, self.neighbourhood.plants, strict=True))
+        power = without_orders(power, task.orders, plants, task.label)
         neighbours = self.neighbourhood.observe(power)
         neighbours.ridge_inputs  # noqa: B018 (computed now, or every thread would compute it)
         return neighbours
@@ -118,7 +122,7 @@ class Group:
         self, name: Any, task: GroupForecastTask, neighbours: NeighbourInputs
     ) -> PlantForecasts:
         """Forecast one plant, and return its views, its summands and its findings."""
-        frame = plant_frame(task.power, name)
+        frame = plant_frame(task.power, name, task.label)
         request = task.requests[name]
         forecasts = PlantForecasts()
         findings: list[Finding] = []
@@ -139,7 +143,8 @@ class Group:
             for engine, origins in _share_origins(engines, task.calibration_origins):
                 forecasts.past_summands.append(_replay_summands(engine, frame, request, origins))
         if name in self.names:
-            is_origin = neighbours.readings.times.isin(task.origins)
+            delay = delay_steps(task.label) * self.features[0].plant_.step
+            is_origin = neighbours.readings.times.isin(task.origins - delay)
             notes = [*neighbours.findings(self.names.index(name), is_origin), *notes]
         forecasts.findings = [finding.about(name) for finding in dict.fromkeys(findings + notes)]
         return forecasts
@@ -197,7 +202,9 @@ def _replay_summands(
     engine: Engine, frame: pd.DataFrame, request: Request, origins: pd.DatetimeIndex
 ) -> pd.DataFrame:
     """Return a plant's summands at past origins, with the ``error`` of each measured target."""
-    past = Request(origins, request.weather, horizon=request.horizon)
+    past = Request(
+        origins, request.weather, horizon=request.horizon, **request.orders.dated.keywords
+    )
     table = engine.run(frame, past, {"past": Forecast.normal_summands}, check=False).views["past"]
     actual = frame["power"].clip(lower=0).reindex(table["time"]).to_numpy()
     table["error"] = actual - table["forecast"]

@@ -9,11 +9,11 @@ import pandas as pd
 
 from pvdecomp._utils.clock import check_times, describe_time
 from pvdecomp._utils.numbers import WATTS, power_unit
-from pvdecomp._utils.validation import quote
+from pvdecomp._utils.validation import check_choice, quote
 from pvdecomp.data import SITE_NUMBERS, as_sites, check_names
 from pvdecomp.exceptions import CannotForecast, DataError
 from pvdecomp.findings import Finding, warn_of
-from pvdecomp.plant import in_zone
+from pvdecomp.plant import LABELS, Orders, Plant, delay_steps, in_zone, with_label
 
 
 def check_power(power: Any, timezone: str | None) -> pd.DataFrame:
@@ -48,15 +48,15 @@ def check_power(power: Any, timezone: str | None) -> pd.DataFrame:
     return power if power.index.is_monotonic_increasing else power.sort_index()
 
 
-def plant_frame(power: pd.DataFrame, name: Any) -> pd.DataFrame:
-    """Return one plant of a fleet as a frame with the single column ``power``."""
-    return pd.DataFrame({"power": power[name].to_numpy()}, power.index)
+def plant_frame(power: pd.DataFrame, name: Any, label: str | None = None) -> pd.DataFrame:
+    """Return one plant of a fleet as a frame with the single column ``power``, and any label."""
+    return with_label(pd.DataFrame({"power": power[name].to_numpy()}, power.index), label)
 
 
 def as_in_training(
     power: pd.DataFrame, reading: dict[str, Any], trained: dict[str, Any], step: pd.Timedelta
-) -> pd.DataFrame:
-    """Return the power with its times labelled as in training, and refuse another unit.
+) -> tuple[pd.DataFrame, str | None]:
+    """Return the power with its times labelled as in training, and that label. Refuse another unit.
 
     ``reading`` and ``trained`` are the reader's ``attrs`` of this power and of the training's.
     """
@@ -68,14 +68,31 @@ def as_in_training(
             options="unit",
         )
     # The reader shifts a plant's times only to match other plants' labels, which vary by call.
-    labels = reading.get("labels") or {}
+    labels = labels_by_plant(power, reading)
     trained_labels = trained["labels"] or {}
     for change, shift in ((("end", "start"), step), (("start", "end"), -step)):
         names = [name for name in power if (trained_labels.get(name), labels.get(name)) == change]
         if names:
             parts = [power.drop(columns=names), power[names].shift(freq=shift)]
             power = pd.concat(parts, axis=1, sort=True)[power.columns]
-    return power
+            labels |= dict.fromkeys(names, change[0])
+    learnt = {name: trained_labels[name] for name in power if name in trained_labels}
+    return power, common_label(power, learnt | labels)
+
+
+def labels_by_plant(power: pd.DataFrame, reading: dict[str, Any]) -> dict[Any, str]:
+    """Return the label of each plant for which the ``attrs`` of a fleet's power state one."""
+    if reading.get("label"):
+        return dict.fromkeys(power, reading["label"])
+    return dict(reading.get("labels") or {})
+
+
+def common_label(power: pd.DataFrame, labels: dict[Any, str]) -> str | None:
+    """Return the label of all plants. If they differ, it is one by which none is read too early."""
+    stated = [labels.get(name) for name in power]
+    for label in filter(None, stated):
+        check_choice(label, "label", LABELS)
+    return stated[0] if len(set(stated)) == 1 else next(filter(delay_steps, stated), None)
 
 
 def check_sites(sites: Any, power: Any) -> dict[str, dict[str, float]]:
@@ -122,6 +139,39 @@ def by_plant(given: Any, names: list[Any], argument: str) -> dict[Any, Any]:
         )
     warn_of(check_names(values, names, argument))
     return {name: values.get(str(name)) for name in names}
+
+
+def orders_by_plant(limit: Any, availability: Any, names: list[Any]) -> dict[Any, Orders]:
+    """Return each plant's checked orders. A table may also have a column for each plant."""
+    schedules = {}
+    for argument, given in {"limit": limit, "availability": availability}.items():
+        if isinstance(given, pd.DataFrame) and "plant" not in [*given, *given.index.names]:
+            given = given.set_index("time") if "time" in given else given
+            given = given[argument] if list(given) == [argument] else dict(given.items())
+        schedules[argument] = by_plant(given, names, argument)
+    orders = {}
+    for name in names:
+        own = {argument: schedules[argument][name] for argument in schedules}
+        is_shared = own["limit"] is limit and own["availability"] is availability
+        with naming_plant(None if is_shared else name):
+            orders[name] = Orders.of(**own)
+    return orders
+
+
+def without_orders(
+    power: pd.DataFrame,
+    orders: Mapping[Any, Orders],
+    plants: Mapping[Any, Plant],
+    label: str | None,
+) -> pd.DataFrame:
+    """Return regular readings as they would be without the orders, or NaN where that is unknown.
+
+    It is what a plant may tell its neighbours. ``plants`` has each column's measurement.
+    """
+    power = power.copy()
+    for name in [name for name in power if orders.get(name)]:
+        power[name] = orders[name].judge_for(power[name], plants[name], label).free_power
+    return power
 
 
 def choose_plants(names: list[Any], plants: Any) -> list[Any]:

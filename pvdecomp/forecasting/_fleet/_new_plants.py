@@ -14,7 +14,17 @@ from sklearn.base import clone
 from pvdecomp._utils.typing import Booleans
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import gathered
-from pvdecomp.plant import RENEWAL_DAYS, RENEWAL_WINDOW_DAYS, Plant, SolarFeatures
+from pvdecomp.plant import (
+    RENEWAL_DAYS,
+    RENEWAL_WINDOW_DAYS,
+    Orders,
+    Plant,
+    SolarFeatures,
+    delay_of,
+    known_by,
+    label_of,
+    with_label,
+)
 
 from ._readings import under_high_sun
 from ._splitting import cloud_signatures
@@ -66,26 +76,29 @@ def measurement_periods(power: pd.Series, origins: pd.DatetimeIndex, clock: Plan
 
 
 def fit_new_plant(
-    power: pd.Series, period: Period, features: SolarFeatures, weather: Any
+    power: pd.Series, period: Period, features: SolarFeatures, weather: Any, orders: Orders
 ) -> NewPlantFit:
     """Fit a copy of the features to the plant's readings before a period.
 
     Raises ``CannotForecast`` if those readings are too few.
     """
-    is_before = (power.index >= period.history_start) & (power.index < period.start)
-    frame = power[is_before].to_frame("power")
+    known = known_by(period.start, power)
+    is_before = (known.index >= period.history_start) & (known.index < period.start)
+    frame = with_label(known[is_before].to_frame("power"), label_of(power))
     if not (frame["power"] > 0).any():
         raise CannotForecast("It has given no power in the weeks before.")
     features = clone(features)
     readings = frame[frame["power"].first_valid_index() :]
     with gathered():
         try:
-            features.fit(readings, weather=weather)
+            features.fit(readings, weather=weather, **orders.keywords)
         except CannotForecast as error:
             if weather is None or "weather" not in error.options:
                 raise
-            features.fit(readings)  # the current forecast alone cannot show how power follows it
-        _, pairs = next(features.pairs_at(frame, frame.index[[0, -1]], weather=weather, horizon=1))
+            # The current forecast alone cannot show how power follows it.
+            features.fit(readings, **orders.keywords)
+        ends = frame.index[[0, -1]] + delay_of(frame)
+        _, pairs = next(features.pairs_at(frame, ends, weather=weather, horizon=1, orders=orders))
     history = pairs.history
     index = under_high_sun(history.index(history.power, history.clear_sky), history.clear_sky)
     return NewPlantFit(period, features, pd.Series(index, history.times).dropna())
