@@ -46,7 +46,19 @@ def as_times(times: Any, zone: Any, name: str) -> pd.DatetimeIndex:
             f"The time in {name} has a time zone and the data has none. Give the data's timezone.",
             options="timezone",
         )
-    return found.tz_localize(zone) if found.tz is None else found.tz_convert(zone)
+    if found.tz is not None:
+        return found.tz_convert(zone)
+    placed = found.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if not placed.hasnans:
+        return placed
+    unclear = found[placed.isna() & (found != found.normalize())]
+    if len(unclear):
+        raise DataError(
+            f"The clocks of {zone} skip or repeat {unclear[0]}, the time in {name}. Add its offset "
+            "from UTC, as in 2024-10-27T02:30+02:00.",
+            options=name * (name in ("since", "origin")),
+        )
+    return placed.where(placed.notna(), _first_moments(found, zone))  # a date means its start
 
 
 def local_clock(times: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
@@ -54,9 +66,24 @@ def local_clock(times: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
     return (times if zone is None or times.tz is None else times.tz_convert(zone)).tz_localize(None)
 
 
-def local_dates(times: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
-    """Return each time's date there."""
+def local_dates(times: pd.DatetimeIndex, zone: Any = None) -> pd.DatetimeIndex:
+    """Return each time's date in the zone, by default in the times' own.
+
+    The dates have no zone, since a day on which the clocks change may have no midnight, or two.
+    """
     return local_clock(times, zone).normalize()
+
+
+def day_start(time: pd.Timestamp, days: int = 0) -> pd.Timestamp:
+    """Return when the local day of a time starts, or the day that is ``days`` later."""
+    date = local_dates(pd.DatetimeIndex([time])) + pd.Timedelta(days=days)
+    return _first_moments(date, time.tz)[0]
+
+
+def _first_moments(dates: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+    """Return each date's first midnight in the zone, or the time to which its clocks skip."""
+    is_first = np.ones(len(dates), bool)
+    return dates.tz_localize(zone, ambiguous=is_first, nonexistent="shift_forward")
 
 
 def issue_positions(times: pd.DatetimeIndex, issue_time: Any, zone: Any) -> Integers:

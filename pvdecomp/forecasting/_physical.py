@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from pvdecomp._utils.clock import infer_step, make_grid, step_of
 from pvdecomp._utils.typing import Floats, Tags
 from pvdecomp._utils.validation import check_number, quote
-from pvdecomp._utils.zones import as_times, issue_positions, parse_zone
+from pvdecomp._utils.zones import as_times, day_start, issue_positions, parse_zone
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding
 from pvdecomp.plant import Horizon, check_local_days
@@ -236,7 +236,9 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
             return as_times(request.origins, zone, "origins")
         if request.now is not None:
             now = as_times(request.now, zone, "now")
-            on_grid = now.normalize() if frame is None else as_times(frame.index[0], zone, "frame")
+            on_grid = (
+                day_start(now[0]) if frame is None else as_times(frame.index[0], zone, "frame")
+            )
             return now - (now - on_grid) % step
         if frame is not None and "power" in frame and frame["power"].notna().any():
             return as_times(frame["power"].last_valid_index(), zone, "frame")
@@ -244,7 +246,7 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
             raise DataError(
                 "Say when the forecast is issued: give origins, now or issue_time.", options="now"
             )
-        grid = pd.date_range(weather_times.min().normalize(), weather_times.max(), freq=step)
+        grid = pd.date_range(day_start(weather_times.min()), weather_times.max(), freq=step)
         issues = issue_positions(grid, self.issue_time, None)
         return grid[issues[: max(1, len(issues) - (horizon.day or 0))]]
 

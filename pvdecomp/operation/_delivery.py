@@ -11,7 +11,7 @@ import pandas as pd
 from pvdecomp._utils.clock import describe_duration, describe_step, describe_time
 from pvdecomp._utils.numbers import watts_in
 from pvdecomp._utils.validation import check_choice, interval_levels
-from pvdecomp._utils.zones import DAYS, as_times
+from pvdecomp._utils.zones import DAYS, as_times, day_start
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.forecasting import forecast_views
@@ -20,7 +20,7 @@ from pvdecomp.plant import Horizon, check_local_days, in_zone
 from ._archive import newest_values
 from ._curve import LABELS, Curve
 from ._forecasters import Source, check_plant_forecaster
-from ._formats import FORMATS, Schedule, midnight, present_start
+from ._formats import FORMATS, Schedule, present_start
 from ._today import estimate_gaps, measured_power
 
 CONSUMERS = tuple(FORMATS)
@@ -162,7 +162,7 @@ def deliver(
     start = present_start(now, interval)
     if manager.whole_days:
         findings += _check_days(forecaster.timezone, frame, now)
-        start = midnight(now)
+        start = day_start(now)
     measured = measured_power(frame, table["origin"].iloc[0], label)
     known = Curve.first_known([*measured, ahead], start)
     estimated, gap_findings = estimate_gaps(known, source, frame, request, forecast_label, watts)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.series import DAY
+from pvdecomp._utils.zones import local_dates
 from pvdecomp.evaluation import BacktestResult
 from pvdecomp.findings import Finding
 from pvdecomp.forecasting import REPLAY_DAYS, describe_drift
@@ -25,7 +26,7 @@ _SIGNS_OF_AGE = ("old_model", "scale")
 
 def why_change_over(power: pd.Series, n_days_with_runs: int) -> str:
     """Return why a fitted model should replace the physical one, or "" if it is too early."""
-    n_days = min(_times_of_production(power).normalize().nunique(), n_days_with_runs)
+    n_days = min(local_dates(_times_of_production(power)).nunique(), n_days_with_runs)
     if n_days < _FEWEST_NEW_DAYS:
         return ""
     return f"there are {n_days} days of power and weather, so change over from the physical model"
@@ -58,7 +59,7 @@ def why_fit_again(
     if drift:
         return f"in the last three weeks, forecasts {drift}"
     producing = _times_of_production(power)
-    n_new = producing[producing.as_unit("ns").asi8 > trained_to_ns].normalize().nunique()
+    n_new = local_dates(producing[producing.as_unit("ns").asi8 > trained_to_ns]).nunique()
     n_trained = model["trained_days"]
     can_learn_own_model = n_trained < DAYS_TO_LEARN <= n_trained + n_new
     has_doubled = n_new >= np.clip(n_trained, _FEWEST_NEW_DAYS, _MOST_NEW_DAYS)

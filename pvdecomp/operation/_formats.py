@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from pvdecomp._utils.zones import day_start
+
 from ._curve import Curve
 
 _HOUR = pd.Timedelta(hours=1)
@@ -53,15 +55,9 @@ class Schedule:
         return round(float(mean_watts * ((end - start) / _HOUR) / _WATTS_IN_A_KILOWATT), 4)
 
 
-def midnight(now: pd.Timestamp, days: int = 0) -> pd.Timestamp:
-    """Return when a local day starts, ``days`` after today."""
-    date = now.tz_localize(None).normalize() + pd.Timedelta(days=days)
-    return date.tz_localize(now.tz, ambiguous=True, nonexistent="shift_forward")
-
-
 def present_start(now: pd.Timestamp, interval: pd.Timedelta) -> pd.Timestamp:
     """Return the start of the interval that ``now`` lies in. Intervals count from midnight."""
-    return now - (now - midnight(now)) % interval
+    return now - (now - day_start(now)) % interval
 
 
 def _write_evcc(schedule: Schedule) -> list[dict[str, Any]]:
@@ -89,7 +85,7 @@ def _write_eos(schedule: Schedule) -> dict[str, Any]:
 
 def _write_home_assistant(schedule: Schedule) -> dict[str, Any]:
     """Return the values of Home Assistant's sensors: today's and tomorrow's energy and power."""
-    today, tomorrow, day_after = (midnight(schedule.now, days) for days in range(3))
+    today, tomorrow, day_after = (day_start(schedule.now, days) for days in range(3))
     # Predbat tells kW from kWh by comparing a list's sum with its sensor's day, so each has one.
     return {
         "today_kwh": schedule.kilowatt_hours(today, tomorrow),
@@ -142,7 +138,7 @@ class EnergyManager:
     def needs_until(self, now: pd.Timestamp, interval: pd.Timedelta) -> pd.Timestamp:
         """Return the time up to which the energy manager needs a forecast."""
         if self.hours is None:
-            return midnight(now, 2)
+            return day_start(now, 2)
         return present_start(now, interval) + self.hours * _HOUR
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.numbers import power_unit
 from pvdecomp._utils.validation import quote
-from pvdecomp._utils.zones import as_times
+from pvdecomp._utils.zones import as_times, local_dates
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.plant import in_zone
@@ -43,7 +43,6 @@ _HOURLY_RUNS = """
         ) WHERE place = 1
     ) ORDER BY issued
 """
-_COUNT_DAYS_WITH_RUNS = "SELECT count(DISTINCT issued / (24 * 3600)) FROM runs"
 
 
 class ForecastRecord:
@@ -260,8 +259,9 @@ class ForecastRecord:
         self._check_zone(model, frame.index[0])
         with transaction(self.path) as database:
             newest = database.execute(f"SELECT findings {_NEWEST_FORECAST}").fetchone()
-            n_days_with_runs = database.execute(_COUNT_DAYS_WITH_RUNS).fetchone()[0]
+            issued = [row["issued"] for row in database.execute("SELECT issued FROM runs")]
             newest_findings = _read_findings(newest)
+        n_days_with_runs = local_dates(from_seconds(issued, frame.index.tz)).nunique()
         warn_of(check_same_plant(model, {"power_column": frame.attrs.get("power_column")}))
         return score_issued(self.forecasts(since), frame, model, newest_findings, n_days_with_runs)
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from pvdecomp._utils.clock import describe_duration, describe_time
 from pvdecomp._utils.validation import as_names, quote
+from pvdecomp._utils.zones import as_times
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding
 from pvdecomp.forecasting import BaseForecaster, PhysicalForecaster
@@ -187,6 +188,6 @@ def choose_runs(
     if runs is None:
         return RunChoice(None, None, now, is_needed, [])
     if now.tz is None:
-        now = now.tz_localize(runs.index.get_level_values(-1).tz)
+        now = as_times(now, runs.index.get_level_values(-1).tz, "now")[0]
     vital_columns = [name for name in candidates if name in runs][:n_vital]
     return RunChoice(runs, weather, now, is_needed, vital_columns)

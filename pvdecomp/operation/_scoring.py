@@ -8,6 +8,7 @@ import pandas as pd
 
 from pvdecomp._utils.clock import describe_time, infer_step, on_grid
 from pvdecomp._utils.series import DAY
+from pvdecomp._utils.zones import local_dates, parse_zone
 from pvdecomp.evaluation import (
     REFERENCES,
     BacktestResult,
@@ -74,7 +75,7 @@ def score_issued(
     frame.attrs = {}
     issued.attrs = {}  # pandas would copy the findings at every step
 
-    issued, replay_notes = _leave_out_replays(issued)
+    issued, replay_notes = _leave_out_replays(issued, site.timezone)
     forecasts, late_notes = align_to_readings(issued, frame.index, site.unit, label)
     if forecasts.empty:
         raise _nothing_measured(issued, frame["power"])
@@ -130,12 +131,14 @@ def _in_zone(finding: Finding, zone: Any) -> Finding:
     return Finding(**parts)
 
 
-def _leave_out_replays(issued: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+def _leave_out_replays(
+    issued: pd.DataFrame, timezone: str | None
+) -> tuple[pd.DataFrame, list[Finding]]:
     """Return the recorded forecasts that count, and findings on the replays among all.
 
     Left out are replays of days with a real forecast, and forecasts of a model's training period.
     """
-    days = issued["issued"].dt.date
+    days = local_dates(pd.DatetimeIndex(issued["issued"]), parse_zone(timezone))
     is_replay = issued["replayed"]
     is_in_training = issued["origin"] < issued["trained_to"]
     if len(issued) and is_in_training.all():

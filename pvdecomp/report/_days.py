@@ -8,6 +8,8 @@ from pvdecomp.evaluation import BacktestResult
 
 from ._display import COLOURS, Display, along_time, tidy, with_unit
 
+_Span = tuple[str, pd.Timestamp, pd.Timestamp]
+
 _BY_OPERATION = {
     "outage": "The plant gave no power: an outage, or snow",
     "limit": "Power was held at a limit",
@@ -69,26 +71,33 @@ def worst_days(result: BacktestResult, count: int = 5) -> pd.DataFrame:
     """Return the days whose energy was missed by most, each with a likely ``reason``."""
     days = result.daily_energy()
     worst = days.loc[days["error"].abs().nlargest(count).index]
-    return worst.assign(reason=[_reason(result, date, day) for date, day in worst.iterrows()])
+    spans = _days_of_findings(result)
+    reasons = [_reason(result, date, day, spans) for date, day in worst.iterrows()]
+    return worst.assign(reason=reasons)
 
 
-def _reason(result: BacktestResult, date: pd.Timestamp, day: pd.Series) -> str:
+def _days_of_findings(result: BacktestResult) -> list[_Span]:
+    """Return the kind, and the first and last local day, of each finding that may explain a day."""
+    findings = [one for one in result.findings if one.kind in _BY_FINDING and one.warns]
+    findings = [one for one in findings if one.since is not None]
+    firsts = result.dates(pd.DataFrame({"time": [one.since for one in findings]}))
+    lasts = result.dates(pd.DataFrame({"time": [one.until for one in findings]}))
+    return list(zip([one.kind for one in findings], firsts, lasts, strict=True))
+
+
+def _reason(result: BacktestResult, date: pd.Timestamp, day: pd.Series, spans: list[_Span]) -> str:
     if day["operation"] != "normal":
         return _BY_OPERATION[day["operation"]]
-    for finding in result.findings:
-        if finding.kind in _BY_FINDING and finding.warns and finding.since is not None:
-            first, last = (
-                time.tz_localize(None).normalize() for time in (finding.since, finding.until)
-            )
-            recovers = finding.kind in ("outage", "limit")
-            if first <= date <= last + pd.Timedelta(days=int(recovers)) and not (
-                recovers and day["error"] > 0
-            ):
-                return _BY_FINDING[finding.kind]
+    for kind, first, last in spans:
+        recovers = kind in ("outage", "limit")
+        if first <= date <= last + pd.Timedelta(days=int(recovers)) and not (
+            recovers and day["error"] > 0
+        ):
+            return _BY_FINDING[kind]
     sky = "Darker" if day["error"] > 0 else "Brighter"
     expected = "the weather forecast said" if result.trusted else "the readings before suggested"
     expected = "expected" if result.recorded else expected
-    kind = {"sunny": "a clear day", "cloudy": "changing clouds", "rainy": "overcast"}.get(
+    weather = {"sunny": "a clear day", "cloudy": "changing clouds", "rainy": "overcast"}.get(
         day["weather"]
     )
-    return f"{sky} than {expected}" + (f" ({kind})" if kind else "")
+    return f"{sky} than {expected}" + (f" ({weather})" if weather else "")

@@ -96,7 +96,7 @@ def _on_disturbances(result: BacktestResult) -> str:
     causes = " or ".join(map(str, scored["operation"][disturbed].unique())).replace(
         "marked", "marked stop"
     )
-    n_days = scored["time"][disturbed].dt.normalize().nunique()
+    n_days = result.dates(scored[disturbed]).nunique()
     sentence = f"The test has {n_days} day(s) with {'an' if causes[0] == 'o' else 'a'} {causes}."
     if disturbed.all():
         return sentence

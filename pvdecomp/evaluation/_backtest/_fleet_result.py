@@ -160,5 +160,6 @@ def _count_days_behind(result: BacktestResult) -> int:
     for finding in result.findings:
         if finding.kind == "behind":
             since = max(finding.since, first_origin)
-            days.update(pd.date_range(since.date(), finding.until.date()))
+            first, last = result.dates(pd.DataFrame({"time": [since, finding.until]}))
+            days.update(pd.date_range(first, last))
     return len(days)

@@ -8,7 +8,7 @@ import pandas as pd
 from pvdecomp import metrics
 from pvdecomp._utils.clock import step_of
 from pvdecomp._utils.validation import check_choice, check_number
-from pvdecomp._utils.zones import local_clock, parse_zone
+from pvdecomp._utils.zones import local_clock, local_dates, parse_zone
 from pvdecomp.findings import Finding
 from pvdecomp.solar import mean_time_of_day
 
@@ -235,7 +235,7 @@ def plant_days(
     shift = pd.Timedelta(0)
     if abs(noon - 0.5) > _MOST_NOON_OFFSET_DAYS:
         shift = pd.Timedelta(days=0.5 - noon)
-    return (local_clock(pd.DatetimeIndex(times), zone) + shift).normalize()
+    return local_dates(local_clock(pd.DatetimeIndex(times), zone) + shift)
 
 
 def _first_disturbance(operations: pd.Series) -> str:
