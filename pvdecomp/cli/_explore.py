@@ -55,7 +55,7 @@ def demo(
     model = PVForecaster(latitude=EXAMPLE_LATITUDE, longitude=EXAMPLE_LONGITUDE, random_state=0)
     result = backtest(model, frame, start=_DEMO_TRAINING_SHARE, progress=on_terminal())
     scores = result.scores()[["rmse", "mae", "nrmse", "skill_persistence"]].reset_index()
-    emit(scores, form, title="Daylight errors in W (RMSE % is of capacity)")
+    emit(scores, form, title=f"Daylight errors in W (RMSE % is of {result.describe_capacity()})")
     if form is Format.table:
         for sentence in verdict(result):
             say(sentence)

@@ -50,6 +50,7 @@ class Outcome:
     findings: list[Finding] = field(default_factory=list)
     # Of backtest and score:
     verdict: tuple[str, ...] = ()
+    capacity: str = ""  # says which value the shares of capacity refer to
     last_days: pd.DataFrame | None = None  # forecast and measured energy, by day
     power_unit: str = ""  # which, times hours, is the unit of last_days
     # Of forecast:

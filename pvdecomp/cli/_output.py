@@ -32,6 +32,7 @@ _HEADERS = _SHARES | {
     "daily_yield": "yield,\nh a day",
     "days_scored": "days\nscored",
     "days_behind": "days\nbehind",
+    "capacity_given": "it is",
 }
 # The columns of times. In a batch's table they come as text.
 _TIMES = ("origin", "time", "trained_to")
@@ -115,9 +116,14 @@ def _format_cells(column: "pd.Series", alike: "pd.Series | pd.DataFrame") -> lis
     import pandas as pd
 
     from pvdecomp._utils.clock import describe_time
+    from pvdecomp._utils.numbers import amount
 
     if column.name == "day":
         cells = column.astype(str).str[: len("YYYY-MM-DD")]
+    elif column.name == "capacity_given":
+        cells = column.map({True: "given", False: "peak"})
+    elif column.name == "capacity":  # each plant may have a size and a unit of its own
+        cells = column.map(amount)
     elif column.dtype.kind == "M" or column.name in _TIMES:
         cells = column.map(lambda time: describe_time(pd.Timestamp(time)), na_action="ignore")
     elif column.name in _SHARES and column.dtype.kind == "f":

@@ -14,7 +14,8 @@ from ._output import emit, put, say, show
 from ._planning import Plan
 from ._terminal import tell
 
-_SCORES_TITLE = "Daylight errors (RMSE % is of capacity)"
+_SCORES_TITLE = "Daylight errors (RMSE % is of {})"
+_CAPACITY_OF_A_BATCH = "each plant's capacity: the given one, or else its cleaned peak"
 # The columns of the scores that people see, as a pattern. Programs get all.
 _MAIN_SCORES = (
     "plant|model|lead|day|weather|season|operation|rmse|mae|nrmse|skill_(smart_)?persistence"
@@ -78,11 +79,18 @@ class Results:
         """
         table = self._stack("table")
         if self.for_people:
+            if "plant" in table:  # each has its own capacity, so the title cannot state it
+                more_columns += "|capacity|capacity_given"
             table = table.filter(regex=f"^({_MAIN_SCORES}|{more_columns})$")
             for outcome in self.outcomes.values():
                 for sentence in outcome.verdict:
                     say(sentence)
-        self._emit_table(table, _SCORES_TITLE if self.plan.is_batch else f"\n{_SCORES_TITLE}")
+        if self.plan.is_batch:
+            title = _SCORES_TITLE.format(_CAPACITY_OF_A_BATCH)
+        else:
+            (outcome,) = self.outcomes.values()
+            title = "\n" + _SCORES_TITLE.format(outcome.capacity)
+        self._emit_table(table, title)
         for outcome in self.outcomes.values():
             if self.for_people and outcome.last_days is not None and len(outcome.last_days):
                 unit = f" in {outcome.power_unit}h" if outcome.power_unit else ""

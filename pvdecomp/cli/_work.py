@@ -62,7 +62,8 @@ def run_backtest(
         )
     verdict = _report(job, result, notes, forecasts)
     overview = inputs.overview(result) if by is None else None
-    return Outcome(_score_table(result, by) if overview is None else overview, verdict=verdict)
+    table = _score_table(result, by) if overview is None else overview
+    return Outcome(table, verdict=verdict, capacity=result.describe_capacity())
 
 
 def run_score(job: PlantJob, by: str | None, since: str | None, forecasts: Path | None) -> Outcome:
@@ -75,6 +76,7 @@ def run_score(job: PlantJob, by: str | None, since: str | None, forecasts: Path 
     result = record.score(frame, since=since)
     verdict = _report(job, result, notes, forecasts)
     outcome = Outcome(_score_table(result, by), verdict=verdict, power_unit=result.unit)
+    outcome.capacity = result.describe_capacity()
     days = result.daily_energy().rename(columns={"actual": "measured"})
     if by == "day":
         scores = outcome.table
@@ -105,9 +107,15 @@ def _report(job: Job, result: Any, notes: list[Finding], forecasts: Path | None)
 
 def _score_table(result: Any, by: str | None) -> pd.DataFrame:
     """Return a backtest's scores by model and ``by``, and each interval's coverage."""
+    from pvdecomp.evaluation import FleetBacktestResult  # forecast starts faster without
+
     table = result.scores(by)
     coverage = result.coverage(by)["coverage"]
     if len(coverage):
         by_level = coverage.unstack("level")
         table = table.join(by_level.rename(columns=lambda level: f"coverage_{100 * level:g}"))
+    if not isinstance(result, FleetBacktestResult):  # a fleet's are in its ranking
+        table = table.assign(
+            capacity=result.capacity, capacity_given=result.capacity_source == "given"
+        )
     return table.reset_index()

@@ -5,6 +5,8 @@ from ._example import load_example
 from ._fleet import check_names as check_names
 from ._fleet import check_sizes as check_sizes
 from ._fleet import read_fleet
+from ._hindsight import cleaned_peak as cleaned_peak
+from ._hindsight import without_early_spikes as without_early_spikes
 from ._read import read_plant
 from ._sites import SITE_LISTS as SITE_LISTS
 from ._sites import SITE_NUMBERS as SITE_NUMBERS

@@ -73,7 +73,12 @@ class LeadErrorDisplay(ComparisonDisplay):
             line = {"color": colour, "lw": 1.2 if k else 2.5, "label": literal(name)}
             ax.plot(errors[name].index * hours, 100 * errors[name], style + marker, **line)
         ax.set_ylim(bottom=0)
-        tidy(ax, "Hours ahead", "RMSE (% of capacity)", legend=True)
+        tidy(
+            ax,
+            "Hours ahead",
+            literal(f"RMSE (% of capacity:\n{self.result.describe_capacity()})"),
+            legend=True,
+        )
 
 
 class ErrorDensityDisplay(Display):

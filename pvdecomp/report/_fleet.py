@@ -20,13 +20,16 @@ def fleet_verdict(result: FleetBacktestResult) -> list[str]:
     (best, worst), errors = ranking.index[[0, -1]], ranking["nrmse"]
     sentences.append(
         f"In daylight, a plant's typical error (RMSE) is {percent(errors.mean())} of its capacity: "
-        f"from {percent(errors.iloc[0])} for {best} to {percent(errors.iloc[-1])} for {worst}."
+        f"from {percent(errors.iloc[0])} for {best} to {percent(errors.iloc[-1])} for {worst}. "
+        f"Capacity here is {result.describe_capacity()}."
     )
     if result.total is not None:
         error = result.total.scores()["nrmse"].iloc[0]
         n_days = result.total.dates(result.total.scored).nunique()
         few = f", on only {n_days} day(s)" * (n_days < 0.9 * int(ranking["days_scored"].max()))
-        sentences.append(f"The total's is {percent(error)}{few}.")
+        sentences.append(
+            f"The total's is {percent(error)} of {result.total.describe_capacity()}{few}."
+        )
         if len(plants := result.coverage()):
             name, level = min(plants.index, key=lambda key: abs(key[1] - 0.9))
             own, total = (

@@ -108,6 +108,8 @@ def _fleet_page(result: FleetBacktestResult, title: str, given: list[Finding]) -
         behind=sorted(behind, key=lambda one: one.since - one.until),
         gain=NeighbourGainDisplay(result) if ranking["gain"].notna().any() else None,
         ranking=ranking,
+        capacity=result.describe_capacity(),
+        unit=next(iter(plants)).unit,
         level=min(levels, key=lambda name: abs(float(name[9:]) - 90), default=None),
         total=total is not None,
         recent=total and last_days(total),

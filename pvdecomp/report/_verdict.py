@@ -84,7 +84,8 @@ def _on_power(result: BacktestResult, own: pd.Series) -> str:
     leads = dict.fromkeys(describe_duration(lead) for lead in (ahead.min(), ahead.max()))
     return (
         f"In daylight, {' to '.join(leads)} ahead, its typical error (RMSE) is "
-        f"{percent(own['nrmse'])} of capacity, or {amount(own['rmse'], result.unit)}."
+        f"{percent(own['nrmse'])} of capacity, or {amount(own['rmse'], result.unit)}. "
+        f"Capacity here is {result.describe_capacity()}."
     )
 
 

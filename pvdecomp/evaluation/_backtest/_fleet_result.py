@@ -98,13 +98,22 @@ class FleetBacktestResult:
             ``nrmse``, the RMSE as a share of capacity; ``nrmse_alone``, that of the plant's own
             model; the ``gain`` over that, as a share; the intervals' coverage, such as
             ``coverage_90``; ``daily_yield``, a mean day's energy in hours at capacity;
-            ``days_scored``; and ``days_behind``, on which it lagged behind its neighbours.
+            ``days_scored``; ``days_behind``, on which it lagged behind its neighbours; the
+            ``capacity`` in power's unit; and ``capacity_given``, or else that is the cleaned peak.
         """
         rows = {
             name: _ranking_row(result, self.yields[name]) for name, result in self.plants.items()
         }
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("plant")
         return table.sort_values("nrmse", kind="stable")
+
+    def describe_capacity(self) -> str:
+        """Say which values the shares of capacity refer to, as in "each plant's cleaned peak"."""
+        n_peaks = sum(result.capacity_source == "peak" for result in self.plants.values())
+        if n_peaks == len(self.plants):
+            return "each plant's cleaned peak"
+        exception = f", or the cleaned peak for the {n_peaks} without one" if n_peaks else ""
+        return f"each plant's given capacity{exception}"
 
     def _rows_to_score(self, by: str | None, **options: bool) -> pd.DataFrame:
         """Return all plants' forecasts that count, with each plant's position as ``plant``."""
@@ -132,7 +141,10 @@ class FleetBacktestResult:
 
     def __repr__(self) -> str:
         scores = self.scores().filter(["nrmse", "skill_smart_persistence"])
-        return f"FleetBacktestResult of {len(self.plants):,} plants\n{scores.round(3)}"
+        return (
+            f"FleetBacktestResult of {len(self.plants):,} plants\n{scores.round(3)}\n"
+            f"nrmse is a share of {self.describe_capacity()}."
+        )
 
 
 def _ranking_row(result: BacktestResult, daily_yield: float) -> dict[str, float]:
@@ -150,6 +162,8 @@ def _ranking_row(result: BacktestResult, daily_yield: float) -> dict[str, float]
     row["daily_yield"] = daily_yield
     row["days_scored"] = result.dates(result.scored).nunique()
     row["days_behind"] = _count_days_behind(result)
+    row["capacity"] = result.capacity
+    row["capacity_given"] = result.capacity_source == "given"
     return row
 
 

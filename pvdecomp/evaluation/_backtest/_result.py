@@ -7,6 +7,7 @@ import pandas as pd
 
 from pvdecomp import metrics
 from pvdecomp._utils.clock import step_of
+from pvdecomp._utils.numbers import amount
 from pvdecomp._utils.validation import check_choice, check_number
 from pvdecomp._utils.zones import local_clock, local_dates, parse_zone
 from pvdecomp.findings import Finding
@@ -17,6 +18,11 @@ from ._scores import interval_scores, point_scores
 NOTHING_MEASURED = "No daylight target was measured in the test period. Start earlier."
 
 _GROUPS = ("lead", "day", "weather", "season", "operation")
+_CAPACITY_SOURCES = {
+    "given": "the given capacity",
+    "peak": "the cleaned peak",
+    "sum": "the sum over the plants",
+}
 # Days that a significance test needs, since fewer give no usable variance.
 _FEWEST_DAYS_TO_TEST = 5
 # Share of a day's daylight that forecasts must cover, for their sum to stand for the day's energy.
@@ -38,7 +44,8 @@ class BacktestResult:
         was ``daylight``, the day's measured ``weather`` type, the ``season``, and whether the
         plant's ``operation`` was normal, in an outage, at a limit, or marked to be excluded.
     capacity : float
-        What errors are normalised by: the given capacity, or else the highest power.
+        What errors are normalised by: the given capacity, or else the *cleaned peak*, which is the
+        highest reading that is no spike.
     references : list of str
         The reference forecasts among the models.
     twins : dict
@@ -59,6 +66,8 @@ class BacktestResult:
         For a record, why a new fit is due. It is empty if none is.
     days_alone : list of Timestamp
         A record's first days, for which the references had no history. They count only by day.
+    capacity_source : {"given", "peak", "sum"}
+        Which value ``capacity`` is. A fleet's total has the sum of its plants' values.
 
     Examples
     --------
@@ -80,6 +89,7 @@ class BacktestResult:
     recorded: bool = False
     fit_due: str = ""
     days_alone: list[pd.Timestamp] = field(default_factory=list)
+    capacity_source: str = "given"
 
     def __post_init__(self) -> None:
         if "operation" not in self.forecasts:
@@ -98,6 +108,10 @@ class BacktestResult:
         if not counts.any():
             raise ValueError(NOTHING_MEASURED)
         return self.forecasts[counts]
+
+    def describe_capacity(self) -> str:
+        """Say which value the shares of capacity refer to, as in "9.12 kW, the cleaned peak"."""
+        return f"{amount(self.capacity, self.unit)}, {_CAPACITY_SOURCES[self.capacity_source]}"
 
     def scores(self, by: str | None = None, *, normal_only: bool = False) -> pd.DataFrame:
         """Score each model, overall or ``by`` "lead", "day", "weather", "season" or "operation".
@@ -209,7 +223,10 @@ class BacktestResult:
 
     def __repr__(self) -> str:
         scores = self.scores().filter(["rmse", "mae", "nrmse", "skill_smart_persistence"])
-        return f"BacktestResult of {len(self.forecasts):,} forecasts\n{scores.round(3)}"
+        return (
+            f"BacktestResult of {len(self.forecasts):,} forecasts\n{scores.round(3)}\n"
+            f"nrmse is a share of {self.describe_capacity()}."
+        )
 
 
 def group_keys(by: str | None) -> list[str]:

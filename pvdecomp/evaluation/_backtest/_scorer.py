@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.typing import Integers
-from pvdecomp.data import clean
+from pvdecomp.data import clean, cleaned_peak, without_early_spikes
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import gathered
 from pvdecomp.plant import History, SolarFeatures
@@ -30,7 +30,7 @@ _NORMAL, _OUTAGE, _LIMIT, _MARKED = range(len(_OPERATIONS))
 _MOST_POWER_IN_OUTAGE = 0.05
 # Share of the peak from which the season's clear sky makes a disturbed time daylight, not twilight.
 _LEAST_CLEAR_SKY_IN_OUTAGE = 0.1
-# Share of the highest power from which a new plant's reading is daylight, as in ``is_daylight``.
+# Share of the peak from which a new plant's reading is daylight, as in ``is_daylight``.
 _LEAST_POWER_IN_DAYLIGHT = 0.01
 
 
@@ -41,7 +41,7 @@ class Site:
     Attributes
     ----------
     capacity : float or None
-        In power's unit. Without one, errors are normalised by the highest power.
+        In power's unit. Without one, errors are normalised by the cleaned peak.
     latitude : float or None
         Degrees north, which set the seasons. Without one, they are those of the north.
     timezone : str or None
@@ -85,7 +85,8 @@ def score_forecasts(
     forecasts.insert(0, "model", models.repeat([len(table) for table in tables.values()]))
     return BacktestResult(
         forecasts.join(outcomes, on=outcomes.index.names),
-        capacity=site.capacity or float(outcomes["actual"].max()),
+        capacity=site.capacity or cleaned_peak(outcomes["actual"]),
+        capacity_source="given" if site.capacity else "peak",
         references=[name for name in (*REFERENCES, PHYSICAL_MODEL) if name in tables],
         unit=site.unit,
         timezone=site.timezone,
@@ -122,7 +123,7 @@ def find_outcomes(
         if first_origin is not None:
             with suppress(CannotForecast):
                 history = _history_in_hindsight(frame, site, first_origin)
-        power = clean(frame[["power"]], fill=False)[0]["power"]
+        power = without_early_spikes(clean(frame[["power"]], fill=False)[0]["power"])
         daylight = is_daylight(power)
         operation = np.full(len(frame), _NORMAL)
         if history is not None:
@@ -134,7 +135,7 @@ def find_outcomes(
             daylight |= (operation != _NORMAL) & is_sun_up
         weather = day_types(power)
     if may_be_new and (history is None or history.plant.is_new):
-        daylight |= power > _LEAST_POWER_IN_DAYLIGHT * power.max()
+        daylight |= power > _LEAST_POWER_IN_DAYLIGHT * cleaned_peak(power)
     columns = {
         "actual": power,
         "daylight": daylight,

@@ -86,7 +86,7 @@ def score_total(
         for name, sums in _sum_rivals(plants, keys).items():
             tables[name] = labels.assign(forecast=sums)
     result = score_forecasts(tables, outcomes, replace(site, capacity=float(capacity.max())))
-    return result, _check_completeness(outcomes, measured_share)
+    return replace(result, capacity_source="sum"), _check_completeness(outcomes, measured_share)
 
 
 def _rows_of_model(plant: BacktestResult, model: str) -> pd.DataFrame:
