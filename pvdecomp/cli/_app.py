@@ -3,6 +3,7 @@
 import atexit
 import functools
 import gc
+import io
 import os
 import sys
 import warnings
@@ -23,6 +24,7 @@ _BROKEN_PIPE = 141
 # New objects between two searches for garbage. Imports make many objects and little garbage, and at
 # Python's own threshold those searches are a fifth of a short run.
 _GARBAGE_THRESHOLD = 100_000
+_LINE_BUFFERED = 1
 
 app = typer.Typer(
     name="pvdecomp",
@@ -70,15 +72,24 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             tell("Interrupted.")
             raise typer.Exit(_INTERRUPTED) from None
         except BrokenPipeError:  # the reader, such as head, has seen enough
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _discard_output()
             raise typer.Exit(_BROKEN_PIPE) from None
         except Exception as error:
             if os.environ.get("PVDECOMP_DEBUG"):
                 raise
             tell(f"Error: {describe_error(error)}", "red")
+            try:
+                sys.stdout.flush()
+            except OSError:
+                _discard_output()
             raise typer.Exit(1) from None
 
     return run
+
+
+def _discard_output() -> None:
+    """Drop what standard output could not take, or Python would fail on it again when it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
@@ -97,6 +108,11 @@ for _command in _COMMANDS:
 
 def main() -> None:
     """Run the command line."""
+    if isinstance(getattr(sys.stdout, "buffer", None), io.RawIOBase):
+        # Unbuffered, as under PYTHONUNBUFFERED, Python drops the rest of a short write in silence.
+        sys.stdout = os.fdopen(
+            sys.stdout.fileno(), "w", _LINE_BUFFERED, sys.stdout.encoding, closefd=False
+        )
     if hasattr(sys.stdout, "reconfigure"):  # a legacy console cannot show every column's name
         sys.stdout.reconfigure(errors="replace")
     gc.set_threshold(_GARBAGE_THRESHOLD)

@@ -1,6 +1,8 @@
 """Results: tables for people, and CSV or JSON for programs."""
 
+import os
 import sys
+from collections.abc import Hashable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -44,10 +46,13 @@ _MOST_ROWS = 400
 _PIPE_WIDTH = 200
 # A column's largest number is shown with this many digits, which is finer than any forecast.
 _DIGITS = 4
+# It is written to as a stream, since replacing the file behind it would drop what was printed.
+_STANDARD_OUTPUT = Path("/dev/stdout")
+_PLATFORMS_THAT_IGNORE_CASE = ("darwin", "win32")
 
 
 def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
-    """Refuse, before any work, an output that cannot be written or that is one of the inputs."""
+    """Refuse, before any work, an output that cannot be written, is an input, or is another one."""
     sources = [source for source in inputs if source is not None and source.exists()]
     for output in filter(None, outputs):
         check_writable(output)
@@ -55,6 +60,39 @@ def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None
             raise ValueError(
                 f"{output} is an input, and would be overwritten. Choose another name."
             )
+    check_distinct(outputs)
+
+
+def check_distinct(outputs: list[Path | None]) -> None:
+    """Refuse two outputs that are one file, also by a link or by the shell's redirection."""
+    writers = _file_of_standard_output()
+    for output in filter(None, outputs):
+        if output == _STANDARD_OUTPUT or output.is_char_device() or output.is_fifo():
+            continue  # it takes one table after another
+        identity = _identify(output)
+        if identity in writers:
+            raise ValueError(
+                f"Two outputs, {writers[identity]} and {output}, are one file, so one would be "
+                "lost. Give each its own name."
+            )
+        writers[identity] = str(output)
+
+
+def _identify(path: Path) -> Hashable:
+    """Return a value that all names of a file share, whether or not the file exists yet."""
+    if path.exists():
+        return path.stat().st_dev, path.stat().st_ino
+    name = str(path.resolve())
+    return name.casefold() if sys.platform in _PLATFORMS_THAT_IGNORE_CASE else name
+
+
+def _file_of_standard_output() -> dict[Hashable, str]:
+    """Return the name of standard output under the identity of its file, if it has one."""
+    try:
+        status = os.fstat(sys.stdout.fileno())
+    except (OSError, ValueError):  # it is kept in memory
+        return {}
+    return {(status.st_dev, status.st_ino): "standard output"}
 
 
 def emit(table: "pd.DataFrame", form: Format, path: Path | None = None, title: str = "") -> None:
@@ -72,13 +110,14 @@ def emit(table: "pd.DataFrame", form: Format, path: Path | None = None, title: s
 
 def put(content: str, path: Path | None) -> None:
     """Write text for programs to a file, or else to standard output."""
-    if path is None:
+    if path is None or path == _STANDARD_OUTPUT:
         # Programs expect UTF-8, whatever the console's code page.
         sys.stdout.flush()
         if hasattr(sys.stdout, "buffer"):
             sys.stdout.buffer.write(content.encode(errors="replace"))
         else:
             sys.stdout.write(content)
+        sys.stdout.flush()
     else:
         write_atomically(path, content.encode(errors="replace"))
         tell(f"Wrote {path}.")

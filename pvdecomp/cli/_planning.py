@@ -63,11 +63,11 @@ class Plan:
             job.record = _file_of(job, record, ".db")
         outputs = [*tables, *(job.output for job in self.jobs)]
         records = [job.record for job in self.jobs]
-        check_outputs([*outputs, *records], self.inputs)
         if _resolved(outputs) & _resolved(records):
             raise ValueError(
                 f"{record} is the record, and would be overwritten. Choose another name."
             )
+        check_outputs([*outputs, *records], self.inputs)
 
     def run(self, work: partial[Outcome], *, spinner: bool) -> dict[str, Outcome]:
         """Do the work for each job, and return the outcomes by name.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ._options import Budget, Format, FormatOption, Reading, Seed
-from ._output import check_outputs, emit, say, show
+from ._output import check_distinct, check_outputs, emit, say, show
 from ._terminal import on_terminal, tell
 
 if TYPE_CHECKING:
@@ -78,14 +78,18 @@ def reproduce(
     pvdecomp reproduce liang plant.xlsx --study liang --format csv
     """
     check_outputs([output], [file, reading.weather_file])
+    check_distinct([output, study])
+    check_distinct([output, plots])
     if study is not None and study.is_file():  # before hours of work
         raise NotADirectoryError(f"{study} is a file. Name a folder for the study.")
     from pvdecomp import papers
     from pvdecomp._utils.journal import default_folder
-    from pvdecomp.report import paper_figures, write_study
+    from pvdecomp.report import check_outside_study, paper_figures, write_study
 
     from ._reading import read
 
+    if study is not None:
+        check_outside_study([output, file, reading.weather_file], study)
     frame = None if file is None else read(file, reading)
     if frame is not None:
         for note in frame.attrs["notes"]:

@@ -6,6 +6,7 @@ from ._days import DailyEnergyDisplay
 from ._html import write_report
 from ._papers import paper_figures
 from ._series import ComponentsDisplay, ForecastDisplay
+from ._study import check_outside_study as check_outside_study
 from ._study import write_study
 from ._verdict import verdict
 

@@ -29,6 +29,8 @@ from ._methods import describe_methods, splits
 from ._selection import Selection
 from ._series import ComponentsDisplay, ForecastDisplay
 
+# The names that a study writes in its folder, as a pattern.
+_STUDY_FILES = r"index\.html|methods\.(tex|txt)|study\.tex|forecasts\.csv|(tables|figures)/.*"
 _SCORES = ("rmse", "mae", "r2", "skill")
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
 _CAPTIONS: dict[type, str] = {
@@ -128,6 +130,14 @@ def write_study(
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         write_atomically(folder / name, content)
     return folder / "index.html"
+
+
+def check_outside_study(paths: list[Path | None], folder: Path) -> None:
+    """Refuse a file of the user's that a study in this folder could overwrite."""
+    for path in filter(None, paths):
+        name = path.resolve().as_posix()
+        if re.fullmatch(f"{re.escape(folder.resolve().as_posix())}/({_STUDY_FILES})", name):
+            raise ValueError(f"The study in {folder} would overwrite {path}. Choose another name.")
 
 
 def _scores(result: Comparison) -> Iterator[tuple[str, _Table]]:
