@@ -17,6 +17,7 @@ from pvdecomp.weather import prepare_weather
 from ._jobs import CurrentWeather, Freshness, Inputs, Job, Outcome
 from ._limit import Limit
 from ._options import OPEN_METEO
+from ._planning import check_recordable
 from ._terminal import describe_error
 from ._weather import is_current
 from ._work import fit_until
@@ -53,6 +54,8 @@ def run_forecast(job: Job, request: ForecastRequest) -> Outcome:
             request.limit.check_unit(inputs.unit)
             request.limit.check_plants(inputs.plant_names)
         now = _choose_now(inputs, request)
+        if record is not None:  # only the file tells the origin's zone, or the newest reading
+            check_recordable(now, request.present("UTC"))
         with inputs.workers():
             if inputs.forecaster is None:
                 fit_until(inputs, now)
@@ -63,6 +66,8 @@ def run_forecast(job: Job, request: ForecastRequest) -> Outcome:
                 if request.origin is not None:
                     raise
                 now = error.issued
+                if record is not None:
+                    check_recordable(now, request.present("UTC"))
                 note = f"The weather came after the newest reading, so the forecast is as of {now}."
                 warn_of([Finding("late_weather", note, warns=False)])
                 later = replace(request, origin=str(now))

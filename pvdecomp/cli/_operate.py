@@ -189,9 +189,10 @@ def forecast(
 
     pvdecomp forecast homes.csv --fleet --model homes.pvd --output plants.csv --total total.csv
     """
+    from ._findings import read_clock
     from ._forecasting import ForecastRequest, run_forecast
     from ._limit import read_limit
-    from ._planning import plan_jobs
+    from ._planning import check_recordable, plan_jobs
     from ._results import Results
 
     energy_manager = None if form in list(Format) else form.value
@@ -205,6 +206,8 @@ def forecast(
         )
     if energy_manager is not None and fleet.shares_model:
         raise BadParameter("An energy manager's --format takes one plant, without --fleet.")
+    if record is not None:
+        check_recordable(origin, read_clock())
     saved_model = _find_saved_model(modelling, fleet)
     if energy_manager is not None and saved_model is None and modelling.horizon in (None, "today"):
         modelling.horizon = "tomorrow"

@@ -5,12 +5,15 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from datetime import timedelta, timezone
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from typer import BadParameter
 
+from pvdecomp._utils.clock import describe_time
 from pvdecomp._utils.validation import quote
 from pvdecomp.data import (
     SITE_LISTS,
@@ -32,6 +35,11 @@ from ._terminal import on_terminal, tell, working
 
 # A row of the sites, without its empty cells.
 Site = dict[str, Any]
+
+# A logger's clock, or an origin that is rounded up to its step, may be this far ahead of ours.
+_MOST_CLOCK_ERROR = pd.Timedelta(hours=1)
+# UTC+14, whose clocks are ahead of all others. A time without a zone may be from there.
+_EARLIEST_ZONE = timezone(timedelta(hours=14))
 
 
 @dataclass
@@ -116,6 +124,26 @@ def plan_jobs(
         job.saved_model = _file_of(job, saved_model, ".pvd")
         inputs += [job.saved_model, job.reading.weather_file]
     return Plan(jobs, many, is_batch, inputs)
+
+
+def check_recordable(origin: Any, clock: pd.Timestamp) -> None:
+    """Refuse to record a forecast from the future, which would stay the record's newest for ever.
+
+    ``origin`` is a time, or the text of ``--origin``. Any other text is left to its reader.
+    """
+    try:
+        time = pd.Timestamp(origin)
+    except ValueError:
+        return
+    if origin == "now" or time is pd.NaT:
+        return
+    latest = clock + _MOST_CLOCK_ERROR
+    if time > (latest if time.tz else latest.tz_convert(_EARLIEST_ZONE).tz_localize(None)):
+        raise DataError(
+            f"The origin {describe_time(time)} is in the future: this computer's clock shows "
+            f"{describe_time(clock)}. It would stay the record's newest forecast. Give --origin now "
+            "or leave out --record, and check the file's times and the clock."
+        )
 
 
 def _fleet_job(
