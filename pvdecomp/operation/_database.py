@@ -45,6 +45,11 @@ _SCHEMA = (
     )""",
     "CREATE INDEX forecasts_by_issue ON forecasts (issued)",
 )
+_JSON_COLUMNS = {"runs": ("overcast", "weather"), "forecasts": ("model", "findings", "steps")}
+# What reading a damaged file raises.
+_DAMAGE = (sqlite3.DatabaseError, json.JSONDecodeError, UnicodeDecodeError)
+# Unreadable ids in a row after which a table is taken to have ended: a year of hourly forecasts.
+_MOST_LOST_IN_A_ROW = 366 * 24
 
 
 @contextmanager
@@ -60,6 +65,9 @@ def transaction(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connecti
             # Taking the lock first makes a second writer wait, where it would else fail.
             database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
             if not _is_empty(database, path):
+                _check_length(database, path)
+                if write:
+                    _check_newest_rows(database)
                 yield database
             elif write:
                 yield _create_tables(database)
@@ -72,10 +80,80 @@ def transaction(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connecti
             f"The record {path} cannot be used ({error}). Check that it and its folder can be "
             "written, that the disk has room, and that no other program holds it."
         ) from None
-    except (sqlite3.DatabaseError, json.JSONDecodeError) as error:
+    except _DAMAGE as error:
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_NOTADB:
+            message = f"{path} is no forecast record, or its start is lost. Name another file."
+            raise RecordFileError(message) from None
+        rescued = str(path.with_stem(f"{path.stem}-sound"))
         raise RecordFileError(
-            f"{path} is no forecast record, or is damaged ({error}). Name another file."
+            f"The record {path} is damaged ({error}). To copy its sound rows to a new record, run "
+            f"in Python: pvdecomp.ForecastRecord({str(path)!r}).salvage({rescued!r})"
         ) from None
+
+
+def copy_sound_rows(path: Path, target: Path) -> int:
+    """Copy the rows of a damaged record that are whole to a new one. Count those of forecasts."""
+    with closing(_connect(path)) as damaged:
+        try:
+            # SQLite then reads a file that is shorter than its header says. Nothing is written.
+            damaged.execute("PRAGMA writable_schema = ON")
+            _is_empty(damaged, path)
+            damaged.execute("SELECT * FROM forecasts, runs LIMIT 0")
+        except _DAMAGE as error:
+            message = f"No row of {path} can be found ({error}). Restore a backup."
+            raise RecordFileError(message) from None
+        with transaction(target, write=True) as database:
+            for table in _JSON_COLUMNS:
+                for row in _sound_rows(damaged, table):
+                    places = ", ".join("?" * len(row))
+                    database.execute(f"INSERT INTO {table} VALUES ({places})", row)
+            # A later run would get a lost one's id.
+            database.execute(
+                "UPDATE forecasts SET run = NULL WHERE run NOT IN (SELECT id FROM runs)"
+            )
+            return int(database.execute("SELECT count(*) FROM forecasts").fetchone()[0])
+
+
+def _sound_rows(database: sqlite3.Connection, table: str) -> Iterator[sqlite3.Row]:
+    """Yield a table's rows that are whole. Each is sought anew, since a scan ends at any damage."""
+    query = f"SELECT * FROM {table} WHERE id >= ? ORDER BY id LIMIT 1"
+    next_id, n_lost_in_a_row = 1, 0
+    while n_lost_in_a_row < _MOST_LOST_IN_A_ROW:
+        try:
+            row = database.execute(query, [next_id]).fetchone()
+            if row is None:
+                return
+            _check_row(row, table)
+        except sqlite3.OperationalError:  # a lock or a failing disk says nothing about the row
+            raise
+        except _DAMAGE:
+            n_lost_in_a_row += 1
+        else:
+            if row["id"] >= next_id:
+                next_id, n_lost_in_a_row = row["id"], 0
+                yield row
+        next_id += 1
+
+
+def _check_length(database: sqlite3.Connection, path: Path) -> None:
+    """Refuse a file that ends within a page. SQLite itself notices only the loss of whole ones."""
+    if path.stat().st_size % database.execute("PRAGMA page_size").fetchone()[0]:
+        raise sqlite3.DatabaseError("its end is cut off")
+
+
+def _check_newest_rows(database: sqlite3.Connection) -> None:
+    """Read the rows that a crash would have hit. All rows would take ever longer to read."""
+    for table in _JSON_COLUMNS:
+        for row in database.execute(f"SELECT * FROM {table} ORDER BY id DESC LIMIT 1").fetchall():
+            _check_row(row, table)
+
+
+def _check_row(row: sqlite3.Row, table: str) -> None:
+    """Raise one of ``_DAMAGE`` if a row's JSON is not whole."""
+    for column in _JSON_COLUMNS[table]:
+        if not isinstance(row[column], str):
+            raise sqlite3.DatabaseError(f"a row has no {column}")
+        json.loads(row[column])
 
 
 def _connect(path: Path | None) -> sqlite3.Connection:
@@ -83,6 +161,7 @@ def _connect(path: Path | None) -> sqlite3.Connection:
     name = ":memory:" if path is None else path.absolute()
     database = sqlite3.connect(name, timeout=_LOCK_TIMEOUT_SECONDS, isolation_level=None)
     database.row_factory = sqlite3.Row
+    database.text_factory = bytes.decode  # else a garbled text raises the same error as a lock
     return database
 
 

@@ -17,7 +17,7 @@ from pvdecomp.plant import in_zone
 from pvdecomp.weather import prepare_weather
 
 from ._archive import Run, join_current, newest_run, repeats, with_issue_times
-from ._database import from_seconds, pack, to_seconds, transaction, unpack
+from ._database import copy_sound_rows, from_seconds, pack, to_seconds, transaction, unpack
 from ._entries import check_forecast, check_same_plant, check_sources, describe_model, zone_of
 
 if TYPE_CHECKING:
@@ -163,7 +163,8 @@ class ForecastRecord:
             query = "SELECT * FROM forecasts WHERE issued >= ? ORDER BY issued, id"
             rows = database.execute(query, [_seconds_since(since, zone)]).fetchall()
             steps, row_numbers = unpack([row["steps"] for row in rows], zone)
-        models = [json.loads(row["model"]) for row in rows]
+            models = [json.loads(row["model"]) for row in rows]
+            findings = [finding for row in rows for finding in _read_findings(row)]
         trained_to = [model.get("trained_to", "NaT") for model in models]
         entries = pd.DataFrame(
             {
@@ -179,7 +180,6 @@ class ForecastRecord:
         table = entries.iloc[row_numbers].reset_index(drop=True).join(steps.reset_index())
         if "lead" in table and not table["lead"].hasnans:
             table["lead"] = table["lead"].astype(int)
-        findings = [finding for row in rows for finding in _read_findings(row)]
         table.attrs["findings"] = list(dict.fromkeys(findings))
         return table
 
@@ -219,12 +219,12 @@ class ForecastRecord:
             period = [_seconds_since(since, zone), last_seconds]
             rows = database.execute(_HOURLY_RUNS, period).fetchall()
             runs, row_numbers = unpack([row["weather"] for row in rows], zone)
+            overcast = json.loads(rows[-1]["overcast"]) if rows else None
         current = prepare_weather(current, zone)
         if not rows:
             return current
         issued = from_seconds([row["issued"] for row in rows], zone)
         runs = with_issue_times(runs, issued[row_numbers])
-        overcast = json.loads(rows[-1]["overcast"])
         if current is not None:
             run = newest_run(current, now)
             is_new = run is None or not repeats(run.weather, rows[-1]["weather"])
@@ -264,6 +264,25 @@ class ForecastRecord:
         n_days_with_runs = local_dates(from_seconds(issued, frame.index.tz)).nunique()
         warn_of(check_same_plant(model, {"power_column": frame.attrs.get("power_column")}))
         return score_issued(self.forecasts(since), frame, model, newest_findings, n_days_with_runs)
+
+    def salvage(self, path: FilePath) -> int:
+        """Copy the forecasts and weather runs of a damaged record that are whole to a new one.
+
+        Parameters
+        ----------
+        path : path
+            The new record, which must not exist yet. This one is left unchanged.
+
+        Returns
+        -------
+        int
+            The number of forecasts that were copied.
+        """
+        if not self.path.is_file():
+            raise FileNotFoundError(f"There is no record {self.path}.")
+        if Path(path).exists():
+            raise FileExistsError(f"{path} exists already. Name a new file for the sound rows.")
+        return copy_sound_rows(self.path, Path(path))
 
     def _check_zone(self, model: dict[str, Any], time: pd.Timestamp) -> None:
         """Refuse a time with a zone if the newest forecast's ``model`` had none, or the reverse."""
