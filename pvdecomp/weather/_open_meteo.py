@@ -86,7 +86,7 @@ def fetch_weather(
         A folder for the replies, by default the user's cache. The archive is kept for good, and
         the current forecast for 15 minutes. A reply with a hole is asked for again.
     timeout : float, default=30
-        Seconds to wait for a reply to start, and again for it to end.
+        Seconds for each whole request, from looking up the server to the reply's last byte.
     retries : int, default=5
         More attempts after a busy service or a broken reply.
     backoff : float, default=2
