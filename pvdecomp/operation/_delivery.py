@@ -179,6 +179,12 @@ def deliver(
     if with_deciles:
         for percent, power in _deciles(views).items():
             quantiles[percent] = from_start_in_watts(Curve.of(power, source.step, forecast_label))
+    elif manager.whole_days:
+        message = (
+            "The model has no intervals, so pv_estimate10 and pv_estimate90 repeat the forecast."
+        )
+        action = "A plan made from them allows for no error. A fitted PVForecaster has intervals."
+        findings.append(Finding("no_intervals", message, action, warns=False))
     schedule = Schedule(from_start_in_watts(ahead), quantiles, now, end, interval)
     table.attrs["findings"] = [*table.attrs["findings"], *findings]
     warn_of(findings, stacklevel=3)

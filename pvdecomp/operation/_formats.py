@@ -1,7 +1,7 @@
 """The form in which each energy manager takes a forecast. Power is in W here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -12,6 +12,10 @@ from ._curve import Curve
 
 _HOUR = pd.Timedelta(hours=1)
 _WATTS_IN_A_KILOWATT = 1000
+# EMHASS's usual steps are from 5 minutes to this.
+_LONGEST_EMHASS_STEP = _HOUR
+# A day's energy in kWh from which its ratio to a list's sum is safe from rounding.
+_LEAST_TELLING_KWH = 1.0
 
 
 @dataclass
@@ -67,9 +71,14 @@ def _write_evcc(schedule: Schedule) -> list[dict[str, Any]]:
 
 
 def _write_emhass(schedule: Schedule) -> dict[str, Any]:
-    """Return EMHASS's ``pv_power_forecast``: W by the start of each interval."""
+    """Return EMHASS's ``pv_power_forecast``: W by the start of each interval, and then 0."""
     # By time, since a list is right only at the one step that EMHASS happens to be set to.
-    return {"pv_power_forecast": {start: watts for start, _, watts in schedule.from_now()}}
+    rows = schedule.from_now()
+    power = {start: watts for start, _, watts in rows}
+    # It averages to its own step and holds the last mean, day and night. So one step must be all 0.
+    end = pd.Timestamp(rows[-1][1]).tz_convert(schedule.now.tz)
+    zeros = pd.date_range(end, end + _LONGEST_EMHASS_STEP, freq=schedule.interval)
+    return {"pv_power_forecast": power | {time.isoformat(): 0.0 for time in zeros}}
 
 
 def _write_eos(schedule: Schedule) -> dict[str, Any]:
@@ -80,19 +89,24 @@ def _write_eos(schedule: Schedule) -> dict[str, Any]:
         "start_datetime": starts[0],
         "interval": "1 hour" if schedule.interval == _HOUR else f"{minutes} minutes",
         "pvforecast_ac_power": list(watts),
+        "version": 1,  # EOS answers with HTTP 400 unless there is one more key with a number
     }
 
 
 def _write_home_assistant(schedule: Schedule) -> dict[str, Any]:
     """Return the values of Home Assistant's sensors: today's and tomorrow's energy and power."""
     today, tomorrow, day_after = (day_start(schedule.now, days) for days in range(3))
+    today_kwh = schedule.kilowatt_hours(today, tomorrow)
     # Predbat tells kW from kWh by comparing a list's sum with its sensor's day, so each has one.
+    # If today cannot tell them apart, the rows are hours, in which both are the same number.
+    is_telling = today_kwh is not None and today_kwh >= _LEAST_TELLING_KWH
+    detailed = schedule if is_telling else replace(schedule, interval=_HOUR)
     return {
-        "today_kwh": schedule.kilowatt_hours(today, tomorrow),
+        "today_kwh": today_kwh,
         "remaining_kwh": schedule.kilowatt_hours(schedule.now, tomorrow),
         "tomorrow_kwh": schedule.kilowatt_hours(tomorrow, day_after),
-        "detailedForecast": _detailed_forecast(schedule, today, tomorrow),
-        "tomorrow": {"detailedForecast": _detailed_forecast(schedule, tomorrow, day_after)},
+        "detailedForecast": _detailed_forecast(detailed, today, tomorrow),
+        "tomorrow": {"detailedForecast": _detailed_forecast(detailed, tomorrow, day_after)},
         "forecast": _write_evcc(schedule),
     }
 
@@ -103,8 +117,10 @@ def _detailed_forecast(
     """Return each interval's ``period_start``, and its ``pv_estimate`` and quantiles in kW."""
     edges = schedule.edges(start, end)
     watts = {"pv_estimate": schedule.power.means(edges)}
-    for percent, curve in schedule.quantiles.items():
-        watts[f"pv_estimate{percent}"] = curve.means(edges)
+    for percent in (10, 90):  # Predbat would take a missing 10 % for a day without any sun
+        watts[f"pv_estimate{percent}"] = schedule.quantiles.get(percent, schedule.power).means(
+            edges
+        )
     rows = (pd.DataFrame(watts) / _WATTS_IN_A_KILOWATT).round(5).to_dict("records")
     return [
         {"period_start": time.isoformat()} | row for time, row in zip(edges[:-1], rows, strict=True)
