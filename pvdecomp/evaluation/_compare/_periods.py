@@ -1,6 +1,7 @@
 """From what the user gives to named, regular data sets."""
 
 import numbers
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ import pandas as pd
 
 from pvdecomp._utils.clock import on_calendar
 from pvdecomp._utils.validation import check_count
+from pvdecomp._utils.zones import as_times
 from pvdecomp.exceptions import DataWarning
 from pvdecomp.lags import as_frame, select_columns
 
@@ -85,6 +87,8 @@ def _split_plant(
         return {"": frame}
     if isinstance(periods, numbers.Integral):
         check_count(periods, "periods")
+        if int(periods) > len(frame):
+            raise ValueError(f"periods={periods} is more than the {len(frame):,} rows. Lower it.")
         stretches = np.array_split(np.arange(len(frame)), int(periods))
         return {number: frame.iloc[rows] for number, rows in enumerate(stretches, start=1)}
     if isinstance(periods, Mapping):
@@ -123,7 +127,23 @@ def _rows_between(
         first = from_first[0]
     if isinstance(last, numbers.Integral):
         last = given_index[np.clip(int(last), -len(given_index), len(given_index) - 1)]
+    if days := _whole_days(first, frame.index):
+        first = days[0]
+    if days := _whole_days(last, frame.index):
+        return frame[frame.index < days[1]].loc[first:]
     return frame.loc[first:last]
+
+
+def _whole_days(label: Any, index: pd.Index) -> list[pd.Timestamp]:
+    """Return when a zoned index's date or month starts and when the next does, or else nothing.
+
+    pandas cannot slice by one that starts without a midnight, or with two.
+    """
+    zone = getattr(index, "tz", None)
+    if zone is None or not isinstance(label, str) or not re.fullmatch(r"\d{4}(-\d\d){0,2}", label):
+        return []
+    period = pd.Period(label)
+    return list(as_times([period.start_time, (period + 1).start_time], zone, "periods"))
 
 
 def _trim_unmeasured_ends(frame: pd.DataFrame, target: str, name: str) -> pd.DataFrame:
