@@ -48,6 +48,8 @@ _SCHEMA = (
 _JSON_COLUMNS = {"runs": ("overcast", "weather"), "forecasts": ("model", "findings", "steps")}
 # What reading a damaged file raises.
 _DAMAGE = (sqlite3.DatabaseError, json.JSONDecodeError, UnicodeDecodeError)
+# The rows that one page of 4 KiB holds at most, at 256 bytes or more each.
+_ROWS_IN_A_PAGE = 16
 # Unreadable ids in a row after which a table is taken to have ended: a year of hourly forecasts.
 _MOST_LOST_IN_A_ROW = 366 * 24
 
@@ -144,7 +146,8 @@ def _check_length(database: sqlite3.Connection, path: Path) -> None:
 def _check_newest_rows(database: sqlite3.Connection) -> None:
     """Read the rows that a crash would have hit. All rows would take ever longer to read."""
     for table in _JSON_COLUMNS:
-        for row in database.execute(f"SELECT * FROM {table} ORDER BY id DESC LIMIT 1").fetchall():
+        query = f"SELECT * FROM {table} ORDER BY id DESC LIMIT {_ROWS_IN_A_PAGE}"
+        for row in database.execute(query).fetchall():
             _check_row(row, table)
 
 

@@ -14,6 +14,7 @@ from pandas.testing import assert_frame_equal
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 
+import pvdecomp
 from pvdecomp import (
     DataError,
     DataWarning,
@@ -311,3 +312,24 @@ def test_another_plants_model_is_noticed(record):
     record.add(issue(MORNINGS[0]), Smart(12, confidence_levels=None).fit(PLANT[:300]))
     with pytest.warns(DataWarning, match="a record for each plant"):
         record.add(issue(MORNINGS[0]), Smart(12, confidence_levels=None).fit(2 * PLANT[:300]))
+
+
+@pytest.mark.parametrize(("n_bytes", "filler"), [(1, b""), (100, b""), (8192, b""), (100, b"\0")])
+def test_a_damaged_record_is_refused_and_its_advice_works(record, n_bytes, filler):
+    for origin in MORNINGS:
+        record.add(issue(origin), weather=run_of(origin, float(origin.day)))
+    whole = record.forecasts()
+    damaged = record.path.read_bytes()[:-n_bytes] + filler * n_bytes
+    record.path.write_bytes(damaged)
+    with pytest.raises(RecordFileError, match="is damaged") as error:
+        record.add(issue(PLANT.index[-20]))
+    n_saved = eval(str(error.value).partition("in Python: ")[2], {"pvdecomp": pvdecomp})
+    assert record.path.read_bytes() == damaged and n_saved >= len(MORNINGS) // 2
+
+    sound = ForecastRecord(record.path.with_name("roof-sound.db"))
+    saved = sound.forecasts()
+    assert_frame_equal(saved, whole[whole["number"].isin(saved["number"])].reset_index(drop=True))
+    assert saved["number"].nunique() == n_saved and len(sound.weather())
+    sound.add(issue(PLANT.index[-20]))
+    with pytest.raises(FileExistsError):
+        record.salvage(sound.path)
