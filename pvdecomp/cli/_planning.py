@@ -141,8 +141,8 @@ def check_recordable(origin: Any, clock: pd.Timestamp) -> None:
     if time > (latest if time.tz else latest.tz_convert(_EARLIEST_ZONE).tz_localize(None)):
         raise DataError(
             f"The origin {describe_time(time)} is in the future: this computer's clock shows "
-            f"{describe_time(clock)}. It would stay the record's newest forecast. Give --origin now "
-            "or leave out --record, and check the file's times and the clock."
+            f"{describe_time(clock)}. It would stay the record's newest forecast. Give --origin "
+            "now or leave out --record, and check the file's times and the clock."
         )
 
 

@@ -99,7 +99,7 @@ def test_emhass_gets_its_whole_horizon_from_the_present_step_with_offsets(model)
 
 def test_eos_gets_48_hours(model):
     content = ask("eos", model)
-    assert list(content) == ["start_datetime", "interval", "pvforecast_ac_power"]
+    assert list(content) == ["start_datetime", "interval", "pvforecast_ac_power", "version"]
     assert content["interval"] == "1 hour" and len(content["pvforecast_ac_power"]) >= 48
     assert ask("eos", model, interval="15min")["interval"] == "15 minutes"
 
@@ -242,3 +242,32 @@ def test_a_delivery_has_the_models_own_table_and_energy(model):
     delivery = deliver("evcc", model, so_far(), request, None, None, None, with_energy=True)
     assert_frame_equal(delivery.table, model.predict(so_far(), **request))
     assert_frame_equal(delivery.energy, model.predict_energy(so_far(), **request))
+
+
+@pytest.mark.parametrize("interval", ["15min", "30min", "1h"])
+def test_emhass_holds_a_zero_after_a_forecast_that_ends_in_daylight(interval):
+    roof = PhysicalForecaster(capacity=10, timezone=ZONE, **SITE)
+    power = as_power("emhass", ask("emhass", roof, horizon="26h", interval=interval))
+    assert power[power > 0].iloc[-1] > 1000
+    for step in ("15min", "30min", "1h"):
+        assert power.resample(step).mean().iloc[-1] == 0
+
+
+def test_predbat_gets_both_quantiles_from_a_model_without_intervals():
+    roof = PhysicalForecaster(capacity=10, timezone=ZONE, **SITE)
+    request = {"now": NOW, "weather": WEATHER, "limit": None, "horizon": None}
+    delivery = deliver("home-assistant", roof, so_far(), request, None, None, None)
+    for row in delivery.content["tomorrow"]["detailedForecast"]:
+        assert row["pv_estimate10"] == row["pv_estimate"] == row["pv_estimate90"]
+    assert "no_intervals" in [finding.kind for finding in delivery.table.attrs["findings"]]
+
+
+@pytest.mark.parametrize("share_today", [0, 0.01])
+def test_predbat_cannot_mistake_the_unit_after_a_day_of_snow(share_today):
+    roof = PhysicalForecaster(capacity=10, timezone=ZONE, **SITE)
+    snowy = WEATHER.copy()
+    snowy.loc["2024-05-25"] *= share_today
+    content = forecast_for("home-assistant", roof, weather=snowy, now=NOW, unit="kW")
+    rows = pd.DataFrame(content["tomorrow"]["detailedForecast"])
+    assert content["today_kwh"] < 1 and len(rows) == len(content["detailedForecast"]) == 24
+    assert rows["pv_estimate"].sum() == pytest.approx(content["tomorrow_kwh"], abs=1e-3)

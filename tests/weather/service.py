@@ -74,11 +74,24 @@ class Handler(BaseHTTPRequestHandler):
             body = json.dumps(content)
         elif fault == "slow":
             time.sleep(1)
+        elif isinstance(fault, bytes):
+            self.trickle(fault)
+            return
         with suppress(ConnectionError):
             self.send_response(status)
             self.send_header("Location", "/elsewhere")
             self.end_headers()
             self.wfile.write(body.encode())
+
+    def trickle(self, start):
+        """Send the start of a reply, and then a byte now and then until the client hangs up."""
+        try:
+            self.wfile.write(start)
+            for _ in range(500):
+                time.sleep(0.01)
+                self.wfile.write(b"0")
+        except ConnectionError:
+            self.server.hung_up.set()
 
     def log_message(self, *_):
         pass
@@ -88,6 +101,7 @@ class Handler(BaseHTTPRequestHandler):
 def serve(today):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.requests, server.faults, server.today = [], [], today
+        server.hung_up = threading.Event()
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server

@@ -108,3 +108,19 @@ def test_a_plan_without_the_archive_is_told_which_it_needs(service, monkeypatch)
     service.faults = [(403, "Forbidden")]
     with pytest.raises(WeatherServiceError, match="Professional plan"):
         fetch_weather(*SPRING)
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        b"HTTP/1.1 200 ",
+        b"HTTP/1.1 200 OK\r\nServer: ",
+        b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n",
+        b"HTTP/1.1 503 Busy\r\n\r\n",
+    ],
+)
+def test_the_time_out_holds_for_a_reply_that_trickles(service, start):
+    service.faults = [start]
+    with pytest.raises(WeatherServiceError, match="timed out after 0.1 s"):
+        fetch_weather(40, 0, timeout=0.1, retries=0)
+    assert service.hung_up.wait(3)
