@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ._utils.clock import on_calendar
+from ._utils.memory import FLOAT_BYTES, check_memory
 from ._utils.tables import target_names
 from ._utils.typing import Floats, Table, Target
 from ._utils.validation import as_names, check_choice, check_count, quote
@@ -24,6 +25,11 @@ OWN_COMPONENT = "component"
 
 _COLUMN = re.compile(r"(?P<variable>.+)_(?P<kind>lag|lead)(?P<steps>\d+)", re.DOTALL)
 _BARE_LAG = re.compile(r"lag_?(\d+)")
+
+# A column's name and its place in a dict take more than this, as Python objects.
+_LEAST_BYTES_PER_COLUMN = 150
+# And so does a name alone.
+_LEAST_BYTES_PER_NAME = 50
 
 
 def lag_name(variable: str, lag: int) -> str:
@@ -161,13 +167,17 @@ def make_supervised(
     if isinstance(frame.index, pd.DatetimeIndex):
         frame = on_calendar(frame)
 
+    check_memory(lags, "lags", _LEAST_BYTES_PER_COLUMN)
+    check_memory(horizon, "horizon", _LEAST_BYTES_PER_COLUMN)
+    check_memory(past_lags, "past_lags", _LEAST_BYTES_PER_COLUMN * len(past))
+    check_memory(gap, "gap", 2 * FLOAT_BYTES * frame.shape[1])  # it pads both ends
     leads = range(gap + 1, gap + horizon + 1)
     inputs = {lag_name(target, lag): (target, -lag) for lag in range(lags)}
     inputs |= {lag_name(name, lag): (name, -lag) for name in past for lag in range(past_lags)}
     inputs |= {lead_name(name, lead): (name, lead) for name in future for lead in leads}
     outputs = {lead_name(target, lead): (target, lead) for lead in leads}
 
-    margin = max(lags, past_lags, leads[-1])
+    margin = max(lags, past_lags if past else 0, leads[-1])
     padded = {
         name: np.pad(frame[name].to_numpy(), margin, constant_values=np.nan) for name in frame
     }
@@ -252,6 +262,7 @@ def select_columns(
 
 def component_names(n_components: int) -> list[str]:
     """Name the components of a series, fastest first."""
+    check_memory(n_components, "n_components", _LEAST_BYTES_PER_NAME)
     return [*(f"imf{k}" for k in range(1, n_components)), "residue"]
 
 

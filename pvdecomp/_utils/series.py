@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from pvdecomp._utils.memory import FLOAT_BYTES, check_memory
 from pvdecomp._utils.typing import Booleans, Floats, Integers
 
 DAY = pd.Timedelta(days=1)
@@ -19,6 +20,7 @@ def delay(values: Floats, steps: int) -> Floats:
 
 def earlier_days(values: Floats, steps_per_day: float, n_days: int) -> Floats:
     """Return the values at the same time on each earlier day: shape (n_samples, n_days)."""
+    check_memory(n_days, "days", FLOAT_BYTES * len(values))
     return np.array([delay(values, round(d * steps_per_day)) for d in range(1, n_days + 1)]).T
 
 

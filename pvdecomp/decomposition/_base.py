@@ -14,6 +14,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, 
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from pvdecomp._utils.memory import FLOAT_BYTES, check_memory
 from pvdecomp._utils.nesting import parts
 from pvdecomp._utils.random import draw_seed, seed_unseeded
 from pvdecomp._utils.typing import Floats, Table
@@ -168,6 +169,7 @@ class BaseDecomposer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _split(self, signals: Floats, width: int | None, find_modes: Any = None) -> Floats:
         n_rows, n_samples = signals.shape
+        check_memory(width or 1, "n_components", FLOAT_BYTES * signals.size)
         varying = signals.min(axis=1) < signals.max(axis=1)
         n_modes = None if width is None else width - 1
         modes = []

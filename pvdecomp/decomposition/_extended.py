@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pvdecomp._utils.memory import FLOAT_BYTES, check_memory
 from pvdecomp._utils.typing import Floats, RandomState
 from pvdecomp._utils.validation import check_count
 
@@ -74,6 +75,9 @@ class ExtendedDecomposer(DerivedDecomposer):
                 f"is shorter than the period. Give a window of at least {self.period}.",
                 stacklevel=2,
             )
+            n_series = len(signals) * (1 + (getattr(self.decomposer, "n_components", 1) or 1))
+            name = "n_steps" if self.n_steps else "period / 4"
+            check_memory(n_steps, name, FLOAT_BYTES * n_series)
             return np.pad(signals, ((0, 0), (0, n_steps)), "edge")
         shift = signals[:, -1:] - signals[:, [max(start - 1, 0)]]
         return np.hstack([signals, signals[:, start : start + n_steps] + shift])

@@ -8,6 +8,7 @@ import numpy as np
 
 from pvdecomp._utils.cache import CACHE
 from pvdecomp._utils.identity import identify
+from pvdecomp._utils.memory import FLOAT_BYTES, check_memory
 from pvdecomp._utils.threads import run_ahead
 from pvdecomp._utils.typing import Floats, Integers
 
@@ -20,7 +21,7 @@ _WORTH_HUGE_PAGES = 8 * 2**20  # bytes of all modes: the rest of the last page i
 
 def white_noise(n_trials: int, n_samples: int, seed: int, *, antithetic: bool = False) -> Noise:
     """Return unit Gaussian noise. If ``antithetic``, every other trial negates the one before."""
-    sources, weights = _pair(n_trials, antithetic)
+    sources, weights = _pair(n_trials, n_samples, antithetic)
     rows = _kernel.aligned_empty((sources[-1] + 1, n_samples))
     np.random.default_rng(seed).standard_normal(out=rows)
     return Noise(rows, sources, weights)
@@ -35,7 +36,7 @@ def noise_modes(
     The modes of a negated noise are the negated modes, so they take no work. With threads, the
     first ``n_wanted`` are made in advance.
     """
-    sources, weights = _pair(sifter.n_trials, antithetic)
+    sources, weights = _pair(sifter.n_trials, n_samples, antithetic)
     n_rows = int(sources[-1]) + 1
     sifter = replace(sifter, n_trials=n_rows, dtype=np.float64)
     is_kept = 8 * n_rows * n_samples <= _LARGEST_KEPT
@@ -67,8 +68,10 @@ def _take_modes(
         yield modes
 
 
-def _pair(n_trials: int, antithetic: bool) -> tuple[Integers, Floats]:
-    sources, is_negated = np.divmod(np.arange(n_trials), 2 if antithetic else 1)
+def _pair(n_trials: int, n_samples: int, antithetic: bool) -> tuple[Integers, Floats]:
+    trials_per_row = 2 if antithetic else 1
+    check_memory(n_trials, "n_trials", FLOAT_BYTES * n_samples // trials_per_row)
+    sources, is_negated = np.divmod(np.arange(n_trials), trials_per_row)
     return sources, 1.0 - 2.0 * is_negated
 
 

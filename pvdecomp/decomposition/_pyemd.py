@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pvdecomp._utils.memory import FLOAT_BYTES, check_memory
 from pvdecomp._utils.typing import Floats, RandomState
 from pvdecomp._utils.validation import check_choice, check_count, check_number
 
@@ -82,6 +83,7 @@ class PyEMDDecomposer(BaseDecomposer):
         if self.method == "emd":
             emd.emd(signal, max_imf=max_imf)
             return emd.get_imfs_and_residue()[0]
+        check_memory(self.n_trials, "n_trials", FLOAT_BYTES * len(signal))
         if self.method == "eemd":
             width = 0.05 if self.noise_std is None else self.noise_std
             ensemble = PyEMD.EEMD(self.n_trials, width, ext_EMD=emd, parallel=False)

@@ -9,6 +9,7 @@ from sklearn.base import clone
 
 from pvdecomp._utils.cache import CACHE
 from pvdecomp._utils.identity import identify
+from pvdecomp._utils.memory import FLOAT_BYTES, check_memory
 from pvdecomp._utils.parallel import scope
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.random import seed_unseeded
@@ -75,6 +76,7 @@ def newest_components(
         raise ValueError(f"The window in row {first} holds infinity. Replace it with NaN.")
     n_kept = min(max(n_lags, _KEPT_LAGS), windows.shape[1])
     identity = identify((decomposer, n_kept))
+    check_memory(n_components, "n_components", FLOAT_BYTES * len(windows) * n_lags)
     newest = np.full((len(windows), n_components, n_lags), np.nan)
     waiting: dict[bytes, list[int]] = {}
     for row in np.flatnonzero(~np.isnan(windows).any(axis=1)).tolist():

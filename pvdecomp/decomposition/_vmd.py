@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from pvdecomp._utils.memory import FLOAT_BYTES, check_memory
 from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.validation import check_count, check_number
 
@@ -109,6 +110,7 @@ class VMD(BaseDecomposer):
         # filters do not touch. So the work is real, and half the size.
         scales = self._scales(signals)
         settings = float(self.alpha), float(self.tau), float(self.tol), int(self.max_iterations)
+        check_memory(n_modes + 1, "n_components", FLOAT_BYTES * signals.size)
         spectra = fft.dct(signals / scales)
         bands, centres = _kernel.separate(spectra, n_modes, *settings)
         highest = np.abs(spectra).max(axis=(1, 2))

@@ -12,6 +12,7 @@ from scipy import stats
 from sklearn.utils.parallel import Parallel
 
 from pvdecomp import metrics
+from pvdecomp._utils.memory import FLOAT_BYTES, check_memory
 from pvdecomp._utils.parallel import tasks
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.typing import Floats, Integers, RandomState
@@ -30,6 +31,9 @@ _MAX_ERROR = 1e300
 _MAX_SHIFT = 0.8
 # The points of a convergence curve: enough for a plot, whatever the number of evaluations.
 _N_CHECKPOINTS = 50
+
+# The arguments and the result of one run take more than this, as Python objects.
+_LEAST_BYTES_PER_RUN = 256
 
 
 @dataclass(repr=False)
@@ -180,6 +184,10 @@ def compare_optimizers(
     check_count(n_runs, "n_runs", 2)
     named_optimizers = _name_optimizers(optimizers)
     problems = _name_problems(functions)
+    n_series = len(problems) * len(named_optimizers)
+    check_memory(n_runs, "n_runs", _LEAST_BYTES_PER_RUN * n_series)
+    population_size = max(one.population_size for one in named_optimizers.values())
+    check_memory(n_dimensions, "n_dimensions", FLOAT_BYTES * population_size)
     seed = draw_seed(random_state)
     evenly_spaced = np.linspace(0, max_evaluations, _N_CHECKPOINTS + 1)[1:]
     checkpoints = np.unique(evenly_spaced.round().clip(1)).astype(int)

@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 
 from pvdecomp._utils import tables
 from pvdecomp._utils.clock import on_calendar
+from pvdecomp._utils.memory import FLOAT_BYTES, check_memory, squared
 from pvdecomp._utils.typing import Floats, RandomState, Table, Tags, Target, WindowOrder
 from pvdecomp.exceptions import DataWarning
 
@@ -111,6 +112,9 @@ class ARIMARegressor(WindowRegressor):
         """Set the parameters and weights, and return the forecast from a window of zeros."""
         from statsmodels.tsa.arima.model import ARIMA
 
+        check_memory(
+            max(np.max(part, initial=0) for part in self.order), "order", FLOAT_BYTES, squared
+        )
         try:
             fitted = ARIMA(series, order=self.order).fit(cov_type="none", low_memory=True)
         except np.linalg.LinAlgError:  # a very smooth component is as good as not stationary

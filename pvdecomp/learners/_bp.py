@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from sklearn.utils import gen_batches
 
+from pvdecomp._utils.memory import FLOAT_BYTES, check_memory
 from pvdecomp._utils.typing import Floats, RandomState
 from pvdecomp._utils.validation import check_choice, check_count, check_number
 from pvdecomp.optimizers import make_optimizer
@@ -88,6 +89,8 @@ class BPRegressor(ScaledRegressor):
         check_number(self.alpha, "alpha")
         check_number(self.learning_rate, "learning_rate", above=True)
         check_choice(self.solver, "solver", ("lbfgs", "gradient_descent"))
+        # Each weight has two bounds beside it.
+        check_memory(self.hidden_size, "hidden_size", 3 * FLOAT_BYTES * (X.shape[1] + y.shape[1]))
         # Bounds that shrink with a layer's inputs keep its units out of saturation.
         sizes = [(X.shape[1] + 1, self.hidden_size), (self.hidden_size + 1, y.shape[1])]
         limits = np.concatenate([np.full(n * m, np.sqrt(6 / n)) for n, m in sizes])

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from pvdecomp._utils.memory import FLOAT_BYTES, check_memory
 from pvdecomp._utils.random import make_generator
 from pvdecomp._utils.tables import check_numbers, check_weights
 from pvdecomp._utils.typing import Floats, Integers, RandomState, Table, Tags, Target
@@ -71,6 +72,7 @@ class DenseRegressor(RegressorMixin, BaseEstimator):
     def fit(self, X: Table, y: Target, sample_weight: ArrayLike | None = None) -> Self:
         """Fit to X of shape (n_samples, n_features). Rows are drawn in proportion to weight."""
         check_count(self.n_steps, "n_steps")
+        check_memory(self.n_steps, "n_steps", FLOAT_BYTES * _BATCH)
         check_number(self.learning_rate, "learning_rate", above=True)
         check_number(self.weight_decay, "weight_decay")
         check_number(self.input_noise, "input_noise")
@@ -88,6 +90,8 @@ class DenseRegressor(RegressorMixin, BaseEstimator):
 
         levels = None if self.quantiles is None else check_levels(self.quantiles, "quantiles")
         sizes = [X.shape[1], *self.hidden_sizes, 1 if levels is None else len(levels)]
+        for n, m in pairwise(sizes):
+            check_memory(max(n, m), "hidden_sizes", FLOAT_BYTES * min(n, m))
         self.layers_ = [
             np.vstack([rng.normal(0, n**-0.5, (n, m)), np.zeros(m)]).astype(np.float32)
             for n, m in pairwise(sizes)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
+from pvdecomp._utils.memory import FLOAT_BYTES, check_memory, squared
 from pvdecomp._utils.typing import Floats, RandomState
 from pvdecomp._utils.validation import check_count, check_number
 
@@ -40,6 +41,7 @@ class ELMRegressor(ScaledRegressor):
 
     def _fit(self, X: Floats, y: Floats, weights: Floats, rng: np.random.Generator) -> None:
         check_count(self.hidden_size, "hidden_size")
+        check_memory(self.hidden_size, "hidden_size", FLOAT_BYTES, squared)
         check_number(self.C, "C", above=True)
         limit = np.sqrt(3 / X.shape[1])
         self.hidden_weights_ = rng.uniform(-limit, limit, (X.shape[1], self.hidden_size))
@@ -57,6 +59,7 @@ def fit_autoencoder(
     X: Floats, row_weights: Floats, width: int, C: float, rng: np.random.Generator
 ) -> Floats:
     """Return the (width, n_features) weights that rebuild X from a random orthogonal projection."""
+    check_memory(width, "hidden_size", FLOAT_BYTES, squared)
     weights, biases = rng.uniform(-1, 1, (X.shape[1], width)), rng.uniform(-1, 1, width)
     weights = np.linalg.qr(weights).Q if width <= X.shape[1] else np.linalg.qr(weights.T).Q.T
     hidden = expit(X @ weights + biases / np.linalg.norm(biases))

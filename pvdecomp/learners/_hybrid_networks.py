@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from pvdecomp._utils.memory import FLOAT32_BYTES, check_memory
 from pvdecomp._utils.typing import RandomState, WindowOrder
 from pvdecomp._utils.validation import check_number
 
@@ -153,7 +154,10 @@ class TCNRegressor(NetworkRegressor):
 
     def _architecture(self) -> dict[str, Any]:
         check_number(self.dropout, "dropout", 0, 1)
-        return self._describe("tcn", "kernel_size", dropout=float(self.dropout))
+        architecture = self._describe("tcn", "kernel_size", dropout=float(self.dropout))
+        padding = FLOAT32_BYTES * self.hidden_size * (self.kernel_size - 1)  # for one row
+        check_memory(self.n_layers, "n_layers", padding, lambda n_layers: 2 ** (n_layers - 1))
+        return architecture
 
 
 class TransformerRegressor(NetworkRegressor):

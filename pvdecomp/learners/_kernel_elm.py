@@ -6,6 +6,7 @@ from scipy.spatial.distance import pdist
 from scipy.special import expit
 from sklearn.utils import gen_batches
 
+from pvdecomp._utils.memory import FLOAT_BYTES, check_memory
 from pvdecomp._utils.typing import Floats, RandomState
 from pvdecomp._utils.validation import check_count, check_number
 
@@ -205,6 +206,9 @@ class DHKELMRegressor(HKELMRegressor):
         check_count(self.n_layers, "n_layers", 0)
         check_count(self.hidden_size, "hidden_size")
         check_number(self.autoencoder_C, "autoencoder_C", above=True)
+        check_memory(
+            self.n_layers, "n_layers", FLOAT_BYTES * min(self.hidden_size, X.shape[1]) ** 2
+        )
         self.layers_ = []
         for _ in range(self.n_layers):
             layer = fit_autoencoder(X, weights, self.hidden_size, self.autoencoder_C, rng).T

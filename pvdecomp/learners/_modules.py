@@ -7,6 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from pvdecomp._utils.memory import check_memory
+
 _CELLS = {"LSTM": nn.LSTM, "GRU": nn.GRU}
 
 
@@ -201,6 +203,7 @@ class DLinear(nn.Module):
 
     def forward(self, sequences: Tensor) -> Tensor:
         """Forecast from each sequence."""
+        check_memory(self.kernel_size, "kernel_size", sequences[:, 0].nbytes)
         padded = functional.pad(sequences.mT, self.padding, mode="replicate")
         trend = functional.avg_pool1d(padded, self.kernel_size, stride=1)
         return self.trend(trend.flatten(1)) + self.rest((sequences.mT - trend).flatten(1))

@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from pvdecomp._utils.memory import check_memory, squared
 from pvdecomp._utils.typing import Floats, RandomState, WindowOrder
 from pvdecomp._utils.validation import check_choice, check_count
 
 from ._sequence import TorchRegressor
+
+# A weight, its gradient and Adam's two moments, in single precision.
+_BYTES_PER_WEIGHT = 16
 
 
 class NetworkRegressor(TorchRegressor):
@@ -59,6 +63,10 @@ class NetworkRegressor(TorchRegressor):
         for name in ("hidden_size", "n_layers", *counts):
             check_count(getattr(self, name), name)
             settings[name] = int(getattr(self, name))
+        width = settings["hidden_size"]
+        check_memory(width, "hidden_size", _BYTES_PER_WEIGHT, squared)
+        check_memory(settings["n_layers"], "n_layers", _BYTES_PER_WEIGHT * width**2)
+        check_memory(settings.get("kernel_size", 1), "kernel_size", _BYTES_PER_WEIGHT * width)
         return {"kind": kind} | settings
 
 

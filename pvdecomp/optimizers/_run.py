@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pvdecomp._utils.memory import FLOAT_BYTES, check_memory
 from pvdecomp._utils.typing import Floats
 
 # What an algorithm sees in place of NaN or infinity. Its sums and differences stay finite.
@@ -92,6 +93,7 @@ class Run:
 
     def sample(self, n_points: int) -> Floats:
         """Draw uniform points. The first draw follows the optimiser's ``initial``."""
+        check_memory(n_points, "population_size", FLOAT_BYTES * self.n_dimensions)
         if (start := self.start) is not None and not self.values:
             self.start = None
             return start(n_points)

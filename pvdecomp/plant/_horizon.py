@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.clock import describe_duration, describe_step
+from pvdecomp._utils.clock import MAX_GRID_LENGTH, describe_duration, describe_step
 from pvdecomp._utils.typing import Integers
 from pvdecomp._utils.validation import check_count
 from pvdecomp._utils.zones import DAYS, local_dates
@@ -16,6 +16,8 @@ from pvdecomp.exceptions import DataError
 
 # The day on which daylight saving ends has an hour more.
 _LONGEST_DAY = pd.Timedelta(hours=25)
+# Times in nanoseconds end in the year 2262.
+_FURTHEST_AHEAD = pd.Timedelta(days=200 * 365)
 
 
 @dataclass
@@ -47,7 +49,15 @@ class Horizon:
         if not isinstance(horizon, numbers.Real) or isinstance(horizon, np.timedelta64):
             horizon = _duration_in_steps(horizon, step)
         check_count(horizon, "horizon")
-        return cls(gap + 1, gap + int(horizon))
+        last = int(gap) + int(horizon)
+        most = min(MAX_GRID_LENGTH, _FURTHEST_AHEAD // step)
+        if last > most:
+            raise DataError(
+                f"horizon and gap reach {last:,} steps ahead, and the limit at a step of "
+                f"{describe_step(step)} is {most:,}. Lower them. A duration needs its unit: '4h'.",
+                options="horizon gap",
+            )
+        return cls(gap + 1, last)
 
     @property
     def leads(self) -> Integers:

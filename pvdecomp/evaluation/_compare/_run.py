@@ -10,6 +10,7 @@ import numpy as np
 
 from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.journal import Journal
+from pvdecomp._utils.memory import check_memory
 from pvdecomp._utils.typing import Estimator
 from pvdecomp._utils.validation import as_names, check_choice, check_count, check_number
 
@@ -26,6 +27,9 @@ from ._work import Label, run_cases
 
 # The largest test_size as a share, which leaves a tenth of the rows to train on.
 _MAX_TEST_SHARE = 0.9
+
+# A fit's copy of the model, its design and its result take more than this, as Python objects.
+_LEAST_BYTES_PER_FIT = 1000
 
 
 def compare(
@@ -177,6 +181,10 @@ def compare(
         check_published(entries)
     named_periods = cut_periods(frame, periods, target, as_names(past), as_names(future))
 
+    for period in named_periods.values():
+        design.test_positions(period.frame)  # it refuses more folds than test rows
+    n_fits = len(entries) * len(named_periods) * folds
+    check_memory(n_seeds, "n_seeds", _LEAST_BYTES_PER_FIT * n_fits)
     seeds = range(random_state, random_state + n_seeds)
     cases = _make_cases(entries, named_periods, protocols, leads, seeds, folds)
     results = run_cases(cases, Journal(cache), resume, n_jobs, progress)
