@@ -160,7 +160,7 @@ def _format_cells(column: "pd.Series", alike: "pd.Series | pd.DataFrame") -> lis
     if column.name == "day":
         cells = column.astype(str).str[: len("YYYY-MM-DD")]
     elif column.name == "capacity_given":
-        cells = column.map({True: "given", False: "peak"})
+        cells = column.map({True: "given", False: "the cleaned peak"})
     elif column.name == "capacity":  # each plant may have a size and a unit of its own
         cells = column.map(amount)
     elif column.dtype.kind == "M" or column.name in _TIMES:

@@ -78,9 +78,8 @@ class Results:
         People see the main scores, and the columns that match the pattern ``more_columns``.
         """
         table = self._stack("table")
+        capacities = table.filter(["plant", "capacity", "capacity_given"]).drop_duplicates()
         if self.for_people:
-            if "plant" in table:  # each has its own capacity, so the title cannot state it
-                more_columns += "|capacity|capacity_given"
             table = table.filter(regex=f"^({_MAIN_SCORES}|{more_columns})$")
             for outcome in self.outcomes.values():
                 for sentence in outcome.verdict:
@@ -91,6 +90,8 @@ class Results:
             (outcome,) = self.outcomes.values()
             title = "\n" + _SCORES_TITLE.format(outcome.capacity)
         self._emit_table(table, title)
+        if self.for_people and "plant" in capacities:  # the title cannot state each plant's
+            show(capacities, "Capacities")
         for outcome in self.outcomes.values():
             if self.for_people and outcome.last_days is not None and len(outcome.last_days):
                 unit = f" in {outcome.power_unit}h" if outcome.power_unit else ""

@@ -4,12 +4,16 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 from pvdecomp.cli import _findings
+from pvdecomp.cli._jobs import Outcome
+from pvdecomp.cli._options import Checking, Format
 from pvdecomp.cli._output import check_outputs
+from pvdecomp.cli._results import Results
 
 
 @pytest.mark.parametrize(
@@ -77,3 +81,14 @@ def test_a_future_origin_is_not_recorded(run, monkeypatch, arguments):
     monkeypatch.setattr(_findings, "read_clock", lambda: pd.Timestamp("2024-05-10 08:00Z"))
     assert "is in the future" in run(f"forecast {arguments} --record roof.db", 1).stderr
     assert not Path("roof.db").exists()
+
+
+def test_a_batchs_scores_come_with_each_plants_capacity(capsys):
+    scores = pd.DataFrame({"nrmse": [0.1, 0.2], "capacity": 8.0})
+    outcomes = {
+        "east": Outcome(scores.assign(capacity_given=True)),
+        "west": Outcome(scores.assign(capacity_given=False)),
+    }
+    plan = SimpleNamespace(jobs=[SimpleNamespace(output=None)] * 2, is_batch=True)
+    Results(plan, outcomes, Checking(), Format.table).present_scores("")
+    assert "east 8.00 given west 8.00 the cleaned peak" in " ".join(capsys.readouterr().out.split())
