@@ -84,7 +84,8 @@ def _on_power(result: BacktestResult, own: pd.Series) -> str:
     leads = dict.fromkeys(describe_duration(lead) for lead in (ahead.min(), ahead.max()))
     return (
         f"In daylight, {' to '.join(leads)} ahead, its typical error (RMSE) is "
-        f"{percent(own['nrmse'])} of capacity, or {amount(own['rmse'], result.unit)}."
+        f"{percent(own['nrmse'])} of capacity, or {amount(own['rmse'], result.unit)}. "
+        f"Capacity here is {result.describe_capacity()}."
     )
 
 
@@ -96,7 +97,7 @@ def _on_disturbances(result: BacktestResult) -> str:
     causes = " or ".join(map(str, scored["operation"][disturbed].unique())).replace(
         "marked", "marked stop"
     )
-    n_days = scored["time"][disturbed].dt.normalize().nunique()
+    n_days = result.dates(scored[disturbed]).nunique()
     sentence = f"The test has {n_days} day(s) with {'an' if causes[0] == 'o' else 'a'} {causes}."
     if disturbed.all():
         return sentence

@@ -13,7 +13,7 @@ import pandas as pd
 
 from pvdecomp._utils.clock import infer_step
 from pvdecomp._utils.typing import Integers
-from pvdecomp.data import clean
+from pvdecomp.data import clean, cleaned_peak, without_early_spikes
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import gathered
 from pvdecomp.plant import NO_ORDERS, History, Orders, SolarFeatures, delay_of, known_by, with_label
@@ -31,7 +31,7 @@ _NORMAL, _OUTAGE, _LIMIT, _MARKED = range(len(_OPERATIONS))
 _MOST_POWER_IN_OUTAGE = 0.05
 # Share of the peak from which the season's clear sky makes a disturbed time daylight, not twilight.
 _LEAST_CLEAR_SKY_IN_OUTAGE = 0.1
-# Share of the highest power from which a new plant's reading is daylight, as in ``is_daylight``.
+# Share of the peak from which a new plant's reading is daylight, as in ``is_daylight``.
 _LEAST_POWER_IN_DAYLIGHT = 0.01
 
 
@@ -42,7 +42,7 @@ class Site:
     Attributes
     ----------
     capacity : float or None
-        In power's unit. Without one, errors are normalised by the highest power.
+        In power's unit. Without one, errors are normalised by the cleaned peak.
     latitude : float or None
         Degrees north, which set the seasons. Without one, they are those of the north.
     timezone : str or None
@@ -92,7 +92,8 @@ def score_forecasts(
     forecasts.insert(0, "model", models.repeat([len(table) for table in tables.values()]))
     return BacktestResult(
         forecasts.join(outcomes, on=outcomes.index.names),
-        capacity=site.capacity or float(outcomes["actual"].max()),
+        capacity=site.capacity or cleaned_peak(outcomes["actual"]),
+        capacity_source="given" if site.capacity else "peak",
         references=[name for name in (*REFERENCES, PHYSICAL_MODEL) if name in tables],
         unit=site.unit,
         timezone=site.timezone,
@@ -131,6 +132,7 @@ def find_outcomes(
                 history = _history_in_hindsight(frame, site, first_origin)
         judged = site.orders.judge(frame["power"], infer_step(frame.index), site.label)
         free_power = clean(judged.free_power.to_frame("power"), fill=False)[0]["power"]
+        free_power = without_early_spikes(free_power)
         daylight = is_daylight(free_power)
         # A reading under an order is true, however flat.
         power = free_power.mask(judged.is_affected, frame["power"].clip(lower=0))
@@ -145,7 +147,7 @@ def find_outcomes(
             daylight |= (operation != _NORMAL) & is_sun_up
         weather = day_types(power.mask(judged.is_affected, free_power))
     if may_be_new and (history is None or history.plant.is_new):
-        daylight |= power > _LEAST_POWER_IN_DAYLIGHT * power.max()
+        daylight |= power > _LEAST_POWER_IN_DAYLIGHT * cleaned_peak(power)
     columns = {
         "actual": power,
         "daylight": daylight,
