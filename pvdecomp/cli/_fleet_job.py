@@ -13,13 +13,14 @@ import pandas as pd
 from pvdecomp.data import SITE_LISTS, SITE_NUMBERS, as_sites, read_fleet
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, gathered, warn_of
-from pvdecomp.forecasting import FleetForecaster, add_sites
+from pvdecomp.forecasting import FleetForecaster, add_sites, common_label, labels_by_plant
 
 from ._cluster import connect
 from ._fleet_flags import find_unused_flags
 from ._forecasters import make_fleet_forecaster
 from ._jobs import CurrentWeather, FitSetup, Inputs, Job, Outcome
 from ._options import OPEN_METEO, Reading
+from ._orders import StatedOrders
 from ._reading import describe_grid, describe_unit, reader_keywords, with_stored_options
 from ._weather import Service, read_forecasts, read_if_forecast
 
@@ -161,9 +162,15 @@ class FleetInputs(Inputs):
         return self.frame.index.tz
 
     @property
-    def plant_names(self) -> list[str]:
-        """The names of the power's columns."""
-        return list(self.frame.columns)
+    def label(self) -> str | None:
+        """The label of the plants' times: as read, or else as a saved model has learnt it."""
+        learnt = getattr(self.forecaster, "reading_", {}).get("labels") or {}
+        return common_label(self.frame, learnt | labels_by_plant(self.frame, self.frame.attrs))
+
+    def order_argument(self, stated: StatedOrders) -> Any:
+        """Return a dict with each plant's number or Series, or ``None`` if it has no orders."""
+        capacities = {plant: self._site_of(plant).get("capacity") for plant in self.frame}
+        return dict.fromkeys(self.frame) | stated.for_plants(capacities, self.unit)
 
     def newest_reading(self) -> pd.Timestamp | None:
         """Return the last time at which any plant has a reading."""
@@ -240,11 +247,9 @@ class FleetInputs(Inputs):
         def from_service(latitude: float | None, longitude: float | None) -> pd.DataFrame:
             return fetch(Service.for_site(latitude, longitude, fleet, reading, self.frame))
 
-        learnt = getattr(fleet, "sites_", {})
-        given = {name: row.dropna().to_dict() for name, row in self.sites.iterrows()}
         weather = {}
         for plant in self.frame.columns:
-            site = learnt.get(plant, {}) | given.get(plant, {})
+            site = self._site_of(plant)
             source = site.get("weather", reading.weather)
             if source == OPEN_METEO:
                 place = [
@@ -255,6 +260,11 @@ class FleetInputs(Inputs):
             elif source is not None:
                 weather[plant] = from_file(source)
         return weather or None
+
+    def _site_of(self, plant: str) -> dict[str, Any]:
+        """Return what the sites say of a plant, and what else a fitted model knows of it."""
+        given = self.sites.loc[plant].dropna().to_dict() if plant in self.sites.index else {}
+        return getattr(self.forecaster, "sites_", {}).get(plant, {}) | given
 
     def _read_past_forecasts(self, reading: Reading) -> pd.DataFrame:
         """Read a weather file to learn from, and refuse one that may hold measurements."""

@@ -15,7 +15,6 @@ from pvdecomp.operation import NO_RUN_COVERS, ForecastRecord, choose_runs, deliv
 from pvdecomp.weather import prepare_weather
 
 from ._jobs import CurrentWeather, Freshness, Inputs, Job, Outcome
-from ._limit import Limit
 from ._options import OPEN_METEO
 from ._planning import check_recordable
 from ._terminal import describe_error
@@ -33,7 +32,6 @@ class ForecastRequest:
     origin: str | None  # a time, "now", or None for the newest reading
     clock: pd.Timestamp | None  # the present, unless the forecast does not depend on it
     views: tuple[str, ...]  # for forecast_views
-    limit: Limit | None = None
     energy_manager: str | None = None
     interval: str | None = None  # of the energy manager's values
 
@@ -50,15 +48,14 @@ def run_forecast(job: Job, request: ForecastRequest) -> Outcome:
         record.settings()  # a foreign file is refused before any work
     with gathered() as findings:
         inputs = job.read_for_forecast()
-        if request.limit is not None:
-            request.limit.check_unit(inputs.unit)
-            request.limit.check_plants(inputs.plant_names)
         now = _choose_now(inputs, request)
         if record is not None:  # only the file tells the origin's zone, or the newest reading
             check_recordable(now, request.present("UTC"))
         with inputs.workers():
             if inputs.forecaster is None:
-                fit_until(inputs, now)
+                # A number holds only from the origin on, so the fit must not take it for the past.
+                past_orders = [stated for stated in job.orders if stated.is_dated]
+                fit_until(inputs, now - inputs.delay, past_orders)
             current = inputs.current_weather(now, request.clock)
             try:
                 outcome, weather = _forecast(job, request, inputs, current, now)
@@ -95,12 +92,14 @@ def run_forecast(job: Job, request: ForecastRequest) -> Outcome:
 
 
 def _choose_now(inputs: Inputs, request: ForecastRequest) -> pd.Timestamp:
-    """Return the time up to which data counts as known: ``--origin``, or the newest reading's."""
+    """Return the time up to which data is known: ``--origin``, or the newest reading's end."""
     if request.origin is None:
         newest = inputs.newest_reading()
         if newest is None:
             raise DataError("The file has no power to forecast from.", options="now")
-        return newest
+        end = newest + inputs.delay
+        is_running = request.clock is not None and newest <= request.present(newest.tz) < end
+        return newest if is_running else end
     zone = inputs.timezone
     if request.origin != "now":
         return as_times(request.origin, zone, "origin")[0]
@@ -151,8 +150,8 @@ def _predict(
     """Compute one forecast from this weather, and return the views that are asked for."""
     keywords: dict[str, Any] = {
         "weather": weather,
-        "limit": None if request.limit is None else request.limit.value,
         "horizon": job.modelling.parsed_horizon,
+        **inputs.order_keywords(job.orders),
     }
     if request.origin is None:  # the newest reading is on the grid
         keywords["origins"] = now

@@ -5,7 +5,7 @@ its *inputs*. The bodies of fit, backtest and forecast know only these two inter
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,9 +13,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from pvdecomp._utils.clock import infer_step
 from pvdecomp.findings import Finding, gathered
+from pvdecomp.plant import delay_steps
 
 from ._options import Modelling, Reading
+from ._orders import StatedOrders
 
 
 class FitSetup(NamedTuple):
@@ -84,8 +87,12 @@ class Inputs(ABC):
 
     @property
     @abstractmethod
-    def plant_names(self) -> list[str]:
-        """The names of the plants that share the model. A single plant needs none."""
+    def label(self) -> str | None:
+        """Where the data's times stand in their intervals, if that is stated."""
+
+    @abstractmethod
+    def order_argument(self, stated: StatedOrders) -> Any:
+        """Return what a flag says as the forecaster's ``limit`` or ``availability``."""
 
     @abstractmethod
     def newest_reading(self) -> pd.Timestamp | None:
@@ -118,6 +125,17 @@ class Inputs(ABC):
     def curves_to_plot(self, outcome: Outcome) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         """Return the forecast that ``--plot`` draws, and a frame of the ``power`` measured."""
 
+    @property
+    def delay(self) -> pd.Timedelta:
+        """The time, in whole steps, from a reading's time until its interval has ended."""
+        if self.frame is None or not delay_steps(self.label):
+            return pd.Timedelta(0)
+        return infer_step(self.frame.index)
+
+    def order_keywords(self, orders: Iterable[StatedOrders]) -> dict[str, Any]:
+        """Return what the flags say as keywords of ``fit``, ``predict`` or ``backtest``."""
+        return {stated.argument: self.order_argument(stated) for stated in orders}
+
     def overview(self, result: Any) -> pd.DataFrame | None:
         """Return the table that sums up a backtest, or ``None`` if its plain scores do."""
         return None
@@ -138,6 +156,7 @@ class Job(ABC):
     name: str
     reading: Reading
     modelling: Modelling
+    orders: tuple[StatedOrders, ...] = ()
     saved_model: Path | None = None
     output: Path | None = None  # the model, report or picture to write
     record: Path | None = None

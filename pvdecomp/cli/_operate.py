@@ -21,6 +21,7 @@ from ._options import (
     FormatOption,
     ManyPlants,
     Modelling,
+    Ordering,
     Reading,
     Record,
 )
@@ -56,6 +57,7 @@ def backtest(
     modelling: Modelling,
     many: ManyPlants,
     fleet: Fleet,
+    ordering: Ordering,
     checking: Checking,
     start: Annotated[
         str, Option(help="The first origin, or the share of the period before it.")
@@ -82,7 +84,7 @@ def backtest(
     from ._results import Results
     from ._work import run_backtest
 
-    plan = plan_jobs(files, reading, modelling, many, fleet, record)
+    plan = plan_jobs(files, reading, modelling, many, fleet, ordering, record)
     _check_record_exists(record)
     _check_forecasts(forecasts, plan)
     plan.place_files(report, ".html", record, [output, forecasts, checking.findings])
@@ -97,6 +99,7 @@ def fit(
     modelling: Modelling,
     many: ManyPlants,
     fleet: Fleet,
+    ordering: Ordering,
     checking: Checking,
     output: Annotated[
         Path | None,
@@ -126,7 +129,7 @@ def fit(
     from ._results import Results
     from ._work import run_fit
 
-    plan = plan_jobs(files, reading, modelling, many, fleet, record)
+    plan = plan_jobs(files, reading, modelling, many, fleet, ordering, record)
     _check_record_exists(record)
     plan.place_files(output or Path(), ".pvd", record, [checking.findings])
     Results(plan, plan.run(partial(run_fit), spinner=True), checking, form).present_models()
@@ -137,6 +140,7 @@ def forecast(
     modelling: Modelling,
     many: ManyPlants,
     fleet: Fleet,
+    ordering: Ordering,
     checking: Checking,
     files: Annotated[
         list[Path] | None, Argument(help="The export of one plant, or those of several.")
@@ -147,10 +151,6 @@ def forecast(
             help="When the forecast is issued: a time, or now.",
             show_default="the newest power; for an energy manager, now",
         ),
-    ] = None,
-    limit: Annotated[
-        str | None,
-        Option(help="The most power of each plant: a number, or a CSV of times and limits."),
     ] = None,
     energy: Annotated[Path | None, Option(help="Write each day's energy to this file.")] = None,
     total: Annotated[
@@ -191,7 +191,6 @@ def forecast(
     """
     from ._findings import read_clock
     from ._forecasting import ForecastRequest, run_forecast
-    from ._limit import read_limit
     from ._planning import check_recordable, plan_jobs
     from ._results import Results
 
@@ -212,16 +211,11 @@ def forecast(
     if energy_manager is not None and saved_model is None and modelling.horizon in (None, "today"):
         modelling.horizon = "tomorrow"
 
-    plan = plan_jobs(files or [], reading, modelling, many, fleet, record, saved_model)
+    plan = plan_jobs(files or [], reading, modelling, many, fleet, ordering, record, saved_model)
     if energy_manager is not None and plan.is_batch:
         raise BadParameter(
             f"--format {energy_manager} takes one plant at a time, on this computer."
         )
-    power_limit = None
-    if limit is not None:
-        power_limit = read_limit(limit, reading.dayfirst)
-        power_limit.check_plants([job.name for job in plan.jobs])
-        plan.inputs.append(Path(limit))
     plan.place_files(plot, ".png", record, [output, energy, total, checking.findings])
     if not origin:
         origin = "now" if energy_manager or not files else None
@@ -229,7 +223,6 @@ def forecast(
         origin=origin,
         clock=_clock_for(plan, origin, record),
         views=plan.jobs[0].views(wants_energy=energy is not None),
-        limit=power_limit,
         energy_manager=energy_manager,
         interval=interval,
     )
@@ -242,6 +235,7 @@ def score(
     files: Files,
     reading: Reading,
     many: ManyPlants,
+    ordering: Ordering,
     checking: Checking,
     record: Annotated[
         Path, Option(help="What forecast --record wrote; for several plants, the folder.")
@@ -266,7 +260,7 @@ def score(
     from ._work import run_score
 
     # This command has no flags for a model or a fleet, so those keep their defaults.
-    plan = plan_jobs(files, reading, Modelling(), many, Fleet(), record)
+    plan = plan_jobs(files, reading, Modelling(), many, Fleet(), ordering, record)
     _check_record_exists(record)
     _check_forecasts(forecasts, plan)
     plan.place_files(report, ".html", record, [output, forecasts, checking.findings])

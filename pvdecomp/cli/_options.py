@@ -66,6 +66,7 @@ Seed = Annotated[int, Option(min=0, help="Seeds all that is random.")]
 _reading = functools.partial(Option, rich_help_panel="Reading the file", show_default=False)
 _weather = functools.partial(Option, rich_help_panel="Weather", show_default=False)
 _model = functools.partial(Option, rich_help_panel="The plant and the model")
+_orders = functools.partial(Option, rich_help_panel="What the plant is told to do")
 _checks = functools.partial(Option, rich_help_panel="Findings")
 _many = functools.partial(Option, rich_help_panel="Many plants")
 _fleet = functools.partial(Option, rich_help_panel="A fleet: plants that share one model")
@@ -224,6 +225,20 @@ class Modelling:
         """The physical model's ``tilt``, ``azimuth`` and ``shares``, each ``None`` if not given."""
         given = {"tilt": self.tilt, "azimuth": self.azimuth, "shares": self.share}
         return {name: values or None for name, values in given.items()}
+
+
+@dataclass
+class Ordering:
+    """The flags that say what the plants were, and will be, told to do."""
+
+    limit: Annotated[
+        str | None,
+        _orders(help="The most power of each plant, as in 90, 90kW or 60%, or a CSV by time."),
+    ] = None
+    availability: Annotated[
+        str | None,
+        _orders(help="The share of each plant in service, as in 0.5 or 50%, or a CSV by time."),
+    ] = None
 
 
 @dataclass

@@ -28,7 +28,8 @@ from pvdecomp.exceptions import DataError
 from ._fleet_flags import check_fleet_flags
 from ._fleet_job import FleetJob
 from ._jobs import Job, Outcome, perform
-from ._options import OPEN_METEO, Fleet, ManyPlants, Modelling, Reading
+from ._options import OPEN_METEO, Fleet, ManyPlants, Modelling, Ordering, Reading
+from ._orders import read_orders
 from ._output import check_outputs
 from ._plant_job import PlantJob
 from ._terminal import on_terminal, tell, working
@@ -100,6 +101,7 @@ def plan_jobs(
     modelling: Modelling,
     many: ManyPlants,
     fleet: Fleet,
+    ordering: Ordering,
     record: Path | None,
     saved_model: Path | None = None,
 ) -> Plan:
@@ -119,8 +121,15 @@ def plan_jobs(
         is_batch = len(jobs) > 1 or bool(many.scheduler)
     if saved_model is not None and len(jobs) > 1 and not saved_model.is_dir():
         raise BadParameter("For several plants, --model is the folder that fit wrote.")
-    inputs = [*files, many.sites]
+    texts = {argument: text for argument, text in vars(ordering).items() if text is not None}
+    batch = tuple(job.name for job in jobs) if is_batch else ()
+    orders = tuple(
+        replace(read_orders(argument, text, reading.dayfirst), batch=batch)
+        for argument, text in texts.items()
+    )
+    inputs = [*files, many.sites, *map(Path, texts.values())]
     for job in jobs:
+        job.orders = orders
         job.saved_model = _file_of(job, saved_model, ".pvd")
         inputs += [job.saved_model, job.reading.weather_file]
     return Plan(jobs, many, is_batch, inputs)

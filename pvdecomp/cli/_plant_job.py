@@ -13,10 +13,12 @@ from pvdecomp.exceptions import DataError, PlantFileError, WeatherServiceError
 from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.forecasting import OTHER_SITE, BaseForecaster
 from pvdecomp.operation import ForecastRecord
+from pvdecomp.plant import label_of, with_label
 
 from ._forecasters import make_forecaster, make_physical
 from ._jobs import CurrentWeather, FitSetup, Inputs, Job, Outcome
 from ._options import OPEN_METEO, Reading
+from ._orders import StatedOrders
 from ._reading import read, read_as_stored, with_stored_options
 from ._weather import Service, past_weather, read_forecasts, read_if_forecast, select_forecasts
 
@@ -104,6 +106,7 @@ class PlantJob(Job):
         )
         reading = replace(self.reading, timezone=self.reading.timezone or model.timezone)
         frame = read_as_stored(self.file, reading, stored, join=is_joined)
+        frame = with_label(frame, model.features_.label_for(frame))
         if is_joined:
             weather = CurrentWeather(None)
         else:
@@ -153,9 +156,15 @@ class PlantInputs(Inputs):
         return parse_zone(self.forecaster.timezone) or zone
 
     @property
-    def plant_names(self) -> list[str]:
-        """An empty list, since no other plant shares the model."""
-        return []
+    def label(self) -> str | None:
+        """The label of the frame's times."""
+        return label_of(self.frame)
+
+    def order_argument(self, stated: StatedOrders) -> Any:
+        """Return the plant's number or Series, or ``None`` if the orders are only for others."""
+        capacity = self.job.modelling.capacity or getattr(self.forecaster, "capacity", None)
+        unit = self.unit or getattr(getattr(self.forecaster, "plant_", None), "unit", "")
+        return stated.for_plants({self.job.name: capacity}, unit).get(self.job.name)
 
     def newest_reading(self) -> pd.Timestamp | None:
         """Return the last time with a reading of power, or ``None`` if there is no reading."""

@@ -13,6 +13,7 @@ from pvdecomp._utils.validation import check_choice, quote
 from pvdecomp.data import read_plant
 from pvdecomp.exceptions import DataError, PlantFileError
 from pvdecomp.findings import Finding, gathered, warn_of
+from pvdecomp.plant import LABELS
 
 from ._options import Reading, parse_conditions
 
@@ -32,8 +33,6 @@ _PLAIN_OPTIONS = (
     "duplicates",
     "step",
 )
-# Where a time may stand in the interval of its reading.
-_LABELS = ("start", "middle", "end", "instant")
 # A file can be read without one of these options and yet give other values than with it.
 _OPTIONS_THAT_CHANGE_VALUES = {"where", "weather_where", "weather_delay", "quantity"}
 
@@ -41,7 +40,7 @@ _OPTIONS_THAT_CHANGE_VALUES = {"where", "weather_where", "weather_delay", "quant
 def reader_keywords(reading: Reading) -> dict[str, Any]:
     """Check the flags, and return those given as keywords of ``read_plant`` or ``read_fleet``."""
     if reading.label is not None:
-        check_choice(reading.label, "label", _LABELS)
+        check_choice(reading.label, "label", LABELS)
     keywords = {name: getattr(reading, name) for name in _PLAIN_OPTIONS}
     keywords["where"] = parse_conditions(reading.where)
     return {name: value for name, value in keywords.items() if value is not None}

@@ -1,5 +1,6 @@
 """The bodies of fit, backtest and score. Each does one job, here or on a worker."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from pvdecomp.operation import ForecastRecord
 
 from ._jobs import Inputs, Job, Outcome
 from ._options import Format
+from ._orders import StatedOrders
 from ._output import emit
 from ._plant_job import PlantJob
 from ._reading import read_as_stored
@@ -28,16 +30,17 @@ def run_fit(job: Job) -> Outcome:
     inputs = job.read_for_training()
     end = inputs.newest_reading()
     with inputs.workers():
-        fit_until(inputs, end)
+        fit_until(inputs, end, job.orders)
     row: dict[str, Any] = {"model_file": str(job.output), **inputs.save_model(job.output)}
     row |= {"trained_to": end, "horizon": inputs.forecaster.horizon}
     return Outcome(pd.DataFrame([row]))
 
 
-def fit_until(inputs: Inputs, end: pd.Timestamp | None) -> None:
+def fit_until(inputs: Inputs, end: pd.Timestamp | None, orders: Sequence[StatedOrders]) -> None:
     """Set ``inputs.forecaster`` to the one that the flags describe, fitted on data to ``end``."""
     assert inputs.frame is not None
     forecaster, keywords = inputs.set_up_fit(end)
+    keywords |= inputs.order_keywords(orders)
     inputs.forecaster = forecaster.fit(inputs.frame[:end], **keywords)
 
 
@@ -48,6 +51,7 @@ def run_backtest(
     with gathered() as notes:
         inputs = job.read_for_training()
         forecaster, keywords = inputs.set_up_fit(None)
+        keywords |= inputs.order_keywords(job.orders)
     warn_of(notes)
     name = type(forecaster).__name__ if job.modelling.model == "default" else job.modelling.model
     with inputs.workers():
@@ -70,10 +74,14 @@ def run_score(job: PlantJob, by: str | None, since: str | None, forecasts: Path 
     """Score the forecasts in a plant's record. The arguments are the flags'."""
     assert job.record is not None
     record = ForecastRecord(job.record)
+    settings = record.settings()
     with gathered() as notes:
-        frame = read_as_stored(job.file, job.reading, record.settings())
+        frame = read_as_stored(job.file, job.reading, settings)
+        plant = {job.name: job.modelling.capacity or settings.get("capacity")}
+        unit = frame.attrs["unit"] or settings.get("unit", "")
+        orders = {one.argument: one.for_plants(plant, unit).get(job.name) for one in job.orders}
     warn_of(notes)
-    result = record.score(frame, since=since)
+    result = record.score(frame, since=since, **orders)
     verdict = _report(job, result, notes, forecasts)
     outcome = Outcome(_score_table(result, by), verdict=verdict, power_unit=result.unit)
     outcome.capacity = result.describe_capacity()

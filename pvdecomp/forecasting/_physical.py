@@ -13,6 +13,7 @@ from pvdecomp._utils.zones import as_times, day_start, issue_positions, parse_zo
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding
 from pvdecomp.plant import (
+    LABELS,
     Horizon,
     Orders,
     Schedule,
@@ -179,7 +180,9 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
         known_until = grid.as_unit("ns").asi8 + delay * step.value
         if request.now is not None:
             known_until[0] = as_times(request.now, zone, "now")[0].value
-        known = KnownWeather.of(grid, {}, weather, horizon.last, known_until)
+        # A labelled time stands for its interval, whose mean is nearest to the power in its middle.
+        middles = grid + (0.5 - LABELS[label or "instant"]) * step
+        known = KnownWeather.of(middles, {}, weather, horizon.last, known_until)
         starts, leads, _ = horizon.pairs(grid, positions, zone, delay)
         if not len(starts):
             raise ValueError(f"No step of the day is left after {origins[0]}. Ask for 'tomorrow'.")
@@ -188,7 +191,7 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
         at_targets.attrs = weather.attrs
 
         try:
-            power, findings = self._ac_power(grid[targets], at_targets, arrays)
+            power, findings = self._ac_power(middles[targets], at_targets, arrays)
         except NoLightError as error:
             raise known.no_forecast_error(str(error), grid, starts, targets) from None
         if frame is not None and "power" in frame:

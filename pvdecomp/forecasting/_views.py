@@ -39,9 +39,15 @@ class ViewsMixin:
     ) -> pd.DataFrame:
         """Return one view with ``attrs["findings"]``, and warn the user's code of the findings."""
         tables = self._tables(frame, request, [name], quantiles, **options)
-        tables.views[name].attrs["findings"] = tables.findings
+        tables.views[name].attrs |= _attributes(tables, request)
         warn_of(tables.findings, stacklevel=3)
         return tables.views[name]
+
+
+def _attributes(tables: Tables, request: Request) -> dict[str, Any]:
+    """Return a view's ``attrs``: the findings, and for a record whether any order was stated."""
+    has_orders = request.limit is not None or request.availability is not None
+    return {"findings": list(tables.findings)} | ({"has_orders": True} if has_orders else {})
 
 
 def plant_views(names: Sequence[str], confidence_levels: Any, quantiles: Any) -> dict[str, View]:
@@ -92,7 +98,7 @@ def forecast_views(
         findings += forecast.findings
         tables = forecast.views
         for table in tables.values():
-            table.attrs["findings"] = list(forecast.findings)
+            table.attrs |= _attributes(forecast, request)
     for view in [view for view in views if view not in shared]:
         arguments = [frame, quantiles] if view == "quantiles" else [frame]
         with gathered() as of_view:

@@ -8,28 +8,29 @@ from pvdecomp._utils.numbers import watts_in
 from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding
+from pvdecomp.plant import LABELS, delay_steps
 
-# The ``kind`` under which a record stores the physical model, whose values are instants.
+# The ``kind`` under which a record stores the physical model.
 PHYSICAL_KIND = "PhysicalForecaster"
 
-# Half steps from the middle of a reading's interval to its time, by the readings' label.
-_HALF_STEPS_FROM_MIDDLE = {"start": -1, "end": 1}
 _NANOSECONDS_IN_A_SECOND = 1e9
 
 
 def align_to_readings(
-    issued: pd.DataFrame, times: pd.DatetimeIndex, unit: str, label: str
+    issued: pd.DataFrame, times: pd.DatetimeIndex, unit: str, label: str | None
 ) -> tuple[pd.DataFrame, list[Finding]]:
     """Return each origin's forecast at the readings' times, in their unit. Its first issue counts.
 
     Parameters
     ----------
     issued : DataFrame
-        From ``ForecastRecord.forecasts``.
+        From ``ForecastRecord.forecasts``, with the ``label`` of each forecast's times.
     times : DatetimeIndex
         The readings' regular grid.
-    unit, label : str
-        The readings' unit, and where their times stand in their intervals. Either may be empty.
+    unit : str
+        The readings' unit, or empty.
+    label : str or None
+        Where their times stand in their intervals.
 
     Returns
     -------
@@ -48,7 +49,7 @@ def align_to_readings(
         forecast_ns = _forecast_times(forecast, step, label)
         rows = np.arange(*grid_ns.searchsorted([forecast_ns[0], forecast_ns[-1] + 1]))
         # A forecast from an old reading may begin with times that had passed.
-        has_passed = grid_ns[rows] <= entry["issued"].value
+        has_passed = grid_ns[rows] + delay_steps(label) * step.value <= entry["issued"].value
         n_passed += has_passed.sum()
         rows = rows[~has_passed]
         if not len(rows):
@@ -74,7 +75,7 @@ def align_to_readings(
     return table, [Finding("left_out", message, warns=False)]
 
 
-def _forecast_times(forecast: pd.DataFrame, step: pd.Timedelta, label: str) -> Integers:
+def _forecast_times(forecast: pd.DataFrame, step: pd.Timedelta, label: str | None) -> Integers:
     """Return one recorded forecast's sorted times in nanoseconds, labelled as the readings are."""
     times = pd.DatetimeIndex(forecast["time"])
     if times.has_duplicates:  # earlier releases recorded such tables
@@ -85,10 +86,14 @@ def _forecast_times(forecast: pd.DataFrame, step: pd.Timedelta, label: str) -> I
             options="since",
         )
     times_ns = times.as_unit("ns").asi8
-    if forecast["model"].iloc[0] != PHYSICAL_KIND:
+    if label is None:
         return times_ns
-    # An instant stands for the middle of a reading's interval.
-    return times_ns + _HALF_STEPS_FROM_MIDDLE.get(label, 0) * step.value // 2
+    own_label, kind = forecast["label"].iloc[0], forecast["model"].iloc[0]
+    if pd.isna(own_label):
+        own_label = "instant" if kind == PHYSICAL_KIND else label
+    own_step_ns = times_ns[1] - times_ns[0] if len(times_ns) > 1 else step.value
+    middles_ns = times_ns + round((0.5 - LABELS[own_label]) * own_step_ns)
+    return middles_ns - round((0.5 - LABELS[label]) * step.value)
 
 
 def _resample(

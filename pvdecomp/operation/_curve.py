@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.typing import Floats, Integers
-
-# How far a value's interval starts before its time, in steps, by the label of the times.
-LABELS = {"start": 0.0, "middle": 0.5, "end": 1.0, "instant": 0.5}
+from pvdecomp.plant import LABELS
 
 _NANOSECONDS_IN_AN_HOUR = 3.6e12
 

@@ -15,10 +15,17 @@ from pvdecomp._utils.zones import DAYS, as_times, day_start
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.forecasting import forecast_views
-from pvdecomp.plant import Horizon, check_local_days, in_zone
+from pvdecomp.plant import (
+    LABELS,
+    Horizon,
+    check_local_days,
+    delay_steps,
+    in_zone,
+    with_label,
+)
 
 from ._archive import newest_values
-from ._curve import LABELS, Curve
+from ._curve import Curve
 from ._forecasters import Source, check_plant_forecaster
 from ._formats import FORMATS, Schedule, present_start
 from ._today import estimate_gaps, measured_power
@@ -43,6 +50,7 @@ def forecast_for(
     now: Any,
     weather: pd.DataFrame = None,
     limit: float | pd.Series | None = None,
+    availability: float | pd.Series | None = None,
     unit: str | None = None,
     label: str | None = None,
     interval: str | pd.Timedelta | None = None,
@@ -60,13 +68,13 @@ def forecast_for(
     forecaster : PVForecaster or PhysicalForecaster
         Of one plant, and fitted on times with a zone. One with the horizon ``"tomorrow"`` serves
         every energy manager.
-    frame, now, weather, limit
+    frame, now, weather, limit, availability
         As for ``predict``. The physical model needs no frame.
     unit : {"W", "kW", "MW", "GW"}, optional
         Of the plant's power. By default the file's.
     label : {"start", "middle", "end"}, optional
         Where the plant's times stand in the intervals that its power is a mean of. By default as
-        the file shows it, and else the middle, which is also right for instant readings.
+        the file shows it or the model has learnt it. Without either, the readings count as instant.
     interval : str or Timedelta, optional
         Another interval than the energy manager's usual one. It must divide an hour.
     horizon : int, str or Timedelta, optional
@@ -87,7 +95,8 @@ def forecast_for(
     >>> forecast_for("evcc", roof, weather=weather, now="2024-06-01 10:20", unit="kW")[0]
     {'start': '2024-06-01T10:15:00+02:00', 'end': '2024-06-01T10:30:00+02:00', 'value': 4...}
     """
-    request = {"now": now, "weather": weather, "limit": limit, "horizon": horizon}
+    request = {"now": now, "weather": weather, "horizon": horizon}
+    request |= {"limit": limit, "availability": availability}
     return deliver(consumer, forecaster, frame, request, unit, label, interval).content
 
 
@@ -123,7 +132,7 @@ def deliver(
 ) -> Delivery:
     """Forecast once, and return both an energy manager's content and the tables behind it.
 
-    ``request`` has ``now``, ``weather``, ``limit`` and ``horizon``. These and the other arguments
+    ``request`` has ``now``, ``weather``, ``horizon`` and any orders. These and the other arguments
     are those of ``forecast_for``. ``with_energy`` adds each day's energy to the result.
     """
     check_choice(consumer, "consumer", CONSUMERS)
@@ -133,14 +142,15 @@ def deliver(
     manager = FORMATS[consumer]
     interval = _check_interval(interval or manager.interval, pd.Timedelta(manager.finest))
     frame_attrs = getattr(frame, "attrs", {})
-    label = label or frame_attrs.get("label", "middle")
-    check_choice(label, "label", LABELS)
     if forecaster.gap:
         raise DataError(f"{consumer} needs the next steps. Fit without a gap.", options="gap")
     frame = None if frame is None else in_zone(frame, forecaster.timezone)
     source = Source.of(forecaster, frame, request["weather"])
+    label = label or frame_attrs.get("label") or source.label or "instant"
+    check_choice(label, "label", LABELS)
+    frame = None if frame is None else with_label(frame, label)
     watts = _watts_in_unit(unit or frame_attrs.get("unit"), source.unit)
-    forecast_label = "instant" if source.is_physical else label
+    forecast_label = "instant" if frame is None else label
 
     # 1. Forecast as far as was asked for, or as the model and the weather allow.
     now = as_times(request["now"], source.zone, "now")[0]
@@ -163,7 +173,8 @@ def deliver(
     if manager.whole_days:
         findings += _check_days(forecaster.timezone, frame, now)
         start = day_start(now)
-    measured = measured_power(frame, table["origin"].iloc[0], label)
+    newest_known = table["origin"].iloc[0] - delay_steps(label) * source.step
+    measured = measured_power(frame, newest_known, label)
     known = Curve.first_known([*measured, ahead], start)
     estimated, gap_findings = estimate_gaps(known, source, frame, request, forecast_label, watts)
     if manager.whole_days:

@@ -9,6 +9,7 @@ from pvdecomp._utils.validation import quote
 from pvdecomp._utils.zones import parse_zone
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding
+from pvdecomp.plant import learnt_label
 
 from ._forecasters import check_plant_forecaster
 
@@ -80,7 +81,7 @@ def check_sources(forecaster: Any, frame: Any) -> None:
 
 
 def describe_model(
-    forecaster: Any, frame_attrs: dict[str, Any], origin: pd.Timestamp
+    forecaster: Any, frame_attrs: dict[str, Any], forecast: pd.DataFrame
 ) -> dict[str, Any]:
     """Return what is stored about a forecast's model and its plant's file, ready for JSON.
 
@@ -93,9 +94,15 @@ def describe_model(
         model[name] = None if value is None else float(value)
     model["kind"] = "" if forecaster is None else type(forecaster).__name__
     model["timezone"] = _zone_name(getattr(forecaster, "timezone", None))
-    model["clock"] = _zone_name(origin.tz)
+    model["clock"] = _zone_name(forecast["origin"].dt.tz)
     model |= {key: frame_attrs[key] for key in ("power_column", "options") if key in frame_attrs}
     plant = getattr(forecaster, "plant_", None)
+    statements = {
+        "label": frame_attrs.get("label") or (plant and learnt_label(plant)),
+        "exclude": getattr(forecaster, "exclude", None),
+        "has_orders": forecast.attrs.get("has_orders"),
+    }
+    model |= {key: value for key, value in statements.items() if value}
     if plant is not None:
         model["trained_to"] = plant.end_ns // 10**9
         model["trained_days"] = int(plant.n_days)

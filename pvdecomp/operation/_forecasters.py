@@ -12,6 +12,7 @@ from pvdecomp._utils.validation import as_names
 from pvdecomp._utils.zones import parse_zone
 from pvdecomp.exceptions import DataError
 from pvdecomp.forecasting import BaseForecaster, FleetForecaster, PhysicalForecaster
+from pvdecomp.plant import learnt_label
 
 # The physical model's step if no frame sets one: the finest interval that evcc takes.
 _PHYSICAL_STEP = pd.Timedelta(minutes=15)
@@ -50,6 +51,8 @@ class Source:
         The plant's local zone, or else the zone of its data's times.
     unit : str
         The unit of the power that it learnt from, or empty.
+    label : str or None
+        Where the times that it learnt from stand in their intervals, if that was stated.
     last_lead : int or None
         The most steps ahead that it reaches. ``None`` if only the weather limits that.
     future : list of str
@@ -65,6 +68,7 @@ class Source:
     step: pd.Timedelta
     zone: Any
     unit: str
+    label: str | None
     last_lead: int | None
     future: list[str]
     has_quantiles: bool
@@ -87,6 +91,7 @@ class Source:
             step=plant.step,
             zone=zone,
             unit=plant.unit,
+            label=learnt_label(plant),
             last_lead=int(forecaster.leads_[-1]),
             future=[name for name in as_names(forecaster.future) if name in frame],
             has_quantiles=forecaster.errors_ is not None,
@@ -110,6 +115,7 @@ class Source:
             step=step,
             zone=zone,
             unit="",
+            label=None,
             last_lead=None,
             future=[],
             has_quantiles=False,

@@ -13,7 +13,7 @@ from pvdecomp._utils.validation import quote
 from pvdecomp._utils.zones import as_times, local_dates
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, warn_of
-from pvdecomp.plant import in_zone
+from pvdecomp.plant import Orders, Schedule, in_zone
 from pvdecomp.weather import prepare_weather
 
 from ._archive import Run, join_current, newest_run, repeats, with_issue_times
@@ -114,7 +114,7 @@ class ForecastRecord:
         plant = getattr(forecaster, "plant_", None)
         unit = unit or frame_attrs.get("unit") or ("" if plant is None else plant.unit)
         run = newest_run(prepare_weather(weather, origin.tz), issued)
-        model = describe_model(forecaster, frame_attrs, origin)
+        model = describe_model(forecaster, frame_attrs, forecast)
         findings = [finding.to_dict() for finding in forecast.attrs.get("findings", ())]
         entry = {
             "issued": to_seconds(issued),
@@ -233,7 +233,14 @@ class ForecastRecord:
         runs.attrs = {"overcast": tuple(overcast)} if overcast else {}
         return runs
 
-    def score(self, frame: pd.DataFrame, *, since: Any = None) -> "BacktestResult":
+    def score(
+        self,
+        frame: pd.DataFrame,
+        *,
+        since: Any = None,
+        limit: Schedule = None,
+        availability: Schedule = None,
+    ) -> "BacktestResult":
         """Score the forecasts against what was measured, beside the reference forecasts.
 
         Parameters
@@ -242,6 +249,9 @@ class ForecastRecord:
             One plant's power, as for ``fit``. The references learn from what precedes each origin.
         since : datetime, optional
             Forecasts that were issued earlier are left out.
+        limit, availability : float or Series, optional
+            The orders under which the readings were made, as for ``fit``. The references get them,
+            and their times have the ``operation`` "marked".
 
         Returns
         -------
@@ -261,9 +271,15 @@ class ForecastRecord:
             newest = database.execute(f"SELECT findings {_NEWEST_FORECAST}").fetchone()
             issued = [row["issued"] for row in database.execute("SELECT issued FROM runs")]
             newest_findings = _read_findings(newest)
+            rows = database.execute("SELECT id, model FROM forecasts")
+            models = {row["id"]: json.loads(row["model"]) for row in rows}
         n_days_with_runs = local_dates(from_seconds(issued, frame.index.tz)).nunique()
         warn_of(check_same_plant(model, {"power_column": frame.attrs.get("power_column")}))
-        return score_issued(self.forecasts(since), frame, model, newest_findings, n_days_with_runs)
+        forecasts = self.forecasts(since)
+        for key in ("label", "has_orders"):
+            forecasts[key] = forecasts["number"].map({k: one.get(key) for k, one in models.items()})
+        orders = Orders.of(limit, availability)
+        return score_issued(forecasts, frame, orders, model, newest_findings, n_days_with_runs)
 
     def salvage(self, path: FilePath) -> int:
         """Copy the forecasts and weather runs of a damaged record that are whole to a new one.

@@ -1,5 +1,6 @@
 """Scoring the forecasts that were really issued, beside the reference forecasts."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.clock import describe_time, infer_step, on_grid
+from pvdecomp._utils.numbers import watts_in
 from pvdecomp._utils.series import DAY
+from pvdecomp._utils.validation import as_names
 from pvdecomp._utils.zones import local_dates, parse_zone
 from pvdecomp.evaluation import (
     REFERENCES,
@@ -21,6 +24,7 @@ from pvdecomp.evaluation import (
 from pvdecomp.exceptions import CannotForecast, DataError
 from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.lags import select_columns
+from pvdecomp.plant import Orders, delay_steps, known_by, label_of, with_label
 
 from ._aligning import PHYSICAL_KIND, align_to_readings
 from ._fit_due import why_change_over, why_fit_again
@@ -46,6 +50,7 @@ _MOST_FORECASTS_OFF = 0.05
 def score_issued(
     issued: pd.DataFrame,
     frame: pd.DataFrame,
+    orders: Orders,
     model: dict[str, Any],
     newest_findings: list[Finding],
     n_days_with_runs: int,
@@ -55,28 +60,27 @@ def score_issued(
     Parameters
     ----------
     issued : DataFrame
-        From ``ForecastRecord.forecasts``.
-    frame : DataFrame
-        The plant's readings.
+        From ``ForecastRecord.forecasts``, with each forecast's ``label`` and ``has_orders``.
+    frame, orders
+        The plant's readings, and the orders under which they were made.
     model, newest_findings
         The record's description of the newest forecast's model, and that forecast's findings.
     n_days_with_runs : int
         On how many days the record has a weather run.
     """
     select_columns(frame, "power", [], [])
-    site = _make_site(model, frame.attrs.get("unit", ""))
-    label = frame.attrs.get("label", "")
+    site = _make_site(model, frame, orders)
     past_findings = [
         _in_zone(finding, frame.index.tz)
         for finding in _of_this_plant(issued.attrs["findings"])
         if finding.kind in _PAST_FINDINGS
     ]
-    frame = on_grid(frame[["power"]])
+    frame = on_grid(frame[["power", *as_names(site.exclude)]])
     frame.attrs = {}
     issued.attrs = {}  # pandas would copy the findings at every step
 
     issued, replay_notes = _leave_out_replays(issued, site.timezone)
-    forecasts, late_notes = align_to_readings(issued, frame.index, site.unit, label)
+    forecasts, late_notes = align_to_readings(issued, frame.index, site.unit, site.label)
     if forecasts.empty:
         raise _nothing_measured(issued, frame["power"])
     can_fit = _FINEST_STEP <= infer_step(frame.index) <= _COARSEST_STEP
@@ -88,7 +92,7 @@ def score_issued(
         raise _nothing_measured(issued, frame["power"])
     _check_unit(joined)
 
-    references = _forecast_references(forecasts, frame, model) if can_fit else {}
+    references = _forecast_references(forecasts, frame, site, model) if can_fit else {}
     references, days_alone = _on_complete_days(references, forecasts, scored_times, site.timezone)
     result = score_forecasts(
         {_AS_ISSUED: forecasts, **references}, outcomes, site, recorded=True, days_alone=days_alone
@@ -99,22 +103,41 @@ def score_issued(
     else:
         fit_due = why_fit_again(result, frame["power"], model, _of_this_plant(newest_findings))
     notes = [*replay_notes, *late_notes, *_note_missing_references(result, can_fit)]
+    notes += _note_missing_statements(issued, site, model)
     if fit_due:
         notes.append(Finding("fit_due", f"A new fit is due: {fit_due}."))
     warn_of(notes, stacklevel=3)
     return replace(result, fit_due=fit_due, findings=[*notes, *past_findings])
 
 
-def _make_site(model: dict[str, Any], readings_unit: str) -> Site:
-    """Return the recorded model's site. Its capacity counts only if it is in the readings' unit."""
-    has_same_unit = not readings_unit or model["unit"] in ("", readings_unit)
+def _make_site(model: dict[str, Any], frame: pd.DataFrame, orders: Orders) -> Site:
+    """Return the recorded model's site, with its capacity in the readings' unit."""
+    readings_unit, capacity = frame.attrs.get("unit", ""), model["capacity"]
+    if capacity and readings_unit and model["unit"]:
+        capacity *= watts_in(model["unit"]) / watts_in(readings_unit)
     return Site(
-        capacity=model["capacity"] if has_same_unit else None,
+        capacity=capacity,
         latitude=model["latitude"],
         timezone=model["timezone"],
         unit=readings_unit or model["unit"],
         adapt=True,  # a record may start on the plant's first day
+        exclude=model["exclude"] if model.get("exclude") in frame else None,
+        orders=orders,
+        label=label_of(frame) or model.get("label"),
     )
+
+
+def _note_missing_statements(
+    issued: pd.DataFrame, site: Site, model: dict[str, Any]
+) -> Iterator[Finding]:
+    """Yield a finding on each thing that the forecasts were told, and the scoring is not."""
+    if not site.orders and issued["has_orders"].notna().any():
+        message = "Some forecasts were given a limit or an availability, and the scoring is not."
+        action = "The simple rules then look too bad. Give the same orders."
+        yield Finding("order", message, action, options=("limit", "availability"))
+    if model.get("exclude") and site.exclude is None:
+        message = f"The model excludes what {model['exclude']!r} marks, and that column is absent."
+        yield Finding("marked", message, "Those times count as normal.", options=("exclude",))
 
 
 def _of_this_plant(findings: list[Finding]) -> list[Finding]:
@@ -197,25 +220,31 @@ def _check_unit(forecasts: pd.DataFrame) -> None:
 
 
 def _forecast_references(
-    forecasts: pd.DataFrame, frame: pd.DataFrame, model: dict[str, Any]
+    forecasts: pd.DataFrame, frame: pd.DataFrame, site: Site, model: dict[str, Any]
 ) -> dict[str, pd.DataFrame]:
     """Return each reference's forecasts for the origins and times of the recorded ``forecasts``.
 
     Origins with too short a history for any of the references are left out of all.
     """
-    step = infer_step(frame.index)
+    step, frame = infer_step(frame.index), with_label(frame, site.label)
     settings = {name: model[name] for name in ("latitude", "longitude", "timezone")}
-    settings |= {"adapt": True, "confidence_levels": None, "random_state": 0}
+    settings |= {
+        "exclude": site.exclude,
+        "adapt": True,
+        "confidence_levels": None,
+        "random_state": 0,
+    }
     parts: dict[str, list[pd.DataFrame]] = {}
     for origins in _split_by_fit(forecasts["origin"], frame["power"].first_valid_index()):
         wanted = forecasts.loc[forecasts["origin"].isin(origins), ["origin", "time"]]
-        horizon = int((wanted["time"] - wanted["origin"]).max() // step)
+        horizon = int((wanted["time"] - wanted["origin"]).max() // step) + delay_steps(site.label)
+        history = known_by(origins[0], frame)
         tables = {}
         try:
             with gathered():  # a reference's findings say nothing about the recorded forecasts
                 for name, reference in REFERENCES.items():
-                    fitted = reference(horizon, **settings).fit(frame[: origins[0]])
-                    tables[name] = fitted.predict(frame, origins)
+                    fitted = reference(horizon, **settings).fit(history, **site.orders.keywords)
+                    tables[name] = fitted.predict(frame, origins, **site.orders.keywords)
         except CannotForecast:
             continue
         for name, table in tables.items():

@@ -23,14 +23,14 @@ _SPARE_STEPS = 4
 _HOUR = pd.Timedelta(hours=1)
 
 
-def measured_power(frame: pd.DataFrame | None, origin: pd.Timestamp, label: str) -> list[Curve]:
-    """Return the sound readings up to the origin as one curve, or no curve if there are none.
+def measured_power(frame: pd.DataFrame | None, until: pd.Timestamp, label: str) -> list[Curve]:
+    """Return the sound readings up to a time as one curve, or no curve if there are none.
 
     ``label`` says where the readings' times stand in their intervals.
     """
     if frame is None or "power" not in frame:
         return []
-    is_recent = (frame.index <= origin) & (frame.index > origin - _CLEANED_PERIOD)
+    is_recent = (frame.index <= until) & (frame.index > until - _CLEANED_PERIOD)
     recent = frame.loc[is_recent, ["power"]]
     if recent["power"].count() < 2:  # too few for a step
         return []

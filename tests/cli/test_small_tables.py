@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 
 from pvdecomp import DataError, read_fleet
-from pvdecomp.cli._limit import read_limit
 from pvdecomp.cli._options import Fleet, ManyPlants, Modelling, Reading
+from pvdecomp.cli._orders import read_orders
 from pvdecomp.cli._planning import plan_jobs
 from pvdecomp.data import as_sites
+from pvdecomp.findings import gathered
 from tests.plants import make_plant
 
 pytestmark = pytest.mark.usefixtures("short_training_in_module")
@@ -61,11 +62,15 @@ def test_sites_in_any_dialect_serve_a_batch_and_a_fleet(dialect):
     assert (second.name, second.modelling) == ("NA", Modelling(capacity=120))
 
 
+def read_limit(path):
+    return read_orders("limit", path, None).for_plants({"roof": None}, "kW")["roof"]
+
+
 @pytest.mark.parametrize("dialect", DIALECTS)
 def test_limits_in_any_dialect(dialect):
     rows = [["2024-06-01 12:00", 2.5], ["2024-06-01 13:00", "9999"], ["2024-06-01 14:00", ""]]
     write("limit.csv", [["Zeit", "Höchstwert"], *rows], *dialect)
-    limits = read_limit("limit.csv", None).value
+    limits = read_limit("limit.csv")
     np.testing.assert_array_equal(limits, [2.5, 9999, np.nan])
     assert limits.index.tolist() == list(pd.date_range("2024-06-01 12:00", periods=3, freq="h"))
 
@@ -82,7 +87,7 @@ def test_limits_in_any_dialect(dialect):
 )
 def test_other_ways_to_write_a_limit(text, time, limit):
     Path("limit.csv").write_text(text)
-    assert read_limit("limit.csv", None).value.to_dict() == {pd.Timestamp(time): limit}
+    assert read_limit("limit.csv").to_dict() == {pd.Timestamp(time): limit}
 
 
 @pytest.mark.parametrize(
@@ -92,7 +97,10 @@ def test_other_ways_to_write_a_limit(text, time, limit):
         ("time,limit\n", "no rows"),
         ("25 Oct 2012 11:00,0.2\n25 Oct 2012 12:00,1", "must name the columns"),
         ("2024-06-01 12:00,0\n2024-06-01 13:00,5", "first line must name the columns"),
-        ("time,a,b\n2024-06-01 12:00,1,2", "two columns"),
+        ("time,plant,a,b\n2024-06-01 12:00,roof,1,2", "columns must be"),
+        ("time,availability\n2024-06-01 12:00,1", "columns must be"),
+        ("time,plant,limit\n2024-06-01 12:00,,2", "Line 2 names no plant"),
+        ("time,limit (kWh)\n2024-06-01 12:00,2", "is in kWh"),
         ("time,limit\n2024-06-01 12:00,4,5", "Line 2 has 3 cells"),
         ("time;limit\n2024-06-01 12:00;1.500", "decimal or a thousands mark"),
         ("time;limit\n2024-06-01 12:00;1.5\n2024-06-01 13:00;2,5", "one decimal mark"),
@@ -111,30 +119,70 @@ def test_other_ways_to_write_a_limit(text, time, limit):
 def test_a_limit_that_would_be_misread_is_refused(text, message):
     Path("limit.csv").write_text(text)
     with pytest.raises(DataError, match=f"^limit.csv: .*{message}"):
-        read_limit("limit.csv", None)
+        read_limit("limit.csv")
 
 
-def test_a_limit_caps_the_forecast_unless_its_header_says_what_is_not_done(run):
+@pytest.mark.parametrize(
+    ("argument", "text", "expected"),
+    [
+        ("limit", "time,limit\nT,5", {"North": 5, "North 2": 5, "South": 5}),
+        ("limit", "time,limit (MW)\nT,0.5", {"North": 500, "North 2": 500, "South": 500}),
+        ("limit", "time,Limit [%]\nT,60", {"North": 6, "North 2": 12, "South": 24}),
+        ("limit", "time,North\nT,5", {"North": 5}),
+        ("limit", "time,north_limit_W\nT,5000", {"North": 5}),
+        ("limit", "time,North 2 (kW),SOUTH (MW)\nT,5,2", {"North 2": 5, "South": 2000}),
+        ("limit", "Plant,time,limit\nSouth,T,2\nNorth,T,1", {"North": 1, "South": 2}),
+        ("limit", "time,plant,limit,availability\nT,South,2,0.5", {"South": 2}),
+        ("availability", "time,plant,limit,availability\nT,South,2,0.5", {"South": 0.5}),
+        ("availability", "time,North (%)\nT,50", {"North": 0.5}),
+        ("availability", "time,South available (MW)\nT,0.03", {"South": 0.75}),
+    ],
+)
+def test_orders_go_to_their_plants_in_the_powers_unit(argument, text, expected):
+    Path("orders.csv").write_text(text.replace("T,", "2024-06-01 12:00,"))
+    capacities = {"North": 10, "North 2": 20, "South": 40}
+    with gathered() as findings:
+        orders = read_orders(argument, "orders.csv", None).for_plants(capacities, "kW")
+    assert {name: order.item() for name, order in orders.items()} == pytest.approx(expected)
+    assert not findings
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"), [("90", 90), ("0.09 MW", 90), ("9e4W", 90), ("60%", 120)]
+)
+def test_a_number_may_have_a_unit(text, expected):
+    stated = read_orders("limit", text, None)
+    assert stated.for_plants({"roof": 200}, "kW") == pytest.approx({"roof": expected})
+
+
+@pytest.mark.parametrize(
+    ("header", "message", "is_error"),
+    [
+        ("Nroth", "names no plant, so it holds for each", False),
+        ("Nroth,South", "'Nroth', which is no plant here", False),
+        ("North Höchstwert", "may be for the plant 'North'", True),
+        ("East,West", "but the plants are 'North', 'South'", True),
+        ("North,north (kW)", "Name a plant once", True),
+        ("limit (%)", "needs the plant's capacity", True),
+        ("limit (MW)", "nothing states the power's unit", False),
+    ],
+)
+def test_orders_whose_plant_or_unit_is_in_doubt_say_so(header, message, is_error):
+    Path("limit.csv").write_text(f"time,{header}\n2024-06-01 12:00{',1' * len(header.split(','))}")
+    with pytest.raises(DataError, match=message) if is_error else pytest.warns(match=message):
+        read_orders("limit", "limit.csv", None).for_plants({"North": None, "South": None}, "")
+
+
+def test_a_batch_gives_each_plant_its_own_limit_and_never_overwrites_it(run):
     plant = make_plant(3).tz_localize("UTC")
     plant["nwp"].rename("ghi").to_csv("weather.csv")
     for name in ("north", "south"):
         plant["power"][:34].rename("Power (kW)").to_csv(f"{name}.csv")
-
-    def forecast(files, header, code):
-        Path("limit.csv").write_text(f"Zeit;{header}\n02.05.2024 11:00;0,5\n02.05.2024 12:00;\n")
-        flags = "--limit limit.csv --horizon 3 --jobs 1 --format csv"
-        return run(f"forecast {files} {flags}", code)
-
-    table = pd.read_csv(io.StringIO(forecast(f"north.csv {PHYSICAL}", "North (kW)", 0).stdout))
-    assert table["forecast"][1] == 0.5 and table["forecast"][[0, 2]].min() > 1
-    assert "is in MW" in forecast(f"north.csv {PHYSICAL}", "limit (MW)", 1).stderr
-    assert "is in %" in forecast(f"north.csv {PHYSICAL}", "limit [%]", 1).stderr
-    for flags in (PHYSICAL, "--fleet"):
-        refusal = forecast(f"north.csv south.csv {flags}", "North (kW)", 1).stderr
-        assert "named after the plant 'north'" in refusal
-    for header in ("North limit (kW)", "north_limit"):
-        assert "named after" in forecast("north.csv south.csv --fleet", header, 1).stderr
-    assert "overwritten" in forecast(f"north.csv {PHYSICAL} -o limit.csv", "limit", 1).stderr
+    Path("limit.csv").write_text("Zeit;North (W)\n02.05.2024 11:00;500\n02.05.2024 12:00;\n")
+    command = f"forecast north.csv south.csv {PHYSICAL} --limit limit.csv --horizon 3 --jobs 1"
+    table = pd.read_csv(io.StringIO(run(f"{command} --format csv").stdout))
+    assert table["forecast"][1] == 0.5 and table["forecast"].drop(1).min() > 1
+    assert "overwritten" in run(f"{command} -o limit.csv", 1).stderr
 
 
 @pytest.mark.parametrize(
