@@ -2,6 +2,7 @@
 
 Each plant is fitted on its first half. Each fault starts at a random hour of the second half and
 lasts two to five days. Forecasts reach 4 hours ahead, from every daylight hour of the fault.
+The second part declares its faults as orders: see ``orders.py``.
 """
 
 import warnings
@@ -10,6 +11,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 from common import SITES, load_site, make_parser, scored_power, settings, show, steps_per_day
+from orders import report_orders
 
 from pvdecomp import PVForecaster
 
@@ -80,9 +82,7 @@ def untouched(model, frame, lit, rng):
     return {kind: shares[kind] for kind in ("outage", "limit", "scale", "spike", "stuck")}
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    folder, rng = make_parser(__doc__).parse_args().folder, np.random.default_rng(0)
+def report_faults(folder, rng):
     trials, sound = [], {}
     for name in SITES:
         frame = load_site(folder, name)[["power"]]
@@ -98,3 +98,13 @@ if __name__ == "__main__":
     table = groups.mean().assign(trials=groups.size())
     show(table.assign(**{"daylight hours": groups["daylight hours"].median()}).to_dict("index"))
     show(sound | {"mean": pd.DataFrame(sound).mean(axis=1).to_dict()})
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    parts = {"faults": report_faults, "orders": report_orders}
+    parser = make_parser(__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    arguments = parser.parse_args()
+    for part in arguments.only:
+        parts[part](arguments.folder, np.random.default_rng(0))
