@@ -7,7 +7,7 @@ import pandas as pd
 
 from pvdecomp._utils.clock import describe_step
 from pvdecomp._utils.series import DAY, robust_peak
-from pvdecomp._utils.typing import Floats
+from pvdecomp._utils.typing import Booleans, Floats
 from pvdecomp.data import _faults
 from pvdecomp.exceptions import CannotForecast, DataError
 from pvdecomp.solar import _sun
@@ -41,6 +41,12 @@ _SPIKE_MARGIN = 0.1
 
 # Hours from noon. The three hours around midnight are dark at almost any plant.
 _MIDNIGHT_HOURS = 10.5
+# Hours from noon. From here to those hours, a plant produces only near the polar day.
+_LATE_HOURS = 9
+# Share of the peak that it then gives on average, and twilight does not.
+_LATE_LIGHT = 0.015
+# Times the power around midnight. The sun is then that much higher, even at 78° N.
+_MIDNIGHT_DIP = 1.05
 # The meter's noise is this quantile of the readings then, so that a few spikes do not count.
 _NOISE_QUANTILE = 0.98
 # The night level is this multiple of the noise, so that noise seldom exceeds it.
@@ -108,8 +114,27 @@ def estimate_night_level(power: pd.Series, noon: float) -> float:
     The power and the level are in units of the peak, and ``noon`` is a fraction of the day.
     """
     around_midnight = np.abs(_sun.from_noon(power.index, noon)) > _MIDNIGHT_HOURS / 24
+    around_midnight &= ~_under_midnight_sun(power, noon)
     level = np.nan_to_num(_TIMES_NOISE * power[around_midnight].quantile(_NOISE_QUANTILE))
     return float(np.clip(level, _LOWEST_NIGHT_LEVEL, _HIGHEST_NIGHT_LEVEL))
+
+
+def _under_midnight_sun(power: pd.Series, noon: float) -> Booleans:
+    """Mark the weeks in which the plant produces until late and from early, and least in between.
+
+    A meter's noise, or a battery, has no such dip at midnight.
+    """
+    hours = 24 * _sun.from_noon(power.index, noon)
+    nights = _sun.day_numbers(power.index, noon + 0.5)
+
+    def weekly_mean(marks: Booleans) -> Floats:
+        nightly = power.where(marks).groupby(nights).mean()
+        return nightly.rolling(7, center=True, min_periods=1).mean()[nights].to_numpy()
+
+    at_midnight = abs(hours) > _MIDNIGHT_HOURS
+    beside = (abs(hours) > _LATE_HOURS) & ~at_midnight
+    dimmer_side = np.minimum(weekly_mean(beside & (hours > 0)), weekly_mean(beside & (hours < 0)))
+    return dimmer_side > np.maximum(_LATE_LIGHT, _MIDNIGHT_DIP * weekly_mean(at_midnight))
 
 
 def estimate_usual_day(power: pd.Series, step: pd.Timedelta, noon: float) -> Floats:

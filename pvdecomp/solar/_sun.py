@@ -1,5 +1,7 @@
 """Where the sun is, and whether a plant's clock agrees."""
 
+from numbers import Real
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +17,12 @@ _FIRST_LIGHT = 0.01
 _ROUNDING = 1e-6
 # In a shorter series, part of a day would weigh too much in the mean time of day.
 _SHORT_SERIES = 6 * DAY
+# Sun's height per hour. The Earth turns by 0.26 radians in an hour, so the sun climbs no faster.
+FASTEST_CLIMB = 0.26
+# The length of the mean unit vector of the lit times of day. Under it, 22 hours or more are lit.
+_ALWAYS_LIT = 0.1
+# The quantile of the power that then parts the day from its darkest hours.
+_DARKEST_SHARE = 0.25
 # The mean length of a year, in days.
 _YEAR_DAYS = 365.2422
 # The cosine of the hour angle at sunset is cut at this, which means days of 4 to 20 hours. That
@@ -89,6 +97,9 @@ def find_noon(power: pd.Series) -> float:
     """Return the middle of the producing hours as a day fraction, whichever way the array faces."""
     values = power.to_numpy(dtype=float)
     lit = power.index[values > _FIRST_LIGHT * robust_peak(values)]
+    if len(lit) and abs(np.exp(2j * np.pi * day_fraction(lit)).mean()) < _ALWAYS_LIT:
+        # Under the midnight sun the producing hours have no middle, but the brighter ones do.
+        return mean_time_of_day(power.index[values > np.nanquantile(values, _DARKEST_SHARE)])
     if len(lit) and lit.max() - lit.min() < _SHORT_SERIES:  # each time of day then counts once
         lit = lit[np.unique(day_fraction(lit), return_index=True)[1]]
     return mean_time_of_day(lit)
@@ -153,8 +164,13 @@ def sun_height(times: pd.DatetimeIndex, latitude: float, longitude: float) -> Fl
 
 def check_coordinates(latitude: float, longitude: float) -> None:
     """Refuse a latitude or longitude, in degrees north and east, that is out of range."""
-    check_number(latitude, "latitude", -90, 90)
     check_number(longitude, "longitude", -180, 360)
+    try:
+        check_number(latitude, "latitude", -90, 90)
+    except ValueError as error:
+        if isinstance(latitude, Real) and abs(float(latitude)) <= 360 and abs(longitude) <= 90:
+            error.args = (f"{error} Are latitude and longitude swapped?",)
+        raise
 
 
 def sun_direction(times: pd.DatetimeIndex, latitude: float, noon: float) -> Floats:
