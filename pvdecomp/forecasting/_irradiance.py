@@ -6,32 +6,33 @@ import pandas as pd
 
 from pvdecomp._utils.clock import describe_time
 from pvdecomp._utils.typing import Floats
+from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding
 from pvdecomp.solar import sun_height
-from pvdecomp.weather import check_phase
+from pvdecomp.weather import (
+    COVER_UNITS,
+    IRRADIANCES,
+    LEAST_CLEARNESS,
+    MOST_AIR_TEMPERATURE,
+    MOST_IN_KILOWATTS,
+    MOST_IRRADIANCE,
+    check_phase,
+    clearness_under,
+)
 
 # The columns that tell of the light, from the most to the least useful.
 LIGHT_COLUMNS = ("ghi", "poa_global", "cloud_cover")
-# The name of a cloud cover's unit, by its value under an overcast sky.
-_COVER_UNITS = {100: "per cent", 10: "tenths", 8: "oktas", 1: "shares of 1"}
-# Kasten and Czeplak's law: an overcast sky takes this share of the clear sky's irradiance,
-_OVERCAST_LOSS = 0.75
-# times the cloud cover to this power.
-_COVER_EXPONENT = 3.4
 # Share of a clear sky that is assumed where the forecast has a gap: an average day.
 _ASSUMED_CLEARNESS = 2 / 3
 # Hours by which the forecast's light may be early or late before its time zone is suspect.
 _PHASE_TOLERANCE_HOURS = 1.5
-# Irradiance in W/m² that no sky gives, so that the unit must be another, such as J/m².
-_MAX_IRRADIANCE = 2500
-# A highest irradiance below this number, or below this share of the clear sky, must be in kW/m²,
-_MAX_IN_KILOWATTS = 1.5
-_MIN_CLEARNESS = 0.006
-# if the clear sky reaches this many W/m².
+# Irradiance of a clear sky, in W/m², from which too little light shows another unit,
 _DAYLIGHT_IRRADIANCE = 100
-# Air temperature in °C above which the unit is more likely °F or kelvin.
-_MAX_AIR_TEMPERATURE = 55
+# and from which even one dark value is a fault: the sun has then been up for an hour.
+_BRIGHT_IRRADIANCE = 250
+# Share of the clear sky that needs direct sunlight.
+_SUNNY = 0.8
 
 
 class NoLightError(Exception):
@@ -50,8 +51,9 @@ def global_irradiance(
     light = ghi.fillna(given["poa_global"])
     _check_time_zone(pd.Series(light.to_numpy(), times, name="ghi"), place)
     findings = list(_check_units(light, weather, clear_sky))
-    cover = (given["cloud_cover"] / weather.attrs.get("overcast", [100])[0]).clip(0, 1)
-    ghi = ghi.fillna(clear_sky * (1 - _OVERCAST_LOSS * cover**_COVER_EXPONENT))
+    findings += _check_dark_days(times, light, weather, clear_sky)
+    cover = given["cloud_cover"] / weather.attrs.get("overcast", [100])[0]
+    ghi = ghi.fillna(clear_sky * clearness_under(cover))
     is_gap = (ghi.isna() & given["poa_global"].isna()).to_numpy() & (clear_sky > 0)
     if is_gap.any():
         since = times[is_gap].min()
@@ -74,22 +76,46 @@ def _check_time_zone(light: pd.Series, place: tuple[float, float]) -> None:
         check_phase(light, day[is_lit & ~is_lit.all()], _PHASE_TOLERANCE_HOURS)
 
 
+def _check_dark_days(
+    times: pd.DatetimeIndex, light: pd.Series, weather: pd.DataFrame, clear_sky: Floats
+) -> Iterator[Finding]:
+    """Yield a finding if irradiance is darker than any cloud through some day's bright hours."""
+    is_bright = clear_sky > _BRIGHT_IRRADIANCE
+    dark_times = {}
+    for name, values in weather.filter(["ghi", "poa_global", "dhi", "dni"]).items():
+        is_due = is_bright & (light > _SUNNY * clear_sky) if name == "dni" else is_bright
+        days_highest = values.where(is_due).groupby(times.date).transform("max")
+        if (is_dark := (is_due & (days_highest < MOST_IN_KILOWATTS)).to_numpy()).any():
+            dark_times[name] = times[is_dark]
+    if dark_times:
+        since = min(dark.min() for dark in dark_times.values())
+        until = max(dark.max() for dark in dark_times.values())
+        message = (
+            f"The weather's {quote(dark_times)} shows no light by day, first at "
+            f"{describe_time(since)}. Its source has failed, or it is in kW/m²."
+        )
+        action = "The forecast is too low there. Give W/m², and leave unknown values empty."
+        yield Finding("odd_weather", message, action, since, until, ("weather",))
+
+
 def _check_units(light: pd.Series, weather: pd.DataFrame, clear_sky: Floats) -> Iterator[Finding]:
     """Refuse irradiance that cannot be in W/m², and yield findings on units that were guessed."""
     highest = light.max()
     brightest = clear_sky[light.notna()].max(initial=0)
-    is_too_low = 0 < highest < max(_MAX_IN_KILOWATTS, _MIN_CLEARNESS * brightest)
-    if highest > _MAX_IRRADIANCE or (is_too_low and brightest > _DAYLIGHT_IRRADIANCE):
+    is_too_low = 0 < highest < max(MOST_IN_KILOWATTS, LEAST_CLEARNESS * brightest)
+    if (highest_part := weather.reindex(columns=IRRADIANCES).max().max()) > MOST_IRRADIANCE:
+        highest = highest_part
+    if highest > MOST_IRRADIANCE or (is_too_low and brightest > _DAYLIGHT_IRRADIANCE):
         raise DataError(
             f"The weather's irradiance reaches {highest:.3g}, which cannot be W/m². Put its unit "
             "into the column's name, as in 'ghi (kW/m2)' or 'ghi (J/m2)'.",
             options="weather",
         )
-    if "temp_air" in weather and (hottest := weather["temp_air"].max()) > _MAX_AIR_TEMPERATURE:
+    if "temp_air" in weather and (hottest := weather["temp_air"].max()) > MOST_AIR_TEMPERATURE:
         message = f"The air temperature reaches {hottest:.3g}, and is taken to be in °C."
         yield Finding("guessed_unit", message, "Say its unit in its name, as in 'temp_air (°F)'.")
     overcast, is_stated = weather.attrs.get("overcast", (100, True))
     if not is_stated and "cloud_cover" in weather and (light.isna() & (clear_sky > 0)).any():
-        message = f"The cloud cover states no unit, and is taken to be in {_COVER_UNITS[overcast]}."
+        message = f"The cloud cover states no unit, and is taken to be in {COVER_UNITS[overcast]}."
         action = "Say which in its name: 'cloud_cover (%)', '(0-1)', '(tenths)' or '(oktas)'."
         yield Finding("guessed_unit", message, action)

@@ -14,12 +14,13 @@ from pvdecomp._utils.zones import as_times, issue_positions, parse_zone
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding
 from pvdecomp.plant import Horizon, check_local_days
-from pvdecomp.solar import sun_height
+from pvdecomp.solar import check_coordinates, sun_height
 from pvdecomp.weather import KnownWeather, prepare_weather
 
 from ._arrays import USUAL_AIR, Arrays
 from ._engine import Tables
 from ._irradiance import LIGHT_COLUMNS, NoLightError, global_irradiance
+from ._physical_checks import check_against_readings
 from ._request import Request, check_limit, limit_at
 from ._tables import sum_by_day
 from ._views import ViewsMixin
@@ -171,8 +172,10 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
         except NoLightError as error:
             raise known.no_forecast_error(str(error), grid, starts, targets) from None
         if frame is not None and "power" in frame:
-            readings = frame["power"][as_times(frame.index, zone, "frame") <= origins.max()]
+            readings = frame["power"].set_axis(as_times(frame.index, zone, "frame"))
+            readings = readings[readings.index <= origins.max()]
             findings += self._check_capacity(readings)
+            findings += check_against_readings(readings, weather, self._place, horizon.last * step)
         if horizon.day is not None:
             findings += check_local_days(frame, grid, sun_height(grid, *self._place), self.timezone)
         table = pd.DataFrame({"origin": grid[starts], "time": grid[targets], "lead": leads})
@@ -193,8 +196,7 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
                 f"A physical forecast needs the plant's {quote(missing)}.",
                 options=" ".join(missing),
             )
-        check_number(self.latitude, "latitude", -90, 90)
-        check_number(self.longitude, "longitude", -180, 360)
+        check_coordinates(*self._place)
         check_number(self.losses, "losses", 0, 1)
         arrays = Arrays.of(self.tilt, self.azimuth, self.shares, self._place[0])
         check_number(self.capacity, "capacity", above=True)

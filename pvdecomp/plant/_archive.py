@@ -13,7 +13,13 @@ from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding
 from pvdecomp.reading import says
-from pvdecomp.weather import IRRADIANCES, KnownWeather, as_written, standard_name
+from pvdecomp.weather import (
+    KnownWeather,
+    as_written,
+    check_foresight,
+    names_irradiance,
+    standard_name,
+)
 
 from ._levels import DAYLIGHT
 from ._plant import DAYS_TO_LEARN, Plant, WeatherColumn
@@ -37,11 +43,13 @@ def measure_weather(
     forecasts: KnownWeather,
     measured_names: list[str],
     separate_names: list[str],
+    last_lead: int,
 ) -> tuple[list[WeatherColumn], list[Finding]]:
     """Return the weather columns that a model can learn from, and the findings about them.
 
     ``frame`` has the columns ``measured_names``, on the grid of ``power``. ``separate_names`` are
-    the columns of ``forecasts`` that came as ``weather=``, and not in the frame.
+    the columns of ``forecasts`` that came as ``weather=``, and not in the frame. ``last_lead`` is
+    the longest lead, in steps.
     """
     rows = np.arange(len(frame))
     measured = [WeatherColumn(name, False, False) for name in measured_names]
@@ -62,7 +70,10 @@ def measure_weather(
             findings += check_clock(values, daylight, tolerance, plant.n_days)
         columns.append(plant.measure_column(values, column))
     _mark_vital([column for column in columns if column.known_ahead], archive, power, plant)
-    return columns, findings
+    # A run's issue time says what was known when. Of the other forecasts, only the values tell.
+    dated = separate_names if forecasts.runs.size else sparse
+    undated = pd.DataFrame(archive).drop(columns=dated)
+    return columns, findings + check_foresight(undated, power, last_lead * plant.step)
 
 
 def known_values(
@@ -141,7 +152,7 @@ def _find_sparse(
             "PhysicalForecaster.",
             options="weather",
         )
-    irradiances = {name for name in archive if _names_irradiance(name)}
+    irradiances = {name for name in archive if names_irradiance(name)}
     loses_irradiance = bool(irradiances) and irradiances <= set(sparse)
     finding = Finding(
         "unused_weather",
@@ -151,11 +162,6 @@ def _find_sparse(
         warns=loses_all or loses_irradiance,
     )
     return sparse, [finding]
-
-
-def _names_irradiance(name: str) -> bool:
-    """Tell whether a column's name says that it holds irradiance."""
-    return says("irradiance", str(name)) or standard_name(str(name)) in IRRADIANCES
 
 
 def _mark_vital(

@@ -12,15 +12,24 @@ from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding
 
 from ._history import History
+from ._odd_weather import OddWeather
 from ._pairs import Pairs
 from ._plant import Plant
-from ._plant_checks import FAULT_KINDS, check_night_power, check_plant, check_youth, report_faults
+from ._plant_checks import FAULT_KINDS, check_nights, check_plant, check_youth, report_faults
 from ._weather_checks import WeatherGaps, check_inputs
 
 # Days before the first origin whose faults are reported. Older ones hardly bear on a forecast.
 _RECENT_DAYS = 7
 # The kinds of finding that describe a state, so that one call reports each only once.
-_STATE_KINDS = ("old_model", "young", "not_adapted", "missing_input", "capacity", "night_power")
+_STATE_KINDS = (
+    "old_model",
+    "young",
+    "not_adapted",
+    "missing_input",
+    "capacity",
+    "night_power",
+    "coordinates",
+)
 # Days without a reading that make a gap, and for which it is reported afterwards. So long a gap
 # leaves the clear sky of the recent days unknown, even once it has ended.
 _GAP_DAYS = 3
@@ -44,6 +53,7 @@ class ForecastChecks:
         self._findings: dict[Hashable, Finding] = {}
         self._fault_times: dict[str, set[pd.Timestamp]] = {name: set() for name in FAULT_KINDS}
         self._weather_gaps = WeatherGaps()
+        self._odd_weather = OddWeather(trained)
 
     def add(self, pairs: Pairs, more: Iterable[Finding] = ()) -> None:
         """Check the plant and its inputs at the pairs' origins, and keep ``more`` findings too.
@@ -57,6 +67,7 @@ class ForecastChecks:
             _check_unit(history, origins[0], self._trained)
             self._has_checked_unit = True
         self._weather_gaps.add(pairs)
+        self._odd_weather.add(pairs)
         self.note(more)
         self.note(_check_stale(history, origins))
         self.note(_check_ended_gaps(history, origins))
@@ -65,7 +76,7 @@ class ForecastChecks:
         self.note(_check_model_age(history, origins[-1], self._trained))
         self.note(check_plant(history, np.isin(np.arange(len(history)), origins)))
         start = max(origins[0] - history.plant.steps(24 * _RECENT_DAYS), 0)
-        self.note(check_night_power(history, slice(start, origins[-1] + 1)))
+        self.note(check_nights(history, slice(start, origins[-1] + 1)))
         for name, times in self._fault_times.items():
             times.update(history.times[start:][history.faults[name][start:]])
 
@@ -87,7 +98,8 @@ class ForecastChecks:
     def findings(self) -> list[Finding]:
         """Return all findings so far."""
         faults = report_faults({name: sorted(times) for name, times in self._fault_times.items()})
-        return [*self._weather_gaps.findings(), *self._findings.values(), *faults]
+        weather = [*self._weather_gaps.findings(), *self._odd_weather.findings()]
+        return [*weather, *self._findings.values(), *faults]
 
 
 def stale_reading(

@@ -17,7 +17,7 @@ from pvdecomp._utils.validation import as_names, check_count
 from pvdecomp._utils.zones import as_times, parse_zone, time_of_day
 from pvdecomp.data._faults import check_capacity
 from pvdecomp.findings import Finding
-from pvdecomp.solar import check_coordinates, check_timezone
+from pvdecomp.solar import check_clock_and_place, check_coordinates
 from pvdecomp.weather import KnownWeather, prepare_weather
 
 from . import _frames
@@ -260,13 +260,13 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
 
         plant = self.plant_ = Plant.measure(power, capacity, self.latitude, self.longitude)
         if self.latitude is not None and self.longitude is not None:
-            check_timezone(power, self.latitude, self.longitude)
+            check_clock_and_place(power, plant.peak, self.latitude, self.longitude)
         plant.unit = attrs.get("unit", "")
         plant.reading = {key: attrs[key] for key in ("power_column", "options") if key in attrs}
         forecasts = self._known_weather(frame, weather, frame.index)
         separate_names = [] if weather is None else list(weather)
         plant.weather, weather_findings = measure_weather(
-            plant, power, frame, forecasts, as_names(self.past), separate_names
+            plant, power, frame, forecasts, as_names(self.past), separate_names, self.horizon_.last
         )
         self.findings_ += weather_findings
         return self._training_history(frame, forecasts)

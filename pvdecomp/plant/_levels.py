@@ -1,5 +1,7 @@
 """The levels of power and light that several rules share."""
 
+from pvdecomp.solar import FASTEST_CLIMB as FASTEST_CLIMB
+
 # Share of the peak. Up to this clear sky, the clear-sky index is mostly noise.
 DIM = 0.02
 # Share of the peak. Above this clear sky, a working plant gives power under any cloud.
@@ -10,5 +12,3 @@ PRODUCING = 0.02
 USUAL_INDEX = 0.8
 # Sun's height, the sine of its elevation. At 6 degrees below the horizon, twilight has ended.
 NIGHT_HEIGHT = -0.1
-# Sun's height per hour. The Earth turns by 0.26 radians in an hour, so the sun climbs no faster.
-FASTEST_CLIMB = 0.26

@@ -14,6 +14,7 @@ from pvdecomp.exceptions import CannotForecast
 from pvdecomp.reading import says
 from pvdecomp.solar import _sun
 from pvdecomp.solar._seasonal import SeasonalCurve
+from pvdecomp.weather import COVER_UNITS
 
 from . import _measuring
 from ._levels import DAYLIGHT
@@ -32,6 +33,8 @@ _DAYS_FOR_SEASONS = 150
 _RUNNING = 0.01
 # A weather column's mean and spread ignore what lies beyond these quantiles, such as error codes.
 _USUAL_QUANTILES = (0.01, 0.99)
+# Times full cover, by which a column may exceed it: 9 oktas stand for fog.
+_COVER_MARGIN = 1.15
 
 # Irradiance is told from other weather by its course over the day.
 # Seasonal clear sky, as a share of the peak, under which the light should be off.
@@ -90,6 +93,15 @@ class WeatherColumn:
     separate: bool = False
     matters: bool = True
     fills: bool = False
+
+    @property
+    def full_cover(self) -> int | None:
+        """The value of an overcast sky in a cloud cover's unit, or ``None`` if nothing tells."""
+        if not self.mean > 0:
+            return None
+        # Values from 0 up with this mean and spread must reach so high (Bhatia and Davis).
+        reach = self.mean + self.scale**2 / self.mean
+        return min((full for full in COVER_UNITS if reach <= _COVER_MARGIN * full), default=None)
 
 
 @dataclass

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.clock import describe_duration, describe_time
-from pvdecomp._utils.series import runs_of
+from pvdecomp._utils.series import delay, runs_of
 from pvdecomp._utils.typing import Booleans, Floats
 from pvdecomp.findings import Finding
-from pvdecomp.solar import from_noon, mean_time_of_day
+from pvdecomp.solar import check_place, day_slots, from_noon, mean_time_of_day
 
 from ._disturbances import SHRINKAGE_DAYS, find_shrinkage
 from ._history import History
-from ._levels import DAYLIGHT, FASTEST_CLIMB, NIGHT_HEIGHT
+from ._levels import DAYLIGHT, DIM, FASTEST_CLIMB, NIGHT_HEIGHT
 from ._plant import Plant
+from ._sky import weather_explains_power
 
 RESPOND_IS_OFF = "The forecast does not allow for it, since respond is off."
 _FIT_AGAIN = "If the plant has changed, fit again on the days since."
@@ -32,6 +33,12 @@ _NIGHT_POWER_BY_HOURS = (0.12, 0.05)
 _PEAK_QUANTILE = 0.99
 # Share of that peak that only the sun gives, and no battery.
 _BRIGHT = 0.6
+# Hours in which the light of a low sun changes markedly,
+_FADING_HOURS = 2
+# to at most this share, even at 78° N.
+_FADED = 0.93
+# Share of the peak. The sky's light does not fall from this to nothing within an hour.
+_ABRUPT = 0.1
 # Nights with such power that a finding takes. One or two may be a fault of the logger.
 _FEWEST_NIGHTS = 3
 # Share of the running days that those nights must be too, since a long history has more faults.
@@ -105,16 +112,19 @@ def _check_size(history: History, is_origin: Booleans) -> Iterator[Finding]:
         yield Finding("scale", message, action, since, history.times[last])
 
     shrunk = find_shrinkage(history.power, history.seasonal, history.plant)
+    steps = history.plant.steps(24 * SHRINKAGE_DAYS)
+    if shrunk.any():  # over a whole region, a dull day is as smooth as a clear one
+        shrunk &= ~weather_explains_power(history, steps)
     for first, last in _episodes(shrunk & np.isnan(history.limits.level), is_origin):
-        since = history.times[max(first - history.plant.steps(24 * SHRINKAGE_DAYS), 0)]
+        since = history.times[max(first - steps, 0)]
         message = (
             f"Since {describe_time(since)}, days that look clear have given under two thirds of "
             "the usual power."
         )
-        action = (
-            "The forecast follows only slowly. Look for a failed inverter or for snow. "
-            f"{_FIT_AGAIN}"
-        )
+        action = "The forecast follows only slowly. Look for a failed inverter or for snow. "
+        if not history.plant.weather:
+            action += "Over a region it may be dull weather, which a weather column would show. "
+        action += _FIT_AGAIN
         yield Finding("scale", message, action, since, history.times[last])
 
 
@@ -122,7 +132,7 @@ def check_training(history: History) -> list[Finding]:
     """Return the findings about a training history, with one for each kind of time left out."""
     findings = report_faults({name: history.times[history.faults[name]] for name in FAULT_KINDS})
     findings += check_youth(history.plant)
-    findings += check_night_power(history, slice(None))
+    findings += check_nights(history, slice(None))
     if not history.respond:
         return findings
     causes = {
@@ -143,7 +153,17 @@ def check_training(history: History) -> list[Finding]:
     return findings
 
 
-def check_night_power(history: History, rows: slice) -> list[Finding]:
+def check_nights(history: History, rows: slice) -> list[Finding]:
+    """Return a finding if some rows' nights are not the sun's, by the coordinates or a battery."""
+    plant = history.plant
+    if plant.latitude is not None and plant.longitude is not None:
+        power = pd.Series(np.where(history.marked, np.nan, history.measured), history.times)
+        if findings := check_place(power.iloc[rows], 1.0, plant.latitude, plant.longitude):
+            return findings
+    return _check_night_power(history, rows)
+
+
+def _check_night_power(history: History, rows: slice) -> list[Finding]:
     """Return a finding if some rows have power night after night, as from a battery."""
     power = np.nan_to_num(history.raw[rows])
     at_night = _find_night_power(history, rows, power)
@@ -176,7 +196,26 @@ def _find_night_power(history: History, rows: slice, power: Floats) -> Booleans:
     noon = mean_time_of_day(times[power > _BRIGHT * np.quantile(power, _PEAK_QUANTILE)])
     hours = 24 * np.abs(from_noon(times, noon))
     most_from_sun = np.interp(hours, _NIGHT_HOURS, _NIGHT_POWER_BY_HOURS)
-    return (hours >= _NIGHT_HOURS[0]) & (power > most_from_sun)
+    beyond_sun = (hours >= _NIGHT_HOURS[0]) & (power > most_from_sun)
+    if not beyond_sun.any():
+        return beyond_sun
+    # The sky's light on a wall, or the midnight sun, may be as strong. But it always fades or
+    # grows, whereas a battery holds its level or stops at once.
+    was_strong = delay(beyond_sun & (power > _ABRUPT), history.plant.steps(1)) == 1
+    stops = was_strong & (history.raw[rows] < DIM)
+    days = history.days[rows]
+    return beyond_sun & (~_is_fading(history, rows) | np.isin(days, days[stops]))
+
+
+def _is_fading(history: History, rows: slice) -> Booleans:
+    """Mark the rows at times of day when the usual power is well below that two hours away."""
+    n_slots = len(history.plant.usual_day)
+    slots = day_slots(history.times[rows], n_slots)
+    power = pd.Series(history.raw[rows])
+    usual = power.groupby(slots).mean().reindex(range(n_slots)).fillna(0.0).to_numpy()
+    reach = history.plant.steps(_FADING_HOURS)
+    nearby = np.maximum(np.roll(usual, reach), np.roll(usual, -reach))
+    return (usual < _FADED * nearby)[slots]
 
 
 def report_faults(times_by_fault: Mapping[str, Sequence[pd.Timestamp]]) -> list[Finding]:

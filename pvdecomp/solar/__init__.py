@@ -7,8 +7,12 @@ import pvdecomp
 from ._clear_sky import MOST_INDEX as MOST_INDEX
 from ._clear_sky import clear_sky_index, clear_sky_power, is_daylight
 from ._day_types import DAY_TYPES, day_types, recent_types
+from ._place import check_clock_and_place as check_clock_and_place
+from ._place import check_place as check_place
+from ._sun import FASTEST_CLIMB as FASTEST_CLIMB
 from ._sun import check_coordinates as check_coordinates
 from ._sun import check_timezone, sun_height
+from ._sun import day_slots as day_slots
 from ._sun import from_noon as from_noon
 from ._sun import mean_time_of_day as mean_time_of_day
 from ._sun import orbit as orbit

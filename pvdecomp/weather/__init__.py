@@ -12,6 +12,15 @@ from ._names import standard_name as standard_name
 from ._open_meteo import OPEN_METEO_CREDIT, fetch_weather
 from ._prepare import check_phase as check_phase
 from ._prepare import prepare_weather as prepare_weather
+from ._quantities import COVER_UNITS as COVER_UNITS
+from ._quantities import LEAST_CLEARNESS as LEAST_CLEARNESS
+from ._quantities import MOST_AIR_TEMPERATURE as MOST_AIR_TEMPERATURE
+from ._quantities import MOST_IN_KILOWATTS as MOST_IN_KILOWATTS
+from ._quantities import MOST_IRRADIANCE as MOST_IRRADIANCE
+from ._quantities import clearness_under as clearness_under
+from ._quantities import names_irradiance as names_irradiance
+from ._quantities import quantity_of as quantity_of
 from ._read import read_weather
+from ._too_good import check_foresight as check_foresight
 
 __all__ = ["OPEN_METEO_CREDIT", "fetch_weather", "read_weather"]

@@ -90,7 +90,8 @@ def test_a_model_that_learnt_a_columns_old_name_still_finds_it(read):
     )
     before = plant[["nwp", "temp"]].set_axis(names, axis=1)
     model = PVForecaster(2, decompose=False, pretrained=False, confidence_levels=None)
-    model.fit(plant[["power"]], weather=before)
+    with pytest.warns(DataWarning, match="more closely than a forecast"):  # it is made from power
+        model.fit(plant[["power"]], weather=before)
     old, new = (
         model.predict(plant[["power"]], plant.index[200], weather=one)["forecast"]
         for one in (before, read(before.to_csv()))

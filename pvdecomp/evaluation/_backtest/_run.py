@@ -32,7 +32,7 @@ from ._result import BacktestResult
 from ._scorer import Site, find_outcomes, score_forecasts
 
 # The findings of a reference that are reported, since a wrong reference would flatter the model.
-_FINDINGS_OF_REFERENCES = ("orientation", "guessed_unit")
+_FINDINGS_OF_REFERENCES = ("orientation", "guessed_unit", "odd_weather")
 
 PlantForecaster = BaseForecaster | PhysicalForecaster
 Forecasters = BaseForecaster | Sequence[BaseForecaster] | Mapping[str, BaseForecaster]
