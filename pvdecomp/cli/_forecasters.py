@@ -9,7 +9,7 @@ from pvdecomp._utils.validation import quote
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.forecasting import FleetForecaster, PhysicalForecaster, PVForecaster
 from pvdecomp.plant import Horizon
-from pvdecomp.reading import says, watt_unit
+from pvdecomp.reading import says
 
 from ._options import MODEL_NAMES, Modelling, Reading
 
@@ -130,7 +130,7 @@ def _choose_future_columns(
 ) -> list[str]:
     """Return the candidates that are named as forecasts and, from an ``origin``, reach far enough.
 
-    One that is a forecast of power or energy is a warning, since it may be made of measurements.
+    They are a warning, since a name does not tell when a forecast was made.
     """
     future = [name for name in candidates if says("forecast", name)]
     if origin is not None:
@@ -142,11 +142,11 @@ def _choose_future_columns(
             note = f"Not using {quote(short)}, which would have to reach {end}."
             warn_of([Finding("inputs", note, warns=False)])
             future = [name for name in future if name not in short]
-    doubtful = [
-        name for name in future if says("power", name) or says("energy", name) or watt_unit(name)
-    ]
-    if doubtful:
-        message = f"{quote(doubtful)} is trusted to be known in advance, by its name alone."
-        action = "If it was made from measurements, errors look too small."
+    if future:
+        names = quote(future, MOST_COLUMNS_NAMED)
+        message = f"{names} is trusted to be known in advance, by its name alone."
+        action = (
+            "If it was made or renewed later, errors look too small. If not, name it as future."
+        )
         warn_of([Finding("trusted_input", message, action, options=("future", "power_only"))])
     return future

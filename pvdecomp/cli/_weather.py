@@ -59,7 +59,8 @@ def read_if_forecast(
     """Return the weather file's forecasts, or ``None`` if its columns belong in the plant's frame.
 
     It holds forecasts if a flag or a column of issue times says so. Otherwise that is assumed,
-    with a note, if it reaches past the frame's newest power or the horizon is a day.
+    with a note if it reaches past the frame's newest power, or with a warning if the horizon is
+    a day.
     """
     if reading.weather_is == Role.measured or modelling.power_only:
         return None
@@ -82,7 +83,9 @@ def read_if_forecast(
         columns = quote(weather, MOST_COLUMNS_NAMED)
         message = f"Took the weather's {columns} as a forecast, since {reason}."
         action = "If its past was measured, errors will look too small: give --weather-is measured."
-        assumptions.append(Finding("trusted_input", message, action, warns=False))
+        # Values beyond the newest power show a forecast, and so does the user's word for it.
+        is_shown = bool(ahead or set(modelling.future or ()) - set(frame))
+        assumptions.append(Finding("trusted_input", message, action, warns=not is_shown))
     warn_of(Finding(note.kind, f"Weather: {note}", warns=note.warns) for note in notes)
     warn_of(assumptions)
     return weather

@@ -43,8 +43,9 @@ def test_tomorrow_from_hourly_means_in_gmt_with_plain_names(morning):
     hourly.to_frame("radiation").to_csv("w.csv")
     flags = "roof.csv --timezone Europe/Berlin --weather w.csv --horizon tomorrow --no-decompose"
     table, said = forecast(
-        morning, f"{flags} --weather-timezone UTC --weather-label end --strict --energy e.csv"
+        morning, f"{flags} --weather-timezone UTC --weather-label end --energy e.csv"
     )
+    assert said.count("Warning") == 1 and "more closely than a forecast" in said  # it is measured
     assert table["time"].iloc[[0, -1]].astype(str).tolist() == [
         "2024-05-29 00:00:00+02:00",
         "2024-05-29 23:45:00+02:00",
@@ -150,3 +151,12 @@ def test_the_others_finish_when_a_local_worker_is_killed():
     records = dict(_run_on_processes(work, jobs, 2))
     assert "killed" in records["b"]["error"]
     assert records["a"]["rows"] == records["c"]["rows"] == [{"forecast": 1.0}]
+
+
+@pytest.mark.usefixtures("short_training")
+def test_any_forecast_chosen_by_its_name_is_a_warning_until_it_is_named(run):
+    plant = make_plant(10)
+    plant[["power"]].assign(mostrecentforecast=plant["nwp"].shift(24)).to_csv("p.csv")
+    flags = f"backtest p.csv --strict --horizon 1 {QUICK}"
+    assert "'mostrecentforecast' is trusted" in run(flags, 3).stderr
+    run(f"{flags} --future mostrecentforecast")
