@@ -22,12 +22,13 @@ from pvdecomp.plant import (
     delay_steps,
     label_of,
 )
-from pvdecomp.solar import sun_height
+from pvdecomp.solar import check_coordinates, sun_height
 from pvdecomp.weather import KnownWeather, prepare_weather
 
 from ._arrays import USUAL_AIR, Arrays
 from ._engine import Tables
 from ._irradiance import LIGHT_COLUMNS, NoLightError, global_irradiance
+from ._physical_checks import check_against_readings
 from ._request import Request
 from ._tables import sum_by_day
 from ._views import ViewsMixin
@@ -199,6 +200,7 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
             is_free = ~orders.dated.are_in_force(readings.index, step, label)
             readings = readings[is_free & (readings.index <= origins.max())]
             findings += self._check_capacity(readings)
+            findings += check_against_readings(readings, weather, self._place, horizon.last * step)
         if horizon.day is not None:
             findings += check_local_days(frame, grid, sun_height(grid, *self._place), self.timezone)
         table = pd.DataFrame({"origin": grid[starts], "time": grid[targets], "lead": leads})
@@ -219,8 +221,7 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
                 f"A physical forecast needs the plant's {quote(missing)}.",
                 options=" ".join(missing),
             )
-        check_number(self.latitude, "latitude", -90, 90)
-        check_number(self.longitude, "longitude", -180, 360)
+        check_coordinates(*self._place)
         check_number(self.losses, "losses", 0, 1)
         arrays = Arrays.of(self.tilt, self.azimuth, self.shares, self._place[0])
         check_number(self.capacity, "capacity", above=True)
