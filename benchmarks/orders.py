@@ -72,7 +72,9 @@ def summarise(rows, by):
     """Return, by some columns, the mean over the plants of each RMSE, ratio and coverage."""
     errors = ["declared", "missing", "not declared"]
     squared = rows.assign(**{name: rows[name] ** 2 for name in errors})
-    by_plant = squared.groupby(list(dict.fromkeys([*by, "plant"])), sort=False).mean(numeric_only=True)
+    by_plant = squared.groupby(list(dict.fromkeys([*by, "plant"])), sort=False).mean(
+        numeric_only=True
+    )
     by_plant[errors] **= 0.5
     by_plant.insert(3, "declared / missing", by_plant["declared"] / by_plant["missing"])
     return by_plant.groupby(by, sort=False).mean().to_dict("index")

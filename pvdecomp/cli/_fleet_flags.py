@@ -1,13 +1,12 @@
 """The flags that ``--fleet`` cannot honour. Each is refused, or if harmless warned of, with why."""
 
 from collections.abc import Collection
-from dataclasses import fields
 from pathlib import Path
 
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding
 
-from ._options import OPEN_METEO, Modelling, Reading, Role
+from ._options import OPEN_METEO, Modelling, Reading, Role, given_options
 
 # Each reason, with the options that it rules out.
 _REASONS = {
@@ -46,7 +45,7 @@ _OF_A_WEATHER_FILE = (
 
 def check_fleet_flags(modelling: Modelling, record: Path | None, saved_model: Path | None) -> None:
     """Refuse the flags that only plants with a model each can honour."""
-    given = _given_options(modelling)
+    given = given_options(modelling)
     if record is not None:
         given.add("record")
     if saved_model is not None:
@@ -66,7 +65,7 @@ def find_unused_flags(
     ``sources`` has each plant's weather: a file's path, the service's name, or ``None``. A file
     that is said to hold measurements is refused.
     """
-    given = _given_options(reading)
+    given = given_options(reading)
     named = {source for source in sources if source is not None}
     has_file = bool(named - {OPEN_METEO})
     if reading.weather_is == Role.measured and has_file:
@@ -87,12 +86,3 @@ def find_unused_flags(
         Finding("unused_option", message, "That has no effect.", options=tuple(options))
         for message, options in unused.items()
     ]
-
-
-def _given_options(group: Reading | Modelling) -> set[str]:
-    """Return the names of a group's options that differ from their defaults."""
-    return {
-        option.name
-        for option in fields(group)
-        if getattr(group, option.name) not in (option.default, [])
-    }

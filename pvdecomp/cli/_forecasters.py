@@ -11,7 +11,7 @@ from pvdecomp.forecasting import FleetForecaster, PhysicalForecaster, PVForecast
 from pvdecomp.plant import Horizon
 from pvdecomp.reading import says
 
-from ._options import MODEL_NAMES, Modelling, Reading
+from ._options import MODEL_NAMES, Modelling, Reading, given_options
 
 # Without --horizon, as its help says.
 _DEFAULT_HORIZON = pd.Timedelta(hours=4)
@@ -19,10 +19,25 @@ _DEFAULT_HORIZON = pd.Timedelta(hours=4)
 _LEAST_FILLED_SHARE = 0.5
 # A message lists this many columns by name.
 MOST_COLUMNS_NAMED = 30
+# The options that only a forecaster which learns can honour.
+_OF_LEARNERS = (
+    "exclude",
+    "respond",
+    "past",
+    "level",
+    "adapt",
+    "pretrained",
+    "decompose",
+    "inputs",
+    "budget",
+)
 
 
 def make_physical(modelling: Modelling, reading: Reading) -> PhysicalForecaster:
     """Return the physical model that the flags describe, which needs no history."""
+    if unused := [name for name in _OF_LEARNERS if name in given_options(modelling)]:
+        message = "The physical model learns nothing and has no intervals."
+        warn_of([Finding("unused_option", message, "That has no effect.", options=tuple(unused))])
     return PhysicalForecaster(
         modelling.parsed_horizon or "tomorrow",
         gap=modelling.gap,

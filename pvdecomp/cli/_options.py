@@ -284,6 +284,15 @@ class Checking:
     findings: Annotated[Path | None, _checks(help="Write the findings as CSV, or as .json.")] = None
 
 
+def given_options(group: Reading | Modelling) -> set[str]:
+    """Return the names of a group's options that differ from their defaults."""
+    return {
+        option.name
+        for option in dataclasses.fields(group)
+        if getattr(group, option.name) not in (option.default, [])
+    }
+
+
 def parse_conditions(texts: list[str] | None) -> dict[str, Any] | None:
     """Return conditions such as ``site=1`` as the ``where`` of a reader, or ``None`` for none.
 

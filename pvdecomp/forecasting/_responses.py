@@ -7,6 +7,10 @@ from pvdecomp.plant import Pairs
 
 # Factor on the intervals of a forecast that lacks its weather or a fresh reading. Chosen by trial.
 _WIDENING_WITHOUT_INPUTS = 1.25
+# Errors grow with this power of the hours from the newest reading to the target,
+_ERROR_GROWTH = 0.3
+# up to so many hours. Both were measured on gaps that were cut into twelve plants' readings.
+_FULL_ERROR_HOURS = 5
 # Hours of readings that show the present size of a plant that has grown.
 _GROWTH_HOURS = 3
 # Clear-sky index above which the clear sky must lag behind the plant. Clouds seldom give as much.
@@ -36,9 +40,15 @@ def follow_plant_state(
 
 
 def _widen_without_inputs(pairs: Pairs, point: Floats, quantiles: Floats) -> None:
-    """Widen the quantiles, in place, where the weather forecast or a fresh reading is missing."""
-    rows = pairs.lacks_weather | pairs.lacks_readings
-    quantiles[rows] += (_WIDENING_WITHOUT_INPUTS - 1) * (quantiles[rows] - point[rows, None])
+    """Widen the quantiles, in place, where the weather forecast or a fresh reading is missing.
+
+    The next step is as uncertain as a far one, if the newest reading is as far behind it.
+    """
+    since_reading = pairs.hours_ahead + pairs.history.unseen_hours[pairs.origins]
+    factor = (np.minimum(since_reading, _FULL_ERROR_HOURS) / pairs.hours_ahead) ** _ERROR_GROWTH
+    lacks_inputs = pairs.lacks_weather | pairs.lacks_readings
+    factor = np.maximum(factor, np.where(lacks_inputs, _WIDENING_WITHOUT_INPUTS, 1))
+    quantiles += (factor[:, None] - 1) * (quantiles - point[:, None])
 
 
 def _follow_growth(pairs: Pairs, point: Floats, quantiles: Floats) -> None:

@@ -309,7 +309,12 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
             self.findings_.append(exceeded)
             capacity = None
 
-        plant = self.plant_ = Plant.measure(power, capacity, self.latitude, self.longitude)
+        plant = Plant.measure(power, capacity, self.latitude, self.longitude)
+        if judged.is_held.any():  # only the plant's clear sky tells which readings were capped
+            judged = orders.judge_for(frame["power"], plant, label)
+            power = judged.free_power.mask(self._excluded(frame))
+            plant = Plant.measure(power, capacity, self.latitude, self.longitude)
+        self.plant_ = plant
         if self.latitude is not None and self.longitude is not None:
             check_clock_and_place(power, plant.peak, self.latitude, self.longitude)
         plant.unit = attrs.get("unit", "")

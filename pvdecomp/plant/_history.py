@@ -92,8 +92,10 @@ class History:
     measured : ndarray
         The readings, with NaN for the faulty and the marked ones, and 0 for the negative ones.
     power : ndarray
-        What the weather allowed. With ``respond``, it is NaN in an outage, and estimated where an
-        inferred limit binds.
+        What the weather allowed. It is estimated at a stated limit. With ``respond``, it is also
+        estimated at an inferred one, and NaN in an outage.
+    outcome : ndarray
+        The power where it was measured and no order capped it, so that a model may learn it.
     faults : dict of ndarray
         Marks for the readings that are ``"negative"``, ``"impossibly high"`` and ``"stuck"``.
     limits : Limits
@@ -156,11 +158,14 @@ class History:
         self.measured = np.where(stuck, np.nan, readings)
         self.down, self.down_since = _disturbances.find_outages(self.measured, self.seasonal, plant)
 
-        self.power = self.measured
+        # A plant that reaches a limit has at least that much light. Only one at rest tells nothing.
+        is_at_limit = self.orders.is_held & ~marked & (self.raw > DAYLIGHT)
+        is_at_limit |= self.limits.binding & respond
+        without_limit = np.maximum(self.raw, _INDEX_AT_A_LIMIT * self.seasonal)
+        self.power = np.where(is_at_limit, without_limit, self.measured)
+        self.outcome = np.where(is_at_limit | self.orders.is_capped, np.nan, self.measured)
         if respond:
-            without_limit = np.maximum(self.power, _INDEX_AT_A_LIMIT * self.seasonal)
-            self.power = np.where(self.limits.binding, without_limit, self.power)
-            self.power[self.down] = np.nan
+            self.power[self.down] = self.outcome[self.down] = np.nan
 
     def __len__(self) -> int:
         return len(self.times)
@@ -308,13 +313,20 @@ class History:
         """Whether as long has passed since the newest reading that is not marked."""
         return self._is_old(last_true(~np.isnan(self.unmarked)))
 
+    @cached_property
+    def unseen_hours(self) -> Floats:
+        """The hours of daylight that have passed since that reading."""
+        return self._daylight_since(last_true(~np.isnan(self.unmarked))) * self.plant.step_hours
+
     def _is_old(self, newest: Integers) -> Booleans:
         """Tell for each time whether the reading at its position in ``newest`` is old."""
-        steps = self.plant.steps
+        is_old = self._daylight_since(newest) > self.plant.steps(STALE_DAYLIGHT_HOURS)
+        return is_old | (np.arange(len(self)) - newest > self.plant.steps(STALE_HOURS))
+
+    def _daylight_since(self, newest: Integers) -> Integers:
+        """Count for each time the steps of daylight since its position in ``newest``."""
         daylight_so_far: Integers = np.cumsum(self.seasonal > DAYLIGHT)
-        daylight_since = daylight_so_far - daylight_so_far[np.maximum(newest, 0)]
-        steps_since = np.arange(len(self)) - newest
-        return (daylight_since > steps(STALE_DAYLIGHT_HOURS)) | (steps_since > steps(STALE_HOURS))
+        return daylight_so_far - daylight_so_far[np.maximum(newest, 0)]
 
     @cached_property
     def disturbed(self) -> Booleans:
@@ -322,7 +334,7 @@ class History:
 
         This uses later readings, so it only chooses what to learn from in training, and to score.
         """
-        disturbed = self.marked | self.down | self.limits.binding
+        disturbed = self.marked | self.orders.is_capped | self.down | self.limits.binding
         causes = ((self.down, self.down_since), (self.limits.binding, self.limits.since))
         for active, since in causes:
             just_noticed = active & ~np.r_[False, active[:-1]]

@@ -45,16 +45,20 @@ class Judged(NamedTuple):
     is_held: Booleans  # an order has set the reading, which then tells little of the weather
     is_affected: Booleans  # it is held, or made by only a part of the plant
     exceeds: Booleans  # it is more than the orders allow, so they were not followed
+    is_capped: Booleans  # it is held, or would have been under a clear sky
 
     @classmethod
     def without_orders(cls, power: pd.Series) -> Self:
         """Return readings on which no order bears."""
-        return cls(power, *np.zeros((3, len(power)), bool))
+        return cls(power, *np.zeros((4, len(power)), bool))
 
     @property
     def free_power(self) -> pd.Series:
-        """The power that the whole plant would have given, or NaN where that is unknown."""
-        return self.power.mask(self.is_held)
+        """The power that the whole plant would have given, or NaN where an order caps it.
+
+        Leaving out only the held readings would keep the dull ones, and make the plant look small.
+        """
+        return self.power.mask(self.is_capped)
 
 
 @dataclass(frozen=True)
@@ -103,14 +107,23 @@ class Orders:
 
     def judge_for(self, power: pd.Series, plant: Plant, label: str | None) -> Judged:
         """Tell how the orders bear on regular readings of a plant that has been measured."""
-        return self.judge(power, plant.step, label, plant.peak * plant.highest)
+        if not self:
+            return Judged.without_orders(power)
+        clear_sky = plant.peak * plant.seasonal.at(plant.sun(power.index))
+        return self.judge(power, plant.step, label, plant.peak * plant.highest, clear_sky)
 
     def judge(
-        self, power: pd.Series, step: pd.Timedelta, label: str | None, highest: float | None = None
+        self,
+        power: pd.Series,
+        step: pd.Timedelta,
+        label: str | None,
+        highest: float | None = None,
+        clear_sky: Floats | float = 0.0,
     ) -> Judged:
         """Tell how the orders bear on regular readings.
 
-        ``highest`` is the most that the whole plant gives. By default these readings show it.
+        ``highest`` is the most that the whole plant gives, and by default these readings show it.
+        ``clear_sky`` is its power at each time under a clear sky, if that is known.
         """
         if not self:
             return Judged.without_orders(power)
@@ -132,7 +145,8 @@ class Orders:
             is_held[1:] |= was_at_level & is_held[:-1]
         is_partial = (share < 1) & ~is_held & ~exceeds
         whole = power / np.where(is_partial & (share > 0), share, 1)
-        return Judged(whole, is_held, is_held | is_partial, exceeds)
+        is_capped = is_held | ((share * clear_sky > floor) & ~exceeds)
+        return Judged(whole, is_held, is_held | is_partial, exceeds, is_capped)
 
     def _within_intervals(
         self, times: pd.DatetimeIndex, step: pd.Timedelta, label: str | None

@@ -176,10 +176,7 @@ class Pairs(BasePairs):
     @property
     def actual(self) -> Floats:
         """The measured power at the targets, or NaN where it does not show the weather's effect."""
-        power = self.history.power[self.targets]
-        if not self.history.respond:
-            return power
-        return np.where(self.history.limits.binding[self.targets], np.nan, power)
+        return self.history.outcome[self.targets]
 
     @property
     def days(self) -> Integers:

@@ -188,6 +188,7 @@ def _usable_targets(history: History, horizon: Horizon) -> Integers:
     steps = history.plant.steps
     measured = np.flatnonzero(~np.isnan(history.power))
     targets = measured[measured >= measured[0] + max(steps(24), horizon.last)]
+    targets = targets[~np.isnan(history.outcome[targets])]
     targets = targets[history.clear_sky_at(targets - 1, np.ones_like(targets)) > 0]
     if history.respond:
         targets = targets[~history.disturbed[targets]]

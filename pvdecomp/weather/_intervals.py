@@ -5,6 +5,7 @@ import pandas as pd
 
 from pvdecomp._utils.series import count_moves
 from pvdecomp._utils.typing import Floats
+from pvdecomp._utils.zones import day_start
 from pvdecomp.reading import average, interpolate
 
 
@@ -54,10 +55,10 @@ def centre(run: pd.DataFrame, means: list[str], step: pd.Timedelta, label: str) 
 
 def to_step(run: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     """Average over longer steps, each stamped at the middle of the times that it holds."""
-    elapsed = run.index.as_unit("ns").asi8 - run.index[0].normalize().value
+    elapsed = run.index.as_unit("ns").asi8 - day_start(run.index[0]).value
     means = average(run, elapsed // step.value)
     phase = pd.Series(elapsed % step.value).groupby(elapsed // step.value).mean().median()
-    times = run.index[0].normalize() + pd.to_timedelta(
+    times = day_start(run.index[0]) + pd.to_timedelta(
         means.index * step.value + round(phase, -9), "ns"
     )
     return means.set_axis(times.as_unit(run.index.unit))

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from pvdecomp import DataError, read_fleet
-from pvdecomp.cli._options import Fleet, ManyPlants, Modelling, Reading
+from pvdecomp.cli._options import Fleet, ManyPlants, Modelling, Ordering, Reading
 from pvdecomp.cli._orders import read_orders
 from pvdecomp.cli._planning import plan_jobs
 from pvdecomp.data import as_sites
@@ -45,7 +45,9 @@ def write(path, rows, encoding, separator, decimal, between):
 
 def jobs_of(*files):
     many = ManyPlants(sites=Path("sites.csv"))
-    return plan_jobs(list(map(Path, files)), Reading(), Modelling(), many, Fleet(), None).jobs
+    return plan_jobs(
+        list(map(Path, files)), Reading(), Modelling(), many, Fleet(), Ordering(), None
+    ).jobs
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)

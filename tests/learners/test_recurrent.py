@@ -157,11 +157,11 @@ def test_ctrl_c_stops_a_single_batch_of_many_minutes(monkeypatch):
     pv.LSTMRegressor(1, epochs=1).fit(X, Y)
     positions = []
 
-    def run_tiles(*arguments):
+    def run_tiles(*arguments, **keywords):
         if not positions:
             threading.Timer(0.02, signal.raise_signal, [signal.SIGINT]).start()
-        positions.append(arguments[6])
-        return _batches.run_tiles(*arguments)
+        positions.append(keywords["start"])
+        return _batches.run_tiles(*arguments, **keywords)
 
     monkeypatch.setattr(_training, "run_tiles", run_tiles)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -172,7 +172,9 @@ def _history_in_hindsight(frame: pd.DataFrame, site: Site, first_origin: pd.Time
 def _operation_codes(history: History) -> Integers:
     """Return the plant's state at each time of a history, as a position in ``_OPERATIONS``."""
     is_down = ~(history.measured > _MOST_POWER_IN_OUTAGE) & ~history.limits.binding
-    cause = np.select([history.marked, is_down], [_MARKED, _OUTAGE], _LIMIT)
+    cause = np.select(
+        [history.marked | history.orders.is_capped, is_down], [_MARKED, _OUTAGE], _LIMIT
+    )
     return np.where(history.disturbed, cause, _NORMAL)
 
 

@@ -42,7 +42,7 @@ class LagModel:
         self.leads = leads = training.leads
         first = np.flatnonzero(~np.isnan(history.power))[0] + history.plant.steps(24)
         origins = np.arange(first, stop - leads[-1])
-        power = history.power[origins[:, None] + leads] * history.plant.peak
+        power = history.outcome[origins[:, None] + leads] * history.plant.peak
         if history.respond:
             power[history.disturbed[origins[:, None] + leads]] = np.nan
         lit = history.clear_sky_at(origins[:, None], leads) > 0
