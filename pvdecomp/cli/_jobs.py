@@ -5,7 +5,7 @@ its *inputs*. The bodies of fit, backtest and forecast know only these two inter
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -132,8 +132,10 @@ class Inputs(ABC):
             return pd.Timedelta(0)
         return infer_step(self.frame.index)
 
-    def order_keywords(self, orders: Iterable[StatedOrders]) -> dict[str, Any]:
+    def order_keywords(self, orders: Sequence[StatedOrders]) -> dict[str, Any]:
         """Return what the flags say as keywords of ``fit``, ``predict`` or ``backtest``."""
+        for stated in orders:
+            stated.check_zone(self.frame)
         return {stated.argument: self.order_argument(stated) for stated in orders}
 
     def overview(self, result: Any) -> pd.DataFrame | None:

@@ -1,7 +1,8 @@
 """What ``--limit`` and ``--availability`` stand for: a number, or a file of orders by time.
 
 A file has the time and one column for all plants, or a column for each plant, or the time, a column
-``plant`` and the value. A unit may follow a number, or stand in a column's header.
+``plant`` and the value. A column ``end`` lifts each row's order. A unit may follow a number, or
+stand in a column's header.
 """
 
 import re
@@ -23,8 +24,19 @@ from pvdecomp.reading import SmallTable, naming, normalise, read_small_table, wa
 _ARGUMENTS = ("limit", "availability")
 # Headers of a long table's column that names the plants.
 _PLANT_HEADERS = ("plant", "name", "site")
+# Headers of a column with the time at which each row's order ends.
+_END_HEADERS = ("end", "until", "to")
+_PERCENT_WORDS = ("percent", "pct", "prozent")
 # Words of a header that say what the column holds, and so are no part of a plant's name.
-_PLAIN_WORDS = {*_ARGUMENTS, "available", "max", "power", "in", *map(str.lower, WATTS)}
+_PLAIN_WORDS = {
+    *_ARGUMENTS,
+    *_PERCENT_WORDS,
+    *map(str.lower, WATTS),
+    *["ac", "available", "cap", "curtailment", "export", "in", "max", "power", "setpoint", "value"],
+    *["begrenzung", "grenze", "höchstwert", "leistung", "sollwert"],
+}
+# Units that look like a power's, and are none that can be converted.
+_OTHER_UNITS = re.compile(r"(?<![a-z])(p\.?u|[km]?va)(?![a-z])")
 
 
 @dataclass(frozen=True)
@@ -44,8 +56,9 @@ class Order:
             return self._as_power(power_unit)
         if capacity is None:
             raise DataError(
-                f"The {argument} is in {self.unit}, which needs the plant's capacity. Give that.",
-                options=f"capacity {argument}",
+                f"The {argument} is in {self.unit}, which needs the plant's capacity. Give "
+                "that when fitting, or write a limit as a power and an availability in %.",
+                options=argument,
             )
         if argument == "limit":
             return self.value / 100 * capacity
@@ -71,6 +84,8 @@ class StatedOrders:
         By their column's header, or by a long table's names of plants. A number has no header.
     is_by_plant : bool
         Whether each must name a plant. An only column may also be for all plants.
+    holds_both : bool
+        Whether the file has a column for the other flag too.
     batch : tuple of str
         The names of all plants that the command runs, if each has a model of its own.
     """
@@ -78,12 +93,28 @@ class StatedOrders:
     argument: str
     orders: dict[str, Order]
     is_by_plant: bool = False
+    holds_both: bool = False
     batch: tuple[str, ...] = ()
 
     @property
     def is_dated(self) -> bool:
         """Whether the orders come from a file, and so tell of the past too."""
         return any(isinstance(order.value, pd.Series) for order in self.orders.values())
+
+    def check_zone(self, frame: pd.DataFrame | None) -> None:
+        """Refuse times without an offset, if the data is in UTC only since its offsets change."""
+        is_naive = any(
+            isinstance(order.value, pd.Series) and order.value.index.tz is None
+            for order in self.orders.values()
+        )
+        if frame is None or not is_naive or frame.attrs.get("options", {}).get("timezone"):
+            return
+        if any(note.kind == "changing_offsets" for note in frame.attrs["notes"]):
+            raise DataError(
+                f"The times of the {self.argument} have no offset from UTC, and the data's offsets "
+                "change. Give the plant's timezone.",
+                options="timezone",
+            )
 
     def for_plants(self, capacities: Mapping[str, float | None], unit: str) -> dict[str, Any]:
         """Return the argument's value for each of these plants that has orders."""
@@ -113,15 +144,18 @@ class StatedOrders:
         return {name: self.orders[header] for header, name in plants.items() if name is not None}
 
     def _check_is_for_all(self, header: str, names: Sequence[str]) -> None:
-        """Report an only column whose header may be meant for one of several plants."""
+        """Report an only column whose header may be meant for one plant, or for another."""
         words = _own_words(header)
-        if len(names) == 1 or not words:
+        if not words or words == "0":  # which pandas writes for a Series without a name
             return
         remedy = f"Name it exactly as its plant, or {self.argument!r} for all."
-        if similar := [name for name in names if f" {_own_words(name)} " in f" {words} "]:
+        similar = [name for name in names if f" {_own_words(name)} " in f" {words} "]
+        if similar and len(names) == 1:
+            return
+        if similar:
             message = f"The column {header!r} may be for the plant {similar[0]!r}. {remedy}"
             raise DataError(message, options=self.argument)
-        message = f"The column {header!r} names no plant, so it holds for each."
+        message = f"The column {header!r} names no plant here, and is taken to hold for all."
         warn_of([Finding("unknown_plant", message, remedy, options=(self.argument,))])
 
 
@@ -161,11 +195,15 @@ def _from_table(argument: str, table: SmallTable, dayfirst: bool | None) -> Stat
     plant_columns = [one for one in headers if normalise(one) in _PLANT_HEADERS]
     plant_column = plant_columns[0] if plant_columns and len(headers) > 2 else None
     time_column, *value_columns = [one for one in headers if one != plant_column] or [""]
+    end_column = next((one for one in value_columns[:-1] if normalise(one) in _END_HEADERS), None)
     if re.search(r"\d[-./:]\d|\d{4}", time_column):
         raise PlantFileError(f"The first line must name the columns, as in time,{argument}.")
     # One file may hold both kinds of order.
     (other,) = set(_ARGUMENTS) - {argument}
-    value_columns = [one for one in value_columns if other not in normalise(one)]
+    holds_both = any(other in normalise(one) for one in value_columns)
+    value_columns = [
+        one for one in value_columns if other not in normalise(one) and one != end_column
+    ]
     if not value_columns or (plant_column is not None and len(value_columns) > 1):
         raise PlantFileError(
             f"The columns must be time,{argument} or time,plant,{argument}, or the time and one "
@@ -174,22 +212,45 @@ def _from_table(argument: str, table: SmallTable, dayfirst: bool | None) -> Stat
     if table.cells.empty:
         raise PlantFileError(f"It has no rows. For no order, leave out --{argument}.")
     values = table.numbers(value_columns).set_axis(table.times(time_column, dayfirst))
+    ends = None if end_column is None else table.times(end_column, dayfirst)
+
+    def order_in(header: str, rows: Any) -> Order:
+        schedule = values[header][rows]
+        return Order(
+            schedule if ends is None else _with_ends(schedule, ends[rows]), _unit_in(header)
+        )
+
     if plant_column is None:
-        orders = {header: Order(values[header], _unit_in(header)) for header in value_columns}
-        return StatedOrders(argument, orders, is_by_plant=len(orders) > 1)
+        orders = {header: order_in(header, slice(None)) for header in value_columns}
+        return StatedOrders(argument, orders, len(orders) > 1, holds_both)
 
     plants = table.cells[plant_column]
     if plants.hasnans:
         raise PlantFileError(f"Line {plants.index[plants.isna()][0]} names no plant.")
-    (header,) = value_columns
-    by_plant = values[header].groupby(plants.to_numpy())
-    orders = {name: Order(rows, _unit_in(header)) for name, rows in by_plant}
-    return StatedOrders(argument, orders, is_by_plant=True)
+    orders = {
+        name: order_in(value_columns[0], (plants == name).to_numpy()) for name in plants.unique()
+    }
+    return StatedOrders(argument, orders, is_by_plant=True, holds_both=holds_both)
+
+
+def _with_ends(values: pd.Series, ends: pd.DatetimeIndex) -> pd.Series:
+    """Return a schedule from orders by their starts, and their ends. The lowest one holds."""
+    if (ends.tz is None) != (values.index.tz is None) or (ends <= values.index).any():
+        raise PlantFileError("Each end must follow its start, and be written in the same way.")
+    ends = ends if ends.tz is None else ends.tz_convert(values.index.tz)
+    times = values.index.append(ends).unique().sort_values()
+    return pd.Series(
+        [values[(values.index <= time) & (time < ends)].min() for time in times], times
+    )
 
 
 def _unit_in(header: str) -> str:
     """Return the unit of power, or the ``"%"``, that a header states, or else an empty text."""
-    unit = "%" if "%" in header else watt_unit(header) or ""
-    if unit not in ("", "%", *WATTS):
+    text = normalise(header)
+    if "%" in text or any(word in text for word in _PERCENT_WORDS):
+        return "%"
+    other = _OTHER_UNITS.search(text)
+    unit = watt_unit(header) or (other[0] if other else "")
+    if unit not in ("", *WATTS):
         raise PlantFileError(f"The column {header!r} is in {unit}. Write a power, or a percentage.")
     return unit

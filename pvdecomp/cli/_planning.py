@@ -127,6 +127,8 @@ def plan_jobs(
         replace(read_orders(argument, text, reading.dayfirst), batch=batch)
         for argument, text in texts.items()
     )
+    if len(orders) == 1 and orders[0].holds_both:
+        raise BadParameter("The file has a limit and an availability. Give it to both flags.")
     inputs = [*files, many.sites, *map(Path, texts.values())]
     for job in jobs:
         job.orders = orders

@@ -92,6 +92,9 @@ class PlantJob(Job):
         if self.file is not None:
             frame = read(self.file, self.reading, join=False)
             warn_of([note for note in frame.attrs["notes"] if note.warns])
+        elif self.reading.label is not None:
+            message = "The label is that of a plant's file, and without one the times are instants."
+            warn_of([Finding("unused_option", message, "That has no effect.", options=("label",))])
         model = make_physical(self.modelling, self.reading)
         weather = self._read_weather_file(self.reading, {})
         return PlantInputs(job=self, frame=frame, forecaster=model, from_file=weather)

@@ -77,6 +77,8 @@ def run_score(job: PlantJob, by: str | None, since: str | None, forecasts: Path 
     settings = record.settings()
     with gathered() as notes:
         frame = read_as_stored(job.file, job.reading, settings)
+        for stated in job.orders:
+            stated.check_zone(frame)
         plant = {job.name: job.modelling.capacity or settings.get("capacity")}
         unit = frame.attrs["unit"] or settings.get("unit", "")
         orders = {one.argument: one.for_plants(plant, unit).get(job.name) for one in job.orders}

@@ -194,7 +194,7 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
         try:
             power, findings = self._ac_power(middles[targets], at_targets, arrays)
         except NoLightError as error:
-            raise known.no_forecast_error(str(error), grid, starts, targets) from None
+            raise known.no_forecast_error(str(error), grid, starts + delay, targets) from None
         if frame is not None and "power" in frame:
             readings = frame["power"].set_axis(as_times(frame.index, zone, "frame"))
             is_free = ~orders.dated.are_in_force(readings.index, step, label)

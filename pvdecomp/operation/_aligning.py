@@ -91,6 +91,7 @@ def _forecast_times(forecast: pd.DataFrame, step: pd.Timedelta, label: str | Non
     own_label, kind = forecast["label"].iloc[0], forecast["model"].iloc[0]
     if pd.isna(own_label):
         own_label = "instant" if kind == PHYSICAL_KIND else label
+    # From the forecast's label to the intervals' middles, and from there to the readings' label.
     own_step_ns = times_ns[1] - times_ns[0] if len(times_ns) > 1 else step.value
     middles_ns = times_ns + round((0.5 - LABELS[own_label]) * own_step_ns)
     return middles_ns - round((0.5 - LABELS[label]) * step.value)

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.typing import Floats, Integers
-from pvdecomp.plant import LABELS
+from pvdecomp.plant import LABELS, Orders
 
 _NANOSECONDS_IN_AN_HOUR = 3.6e12
 
@@ -48,6 +48,14 @@ class Curve:
             candidates = padded[curve.edges.searchsorted(edges[:-1], "right")]
             values = np.where(np.isnan(values), candidates, values)
         return cls(edges, values)
+
+    def under(self, orders: Orders, zone: Any) -> "Curve":
+        """Return what a plant with this power gives under orders, to the instant of each change."""
+        changes = orders.changes_ns(zone)
+        edges = np.union1d(self.edges, changes.clip(self.edges[0], self.edges[-1]))
+        values = self.values[self.edges.searchsorted(edges[:-1], "right") - 1]
+        starts = pd.to_datetime(edges[:-1], utc=True).tz_convert(zone)
+        return Curve(edges, orders.apply(values, starts, pd.Timedelta(0), "instant"))
 
     def means(self, edges: pd.DatetimeIndex) -> Floats:
         """Return the mean power between each two successive ``edges``. Unknown power is 0."""

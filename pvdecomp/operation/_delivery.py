@@ -13,14 +13,16 @@ from pvdecomp._utils.numbers import watts_in
 from pvdecomp._utils.validation import check_choice, interval_levels
 from pvdecomp._utils.zones import DAYS, as_times, day_start
 from pvdecomp.exceptions import DataError
-from pvdecomp.findings import Finding, warn_of
+from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.forecasting import forecast_views
 from pvdecomp.plant import (
     LABELS,
     Horizon,
+    Orders,
     check_local_days,
     delay_steps,
     in_zone,
+    label_of,
     with_label,
 )
 
@@ -164,7 +166,18 @@ def deliver(
     with_deciles = manager.whole_days and source.has_quantiles
     views = _forecast(source, frame, request, with_deciles, with_energy)
     table = views["table"]
-    ahead = Curve.of(table.set_index("time")["forecast"], source.step, forecast_label)
+    newest_known = table["origin"].iloc[0] - delay_steps(label) * source.step
+    # An order may end within a step, so it is applied to the curve of a forecast without it.
+    orders = Orders.of(request.get("limit"), request.get("availability"))
+    free_views = views
+    if orders:
+        free_views = _forecast_without_orders(source, frame, request, newest_known, with_deciles)
+
+    def as_curve(power: pd.Series) -> Curve:
+        """Return a column of that forecast as a curve under the orders."""
+        return Curve.of(power, source.step, forecast_label).under(orders, newest_known.tz)
+
+    ahead = as_curve(free_views["table"].set_index("time")["forecast"])
     end = pd.Timestamp(ahead.edges[-1], tz="UTC").tz_convert(now.tz)
     findings = _check_span(consumer, now, end, needed, interval, is_horizon_given)
 
@@ -173,8 +186,7 @@ def deliver(
     if manager.whole_days:
         findings += _check_days(forecaster.timezone, frame, now)
         start = day_start(now)
-    newest_known = table["origin"].iloc[0] - delay_steps(label) * source.step
-    measured = measured_power(frame, newest_known, label)
+    measured = measured_power(frame, newest_known, label, orders.dated)
     known = Curve.first_known([*measured, ahead], start)
     estimated, gap_findings = estimate_gaps(known, source, frame, request, forecast_label, watts)
     if manager.whole_days:
@@ -188,8 +200,8 @@ def deliver(
     # 3. Write it in the energy manager's form.
     quantiles = {}
     if with_deciles:
-        for percent, power in _deciles(views).items():
-            quantiles[percent] = from_start_in_watts(Curve.of(power, source.step, forecast_label))
+        for percent, power in _deciles(free_views).items():
+            quantiles[percent] = from_start_in_watts(as_curve(power))
     elif manager.whole_days:
         message = (
             "The model has no intervals, so pv_estimate10 and pv_estimate90 repeat the forecast."
@@ -269,6 +281,23 @@ def _forecast(
         if source.is_physical and finding.kind == "capacity":
             raise DataError(str(finding), options="capacity unit")
     return views
+
+
+def _forecast_without_orders(
+    source: Source,
+    frame: pd.DataFrame | None,
+    request: dict[str, Any],
+    newest_known: pd.Timestamp,
+    with_deciles: bool,
+) -> dict[str, pd.DataFrame]:
+    """Return the views of a forecast whose orders and marks end with the newest known reading."""
+    end = newest_known + (1 - LABELS[label_of(frame) or "instant"]) * source.step
+    past = Orders.of(request.get("limit"), request.get("availability")).before(end)
+    exclude = getattr(source.forecaster, "exclude", None)
+    if frame is not None and exclude in frame:
+        frame = frame.assign(**{str(exclude): frame[exclude].where(frame.index <= newest_known, 0)})
+    with gathered():  # the forecast under the orders has reported the findings
+        return _forecast(source, frame, request | vars(past), with_deciles, False)
 
 
 def _deciles(views: dict[str, pd.DataFrame]) -> dict[int, pd.Series]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.numbers import power_unit
+from pvdecomp._utils.series import DAY
 from pvdecomp._utils.validation import quote
 from pvdecomp._utils.zones import as_times, local_dates
 from pvdecomp.exceptions import DataError
@@ -273,12 +274,14 @@ class ForecastRecord:
             newest_findings = _read_findings(newest)
             rows = database.execute("SELECT id, model FROM forecasts")
             models = {row["id"]: json.loads(row["model"]) for row in rows}
+        labels = {number: one.get("label") for number, one in models.items()}
+        with_orders = [number for number, one in models.items() if one.get("has_orders")]
         n_days_with_runs = local_dates(from_seconds(issued, frame.index.tz)).nunique()
         warn_of(check_same_plant(model, {"power_column": frame.attrs.get("power_column")}))
         forecasts = self.forecasts(since)
-        for key in ("label", "has_orders"):
-            forecasts[key] = forecasts["number"].map({k: one.get(key) for k, one in models.items()})
-        orders = Orders.of(limit, availability)
+        forecasts["label"] = forecasts["number"].map(labels)
+        forecasts["has_orders"] = forecasts["number"].isin(with_orders)
+        orders = Orders.of(limit, availability).since(frame.index.min() - DAY)
         return score_issued(forecasts, frame, orders, model, newest_findings, n_days_with_runs)
 
     def salvage(self, path: FilePath) -> int:

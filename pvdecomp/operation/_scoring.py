@@ -131,7 +131,7 @@ def _note_missing_statements(
     issued: pd.DataFrame, site: Site, model: dict[str, Any]
 ) -> Iterator[Finding]:
     """Yield a finding on each thing that the forecasts were told, and the scoring is not."""
-    if not site.orders and issued["has_orders"].notna().any():
+    if not site.orders and issued["has_orders"].any():
         message = "Some forecasts were given a limit or an availability, and the scoring is not."
         action = "The simple rules then look too bad. Give the same orders."
         yield Finding("order", message, action, options=("limit", "availability"))

@@ -10,6 +10,7 @@ from pvdecomp._utils.numbers import amount, watts_in
 from pvdecomp.data import clean
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding, gathered
+from pvdecomp.plant import Orders
 
 from ._archive import newest_values
 from ._curve import Curve
@@ -23,10 +24,13 @@ _SPARE_STEPS = 4
 _HOUR = pd.Timedelta(hours=1)
 
 
-def measured_power(frame: pd.DataFrame | None, until: pd.Timestamp, label: str) -> list[Curve]:
+def measured_power(
+    frame: pd.DataFrame | None, until: pd.Timestamp, label: str, orders: Orders
+) -> list[Curve]:
     """Return the sound readings up to a time as one curve, or no curve if there are none.
 
-    ``label`` says where the readings' times stand in their intervals.
+    ``label`` says where the readings' times stand in their intervals. A flat reading under one of
+    the ``orders`` is no stuck one.
     """
     if frame is None or "power" not in frame:
         return []
@@ -35,7 +39,10 @@ def measured_power(frame: pd.DataFrame | None, until: pd.Timestamp, label: str) 
     if recent["power"].count() < 2:  # too few for a step
         return []
     power = clean(recent, fill=False)[0]["power"]
-    return [Curve.of(power, infer_step(power.index), label)]
+    step = infer_step(power.index)
+    readings = recent["power"].reindex(power.index).clip(lower=0)
+    power = power.mask(orders.judge(readings, step, label).is_held, readings)
+    return [Curve.of(power, step, label)]
 
 
 def estimate_gaps(

@@ -26,9 +26,10 @@ from ._archive import known_values, measure_weather, select_learnt_weather
 from ._columns import define_columns
 from ._history import MEMORY_DAYS, History
 from ._horizon import Horizon
+from ._judging import Judged
 from ._labels import delay_steps, label_of, learnt_label
-from ._order_checks import check_followed
-from ._orders import NO_ORDERS, Judged, Orders, Schedule
+from ._order_checks import check_followed, check_standing_limit
+from ._orders import NO_ORDERS, Orders, Schedule
 from ._pairs import Column, Pairs
 from ._plant import Plant
 from ._training import Training, plan_training
@@ -328,6 +329,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         self.findings_ += weather_findings
         history = self._training_history(frame, forecasts, label, judged)
         self.findings_ += check_followed(history, slice(None))
+        self.findings_ += check_standing_limit(history, orders)
         return history
 
     def _check_settings(self) -> None:
@@ -399,7 +401,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
             self.respond,
             padded=False,
             label=label,
-            orders=judged,
+            judged=judged,
         )
 
     def _history_around(
@@ -450,7 +452,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
             plant = renew(plant, judged.free_power.mask(excluded).iloc[rows], values)
 
         measured = stretch[["power", *as_names(self.past)]]
-        history = History(measured, excluded, forecasts, plant, respond, label=label, orders=judged)
+        history = History(measured, excluded, forecasts, plant, respond, label=label, judged=judged)
         history.renewal_position = renewal_position
         earlier = frame.index[frame["power"].notna().to_numpy() & (frame.index < stretch.index[0])]
         history.last_reading_before = earlier.max() if len(earlier) else None

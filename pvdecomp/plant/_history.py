@@ -21,8 +21,8 @@ from pvdecomp.solar._clear_sky import SMOOTHING, EarlierDays
 from pvdecomp.weather import KnownWeather
 
 from . import _disturbances
+from ._judging import Judged
 from ._levels import DAYLIGHT, DIM, FASTEST_CLIMB, USUAL_INDEX
-from ._orders import Judged
 from ._plant import STALE_DAYLIGHT_HOURS, STALE_HOURS, Plant
 
 # Days from which the clear sky is taken: enough for a clear one, and few for the sun's path.
@@ -64,7 +64,7 @@ class History:
     ----------
     frame : DataFrame
         On a regular grid: ``power`` in its own unit, then the measured weather columns.
-    marked : ndarray of bool
+    excluded : ndarray of bool
         The times that the user has excluded.
     forecasts : KnownWeather
         The weather forecasts on that grid.
@@ -78,7 +78,7 @@ class History:
         hour's values depend on where the grid ends.
     label : str, optional
         Where the times stand in their intervals.
-    orders : Judged, optional
+    judged : Judged, optional
         How the user's limit and availability bear on the readings.
 
     Attributes
@@ -119,20 +119,20 @@ class History:
     def __init__(
         self,
         frame: Table,
-        marked: Booleans,
+        excluded: Booleans,
         forecasts: KnownWeather,
         plant: Plant,
         respond: bool,
         *,
         padded: bool = True,
         label: str | None = None,
-        orders: Judged | None = None,
+        judged: Judged | None = None,
     ) -> None:
         self.plant = plant
         self.forecasts = forecasts
         self.label = label
-        self.orders = orders or Judged.without_orders(frame["power"])
-        self.marked = marked | self.orders.is_held
+        self.judged = judged or Judged.as_free(frame["power"])
+        self.marked = excluded | self.judged.is_held
         self.respond = respond
         self.last_reading_before: pd.Timestamp | None = None
         self.renewal_position = 0
@@ -144,7 +144,7 @@ class History:
         self.sun = plant.sun(self.times)
         self.seasonal = plant.seasonal.at(self.sun)
         self.weather = {name: frame[name].to_numpy() for name in frame.columns[1:]}
-        self.raw = self.orders.power.to_numpy() / plant.peak
+        self.raw = self.judged.power.to_numpy() / plant.peak
         # What the user has explained is no fault, no outage and no inferred limit.
         self.unmarked = np.where(self.marked, np.nan, self.raw)
 
@@ -159,11 +159,11 @@ class History:
         self.down, self.down_since = _disturbances.find_outages(self.measured, self.seasonal, plant)
 
         # A plant that reaches a limit has at least that much light. Only one at rest tells nothing.
-        is_at_limit = self.orders.is_held & ~marked & (self.raw > DAYLIGHT)
+        is_at_limit = self.judged.is_held & ~excluded & (self.raw > DAYLIGHT)
         is_at_limit |= self.limits.binding & respond
         without_limit = np.maximum(self.raw, _INDEX_AT_A_LIMIT * self.seasonal)
         self.power = np.where(is_at_limit, without_limit, self.measured)
-        self.outcome = np.where(is_at_limit | self.orders.is_capped, np.nan, self.measured)
+        self.outcome = np.where(is_at_limit | self.judged.may_be_held, np.nan, self.measured)
         if respond:
             self.power[self.down] = self.outcome[self.down] = np.nan
 
@@ -334,7 +334,7 @@ class History:
 
         This uses later readings, so it only chooses what to learn from in training, and to score.
         """
-        disturbed = self.marked | self.orders.is_capped | self.down | self.limits.binding
+        disturbed = self.marked | self.judged.may_be_held | self.down | self.limits.binding
         causes = ((self.down, self.down_since), (self.limits.binding, self.limits.since))
         for active, since in causes:
             just_noticed = active & ~np.r_[False, active[:-1]]

@@ -13,6 +13,7 @@ from pvdecomp.findings import Finding
 
 from ._frames import on_training_clock
 from ._history import History
+from ._judging import TIME_TO_FOLLOW, USUAL_CLIPPING
 from ._labels import learnt_label
 from ._levels import DAYLIGHT
 from ._orders import Orders
@@ -21,12 +22,18 @@ from ._pairs import Pairs
 if TYPE_CHECKING:
     from ._features import SolarFeatures
 
-# Hours for which readings must exceed the orders. A plant may take a step or two to follow one.
-_HOURS_ABOVE_ORDERS = 1
 # Days before an origin in which that is reported. Older readings hardly bear on a forecast.
 _RECENT_DAYS = 7
 # Share of the peak. A limit under it, and above 0, is likely in a thousand times larger a unit.
 _ANOTHER_UNIT = 0.002
+# Days before an origin whose readings show whether a part of the plant is out already,
+_DAYS_THAT_SHOW_A_LOSS = 1
+# and the clear-sky index, of that part, that they stay under if so.
+_BRIGHTEST_INDEX = 1.1
+# Above this availability, haze looks like the loss, and counting it twice matters little.
+_MOST_VISIBLE_SHARE = 0.8
+# Share of the history for which a limit must have been in force to hide the plant's size.
+_NEARLY_ALWAYS = 0.95
 
 
 def check_orders(pairs: Pairs, orders: Orders) -> Iterator[Finding]:
@@ -36,6 +43,8 @@ def check_orders(pairs: Pairs, orders: Orders) -> Iterator[Finding]:
     recent = slice(max(pairs.origins.min() - plant.steps(24 * _RECENT_DAYS), 0), origin + 1)
     yield from check_followed(history, recent)
 
+    yield from _check_loss_has_not_begun(history, origin, orders)
+
     limits = np.ravel(np.nan if orders.limit is None else orders.limit)
     limits = limits[limits > 0]
     if len(limits) and limits.max() < _ANOTHER_UNIT * plant.peak:
@@ -43,7 +52,7 @@ def check_orders(pairs: Pairs, orders: Orders) -> Iterator[Finding]:
         action = "It is followed. Check that it is in the unit of the power."
         yield Finding("order", message, action, options=("limit",))
 
-    is_excluded = history.marked & ~history.orders.is_held
+    is_excluded = history.marked & ~history.judged.is_held
     if is_excluded[origin] and history.seasonal[origin] > DAYLIGHT:
         since, now = history.times[[last_true(~is_excluded)[origin] + 1, origin]]
         if not orders.are_in_force(pd.DatetimeIndex([now]), plant.step, history.label)[0]:
@@ -52,10 +61,52 @@ def check_orders(pairs: Pairs, orders: Orders) -> Iterator[Finding]:
             yield Finding("marked", message, action, since, now, ("availability", "limit"))
 
 
+def _check_loss_has_not_begun(history: History, origin: int, orders: Orders) -> Iterator[Finding]:
+    """Yield a finding if an availability holds only from the origin, but the readings fit it."""
+    share = orders.availability
+    if not isinstance(share, float) or not 0 < share <= _MOST_VISIBLE_SHARE:
+        return
+    rows = slice(max(origin - history.plant.steps(24 * _DAYS_THAT_SHOW_A_LOSS), 0), origin + 1)
+    highest = np.fmax.reduce(history.measured[rows])
+    if highest <= _BRIGHTEST_INDEX * share * history.seasonal[rows].max():
+        message = (
+            f"The last day's readings fit an availability of {share:g} already, but a number holds "
+            "only from the origin on."
+        )
+        action = "If the loss has begun, it is counted twice: state it by time, from its start."
+        yield Finding("order", message, action, options=("availability",))
+
+
+def check_standing_limit(history: History, orders: Orders) -> Iterator[Finding]:
+    """Yield a finding if a limit has held a whole training history, and so hides the plant's size.
+
+    It warns only if the limit is raised or lifted later.
+    """
+    plant = history.plant
+    if orders.limit is None:
+        return
+    highest = plant.peak * plant.highest
+    unbounded = np.full(len(history), np.inf)
+    limits = Orders(orders.limit).apply(unbounded, history.times, plant.step, history.label)
+    is_at_highest = (limits >= USUAL_CLIPPING * highest) & (USUAL_CLIPPING * limits <= highest)
+    is_rated = plant.capacity is not None and highest >= USUAL_CLIPPING * plant.capacity
+    if (
+        is_rated
+        or not is_at_highest.any()
+        or (USUAL_CLIPPING * limits <= highest).mean() < _NEARLY_ALWAYS
+    ):
+        return
+    level = limits[is_at_highest].max()
+    message = f"The limit of {level:g} has cut the peaks of the whole history."
+    action = "The model cannot know what the plant gives above it, and forecasts no more."
+    is_raised = not (np.ravel(orders.limit) <= level).all()
+    yield Finding("order", message, action, options=("limit",), warns=is_raised)
+
+
 def check_followed(history: History, rows: slice) -> Iterator[Finding]:
     """Yield a finding if some rows' readings are above what the stated orders allow."""
-    times = history.times[rows][history.orders.exceeds[rows]]
-    if len(times) > history.plant.steps(_HOURS_ABOVE_ORDERS):
+    times = history.times[rows][history.judged.exceeds[rows]]
+    if len(times) * history.plant.step > TIME_TO_FOLLOW:
         duration = describe_duration(len(times) * history.plant.step)
         message = (
             f"For {duration}, first at {describe_time(times[0])}, the plant gave more than its "
@@ -75,7 +126,8 @@ def check_marks_ahead(
     """
     history, exclude = pairs.history, features.exclude
     frame = on_training_clock(frame, features.timezone, history.plant)
-    if exclude not in frame or np.ptp(pairs.origins):
+    has_several_origins = pairs.origins.min() < pairs.origins.max()
+    if exclude not in frame or has_several_origins:
         return
     times = history.times[pairs.targets[pairs.clear_sky > 0]]
     is_marked = frame[exclude].reindex(times).fillna(0).to_numpy() != 0

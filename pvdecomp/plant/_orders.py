@@ -6,59 +6,25 @@ and put into the forecast after.
 
 import numbers
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.series import robust_peak
-from pvdecomp._utils.typing import Booleans, Floats
+from pvdecomp._utils.typing import Booleans, Floats, Integers
 from pvdecomp._utils.validation import check_number
 from pvdecomp._utils.zones import as_times
 from pvdecomp.exceptions import DataError
 
+from ._judging import Judged, Size, judge_readings
 from ._labels import LABELS
 from ._plant import Plant
 
 # A number, or a Series by time in which each value holds until the next, and NaN lifts the order.
 Schedule: TypeAlias = float | pd.Series | None
-# Share of a limit from which a reading is held by it. A mean over an interval that was held only
-# for a part lies somewhat below.
-_HELD = 0.9
-# A reading above this many times a limit was not under it. That allows for a controller's play.
-_EXCEEDED = 1.1
-# Share of the plant's highest power that is allowed on top, for a meter's offset at a limit of 0.
-_METER_OFFSET = 0.02
-# Share of the plant's highest power. A limit above it only clips as the inverter always does.
-_USUAL_CLIPPING = 0.9
-# With a smaller share in service, dividing the readings by it would magnify their errors too much.
-_LEAST_AVAILABILITY = 0.2
 # Instants at which an interval is sampled if an order starts or ends within it: every 5 minutes of
 # an hour, which is the finest that markets dispatch.
 _INSTANTS_IN_AN_INTERVAL = 12
-
-
-class Judged(NamedTuple):
-    """A plant's readings in the light of its orders. Each part has a value for each time."""
-
-    power: pd.Series  # divided by the availability
-    is_held: Booleans  # an order has set the reading, which then tells little of the weather
-    is_affected: Booleans  # it is held, or made by only a part of the plant
-    exceeds: Booleans  # it is more than the orders allow, so they were not followed
-    is_capped: Booleans  # it is held, or would have been under a clear sky
-
-    @classmethod
-    def without_orders(cls, power: pd.Series) -> Self:
-        """Return readings on which no order bears."""
-        return cls(power, *np.zeros((4, len(power)), bool))
-
-    @property
-    def free_power(self) -> pd.Series:
-        """The power that the whole plant would have given, or NaN where an order caps it.
-
-        Leaving out only the held readings would keep the dull ones, and make the plant look small.
-        """
-        return self.power.mask(self.is_capped)
 
 
 @dataclass(frozen=True)
@@ -81,6 +47,28 @@ class Orders:
         """The orders that tell of the past too. In a forecast, a number holds from the origin."""
         schedules = (self.limit, self.availability)
         return type(self)(*(one if isinstance(one, pd.Series) else None for one in schedules))
+
+    def since(self, start: pd.Timestamp) -> Self:
+        """Return the orders with each number as a Series, which holds from ``start`` on."""
+        schedules = (self.limit, self.availability)
+        return type(self)(
+            *(pd.Series([one], [start]) if isinstance(one, float) else one for one in schedules)
+        )
+
+    def before(self, end: pd.Timestamp) -> Self:
+        """Return the dated orders, lifted at ``end``."""
+        schedules = {}
+        for name, schedule in self.dated.keywords.items():
+            starts, values = _by_nanosecond(schedule, name, end.tz)
+            is_earlier = starts < end.value
+            times = pd.to_datetime([*starts[is_earlier][1:], end.value], utc=end.tz is not None)
+            schedules[name] = pd.Series([*values[is_earlier][1:], np.nan], times)
+        return type(self)(**schedules)
+
+    def changes_ns(self, zone: Any) -> Integers:
+        """Return the times at which an order starts or ends, in nanoseconds since 1970."""
+        starts = [_by_nanosecond(one, name, zone)[0][1:] for name, one in vars(self).items()]
+        return np.concatenate(starts)
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -108,45 +96,22 @@ class Orders:
     def judge_for(self, power: pd.Series, plant: Plant, label: str | None) -> Judged:
         """Tell how the orders bear on regular readings of a plant that has been measured."""
         if not self:
-            return Judged.without_orders(power)
-        clear_sky = plant.peak * plant.seasonal.at(plant.sun(power.index))
-        return self.judge(power, plant.step, label, plant.peak * plant.highest, clear_sky)
+            return Judged.as_free(power)
+        size = Size(
+            highest=plant.peak * plant.highest,
+            headroom=plant.headroom,
+            clear_sky=plant.peak * plant.seasonal.at(plant.sun(power.index)),
+        )
+        return self.judge(power, plant.step, label, size)
 
     def judge(
-        self,
-        power: pd.Series,
-        step: pd.Timedelta,
-        label: str | None,
-        highest: float | None = None,
-        clear_sky: Floats | float = 0.0,
+        self, power: pd.Series, step: pd.Timedelta, label: str | None, size: Size | None = None
     ) -> Judged:
-        """Tell how the orders bear on regular readings.
-
-        ``highest`` is the most that the whole plant gives, and by default these readings show it.
-        ``clear_sky`` is its power at each time under a clear sky, if that is known.
-        """
+        """Tell how the orders bear on regular readings. By default, those show the plant's size."""
         if not self:
-            return Judged.without_orders(power)
-        readings = power.clip(lower=0).to_numpy(float)
+            return Judged.as_free(power)
         limits, shares = self._within_intervals(power.index, step, label)
-        share = shares.mean(axis=0)
-        if highest is None:
-            highest = robust_peak(readings / np.maximum(share, _LEAST_AVAILABILITY))
-        limits[limits >= _USUAL_CLIPPING * highest * shares] = np.inf
-        is_nearly_out = shares < _LEAST_AVAILABILITY
-        floor = np.where(is_nearly_out, 0, _HELD * limits).min(axis=0)
-        most = np.where(is_nearly_out, np.fmin(limits, shares * highest), limits).max(axis=0)
-        ceiling = _EXCEEDED * most + _METER_OFFSET * highest
-        is_held = (readings >= floor) & (readings <= ceiling)
-        exceeds = readings > ceiling
-        if label is None:
-            # The times may end their intervals. Then the first reading after an order is held too.
-            was_at_level = (readings[1:] >= floor[:-1]) & (readings[1:] <= ceiling[:-1])
-            is_held[1:] |= was_at_level & is_held[:-1]
-        is_partial = (share < 1) & ~is_held & ~exceeds
-        whole = power / np.where(is_partial & (share > 0), share, 1)
-        is_capped = is_held | ((share * clear_sky > floor) & ~exceeds)
-        return Judged(whole, is_held, is_held | is_partial, exceeds, is_capped)
+        return judge_readings(power, limits, shares, step, label is not None, size)
 
     def _within_intervals(
         self, times: pd.DatetimeIndex, step: pd.Timedelta, label: str | None
@@ -156,20 +121,23 @@ class Orders:
         The instants lie evenly in each time's interval. Without a label there is one: the time.
         """
         times_ns = times.as_unit("ns").asi8
-        schedules = {name: _by_nanosecond(one, name, times.tz) for name, one in vars(self).items()}
         offsets_ns = [0]
         if label not in (None, "instant") and len(times):
-            lead_ns = round(LABELS[label] * step.value)
-            changes_ns = np.concatenate([starts[1:] for starts, _ in schedules.values()])
-            changes_within = ((changes_ns - times_ns[0] + lead_ns) % step.value).any()
+            since_start_ns = round(LABELS[label] * step.value)
+            changes_ns = self.changes_ns(times.tz)
+            changes_within = ((changes_ns - times_ns[0] + since_start_ns) % step.value).any()
             count = _INSTANTS_IN_AN_INTERVAL if changes_within else 1
-            offsets_ns = [(2 * k + 1) * step.value // (2 * count) - lead_ns for k in range(count)]
+            offsets_ns = [
+                (2 * k + 1) * step.value // (2 * count) - since_start_ns for k in range(count)
+            ]
         instants_ns = np.add.outer(offsets_ns, times_ns)
-        limits, shares = (
-            values[starts.searchsorted(instants_ns, "right") - 1]
-            for starts, values in schedules.values()
-        )
-        return np.where(np.isnan(limits), np.inf, limits), np.where(np.isnan(shares), 1.0, shares)
+
+        def at_instants(name: str, without_order: float) -> Floats:
+            starts, values = _by_nanosecond(getattr(self, name), name, times.tz)
+            values = values[starts.searchsorted(instants_ns, "right") - 1]
+            return np.where(np.isnan(values), without_order, values)
+
+        return at_instants("limit", np.inf), at_instants("availability", 1.0)
 
 
 NO_ORDERS = Orders()
@@ -180,6 +148,9 @@ def _check(schedule: Any, name: str, most: float) -> Schedule:
     if schedule is None:
         return None
     if isinstance(schedule, numbers.Real):
+        if most < float(schedule) <= 100:
+            message = f"{name} is a share from 0 to 1, not {schedule:g}. On the command line,"
+            raise DataError(f"{message} a percentage needs its sign.", options=name)
         check_number(schedule, name, 0, None if most == np.inf else most)
         return float(schedule)
     if isinstance(schedule, pd.DataFrame):

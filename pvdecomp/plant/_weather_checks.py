@@ -15,6 +15,7 @@ from pvdecomp.reading import says
 from pvdecomp.weather import check_phase, runs_arrive_late
 
 from ._history import History
+from ._labels import delay_steps
 from ._levels import NIGHT_HEIGHT
 from ._pairs import Pairs
 from ._plant import WeatherColumn
@@ -99,7 +100,11 @@ def _no_weather_error(pairs: Pairs, several: bool) -> CannotForecast:
     names = quote(history.plant.vital_weather)
     message = f"The weather forecast {names} has no daylight values from {first} to {last}."
     return history.forecasts.no_forecast_error(
-        message, history.times, pairs.origins, pairs.targets, several=several
+        message,
+        history.times,
+        pairs.origins + delay_steps(history.label),
+        pairs.targets,
+        several=several,
     )
 
 
@@ -214,7 +219,7 @@ def _late_runs(daily: Pairs) -> Iterator[tuple[pd.Timestamp, pd.Timestamp | None
         return
     first_issue_ns = forecasts.runs[0, 0]
     for position in np.unique(daily.origins):
-        origin = times[position]
+        origin = times[position] + delay_steps(daily.history.label) * daily.history.plant.step
         if origin.value > first_issue_ns:
             rows = np.flatnonzero(daily.origins == position)
             middle = daily.take(rows[[len(rows) // 2]])

@@ -58,7 +58,13 @@ class SmallTable:
     def times(self, name: str, dayfirst: bool | None = None) -> pd.DatetimeIndex:
         """Return a column's dates and times. ``dayfirst`` says if 01/02/2024 is in February."""
         texts = self.cells[name].map(lambda cell: cell if isinstance(cell, str) else "")
-        times = parse_times([Column("time", _as_arrow(texts))], "", dayfirst, Notes())
+        notes = Notes()
+        times = parse_times([Column("time", _as_arrow(texts))], "", dayfirst, notes)
+        if any(note.kind == "intervals" for note in notes.all):
+            raise PlantFileError(
+                f"Column {name!r} has ranges of time. Write their starts and ends in two columns, "
+                "start and end."
+            )
         if times.hasnans:
             line = texts.index[times.isna()][0]
             raise PlantFileError(

@@ -95,7 +95,7 @@ def _on_disturbances(result: BacktestResult) -> str:
     if not disturbed.any():
         return ""
     causes = " or ".join(map(str, scored["operation"][disturbed].unique())).replace(
-        "marked", "marked stop"
+        "marked", "stated order or mark"
     )
     n_days = result.dates(scored[disturbed]).nunique()
     sentence = f"The test has {n_days} day(s) with {'an' if causes[0] == 'o' else 'a'} {causes}."

@@ -102,6 +102,9 @@ def test_other_ways_to_write_a_limit(text, time, limit):
         ("time,plant,a,b\n2024-06-01 12:00,roof,1,2", "columns must be"),
         ("time,availability\n2024-06-01 12:00,1", "columns must be"),
         ("time,plant,limit\n2024-06-01 12:00,,2", "Line 2 names no plant"),
+        ("time,limit (p.u.)\n2024-06-01 12:00,0.5", "is in p.u"),
+        ("time,limit\n01.06.2024 12:00 - 13:00,0", "ranges of time"),
+        ("start,end,limit\n2024-06-01 12:00,2024-06-01 11:00,0", "end must follow its start"),
         ("time,limit (kWh)\n2024-06-01 12:00,2", "is in kWh"),
         ("time,limit\n2024-06-01 12:00,4,5", "Line 2 has 3 cells"),
         ("time;limit\n2024-06-01 12:00;1.500", "decimal or a thousands mark"),
@@ -136,6 +139,7 @@ def test_a_limit_that_would_be_misread_is_refused(text, message):
         ("limit", "Plant,time,limit\nSouth,T,2\nNorth,T,1", {"North": 1, "South": 2}),
         ("limit", "time,plant,limit,availability\nT,South,2,0.5", {"South": 2}),
         ("availability", "time,plant,limit,availability\nT,South,2,0.5", {"South": 0.5}),
+        ("limit", "time,South limit_pct\nT,50", {"South": 20}),
         ("availability", "time,North (%)\nT,50", {"North": 0.5}),
         ("availability", "time,South available (MW)\nT,0.03", {"South": 0.75}),
     ],
@@ -160,9 +164,9 @@ def test_a_number_may_have_a_unit(text, expected):
 @pytest.mark.parametrize(
     ("header", "message", "is_error"),
     [
-        ("Nroth", "names no plant, so it holds for each", False),
+        ("Nroth", "names no plant here, and is taken to hold for all", False),
         ("Nroth,South", "'Nroth', which is no plant here", False),
-        ("North Höchstwert", "may be for the plant 'North'", True),
+        ("North order", "may be for the plant 'North'", True),
         ("East,West", "but the plants are 'North', 'South'", True),
         ("North,north (kW)", "Name a plant once", True),
         ("limit (%)", "needs the plant's capacity", True),
@@ -173,6 +177,26 @@ def test_orders_whose_plant_or_unit_is_in_doubt_say_so(header, message, is_error
     Path("limit.csv").write_text(f"time,{header}\n2024-06-01 12:00{',1' * len(header.split(','))}")
     with pytest.raises(DataError, match=message) if is_error else pytest.warns(match=message):
         read_orders("limit", "limit.csv", None).for_plants({"North": None, "South": None}, "")
+
+
+def test_orders_with_ends_are_lifted_and_the_lowest_holds():
+    rows = ["roof,D 09:00,D 15:00,5", "roof,D 11:00,D 12:00,0"]
+    text = "\n".join(["plant,start,end,limit", *rows])
+    Path("limit.csv").write_text(text.replace("D", "2024-06-01"))
+    limit = read_limit("limit.csv")
+    assert list(limit.index.hour) == [9, 11, 12, 15]
+    np.testing.assert_array_equal(limit, [5, 0, 5, np.nan])
+
+
+def test_the_commands_do_not_guess_what_an_orders_file_means(run):
+    power = make_plant(9, start="2024-03-25")["power"].tz_localize("UTC")
+    power.tz_convert("Europe/Brussels").to_csv("roof.csv")
+    Path("orders.csv").write_text("time,East\n2024-04-02 12:00,0")
+    assert "no offset from UTC" in run("fit roof.csv --limit orders.csv", 1).stderr
+    with pytest.warns(match="'East' names no plant"):
+        read_limit("orders.csv")
+    Path("orders.csv").write_text("time,limit,availability\n2024-04-02 12:00,0,1")
+    assert "a limit and an availability" in run("fit roof.csv --limit orders.csv", 2).stderr
 
 
 def test_a_batch_gives_each_plant_its_own_limit_and_never_overwrites_it(run):

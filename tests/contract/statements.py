@@ -95,7 +95,13 @@ CLIPPED = Situation(POWER.clip(upper=6))
 
 STATEMENTS = {
     "limit": Statement(
-        Situation(limit=1.5), ("limit",), PLAIN, lambda table: table.clip(upper=1.5)
+        Situation(POWER.mask(hours(2, 9), POWER.clip(upper=1.5)), limit=order(1.5, 2, 9)),
+        ("limit",),
+        PLAIN,
+        during(2, 9, lambda table: table.clip(upper=1.5)),
+    ),
+    "limit as a number": Statement(
+        replace(CLIPPED, limit=6.0), ("limit",), CLIPPED, lambda table: table.clip(upper=6)
     ),
     "limit that is lifted": Statement(
         Situation(POWER.mask(hours(-4, 1), 0), limit=order(0, -4, 1)),

@@ -22,7 +22,7 @@ pytestmark = [
 ]
 
 ONE_REFERENCE = {"smart persistence": REFERENCES["smart persistence"]}
-ALL = None
+ALL = None  # in place of a list of kinds, ways or statements
 SINGLE = ["default", "own estimator", "reference", "physical"]
 # The kinds, ways and statements that are refused, and the error. The first row that fits counts.
 REFUSALS = [

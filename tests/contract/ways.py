@@ -17,7 +17,7 @@ import pvdecomp as pv
 from pvdecomp.cli import app
 from pvdecomp.operation import forecast_for
 from tests.contract.forecasters import KINDS, FleetKind, PhysicalKind, fitted
-from tests.contract.statements import HOUR, N_LEADS, WEATHER
+from tests.contract.statements import N_LEADS, WEATHER
 
 COLUMNS = ["forecast", "lower_90", "upper_90"]
 
@@ -100,14 +100,13 @@ def record(kind, situation):
 
 
 def energy_manager(kind, situation):
-    """Compare the watts of the half hours in which each value's interval begins."""
+    """Compare the watts of the half hour that each value's time begins."""
     keywords = kind.keywords(situation.orders) | {"horizon": N_LEADS, "interval": "30min"}
     model, now = fitted(kind, situation), situation.now or situation.origin
     rows = pd.DataFrame(forecast_for("evcc", model, kind.frame(situation), now=now, **keywords))
     watts = rows["value"].set_axis(pd.DatetimeIndex(pd.to_datetime(rows["start"], utc=True)))
     forecast = expected(kind, situation)["forecast"] * {"kW": 1000, "W": 1}[situation.unit]
-    starts = forecast.index - (0 if situation.label == "start" else 0.5) * HOUR
-    return watts[starts] / 1000, forecast.set_axis(starts) / 1000
+    return watts[forecast.index], forecast
 
 
 def command(line):

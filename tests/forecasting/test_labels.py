@@ -77,3 +77,14 @@ def test_no_plant_of_a_fleet_is_read_early_if_their_labels_differ():
     origin, changed = pd.Timestamp("2024-05-12 12:00"), power.copy()
     changed.loc[origin, "p0"] = np.nan
     pd.testing.assert_frame_equal(fleet.predict(changed, origin), fleet.predict(power, origin))
+
+
+def test_a_run_that_comes_at_the_issue_time_is_in_time():
+    light = make_plant(18)[["nwp"]]
+    issues = pd.date_range("2024-04-30 08:00", periods=16, freq="D")
+    runs = pd.concat({issue: light[issue : issue + 48 * HOUR] for issue in issues})
+    settings = {"issue_time": "08:00", "confidence_levels": None, "decompose": False}
+    fitted = pv.PVForecaster("tomorrow", **settings).fit(
+        STARTS, weather=runs.rename_axis(["issued", "time"])
+    )
+    assert "late_weather" not in {finding.kind for finding in fitted.findings_}

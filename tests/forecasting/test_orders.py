@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 
 import pvdecomp as pv
 from pvdecomp.exceptions import DataError, DataWarning
-from pvdecomp.plant import Orders
+from pvdecomp.operation import forecast_for
+from pvdecomp.plant import Orders, with_label
 from tests.plants import make_fleet, make_plant
 
 pytestmark = [
@@ -142,3 +143,48 @@ def test_a_fleet_takes_orders_in_any_shape_and_keeps_them_from_the_neighbours():
     for given_as in ({"p0": limit}, limit.to_frame("p0"), long):
         table = fleet.predict(power.assign(p0=power["p0"].mask(is_ordered, 0)), limit=given_as)
         assert_allclose(table["forecast"], missing["forecast"])
+
+
+@pytest.mark.parametrize("share", [0.3, 0.5, 0.7])
+def test_an_availability_that_was_never_lifted_is_reported(model, share):
+    stale = pd.Series([share], [NOW - pd.Timedelta(days=7)])
+    table = model.predict(KNOWN, availability=stale)
+    assert kinds(table) == {"order"}
+    free = model.predict(KNOWN)["forecast"].sum()
+    assert table["forecast"].sum() == pytest.approx(share * free, rel=0.15)
+
+
+def test_a_fit_reports_an_availability_that_was_never_lifted():
+    with pytest.warns(DataWarning, match="gave more than its limit or availability"):
+        pv.SmartPersistence(4).fit(KNOWN, availability=pd.Series([0.5], [NOW - 200 * HOUR]))
+
+
+def test_a_number_warns_if_the_loss_seems_to_have_begun(model):
+    assert not kinds(model.predict(KNOWN, availability=0.5))
+    halved = KNOWN.assign(power=KNOWN["power"].mask(KNOWN.index > "2024-06-17", KNOWN["power"] / 2))
+    with pytest.warns(DataWarning, match="counted twice"):
+        model.predict(halved, availability=0.5)
+
+
+def test_a_number_holds_throughout_a_backtest():
+    options = {"start": "2024-06-15", "references": False}
+    whole = pv.backtest(pv.SmartPersistence(3), KNOWN, **options)
+    half = pv.backtest(pv.SmartPersistence(3), KNOWN / 2, availability=0.5, **options)
+    assert_allclose(half.forecasts["forecast"], whole.forecasts["forecast"] / 2)
+
+
+def test_lifting_a_limit_that_hides_the_plants_size_warns():
+    with pytest.warns(DataWarning, match="cut the peaks of the whole history"):
+        pv.SmartPersistence(4).fit(KNOWN.clip(upper=6), limit=order(6, "2024-01-01", NOW))
+
+
+@pytest.mark.parametrize("label", [None, "start", "end"])
+def test_an_energy_manager_gets_no_power_within_a_stop_and_all_of_it_outside(label):
+    frame = with_label(KNOWN.tz_localize("UTC"), label)
+    model = pv.SmartPersistence(6, confidence_levels=None).fit(frame)
+    options = {"now": NOW, "unit": "kW", "horizon": 6}
+    free = pd.DataFrame(forecast_for("evcc", model, frame, **options))
+    limit = order(0, NOW + 1.5 * HOUR, NOW + 3.25 * HOUR)
+    stopped = pd.DataFrame(forecast_for("evcc", model, frame, limit=limit, **options))
+    is_stopped = free["start"].str[11:16].between("11:30", "13:00")
+    assert_allclose(stopped["value"], free["value"].mask(is_stopped, 0), atol=0.02)

@@ -24,6 +24,7 @@ from pvdecomp import (
 )
 from pvdecomp.operation import CONSUMERS, deliver
 from pvdecomp.operation._curve import Curve
+from pvdecomp.plant import with_label
 from tests.plants import SITE, make_plant
 from tests.weather.service import irradiance
 
@@ -126,8 +127,11 @@ def test_predbat_finds_kilowatts_by_each_days_energy(content_for):
 
 @pytest.mark.parametrize("consumer", CONSUMERS)
 @pytest.mark.parametrize(("label", "before"), [("start", "0h"), ("end", "1h")])
-def test_each_hours_energy_is_the_models(content_for, ahead, consumer, label, before):
-    expected = 1000 * ahead["forecast"][:30].shift(freq=-pd.Timedelta(before))
+def test_each_hours_energy_is_the_models(content_for, model, consumer, label, before):
+    ahead = model.predict(
+        with_label(so_far(), label), now=NOW, weather=WEATHER, horizon=30
+    ).set_index("time")
+    expected = 1000 * ahead["forecast"].shift(freq=-pd.Timedelta(before))
     hourly = as_power(consumer, content_for(consumer, label)).resample("h").mean()
     assert_allclose(hourly[expected.index[1:]], expected[1:], atol=0.01)
 

@@ -38,7 +38,7 @@ def fit_and_forecast(
     """
     options = {} if weather is None else {"weather": weather}
     with gathered() as findings:
-        fitted = fit_up_to(origins[0], model, frame, **options, **orders.dated.keywords)
+        fitted = fit_up_to(origins[0], model, frame, **options, **orders.keywords)
         table = fitted.predict(frame, origins=origins, **options, **orders.keywords)
     table.attrs = {}
     return table, findings

@@ -10,6 +10,7 @@ from sklearn.utils.parallel import Parallel
 from pvdecomp._utils.clock import infer_step, on_grid
 from pvdecomp._utils.parallel import tasks
 from pvdecomp._utils.progress import progress_bar
+from pvdecomp._utils.series import DAY
 from pvdecomp._utils.zones import DAYS
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding, gathered, warn_of
@@ -109,7 +110,8 @@ def backtest_fleet(
         power = on_grid(check_power(power, fleet.timezone))
         archives = by_plant(weather, power.columns.tolist(), "weather")
         orders = orders_by_plant(limit, availability, power.columns.tolist())
-    findings += [ORDERS_KNOWN] if any(own.dated for own in orders.values()) else []
+    orders = {name: own.since(power.index[0] - DAY) for name, own in orders.items()}
+    findings += [ORDERS_KNOWN] if any(orders.values()) else []
     label = common_label(power, labels_by_plant(power, power_attrs))
     archives = {name: prepare_weather(runs, power.index.tz) for name, runs in archives.items()}
     power.attrs = {"units": power_attrs.get("units", {})}  # whose units the reader has checked
@@ -144,7 +146,7 @@ def backtest_fleet(
                     timezone=fleet.timezone,
                     unit=power_attrs.get("unit", ""),
                     adapt=fleet.adapt,
-                    orders=orders[name].dated,
+                    orders=orders[name],
                     label=label,
                 ),
                 fleet_forecasts=forecasts.drop(columns="plant"),
@@ -206,12 +208,10 @@ def _run_round(
     origins: pd.DatetimeIndex,
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
     """Fit up to the first origin. Return the plants' forecasts, their total and the findings."""
-    past_orders = _as_keywords({name: own.dated for name, own in orders.items()})
+    keywords = {"weather": archives, **_as_keywords(orders)}
     with gathered() as findings:
-        fitted = fit_up_to(origins[0], fleet, power, sites=sites, weather=archives, **past_orders)
-        views = forecast_views(
-            fitted, power, ["table", "total"], origins, weather=archives, **_as_keywords(orders)
-        )
+        fitted = fit_up_to(origins[0], fleet, power, sites=sites, **keywords)
+        views = forecast_views(fitted, power, ["table", "total"], origins, **keywords)
     for table in views.values():
         table.attrs = {}
     return views["table"], views["total"], findings

@@ -11,6 +11,7 @@ from pvdecomp._utils.clock import on_grid
 from pvdecomp._utils.parallel import tasks
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.random import draw_seed
+from pvdecomp._utils.series import DAY
 from pvdecomp._utils.validation import as_names, quote
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.forecasting import (
@@ -71,7 +72,7 @@ def backtest(
     weather : DataFrame, optional
         An archive of weather forecasts, as for ``PVForecaster.fit``.
     limit, availability : float or Series, optional
-        The plant's orders, as for ``predict``, or a fleet's by plant. Every model and reference
+        The plant's orders, as for ``fit``, or a fleet's by plant. Every model and reference
         gets them, as if they had been known in advance. Their times have the ``operation``
         "marked".
     issue_time : str, optional
@@ -178,6 +179,7 @@ def _backtest_plant(
     frame = in_zone(frame, first.timezone)
     select_columns(frame, "power", [], [])
     frame = with_label(on_grid(frame), label)
+    orders = orders.since(frame.index[0] - DAY)
     weather = prepare_weather(weather, frame.index.tz)
     future = _future_columns(tested)
     rounds = plan.rounds(frame, first, weather_span(frame, future, weather))
@@ -190,7 +192,7 @@ def _backtest_plant(
         calls += [(model, frame, model_weather, origins, orders) for origins in rounds]
     runs = Parallel(n_jobs, return_as="generator")(tasks(fit_and_forecast, calls))
     tables: dict[str, list[pd.DataFrame]] = {name: [] for name in models}
-    findings = [ORDERS_KNOWN] if orders.dated else []
+    findings = [ORDERS_KNOWN] if orders else []
     with progress_bar("Backtesting", len(calls), progress) as advance:
         for name, (table, run_findings) in zip(names, runs, strict=True):
             tables[name].append(table)
@@ -210,7 +212,7 @@ def _backtest_plant(
         unit=unit,
         exclude=None if learner is None else learner.exclude,
         adapt=learner is not None and learner.adapt,
-        orders=orders.dated,
+        orders=orders,
         label=label,
     )
     weather_columns = [] if weather is None else list(weather)

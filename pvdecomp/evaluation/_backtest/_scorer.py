@@ -135,17 +135,17 @@ def find_outcomes(
         free_power = without_early_spikes(free_power)
         daylight = is_daylight(free_power)
         # A reading under an order is true, however flat.
-        power = free_power.mask(judged.is_affected, frame["power"].clip(lower=0))
-        operation = np.where(judged.is_affected, _MARKED, _NORMAL)
+        power = free_power.mask(judged.is_reduced, frame["power"].clip(lower=0))
+        operation = np.where(judged.is_reduced, _MARKED, _NORMAL)
         if history is not None:
             rows = history.times.get_indexer(frame.index)  # -1 outside the history
-            is_judged = (rows >= 0) & ~judged.is_affected
+            is_judged = (rows >= 0) & ~judged.is_reduced
             operation = np.where(is_judged, _operation_codes(history)[rows], operation)
             # A limit is no stuck sensor, and a long outage is no night.
             power = power.mask(operation == _LIMIT, history.measured[rows] * history.plant.peak)
             is_sun_up = history.seasonal[rows] > _LEAST_CLEAR_SKY_IN_OUTAGE
             daylight |= (operation != _NORMAL) & is_sun_up
-        weather = day_types(power.mask(judged.is_affected, free_power))
+        weather = day_types(power.mask(judged.is_reduced, free_power))
     if may_be_new and (history is None or history.plant.is_new):
         daylight |= power > _LEAST_POWER_IN_DAYLIGHT * cleaned_peak(power)
     columns = {
@@ -173,7 +173,7 @@ def _operation_codes(history: History) -> Integers:
     """Return the plant's state at each time of a history, as a position in ``_OPERATIONS``."""
     is_down = ~(history.measured > _MOST_POWER_IN_OUTAGE) & ~history.limits.binding
     cause = np.select(
-        [history.marked | history.orders.is_capped, is_down], [_MARKED, _OUTAGE], _LIMIT
+        [history.marked | history.judged.may_be_held, is_down], [_MARKED, _OUTAGE], _LIMIT
     )
     return np.where(history.disturbed, cause, _NORMAL)
 

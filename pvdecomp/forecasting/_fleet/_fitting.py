@@ -32,7 +32,7 @@ from .._tables import OFFSET_COLUMNS
 from .._uncertainty._energy import MIN_DAILY_CLEAR_SKY
 from .._uncertainty._errors import ErrorModel
 from ._group import Group
-from ._inputs import naming_plant, plant_frame, without_orders
+from ._inputs import free_power, naming_plant, plant_frame
 from ._neighbours import Neighbourhood, NeighbourInputs
 from ._pool import Calendar, PooledPairs
 from ._total import add_up, as_prior, calibration_origins, error_scores, sum_by_local_day
@@ -141,7 +141,7 @@ class _TrainingRows:
         plants = [features.plant_ for features in self.features.values()]
         leads = next(iter(self.features.values())).horizon_.leads
         by_name = dict(zip(self.features, plants, strict=True))
-        power = without_orders(task.power[list(by_name)], task.orders, by_name, task.label)
+        power = free_power(task.power[list(by_name)], task.orders, by_name, task.label)
         neighbourhood, neighbours, findings = Neighbourhood.fit(power, plants, leads[-1])
         for name, of_plant in zip(self.features, findings, strict=True):
             self.findings += [finding.about(name) for finding in of_plant]

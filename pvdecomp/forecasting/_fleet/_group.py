@@ -20,7 +20,7 @@ from .._point_models import RegressionModel
 from .._request import Request
 from .._uncertainty._errors import ErrorModel
 from ._columns import NeighbourColumns
-from ._inputs import naming_plant, plant_frame, without_orders
+from ._inputs import free_power, naming_plant, plant_frame
 from ._neighbours import Neighbourhood, NeighbourInputs
 from ._new_plants import NewPlantFit
 from ._total import add_up_if_large, as_one_plant
@@ -113,7 +113,7 @@ class Group:
         grid = make_grid(start, (origins.max() - start) // plant.step + 1, plant.step)
         power = task.power.reindex(grid.as_unit(task.power.index.unit), columns=self.names)
         plants = dict(zip(self.names, self.neighbourhood.plants, strict=True))
-        power = without_orders(power, task.orders, plants, task.label)
+        power = free_power(power, task.orders, plants, task.label)
         neighbours = self.neighbourhood.observe(power)
         neighbours.ridge_inputs  # noqa: B018 (computed now, or every thread would compute it)
         return neighbours

@@ -158,7 +158,7 @@ def orders_by_plant(limit: Any, availability: Any, names: list[Any]) -> dict[Any
     return orders
 
 
-def without_orders(
+def free_power(
     power: pd.DataFrame,
     orders: Mapping[Any, Orders],
     plants: Mapping[Any, Plant],
