@@ -32,7 +32,8 @@ _HOMES = {
     "decomposition": "CEEMDAN EEMD EMD ICEEMDAN VMD EntropyRegrouper PyEMDDecomposer "
     "WindowDecomposer ATrous MODWT Regrouper SecondaryDecomposer "
     "SingularSpectrum EWT STL MVMD ExtendedDecomposer",
-    "ensemble": "DecomposeEnsembleRegressor ResidualRegressor ClusteredRegressor",
+    "ensemble": "DecomposeEnsembleRegressor ResidualRegressor ClusteredRegressor "
+    "ErrorCorrectionRegressor",
     "evaluation": "audit backtest compare compare_optimizers",
     "exceptions": "DataError DataWarning LookAheadWarning ModelFileError PlantFileError "
     "RecordFileError WeatherServiceError",

@@ -94,6 +94,16 @@ def lag_positions(columns: Iterable[object]) -> dict[str, list[int]]:
     return positions
 
 
+def continued_variable(columns: Iterable[object], targets: Sequence[object]) -> str:
+    """Return the variable whose lags are most likely the targets' past, or "" if none has lags.
+
+    That is an ensemble's own component, else the one that names the targets, else the first.
+    """
+    lagged = lag_positions(columns)
+    usual = (OWN_COMPONENT, variable_of(str(targets[0])), *lagged)
+    return next((variable for variable in usual if variable in lagged), "")
+
+
 def bare_lags(columns: Iterable[object]) -> dict[int, int]:
     """Return where other libraries' ``lag_1``, ``lag_2`` and so on are, by rising number."""
     matches = enumerate(_BARE_LAG.fullmatch(str(column)) for column in columns)

@@ -82,6 +82,7 @@ ESTIMATORS = [
     pv.BoostedTrees(30, min_leaf_size=5),
     pv.DenseRegressor((16,), n_steps=100, learning_rate=0.02),
     pv.ResidualRegressor(Ridge(), DecisionTreeRegressor(max_depth=1, random_state=0)),
+    pv.ErrorCorrectionRegressor(Ridge(), Ridge(), 1, cv=2),
     pv.SolarRidge(),
 ]
 

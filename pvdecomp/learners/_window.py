@@ -11,7 +11,7 @@ from pvdecomp._utils import tables
 from pvdecomp._utils.chronology import remember_times, warn_if_earlier
 from pvdecomp._utils.typing import Floats, Integers, Table, Target, WindowOrder
 from pvdecomp._utils.validation import check_count
-from pvdecomp.lags import OWN_COMPONENT, lag_positions, lead_of, variable_of
+from pvdecomp.lags import continued_variable, lag_positions, lead_of
 from pvdecomp.placement import find_leads, window_positions
 
 
@@ -42,8 +42,7 @@ class WindowRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, metaclass
         columns = getattr(self, "feature_names_in_", None)
         lagged = lag_positions([] if columns is None else columns)
         names = tables.target_names(y if hasattr(y, "iloc") else targets)
-        usual = (OWN_COMPONENT, variable_of(names[0] or ""), *lagged)
-        series = self.series or next((name for name in usual if name in lagged), "")
+        series = self.series or continued_variable([] if columns is None else columns, names)
         self.window_columns_ = window_positions(inputs, columns, series, self.window_order)
         remember_times(self, X)
         found = list(map(lead_of, names))

@@ -13,7 +13,8 @@ _MODULES = {
     "Regrouper SecondaryDecomposer SingularSpectrum TunedDecomposer VMD WindowDecomposer "
     "EWT ExtendedDecomposer MVMD STL",
     "decomposition._protocol": "OwnLags",
-    "ensemble": "ClusteredRegressor DecomposeEnsembleRegressor ResidualRegressor",
+    "ensemble": "ClusteredRegressor DecomposeEnsembleRegressor ErrorCorrectionRegressor "
+    "ResidualRegressor",
     "feature_selection": "CorrelationSelector",
     "forecasting": "ClimatologyPersistence PVForecaster Persistence PhysicalForecaster "
     "PretrainedVotingRegressor SameTimeYesterday SmartPersistence FleetForecaster",
