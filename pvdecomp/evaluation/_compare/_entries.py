@@ -16,6 +16,7 @@ from pvdecomp.intervals import AdaptiveIntervalRegressor, IntervalRegressor
 from pvdecomp.learners import WindowRegressor
 
 from .. import _variants
+from ._corrections import with_error_history, without_corrections
 from ._design import DIRECT, MULTI_OUTPUT, RECURSIVE, STRATEGIES, Design
 from ._intervals import interval_part
 from ._scores import PERSISTENCE
@@ -78,7 +79,7 @@ def make_entries(
     """
     entries = {}
     for name, model_strategy in _strategy_by_model(models, strategy).items():
-        lags = _lags_for_model(name, models[name], design, lags_given)
+        lags = _lags_for_model(name, without_corrections(models[name]), design, lags_given)
         entries[name] = Entry(models[name], replace(design, lags=lags, strategy=model_strategy))
     entries = _with_ablations(entries, ablations)
     for name, entry in entries.items():
@@ -89,7 +90,7 @@ def make_entries(
     levels_by_model = _levels_by_model(entries, levels)
     for name, entry in entries.items():
         completed = replace(entry.design, longest=longest, levels=levels_by_model.get(name, ()))
-        entries[name] = Entry(entry.model, completed)
+        entries[name] = Entry(*with_error_history(entry.model, completed))
     return entries
 
 
