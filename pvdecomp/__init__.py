@@ -46,7 +46,7 @@ _HOMES = {
     "lags": "make_supervised",
     "learners": "ARIMARegressor BiLSTMRegressor BoostedTrees BPRegressor DenseRegressor "
     "DHKELMRegressor ELMRegressor FCNRegressor GRURegressor HKELMRegressor "
-    "LSTMRegressor CNNLSTMRegressor TCNRegressor TorchRegressor "
+    "LSTMRegressor CNNLSTMRegressor SequenceRegressor TCNRegressor TorchRegressor "
     "TransformerRegressor DLinearRegressor PatchTSTRegressor ZeroShotRegressor",
     "model_selection": "MetaheuristicSearchCV TailSplit TunedDecomposer",
     "operation": "ForecastRecord forecast_for",

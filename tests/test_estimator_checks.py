@@ -73,6 +73,7 @@ ESTIMATORS = [
     pv.CNNLSTMRegressor(**NETWORK, attention=True),
     pv.TCNRegressor(**NETWORK, n_layers=1, dropout=0.05),
     pv.TransformerRegressor(**NETWORK),
+    pv.SequenceRegressor(["cnn", "attention", "dense"], **NETWORK),
     pv.TorchRegressor(Dense, epochs=6, learning_rate=0.01, batch_size=32),
     pv.DLinearRegressor(epochs=6, learning_rate=0.01, batch_size=32),
     pv.PatchTSTRegressor(epochs=6, learning_rate=0.02, batch_size=32),

@@ -9,6 +9,7 @@ from ._kernel_elm import DHKELMRegressor, HKELMRegressor
 from ._long_networks import DLinearRegressor, PatchTSTRegressor
 from ._networks import BiLSTMRegressor, FCNRegressor, GRURegressor, LSTMRegressor
 from ._sequence import TorchRegressor
+from ._stacked import SequenceRegressor
 from ._trees import BoostedTrees
 from ._window import WindowRegressor as WindowRegressor
 from ._zero_shot import ZeroShotRegressor
@@ -28,6 +29,7 @@ __all__ = [
     "HKELMRegressor",
     "LSTMRegressor",
     "PatchTSTRegressor",
+    "SequenceRegressor",
     "TCNRegressor",
     "TorchRegressor",
     "TransformerRegressor",

@@ -78,14 +78,23 @@ class CNNLSTMRegressor(NetworkRegressor):
         )
 
     def _architecture(self) -> dict[str, Any]:
-        return self._describe("cnn_lstm", "kernel_size", attention=bool(self.attention))
+        sizes = self._sizes("kernel_size")
+        width = sizes["hidden_size"]
+        layers = [
+            {"kind": "cnn", "width": width, "kernel_size": sizes["kernel_size"]},
+            {"kind": "recurrent", "width": width, "cell": "LSTM", "n_layers": sizes["n_layers"]},
+        ]
+        if self.attention:
+            layers.append({"kind": "attention", "width": width, "by_position": False})
+        return {"kind": "stack", "layers": layers}
 
 
 class TCNRegressor(NetworkRegressor):
     """A temporal convolutional network: residual blocks of dilated, causal convolutions.
 
     Follows Bai, Kolter and Koltun, "An empirical evaluation of generic convolutional and recurrent
-    networks for sequence modeling", without weight normalisation. It sees the newest
+    networks for sequence modeling". Unlike theirs, it has no weight normalisation, no ReLU after a
+    block's sum, and one linear map of the channels before all blocks. It sees the newest
     ``1 + 2 * (kernel_size - 1) * (2 ** n_layers - 1)`` lags: 29 by default.
 
     Parameters
@@ -154,17 +163,26 @@ class TCNRegressor(NetworkRegressor):
 
     def _architecture(self) -> dict[str, Any]:
         check_number(self.dropout, "dropout", 0, 1)
-        architecture = self._describe("tcn", "kernel_size", dropout=float(self.dropout))
+        sizes = self._sizes("kernel_size")
         padding = FLOAT32_BYTES * self.hidden_size * (self.kernel_size - 1)  # for one row
         check_memory(self.n_layers, "n_layers", padding, lambda n_layers: 2 ** (n_layers - 1))
-        return architecture
+        layer = {
+            "kind": "tcn",
+            "width": sizes["hidden_size"],
+            "kernel_size": sizes["kernel_size"],
+            "dropout": float(self.dropout),
+            "n_blocks": sizes["n_layers"],
+        }
+        return {"kind": "stack", "layers": [layer]}
 
 
 class TransformerRegressor(NetworkRegressor):
     """A Transformer encoder over the lags, read at the newest.
 
-    Follows Vaswani et al., "Attention is all you need", with learnt positions. Its time grows with
-    the square of the lags, which ``window`` limits.
+    Follows Vaswani et al., "Attention is all you need". Unlike theirs, it has no decoder, learns
+    its positions, normalises before each sublayer and not after it, and has a feed-forward layer of
+    twice the width, not four times. Its time grows with the square of the lags, which ``window``
+    limits.
 
     Parameters
     ----------
@@ -231,8 +249,14 @@ class TransformerRegressor(NetworkRegressor):
         )
 
     def _architecture(self) -> dict[str, Any]:
+        settings = self._encoder_settings()
+        layer = {"kind": "transformer", "width": settings.pop("hidden_size"), **settings}
+        return {"kind": "stack", "layers": [layer]}
+
+    def _encoder_settings(self) -> dict[str, Any]:
+        """Return the encoder's checked sizes and dropout."""
         check_number(self.dropout, "dropout", 0, 1)
-        architecture = self._describe("transformer", "n_heads", dropout=float(self.dropout))
+        sizes = self._sizes("n_heads")
         if self.hidden_size % self.n_heads:
             raise ValueError(f"hidden_size must be a multiple of n_heads, which is {self.n_heads}.")
-        return architecture
+        return {**sizes, "dropout": float(self.dropout)}

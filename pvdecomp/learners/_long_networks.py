@@ -14,7 +14,7 @@ class DLinearRegressor(TorchRegressor):
     """A linear map of the window's moving average, plus one of what that leaves.
 
     Follows Zeng et al., "Are Transformers effective for time series forecasting?". There each
-    channel forecasts itself. Here all channels add to the one target.
+    channel forecasts itself. Here all channels add to the one target, and the weights start at 0.
 
     Parameters
     ----------
@@ -78,9 +78,23 @@ class DLinearRegressor(TorchRegressor):
 class PatchTSTRegressor(TransformerRegressor):
     """A Transformer whose tokens are patches of the window, with one encoder for all channels.
 
-    Follows Nie et al., "A time series is worth 64 words: long-term forecasting with Transformers",
-    and standardises each window as they do. There each channel forecasts itself. Here all channels
-    and their means add to the one target, and layers are normalised by row, not by batch.
+    A variant of Nie et al., "A time series is worth 64 words: long-term forecasting with
+    Transformers". When you report it as their model, state these differences:
+
+    ===================== ================================= ====================================
+    Part                  Theirs                            Here
+    ===================== ================================= ====================================
+    Channels              Each forecasts itself             All add to the one target
+    A window's variance   Is raised by 1e-5 before scaling  By 1e-2, since a night's window has
+                                                            none
+    Undoing that scaling  The forecast gets the window's    The encoder's states get the scale,
+                          scale and mean back               and a linear map adds the means
+    Normalisation         By batch, after each sublayer     By row, before each sublayer
+    Feed-forward layer    GELU, with a width of its own     ReLU, twice ``hidden_size`` wide
+    Attention scores      Are passed on to the next layer   Are not
+    Patches               Start at the oldest step          End at the newest
+    Output weights        Start at random                   Start at 0
+    ===================== ================================= ====================================
 
     Parameters
     ----------
@@ -155,4 +169,8 @@ class PatchTSTRegressor(TransformerRegressor):
         )
 
     def _architecture(self) -> dict[str, Any]:
-        return super()._architecture() | self._describe("patch_tst", "patch_size", "stride")
+        return {
+            "kind": "patch_tst",
+            **self._encoder_settings(),
+            **self._sizes("patch_size", "stride"),
+        }

@@ -9,10 +9,13 @@ from torch.nn import functional
 
 from pvdecomp._utils.memory import check_memory
 
-_CELLS = {"LSTM": nn.LSTM, "GRU": nn.GRU}
+from ._layers import LEAK, RecurrentLayer, TransformerLayer
+
+# Added to a window's variance, in units of its column's. Nights and constant channels have none.
+_LEAST_VARIANCE = 1e-2
 
 
-class Recurrent(nn.Module):
+class Recurrent(RecurrentLayer):
     """Recurrent layers, then a linear map of each direction's final state."""
 
     def __init__(
@@ -25,18 +28,12 @@ class Recurrent(nn.Module):
         cell: str,
         bidirectional: bool,
     ) -> None:
-        super().__init__()
-        self.directions = 2 if bidirectional else 1
-        self.layers = _CELLS[cell](
-            n_channels, hidden_size, n_layers, batch_first=True, bidirectional=bidirectional
-        )
-        self.head = nn.Linear(self.directions * hidden_size, n_outputs)
+        super().__init__(n_steps, n_channels, hidden_size, cell, bidirectional, n_layers=n_layers)
+        self.head = nn.Linear(self.summary_width, n_outputs)
 
     def forward(self, sequences: Tensor) -> Tensor:
         """Forecast from each sequence."""
-        state = self.layers(sequences)[1]
-        hidden = state[0] if isinstance(state, tuple) else state
-        return self.head(hidden[-self.directions :].transpose(0, 1).flatten(1))
+        return self.head(self.summarise(sequences))
 
 
 class Convolutional(nn.Module):
@@ -83,112 +80,12 @@ def _convolve(layer: Any, features: Tensor) -> Tensor:
     padded = functional.pad(features, (0, 0, 0, reach - 1))
     windows = torch.cat([padded[:, k : k + n_steps] for k in range(reach)], dim=2)
     weights = layer.weight[:, :, :reach].mT.flatten(1)
-    return functional.leaky_relu(functional.linear(windows, weights, layer.bias), 0.1)
+    return functional.leaky_relu(functional.linear(windows, weights, layer.bias), LEAK)
 
 
 def _as_image(function: Callable[..., Tensor], features: Tensor, size: Any, **how: Any) -> Tensor:
     """Resample the steps as an image of one row, for which torch needs no copy by channel."""
     return function(features.unsqueeze(1).permute(0, 3, 1, 2), size, **how).squeeze(2).mT
-
-
-class ConvolutionalRecurrent(nn.Module):
-    """A convolution, then an LSTM, read at its last step and by attention over all steps."""
-
-    def __init__(
-        self,
-        n_steps: int,
-        n_channels: int,
-        n_outputs: int,
-        hidden_size: int,
-        n_layers: int,
-        kernel_size: int,
-        attention: bool,
-    ) -> None:
-        super().__init__()
-        self.padding = (kernel_size - 1, 0)
-        self.convolution = nn.Conv1d(n_channels, hidden_size, kernel_size)
-        self.layers = nn.LSTM(hidden_size, hidden_size, n_layers, batch_first=True)
-        score = [nn.Linear(hidden_size, hidden_size), nn.Tanh(), nn.Linear(hidden_size, 1)]
-        self.score = nn.Sequential(*score) if attention else None
-        self.head = nn.Linear(hidden_size * (1 + attention), n_outputs)
-
-    def forward(self, sequences: Tensor) -> Tensor:
-        """Forecast from each sequence."""
-        features = self.convolution(functional.pad(sequences.mT, self.padding))
-        states = self.layers(functional.leaky_relu(features, 0.1).mT)[0]
-        summary = [states[:, -1]]
-        if self.score is not None:
-            summary.append((self.score(states).softmax(dim=1) * states).sum(dim=1))
-        return self.head(torch.cat(summary, dim=1))
-
-
-class TemporalConvolutional(nn.Module):
-    """Residual blocks of two causal convolutions, whose dilation doubles from block to block."""
-
-    def __init__(
-        self,
-        n_steps: int,
-        n_channels: int,
-        n_outputs: int,
-        hidden_size: int,
-        n_layers: int,
-        kernel_size: int,
-        dropout: float,
-    ) -> None:
-        super().__init__()
-
-        def layer(dilation: int) -> list[nn.Module]:
-            padding = nn.ConstantPad1d(((kernel_size - 1) * dilation, 0), 0.0)
-            convolution = nn.Conv1d(hidden_size, hidden_size, kernel_size, dilation=dilation)
-            return [padding, convolution, nn.ReLU(), nn.Dropout(dropout)]
-
-        self.reach = 1 + 2 * (kernel_size - 1) * (2**n_layers - 1)
-        self.entry = nn.Conv1d(n_channels, hidden_size, 1)
-        self.blocks = nn.ModuleList(
-            nn.Sequential(*layer(2**k), *layer(2**k)) for k in range(n_layers)
-        )
-        self.head = nn.Linear(hidden_size, n_outputs)
-
-    def forward(self, sequences: Tensor) -> Tensor:
-        """Forecast from each sequence's last step, which older ones cannot reach."""
-        features = self.entry(sequences[:, -self.reach :].mT)
-        for block in self.blocks:
-            features = features + block(features)
-        return self.head(features[:, :, -1])
-
-
-class Transformer(nn.Module):
-    """An encoder with learnt positions and normalisation before each layer, read at the end."""
-
-    def __init__(
-        self,
-        n_steps: int,
-        n_channels: int,
-        n_outputs: int,
-        hidden_size: int,
-        n_layers: int,
-        n_heads: int,
-        dropout: float,
-    ) -> None:
-        super().__init__()
-        self.entry = nn.Linear(n_channels, hidden_size)
-        self.positions = nn.Parameter(0.3 * torch.randn(n_steps, hidden_size))
-        sizes = hidden_size, n_heads, 2 * hidden_size, dropout
-        self.layers = nn.Sequential(
-            *(
-                nn.TransformerEncoderLayer(*sizes, batch_first=True, norm_first=True)
-                for _ in range(n_layers)
-            )
-        )
-        self.head = nn.Linear(hidden_size, n_outputs)
-
-    def forward(self, sequences: Tensor) -> Tensor:
-        """Forecast from each sequence."""
-        return self.head(self.encode(sequences)[:, -1])
-
-    def encode(self, sequences: Tensor) -> Tensor:
-        """Return a state for each step."""
-        return self.layers(self.entry(sequences) + self.positions)
 
 
 class DLinear(nn.Module):
@@ -229,8 +126,9 @@ class PatchTST(nn.Module):
         self.stride = min(stride, self.size)
         # The newest value is repeated for one more patch, and the patches end there.
         n_patches, self.unused = divmod(n_steps + 2 * self.stride - self.size, self.stride)
-        self.encoder = Transformer(n_patches, self.size, 1, hidden_size, n_layers, n_heads, dropout)
-        del self.encoder.head
+        self.encoder = TransformerLayer(
+            n_patches, self.size, hidden_size, n_heads, dropout, n_layers
+        )
         self.head = nn.Linear(n_channels * n_patches * hidden_size, n_outputs)
         self.levels = nn.Linear(n_channels, n_outputs)
         nn.init.zeros_(self.head.weight)
@@ -239,8 +137,8 @@ class PatchTST(nn.Module):
         """Forecast from each sequence."""
         channels = sequences.mT
         means = channels.mean(dim=2, keepdim=True)
-        scales = ((channels - means).square().mean(dim=2, keepdim=True) + 1e-2).sqrt()
+        scales = ((channels - means).square().mean(dim=2, keepdim=True) + _LEAST_VARIANCE).sqrt()
         padded = functional.pad((channels - means) / scales, (0, self.stride), mode="replicate")
         patches = padded[:, :, self.unused :].unfold(2, self.size, self.stride)
-        encoded = self.encoder.encode(patches.flatten(0, 1)).reshape(*means.shape[:2], -1)
+        encoded = self.encoder(patches.flatten(0, 1)).reshape(*means.shape[:2], -1)
         return self.head((scales * encoded).flatten(1)) + self.levels(means[:, :, 0])

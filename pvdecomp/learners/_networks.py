@@ -13,7 +13,7 @@ from pvdecomp._utils.validation import check_choice, check_count
 from ._sequence import TorchRegressor
 
 # A weight, its gradient and Adam's two moments, in single precision.
-_BYTES_PER_WEIGHT = 16
+BYTES_PER_WEIGHT = 16
 
 
 class NetworkRegressor(TorchRegressor):
@@ -58,16 +58,17 @@ class NetworkRegressor(TorchRegressor):
             random_state=random_state,
         )
 
-    def _describe(self, kind: str, *counts: str, **settings: Any) -> dict[str, Any]:
-        """Return the architecture, with the named counts checked."""
+    def _sizes(self, *counts: str) -> dict[str, int]:
+        """Return the width, the depth and the other named counts, checked."""
+        sizes = {}
         for name in ("hidden_size", "n_layers", *counts):
             check_count(getattr(self, name), name)
-            settings[name] = int(getattr(self, name))
-        width = settings["hidden_size"]
-        check_memory(width, "hidden_size", _BYTES_PER_WEIGHT, squared)
-        check_memory(settings["n_layers"], "n_layers", _BYTES_PER_WEIGHT * width**2)
-        check_memory(settings.get("kernel_size", 1), "kernel_size", _BYTES_PER_WEIGHT * width)
-        return {"kind": kind} | settings
+            sizes[name] = int(getattr(self, name))
+        width = sizes["hidden_size"]
+        check_memory(width, "hidden_size", BYTES_PER_WEIGHT, squared)
+        check_memory(sizes["n_layers"], "n_layers", BYTES_PER_WEIGHT * width**2)
+        check_memory(sizes.get("kernel_size", 1), "kernel_size", BYTES_PER_WEIGHT * width)
+        return sizes
 
 
 class RecurrentRegressor(NetworkRegressor):
@@ -163,7 +164,7 @@ class LSTMRegressor(RecurrentRegressor):
     """
 
     def _architecture(self) -> dict[str, Any]:
-        return self._describe("recurrent", cell="LSTM", bidirectional=False)
+        return {"kind": "recurrent", "cell": "LSTM", "bidirectional": False, **self._sizes()}
 
 
 class BiLSTMRegressor(RecurrentRegressor):
@@ -181,7 +182,7 @@ class BiLSTMRegressor(RecurrentRegressor):
     """
 
     def _architecture(self) -> dict[str, Any]:
-        return self._describe("recurrent", cell="LSTM", bidirectional=True)
+        return {"kind": "recurrent", "cell": "LSTM", "bidirectional": True, **self._sizes()}
 
 
 class GRURegressor(RecurrentRegressor):
@@ -196,7 +197,7 @@ class GRURegressor(RecurrentRegressor):
     """
 
     def _architecture(self) -> dict[str, Any]:
-        return self._describe("recurrent", cell="GRU", bidirectional=False)
+        return {"kind": "recurrent", "cell": "GRU", "bidirectional": False, **self._sizes()}
 
 
 class FCNRegressor(NetworkRegressor):
@@ -267,4 +268,4 @@ class FCNRegressor(NetworkRegressor):
         )
 
     def _architecture(self) -> dict[str, Any]:
-        return self._describe("convolutional", "kernel_size")
+        return {"kind": "convolutional", **self._sizes("kernel_size")}

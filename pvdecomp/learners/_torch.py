@@ -17,13 +17,12 @@ from pvdecomp._utils.typing import Estimator, Floats
 from . import _modules
 from ._adam import Adam
 from ._epochs import LEAST_GAIN, rate_factor, shuffled_rows
+from ._layers import Stack
 
 _MODULES = {
     "recurrent": _modules.Recurrent,
     "convolutional": _modules.Convolutional,
-    "cnn_lstm": _modules.ConvolutionalRecurrent,
-    "tcn": _modules.TemporalConvolutional,
-    "transformer": _modules.Transformer,
+    "stack": Stack,
     "dlinear": _modules.DLinear,
     "patch_tst": _modules.PatchTST,
 }
@@ -163,7 +162,8 @@ def train(
         verbose=0,
     ).initialize()
     net.notify("on_train_begin")
-    may_draw = "kind" not in architecture or architecture.get("dropout")
+    parts = [architecture, *architecture.get("layers", ())]
+    may_draw = "kind" not in architecture or any(part.get("dropout") for part in parts)
     try:
         with _seeded(seed + 1) if may_draw else nullcontext():
             net.fit_loop(training)

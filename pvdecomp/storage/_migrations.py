@@ -47,6 +47,35 @@ def _backend(state: State) -> None:
     state.update({"backend": "torch"} | ({"backend_": "torch"} if "weights_" in state else {}))
 
 
+def _stack(state: State) -> None:
+    """Describe a fitted CNN-LSTM, TCN or Transformer as a stack, and rename its weights."""
+    architecture = state.get("architecture_", {})
+    kind = architecture.get("kind")
+    if kind not in ("cnn_lstm", "tcn", "transformer"):  # not fitted, or a subclass's own module
+        return
+    shared = {name: architecture.pop(name) for name in ("layout", "n_outputs", "seed")}
+    width, depth = architecture.pop("hidden_size"), architecture.pop("n_layers")
+    if kind == "cnn_lstm":
+        layers = [
+            {"kind": "cnn", "width": width, "kernel_size": architecture["kernel_size"]},
+            {"kind": "recurrent", "width": width, "cell": "LSTM", "n_layers": depth},
+        ]
+        if architecture["attention"]:
+            layers.append({"kind": "attention", "width": width, "by_position": False})
+        positions = {"layers": 1, "score": 2}
+    else:
+        depth_name = "n_blocks" if kind == "tcn" else "n_layers"
+        layers = [architecture | {"width": width, depth_name: depth}]
+        positions = {}
+
+    def renamed(name: str) -> str:
+        owner = name.partition(".")[0]
+        return name if owner == "head" else f"layers.{positions.get(owner, 0)}.{name}"
+
+    state["architecture_"] = {"kind": "stack", "layers": layers, **shared}
+    state["weights_"] = {renamed(name): weights for name, weights in state["weights_"].items()}
+
+
 def _plant(state: State) -> None:
     n_days = (state["end_ns"] - state["start_ns"]) // (86_400 * 10**9)
     state.update(n_days=max(n_days, 7), headroom=1.0, doubts_limits=False)
@@ -64,7 +93,7 @@ def _from_format_1(name: str) -> Migration:
 _ORDER = _adding(window_order=None)
 _REFERENCES = ("ClimatologyPersistence", "Persistence", "SameTimeYesterday", "SmartPersistence")
 _RECURRENT_NETWORKS = ("BiLSTMRegressor", "GRURegressor", "LSTMRegressor")
-_LATER_NETWORKS = ("CNNLSTMRegressor", "TCNRegressor", "TorchRegressor", "TransformerRegressor")
+_STACKED_NETWORKS = ("CNNLSTMRegressor", "TCNRegressor", "TransformerRegressor")
 _TRAINING = _adding(loss="squared_error", quantile=0.5, weight_decay=0.0, schedule=None)
 _NOISE = _adding(tolerance=None, antithetic=False)
 _OPTIMIZERS = (
@@ -73,7 +102,7 @@ _OPTIMIZERS = (
 MIGRATIONS: dict[str, list[Migration]] = {
     **{name: [_from_format_1("reference"), _adding(adapt=False)] for name in _REFERENCES},
     **{name: [_ORDER, _TRAINING, _backend] for name in _RECURRENT_NETWORKS},
-    **{name: [_TRAINING] for name in _LATER_NETWORKS},
+    **{name: [_TRAINING, _stack] for name in _STACKED_NETWORKS},
     **{name: [_adding(initial="uniform", callback=None)] for name in _OPTIMIZERS.split()},
     **{name: [_adding(dtype="float64"), _NOISE] for name in ("CEEMDAN", "EEMD", "ICEEMDAN")},
     "ARIMARegressor": [_arima],
@@ -91,6 +120,7 @@ MIGRATIONS: dict[str, list[Migration]] = {
     "Plant": [_from_format_1("plant"), _plant, _adding(reading={})],
     "PVForecaster": [_from_format_1("forecaster"), _adding(adapt=False, pretrained=False)],
     "ResidualRegressor": [_adding(cv=None)],
+    "TorchRegressor": [_TRAINING],
     "WeatherColumn": [_adding(seasonal=None, separate=False), _adding(matters=True, fills=False)],
     "WindowDecomposer": [_window, _protocol],
 }

@@ -32,7 +32,7 @@ _MODULES = {
     "learners": "ARIMARegressor BPRegressor BiLSTMRegressor BoostedTrees CNNLSTMRegressor "
     "DHKELMRegressor DenseRegressor ELMRegressor FCNRegressor GRURegressor HKELMRegressor "
     "LSTMRegressor TCNRegressor TorchRegressor TransformerRegressor DLinearRegressor "
-    "PatchTSTRegressor ZeroShotRegressor",
+    "PatchTSTRegressor SequenceRegressor ZeroShotRegressor",
     "metrics._scorers": "Scorer",
     "model_selection": "MetaheuristicSearchCV TailSplit",
     "optimizers": "BelugaWhale BlackHole Hippopotamus Hummingbird MealpyOptimizer RandomSearch "

@@ -13,7 +13,7 @@ from torch import nn
 from torch.nn import functional
 
 import pvdecomp as pv
-from pvdecomp.learners import _modules
+from pvdecomp.learners import _layers, _modules
 from pvdecomp.learners._adam import Adam
 from tests.learners.modules import Careless, Dense
 
@@ -24,6 +24,7 @@ NETWORKS = {
         pv.TorchRegressor(Dense), pv.ATrous(2), history="power"
     ),
     "cnn-lstm": pv.CNNLSTMRegressor(attention=True),
+    "stack": pv.SequenceRegressor(["dense", "bigru", "attention"], 8, dropout=0.1),
     "tcn": pv.TCNRegressor(dropout=0.1),
     "transformer": pv.TransformerRegressor(dropout=0.1),
 }
@@ -112,9 +113,10 @@ def test_a_bare_network_is_refused(bare, use):
 
 
 def test_the_tcn_reaches_exactly_as_far_as_its_formula():
-    module = _modules.TemporalConvolutional(60, 1, 1, 16, 3, 3, 0.0)
-    module.reach, sequences = 60, torch.randn(50, 60, 1, requires_grad=True)
-    module(sequences).sum().backward()
+    module = _layers.TCNLayer(60, 1, 16, kernel_size=3, n_blocks=3)
+    sequences = torch.randn(50, 60, 1, requires_grad=True)
+    torch.testing.assert_close(module.summarise(sequences), module(sequences)[:, -1])
+    module(sequences)[:, -1].sum().backward()
     assert sequences.grad.abs().sum(dim=(0, 2)).nonzero().ravel().tolist() == list(range(31, 60))
 
 
@@ -142,24 +144,26 @@ def test_the_fcn_equals_one_made_of_torchs_own_layers(n_steps, kernel_size):
 
 
 def test_attention_with_equal_scores_is_the_mean_state():
-    module, sequences = (
-        _modules.ConvolutionalRecurrent(9, 2, 1, 4, 1, 3, True),
-        torch.randn(5, 9, 2),
-    )
-    nn.init.zeros_(module.score[-1].weight)
+    layers = pv.CNNLSTMRegressor(4, attention=True)._architecture()["layers"]
+    module, sequences = _layers.Stack(9, 2, 1, layers), torch.randn(5, 9, 2)
+    cnn, lstm, attention = module.layers
+    nn.init.zeros_(attention.score[-1].weight)
     padded = torch.cat([torch.zeros(5, 2, 2), sequences], dim=1).unfold(1, 3, 1)
-    filtered = torch.einsum("btck,fck->btf", padded, module.convolution.weight)
-    states = module.layers(functional.leaky_relu(filtered + module.convolution.bias, 0.1))[0]
+    filtered = torch.einsum("btck,fck->btf", padded, cnn.convolution.weight)
+    states = lstm.layers(functional.leaky_relu(filtered + cnn.convolution.bias, 0.1))[0]
     expected = module.head(torch.cat([states[:, -1], states.mean(dim=1)], dim=1))
     assert torch.allclose(module(sequences), expected, atol=1e-6)
 
 
 def test_the_transformer_knows_the_order_only_from_its_positions():
-    module, sequences = _modules.Transformer(9, 2, 1, 8, 2, 2, 0.0), torch.randn(5, 9, 2)
+    module, sequences = (
+        _layers.TransformerLayer(9, 2, 8, n_heads=2, n_layers=2),
+        torch.randn(5, 9, 2),
+    )
     shuffled = sequences[:, [3, 1, 7, 0, 2, 6, 5, 4, 8]]
-    assert not torch.allclose(module(sequences), module(shuffled), atol=1e-5)
+    assert not torch.allclose(module.summarise(sequences), module.summarise(shuffled), atol=1e-5)
     nn.init.zeros_(module.positions)
-    assert torch.allclose(module(sequences), module(shuffled), atol=1e-5)
+    assert torch.allclose(module.summarise(sequences), module.summarise(shuffled), atol=1e-5)
 
 
 def test_our_adam_takes_the_steps_of_torchs():
