@@ -3,12 +3,16 @@
 import math
 import numbers
 from collections.abc import Collection, Iterable
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_scalar
 
 from .typing import Floats
+
+# Names that a message suggests for an unknown one: few enough to take in at a glance.
+_N_NEAREST = 3
 
 
 def check_count(value: Any, name: str, minimum: int = 1, *, optional: bool = False) -> None:
@@ -57,3 +61,16 @@ def quote(names: Iterable[Any], limit: int = 12) -> str:
     quoted = [repr(name) for name in names]
     rest = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""
     return ", ".join(quoted[:limit]) + rest
+
+
+def nearest_names(name: str, known: Iterable[str]) -> str:
+    """Return a sentence, after a space, with the known names that are spelt most like ``name``.
+
+    Case does not count, and names that start with ``name`` come first. If no name is near, the
+    result is empty.
+    """
+    by_lower_case, name = {one.lower(): one for one in known}, name.lower()
+    longer = [one for one in by_lower_case if one.startswith(name)]
+    found = list(dict.fromkeys([*longer, *get_close_matches(name, by_lower_case, _N_NEAREST)]))
+    nearest = [by_lower_case[one] for one in found[:_N_NEAREST]]
+    return f" The nearest in spelling: {quote(nearest)}." if nearest else ""

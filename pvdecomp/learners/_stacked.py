@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from pvdecomp._utils.memory import check_memory, squared
 from pvdecomp._utils.typing import RandomState, WindowOrder
-from pvdecomp._utils.validation import as_names, check_count, check_number, quote
+from pvdecomp._utils.validation import as_names, check_count, check_number, nearest_names, quote
 
 from ._networks import BYTES_PER_WEIGHT
 from ._sequence import TorchRegressor
@@ -139,10 +138,9 @@ class SequenceRegressor(TorchRegressor):
             raise ValueError(f"layers must be a list such as ['cnn', 'lstm'], not {self.layers!r}.")
         for name in names:
             if name not in _LAYER_NAMES:
-                nearest = get_close_matches(name, _LAYER_NAMES)
                 raise ValueError(
                     f"There is no layer {name!r}. List one or more of {quote(_LAYER_NAMES)}."
-                    + (f" The nearest: {quote(nearest)}." if nearest else "")
+                    + nearest_names(name, _LAYER_NAMES)
                 )
         return names
 

@@ -16,6 +16,7 @@ from scipy.optimize import OptimizeResult
 
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.typing import Floats, RandomState
+from pvdecomp._utils.validation import nearest_names
 
 from ._base import Optimizer
 from ._run import PENALTY, Run, RunOverError
@@ -42,6 +43,8 @@ _ALSO_MEANS = {
     "tso": "transient search",
     "who": "wild horse",
 }
+# What mealpy puts before a short name to name a class, with the preferred form first.
+_PREFIXES = ("original", "base", "dev")
 _PROBE_EPOCHS, _MOST_EPOCHS = 10, 100_000
 
 
@@ -115,7 +118,8 @@ class MealpyOptimizer(Optimizer):
     def _class(self) -> Any:
         if isinstance(self.algorithm, str):
             if (found := find_class(self.algorithm)) is None:
-                raise ValueError(f"mealpy has no algorithm {self.algorithm!r}. Try 'pso' or 'woa'.")
+                hint = nearest_names(self.algorithm, short_names()) or " Try 'pso' or 'woa'."
+                raise ValueError(f"mealpy has no algorithm {self.algorithm!r}.{hint}")
             return found
         if not is_mealpy(self.algorithm):
             raise TypeError(f"{self.algorithm!r} is not a mealpy optimiser.")
@@ -196,6 +200,18 @@ def is_mealpy(optimizer: Any) -> bool:
 
 def find_class(name: str) -> Any:
     """Return mealpy's optimiser of a short name or a class's name, in any case, or ``None``."""
+    classes = _classes()
+    names = [f"{prefix}{name.lower()}" for prefix in ("", *_PREFIXES)]
+    return next((classes[one] for one in names if one in classes), None)
+
+
+def short_names() -> list[str]:
+    """Return the shortest name of each of mealpy's algorithms, in lower case."""
+    return sorted({re.sub(f"^({'|'.join(_PREFIXES)})", "", name) for name in _classes()})
+
+
+def _classes() -> dict[str, Any]:
+    """Return mealpy's optimisers by their classes' names, in lower case."""
     import mealpy
 
     classes = {
@@ -205,9 +221,7 @@ def find_class(name: str) -> Any:
         for kind in vars(module).values()
         if isinstance(kind, type) and kind is not mealpy.Optimizer and is_mealpy(kind)
     }
-    classes["ga"] = classes["basega"]
-    names = [f"{prefix}{name.lower()}" for prefix in ("", "original", "base", "dev")]
-    return next((classes[one] for one in names if one in classes), None)
+    return classes | {"ga": classes["basega"]}
 
 
 class _Batched:

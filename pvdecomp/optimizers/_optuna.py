@@ -5,6 +5,7 @@ import inspect
 import logging
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.optimize import OptimizeResult
 
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.typing import RandomState
+from pvdecomp._utils.validation import nearest_names
 
 from ._base import Optimizer
 from ._run import Run
@@ -68,10 +70,28 @@ class OptunaOptimizer(Optimizer):
     def _class(self) -> Any:
         if is_sampler(self.sampler) and not isinstance(self.sampler, str):
             return self.sampler if isinstance(self.sampler, type) else type(self.sampler)
-        name = "TPESampler" if self.sampler == "tpe" else str(self.sampler)
-        if not is_sampler(found := getattr(_require_optuna().samplers, name, None)):
-            raise ValueError(f"Optuna has no sampler {self.sampler!r}. Try 'tpe' or 'GPSampler'.")
+        name = "TPESampler" if str(self.sampler).lower() == "tpe" else str(self.sampler)
+        samplers = _require_optuna().samplers
+        if not is_sampler(found := getattr(samplers, name, None)):
+            known = [one for one in samplers.__all__ if one not in (*_BY_NAME, "BaseSampler")]
+            hint = nearest_names(name, known) or " Try 'tpe' or 'GPSampler'."
+            raise ValueError(f"Optuna has no sampler {self.sampler!r}.{hint}")
         return found
+
+    @contextmanager
+    def _naming_missing_packages(self) -> Iterator[None]:
+        """Say what to install, since some samplers import a further package only as they work."""
+        try:
+            yield
+        except ImportError as error:
+            # Optuna may raise an error of its own, from the one that has the package's name.
+            missing = error.name or getattr(error.__cause__, "name", None)
+            if not missing:
+                raise
+            package = missing.partition(".")[0]
+            raise ImportError(
+                f"{self.full_name} needs the package {package}. Run: pip install {package}"
+            ) from error
 
     def _make_sampler(self, run: Run) -> Any:
         if (name := self._class().__name__) in _BY_NAME:
@@ -93,7 +113,8 @@ class OptunaOptimizer(Optimizer):
     def _search(self, run: Run) -> None:
         optuna = _require_optuna()
         logging.getLogger("optuna.storages._in_memory").addFilter(_is_not_ours)
-        study = optuna.create_study(sampler=self._make_sampler(run), study_name=_STUDY)
+        with self._naming_missing_packages():
+            study = optuna.create_study(sampler=self._make_sampler(run), study_name=_STUDY)
         box = {
             f"x{k}": optuna.distributions.FloatDistribution(-1, 1) for k in range(run.n_dimensions)
         }
@@ -104,7 +125,8 @@ class OptunaOptimizer(Optimizer):
             for point in run.sample(size):
                 study.enqueue_trial(dict(zip(box, point.tolist(), strict=True)))
         while True:
-            trials = [study.ask(box) for _ in range(size)]
+            with self._naming_missing_packages():
+                trials = [study.ask(box) for _ in range(size)]
             points = np.array([[trial.params[name] for name in box] for trial in trials])
             for trial, value in zip(trials, run.evaluate(points), strict=True):
                 study.tell(trial, float(value))
@@ -115,7 +137,7 @@ class OptunaOptimizer(Optimizer):
 def is_sampler(optimizer: Any) -> bool:
     """Recognise a sampler's name, class or instance without importing Optuna."""
     if isinstance(optimizer, str):
-        return optimizer == "tpe" or optimizer.endswith("Sampler")
+        return optimizer.lower() == "tpe" or optimizer.endswith("Sampler")
     kind = optimizer if isinstance(optimizer, type) else type(optimizer)
     return any(parent.__module__ == "optuna.samplers._base" for parent in kind.__mro__)
 

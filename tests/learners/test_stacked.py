@@ -16,16 +16,16 @@ from pvdecomp.learners import _layers
 KINDS = ["cnn", "tcn", "lstm", "bilstm", "gru", "bigru", "attention", "transformer", "dense"]
 # Each value is 0.9 of the one six steps before it, plus noise. The five between tell nothing, and
 # the best R² is 0.81. Six steps are beyond one filter, and beyond one block of a TCN.
-ECHO = lfilter([1], [1, 0, 0, 0, 0, 0, -0.9], np.random.default_rng(0).normal(size=900))
+ECHO = lfilter([1], [1, 0, 0, 0, 0, 0, -0.9], np.random.default_rng(0).normal(size=1800))
 X, y = pv.make_supervised(ECHO, lags=7)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_of_layer_learns_a_series_that_needs_memory(kind):
-    network = SequenceRegressor([kind], 8, epochs=25, learning_rate=0.03, random_state=0)
-    network.fit(X[:600], y[:600])
-    best = pv.metrics.r2(y[600:], 0.9 * X["power_lag5"][600:])
-    assert network.score(X[600:], y[600:]) > best - 0.1 > 0.6
+    network = SequenceRegressor([kind], 8, epochs=10, learning_rate=0.03, random_state=0)
+    network.fit(X[:1400], y[:1400])
+    best = pv.metrics.r2(y[1400:], 0.9 * X["power_lag5"][1400:])
+    assert network.score(X[1400:], y[1400:]) > best - 0.1 > 0.6
 
 
 @given(st.lists(st.sampled_from(KINDS), min_size=1, max_size=4), st.integers(1, 20))
@@ -84,7 +84,7 @@ def test_a_search_tunes_the_layers_and_their_sizes():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"layers": ["tcn", "bi-gru"]}, "no layer 'bi-gru'.*The nearest: 'bigru'"),
+        ({"layers": ["tcn", "bi-gru"]}, "no layer 'bi-gru'.*in spelling: 'bigru'"),
         ({"layers": []}, "must be a list"),
         ({"layers": {"cnn", "lstm"}}, "must be a list"),
         ({"hidden_size": [8, 8]}, "2 sizes for 1 layers"),

@@ -1,5 +1,8 @@
 """Starts, callbacks and histories, Optuna's samplers, and the comparison of optimisers."""
 
+import importlib
+import sys
+
 import numpy as np
 import optuna
 import pandas as pd
@@ -179,6 +182,14 @@ def test_samplers_that_hold_a_lock_or_go_by_names():
     assert solve(optuna.samplers.NSGAIISampler(population_size=5), 20)[0].nfev == 20
     with pytest.raises(ValueError, match="GridSearchCV"):
         solve(optuna.samplers.GridSampler({"x0": [0]}))
+
+
+def test_a_sampler_says_which_package_it_lacks_and_an_objective_keeps_its_error(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cmaes", None)
+    with pytest.raises(ImportError, match="CmaEsSampler needs.*pip install cmaes"):
+        solve("CmaEsSampler")
+    with pytest.raises(ModuleNotFoundError, match="cmaes"):
+        make_optimizer("tpe").minimize(lambda x: importlib.import_module("cmaes"), [(0, 1)])
 
 
 def test_a_comparison_that_cannot_tell_says_so():

@@ -91,6 +91,27 @@ def test_an_unknown_name_lists_the_valid_ones():
 
 
 @pytest.mark.parametrize(
+    ("short", "name"),
+    [("aha", "hummingbird"), ("HO", "hippopotamus"), ("bwo", "beluga"), ("Bha", "black_hole")],
+)
+def test_the_papers_short_names_give_ours(short, name):
+    assert type(make_optimizer(short)) is type(make_optimizer(name))
+
+
+def test_ssa_keeps_its_released_meaning():
+    assert make_optimizer("ssa").full_name.endswith("(mealpy's OriginalSSA)")
+
+
+@pytest.mark.parametrize(
+    ("name", "nearest"),
+    [("Hippo", "hippopotamus"), ("Woaa", "woa"), ("CMAESSampler", "CmaEsSampler")],
+)
+def test_an_unknown_name_gets_the_nearest(name, nearest):
+    with pytest.raises(ValueError, match=f"nearest in spelling: '{nearest}'"):
+        make_optimizer(name).minimize(bowl, [(0, 1)])
+
+
+@pytest.mark.parametrize(
     ("name", "size", "minimum"),
     [("sparrow", 4, 5), ("beluga", 1, 2), ("pso", 4, 5), ("ga", 8, 10), ("ga", 11, 10)],
 )
