@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ._utils.clock import calendar_grid
-from ._utils.guessing import Line, guess_distances, guess_lead, guess_unit, slides
+from ._utils.guessing import Line, guess_distances, guess_lead, guess_unit, holds_lags, slides
 from ._utils.typing import Floats, Integers, Table, WindowOrder
 from ._utils.validation import quote
 from .exceptions import DataWarning
@@ -177,12 +177,18 @@ def window_positions(X: Table, columns: Any, series: str, window_order: WindowOr
 
 
 def unnamed_sequence(X: Floats, columns: Any, window_order: WindowOrder) -> list[int] | None:
-    """Do the same for a network, for which any table will do. ``None``: read it as it is."""
+    """Do the same for a network, for which any table will do. ``None``: read it as it is.
+
+    Only a table that visibly holds lags, and does not say which they are, raises a warning.
+    """
     names = [] if columns is None else list(columns)
     if (listed := _listed_columns(window_order, names, X.shape[1])) or lag_positions(names):
         return listed
-    backwards = window_order is None and X.shape[1] > 1 and slides(X)[1].all()
-    return _bare_window(X, window_order) if window_order or backwards else None
+    if window_order is None and (bare := bare_lags(names)):
+        return list(bare.values())
+    if window_order is None and not holds_lags(X):
+        return None
+    return _bare_window(X, window_order, refuses_more=False)
 
 
 def _listed_columns(window_order: WindowOrder, names: list[Any], width: int) -> list[int] | None:
@@ -199,10 +205,11 @@ def _listed_columns(window_order: WindowOrder, names: list[Any], width: int) -> 
     return [known[one] for one in listed]
 
 
-def _bare_window(table: Floats, window_order: WindowOrder) -> list[int]:
+def _bare_window(table: Floats, window_order: WindowOrder, refuses_more: bool = True) -> list[int]:
     """Return the columns, newest first, of a table whose every row should be one window.
 
-    One that visibly holds more is refused or, if the order was stated, warned of.
+    One that visibly holds more is refused, or only warned of if the order was stated or
+    ``refuses_more`` is off.
     """
     columns = list(range(table.shape[1]))
     if len(columns) == 1:
@@ -211,7 +218,7 @@ def _bare_window(table: Floats, window_order: WindowOrder) -> list[int]:
     doubt = ""
     if (rightwards.any() or leftwards.any()) and not (rightwards.all() or leftwards.all()):
         doubt = "X has no lag names, and only some of its columns are a window of one series, so "
-        if window_order is None:
+        if window_order is None and refuses_more:
             raise ValueError(f"{doubt}the others would be read as its past. {KEEP_NAMES}")
         doubt += "the others are read as its past."
     elif window_order is None:

@@ -275,6 +275,33 @@ def test_another_librarys_lags_are_found_by_name_or_as_listed(table, model):
             clone(model).set_params(**{order: wrong}).fit(X, y)
 
 
+@pytest.mark.parametrize(
+    ("past", "rows", "message"),
+    [
+        (["ghi"], slice(None), "only some of its columns"),
+        (None, slice(None), "No column is named"),
+        (["ghi"], slice(None, None, 3), "No column is named"),
+    ],
+)
+def test_a_network_says_that_a_scaler_has_taken_the_lag_names(example, past, rows, message):
+    X, y = pv.make_supervised(example[:400], lags=8, past=past, past_lags=8)
+    pipeline = make_pipeline(StandardScaler(), pv.DLinearRegressor(epochs=1))
+    with pytest.warns(DataWarning, match=f"{message}.*set_output"):
+        pipeline.fit(X[rows], y[rows])
+    with warnings.catch_warnings(action="error", category=DataWarning):
+        pipeline.set_output(transform="pandas").fit(X[rows], y[rows])
+    assert pipeline[-1].architecture_["layout"].shape == (8, 2 if past else 1)
+
+
+def test_a_network_needs_no_names_for_another_librarys_lags_or_for_no_lags(table):
+    X, y = table
+    X = X.iloc[:, [0, 1, 2, -1]].set_axis(["lag_1", "lag_2", "lag_3", "ghi"], axis=1)
+    with warnings.catch_warnings(action="error", category=DataWarning):
+        network = pv.DLinearRegressor(epochs=1).fit(X, y)
+        assert network.architecture_["layout"][:, 0].tolist() == [2, 1, 0]
+        network.fit(np.random.default_rng(0).normal(size=X.shape), y)
+
+
 def test_a_network_reads_the_listed_window(table):
     network = pv.GRURegressor(epochs=1, window_order=[2, 1, 0]).fit(table[0].to_numpy(), table[1])
     assert network.architecture_["layout"][:, 0].tolist() == [0, 1, 2]

@@ -57,6 +57,16 @@ def slides(table: Floats) -> tuple[Booleans, Booleans]:
     return passes(before[:-1], after[1:]), passes(before[1:], after[:-1])
 
 
+def holds_lags(table: Floats) -> bool:
+    """Tell whether values pass between columns from row to row, even if the rows were thinned."""
+    if any(passes.any() for passes in slides(table)):
+        return True
+    before, after = table[:-1][-_MOST_ROWS:].T, table[1:][-_MOST_ROWS:].T
+    return any(_find_line(before[0], later) for later in after[1:]) or any(
+        _find_line(earlier, after[0]) for earlier in before[1:]
+    )
+
+
 def guess_distances(
     windows: Floats, choices: list[Integers], apart: int, timed: bool
 ) -> Integers | None:
