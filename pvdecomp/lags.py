@@ -100,7 +100,7 @@ def continued_variable(columns: Iterable[object], targets: Sequence[object]) -> 
     That is an ensemble's own component, else the one that names the targets, else the first.
     """
     lagged = lag_positions(columns)
-    usual = (OWN_COMPONENT, variable_of(str(targets[0])), *lagged)
+    usual = (OWN_COMPONENT, *(variable_of(str(name)) for name in targets), *lagged)
     return next((variable for variable in usual if variable in lagged), "")
 
 

@@ -40,6 +40,24 @@ def check_autoregression(learner: Estimator, history: str | None, variable: str)
             )
 
 
+def check_learns_errors(learner: Estimator, variable: str) -> None:
+    """Refuse a learner that would continue the target's lags where a model's errors are asked for.
+
+    One that names another variable than the target's may be reading errors that the user supplied.
+    """
+    histories = [getattr(part, "history", None) for part in parts(learner)]
+    for part in parts(learner):
+        if not isinstance(part, WindowRegressor):
+            continue
+        continued = histories if part.series in (None, OWN_COMPONENT) else [part.series]
+        if all(name in (None, OWN_COMPONENT, variable) for name in continued):
+            raise ValueError(
+                f"{type(part).__name__} continues the series whose lags it reads. Here it must "
+                "forecast the baseline's errors, but X has the target's lags. Use "
+                "ErrorCorrectionRegressor(model, corrector), which gives it the errors' lags."
+            )
+
+
 def make_room_for_component(columns: Any) -> list[Any]:
     """Rename the lags that an outer ensemble has handed down, so that ours can take their name."""
     variables, outer = lag_positions(columns), OWN_COMPONENT

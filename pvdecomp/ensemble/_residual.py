@@ -17,7 +17,10 @@ from pvdecomp._utils.parallel import scope
 from pvdecomp._utils.random import seed_unseeded
 from pvdecomp._utils.typing import Estimator, Floats, Integers, Table, Tags, Target
 from pvdecomp._utils.validation import check_number
+from pvdecomp.lags import lead_of, variable_of
 from pvdecomp.model_selection import make_splits
+
+from ._learners import check_learns_errors
 
 # A baseline remembers its rows if its error on them is under this share of its held-out error.
 _REMEMBERED, _FEWEST_ROWS_TO_TELL = 0.6, 50
@@ -36,7 +39,8 @@ class ResidualRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         A regressor, whose forecast the learner then gets as the column ``baseline``, or the
         column of X that holds a forecast.
     estimator : regressor
-        Learns the correction.
+        Learns the correction from the row's inputs. To learn it from past errors, as an ARIMA
+        would, use :class:`ErrorCorrectionRegressor`.
     share : float, default=1
         How much of the correction is added.
     scale : str, optional
@@ -103,6 +107,8 @@ class ResidualRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         X = tables.check_table(self, X, reset=True)
         values = column_or_1d(tables.check_target(self, X, y), warn=True)
         weights = tables.check_weights(sample_weight, len(values))
+        name = tables.target_names(y)[0]
+        check_learns_errors(self.estimator, variable_of(name) if lead_of(name) else "power")
 
         def fit(estimator: Estimator, table: Table, target: Floats, rows: Any) -> Estimator:
             weighted = weights is not None and takes_weights(estimator)

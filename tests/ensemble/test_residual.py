@@ -9,8 +9,10 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.tree import DecisionTreeRegressor
 
+import pvdecomp as pv
 from pvdecomp import ResidualRegressor, make_supervised
 from tests.ensemble.test_stepwise import Spy
+from tests.learners.modules import mean_of_window
 
 FOREST = ExtraTreesRegressor(5, random_state=0)
 
@@ -60,3 +62,28 @@ def test_the_check_neither_fails_the_fit_nor_changes_it(table):
         trees = ExtraTreesRegressor(2, max_depth=2)
         found.append(ResidualRegressor(trees, trees, cv=cv).fit(*table).predict(table[0]))
     assert_allclose(*found)
+
+
+@pytest.mark.parametrize(
+    "learner",
+    [
+        pv.ARIMARegressor(),
+        pv.ARIMARegressor(series="power"),
+        pv.ZeroShotRegressor(mean_of_window, None),
+        GridSearchCV(pv.ARIMARegressor(), {"gap": [0]}),
+        pv.DecomposeEnsembleRegressor(pv.ARIMARegressor(), pv.VMD(3), history="power"),
+    ],
+)
+@pytest.mark.parametrize("has_names", [True, False])
+def test_a_learner_that_would_continue_the_targets_lags_is_refused(table, learner, has_names):
+    X, y = table if has_names else (one.to_numpy() for one in table)
+    with pytest.raises(ValueError, match="ErrorCorrectionRegressor"):
+        ResidualRegressor(Ridge(), learner).fit(X, y)
+
+
+def test_it_may_continue_errors_that_the_table_has(example):
+    frame = example[:300].assign(vendor=0.5 * example["power"], miss=0.5 * example["power"])
+    X, y = make_supervised(frame, lags=2, past=["miss"], past_lags=2, future=["vendor"])
+    arima = pv.ARIMARegressor((1, 0, 0), series="miss")
+    found = ResidualRegressor("vendor_lead1", arima).fit(X, y).predict(X)
+    assert_allclose(found, X["vendor_lead1"] + arima.fit(X, 0.5 * y).predict(X))
