@@ -1,13 +1,22 @@
-"""Each learner's error and fit time, and a kernel ELM's memory."""
+"""Each learner's error and fit time, stacks, corrections, and a kernel ELM's memory."""
 
 import tracemalloc
 
 import numpy as np
 import torch
-from common import load_plant, make_parser, show, timed
+from common import PLANTS, load_plant, make_parser, show, timed
+from sklearn.linear_model import Ridge
 
 import pvdecomp
 from pvdecomp import metrics
+
+# The settings and the stacks of docs/hybrids.md.
+CAUSAL = {"history": "power", "keep_lags": 4, "random_state": 0}
+STACKS = (
+    ["tcn", "bigru", "attention"],
+    ["cnn", "bilstm", "attention"],
+    ["transformer", "gru", "dense"],
+)
 
 
 class Net(torch.nn.Module):
@@ -42,6 +51,42 @@ def accuracy(frame):
     show(rows)
 
 
+def against_persistence(models, frame, **options):
+    """Print each model's RMSE as a share of persistence's, in the last fifth of a month."""
+    table = pvdecomp.compare(models, frame.iloc[: 31 * 96], leads=[1, 4], **options).table
+    rmse = table.pivot_table("rmse", "model", "lead", sort=False)
+    show((rmse / rmse.loc["persistence"]).add_prefix("lead ").to_dict("index"))
+
+
+def stacks(frame):
+    models = {
+        "-".join(layers): pvdecomp.SequenceRegressor(layers, hidden_size=16, epochs=10)
+        for layers in STACKS
+    }
+    models["the first, on CEEMDAN"] = pvdecomp.DecomposeEnsembleRegressor(
+        models["tcn-bigru-attention"], pvdecomp.CEEMDAN(3, n_trials=10), **CAUSAL
+    )
+    against_persistence(models, frame)
+
+
+def corrections(frame):
+    def corrected(name, model):
+        arima = pvdecomp.ARIMARegressor((1, 0, 3))
+        bands = pvdecomp.DecomposeEnsembleRegressor(arima, pvdecomp.VMD(3), history="error")
+        return {
+            name: model,
+            "corrected by ridge": pvdecomp.ErrorCorrectionRegressor(model, Ridge()),
+            "corrected by ARIMA": pvdecomp.ErrorCorrectionRegressor(model, arima),
+            "corrected by VMD and ARIMA": pvdecomp.ErrorCorrectionRegressor(model, bands, 24),
+        }
+
+    hybrid = pvdecomp.DecomposeEnsembleRegressor(Ridge(), pvdecomp.VMD(4), **CAUSAL)
+    against_persistence(corrected("ridge on VMD", hybrid), frame)
+    if future := [column for column in frame if column.startswith("nwp_")]:
+        models = corrected("ridge on the weather forecast", Ridge())
+        against_persistence(models, frame, future=future, lags=0)
+
+
 def kernel_memory(frame):
     power = frame[["power"]].dropna().to_numpy().ravel()
     X = np.lib.stride_tricks.sliding_window_view(np.resize(power, 35_096), 97)
@@ -53,6 +98,11 @@ def kernel_memory(frame):
 
 
 if __name__ == "__main__":
-    plant = load_plant(make_parser(__doc__).parse_args().folder)
-    for benchmark in (accuracy, kernel_memory):
-        benchmark(plant)
+    benchmarks = {one.__name__: one for one in (accuracy, stacks, corrections, kernel_memory)}
+    parser = make_parser(__doc__)
+    parser.add_argument("--only", choices=benchmarks)
+    parser.add_argument("--plant", choices=PLANTS, default="pvod07")
+    arguments = parser.parse_args()
+    plant = load_plant(arguments.folder, arguments.plant)
+    for name in [arguments.only] if arguments.only else benchmarks:
+        benchmarks[name](plant)
