@@ -1,5 +1,6 @@
 """A second model that forecasts the first one's next error from its past errors."""
 
+import numbers
 import warnings
 from collections.abc import Mapping
 from typing import Any, Self
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin
+from sklearn.model_selection import KFold
 from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils import tables
@@ -23,7 +25,7 @@ from pvdecomp._utils.fitting import (
 from pvdecomp._utils.parallel import scope
 from pvdecomp._utils.typing import Estimator, Floats, Integers, Table, Tags, Target, WindowOrder
 from pvdecomp._utils.validation import check_count, quote
-from pvdecomp.exceptions import DataWarning
+from pvdecomp.exceptions import DataWarning, LookAheadWarning
 from pvdecomp.lags import (
     continued_variable,
     lag_name,
@@ -76,9 +78,10 @@ class ErrorCorrectionRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator
     n_lags : int, default=4
         Past errors in the corrector's rows. They are also its window, if it decomposes.
     cv : int, splitter or False, default=3
-        The corrector learns from errors on held-out rows, which costs a fit of the model for each
-        split. An integer splits in time order. ``False`` takes the model's errors on its own
-        training rows, as papers do. Those of a flexible model are too small to learn from.
+        The corrector learns from errors on held-out training rows, which costs a fit of the model
+        for each split. An integer cuts those rows into that many stretches of time, and forecasts
+        each from the others. ``False`` takes the model's errors on the rows that it has learnt, as
+        papers do. Those of a flexible model are too small to learn from.
     model_lags : dict, optional
         The most lags that the model gets, by variable, such as ``{"power": 8}``. By default it
         gets all that have enough history.
@@ -200,7 +203,7 @@ class ErrorCorrectionRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator
             return fit_clone(estimator, X.iloc[chosen], target.iloc[chosen], metadata)
 
         inputs, everything = rows.iloc[own], np.arange(len(table))
-        splits = [] if self.cv is False else make_splits(self.cv, table, y)
+        splits = [] if self.cv is False else self._splits(table, y)
         self.model_ = fit(self.model, inputs, y, everything)
         if self.cv is False:
             forecasts, held_out = predict_columns(self.model_, rows), everything
@@ -211,7 +214,9 @@ class ErrorCorrectionRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator
                 wanted = np.unique([found[test] for found in positions.values()])
                 wanted = np.union1d(wanted[np.isnan(forecasts[wanted, 0])], own[test])
                 model = fit(self.model, inputs, y, train)
-                forecasts[wanted] = predict_columns(model, rows.iloc[wanted])
+                with warnings.catch_warnings():  # all of these are training rows
+                    warnings.filterwarnings("ignore", "The model was trained on", LookAheadWarning)
+                    forecasts[wanted] = predict_columns(model, rows.iloc[wanted])
             held_out = np.unique(np.concatenate([test for _, test in splits]))
 
         self.correctors_ = []
@@ -220,6 +225,16 @@ class ErrorCorrectionRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator
             next_errors = pd.Series(errors, table.index, name=lead_name(ERROR, lead))
             past_errors = self._error_table(table, forecasts[:, k], positions, lead)
             self.correctors_.append(fit(self.corrector, past_errors, next_errors, held_out))
+
+    def _splits(self, table: pd.DataFrame, y: Target) -> list[tuple[Integers, Integers]]:
+        """Return the rows to fit the model on, and those to take its errors from, in turn."""
+        if not (self.cv is None or isinstance(self.cv, numbers.Integral)):
+            return make_splits(self.cv, table, y)
+        # Not on earlier rows alone: the first fits would be much worse than the final one, and
+        # their errors more persistent, so that the corrector would overcorrect.
+        check_count(self.cv, "cv", 2)
+        order = tables.time_order(table, numbered=True)
+        return [(order[train], order[test]) for train, test in KFold(self.cv).split(order)]
 
     def _error_table(
         self, table: pd.DataFrame, forecasts: Floats, positions: dict[int, Integers], lead: int
@@ -359,7 +374,7 @@ class ErrorCorrectionRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator
             warnings.warn(
                 f"X lacks the past of {quote(variables)}, without which the model's past forecasts "
                 "cannot be made again. So only the corrector gets those columns. To give them to "
-                "the model, name them in make_supervised's past, with "
+                "the model, build X with make_supervised, and name them in past, with "
                 f"past_lags={self._shifts()[-1] + 1} or more.",
                 DataWarning,
                 stacklevel=5,

@@ -12,6 +12,7 @@ from scipy.signal import lfilter
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.model_selection import TimeSeriesSplit
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, QuantileTransformer, StandardScaler
@@ -21,7 +22,9 @@ from pvdecomp import ErrorCorrectionRegressor, make_supervised
 from tests.ensemble.test_stepwise import Spy
 from tests.plants import make_plant
 
-pytestmark = pytest.mark.filterwarnings("error::pvdecomp.DataWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::pvdecomp.DataWarning", "error::pvdecomp.LookAheadWarning"
+)
 
 
 def make_series(n_rows=200, freq="h", start="2024-03-20", zone=None):
@@ -95,6 +98,8 @@ def test_a_model_that_remembers_its_rows_is_corrected_by_held_out_errors():
     assert corrector.y_.std() > y.std()
     # One series across the folds, as an ARIMA or a decomposer needs.
     assert_allclose(corrector.X_["error_lag0"][1:], corrector.y_[:-1])
+    earlier_only = pair.set_params(cv=TimeSeriesSplit(3)).fit(X, y).correctors_[0]
+    assert earlier_only.y_.index.equals(y.index[-3 * (len(y) // 4) :])
     assert not pair.set_params(cv=False).fit(X, y).correctors_[0].y_.any()
 
 
@@ -186,6 +191,7 @@ def test_lags_that_an_earlier_step_has_changed_are_refused(step, message):
         ({"model_lags": {"power": 3}}, "at least 8 lags"),
         ({"model_lags": {"power": 0, "nwp": 0}}, "leaves the model no column"),
         ({"model_lags": {"wind": 1}}, "names 'wind'"),
+        ({"cv": 1}, "cv == 1, must be >= 2"),
         ({"series": "nwp"}, "does not continue the lags of 'nwp'"),
         ({"corrector": pv.DecomposeEnsembleRegressor(history="power")}, "has lags of 'error'"),
     ],
