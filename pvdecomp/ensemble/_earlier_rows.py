@@ -5,6 +5,7 @@
 """
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from pvdecomp._utils.typing import Booleans, Floats, Integers
 from pvdecomp.lags import lag_name, lag_of, lead_name, lead_of, variable_of
 
 # The time from one lag to the next: elapsed, a calendar's frequency such as "MS", or unknown.
-Step = pd.Timedelta | str | None
+Step: TypeAlias = pd.Timedelta | str | None
 # Two copies of a value may differ by this share, since one may have been in single precision.
 _ROUNDING = 1e-5
 
