@@ -124,8 +124,8 @@ class RecurrentRegressor(NetworkRegressor):
             try:
                 return super()._trainer()
             except ImportError as error:
-                error.add_note("With backend='auto' and a named loss, a new fit needs neither.")
-                raise
+                advice = "With backend='auto' and a named loss, a new fit needs neither."
+                raise ImportError(f"{error} {advice}") from error
         return import_module("pvdecomp.learners._recurrent")  # only now, since it loads numba
 
 
