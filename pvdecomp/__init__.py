@@ -32,7 +32,8 @@ _HOMES = {
     "decomposition": "CEEMDAN EEMD EMD ICEEMDAN VMD EntropyRegrouper PyEMDDecomposer "
     "WindowDecomposer ATrous MODWT Regrouper SecondaryDecomposer "
     "SingularSpectrum EWT STL MVMD ExtendedDecomposer",
-    "ensemble": "DecomposeEnsembleRegressor ResidualRegressor ClusteredRegressor",
+    "ensemble": "DecomposeEnsembleRegressor ResidualRegressor ClusteredRegressor "
+    "ErrorCorrectionRegressor",
     "evaluation": "audit backtest compare compare_optimizers",
     "exceptions": "DataError DataWarning LookAheadWarning ModelFileError PlantFileError "
     "RecordFileError WeatherServiceError",
@@ -45,7 +46,7 @@ _HOMES = {
     "lags": "make_supervised",
     "learners": "ARIMARegressor BiLSTMRegressor BoostedTrees BPRegressor DenseRegressor "
     "DHKELMRegressor ELMRegressor FCNRegressor GRURegressor HKELMRegressor "
-    "LSTMRegressor CNNLSTMRegressor TCNRegressor TorchRegressor "
+    "LSTMRegressor CNNLSTMRegressor SequenceRegressor TCNRegressor TorchRegressor "
     "TransformerRegressor DLinearRegressor PatchTSTRegressor ZeroShotRegressor",
     "model_selection": "MetaheuristicSearchCV TailSplit TunedDecomposer",
     "operation": "ForecastRecord forecast_for",
