@@ -1,7 +1,8 @@
 """Plots of how several models' forecasts agree with what was measured."""
 
-import textwrap
-from typing import Any, Self
+import math
+from itertools import product
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,37 @@ from numpy.typing import ArrayLike
 
 from pvdecomp import metrics
 
-from ._display import COLOURS, ComparisonDisplay, literal, look, tidy, with_unit
+from ._display import COLOURS, MARGINS, PAGE_HEIGHT, PROPOSED_COLOUR, ComparisonDisplay, tidy
 from ._selection import Selection
+from ._text import count_lines, line_height, literal, text_width, with_unit, wrap
 
-_MOST_POINTS = 3000
-_CORRELATIONS = (0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.999)
+# A panel shows a sample of this many points: more would only blacken it, and swell the file.
+MOST_POINTS = 3000
+# The inches that a panel should have across, and the most that it gets.
+_USUAL_PANEL_WIDTH = 1.5
+_MAX_PANEL_WIDTH = 2.6
+# The inches that the ticks and the label of an axis take, and the gap between two panels.
+_AXIS_ROOM = 0.45
+_PANEL_GAP = 0.1
+# The inches of a page that are kept for a figure's title.
+_TITLE_ROOM = 0.4
+# A panel's name may have this many lines. If any needs more, the names go into a key.
+_MAX_TITLE_LINES = 4
 
 
-class _AgreementDisplay(ComparisonDisplay):
+class _Grid(NamedTuple):
+    """An arrangement of panels: its rows, columns and inches, their titles, and any key."""
+
+    down: int
+    across: int
+    height: float
+    titles: list[str]
+    key: str
+
+
+class AgreementDisplay(ComparisonDisplay):
+    """A display of several models' forecasts of the same measurements."""
+
     def __init__(self, actual: ArrayLike, forecasts: pd.DataFrame, unit: str = "") -> None:
         self.actual = actual
         self.forecasts = forecasts
@@ -32,8 +56,10 @@ class _AgreementDisplay(ComparisonDisplay):
         return actual[known], {str(k): one.to_numpy()[known] for k, one in self.forecasts.items()}
 
 
-class ScatterDisplay(_AgreementDisplay):
+class ScatterDisplay(AgreementDisplay):
     """Forecasts against measurements. ``plot`` takes an axes for each model.
+
+    The panels shrink to fit a page. If their names then have no room, they get numbers and a key.
 
     Parameters
     ----------
@@ -52,37 +78,91 @@ class ScatterDisplay(_AgreementDisplay):
     (1, 2)
     """
 
+    def _grid(self, width: float) -> _Grid:
+        """Return the arrangement with the largest panels that fits a page, or else the lowest."""
+        count = self.forecasts.shape[1]
+        fewest = min(count, max(2, int((width - _AXIS_ROOM) / _USUAL_PANEL_WIDTH)))
+        most = max(fewest, math.ceil(count**0.5))
+        grids = []
+        for numbered, across in product((False, True), range(fewest, most + 1)):
+            grids.append(grid := self._arrange(width, across, numbered))
+            has_room = max(map(count_lines, grid.titles)) <= _MAX_TITLE_LINES
+            if has_room and grid.height <= PAGE_HEIGHT - _TITLE_ROOM:
+                break
+        return grids[-1]
+
+    def _arrange(self, width: float, across: int, numbered: bool) -> _Grid:
+        """Return the arrangement with that many panels in a row, under their names or numbers."""
+        names = list(map(str, self.forecasts))
+        side = min((width - _AXIS_ROOM) / across, _MAX_PANEL_WIDTH) - _PANEL_GAP
+        titles = [wrap(name, side, bold=name == self._proposed) for name in names]
+        key = ""
+        if numbered:
+            titles = [f"({number})" for number in range(1, len(names) + 1)]
+            entries = map("{} {}: {}".format, titles, self._scores(), names)
+            key = "\n".join(wrap(entry, width - MARGINS) for entry in entries)
+        rows = [titles[start : start + across] for start in range(0, len(titles), across)]
+        n_lines = sum(max(map(count_lines, row)) for row in rows) + len(key.splitlines())
+        height = _AXIS_ROOM + len(rows) * (side + 1.5 * _PANEL_GAP) + n_lines * line_height()
+        return _Grid(len(rows), across, height, titles, key)
+
     def _make_axes(self, figure: Any) -> Any:
-        count, width = self.forecasts.shape[1], figure.get_figwidth()
-        across = min(count, max(2, int(width / 1.7)))
-        down = -(-count // across)
-        figure.set_figheight(0.45 + down * min(width / across, 2.6))
-        return figure.subplots(down, across, sharex=True, sharey=True, squeeze=False)
+        grid = self._grid(figure.get_figwidth())
+        figure.set_figheight(grid.height)
+        if grid.key:
+            left = MARGINS / 3 / figure.get_figwidth()
+            figure.supxlabel(literal(grid.key), x=left, ha="left", fontsize="small")
+        axes = figure.subplots(grid.down, grid.across, sharex=True, sharey=True, squeeze=False)
+        for panel, title in zip(axes.flat, grid.titles, strict=False):
+            panel.set_title(literal(title))
+        return axes
+
+    def _scores(self) -> list[str]:
+        """Return each model's R², as it is printed."""
+        actual, forecasts = self._pairs()
+        return [f"R² = {metrics.r2(actual, forecast):.3f}" for forecast in forecasts.values()]
 
     def _draw(self, ax: Any) -> None:
         (actual, forecasts), panels = self._pairs(), np.ravel(ax)
         if len(panels) < len(forecasts):
             raise ValueError(f"Give {len(forecasts)} axes, one for each model, or choose models.")
-        rows = np.random.default_rng(0).permutation(len(actual))[:_MOST_POINTS]
-        for panel, (name, forecast) in zip(panels, forecasts.items(), strict=False):
-            dots = {"color": COLOURS[0], "alpha": 0.45, "lw": 0}
-            panel.scatter(actual[rows], forecast[rows], 5, **dots)
+        rows = np.random.default_rng(0).permutation(len(actual))[:MOST_POINTS]
+        values = np.array([actual, *forecasts.values()])[:, rows]
+        corners = [[np.nanmin(values)] * 2, [np.nanmax(values)] * 2]
+        has_key = "R²" in panels[0].figure.get_supxlabel()  # which then has the scores
+        dot_area = np.clip(20 / len(forecasts), 2, 5)  # in square points: less in smaller panels
+        for panel, name, score in zip(panels, forecasts, self._scores(), strict=False):
+            forecast, is_proposed = forecasts[name], name == self._proposed
+            colour = PROPOSED_COLOUR if is_proposed else COLOURS[0]
+            panel.update_datalim(corners)  # both axes of all panels get the same range
+            panel.scatter(actual[rows], forecast[rows], dot_area, color=colour, alpha=0.45, lw=0)
             panel.axline((actual[0], actual[0]), slope=1, color="k", lw=0.7)
-            panel.set_title(literal(textwrap.fill(name, 24)), fontsize="small")
-            score = f"R² = {metrics.r2(actual, forecast):.3f}"
-            panel.text(0.04, 0.97, score, transform=panel.transAxes, va="top", fontsize="small")
-            panel.locator_params(nbins=3)
-            place = panel.get_subplotspec()
-            lowest = place is None or place.num1 + place.get_geometry()[1] >= len(forecasts)
-            leftmost = place is None or place.is_first_col()
-            panel.tick_params(labelbottom=lowest)
-            measured, expected = (with_unit(one, self.unit) for one in ("Measured", "Forecast"))
-            tidy(panel, measured if lowest else "", expected if leftmost else "")
+            title = panel.get_title() or literal(wrap(name, _USUAL_PANEL_WIDTH, bold=is_proposed))
+            weight = "bold" if is_proposed else "normal"
+            panel.set_title(title, fontsize="small", fontweight=weight, pad=3)
+            if not has_key:
+                panel.text(0.04, 0.97, score, transform=panel.transAxes, va="top", fontsize="small")
+            self._label_panel(panel, len(forecasts))
         for panel in panels[len(forecasts) :]:
             panel.set_visible(False)
 
+    def _label_panel(self, panel: Any, n_panels: int) -> None:
+        """Label those axes of a panel that lie at the grid's edge."""
+        place = panel.get_subplotspec()
+        lowest = place is None or place.num1 + place.get_geometry()[1] >= n_panels
+        leftmost = place is None or place.is_first_col()
+        measured, forecast = (with_unit(one, self.unit) for one in ("Measured", "Forecast"))
+        room = panel.bbox.width / panel.figure.dpi
+        if text_width(measured) > room + 2 * _PANEL_GAP:
+            measured, forecast = (one.replace(" ", "\n", 1) for one in (measured, forecast))
+        tidy(panel, measured if lowest else "", forecast if leftmost else "")
+        panel.locator_params(nbins=3, min_n_ticks=3)
+        panel.tick_params(labelbottom=lowest, labelsize="small")
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.label.set_fontsize("small")
 
-class ErrorBoxDisplay(_AgreementDisplay):
+
+class ErrorBoxDisplay(AgreementDisplay):
     """Each model's errors, with a box around the middle half and whiskers around 95 %.
 
     Times at which the measurement is exactly 0 are left out, since nights would fill the box.
@@ -99,104 +179,22 @@ class ErrorBoxDisplay(_AgreementDisplay):
     """
 
     def _make_axes(self, figure: Any) -> Any:
-        lines = sum(len(textwrap.wrap(str(name), 22)) for name in self.forecasts)
-        figure.set_figheight(0.6 + 0.13 * (lines + self.forecasts.shape[1]))
-        return figure.subplots()
+        return self._make_rows(map(str, self.forecasts), figure)
 
     def _draw(self, ax: Any) -> None:
         actual, forecasts = self._pairs()
         lit = actual != 0 if actual.any() else np.ones(len(actual), dtype=bool)
-        places, line = np.arange(len(forecasts)), {"color": "k", "lw": 0.8}
-        for place, forecast in zip(places, forecasts.values(), strict=True):
+        places = self._name_rows(ax, list(forecasts))
+        for place, (name, forecast) in zip(places, forecasts.items(), strict=True):
             low, first, median, third, high = np.quantile(
                 (forecast - actual)[lit], [0.025, 0.25, 0.5, 0.75, 0.975]
             )
-            ax.plot([low, high], [place, place], marker="|", zorder=1, **line)
-            ax.barh(place, third - first, 0.55, first, color="#cfe5f2", ec="k", lw=0.8, zorder=2)
-            ax.vlines(median, place - 0.275, place + 0.275, color="k", lw=1.5, zorder=3)
+            colour = PROPOSED_COLOUR if name == self._proposed else "#cfe5f2"
+            ax.plot([low, high], [place, place], marker="|", zorder=1, color="k", lw=0.8)
+            ax.barh(place, third - first, 1, first, color=colour, ec="k", lw=0.6, zorder=2)
+            ax.vlines(median, place - 0.5, place + 0.5, color="k", lw=1, zorder=3)
         ax.axvline(0, color="0.5", lw=0.6, zorder=0)
-        ax.set_yticks(places, [literal(textwrap.fill(name, 22)) for name in forecasts])
-        ax.set_ylim(len(places) - 0.4, -0.6)
         ax.locator_params("x", nbins=4)
         tidy(ax, with_unit("Forecast minus measured", self.unit))
         ax.grid(False)
-
-
-class TaylorDisplay(_AgreementDisplay):
-    """Taylor's diagram, cut down to the part in which the models lie.
-
-    A model's distance from the origin is its standard deviation, and its angle shows its
-    correlation with the measurements. Its distance from the star is then its RMSE without the
-    bias. Both are relative to the measurements' standard deviation.
-
-    Parameters
-    ----------
-    actual, forecasts, unit
-        As for :class:`ScatterDisplay`.
-
-    Examples
-    --------
-    >>> TaylorDisplay([0, 1, 2], pd.DataFrame({"twice": [0, 2, 4]})).positions().round(6)
-             x    y
-    twice  2.0  0.0
-    """
-
-    def positions(self) -> pd.DataFrame:
-        """Return each model's place. The measurements' is (1, 0)."""
-        actual, forecasts = self._pairs()
-        if not actual.std():
-            raise ValueError("The measurements do not vary, so nothing correlates with them.")
-        values, reference = np.array(list(forecasts.values())), actual - actual.mean()
-        along = values @ reference / (reference @ reference)
-        across = np.sqrt(np.maximum(values.var(axis=1) / actual.var() - along**2, 0))
-        return pd.DataFrame({"x": along, "y": across}, list(forecasts))
-
-    def _make_axes(self, figure: Any) -> Any:
-        figure.set_figheight(min(0.85 * figure.get_figwidth(), 5))
-        return figure.subplots()
-
-    def _draw(self, ax: Any) -> None:
-        from matplotlib.ticker import MaxNLocator
-
-        places = self.positions()
-        reach = 1.2 * max(np.hypot(places["x"] - 1, places["y"]).max(), 1e-3)
-        rim = max(np.hypot(places["x"], places["y"]).max(), 1) + 0.2 * reach
-        left, top = min(max(1 - reach, 0), places["x"].min() - 0.1 * reach), min(reach, rim)
-        turn, thin = np.exp(1j * np.linspace(0, np.pi, 3000)), {"lw": 0.6, "color": "0.65"}
-
-        def trace(points: Any, **style: Any) -> Any:
-            inside = (abs(points) <= rim * 1.000001) & (points.imag <= top) & (points.real >= left)
-            ax.plot(*np.where(inside, [points.real, points.imag], np.nan), **(thin | style))
-            return points[inside]
-
-        ticks = [one for one in MaxNLocator(4).tick_values(left, rim) if max(left, 0) <= one <= rim]
-        for spread in ticks:
-            trace(spread * turn)
-        trace(rim * turn, color="k", lw=0.8)
-        small, last = {"fontsize": "small"}, np.inf
-        for correlation in _rays(reach):
-            ray = trace(np.linspace(0, rim, 3000) * np.exp(1j * np.arccos(correlation)), ls=":")
-            if len(ray) and abs(ray[-1] - last) > 0.13 * reach:
-                last, on_top = ray[-1], ray[-1].imag > 0.99 * top or correlation <= 0
-                align = {"ha": "center" if on_top else "left", "va": "bottom"}
-                ax.text(last.real, last.imag, f" {correlation:.8g}", **align, **small)
-        for k, error in enumerate(MaxNLocator(4).tick_values(0, reach)[1:]):
-            label = {} if k else {"label": "RMSE without bias"}
-            if len(arc := trace(1 + error * turn, ls="--", color="0.4", **label)):
-                at, box = arc[len(arc) * 4 // 5], {"fc": "w", "lw": 0, "pad": 0.5}
-                ax.text(at.real, at.imag, f"{error:g}", ha="center", va="center", bbox=box, **small)
-        ax.plot([], [], ls=":", label="correlation", **thin)
-        ax.plot(1, 0, "k*", ms=9, clip_on=False, label="measured")
-        for k, (name, (x, y)) in enumerate(places.iterrows()):
-            mark = look(k, marker=True) | {"ls": "", "mfc": "none", "mew": 1.1, "ms": 5.5}
-            ax.plot(x, y, clip_on=False, label=literal(name), **mark)
-        ax.set(xticks=ticks, yticks=[], aspect="equal")
-        ax.set(xlim=(left, rim + 0.18 * reach), ylim=(0, 1.08 * top))
-        tidy(ax, "Standard deviation over the measured one", legend=True)
-        ax.spines["left"].set_visible(False)
-
-
-def _rays(reach: float) -> list[float]:
-    """Return round correlations, with more nines the nearer the models are to the star."""
-    nines = [1 - step / 10**k for k in range(3, 8) for step in (5, 2, 1)] if reach < 0.15 else []
-    return sorted({*_CORRELATIONS, *(round(one, 8) for one in nines)})
+        ax.set_xlabel(ax.get_xlabel(), loc="right")  # beside long names it is wider than the axes

@@ -1,7 +1,7 @@
 """Plots of errors, searches and ranks."""
 
-import textwrap
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from itertools import cycle
 from typing import Any, Self
 
@@ -12,19 +12,32 @@ from numpy.typing import ArrayLike
 from pvdecomp._utils.clock import step_of
 from pvdecomp._utils.typing import Estimator
 from pvdecomp._utils.validation import quote
-from pvdecomp.evaluation import PROTOCOL_NAMES, BacktestResult, Comparison, Convergence
+from pvdecomp.evaluation import PERSISTENCE, PROTOCOL_NAMES, BacktestResult, Comparison, Convergence
 from pvdecomp.intervals._errors import ErrorDistribution
 from pvdecomp.metrics import FriedmanResult, friedman_test
+from pvdecomp.papers import Reproduction
 
-from ._display import COLOURS, COLUMN, ComparisonDisplay, Display, literal, look, tidy, with_unit
-from ._selection import Selection
+from ._display import COLOURS, PROPOSED_COLOUR, ComparisonDisplay, Display, tidy
+from ._selection import Selection, Units
+from ._text import literal, with_unit
 
 _SCORES = {"r2": "R²", "root_mean_squared_error": "RMSE", "mean_squared_error": "MSE"}
 _SCORES |= {"mean_absolute_error": "MAE", "rmse": "RMSE", "mae": "MAE"}
+# More lines than this cannot be told apart in one column.
+_MAX_NAMED_LINES = 7
+# Up to this lead an axis counts minutes, and beyond it hours.
+_MAX_LEAD_IN_MINUTES = pd.Timedelta(hours=2)
+# Each lead gets a tick if no two are nearer than this share of the axis.
+_MIN_SHARE_BETWEEN_TICKS = 0.08
+# Beside long names, an axis of ranks has room for this many ticks.
+_MAX_TICKS_OF_RANKS = 6
 
 
 class LeadErrorDisplay(ComparisonDisplay):
     """Each model's RMSE against the lead.
+
+    Of a comparison with over seven models, it names the proposed one, the reference and the best
+    others, and draws the rest in grey. Any ``models`` that you choose are all named.
 
     Parameters
     ----------
@@ -42,6 +55,9 @@ class LeadErrorDisplay(ComparisonDisplay):
     1
     """
 
+    _step: pd.Timedelta | None = None
+    _unnamed: tuple[str, ...] = ()
+
     def __init__(self, result: BacktestResult | pd.DataFrame, unit: str = "") -> None:
         self.result = result
         self.unit = unit
@@ -55,15 +71,34 @@ class LeadErrorDisplay(ComparisonDisplay):
     def _of(cls, chosen: Selection) -> Self:  # type: ignore[override]
         scores = chosen.result.scores("lead", ["rmse"]).xs(chosen.protocol).xs(chosen.plant)
         errors = scores.xs("rmse", axis=1, level=1).loc[list(chosen.labels)]
-        errors = errors.rename(index=chosen.labels).T.sort_index()
-        return cls(errors, chosen.unit).titled(chosen.title(one_run=False))
+        display = cls(errors.rename(index=chosen.labels).T.sort_index(), chosen.unit)
+        display._step = chosen.step
+        if not chosen.models_given and len(errors) > _MAX_NAMED_LINES + 1:
+            ranked = chosen.best_first(errors.mean(axis=1).drop(PERSISTENCE))
+            display._unnamed = tuple(chosen.labels[name] for name in ranked[_MAX_NAMED_LINES - 1 :])
+        return display.titled(chosen.title(one_run=False))
+
+    def _draw_table(self, ax: Any, errors: pd.DataFrame) -> None:
+        """Draw RMSEs with a row for each lead and a column for each model."""
+        leads, lead_unit = errors.index.to_numpy(), "steps"
+        if self._step is not None:
+            lead_unit = "min" if leads.max() * self._step <= _MAX_LEAD_IN_MINUTES else "h"
+            leads = leads * (self._step / pd.Timedelta(1, lead_unit))
+        for position, name in enumerate(errors.columns.drop(list(self._unnamed))):
+            line = self._look(name, position, marker=True)
+            ax.plot(leads, errors[name], label=literal(name), **line)
+        if self._unnamed:
+            rest = ax.plot(leads, errors[list(self._unnamed)], color="0.8", lw=0.6, zorder=1)
+            rest[0].set_label(f"{len(rest)} other models")
+        if (np.diff(leads) >= _MIN_SHARE_BETWEEN_TICKS * np.ptp(leads)).all():
+            ax.set_xticks(leads, [f"{lead:.4g}" for lead in leads])
+        else:
+            ax.locator_params("x", integer=True)
+        tidy(ax, f"Lead ({lead_unit})", with_unit("RMSE", self.unit), legend=True)
 
     def _draw(self, ax: Any) -> None:
         if isinstance(self.result, pd.DataFrame):
-            for k, (name, errors) in enumerate(self.result.items()):
-                ax.plot(errors.index, errors, lw=1.1, label=literal(name), **look(k, marker=True))
-            ax.locator_params("x", integer=True, min_n_ticks=1)
-            tidy(ax, "Lead (steps)", with_unit("RMSE", self.unit), legend=True)
+            self._draw_table(ax, self.result)
             return
         errors = self.result.scores("lead")["nrmse"]
         hours = step_of(self.result.forecasts) / pd.Timedelta(hours=1)
@@ -170,6 +205,8 @@ class ConvergenceDisplay(ComparisonDisplay):
         period = chosen.period(period)
         if not (groups := alike_searches(chosen, period)):
             raise ValueError("None of these models has a search. Choose other models.")
+        if chosen.proposed is not None and chosen.proposed not in groups[0]:
+            raise ValueError(f"{chosen.proposed!r} has no search to show. Leave proposed out.")
         searches = groups[0]
         if chosen.models_given:
             searches = {name: own for group in groups for name, own in group.items()}
@@ -183,14 +220,17 @@ class ConvergenceDisplay(ComparisonDisplay):
         title = chosen.title(period=period)
         if len(searches) == 1 < len(histories):
             title = f"{chosen.labels[next(iter(searches))]}. {title}"
-        return cls(histories, _best(scores.pop())).titled(title)
+        return cls(histories, _best(scores.pop(), _unit_of_searches(chosen, searches))).titled(
+            title
+        )
 
     def _draw(self, ax: Any) -> None:
         for k, (name, history) in enumerate(self.histories.items()):
             values = np.asarray(history)
-            line = look(k, marker=True) | {"markevery": [-1], "label": literal(name), "lw": 1.2}
+            line = self._look(name, k, marker=True) | {"markevery": [-1], "label": literal(name)}
             ax.step(np.arange(len(values)) + 1, values, where="post", **line)
         ax.locator_params("x", integer=True)
+        ax.ticklabel_format(axis="y", useOffset=False)
         tidy(ax, "Evaluations", self.label, legend=True)
 
 
@@ -206,8 +246,20 @@ def alike_searches(chosen: Selection, period: str) -> list[dict[str, list[Conver
     return list(groups.values())
 
 
-def _best(score: str) -> str:
-    return f"Best {_SCORES.get(score, score.replace('_', ' '))} so far"
+def _unit_of_searches(chosen: Selection, names: Iterable[str]) -> str:
+    """Return the target's unit, unless a model's searches may have scored a transformed target."""
+    setup = chosen.result.setup
+    settings = [] if setup is None else setup.models["settings"][list(names)]
+    return "" if any("TransformedTarget" in text for text in settings) else chosen.unit
+
+
+def _best(score: str, unit: str = "") -> str:
+    """Return the label of a search's axis, with the unit that the score has for that target."""
+    name = _SCORES.get(score, score.replace("_", " "))
+    squared = f"{unit}²" if unit.isalpha() else unit and f"({unit})²"
+    return with_unit(
+        f"Best {name} so far", {"RMSE": unit, "MAE": unit, "MSE": squared}.get(name, "")
+    )
 
 
 class RankDisplay(Display):
@@ -236,41 +288,54 @@ class RankDisplay(Display):
     @classmethod
     def from_comparison(
         cls,
-        result: Comparison,
+        result: Comparison | Reproduction,
         protocol: str | None = None,
         lead: int | None = None,
         ax: Any = None,
+        *,
+        proposed: str | None = None,
+        unit: Units = None,
     ) -> Self:
         """Plot the ranks from ``compare``, by default causal ones. See ``Comparison.friedman``."""
-        return cls.of(result, protocol=protocol, lead=lead).plot(ax)
+        return cls.of(result, protocol=protocol, lead=lead, proposed=proposed, unit=unit).plot(ax)
 
     @classmethod
     def of(
-        cls, result: Comparison, *, protocol: str | None = None, lead: int | None = None
+        cls,
+        result: Comparison | Reproduction,
+        *,
+        protocol: str | None = None,
+        lead: int | None = None,
+        proposed: str | None = None,
+        unit: Units = None,
     ) -> Self:
-        """Hold the same ranks at one column's width, without drawing them yet."""
-        chosen, test = (
-            Selection.of(result, protocol, lead, None, None),
-            result.friedman(protocol, lead),
-        )
-        display = cls(test._replace(ranks=test.ranks.rename(chosen.labels)))
-        pooled = ", all leads" * (result.measured["lead"].nunique() > 1)
+        """Hold the same ranks at one column's width, without drawing them yet.
+
+        ``proposed`` and ``unit`` are as in :func:`write_study`, though ranks have no unit to show.
+        """
+        chosen = Selection.of(result, protocol=protocol, lead=lead, proposed=proposed, unit=unit)
+        test = chosen.result.friedman(protocol, lead)
+        display = cls(test._replace(ranks=test.ranks.rename(chosen.labels)))._adopt(chosen)
+        pooled = ", all leads" * (chosen.result.measured["lead"].nunique() > 1)
         display.title = PROTOCOL_NAMES[chosen.protocol] + (f", lead {lead}" if lead else pooled)
-        display.width = COLUMN
+        if chosen.proposed is not None and chosen.proposed not in test.ranks:
+            display.title += f". Not ranked: {display._proposed}"
         return display
 
     def _make_axes(self, figure: Any) -> Any:
-        lines = sum(1 + len(textwrap.wrap(str(name), 22)) for name in self.result.ranks.index)
-        figure.set_figheight(0.8 + 0.14 * lines)
-        return figure.subplots()
+        return self._make_rows(map(str, self.result.ranks.index), figure)
 
     def _draw(self, ax: Any) -> None:
-        ranks = self.result.ranks
-        places, best = np.arange(len(ranks)), ranks.iloc[0]
-        reach = best + self.result.critical_difference
-        ax.axvspan(best, reach, color="0.92", label="not significantly worse than the best")
-        ax.bar_label(ax.barh(places, ranks, 0.6, color=COLOURS[0]), fmt="%.2f", padding=3)
-        ax.set_yticks(places, [literal(textwrap.fill(str(name), 22)) for name in ranks.index])
-        ax.set(xlim=(0, 1.2 * len(ranks)), ylim=(len(ranks) - 0.4, -0.6))
-        tidy(ax, f"Mean rank (Friedman p = {self.result.pvalue:.2g})", legend=True)
+        ranks, difference = self.result.ranks, self.result.critical_difference
+        names = list(map(str, ranks.index))
+        places, best = self._name_rows(ax, names), ranks.iloc[0]
+        meaning = f"within the critical difference ({difference:.2f}) of the best"
+        ax.axvspan(best, best + difference, color="0.9", label=meaning)
+        colours = [PROPOSED_COLOUR if name == self._proposed else COLOURS[0] for name in names]
+        bars = ax.barh(places, ranks, 1, color=colours)
+        ax.bar_label(bars, fmt="%.2f", padding=2, fontsize="small")
+        ax.set_xlim(0, 1.3 * len(ranks))
+        ax.set_xticks(range(1, len(ranks) + 1, math.ceil(len(ranks) / _MAX_TICKS_OF_RANKS)))
+        pvalue = "< 0.001" if self.result.pvalue < 0.001 else f"= {self.result.pvalue:.2g}"
+        tidy(ax, f"Mean rank\n(Friedman p {pvalue})", legend=True)
         ax.grid(False)

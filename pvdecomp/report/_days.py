@@ -6,7 +6,8 @@ import pandas as pd
 
 from pvdecomp.evaluation import BacktestResult
 
-from ._display import COLOURS, Display, along_time, tidy, with_unit
+from ._display import COLOURS, Display, along_time, tidy
+from ._text import with_unit
 
 _Span = tuple[str, pd.Timestamp, pd.Timestamp]
 

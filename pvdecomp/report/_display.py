@@ -2,10 +2,8 @@
 
 import io
 import sys
-import textwrap
-import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,8 +13,10 @@ import pandas as pd
 from pvdecomp._utils.files import FilePath, write_atomically
 from pvdecomp._utils.validation import check_number
 from pvdecomp.evaluation import Comparison
+from pvdecomp.papers import Reproduction
 
-from ._selection import Selection
+from ._selection import Selection, Units
+from ._text import count_lines, line_height, literal, missing_glyphs_allowed, text_width, wrap
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#8C6D31")
@@ -30,7 +30,35 @@ _DASHES = (
     (0, (4, 1, 1, 1, 1, 1)),
 )
 _MARKERS = "os^DvPX<>*hpd"
-COLUMN, _NARROW, _LINE_INCHES = 3.5, 7.5, 0.15  # a journal's column, and the most in small type
+# Vermilion and a full line are the proposed model's alone. Orange is too like it, and gives way
+# to violet.
+PROPOSED_COLOUR = COLOURS[1]
+RIVAL_COLOURS = (COLOURS[0], *COLOURS[2:4], "#5D3A9B", *COLOURS[5:])
+_RIVAL_DASHES = _DASHES[1:]
+# A journal's column, in inches.
+COLUMN = 3.5
+# The inches of a journal's page that are left for a figure above its caption.
+PAGE_HEIGHT = 8.5
+# Up to this width in inches, which is both columns of a journal, a figure has small type.
+_MAX_PRINTED_WIDTH = 7.5
+# A wide figure has its legend at the side if it has at most this many entries, none of which is
+# wider than this share of the figure.
+_MAX_ENTRIES_AT_SIDE = 12
+_MAX_SHARE_AT_SIDE = 0.3
+# A legend's sample line, in font sizes: long enough to show its dashes.
+_SAMPLE_LENGTH = 2.8
+# What a column of a legend takes beside its text, in lines: the sample, and the gaps around it.
+_SAMPLE_AND_GAPS = 4
+_MAX_LEGEND_COLUMNS = 4
+# The inches at a figure's edges that text keeps clear of, both together.
+MARGINS = 0.15
+# Names beside rows of bars take at most this share of the figure's width, and this many inches.
+_MAX_SHARE_OF_NAMES = 0.55
+_MAX_WIDTH_OF_NAMES = 3.5
+# The gap between two such names, in lines.
+_GAP_BETWEEN_NAMES = 0.6
+# What the ticks and a label of two lines take under such rows, in lines.
+_LINES_OF_X_AXIS = 6
 
 
 class Display(ABC):
@@ -40,6 +68,10 @@ class Display(ABC):
     """
 
     title, width = "", 9.0
+    # The label of the model that stands out, and each label's place among a comparison's models.
+    _proposed: str | None = None
+    _numbers: Mapping[str, int] | None = None
+    _legend_always_below = False
 
     @abstractmethod
     def _draw(self, ax: Any) -> None:
@@ -49,33 +81,114 @@ class Display(ABC):
         figure.set_figheight(min(3.6, 0.62 * figure.get_figwidth()))
         return figure.subplots()
 
+    def _adopt(self, chosen: Selection) -> Self:
+        """Take a comparison's proposed model and looks, and one column's width."""
+        self._proposed = None if chosen.proposed is None else chosen.labels[chosen.proposed]
+        self._numbers = chosen.numbers
+        self.width = COLUMN
+        return self
+
+    def _look(self, label: str, position: int, *, marker: bool = False) -> dict[str, Any]:
+        """Return a line's look: a model's own in a comparison, and else that of its position."""
+        if label == self._proposed:
+            line = {"color": PROPOSED_COLOUR, "ls": "-", "lw": 1.6, "zorder": 3}
+            return line | ({"marker": "o"} if marker else {})
+        if self._numbers is None or label not in self._numbers:
+            return look(position, marker=marker) | {"lw": 1.1}
+        number = self._numbers[label]
+        colour, dashes = (one[number % len(one)] for one in (RIVAL_COLOURS, _RIVAL_DASHES))
+        symbol = {"marker": _MARKERS[number % len(_MARKERS)], "mfc": "none"} if marker else {}
+        return {"color": colour, "ls": dashes, "lw": 0.9} | symbol
+
+    def _is_proposed(self, label: str) -> bool:
+        """Tell whether a label, as it is drawn, is the proposed model's."""
+        return self._proposed is not None and label == literal(self._proposed)
+
+    def _wrapped_names(self, labels: Iterable[str], figure: Any) -> list[str]:
+        """Return labels in lines that fit beside rows of bars."""
+        inches = min(_MAX_SHARE_OF_NAMES * figure.bbox.width / figure.dpi, _MAX_WIDTH_OF_NAMES)
+        return [wrap(label, inches, bold=label == self._proposed) for label in labels]
+
+    def _make_rows(self, labels: Iterable[str], figure: Any) -> Any:
+        """Return axes that are tall enough for a row for each label."""
+        heights = _row_heights(self._wrapped_names(labels, figure))
+        figure.set_figheight(line_height() * (heights.sum() + _LINES_OF_X_AXIS))
+        return figure.subplots()
+
+    def _name_rows(self, ax: Any, labels: Sequence[str]) -> Any:
+        """Write labels down the y axis, and return their places. Its unit is a line of text."""
+        names = self._wrapped_names(labels, ax.figure)
+        heights = _row_heights(names)
+        places = heights.cumsum() - heights / 2
+        ax.set_yticks(places, map(literal, names), fontsize="small")
+        ax.set_ylim(heights.sum(), 0)
+        for label, text in zip(labels, ax.get_yticklabels(), strict=True):
+            text.set_fontweight("bold" if label == self._proposed else "normal")
+        return places
+
     def _draw_titled(self, ax: Any) -> Any:
         self._draw(ax)
         top = np.ravel(ax)[0]
-        top.set_title(literal(self.title), loc="left", fontsize="medium")
+        self._title_axes(top, self.title)
         return top.figure
 
+    def _title_axes(self, ax: Any, title: str) -> None:
+        """Set a title above axes that keep their own legend."""
+        if own_title := ax.get_title():  # a panel's
+            title = f"{literal(title)}\n{own_title}"
+            ax.set_title(title, fontsize="small", fontweight=ax.title.get_fontweight())
+        else:
+            ax.set_title(literal(title), loc="left", fontsize="medium")
+        for text in ax.get_legend().get_texts() if ax.get_legend() else ():
+            text.set_fontweight("bold" if self._is_proposed(text.get_text()) else "normal")
+
     def _fill(self, figure: Any, width: float) -> Any:
-        """Draw on an empty figure. A narrow one has its legend below, and grows by its text."""
+        """Draw on an empty figure, which grows by its title and by a legend below the axes."""
         figure.set_figwidth(width)
-        ax = self._make_axes(figure)
-        if width > _NARROW and np.ndim(ax) < 2:
-            self._draw_titled(ax)
+        self._draw(ax := self._make_axes(figure))
+        top = np.ravel(ax)[0]
+        if np.ndim(ax) < 2 and not self._legend_always_below and _has_room_at_side(top, width):
+            self._title_axes(top, wrap(self.title, (1 - _MAX_SHARE_AT_SIDE) * width, "medium"))
             return ax
-        self._draw(ax)
-        lines = textwrap.wrap(self.title, int(16 * min(width, 6)))
-        figure.suptitle(literal("\n".join(lines)), x=0.015, ha="left", fontsize="medium")
-        n_lines, top = len(lines), np.ravel(ax)[0]
+        if self.title:
+            title = wrap(self.title, width - MARGINS, "medium")
+            figure.suptitle(literal(title), x=MARGINS / 3 / width, ha="left", fontsize="medium")
+            _heighten(figure, line_height("medium") * count_lines(title))
         if top.get_legend():
             top.get_legend().remove()
-            handles, labels = top.get_legend_handles_labels()
-            labels = [textwrap.fill(label, int(15 * width)) for label in labels]
-            count = int(np.clip(18 * width // (max(map(len, labels)) + 8), 1, 3))
-            look = {"frameon": False, "fontsize": "small", "handlelength": 2.8, "ncols": count}
-            figure.legend(handles, labels, loc="outside lower center", **look)
-            n_lines += -(-"\n".join([*labels, ""]).count("\n") // count)
-        figure.set_figheight(figure.get_figheight() + _LINE_INCHES * n_lines)
+            self._legend_below(figure, *top.get_legend_handles_labels())
         return ax
+
+    def _legend_below(self, figure: Any, handles: list[Any], labels: list[str]) -> None:
+        """Add a legend with as many columns as fit, and heighten the figure by it."""
+        room = figure.get_figwidth() - MARGINS
+        beside_text = _SAMPLE_AND_GAPS * line_height()
+        texts, widths = [], []
+        for label in labels:
+            bold = self._is_proposed(label)
+            plain = wrap(label.replace(r"\$", "$"), room - beside_text, bold=bold)
+            texts.append(literal(plain))
+            widths.append(text_width(plain, bold=bold) + beside_text)
+        n_columns = max(
+            count
+            for count in range(1, min(len(labels), _MAX_LEGEND_COLUMNS) + 1)
+            if count == 1 or sum(map(max, np.array_split(widths, count))) <= room
+        )
+        legend = figure.legend(
+            handles,
+            texts,
+            loc="outside lower center",
+            ncols=n_columns,
+            frameon=False,
+            fontsize="small",
+            handlelength=_SAMPLE_LENGTH,
+            columnspacing=1,
+            labelspacing=0.35,
+        )
+        for label, text in zip(labels, legend.get_texts(), strict=True):
+            text.set_fontweight("bold" if self._is_proposed(label) else "normal")
+        with missing_glyphs_allowed():
+            _heighten(figure, legend.get_window_extent().height / figure.dpi)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on ``ax``, or on a new pyplot figure."""
@@ -129,25 +242,38 @@ class ComparisonDisplay(Display):
     @classmethod
     def of(
         cls,
-        result: Comparison,
+        result: Comparison | Reproduction,
         *,
         protocol: str | None = None,
         lead: int | None = None,
         plant: str | None = None,
         models: str | Sequence[str] | None = None,
+        proposed: str | None = None,
+        unit: Units = None,
         **options: Any,
     ) -> Self:
         """Hold a part of a comparison at one column's width, without drawing it yet.
 
         By default that is the causal protocol if it was run, the first lead and plant, and all
-        models. The title says which, and whether anything in it looks ahead.
+        models. The title says which, and whether anything in it looks ahead. ``proposed`` and
+        ``unit`` are as in :func:`write_study`. The proposed model is shown even if ``models``
+        lacks it.
         """
-        display = cls._of(Selection.of(result, protocol, lead, plant, models), **options)
-        display.width = COLUMN
-        return display
+        chosen = Selection.of(
+            result,
+            protocol=protocol,
+            lead=lead,
+            plant=plant,
+            models=models,
+            proposed=proposed,
+            unit=unit,
+        )
+        return cls._of(chosen, **options)._adopt(chosen)
 
     @classmethod
-    def from_comparison(cls, result: Comparison, *, ax: Any = None, **choices: Any) -> Self:
+    def from_comparison(
+        cls, result: Comparison | Reproduction, *, ax: Any = None, **choices: Any
+    ) -> Self:
         """Plot a part of a comparison. The choices are those of :meth:`of`."""
         return cls.of(result, **choices).plot(ax)
 
@@ -157,11 +283,30 @@ class ComparisonDisplay(Display):
         return self
 
 
+def _has_room_at_side(ax: Any, width: float) -> bool:
+    """Tell whether a figure is wide enough for the legend of its axes to stand beside them."""
+    labels = ax.get_legend_handles_labels()[1]
+    return (
+        width > _MAX_PRINTED_WIDTH
+        and len(labels) <= _MAX_ENTRIES_AT_SIDE
+        and all(text_width(label) <= _MAX_SHARE_AT_SIDE * width for label in labels)
+    )
+
+
+def _heighten(figure: Any, inches: float) -> None:
+    figure.set_figheight(figure.get_figheight() + inches)
+
+
+def _row_heights(names: list[str]) -> Any:
+    """Return the lines of text that each name's row takes."""
+    return np.array([count_lines(name) + _GAP_BETWEEN_NAMES for name in names])
+
+
 def _style(width: float) -> Any:
     from matplotlib import rc_context
 
     # Journals refuse matplotlib's usual Type 3 fonts.
-    small = {"font.size": 8, "lines.markersize": 4} if width <= _NARROW else {}
+    small = {"font.size": 8, "lines.markersize": 4} if width <= _MAX_PRINTED_WIDTH else {}
     return rc_context({"pdf.fonttype": 42, "ps.fonttype": 42} | small)  # type: ignore[arg-type]
 
 
@@ -174,16 +319,9 @@ def look(k: int, *, marker: bool = False) -> dict[str, Any]:
 def render(figure: Any, image_format: str, dpi: float = 120) -> bytes:
     """Return a figure as an image file's content."""
     content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with missing_glyphs_allowed():
         figure.savefig(content, format=image_format, dpi=dpi)
     return content.getvalue()
-
-
-def literal(text: object) -> str:
-    """Keep a name from being read as mathematics, or hidden from a legend."""
-    escaped = str(text).replace("$", r"\$")
-    return f" {escaped}" if escaped.startswith("_") else escaped
 
 
 def tidy(ax: Any, x_label: str = "", y_label: str = "", *, legend: bool = False) -> None:
@@ -208,8 +346,3 @@ def along_time(ax: Any, times: Any) -> Any:
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=index.tz))
         return index.to_pydatetime()
     return index.to_numpy()
-
-
-def with_unit(label: str, unit: str) -> str:
-    """Append a unit, if one is known."""
-    return f"{label} ({unit})" if unit else label

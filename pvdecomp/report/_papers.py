@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from pvdecomp._utils.nesting import parts
-from pvdecomp.evaluation import PROTOCOL_NAMES, PROTOCOLS
+from pvdecomp.evaluation import PROTOCOL_NAMES, PROTOCOLS, unit_of
 from pvdecomp.papers import Reproduction
 
 from ._comparison import ConvergenceDisplay, ErrorDensityDisplay, RankDisplay
@@ -38,7 +38,7 @@ def paper_figures(result: Reproduction) -> dict[str, Display]:
     figures: dict[str, Display] = {"components": ComponentsDisplay.of(proposed)}
     for protocol in PROTOCOLS:
         own = table[(table["model"] == model) & (table["protocol"] == protocol)]
-        errors = ErrorDensityDisplay(own["actual"] - own["forecast"])
+        errors = ErrorDensityDisplay(own["actual"] - own["forecast"], unit_of(comparison, "all"))
         errors.title = f"{model}. {PROTOCOL_NAMES[protocol]}"
         figures[f"forecast-{protocol}"] = ForecastDisplay.of(
             comparison, protocol=protocol, models=model
@@ -48,7 +48,7 @@ def paper_figures(result: Reproduction) -> dict[str, Display]:
             searches = ConvergenceDisplay.of(comparison, protocol=protocol, models=model)
             figures[f"convergence-{protocol}"] = searches
         if len(result.periods) > 1 and table["model"].nunique() > 3:
-            figures[f"ranks-{protocol}"] = RankDisplay.of(comparison, protocol=protocol)
+            figures[f"ranks-{protocol}"] = RankDisplay.of(result, protocol=protocol)
     for figure in figures.values():
         figure.width = Display.width
     return figures

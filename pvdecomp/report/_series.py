@@ -12,11 +12,27 @@ from pvdecomp._utils.typing import Estimator
 from pvdecomp.evaluation import PERSISTENCE, interval_level_names
 from pvdecomp.lags import component_names
 
-from ._display import COLOURS, ComparisonDisplay, along_time, literal, look, tidy, with_unit
+from ._display import (
+    COLOURS,
+    PAGE_HEIGHT,
+    PROPOSED_COLOUR,
+    RIVAL_COLOURS,
+    ComparisonDisplay,
+    along_time,
+    look,
+    tidy,
+)
 from ._selection import Selection
+from ._text import literal, with_unit
 
-# What stays legible in one column.
-_MOST_SAMPLES, _MOST_MODELS, _STEPS = 700, 3, 192
+# What stays legible in one column: a component's samples, and the lines and steps of forecasts.
+_MOST_SAMPLES = 700
+_MOST_MODELS = 3
+_STEPS = 192
+# Enough steps of the night before and after the shown days to see sunrise and sunset.
+_DARK_STEPS_SHOWN = 4
+# The inches of a page that are kept for the title and the x axis of a stack of components.
+_TITLE_AND_AXIS = 1.2
 
 
 class ComponentsDisplay(ComparisonDisplay):
@@ -36,6 +52,9 @@ class ComponentsDisplay(ComparisonDisplay):
     4
     """
 
+    # What was decomposed, with its unit.
+    _quantity = ""
+
     def __init__(self, components: pd.DataFrame, *, spectra: bool = False) -> None:
         self.components = components
         self.spectra = spectra
@@ -52,6 +71,8 @@ class ComponentsDisplay(ComparisonDisplay):
         setup, period = chosen.result.setup, chosen.period(period)
         if setup is None or not (names := [m for m in chosen.labels if m in setup.decomposers]):
             raise ValueError("None of these models decomposes. Choose other models.")
+        if chosen.proposed not in (None, names[0]):
+            raise ValueError(f"{chosen.proposed!r} does not decompose. Leave proposed out.")
         frame = setup.periods[period].frame
         signal = frame[setup.designs[chosen.protocol].target].ffill().iloc[-_MOST_SAMPLES:].dropna()
         decomposer = seed_unseeded(clone(setup.decomposers[names[0]], safe=False), 0)
@@ -59,11 +80,14 @@ class ComponentsDisplay(ComparisonDisplay):
         components = pd.DataFrame(values, signal.index, component_names(values.shape[1]))
         where = f" of {period}" * (len(setup.periods) > 1)
         title = f"{type(decomposer).__name__} of the last {len(signal):,} steps{where}"
-        return cls(components, spectra=True).titled(f"{title}, all at once (looks ahead)")
+        display = cls(components, spectra=True)
+        display._quantity = with_unit(chosen.quantity, chosen.unit)
+        return display.titled(f"{chosen.labels[names[0]]}: {title}, all at once (looks ahead)")
 
     def _make_axes(self, figure: Any) -> Any:
         rows = self.components.shape[1] + 1
-        figure.set_figheight(0.6 + rows * (0.85 if figure.get_figwidth() > 5 else 0.48))
+        height = rows * (0.85 if figure.get_figwidth() > 5 else 0.48)
+        figure.set_figheight(0.6 + min(height, PAGE_HEIGHT - _TITLE_AND_AXIS))
         beside = {"ncols": 2, "width_ratios": (5, 2)} if self.spectra else {}
         return figure.subplots(rows, sharex="col", **beside)
 
@@ -72,8 +96,9 @@ class ComponentsDisplay(ComparisonDisplay):
         ax, index = np.reshape(ax, (len(curves), -1)), self.components.index
         steps = list((index[1:] - index[:-1]).unique()) if index.dtype.kind == "M" else []
         per_day = pd.Timedelta(days=1) / steps[0] if len(steps) == 1 else 0
+        colour = COLOURS[0] if self._proposed is None else PROPOSED_COLOUR
         for k, ((left, *right), (name, values)) in enumerate(zip(ax, curves, strict=True)):
-            line = {"lw": 0.8 if not right else 0.5, "color": COLOURS[0] if k else "k"}
+            line = {"lw": 0.8 if not right else 0.5, "color": colour if k else "k"}
             # Rows with the nights cut out are shown end to end, as they were decomposed.
             left.plot(
                 along_time(left, index) if len(steps) < 2 else range(len(index)), values, **line
@@ -87,11 +112,14 @@ class ComponentsDisplay(ComparisonDisplay):
                 tidy(panel, f"Cycles a {'day' if per_day else 'step'}" * (k == len(curves) - 1))
                 panel.set(yticks=[], ylim=0)
                 left.locator_params("y", nbins=2)
+                left.yaxis.label.set(rotation=0, ha="right", va="center", fontsize="small")
             for panel in (left, *right):
                 panel.tick_params(labelsize="small")
                 panel.margins(x=0)
-        if self.spectra and not per_day:
-            ax[-1, 0].set_xlabel("Step")
+        if self.spectra:
+            _label_times(ax[-1, 0], index if per_day else pd.RangeIndex(len(index)))
+            ax[0, 0].set_title(literal(self._quantity), fontsize="small")
+            ax[0, 1].set_title("Spectrum", fontsize="small")
         ax[0, 0].figure.align_ylabels(ax[:, 0])
 
 
@@ -115,8 +143,8 @@ class ForecastDisplay(ComparisonDisplay):
     >>> ForecastDisplay.from_estimator(Persistence().fit(frame), frame).ax_.get_ylabel()
     'Power'
 
-    Of a comparison it shows three models, the best first, for ``steps=192`` from ``start`` in one
-    ``period``.
+    Of a comparison it shows three models, the proposed one and then the best, for ``steps`` from
+    ``start`` in one ``period``. By default those are the first 192, less any night at their ends.
 
     >>> from pvdecomp import IntervalRegressor, compare
     >>> len(ForecastDisplay.of(compare(IntervalRegressor(), frame), steps=96).actual)
@@ -152,21 +180,30 @@ class ForecastDisplay(ComparisonDisplay):
 
     @classmethod
     def _of(  # type: ignore[override]
-        cls, chosen: Selection, period: str | None = None, start: Any = None, steps: int = _STEPS
+        cls,
+        chosen: Selection,
+        period: str | None = None,
+        start: Any = None,
+        steps: int | None = None,
     ) -> Self:
         rows, names = chosen.rows, list(chosen.labels)
         rows = rows[rows["period"] == (period := chosen.period(period))]
         if not chosen.models_given:
             squares = ((rows["forecast"] - rows["actual"]) ** 2).groupby(rows["model"]).mean()
-            ranked = squares.drop(PERSISTENCE).sort_values().index
-            names = sorted(ranked, key=lambda name: chosen.labels[name] != name)  # cheats go last
+            rivals = squares if chosen.proposed == PERSISTENCE else squares.drop(PERSISTENCE)
+            names = chosen.best_first(rivals)
             banded = [name for name in names if _levels(rows[rows["model"] == name])][:1]
             names = list(dict.fromkeys([*names[: _MOST_MODELS - 1], *banded, *names]))[
                 :_MOST_MODELS
             ]
         times = pd.Index(rows["time"].unique()).sort_values()
-        if len(shown := times[times.slice_indexer(start)][:steps]) < 1:
+        if (
+            len(shown := times[times.slice_indexer(start)][: _STEPS if steps is None else steps])
+            < 1
+        ):
             raise ValueError(f"The test runs from {times[0]} to {times[-1]}. Start within it.")
+        if start is None and steps is None:
+            shown = _without_dark_ends(shown, rows)
         if len(times) > 1:
             shown = with_breaks(shown, (times[1:] - times[:-1]).min())
         tables = {
@@ -186,22 +223,57 @@ class ForecastDisplay(ComparisonDisplay):
         for k, (name, own) in enumerate(tables.items()):
             if own["time"].duplicated().any():
                 own = own[own["lead"] == own["lead"].max()]
-            times, levels = along_time(ax, own["time"]), _levels(own) if name == banded else []
-            for rank, level in reversed(list(enumerate(levels))):
-                shade = 0.1 + 0.3 * (len(levels) - rank) / len(levels)
-                colour = (1 - shade, 1 - 0.55 * shade, 1 - 0.3 * shade)
-                label = f"{level} % interval" + f" of {name}" * (len(tables) > 1)
-                ends = own[f"lower_{level}"], own[f"upper_{level}"]
-                ax.fill_between(times, *ends, color=colour, lw=0, label=literal(label))
-            # Among several, only the measurement is a full line.
-            line = look(k + 1) | {"lw": 1} if len(tables) > 1 else look(0) | {"lw": 1.6}
+            times, line = along_time(ax, own["time"]), self._line(name, k, len(tables))
             marker = "o" if len(own) == 1 else None
             ax.plot(times, own["forecast"], marker=marker, label=literal(name), **line)
+            if name == banded:
+                owner = "the proposed model" if name == self._proposed else name
+                _draw_bands(ax, times, own, line["color"], f" of {owner}" * (len(tables) > 1))
         if self.actual is not None:
-            ax.plot(along_time(ax, self.actual.index), self.actual, "k", lw=0.8, label="measured")
+            times = along_time(ax, self.actual.index)
+            ax.plot(times, self.actual, "k", lw=0.8, zorder=4, label="measured")
         ax.margins(x=0)
-        along = "" if table["time"].dtype.kind == "M" else "Step"
-        tidy(ax, along, with_unit(self.quantity, self.unit), legend=True)
+        tidy(ax, y_label=with_unit(self.quantity, self.unit), legend=True)
+        if self._numbers is not None or table["time"].dtype.kind != "M":
+            _label_times(ax, pd.Index(table["time"]))
+
+    def _line(self, name: str, position: int, n_models: int) -> dict[str, Any]:
+        """Return the look of a model's line. Among several, only the proposed one's is full."""
+        if name == self._proposed:
+            return self._look(name, position) | {"lw": 1.3}
+        if n_models == 1:
+            return look(0) | {"lw": 1.6}
+        # Without markers, two models' own looks might be too alike.
+        return look(position + 1) | {"color": RIVAL_COLOURS[position % len(RIVAL_COLOURS)], "lw": 1}
+
+
+def _draw_bands(ax: Any, times: Any, table: pd.DataFrame, colour: str, whose: str) -> None:
+    """Draw a model's intervals in tints of its colour, the narrowest in the darkest."""
+    from matplotlib.colors import to_rgb
+
+    levels = _levels(table)
+    for rank, level in reversed(list(enumerate(levels))):
+        strength = 0.1 + 0.3 * (len(levels) - rank) / len(levels)
+        tint = 1 - strength * (1 - np.array(to_rgb(colour)))
+        ends = table[f"lower_{level}"], table[f"upper_{level}"]
+        ax.fill_between(times, *ends, color=tint, lw=0, label=literal(f"{level} % interval{whose}"))
+
+
+def _label_times(ax: Any, times: pd.Index) -> None:
+    """Label an x axis of row numbers, or one of times with its first day and its zone."""
+    if isinstance(times, pd.DatetimeIndex):
+        ax.set_xlabel(with_unit(f"Time from {times.min():%Y-%m-%d}", str(times.tz or "")))
+        ax.xaxis.get_offset_text().set_visible(False)
+    else:
+        ax.set_xlabel("Step")
+
+
+def _without_dark_ends(times: pd.Index, rows: pd.DataFrame) -> pd.Index:
+    """Return the times less any night at their start and end, which would only take up room."""
+    actual = rows.groupby("time")["actual"].first().reindex(times).to_numpy()
+    if not len(lit := np.flatnonzero(actual)):
+        return times
+    return times[max(lit[0] - _DARK_STEPS_SHOWN, 0) : lit[-1] + 1 + _DARK_STEPS_SHOWN]
 
 
 def with_breaks(times: pd.Index, step: Any) -> pd.Index:

@@ -3,8 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,28 +20,15 @@ from pvdecomp.evaluation import (
 )
 from pvdecomp.papers import Reproduction
 
-from ._agreement import ErrorBoxDisplay, ScatterDisplay, TaylorDisplay
-from ._comparison import ConvergenceDisplay, LeadErrorDisplay, RankDisplay, alike_searches
-from ._display import Display
+from ._figures import caption_of, study_figures
 from ._html import fill_template
 from ._methods import describe_methods, splits
-from ._selection import Selection
-from ._series import ComponentsDisplay, ForecastDisplay
+from ._selection import Units, comparison_and_proposed, units_by_plant
 
 # The names that a study writes in its folder, as a pattern.
 _STUDY_FILES = r"index\.html|methods\.(tex|txt)|study\.tex|forecasts\.csv|(tables|figures)/.*"
 _SCORES = ("rmse", "mae", "r2", "skill")
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
-_CAPTIONS: dict[type, str] = {
-    ForecastDisplay: "Forecasts and measurements at the start of the test.",
-    LeadErrorDisplay: "Error against the lead.",
-    ScatterDisplay: "Forecasts against measurements.",
-    ErrorBoxDisplay: "Errors where the measurement is not 0. Boxes hold 50 %, and whiskers 95 %.",
-    TaylorDisplay: "Taylor diagram. The nearer the star, the better.",
-    ConvergenceDisplay: "Convergence of the searches, on training rows.",
-    RankDisplay: "Ranks over periods or stretches of days, with Nemenyi's critical difference.",
-    ComponentsDisplay: "Components, and their amplitude spectra. For illustration only.",
-}
 
 
 @dataclass
@@ -60,6 +46,8 @@ def write_study(
     title: str | None = None,
     lead: int | None = None,
     width: float = 3.5,
+    proposed: str | None = None,
+    unit: Units = None,
 ) -> Path:
     """Write every table and figure of a comparison, its methods, and a page that shows them.
 
@@ -95,21 +83,28 @@ def write_study(
     ['summary.csv', 'summary.tex']
     """
     extra = {}
-    if isinstance(result, Reproduction) and result.comparison is not None:
+    if isinstance(result, Reproduction):
+        title = title or result.paper.citation
         if len(result.intervals):
             caption = "Coverage of the paper's intervals, by the measured kind of day."
             extra["coverage"] = _by_protocol(result.intervals, caption)
-        title, result = title or result.paper.citation, result.comparison
-    if not isinstance(result, Comparison) or result.setup is None:
-        raise TypeError("write_study takes what compare or reproduce returns. See write_report.")
+    result, proposed = comparison_and_proposed(result, proposed)
+    if result.setup is None:
+        raise TypeError("This comparison has no setup. Give what compare or reproduce returns.")
+    units = units_by_plant(result, unit)
+    periods = {
+        name: one._replace(unit=units.get(one.plant, ""))
+        for name, one in result.setup.periods.items()
+    }
+    result = replace(result, setup=replace(result.setup, periods=periods))
     if (folder := Path(folder)).is_file():
         raise NotADirectoryError(f"{folder} is a file. Name a folder for the study.")
 
     title, methods = title or "A comparison of forecasts", describe_methods(result)
     tables, figures = dict(_scores(result)) | extra | dict(_settings(result)), {}
-    for name, display in _figures(result, lead):
+    for name, display in study_figures(result, lead, proposed):
         figures[name], display.width = display, width
-    captions = {name: f"{_CAPTIONS[type(one)]} {one.title}." for name, one in figures.items()}
+    captions = {name: caption_of(one) for name, one in figures.items()}
     texts = {"methods.txt": methods + "\n", "methods.tex": escape(methods) + "\n"}
     for name, table in tables.items():
         labels = (f"tab:{name}" + f"-{k + 1}" * bool(k) for k in range(len(table.printed)))
@@ -197,45 +192,6 @@ def _plain(table: pd.DataFrame, caption: str, note: str = "") -> PaperTable:
 
     (corner, rows), *others = ((str(name), list(map(write, own))) for name, own in table.items())
     return PaperTable(caption, corner, rows, {("", name): [*own] for name, own in others}, note)
-
-
-def _figures(result: Comparison, lead: int | None) -> Iterator[tuple[str, Display]]:
-    assert result.setup is not None
-    rows = result.measured
-    protocols, plants = sorted(rows["protocol"].unique()), _file_names(rows["plant"].unique())
-    for protocol, plant in product(protocols, plants):
-        choices: dict[str, Any] = {"protocol": protocol, "lead": lead, "plant": plant}
-        chosen = Selection.of(result, models=None, **choices)
-        kinds: dict[str, Any] = {
-            "forecasts": ForecastDisplay,
-            "scatter": ScatterDisplay,
-            "boxes": ErrorBoxDisplay,
-        }
-        kinds |= {"taylor": TaylorDisplay} if chosen.rows["actual"].nunique() > 1 else {}
-        kinds |= {"leads": LeadErrorDisplay} if rows["lead"].nunique() > 1 else {}
-        for name, kind in kinds.items():
-            yield f"{name}-{protocol}{plants[plant]}", kind.of(result, **choices)
-        for k, group in enumerate(alike_searches(chosen, chosen.period(None)), start=1):
-            display = ConvergenceDisplay.of(result, models=list(group), **choices)
-            yield f"convergence-{k}-{protocol}{plants[plant]}", display
-    for protocol in protocols if rows["time"].nunique() > 1 else ():
-        own = rows[rows["protocol"] == protocol]
-        if own["model"][~own["looks_ahead"] | (protocol != "causal")].nunique() > 2:
-            yield f"ranks-{protocol}", RankDisplay.of(result, protocol=protocol)
-    distinct = {repr(one): name for name, one in reversed(result.setup.decomposers.items())}
-    for (k, model), plant in product(enumerate(reversed(distinct.values()), start=1), plants):
-        yield (
-            f"components-{k}{plants[plant]}",
-            ComponentsDisplay.of(result, plant=plant, models=model),
-        )
-
-
-def _file_names(plants: Any) -> dict[str, str]:
-    """Return an ending for each plant's files that any system, and LaTeX, accepts."""
-    slugs = ["-".join(re.findall("[a-z0-9]+", plant.lower()))[:40] for plant in plants]
-    usable = len(set(slugs)) == len(slugs) and all(slugs)
-    endings = [f"-{slug if usable else k}" for k, slug in enumerate(slugs, start=1)]
-    return dict(zip(plants, endings if len(plants) > 1 else [""], strict=True))
 
 
 def _csv(table: pd.DataFrame) -> str:
