@@ -14,7 +14,7 @@ from sklearn.pipeline import Pipeline
 from pvdecomp._utils.fitting import check_learner
 from pvdecomp._utils.nesting import parts, rewrite
 from pvdecomp._utils.typing import Estimator
-from pvdecomp._utils.validation import as_names
+from pvdecomp._utils.validation import as_names, quote
 from pvdecomp.decomposition._protocol import DecomposingEstimator, OwnLags
 from pvdecomp.lags import lag_of, variable_of
 from pvdecomp.learners import BPRegressor
@@ -34,6 +34,7 @@ def name_models(models: Any) -> dict[str, Estimator]:
     """
     check_learner(list(models.values()) if isinstance(models, Mapping) else models)
     if isinstance(models, Mapping):
+        check_distinct_names(models, "models")
         return dict(models)
     listed = list(models) if isinstance(models, Sequence) else [models]
     class_names = [type(model).__name__ for model in listed]
@@ -42,6 +43,16 @@ def name_models(models: Any) -> dict[str, Estimator]:
         number = class_names[: position + 1].count(name)
         named[name if class_names.count(name) == 1 else f"{name} {number}"] = listed[position]
     return named
+
+
+def check_distinct_names(names: Iterable[Any], kind: str) -> None:
+    """Refuse names that a table would show as the same text, such as 1 and "1"."""
+    by_text: dict[str, list[Any]] = {}
+    for name in names:
+        by_text.setdefault(str(name), []).append(name)
+    for text, alike in by_text.items():
+        if len(alike) > 1:
+            raise ValueError(f"The {kind} {quote(alike)} would all be shown as {text}. Rename one.")
 
 
 def decomposing_parts(model: Estimator) -> list[Estimator]:

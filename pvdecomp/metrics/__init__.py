@@ -11,6 +11,7 @@ from ._chance import variances_of_mean as variances_of_mean
 from ._comparison import DieboldMarianoResult, FriedmanResult, diebold_mariano_test, friedman_test
 from ._interval import crps, interval_score, picp, pinaw, pinball_loss
 from ._point import accuracy, bias, mae, mape, nmae, nrmse, qualification_rate, r2, rmse, skill
+from ._point import peak_without_spikes as peak_without_spikes
 from ._scorers import SCORER_NAMES, get_scorer
 
 __all__ = [

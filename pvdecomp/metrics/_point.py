@@ -1,5 +1,7 @@
 """Scores of point forecasts."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import metrics
@@ -8,6 +10,15 @@ from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.validation import check_number
 
 from ._pairs import measured
+
+# The share of the largest target up to which MAPE by default leaves targets out, as mostly noise.
+_MAPE_THRESHOLD_SHARE = 0.05
+# Up to this share of the values may be spikes. Any more are part of the series.
+_MAX_SHARE_OF_SPIKES = 0.01
+# Among fewer values than this, the largest may stand alone without being a spike.
+_MIN_VALUES_TO_FIND_A_SPIKE = 20
+# A spike is over this many times as large as the rest. A cloud's edge gives up to about 1.5.
+_SPIKE_RATIO = 2
 
 
 def rmse(y_true: ArrayLike, y_pred: ArrayLike) -> float:
@@ -84,7 +95,7 @@ def mape(y_true: ArrayLike, y_pred: ArrayLike, *, threshold: float | None = None
         Measurements, which may be missing, and forecasts.
     threshold : float, optional
         Smaller targets are left out, since they would dominate. In the target's unit, and by
-        default 5 % of the largest target.
+        default 5 % of the largest target that is no spike. With 0, only zeros are left out.
 
     Examples
     --------
@@ -92,7 +103,7 @@ def mape(y_true: ArrayLike, y_pred: ArrayLike, *, threshold: float | None = None
     0.2
     """
     actual, forecast = measured(y_true, y_pred)
-    limit = 0.05 * float(np.abs(actual).max()) if threshold is None else threshold
+    limit = _MAPE_THRESHOLD_SHARE * peak_without_spikes(actual) if threshold is None else threshold
     check_number(limit, "threshold")
     large = np.abs(actual) > limit
     if not large.any():
@@ -200,6 +211,16 @@ def skill(y_true: ArrayLike, y_pred: ArrayLike, y_reference: ArrayLike) -> float
     if not reference:
         return -np.inf if own else 0.0
     return 1 - own / reference
+
+
+def peak_without_spikes(values: ArrayLike) -> float:
+    """Return the largest absolute value that is no spike, or 0 if there is none."""
+    sizes = np.abs(np.asarray(values, dtype=float))
+    sizes = np.sort(sizes[sizes > 0])
+    if len(sizes) < _MIN_VALUES_TO_FIND_A_SPIKE:
+        return float(sizes.max(initial=0.0))
+    n_suspects = math.ceil(_MAX_SHARE_OF_SPIKES * len(sizes))
+    return float(sizes[sizes <= _SPIKE_RATIO * sizes[-1 - n_suspects]].max())
 
 
 def error_scores(actual: Floats, forecast: ArrayLike, threshold: float) -> dict[str, float]:

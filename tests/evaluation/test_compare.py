@@ -258,7 +258,7 @@ pvdecomp.compare(tuned, numpy.sin(numpy.arange(200)), cache="cache")
 @pytest.mark.parametrize(
     ("models", "options", "message"),
     [
-        (pv.PVForecaster(), {}, "backtest"),
+        (pv.FleetForecaster(), {}, "backtest"),
         (Ridge(), {"protocols": "honest"}, "'causal'"),
         (Ridge(), {"leads": [0]}, "leads"),
         (Ridge(), {"test_size": 1000}, "1000 of a period's 1000 rows"),

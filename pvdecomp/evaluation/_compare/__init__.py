@@ -1,11 +1,12 @@
-"""Any regressors on any series, causally and as papers publish them."""
+"""Any regressors and forecasters on any series, causally and as papers publish them."""
 
 from ._comparison import Comparison, Convergence
+from ._notes import unit_of
 from ._periods import Period
 from ._protocols import PROTOCOLS
 from ._run import compare
 from ._scores import PERSISTENCE, drop_repeated_times, interval_level_names
-from ._tables import PROTOCOL_NAMES, breakdown_tables, score_name, summary_table, unit_of
+from ._tables import PROTOCOL_NAMES, breakdown_tables, score_name, summary_table
 
 __all__ = [
     "PERSISTENCE",

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -40,16 +40,18 @@ class SearchSummary(TypedDict):
 
 
 class CaseResult(TypedDict):
-    """What one fit gives, in types that JSON can hold.
+    """What one fit gives, in types that JSON can hold, but for the fitted ``model``.
 
     ``leads`` has, for each lead, the forecast and any intervals of the test rows, by column.
-    ``seconds`` is the time to fit and forecast.
+    ``seconds`` is the time to fit and forecast, and ``findings`` are a forecaster's.
     """
 
     leads: list[dict[str, list[float]]]
     looks_ahead: bool
     seconds: float
     searches: list[SearchSummary]
+    findings: list[dict[str, Any]]
+    model: NotRequired[Estimator]
 
 
 @dataclass
@@ -70,8 +72,7 @@ class Case:
         design = self.design
         model = self._prepared_model(cache)
         training = design.training_positions(self.frame)
-        test = design.test_positions(self.frame)
-        origins = np.arange(test[0] - max(design.leads), test[-1] - min(design.leads) + 1)
+        origins = design.test_origins(self.frame)
         X, y = design.supervised_table(self.frame)
         predict = partial(_checked_forecast, model, len(design.learnt_leads))
 
@@ -90,22 +91,18 @@ class Case:
             columns |= interval_columns(
                 model, X.iloc[origins], actual, design.levels, design.raise_to_minimum
             )
-        columns_by_lead = []
-        for position, lead in enumerate(design.leads):
-            rows = test - lead - origins[0]
-            columns_by_lead.append(
-                {name: values[rows, position].tolist() for name, values in columns.items()}
-            )
 
         first_probed = max(design.longest - 1, min(origins[0], origins[-1] - _MIN_ROWS_TO_PROBE))
         probed = X.iloc[first_probed : origins[-1] + 1]
         target_range = float(np.ptp(y.iloc[training].to_numpy()))
         return CaseResult(
-            leads=columns_by_lead,
+            leads=columns_by_lead(columns, design, self.frame),
             looks_ahead=self.published
             or uses_later_rows(predict, probed, X.iloc[training], target_range),
             seconds=seconds,
-            searches=[_summarise_search(search) for search in _fitted_searches(model)],
+            searches=summarise_searches(model),
+            findings=[],
+            model=model,
         )
 
     def _prepared_model(self, cache: Path | None) -> Estimator:
@@ -153,6 +150,22 @@ class Case:
             next_origins = np.minimum(origins + step, len(X) - 1)
             inputs[:, future_columns] = X.iloc[next_origins, future_columns]
         return np.hstack([forecasts_by_step[lead - 1] for lead in self.design.leads])
+
+
+def columns_by_lead(
+    columns: dict[str, Floats], design: Design, frame: pd.DataFrame
+) -> list[dict[str, list[float]]]:
+    """Return each lead's values at the test rows, from columns of shape (n_origins, n_leads)."""
+    targets = design.test_positions(frame) - design.test_origins(frame)[0]
+    return [
+        {name: values[targets - lead, position].tolist() for name, values in columns.items()}
+        for position, lead in enumerate(design.leads)
+    ]
+
+
+def summarise_searches(model: Estimator) -> list[SearchSummary]:
+    """Return what each hyperparameter search inside a fitted model has found."""
+    return [_summarise_search(search) for search in _fitted_searches(model)]
 
 
 def _fit(model: Estimator, X: pd.DataFrame, y: pd.Series | pd.DataFrame) -> None:

@@ -8,11 +8,14 @@ import pandas as pd
 
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import DataWarning, LookAheadWarning
+from pvdecomp.findings import Finding, warn_of
+from pvdecomp.forecasting import PhysicalForecaster
 
 from ._case import Case, CaseResult
-from ._comparison import Comparison, Convergence, RunKey
+from ._comparison import Comparison, Convergence, FittedModels, RunKey
 from ._design import fill_forward
 from ._entries import Entry
+from ._forecasters import ForecasterCase
 from ._scores import PERSISTENCE, RUN_KEYS, flat_plants, interval_level_names
 from ._setup import Setup
 from ._work import Label
@@ -26,12 +29,18 @@ def collect_results(
     results: dict[Label, CaseResult],
     entries: dict[str, Entry],
     setup: Setup,
+    scoring: dict[str, Any],
 ) -> Comparison:
-    """Return the ``Comparison`` of the cases' results, with persistence's forecasts added."""
+    """Return the ``Comparison`` of the cases' results, with persistence's forecasts added.
+
+    ``scoring`` has its attributes that say how it is scored.
+    """
+    _warn_of_findings(results, setup)
     leaking_models = _warn_of_leaks(cases, results)
     tables = {}
     parameters = []
     convergence = {}
+    models = FittedModels()
     seconds: dict[RunKey, float] = defaultdict(float)
     for label, case in cases.items():
         result = results[label]
@@ -43,13 +52,15 @@ def collect_results(
         tables[label._replace(model=PERSISTENCE)] = pd.DataFrame(
             run_columns | {"model": PERSISTENCE, "looks_ahead": False} | persistence
         )
-        history = len(case.frame) if case.published else entries[label.model].history
+        history = _history(case, entries[label.model], label.lead)
         model_columns = result["leads"][case.design.leads.index(label.lead)]
         tables[label] = pd.DataFrame(
             run_columns | persistence | model_columns | {"history": history}
         )
 
         seconds[run_key] += result["seconds"]
+        if "model" in result:
+            models[run_key] = result["model"]
         searches = result["searches"]
         fold = {"fold": label.fold} if case.design.folds > 1 else {}
         for component, search in enumerate(searches, start=1):
@@ -60,8 +71,36 @@ def collect_results(
                 Convergence(search["scores"], search["name"]) for search in searches
             ]
     forecasts = pd.concat(tables.values(), ignore_index=True)
-    _warn_of_misleading_targets(forecasts, next(iter(cases.values())).design.minimum)
-    return Comparison(forecasts, pd.DataFrame(parameters), convergence, dict(seconds), setup)
+    comparison = Comparison(
+        forecasts,
+        pd.DataFrame(parameters),
+        convergence,
+        dict(seconds),
+        setup,
+        models=models,
+        **scoring,
+    )
+    _warn_of_misleading_targets(comparison, next(iter(cases.values())).design.minimum)
+    return comparison
+
+
+def _history(case: Case, entry: Entry, lead: int) -> int:
+    """Return the most values of the target that a case's forecasts could draw on."""
+    if isinstance(case.model, PhysicalForecaster):
+        return 0
+    if isinstance(case, ForecasterCase):  # it is given all rows up to each origin
+        return int(case.design.test_positions(case.frame)[-1]) - lead + 1
+    return len(case.frame) if case.published else entry.history
+
+
+def _warn_of_findings(results: dict[Label, CaseResult], setup: Setup) -> None:
+    """Warn once of what the forecasters noticed in each plant's data."""
+    has_several_plants = len({period.plant for period in setup.periods.values()}) > 1
+    findings = []
+    for label, result in results.items():
+        plant = setup.periods[label.period].plant if has_several_plants else None
+        findings += [Finding.from_dict(parts).about(plant) for parts in result["findings"]]
+    warn_of(findings, stacklevel=4, past=True)
 
 
 def _persistence_columns(case: Case, label: Label, plant: str) -> dict[str, Any]:
@@ -98,10 +137,13 @@ def _warn_of_leaks(cases: dict[Label, Case], results: dict[Label, CaseResult]) -
     return set(leaking_models)
 
 
-def _warn_of_misleading_targets(forecasts: pd.DataFrame, minimum: float | None) -> None:
+def _warn_of_misleading_targets(comparison: Comparison, minimum: float | None) -> None:
     """Warn of a test that never changes, and of measurements that no interval can reach."""
-    if flat := flat_plants(forecasts):
-        message = f"The test of {quote(flat)} never changes, so no model has a skill there."
+    reference = comparison.reference
+    forecasts = comparison.measured if comparison.daylight else comparison.forecasts
+    if flat := flat_plants(forecasts, reference):
+        cause = "never changes" if reference == PERSISTENCE else f"is met exactly by {reference!r}"
+        message = f"The test of {quote(flat)} {cause}, so no model has a skill there."
         warnings.warn(f"{message} Any other series decide the order.", DataWarning, stacklevel=4)
     if minimum is None or not interval_level_names(forecasts):
         return

@@ -79,12 +79,17 @@ class Design:
         test = np.arange(len(frame) - n_test_rows, len(frame))
         return np.array_split(test, self.folds)[self.fold - 1]
 
+    def test_origins(self, frame: pd.DataFrame) -> Integers:
+        """Return the positions of the rows from which some lead reaches this fold's test."""
+        test = self.test_positions(frame)
+        return np.arange(test[0] - max(self.leads), test[-1] - min(self.leads) + 1)
+
     def training_positions(self, frame: pd.DataFrame) -> Integers:
         """Return the positions of the origins to learn from.
 
         All their targets were measured, and none lies after the first origin of the test.
         """
-        first_test_origin = self.test_positions(frame)[0] - max(self.leads)
+        first_test_origin = self.test_origins(frame)[0]
         origins = np.arange(self.longest - 1, first_test_origin - max(self.learnt_leads) + 1)
         measured = frame[self.target].notna().to_numpy()
         origins = origins[measured[origins[:, None] + self.learnt_leads].all(axis=1)]

@@ -12,11 +12,13 @@ from pvdecomp._utils.nesting import parts, rewrite
 from pvdecomp._utils.typing import Estimator
 from pvdecomp._utils.validation import as_names, check_choice, interval_levels, quote
 from pvdecomp.exceptions import LookAheadWarning
+from pvdecomp.forecasting import BaseForecaster, PhysicalForecaster
 from pvdecomp.intervals import AdaptiveIntervalRegressor, IntervalRegressor
 from pvdecomp.learners import WindowRegressor
 
 from .. import _variants
 from ._design import DIRECT, MULTI_OUTPUT, RECURSIVE, STRATEGIES, Design
+from ._forecasters import is_default, is_forecaster, with_columns
 from ._intervals import interval_part
 from ._scores import PERSISTENCE
 
@@ -43,24 +45,26 @@ class Entry(NamedTuple):
         return max(lags, design.window) if _variants.reads_components(model) else lags
 
 
-def name_regressors(models: Any) -> dict[str, Estimator]:
-    """Return ``compare``'s models by name, and refuse any that is no scikit-learn regressor."""
+def check_models(models: Any) -> dict[str, Estimator]:
+    """Return ``compare``'s models by name. Each is a regressor, or a forecaster of one plant."""
     models = _variants.name_models(models)
     if not models or PERSISTENCE in models:
         raise ValueError(f"Give at least one model, and name none {PERSISTENCE!r}: it is added.")
     for name, model in models.items():
         # Some methods of a meta-estimator appear only after its fit.
         methods = [hasattr(type(model), method) for method in ("fit", "predict", "get_params")]
-        if not all(methods) or hasattr(model, "horizon"):
+        if not is_forecaster(model) and (not all(methods) or hasattr(model, "horizon")):
             raise TypeError(
-                f"{name!r} is no scikit-learn regressor: {model!r}. Forecasters go to backtest."
+                f"{name!r} is no scikit-learn regressor, and no forecaster of one plant: "
+                f"{model!r}. A fleet's forecaster goes to backtest."
             )
     return {str(name): model for name, model in models.items()}
 
 
 def default_lags(models: dict[str, Estimator]) -> int:
     """Return the lags that every model gets by default: 4, or the most that any hybrid uses."""
-    return max(_DEFAULT_LAGS, *map(_variants.lags_after_decomposition, models.values()))
+    regressors = [model for model in models.values() if not is_forecaster(model)]
+    return max([_DEFAULT_LAGS, *map(_variants.lags_after_decomposition, regressors)])
 
 
 def make_entries(
@@ -78,14 +82,17 @@ def make_entries(
     """
     entries = {}
     for name, model_strategy in _strategy_by_model(models, strategy).items():
+        if is_forecaster(models[name]):
+            entries[name] = _forecaster_entry(models[name], design)
+            continue
         lags = _lags_for_model(name, models[name], design, lags_given)
         entries[name] = Entry(models[name], replace(design, lags=lags, strategy=model_strategy))
     entries = _with_ablations(entries, ablations)
     for name, entry in entries.items():
         if entry.design.strategy == RECURSIVE:
             entries[name] = _with_window_as_lags(name, entry)
-    most_lags = max(entry.design.lags for entry in entries.values())
-    longest = max(design.window, design.past_lags, most_lags)
+    lags_of_tables = [own.lags for model, own in entries.values() if not is_forecaster(model)]
+    longest = max([design.window, design.past_lags, *lags_of_tables])
     levels_by_model = _levels_by_model(entries, levels)
     for name, entry in entries.items():
         completed = replace(entry.design, longest=longest, levels=levels_by_model.get(name, ()))
@@ -95,6 +102,8 @@ def make_entries(
 
 def check_published(entries: dict[str, Entry]) -> None:
     """Refuse models that the published protocol cannot run, and warn that it looks ahead."""
+    forecasters = {name: model for name, (model, _) in entries.items() if is_forecaster(model)}
+    entries = {name: entry for name, entry in entries.items() if name not in forecasters}
     for name, (model, design) in entries.items():
         has_decomposer = any(hasattr(part, "decompose") for part in parts(model))
         if has_decomposer and not _variants.decomposing_parts(model):
@@ -109,6 +118,12 @@ def check_published(entries: dict[str, Entry]) -> None:
             )
     message = "The published protocol decomposes the test data too, so it looks ahead."
     warnings.warn(message, LookAheadWarning, stacklevel=3)
+    if hybrids := [name for name, model in forecasters.items() if _variants.decomposes(model)]:
+        warnings.warn(
+            f"A forecaster is causal under both protocols, so they agree for {quote(hybrids)}. "
+            "To run its hybrid as published, give that regressor itself.",
+            stacklevel=3,
+        )
     without_history = [
         name
         for name, (model, _) in entries.items()
@@ -124,6 +139,17 @@ def check_published(entries: dict[str, Entry]) -> None:
         )
 
 
+def _forecaster_entry(forecaster: Estimator, design: Design) -> Entry:
+    """Return a forecaster with one fit for all leads. Its design names the columns it reads."""
+    model = with_columns(forecaster, design)
+    if isinstance(model, PhysicalForecaster):
+        past, future = [], list(design.future)
+    else:
+        past, future = as_names(model.past) + as_names(model.exclude), as_names(model.future)
+    own = replace(design, past=tuple(past), future=tuple(future), strategy=MULTI_OUTPUT)
+    return Entry(model, own)
+
+
 def _strategy_by_model(
     models: dict[str, Estimator], strategy: str | Mapping[str, str] | None
 ) -> dict[str, str]:
@@ -134,6 +160,12 @@ def _strategy_by_model(
     chosen = {str(name): choice for name, choice in given.items() if choice is not None}
     for choice in chosen.values():
         check_choice(choice, "strategy", STRATEGIES)
+    forecasters = [name for name in chosen if is_forecaster(models[name])]
+    if forecasters and (isinstance(strategy, Mapping) or len(forecasters) == len(models)):
+        raise ValueError(
+            f"strategy is for regressors. Leave it out for {quote(forecasters)}: a forecaster "
+            "reaches all leads in its own way."
+        )
     return {name: chosen.get(name) or _default_strategy(model) for name, model in models.items()}
 
 
@@ -228,13 +260,25 @@ def _levels_by_model(
 ) -> dict[str, tuple[float, ...]]:
     """Return the confidence levels to score, for each model whose intervals can be scored."""
     interval_parts = {name: interval_part(entry.model) for name, entry in entries.items()}
+    forecasters = {
+        name: model
+        for name, (model, _) in entries.items()
+        if isinstance(model, BaseForecaster) and len(interval_levels(model.confidence_levels))
+    }
+    interval_parts |= forecasters
+    own_levels = {}
     if confidence_levels is None:
         levels: tuple[float, ...] = _DEFAULT_LEVELS
         scored = [
             name
             for name, part in interval_parts.items()
-            if isinstance(part, IntervalRegressor | AdaptiveIntervalRegressor)
+            if isinstance(part, IntervalRegressor | AdaptiveIntervalRegressor | BaseForecaster)
         ]
+        own_levels = {
+            name: tuple(interval_levels(model.confidence_levels).tolist())
+            for name, model in forecasters.items()
+            if not is_default(model, "confidence_levels")
+        }
     else:
         levels = tuple(interval_levels(confidence_levels).tolist())
         if not levels:
@@ -253,4 +297,4 @@ def _levels_by_model(
             "Use strategy='direct'.",
             stacklevel=_USER_STACK_LEVEL,
         )
-    return {name: levels for name in scored if name not in recursive}
+    return {name: levels for name in scored if name not in recursive} | own_levels

@@ -15,6 +15,8 @@ from pvdecomp._utils.zones import as_times
 from pvdecomp.exceptions import DataWarning
 from pvdecomp.lags import as_frame, select_columns
 
+from .._variants import check_distinct_names
+
 
 class Period(NamedTuple):
     """A stretch of one plant's data, which is split into training and test on its own.
@@ -29,12 +31,15 @@ class Period(NamedTuple):
         The plant's target, in and out of this stretch.
     unit : str
         The target's unit, or "" if the data names none.
+    attrs : dict
+        What the plant's frame states about itself, such as the label of its times.
     """
 
     plant: str
     frame: pd.DataFrame
     whole: pd.Series
     unit: str
+    attrs: dict[str, Any]
 
 
 def cut_periods(
@@ -42,6 +47,7 @@ def cut_periods(
 ) -> dict[str, Period]:
     """Return the periods of all plants by name, from ``compare``'s data and ``periods``."""
     plants = data if isinstance(data, Mapping) else {"": data}
+    check_distinct_names(plants, "plants")
     named_periods = {}
     for plant, plant_data in plants.items():
         table = np.asarray(plant_data) if isinstance(plant_data, Sequence) else plant_data
@@ -52,11 +58,17 @@ def cut_periods(
         else:
             given_index = pd.RangeIndex(len(frame))
             frame = frame.set_axis(given_index)
-        unit = getattr(plant_data, "attrs", {}).get("unit", "") if target == "power" else ""
+        attrs = dict(getattr(plant_data, "attrs", {}))
+        if target != "power":  # all else that a reader states is about the power
+            attrs = {key: value for key, value in attrs.items() if key == "label"}
         for period, rows in _split_plant(frame, periods, given_index).items():
             name = f"{plant} {period}".strip() or "all"
+            if name in named_periods:
+                raise ValueError(f"Two periods are named {name!r}. Rename one, or its plant.")
             trimmed = _trim_unmeasured_ends(rows, target, name)
-            named_periods[name] = Period(str(plant) or "all", trimmed, frame[target], unit)
+            named_periods[name] = Period(
+                str(plant) or "all", trimmed, frame[target], attrs.get("unit", ""), attrs
+            )
     if not named_periods:
         raise ValueError("There is no data set to compare on. Give a frame, or a dict of them.")
     _warn_of_gaps(named_periods)

@@ -19,9 +19,12 @@ from ._case import Case
 from ._collect import collect_results
 from ._comparison import Comparison
 from ._design import DIRECT, Design
-from ._entries import Entry, check_published, default_lags, make_entries, name_regressors
+from ._entries import Entry, check_models, check_published, default_lags, make_entries
+from ._forecasters import ForecasterCase, check_forecaster, is_forecaster
 from ._periods import Period, cut_periods
 from ._protocols import PROTOCOLS
+from ._scores import PERSISTENCE
+from ._scoring import check_scoring
 from ._setup import Setup
 from ._work import Label, run_cases
 
@@ -52,27 +55,36 @@ def compare(
     past_lags: int = 1,
     test_size: float = 0.2,
     minimum: float | None = None,
+    daylight: bool = False,
+    reference: str = PERSISTENCE,
+    metrics: Sequence[str] | None = None,
+    capacity: float | Mapping[str, float] | None = None,
+    mape_threshold: float | Mapping[str, float] | None = None,
+    return_models: bool = False,
     cache: FilePath | None = None,
     resume: bool = True,
     n_jobs: int | None = None,
     progress: bool = False,
     random_state: int = 0,
 ) -> Comparison:
-    """Fit regressors on the start of a series, forecast the rest, and compare them fairly.
+    """Fit models on the start of a series, forecast the rest, and compare them fairly.
 
-    All models learn from the same rows of ``make_supervised``'s table. Each gets the history that
-    it asks for, and the result says how much that was. Persistence is always included.
+    All regressors learn from the same rows of ``make_supervised``'s table. Each gets the history
+    that it asks for, and the result says how much that was. A forecaster gets the readings
+    themselves. All are scored on the same origins and targets, and persistence is always included.
 
     Parameters
     ----------
-    models : dict of regressors
-        By name. A list is named by its classes. They are cloned.
+    models : dict of regressors or forecasters
+        By name. A list is named by its classes. They are cloned. A forecaster, such as
+        ``PVForecaster`` or ``SmartPersistence``, takes its horizon from ``leads``, and ``past``
+        and ``future`` from here unless it names its own. It is causal under both protocols.
     frame : DataFrame, Series, array or dict of them
         The series. Without a DatetimeIndex, each row is one step. A dict names several plants.
     target : str, default="power"
         The column to forecast. It names a Series.
     leads : int or list of int, default=1
-        Steps ahead.
+        Steps after the newest known row.
     protocols : {"causal", "published"} or list of them, default="causal"
         ``"causal"`` decomposes the window up to each origin. ``"published"`` decomposes training
         and test together, as most papers do. It **looks ahead**, and raises a
@@ -86,14 +98,15 @@ def compare(
     folds : int, default=1
         Cut each test into this many stretches. Each is forecast by a fit on all rows before it.
     strategy : {"direct", "multi_output", "recursive"} or dict of them by model, optional
-        How a model reaches several leads: with a fit for each, with one fit that has an output for
+        How a regressor reaches several leads: with a fit for each, with one that has an output for
         each, or with one fit for the next step, which is fed its own forecasts. By default
         ``ARIMARegressor``, ``MultiOutputRegressor`` and ``RegressorChain`` have several outputs,
         and all others are direct.
     confidence_levels : float or list of floats, optional
         Score these intervals, and the CRPS, of each model that has
-        ``predict_interval(X, confidence_level)``, or ``predict_interval(X, alpha)``. By default
-        only pvdecomp's own interval regressors are scored, at 0.9.
+        ``predict_interval(X, confidence_level)``, or ``predict_interval(X, alpha)``, and of each
+        forecaster with intervals. By default only pvdecomp's own are scored, at 0.9, or at the
+        levels that a forecaster states.
     ablations : bool or list of {"decomposition", "window", "search"}, default=False
         Add each model without decomposition on the same lags, without it on the whole window,
         and without its search. ``True`` adds all that apply.
@@ -111,6 +124,24 @@ def compare(
         The share, or the number of measured rows, at the end of each period that is forecast.
     minimum : float, optional
         Raise forecasts to at least this, in the target's unit: 0 for power.
+    daylight : bool, default=False
+        Score only the targets in daylight, as ``solar.is_daylight`` tells it. The models still
+        learn from all rows. Without it, the tables of a solar series say that they count the night.
+    reference : str, default="persistence"
+        The name of the model that skill is against.
+    metrics : list of str, default=("rmse", "mae", "r2", "skill")
+        The scores that the tables show. Others are ``"bias"``, ``"mape"`` and, relative to
+        ``capacity``, ``"nrmse"``, ``"nmae"``, ``"accuracy"`` and ``"qualification_rate"``. Models
+        are always ordered and tested by RMSE.
+    capacity : float or dict of them by plant, optional
+        For the scores, in the target's unit. By default the one that a single plant's forecasters
+        state, or else the highest regular reading.
+    mape_threshold : float or dict of them by plant, optional
+        MAPE covers the targets above this, in their unit. By default 10 % of the test's largest
+        that is no spike. With 0, only zeros are left out.
+    return_models : bool, default=False
+        Keep the last fold's fitted models, as the result's ``models``. A cache cannot hold those,
+        so they are fitted anew.
     cache : path, optional
         A folder for finished fits and candidates, from which a second run resumes, and says so.
         A change of data, settings or installed versions starts anew. A class that is not
@@ -141,7 +172,7 @@ def compare(
     ['persistence', 'EMD-Ridge', 'EMD-Ridge without decomposition',
      'EMD-Ridge without decomposition, whole window']
     """
-    named_models = name_regressors(models)
+    named_models = check_models(models)
     protocols = list(dict.fromkeys(as_names(protocols)))
     leads = list(dict.fromkeys(np.atleast_1d(leads).tolist()))
     for protocol in protocols or [""]:  # an empty list is refused too
@@ -168,6 +199,7 @@ def compare(
         test_size=test_size,
         folds=folds,
         minimum=minimum,
+        leads=tuple(leads),
     )
     entries = make_entries(
         named_models,
@@ -179,17 +211,40 @@ def compare(
     )
     if "published" in protocols:
         check_published(entries)
-    named_periods = cut_periods(frame, periods, target, as_names(past), as_names(future))
+    designs = [design, *(entry.design for entry in entries.values())]
+    all_past = [name for own in designs for name in own.past]
+    all_future = [name for own in designs for name in own.future]
+    named_periods = cut_periods(frame, periods, target, all_past, all_future)
 
     for period in named_periods.values():
         design.test_positions(period.frame)  # it refuses more folds than test rows
+    for name, entry in entries.items():
+        if is_forecaster(entry.model):
+            check_forecaster(name, entry.model, entry.design, named_periods)
+    scoring = check_scoring(
+        entries,
+        named_periods,
+        design,
+        daylight=daylight,
+        reference=reference,
+        metrics=metrics,
+        capacity=capacity,
+        mape_threshold=mape_threshold,
+    )
     n_fits = len(entries) * len(named_periods) * folds
     check_memory(n_seeds, "n_seeds", _LEAST_BYTES_PER_FIT * n_fits)
     seeds = range(random_state, random_state + n_seeds)
     cases = _make_cases(entries, named_periods, protocols, leads, seeds, folds)
-    results = run_cases(cases, Journal(cache), resume, n_jobs, progress)
+    results = run_cases(
+        cases,
+        Journal(cache),
+        resume=resume,
+        return_models=return_models,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
     setup = Setup.of(named_periods, dict.fromkeys(protocols, design), entries)
-    return collect_results(cases, results, entries, setup)
+    return collect_results(cases, results, entries, setup, scoring)
 
 
 def _make_cases(
@@ -210,14 +265,26 @@ def _make_cases(
     for label in map(Label._make, product(protocols, leads, entries, seeds, periods, folds)):
         model, design = entries[label.model]
         # For a model that does not decompose the protocols agree, and one fit serves both.
-        published = label.protocol == "published" and _variants.decomposes(model)
+        follows_protocol = not is_forecaster(model) and _variants.decomposes(model)
+        published = label.protocol == "published" and follows_protocol
         leads_of_fit = (label.lead,) if design.strategy == DIRECT else tuple(sorted(leads))
         fit = label.model, published, leads_of_fit, label.seed, label.period, label.fold
         if fit not in case_by_fit:
-            frame = periods[label.period].frame
             design = replace(design, leads=leads_of_fit, fold=label.fold)
-            design.training_positions(frame)  # too few rows should show before any fit
             seeded = _variants.reseeded(model, label.seed, override=len(seeds) > 1)
-            case_by_fit[fit] = Case(seeded, frame, design, published, label.seed)
+            case_by_fit[fit] = _make_case(
+                seeded, periods[label.period], design, published, label.seed
+            )
         cases[label] = case_by_fit[fit]
     return cases
+
+
+def _make_case(
+    model: Estimator, period: Period, design: Design, published: bool, seed: int
+) -> Case:
+    """Return one fit of a model, whose frame has only the columns that this model may read."""
+    frame = period.frame[list(dict.fromkeys([design.target, *design.past, *design.future]))]
+    if is_forecaster(model):
+        return ForecasterCase(model, frame, design, published, seed, period.attrs)
+    design.training_positions(frame)  # too few rows should show before any fit
+    return Case(model, frame, design, published, seed)

@@ -1,29 +1,51 @@
 """The scores of groups of forecasts."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from pvdecomp import metrics
 from pvdecomp.metrics._point import error_scores
-from pvdecomp.solar import day_types
 
 # The columns that name a run: one model's forecasts of one period, with all its folds.
 RUN_KEYS = ["model", "protocol", "lead", "seed", "period"]
 # The name of the reference forecast that every comparison includes.
 PERSISTENCE = "persistence"
+# The scores that are relative to a plant's capacity.
+CAPACITY_METRICS = ("nrmse", "nmae", "accuracy", "qualification_rate")
+# The scores of point forecasts that a user can choose, and those that are shown by default.
+METRICS = ("rmse", "mae", "bias", "r2", "mape", "skill", *CAPACITY_METRICS)
+DEFAULT_METRICS = ("rmse", "mae", "r2", "skill")
+# The columns that say which targets MAPE covers.
+MAPE_COLUMNS = ("mape_threshold", "mape_n")
 # The columns of a table of scores that describe a run, and are therefore not averaged.
-DESCRIPTIVE_COLUMNS = ("looks_ahead", "history", "n")
-# MAPE covers targets above this share of the largest, since it has no bound near zero.
+DESCRIPTIVE_COLUMNS = ("looks_ahead", "history", "n", *MAPE_COLUMNS)
+# By default MAPE covers targets above this share of the largest, since it has no bound near zero.
 _MAPE_THRESHOLD_SHARE = 0.1
-# Up to this share of the peak a reading is dark, which allows for a meter's offset at night.
-_DARK_SHARE_OF_PEAK = 0.02
-# A series is solar if over this share of it is dark: under 4 hours a day, for short summer nights.
-_MIN_SHARE_OF_DARK_ROWS = 0.15
-# With a longer step, a day has too few readings to show its weather.
-_MAX_STEP_FOR_DAY_TYPES = pd.Timedelta(hours=3)
 # An interval is widened by this share of the largest value: at night a bound and the power are
 # both 0 but for rounding.
 _COVERAGE_ROUNDING_SHARE = 1e-9
+
+
+class Scoring(NamedTuple):
+    """What scores are relative to: the reference model's name, and two numbers for each plant.
+
+    ``mape_thresholds`` has only those that the user set.
+    """
+
+    reference: str
+    capacities: Mapping[str, float]
+    mape_thresholds: Mapping[str, float]
+
+    def mape_threshold(self, rows: pd.DataFrame) -> float:
+        """Return the value up to which MAPE leaves targets out, for some rows of one plant."""
+        plant = rows["plant"].iloc[0]
+        if plant in self.mape_thresholds:
+            return self.mape_thresholds[plant]
+        targets = rows.drop_duplicates("time")["actual"]
+        return _MAPE_THRESHOLD_SHARE * metrics.peak_without_spikes(targets)
 
 
 def drop_repeated_times(rows: pd.DataFrame) -> pd.DataFrame:
@@ -31,11 +53,11 @@ def drop_repeated_times(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.drop_duplicates(["model", "protocol", "lead", "seed", "plant", "time"])
 
 
-def flat_plants(rows: pd.DataFrame) -> list[str]:
-    """Return the plants on which persistence makes no error, so that no model has a skill."""
-    persistence = rows[rows["model"] == PERSISTENCE]
-    misses = (persistence["forecast"] - persistence["actual"]).abs() > 0
-    has_errors = misses.groupby(persistence["plant"]).any()
+def flat_plants(rows: pd.DataFrame, reference: str) -> list[str]:
+    """Return the plants on which the reference makes no error, so that no model has a skill."""
+    of_reference = rows[rows["model"] == reference]
+    misses = (of_reference["forecast"] - of_reference["actual"]).abs() > 0
+    has_errors = misses.groupby(of_reference["plant"]).any()
     return list(has_errors.index[~has_errors])
 
 
@@ -44,45 +66,57 @@ def interval_level_names(rows: pd.DataFrame) -> list[str]:
     return [name.removeprefix("lower_") for name in rows if name.startswith("lower_")]
 
 
-def score_groups(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def score_groups(rows: pd.DataFrame, keys: list[str], scoring: Scoring) -> pd.DataFrame:
     """Return a row of scores for each group of measured forecasts with equal ``keys``.
 
-    The keys include the model. Skill is against the persistence whose other keys are the same.
+    The keys include the model, the seed, and the plant or the period. Skill is against the
+    reference's mean RMSE over its seeds, where the other keys are the same.
     """
+    # Folds and kinds of day share their plant's threshold, so that their MAPEs can be compared.
+    scope = "period" if "period" in keys else "plant"
+    thresholds = {name: scoring.mape_threshold(own) for name, own in rows.groupby(scope)}
     records = []
     for labels, group in rows.groupby(keys, sort=False):
         actual = group["actual"].to_numpy()
-        mape_threshold = _MAPE_THRESHOLD_SHARE * np.abs(actual).max()
+        threshold = thresholds[group[scope].iloc[0]]
         record = dict(zip(keys, labels, strict=True))
         record["looks_ahead"] = group["looks_ahead"].any()
-        record |= error_scores(actual, group["forecast"], mape_threshold)
+        record |= error_scores(actual, group["forecast"], threshold)
+        record |= {"mape_threshold": threshold, "mape_n": (np.abs(actual) > threshold).sum()}
+        record |= _capacity_scores(group, record, scoring.capacities[group["plant"].iloc[0]])
         record |= {"skill": np.nan, "n": len(actual), "history": group["history"].max()}
         records.append(record | _interval_scores(group))
     table = pd.DataFrame(records)
-    is_reference = (table["model"] == PERSISTENCE) & (table["rmse"] > 0)
-    other_keys = [table[key] for key in keys if key != "model"]
-    reference_rmse = (
-        table["rmse"].where(is_reference).groupby(other_keys, sort=False).transform("max")
-    )
-    return table.assign(skill=1 - table["rmse"] / reference_rmse)
+    other_keys = [table[key] for key in keys if key not in ("model", "seed")]
+    of_reference = table["rmse"].where(table["model"] == scoring.reference)
+    by_seed = of_reference.groupby(other_keys, sort=False)
+    # The mean of equal values may differ from them in the last bit.
+    mean_rmse = by_seed.transform("mean").clip(by_seed.transform("min"), by_seed.transform("max"))
+    return table.assign(skill=1 - table["rmse"] / mean_rmse.where(mean_rmse > 0))
 
 
-def mean_scores_over_seeds(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def mean_scores_over_seeds(rows: pd.DataFrame, keys: list[str], scoring: Scoring) -> pd.DataFrame:
     """Return each group's scores averaged over seeds, and RMSE's standard deviation over them."""
-    runs = score_groups(rows, [*keys, "seed"]).drop(columns="seed").groupby(keys, sort=False)
+    scores = score_groups(rows, [*keys, "seed"], scoring)
+    runs = scores.drop(columns="seed").groupby(keys, sort=False)
     table = runs.mean().assign(**{name: runs[name].max() for name in DESCRIPTIVE_COLUMNS})
     table.insert(table.columns.get_loc("rmse") + 1, "rmse_std", runs["rmse"].std())
     return table
 
 
-def day_types_if_solar(power: pd.Series) -> pd.Series | None:
-    """Return each time's type of day, or ``None`` without dates, nights or a short enough step."""
-    if not isinstance(power.index, pd.DatetimeIndex):
-        return None
-    if power.index[1] - power.index[0] > _MAX_STEP_FOR_DAY_TYPES:
-        return None
-    dark = power.isna() | (power.abs() <= _DARK_SHARE_OF_PEAK * power.max())
-    return day_types(power) if dark.mean() > _MIN_SHARE_OF_DARK_ROWS else None
+def _capacity_scores(
+    group: pd.DataFrame, errors: dict[str, float], capacity: float
+) -> dict[str, float]:
+    """Return a group's scores relative to a capacity. A series of zeros has none."""
+    if not capacity > 0:
+        return dict.fromkeys(CAPACITY_METRICS, np.nan)
+    qualified = metrics.qualification_rate(group["actual"], group["forecast"], capacity)
+    return {
+        "nrmse": errors["rmse"] / capacity,
+        "nmae": errors["mae"] / capacity,
+        "accuracy": 1 - errors["rmse"] / capacity,
+        "qualification_rate": qualified,
+    }
 
 
 def _interval_scores(group: pd.DataFrame) -> dict[str, float]:

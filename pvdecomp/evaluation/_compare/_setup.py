@@ -16,6 +16,7 @@ from pvdecomp.optimizers import make_optimizer
 from .. import _variants
 from ._design import Design
 from ._entries import Entry
+from ._forecasters import is_forecaster
 from ._periods import Period
 
 
@@ -37,6 +38,12 @@ class Setup:
         Those of pvdecomp, Python and the main libraries.
     remarks : list of str
         Further sentences for the paragraph of methods.
+    forecasters : list of str
+        The models that are forecasters. They have no ``lags``, and follow no protocol.
+    measured_future : list of str
+        The ``future`` columns that seem to be measurements. Models that get one look ahead.
+    equal_models : dict
+        For each model that has no row of its own, the name of the equal one that has.
     """
 
     periods: dict[str, Period]
@@ -45,6 +52,9 @@ class Setup:
     decomposers: dict[str, Estimator]
     versions: dict[str, str]
     remarks: list[str] = field(default_factory=list)
+    forecasters: list[str] = field(default_factory=list)
+    measured_future: list[str] = field(default_factory=list)
+    equal_models: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -53,20 +63,23 @@ class Setup:
         """Return the setup of a comparison of these entries, with the installed versions."""
         rows = {}
         decomposers = {}
+        forecasters = [name for name, (model, _) in entries.items() if is_forecaster(model)]
         for name, (model, design) in entries.items():
+            is_regressor = name not in forecasters
             rows[name] = {
-                "lags": design.lags,
+                "lags": design.lags if is_regressor else None,
                 "strategy": design.strategy,
-                "reads_components": _variants.reads_components(model),
-                "splits_training": _variants.decomposes_training_whole(model),
+                "reads_components": is_regressor and _variants.reads_components(model),
+                "splits_training": is_regressor and _variants.decomposes_training_whole(model),
                 "optimizer": ", ".join(_optimizer_names(model)),
                 "settings": as_source_code(model),
             }
-            if _variants.decomposes(model):
+            if is_regressor and _variants.decomposes(model):
                 decomposers[name] = _variants.first_decomposer(model)
         versions = {"pvdecomp": pvdecomp.__version__, "Python": platform.python_version()}
         versions |= library_versions()
-        return cls(periods, designs, pd.DataFrame.from_dict(rows, "index"), decomposers, versions)
+        models = pd.DataFrame.from_dict(rows, "index").astype({"lags": "Int64"})
+        return cls(periods, designs, models, decomposers, versions, forecasters=forecasters)
 
 
 def _optimizer_names(model: Estimator) -> list[str]:

@@ -8,6 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pvdecomp._utils.latex import Cell, Number, PaperTable
+from pvdecomp._utils.validation import check_choice
+
+from ._notes import notes_on, unit_of
+from ._scores import METRICS
 
 if TYPE_CHECKING:
     from ._comparison import Comparison
@@ -24,15 +28,21 @@ _SCORE_NAMES = {
     "rmse_std": "RMSE's spread",
     "mae": "MAE",
     "mape": "MAPE",
+    "mape_threshold": "MAPE's threshold",
+    "mape_n": "MAPE's n",
+    "nrmse": "nRMSE",
+    "nmae": "nMAE",
     "crps": "CRPS",
     "r2": "R²",
     "n": "n",
 }
 # Scores by how their names begin, so that "coverage" stands for every level.
-_LOWER_IS_BETTER = ("rmse", "mae", "mape", "crps", "interval_score")
-_HIGHER_IS_BETTER = ("r2", "skill")
+_LOWER_IS_BETTER = ("rmse", "mae", "mape", "nrmse", "nmae", "crps", "interval_score")
+_HIGHER_IS_BETTER = ("r2", "skill", "accuracy", "qualification_rate")
 _SHARES = ("r2", "skill", "coverage")
-_COUNTS = ("n", "history")
+_COUNTS = ("n", "history", "mape_n")
+# Columns that begin like a score, but of which no value is the best.
+_WITHOUT_ORDER = ("rmse_std", "mape_threshold", "mape_n")
 # A share is printed to a tenth of a percent.
 _DECIMALS_OF_SHARES = 3
 # Figures of a column's largest error, so that it too shows a tenth of a percent.
@@ -42,24 +52,28 @@ _MAX_DECIMALS = 8
 _LOOK_AHEAD_NOTE = "‡: looks ahead."
 
 
-def summary_table(result: "Comparison") -> PaperTable:
-    """Return a paper's main table: each model's RMSE for each protocol and lead.
+def summary_table(result: "Comparison", metrics: Sequence[str] = ()) -> PaperTable:
+    """Return a paper's main table: each model's RMSE and any ``metrics``, by protocol and lead.
 
     Several plants each get a column of RMSE, and the marks of significance go to the mean skill.
+    The metrics are any of ``compare``'s, or ``"seconds"``.
     """
-    summary = result.summary()
+    for name in metrics:
+        check_choice(name, "metrics", [*METRICS, "seconds"])
+    summary = result._summary([name for name in metrics if name in METRICS])
     models = result.measured["model"].unique().tolist()
     columns: Columns = {}
     for protocol, leads in summary.groupby("protocol", sort=False):
         for lead, block in leads.groupby("lead", sort=False):
             scores = block.droplevel(["protocol", "lead"]).reindex(models)
-            columns |= _summary_columns(summary, scores, protocol, lead)
+            columns |= _summary_columns(summary, scores, protocol, lead, metrics)
     protocol = min(summary.index.unique("protocol"))  # causal, if it ran
     history = summary["history"].loc[protocol].groupby("model").min().reindex(models)
     if history.notna().any():
         columns["", "History"] = _number_cells(history, 0)
     has_leak = summary.query("protocol == 'causal'")["looks_ahead"].any()
-    note = _LOOK_AHEAD_NOTE if has_leak else ""
+    notes = [_LOOK_AHEAD_NOTE] if has_leak else []
+    note = " ".join(notes + notes_on(result, metrics))
     return PaperTable(_summary_caption(result, summary), "Model", models, columns, note)
 
 
@@ -69,34 +83,42 @@ def _plants_in(summary: pd.DataFrame) -> list[str]:
 
 
 def _summary_columns(
-    summary: pd.DataFrame, scores: pd.DataFrame, protocol: str, lead: int
+    summary: pd.DataFrame, scores: pd.DataFrame, protocol: str, lead: int, metrics: Sequence[str]
 ) -> Columns:
     """Return the main table's columns for one protocol and lead, from its ``scores`` by model."""
     is_best = scores["pvalue"].isna()
     marks = np.where(is_best | scores["significant"], "", "†").astype(object)
-    marks += np.where(scores["looks_ahead"] & (protocol == "causal"), "‡", "")
+    leaks = scores["looks_ahead"] & (protocol == "causal")
+    marks += np.where(leaks, "‡", "")
     plants = _plants_in(summary)
-    if not plants:
-        decimals = _decimals("rmse", summary["rmse"])
-        cells = _number_cells(scores["rmse"], decimals, scores["rmse_std"], is_best, marks)
-        return {(_PROTOCOL_HEADINGS[protocol], f"Lead {lead}"): cells}
     heading = f"{_PROTOCOL_HEADINGS[protocol]}, lead {lead}"
+    shown = ("rmse", "skill") if plants else ("rmse",)
+    others = [name for name in metrics if name not in shown and summary[name].notna().any()]
     columns: Columns = {}
     for plant in plants:
         decimals = _decimals("rmse", summary[f"rmse {plant}"])
         columns[heading, f"RMSE {plant}"] = _number_cells(
             scores[f"rmse {plant}"], decimals, scores[f"rmse_std {plant}"]
         )
-    columns[heading, "Mean skill"] = _number_cells(
-        scores["skill"], _DECIMALS_OF_SHARES, bold=is_best, marks=marks
-    )
+    if plants:
+        columns[heading, "Mean skill"] = _number_cells(
+            scores["skill"], _DECIMALS_OF_SHARES, bold=is_best, marks=marks
+        )
+    else:
+        key = (heading, "RMSE") if others else (_PROTOCOL_HEADINGS[protocol], f"Lead {lead}")
+        decimals = _decimals("rmse", summary["rmse"])
+        columns[key] = _number_cells(scores["rmse"], decimals, scores["rmse_std"], is_best, marks)
+    for name in others:
+        decimals = _decimals(name, summary[name])
+        bold = _is_best(name, scores[name].mask(leaks).round(decimals))
+        columns[heading, score_name(name)] = _number_cells(scores[name], decimals, bold=bold)
     return columns
 
 
 def _summary_caption(result: "Comparison", summary: pd.DataFrame) -> str:
     """Return the main table's caption, which explains its numbers and marks."""
     if _plants_in(summary):
-        content = "RMSE of each plant, and mean skill against persistence"
+        content = f"RMSE of each plant, and mean skill against {result.reference}"
     else:
         content = "RMSE" + _unit_remark(result, result.measured["plant"].iloc[0])
     if summary.filter(like="rmse_std").notna().any(axis=None):
@@ -117,6 +139,7 @@ def breakdown_tables(result: "Comparison", by: str, metrics: Sequence[str]) -> l
     scores = result.scores(by, metrics)
     keys = scores.index.names[:-1]
     several_plants = result.measured["plant"].nunique() > 1
+    notes = notes_on(result, metrics, by)
     tables = []
     for labels, block in scores.groupby(keys, sort=False):
         selection = dict(zip(keys, labels, strict=True))
@@ -130,7 +153,7 @@ def breakdown_tables(result: "Comparison", by: str, metrics: Sequence[str]) -> l
         plant = selection.get("plant", result.measured["plant"].iloc[0])
         caption = _breakdown_caption(by, metrics, several_plants, _unit_remark(result, plant))
         models = [f"{model} ‡" if leaks[model] else model for model in block.index]
-        note = _breakdown_note(selection, several_plants, leaks.any())
+        note = " ".join([_breakdown_note(selection, several_plants, leaks.any()), *notes])
         tables.append(PaperTable(caption, "Model", models, columns, note))
     return tables
 
@@ -186,12 +209,6 @@ def score_name(name: str) -> str:
     return f"{words} %" if words[-1].isdecimal() else words
 
 
-def unit_of(result: "Comparison", plant: str) -> str:
-    """Return the unit of a plant's target, such as "kW", or "" if its frame named none."""
-    periods = result.setup.periods.values() if result.setup else ()
-    return next((period.unit for period in periods if period.plant == plant), "")
-
-
 def _unit_remark(result: "Comparison", plant: str) -> str:
     """Return a caption's remark such as " (errors in kW)", or "" if the plant has no unit."""
     unit = unit_of(result, plant)
@@ -211,7 +228,9 @@ def _decimals(score: str, values: ArrayLike) -> int:
 
 def _is_best(score: str, values: pd.Series) -> pd.Series:
     """Return which of a score's values are the best. None is, if it has no rival or no order."""
-    has_order = score != "rmse_std" and score.startswith(_LOWER_IS_BETTER + _HIGHER_IS_BETTER)
+    has_order = score not in _WITHOUT_ORDER and score.startswith(
+        _LOWER_IS_BETTER + _HIGHER_IS_BETTER
+    )
     if not has_order or values.count() < 2:
         return pd.Series(False, values.index)
     return values == (values.min() if score.startswith(_LOWER_IS_BETTER) else values.max())

@@ -37,15 +37,31 @@ class DistinctCase(NamedTuple):
 
 
 def run_cases(
-    cases: dict[Label, Case], journal: Journal, resume: bool, n_jobs: int | None, progress: bool
+    cases: dict[Label, Case],
+    journal: Journal,
+    *,
+    resume: bool,
+    return_models: bool,
+    n_jobs: int | None,
+    progress: bool,
 ) -> dict[Label, CaseResult]:
-    """Return each label's result, from the journal if ``resume`` allows, or else from a new fit."""
+    """Return each label's result, from the journal if ``resume`` allows, or else from a new fit.
+
+    With ``return_models``, the results of the last fold have their fitted model.
+    """
     distinct = _distinct_cases(cases)
     disk_keys = _disk_keys(distinct) if journal.folder else {}
-    results: dict[int, CaseResult] = {}
-    if resume:
-        stored = {number: journal.get(key) for number, key in disk_keys.items()}
-        results = {number: result for number, result in stored.items() if result}
+    keeps_model = [return_models and case.design.fold == case.design.folds for case, *_ in distinct]
+    stored = {number: journal.get(key) for number, key in disk_keys.items() if resume}
+    results: dict[int, CaseResult] = {
+        number: result for number, result in stored.items() if result and not keeps_model[number]
+    }
+    if n_refits := sum(map(bool, stored.values())) - len(results):
+        print(
+            f"Making {n_refits} finished fits again, since a cache holds no fitted models. To "
+            "reuse them, leave return_models out.",
+            file=sys.stderr,
+        )
     if results:
         print(
             f"Reusing {len(results)} of {len(distinct)} fits from {journal.folder}. To fit them "
@@ -62,13 +78,14 @@ def run_cases(
         if journal.folder and number in disk_keys:
             search_folder = journal.folder / f"searches-{disk_keys[number]}"
         case, _, labels = distinct[number]
-        calls.append((number, labels[-1], case, search_folder, resume))
+        calls.append((number, labels[-1], case, search_folder, resume, keeps_model[number]))
     parallel = Parallel(n_jobs, batch_size=1, return_as="generator_unordered")
     finished: Iterator[tuple[int, CaseResult]] = parallel(tasks(_run_case, calls))
     with progress_bar("Fitting models", len(calls), progress and bool(calls)) as advance:
         for number, result in finished:
             if number in disk_keys:
-                journal.put(disk_keys[number], result)
+                storable = {name: value for name, value in result.items() if name != "model"}
+                journal.put(disk_keys[number], storable)
             results[number] = result
             advance(1)
     return {
@@ -108,7 +125,12 @@ def _disk_keys(distinct: list[DistinctCase]) -> dict[int, str]:
 
 
 def _run_case(
-    number: int, label: Label, case: Case, search_folder: Path | None, resume: bool
+    number: int,
+    label: Label,
+    case: Case,
+    search_folder: Path | None,
+    resume: bool,
+    keeps_model: bool,
 ) -> tuple[int, CaseResult]:
     """Run a case in a worker, and return its number with its result.
 
@@ -123,4 +145,6 @@ def _run_case(
         raise
     if search_folder:
         shutil.rmtree(search_folder, ignore_errors=True)
+    if not keeps_model:
+        del result["model"]
     return number, result
