@@ -41,6 +41,8 @@ class _Grid(NamedTuple):
 class AgreementDisplay(ComparisonDisplay):
     """A display of several models' forecasts of the same measurements."""
 
+    _shows_night = True
+
     def __init__(self, actual: ArrayLike, forecasts: pd.DataFrame, unit: str = "") -> None:
         self.actual = actual
         self.forecasts = forecasts
@@ -48,7 +50,8 @@ class AgreementDisplay(ComparisonDisplay):
 
     @classmethod
     def _of(cls, chosen: Selection) -> Self:  # type: ignore[override]
-        return cls(*chosen.wide(), chosen.unit).titled(chosen.title())
+        title = chosen.title(scored=cls._shows_night or chosen.result.daylight)
+        return cls(*chosen.wide(), chosen.unit).titled(title)
 
     def _pairs(self) -> tuple[Any, dict[str, Any]]:
         actual = np.asarray(self.actual, dtype=float)
@@ -177,6 +180,8 @@ class ErrorBoxDisplay(AgreementDisplay):
     >>> ErrorBoxDisplay([1, 2, 3], pd.DataFrame({"a": [2, 2, 2]}), "W").plot().ax_.get_xlabel()
     'Forecast minus measured (W)'
     """
+
+    _shows_night = False
 
     def _make_axes(self, figure: Any) -> Any:
         return self._make_rows(map(str, self.forecasts), figure)

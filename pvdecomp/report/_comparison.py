@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 from pvdecomp._utils.clock import step_of
 from pvdecomp._utils.typing import Estimator
 from pvdecomp._utils.validation import quote
-from pvdecomp.evaluation import PERSISTENCE, PROTOCOL_NAMES, BacktestResult, Comparison, Convergence
+from pvdecomp.evaluation import PROTOCOL_NAMES, BacktestResult, Comparison, Convergence
 from pvdecomp.intervals._errors import ErrorDistribution
 from pvdecomp.metrics import FriedmanResult, friedman_test
 from pvdecomp.papers import Reproduction
 
 from ._display import COLOURS, PROPOSED_COLOUR, ComparisonDisplay, Display, tidy
-from ._selection import Selection, Units
-from ._text import literal, with_unit
+from ._selection import Selection, Units, hours_scored
+from ._text import literal, pvalue_text, with_unit
 
 _SCORES = {"r2": "R²", "root_mean_squared_error": "RMSE", "mean_squared_error": "MSE"}
 _SCORES |= {"mean_absolute_error": "MAE", "rmse": "RMSE", "mae": "MAE"}
@@ -74,7 +74,8 @@ class LeadErrorDisplay(ComparisonDisplay):
         display = cls(errors.rename(index=chosen.labels).T.sort_index(), chosen.unit)
         display._step = chosen.step
         if not chosen.models_given and len(errors) > _MAX_NAMED_LINES + 1:
-            ranked = chosen.best_first(errors.mean(axis=1).drop(PERSISTENCE))
+            ranked = chosen.best_first(errors.mean(axis=1))
+            ranked.remove(chosen.result.reference)
             display._unnamed = tuple(chosen.labels[name] for name in ranked[_MAX_NAMED_LINES - 1 :])
         return display.titled(chosen.title(one_run=False))
 
@@ -217,7 +218,7 @@ class ConvergenceDisplay(ComparisonDisplay):
             histories |= dict(zip(names if own[1:] else [chosen.labels[name]], own, strict=True))
         if len(scores := {one.name for one in histories.values()}) > 1:
             raise ValueError(f"These searches follow {quote(sorted(scores))}. Plot them apart.")
-        title = chosen.title(period=period)
+        title = chosen.title(period=period, scored=False)
         if len(searches) == 1 < len(histories):
             title = f"{chosen.labels[next(iter(searches))]}. {title}"
         return cls(histories, _best(scores.pop(), _unit_of_searches(chosen, searches))).titled(
@@ -316,8 +317,10 @@ class RankDisplay(Display):
         chosen = Selection.of(result, protocol=protocol, lead=lead, proposed=proposed, unit=unit)
         test = chosen.result.friedman(protocol, lead)
         display = cls(test._replace(ranks=test.ranks.rename(chosen.labels)))._adopt(chosen)
-        pooled = ", all leads" * (chosen.result.measured["lead"].nunique() > 1)
-        display.title = PROTOCOL_NAMES[chosen.protocol] + (f", lead {lead}" if lead else pooled)
+        rows, words = chosen.result.measured, [PROTOCOL_NAMES[chosen.protocol]]
+        if lead or rows["lead"].nunique() > 1:
+            words.append(f"lead {lead}" if lead else "all leads")
+        display.title = ", ".join([*words, *hours_scored(chosen.result, rows)])
         if chosen.proposed is not None and chosen.proposed not in test.ranks:
             display.title += f". Not ranked: {display._proposed}"
         return display
@@ -336,6 +339,5 @@ class RankDisplay(Display):
         ax.bar_label(bars, fmt="%.2f", padding=2, fontsize="small")
         ax.set_xlim(0, 1.3 * len(ranks))
         ax.set_xticks(range(1, len(ranks) + 1, math.ceil(len(ranks) / _MAX_TICKS_OF_RANKS)))
-        pvalue = "< 0.001" if self.result.pvalue < 0.001 else f"= {self.result.pvalue:.2g}"
-        tidy(ax, f"Mean rank\n(Friedman p {pvalue})", legend=True)
+        tidy(ax, f"Mean rank\n(Friedman's p: {pvalue_text(self.result.pvalue)})", legend=True)
         ax.grid(False)

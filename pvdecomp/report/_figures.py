@@ -18,8 +18,8 @@ _CAPTIONS: dict[type, str] = {
     ForecastDisplay: "Forecasts and measurements at the start of the test.",
     LeadErrorDisplay: "Error against the lead.",
     ScatterDisplay: (
-        f"Forecasts against measurements, at up to {MOST_POINTS:,} times. R² is of all times, and "
-        "the line is that of no error."
+        f"Forecasts against measurements. A panel shows at most {MOST_POINTS:,} of them, and R² "
+        "is of all."
     ),
     ErrorBoxDisplay: "Errors where the measurement is not 0. Boxes hold 50 %, and whiskers 95 %.",
     TaylorDisplay: "Taylor diagram. The nearer the star, the better.",

@@ -14,13 +14,23 @@ _STRATEGIES = {
     "multi_output": "fitted once, with an output for each lead",
     "recursive": "fitted once for the next step and then fed its own forecasts",
 }
+# How those notes of a comparison begin whose facts the paragraph has in its own words.
+_SAID_IN_FULL = ("Only daylight", "Skill is against")
 
 
-def describe_methods(result: Comparison) -> str:
+def describe_methods(result: Comparison, proposed: str | None = None) -> str:
     """Return one paragraph with the data, splits, protocols, seeds, tests and versions."""
     assert result.setup is not None
-    parts = [_data(result), _protocols(result), result.setup.remarks, _scores(result)]
-    versions = _listed(f"{name} {version}" for name, version in result.setup.versions.items())
+    parts = [
+        _data(result, proposed),
+        _inputs(result),
+        _forecasters(result),
+        _fits(result),
+        result.setup.remarks,
+        _scores(result),
+        _tests(result, proposed),
+    ]
+    versions = listed(f"{name} {version}" for name, version in result.setup.versions.items())
     return " ".join([*(one for part in parts for one in part), f"Installed were {versions}."])
 
 
@@ -38,7 +48,7 @@ def splits(result: Comparison) -> pd.DataFrame:
     return table.map(lambda cell: describe_time(cell) if isinstance(cell, pd.Timestamp) else cell)
 
 
-def _data(result: Comparison) -> Iterator[str]:
+def _data(result: Comparison, proposed: str | None) -> Iterator[str]:
     assert result.setup is not None
     rows, periods, folds = result.forecasts, result.setup.periods.values(), splits(result)
     design = next(iter(result.setup.designs.values()))
@@ -46,8 +56,10 @@ def _data(result: Comparison) -> Iterator[str]:
     steps = dict.fromkeys(describe_step((index[1:] - index[:-1]).min()) for index in indices)
     leads = sorted(rows["lead"].unique())
     models = _count(rows["model"].nunique() - 1, "model")
-    ahead = f"{_listed(leads)} step{'s' * (leads != [1])}" + f" of {_listed(steps)}" * bool(steps)
+    ahead = f"{listed(leads)} step{'s' * (leads != [1])}" + f" of {listed(steps)}" * bool(steps)
     yield f"We compared {models} with {PERSISTENCE} in forecasting {design.target} {ahead} ahead."
+    if proposed is not None:
+        yield f"The proposed model is {proposed}."
     sizes = sorted({len(one.frame) for one in periods})
     size = f"{sizes[0]:,}" + f" to {sizes[-1]:,}" * (len(sizes) > 1)
     plants = _count(rows["plant"].nunique(), "series")
@@ -63,12 +75,20 @@ def _data(result: Comparison) -> Iterator[str]:
         yield f"It was cut into {design.folds} folds, each forecast by a fit on all earlier rows."
     aside = "Apart from the published decomposition, no" if _published(result) else "No"
     yield f"{aside} model was fitted to a value from after the first origin that it forecast from."
-    if any(one.frame.isna().any(axis=None) for one in periods):
+    regressors = _regressors(result)
+    if len(regressors) and any(one.frame.isna().any(axis=None) for one in periods):
         yield "Missing values were carried forward as inputs, and neither learnt nor scored."
-    for strategy, own in result.setup.models.groupby("strategy") if leads != [1] else ():
-        all_alike = len(own) == len(result.setup.models)
-        who = "Each model" if all_alike else "Each of " * (len(own) > 1) + _listed(own.index)
+    for strategy, own in regressors.groupby("strategy") if leads != [1] else ():
+        who = "Each of " * (len(own) > 1) + listed(own.index)
+        if len(own) == len(regressors) > 1 or len(own) == len(result.setup.models):
+            who = "Each regressor" if result.setup.forecasters else "Each model"
         yield f"{who} was {_STRATEGIES[strategy]}."
+
+
+def _regressors(result: Comparison) -> pd.DataFrame:
+    """Return the rows of the models that learn from a table of lags."""
+    assert result.setup is not None
+    return result.setup.models.drop(result.setup.forecasters)
 
 
 def _published(result: Comparison) -> bool:
@@ -76,17 +96,17 @@ def _published(result: Comparison) -> bool:
     return "published" in result.setup.designs and bool(result.setup.decomposers)
 
 
-def _protocols(result: Comparison) -> Iterator[str]:
+def _inputs(result: Comparison) -> Iterator[str]:
     assert result.setup is not None
-    rows, models = result.forecasts, result.setup.models
+    if not len(models := _regressors(result)):
+        return
+    whose = "the regressors'" if result.setup.forecasters else "the"
     for protocol, design in sorted(result.setup.designs.items()):
         inputs = [f"the last {_count(design.lags, 'value')} of {design.target}"] * bool(design.lags)
         newest = "newest value" if design.past_lags == 1 else f"last {design.past_lags} values"
-        inputs += [f"the {newest} of {_listed(design.past)}"] * bool(design.past)
-        inputs += [f"the value at the target time of {_listed(design.future)}"] * bool(
-            design.future
-        )
-        sentence = f"Under the {protocol} protocol, the inputs were {'; '.join(inputs)}."
+        inputs += [f"the {newest} of {listed(design.past)}"] * bool(design.past)
+        inputs += [f"the value at the target time of {listed(design.future)}"] * bool(design.future)
+        sentence = f"Under the {protocol} protocol, {whose} inputs were {'; '.join(inputs)}."
         if result.setup.decomposers:
             sees = {
                 "causal": _causal_decomposition(models, design.window),
@@ -97,12 +117,30 @@ def _protocols(result: Comparison) -> Iterator[str]:
         yield sentence
     usual = max(design.lags for design in result.setup.designs.values())
     if len(longer := models["lags"][models["lags"] > usual]):
-        given = _listed(f"{name} ({count})" for name, count in longer.items())
+        given = listed(f"{name} ({count})" for name, count in longer.items())
         yield f"More values of the target went to {given}."
+
+
+def _forecasters(result: Comparison) -> Iterator[str]:
+    assert result.setup is not None
+    if names := result.setup.forecasters:
+        who = "Each of the forecasters" if names[1:] else "The forecaster"
+        protocols = ", under either protocol" * (len(result.setup.designs) > 1)
+        yield (
+            f"{who} {listed(names)} was fitted once for all leads, and made its own inputs from "
+            f"the readings up to each origin and any columns in its settings{protocols}."
+        )
+
+
+def _fits(result: Comparison) -> Iterator[str]:
+    assert result.setup is not None
+    rows, design = result.forecasts, next(iter(result.setup.designs.values()))
     caught = rows.loc[rows["looks_ahead"] & (rows["protocol"] == "causal"), "model"].unique()
-    if len(caught):
-        yield f"The forecasts of {_listed(caught)} change with later rows: they look ahead too."
-    if optimizers := _listed(dict.fromkeys(filter(None, models["optimizer"]))):
+    if len(caught) and result.setup.measured_future:
+        yield f"Even under the causal protocol, the forecasts of {listed(caught)} look ahead."
+    elif len(caught):
+        yield f"The forecasts of {listed(caught)} change with later rows: they look ahead too."
+    if optimizers := listed(dict.fromkeys(filter(None, result.setup.models["optimizer"]))):
         yield f"Searches were scored on training rows, and used these optimisers: {optimizers}."
     if design.minimum is not None:
         yield f"Forecasts were raised to at least {design.minimum:g}."
@@ -113,22 +151,37 @@ def _causal_decomposition(models: pd.DataFrame, window: int) -> str:
     if not len(whole):
         return f"Decomposers saw only the {window} values up to each origin."
     others = f" For inputs, decomposers saw only the {window} values up to each origin."
-    sentence = f"The training targets of {_listed(whole)} were decomposed as one series."
+    sentence = f"The training targets of {listed(whole)} were decomposed as one series."
     return sentence + others * bool(models["reads_components"].any())
 
 
 def _scores(result: Comparison) -> Iterator[str]:
     rows = result.measured
-    seeds, several = rows["seed"].unique(), rows["plant"].nunique() > 1
+    seeds = rows["seed"].unique()
     if len(seeds) > 1:
         yield f"Each model was run with the seeds {seeds[0]} to {seeds[-1]}, and scores are means."
     else:
         yield f"Each model was run once, with the seed {seeds[0]} wherever it had none of its own."
     assert result.setup is not None
-    daytime = any("joined end to end" in remark for remark in result.setup.remarks)
-    yield f"Every measured test row was scored once{', by night as by day' * (not daytime)}."
-    over = ", averaged over the series" * several
-    yield f"Models were ordered by skill: 1 minus their RMSE over that of {PERSISTENCE}{over}."
+    if result.daylight:
+        yield (
+            "Every measured test row in daylight was scored once. Daylight is when a clear sky "
+            "would give over 1 % of the series' peak."
+        )
+    else:
+        daytime = any("joined end to end" in remark for remark in result.setup.remarks)
+        yield f"Every measured test row was scored once{', by night as by day' * (not daytime)}."
+    yield from (note for note in result.notes if not note.startswith(_SAID_IN_FULL))
+    if levels := interval_level_names(rows):
+        yield f"Intervals were scored at {listed(levels)} %, and the CRPS on 50 quantiles."
+    yield "Computing time is the seconds on the clock to fit and forecast, for one seed."
+
+
+def _tests(result: Comparison, proposed: str | None) -> Iterator[str]:
+    rows = result.measured
+    seeds, reference = rows["seed"].unique(), result.reference
+    over = ", averaged over the series" * (rows["plant"].nunique() > 1)
+    yield f"Models were ordered by skill: 1 minus their RMSE over that of {reference}{over}."
     dated = all(isinstance(time, pd.Timestamp) for time in rows.groupby("plant")["time"].first())
     allowance = "plus the variance between seeds" if len(seeds) > 1 else ""
     allowance = allowance or f"counting only a difference of over {100 * EFFECT_OF_A_SEED:g} %"
@@ -136,14 +189,15 @@ def _scores(result: Comparison) -> Iterator[str]:
         "Each was tested against the best at the 5 % level, by a Diebold-Mariano test on the sums "
         f"of {'whole days' if dated else 'blocks of rows'}, {allowance}, with Holm's correction."
     )
-    if levels := interval_level_names(rows):
-        yield f"Intervals were scored at {_listed(levels)} %, and the CRPS on 50 quantiles."
+    if proposed is not None:
+        yield f"For its gains, {proposed} was tested against each rival in the same way."
 
 
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1 and not noun.endswith('s'))}"
 
 
-def _listed(things: Iterable[Any]) -> str:
+def listed(things: Iterable[Any]) -> str:
+    """Join things as a sentence does: "a, b and c"."""
     words = list(map(str, things))
     return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)

@@ -62,8 +62,7 @@ class Selection:
             check_choice(name := next(iter(present)) if value is None else str(value), key, present)
             wanted[key], rows = present[name], rows[rows[key] == present[name]]
         all_labels = _labels(rows, proposed)
-        for name in (names := as_names(models) or list(all_labels)):
-            check_choice(name, "models", list(all_labels))
+        names = [_name_of_row(result, name, "models") for name in as_names(models) or all_labels]
         if proposed is not None:
             names = [proposed, *names]
         return cls(
@@ -115,8 +114,11 @@ class Selection:
         check_choice(name := present[0] if name is None else str(name), "period", present)
         return name
 
-    def title(self, *, period: str = "", one_run: bool = True) -> str:
-        """Say what is shown, as far as the comparison has anything else."""
+    def title(self, *, period: str = "", one_run: bool = True, scored: bool = True) -> str:
+        """Say what is shown, as far as the comparison has anything else.
+
+        Of ``scored`` forecasts, it also says whether they include the night.
+        """
         counts, words = self.result.measured[["plant", "period", "seed"]].nunique(), []
         if period and counts["period"] > 1:
             words.append(f"period {period}" if period.isdecimal() else period)
@@ -128,7 +130,16 @@ class Selection:
         if counts["seed"] > 1:
             seed = self.rows["seed"].iloc[0]
             words.append(f"seed {seed}" if one_run else f"mean of {counts['seed']} seeds")
+        if scored:
+            words += hours_scored(self.result, self.rows)
         return ", ".join([PROTOCOL_NAMES[self.protocol], *words])
+
+
+def hours_scored(result: Comparison, rows: pd.DataFrame) -> list[str]:
+    """Return a title's words on whether the night is scored. Rows without nights need none."""
+    if result.daylight:
+        return ["daylight only"]
+    return [] if rows["daylight"].all() else ["day and night"]
 
 
 def comparison_and_proposed(
@@ -141,16 +152,23 @@ def comparison_and_proposed(
             f"Give what compare or reproduce returns, not a {type(result).__name__}. "
             "For a backtest, see write_report."
         )
-    names = comparison.forecasts["model"].unique().tolist()
     if proposed is not None:
-        check_choice(str(proposed), "proposed", names)
-        return comparison, str(proposed)
-    if isinstance(result, Reproduction) and result.paper.models[-1] in names:
-        return comparison, result.paper.models[-1]
+        return comparison, _name_of_row(comparison, proposed, "proposed")
+    if isinstance(result, Reproduction):
+        own = result.paper.models[-1]
+        return comparison, own if (comparison.forecasts["model"] == own).any() else None
     return comparison, None
 
 
-def units_by_plant(result: Comparison, unit: Units) -> dict[str, str]:
+def _name_of_row(result: Comparison, model: object, argument: str) -> str:
+    """Return the name that a model's forecasts have, which may be that of an equal model."""
+    equal_models = result.setup.equal_models if result.setup else {}
+    name = equal_models.get(str(model), str(model))
+    check_choice(name, argument, result.forecasts["model"].unique().tolist())
+    return name
+
+
+def units_by_plant(result: Comparison, unit: Units = None) -> dict[str, str]:
     """Return each plant's unit: the given one, or else that of its data, or else ""."""
     units = {plant: unit_of(result, plant) for plant in result.measured["plant"].unique()}
     if unit is None:

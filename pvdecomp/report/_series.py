@@ -202,6 +202,8 @@ class ForecastDisplay(ComparisonDisplay):
             < 1
         ):
             raise ValueError(f"The test runs from {times[0]} to {times[-1]}. Start within it.")
+        if steps is None and chosen.result.daylight and chosen.step is not None:
+            shown = shown[shown < shown[0] + _STEPS * chosen.step]  # nights take room here too
         if start is None and steps is None:
             shown = _without_dark_ends(shown, rows)
         if len(times) > 1:
@@ -213,7 +215,7 @@ class ForecastDisplay(ComparisonDisplay):
         table = pd.concat(tables, names=["model", "time"]).drop(columns="model").reset_index()
         display = cls(table, next(iter(tables.values()))["actual"], chosen.unit)
         display.quantity = chosen.quantity
-        return display.titled(chosen.title(period=period))
+        return display.titled(chosen.title(period=period, scored=chosen.result.daylight))
 
     def _draw(self, ax: Any) -> None:
         table, tables = self.forecast, {"forecast": self.forecast}

@@ -1,4 +1,4 @@
-"""Text in figures: kept literal, measured, and broken into lines that fit."""
+"""Text in figures and tables: kept literal, measured, and broken into lines that fit."""
 
 import re
 import warnings
@@ -11,6 +11,8 @@ _POINTS_PER_INCH = 72
 _LINE_SPACING = 1.25
 # Drawn text is hinted to whole pixels, which can make it this much wider than it measures.
 _HINTING = 1.04
+# A smaller p-value says more about the test's assumptions than about the data.
+_LEAST_PVALUE = 0.001
 
 
 def literal(text: object) -> str:
@@ -22,6 +24,11 @@ def literal(text: object) -> str:
 def with_unit(label: str, unit: str) -> str:
     """Append a unit, if one is known."""
     return f"{label} ({unit})" if unit else label
+
+
+def pvalue_text(pvalue: float) -> str:
+    """Write a p-value as journals do: with three decimals, or as "< 0.001"."""
+    return f"< {_LEAST_PVALUE}" if pvalue < _LEAST_PVALUE else f"{pvalue:.3f}"
 
 
 @contextmanager

@@ -65,7 +65,7 @@ def study(result, tmp_path_factory):
 
     folder = tmp_path_factory.mktemp("a") / "new"
     with mock.patch.object(Display, "render", render_only_pdf):
-        return report.write_study(result, folder, title="新 & 100 %").parent
+        return report.write_study(result, folder, title="新 & 100 %", proposed=ODD).parent
 
 
 @pytest.fixture(autouse=True)
@@ -127,11 +127,12 @@ def test_the_files_of_a_study(study):
     tables = {path.stem for path in study.glob("tables/*.csv")}
     assert tables == {path.stem for path in study.glob("tables/*.tex")}
     assert tables >= {"summary", "by-plant", "by-lead", "by-weather", "by-fold", "intervals"}
+    assert tables >= {"gains", "settings"}
     page = (study / "index.html").read_text("utf-8")
     assert page.count("<img") == len(list(study.glob("figures/*.pdf"))) == 15
     assert all((study / link).exists() for link in re.findall('href="(.*?)"', page))
     assert "<b>" not in page and "=R&amp;D_1 &lt;b&gt;" in page
-    for name in tables - {"splits", "models"}:
+    for name in tables - {"splits", "models", "settings"}:
         table = pd.read_csv(study / "tables" / f"{name}.csv")
         assert "looks_ahead" in table and not table["model"].str.startswith("=").any()
         for one in (study / "tables" / f"{name}.tex").read_text("utf-8").split(r"\end{table}")[:-1]:
