@@ -1,6 +1,5 @@
 """Plots of how several models' forecasts agree with what was measured."""
 
-import math
 from itertools import product
 from typing import Any, NamedTuple, Self
 
@@ -16,8 +15,9 @@ from ._text import count_lines, line_height, literal, text_width, with_unit, wra
 
 # A panel shows a sample of this many points: more would only blacken it, and swell the file.
 MOST_POINTS = 3000
-# The inches that a panel should have across, and the most that it gets.
+# The inches that a panel should have across, and the least and the most that it gets.
 _USUAL_PANEL_WIDTH = 1.5
+_MIN_PANEL_WIDTH = 0.75
 _MAX_PANEL_WIDTH = 2.6
 # The inches that the ticks and the label of an axis take, and the gap between two panels.
 _AXIS_ROOM = 0.45
@@ -26,6 +26,8 @@ _PANEL_GAP = 0.1
 _TITLE_ROOM = 0.4
 # A panel's name may have this many lines. If any needs more, the names go into a key.
 _MAX_TITLE_LINES = 4
+# Before the further lines of an entry in the key.
+_INDENT = "    "
 
 
 class _Grid(NamedTuple):
@@ -82,17 +84,16 @@ class ScatterDisplay(AgreementDisplay):
     """
 
     def _grid(self, width: float) -> _Grid:
-        """Return the arrangement with the largest panels that fits a page, or else the lowest."""
+        """Return the arrangement with the largest panels that fits a page, or else the smallest."""
         count = self.forecasts.shape[1]
         fewest = min(count, max(2, int((width - _AXIS_ROOM) / _USUAL_PANEL_WIDTH)))
-        most = max(fewest, math.ceil(count**0.5))
-        grids = []
+        most = min(count, max(fewest, int((width - _AXIS_ROOM) / _MIN_PANEL_WIDTH)))
         for numbered, across in product((False, True), range(fewest, most + 1)):
-            grids.append(grid := self._arrange(width, across, numbered))
+            grid = self._arrange(width, across, numbered)
             has_room = max(map(count_lines, grid.titles)) <= _MAX_TITLE_LINES
             if has_room and grid.height <= PAGE_HEIGHT - _TITLE_ROOM:
                 break
-        return grids[-1]
+        return grid
 
     def _arrange(self, width: float, across: int, numbered: bool) -> _Grid:
         """Return the arrangement with that many panels in a row, under their names or numbers."""
@@ -103,7 +104,8 @@ class ScatterDisplay(AgreementDisplay):
         if numbered:
             titles = [f"({number})" for number in range(1, len(names) + 1)]
             entries = map("{} {}: {}".format, titles, self._scores(), names)
-            key = "\n".join(wrap(entry, width - MARGINS) for entry in entries)
+            room = width - MARGINS - text_width(_INDENT + ".")
+            key = "\n".join(wrap(entry, room).replace("\n", "\n" + _INDENT) for entry in entries)
         rows = [titles[start : start + across] for start in range(0, len(titles), across)]
         n_lines = sum(max(map(count_lines, row)) for row in rows) + len(key.splitlines())
         height = _AXIS_ROOM + len(rows) * (side + 1.5 * _PANEL_GAP) + n_lines * line_height()
@@ -133,7 +135,8 @@ class ScatterDisplay(AgreementDisplay):
         values = np.array([actual, *forecasts.values()])[:, rows]
         corners = [[np.nanmin(values)] * 2, [np.nanmax(values)] * 2]
         has_key = "R²" in panels[0].figure.get_supxlabel()  # which then has the scores
-        dot_area = np.clip(20 / len(forecasts), 2, 5)  # in square points: less in smaller panels
+        panel_width = panels[0].bbox.width / panels[0].figure.dpi
+        dot_area = np.clip(4 * panel_width, 2, 5)  # in square points
         for panel, name, score in zip(panels, forecasts, self._scores(), strict=False):
             forecast, is_proposed = forecasts[name], name == self._proposed
             colour = PROPOSED_COLOUR if is_proposed else COLOURS[0]

@@ -81,7 +81,7 @@ class LeadErrorDisplay(ComparisonDisplay):
 
     def _draw_table(self, ax: Any, errors: pd.DataFrame) -> None:
         """Draw RMSEs with a row for each lead and a column for each model."""
-        leads, lead_unit = errors.index.to_numpy(), "steps"
+        leads, lead_unit = errors.index.to_numpy(dtype=float), "steps"
         if self._step is not None:
             lead_unit = "min" if leads.max() * self._step <= _MAX_LEAD_IN_MINUTES else "h"
             leads = leads * (self._step / pd.Timedelta(1, lead_unit))

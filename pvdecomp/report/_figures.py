@@ -22,7 +22,10 @@ _CAPTIONS: dict[type, str] = {
         "is of all."
     ),
     ErrorBoxDisplay: "Errors where the measurement is not 0. Boxes hold 50 %, and whiskers 95 %.",
-    TaylorDisplay: "Taylor diagram. The nearer the star, the better.",
+    TaylorDisplay: (
+        "Taylor diagram. The nearer the star, the better. The standard deviation and the centred "
+        "RMSE are relative to the measurements' standard deviation."
+    ),
     ConvergenceDisplay: "Convergence of the searches, on training rows.",
     RankDisplay: "Ranks over periods or stretches of days, with Nemenyi's critical difference.",
     ComponentsDisplay: "Components, and their amplitude spectra. For illustration only.",

@@ -218,7 +218,7 @@ def _draw_errors(ax: Any, view: _View, places: pd.DataFrame, inset: _Square | No
         if clear.any():
             at = arc[clear][0]
             ax.text(at.real, at.imag, f"{error:g}", bbox={"fc": "w", "lw": 0, "pad": 0.5}, **style)
-    ax.plot([], [], label="relative RMSE without bias", **_ERROR_LINE)
+    ax.plot([], [], label="centred RMSE", **_ERROR_LINE)
 
 
 def _round_correlations(reach: float) -> list[float]:

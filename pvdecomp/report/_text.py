@@ -72,7 +72,7 @@ def wrap(text: str, inches: float, size: str = "small", *, bold: bool = False) -
         return text
     lines = [""]
     # A number stays with the unit after it.
-    for word in re.split(r"(?<=[ _-])(?<!\d )", " ".join(text.split())):
+    for word in re.split(r"(?<=[ _-])(?!(?<=\d )[a-z%])", " ".join(text.split())):
         for piece in [word] if fits(word) else list(word):
             if lines[-1] and not fits(lines[-1] + piece):
                 lines.append("")

@@ -181,8 +181,10 @@ def test_a_study_says_whether_the_night_counts(by_day, many):
     assert len(report.TaylorDisplay.of(by_day).actual) < by_day.forecasts["time"].nunique()
 
 
-def test_a_reproduction_knows_its_proposed_model_and_unit(no_pictures, tmp_path):
-    result = pv.reproduce("yan", budget="smoke", models=["ICEEMDAN-DHKELM"])
+def test_a_reproduction_knows_its_proposed_model_and_unit(example, no_pictures, tmp_path):
+    frame = example[:700].copy()
+    frame.attrs = {"unit": "W"}
+    result = pv.reproduce("yan", frame, budget="smoke", models=["ICEEMDAN-DHKELM"])
     assert list(report.ErrorBoxDisplay.of(result).forecasts) == ["persistence", "ICEEMDAN-DHKELM"]
     own = replace(result, paper=replace(result.paper, models=("ICEEMDAN-DHKELM",)))
     report.write_study(own, tmp_path)
