@@ -63,6 +63,8 @@ def _plan(paper: Paper, models: dict[str, Estimator], periods: list[Period]) -> 
     published_design = design | {"future" if knows_weather else "past": weather}
     if knows_weather and paper.weather == "known only":
         published_design["lags"] = 0
+    # The reproduction itself marks these measurements, as estimates from known weather.
+    published_design["trusted"] = published_design.get("future")
     causal_models = {name: rewrite(model, _with_history) for name, model in models.items()}
     return [
         Experiment(models, periods, ("published",), published_design),

@@ -16,6 +16,7 @@ from ._comparison import Comparison, Convergence, FittedModels, RunKey
 from ._design import fill_forward
 from ._entries import Entry
 from ._forecasters import ForecasterCase
+from ._measured_future import MeasuredColumn
 from ._scores import PERSISTENCE, RUN_KEYS, flat_plants, interval_level_names
 from ._setup import Setup
 from ._work import Label
@@ -29,6 +30,7 @@ def collect_results(
     results: dict[Label, CaseResult],
     entries: dict[str, Entry],
     setup: Setup,
+    measured_future: list[MeasuredColumn],
     scoring: dict[str, Any],
 ) -> Comparison:
     """Return the ``Comparison`` of the cases' results, with persistence's forecasts added.
@@ -46,9 +48,14 @@ def collect_results(
         result = results[label]
         run_key = label.model, label.protocol, label.lead, label.seed, label.period
         run_columns: dict[str, Any] = dict(zip(RUN_KEYS, run_key, strict=True))
-        run_columns["looks_ahead"] = case.published or label.model in leaking_models
+        plant = setup.periods[label.period].plant
+        run_columns["looks_ahead"] = (
+            case.published
+            or label.model in leaking_models
+            or any(column.reaches(plant, case.design) for column in measured_future)
+        )
 
-        persistence = _persistence_columns(case, label, setup.periods[label.period].plant)
+        persistence = _persistence_columns(case, label, plant)
         tables[label._replace(model=PERSISTENCE)] = pd.DataFrame(
             run_columns | {"model": PERSISTENCE, "looks_ahead": False} | persistence
         )

@@ -21,6 +21,7 @@ from ._comparison import Comparison
 from ._design import DIRECT, Design
 from ._entries import Entry, check_models, check_published, default_lags, make_entries
 from ._forecasters import ForecasterCase, check_forecaster, is_forecaster
+from ._measured_future import find_measured_future
 from ._periods import Period, cut_periods
 from ._protocols import PROTOCOLS
 from ._scores import PERSISTENCE
@@ -52,6 +53,7 @@ def compare(
     window: int = 96,
     past: Sequence[str] | None = None,
     future: Sequence[str] | None = None,
+    trusted: Sequence[str] | None = None,
     past_lags: int = 1,
     test_size: float = 0.2,
     minimum: float | None = None,
@@ -117,7 +119,11 @@ def compare(
     window : int, default=96
         Values that the causal protocol decomposes.
     past, future : list of str, optional
-        Columns known up to the origin, and in advance for the target time.
+        Columns known up to the origin, and in advance for the target time. A ``future`` column
+        that follows the target as only a measurement does raises a ``LookAheadWarning``, and
+        marks the models that get it.
+    trusted : list of str, optional
+        ``future`` columns that are spared that check, such as a schedule that the target follows.
     past_lags : int, default=1
         Values of each ``past`` column in each row.
     test_size : float or int, default=0.2
@@ -214,6 +220,9 @@ def compare(
     designs = [design, *(entry.design for entry in entries.values())]
     all_past = [name for own in designs for name in own.past]
     all_future = [name for own in designs for name in own.future]
+    for name in as_names(trusted):
+        if name not in all_future:
+            raise ValueError(f"trusted names {name!r}, which is no future column. Leave it out.")
     named_periods = cut_periods(frame, periods, target, all_past, all_future)
 
     for period in named_periods.values():
@@ -235,6 +244,8 @@ def compare(
     check_memory(n_seeds, "n_seeds", _LEAST_BYTES_PER_FIT * n_fits)
     seeds = range(random_state, random_state + n_seeds)
     cases = _make_cases(entries, named_periods, protocols, leads, seeds, folds)
+    doubted = [name for name in dict.fromkeys(all_future) if name not in as_names(trusted)]
+    measured = find_measured_future(named_periods, design, doubted)
     results = run_cases(
         cases,
         Journal(cache),
@@ -244,7 +255,8 @@ def compare(
         progress=progress,
     )
     setup = Setup.of(named_periods, dict.fromkeys(protocols, design), entries)
-    return collect_results(cases, results, entries, setup, scoring)
+    setup.measured_future = list(dict.fromkeys(column.name for column in measured))
+    return collect_results(cases, results, entries, setup, measured, scoring)
 
 
 def _make_cases(
