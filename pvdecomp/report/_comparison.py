@@ -55,8 +55,9 @@ class LeadErrorDisplay(ComparisonDisplay):
     1
     """
 
-    _step: pd.Timedelta | None = None
-    _unnamed: tuple[str, ...] = ()
+    # The duration of a lead's step, if it is known, and the columns that are drawn in grey.
+    step: pd.Timedelta | None = None
+    unnamed: tuple[str, ...] = ()
 
     def __init__(self, result: BacktestResult | pd.DataFrame, unit: str = "") -> None:
         self.result = result
@@ -72,24 +73,24 @@ class LeadErrorDisplay(ComparisonDisplay):
         scores = chosen.result.scores("lead", ["rmse"]).xs(chosen.protocol).xs(chosen.plant)
         errors = scores.xs("rmse", axis=1, level=1).loc[list(chosen.labels)]
         display = cls(errors.rename(index=chosen.labels).T.sort_index(), chosen.unit)
-        display._step = chosen.step
+        display.step = chosen.step
         if not chosen.models_given and len(errors) > _MAX_NAMED_LINES + 1:
             ranked = chosen.best_first(errors.mean(axis=1))
             ranked.remove(chosen.result.reference)
-            display._unnamed = tuple(chosen.labels[name] for name in ranked[_MAX_NAMED_LINES - 1 :])
+            display.unnamed = tuple(chosen.labels[name] for name in ranked[_MAX_NAMED_LINES - 1 :])
         return display.titled(chosen.title(one_run=False))
 
     def _draw_table(self, ax: Any, errors: pd.DataFrame) -> None:
         """Draw RMSEs with a row for each lead and a column for each model."""
         leads, lead_unit = errors.index.to_numpy(dtype=float), "steps"
-        if self._step is not None:
-            lead_unit = "min" if leads.max() * self._step <= _MAX_LEAD_IN_MINUTES else "h"
-            leads = leads * (self._step / pd.Timedelta(1, lead_unit))
-        for position, name in enumerate(errors.columns.drop(list(self._unnamed))):
+        if self.step is not None:
+            lead_unit = "min" if leads.max() * self.step <= _MAX_LEAD_IN_MINUTES else "h"
+            leads = leads * (self.step / pd.Timedelta(1, lead_unit))
+        for position, name in enumerate(errors.columns.drop(list(self.unnamed))):
             line = self._look(name, position, marker=True)
             ax.plot(leads, errors[name], label=literal(name), **line)
-        if self._unnamed:
-            rest = ax.plot(leads, errors[list(self._unnamed)], color="0.8", lw=0.6, zorder=1)
+        if self.unnamed:
+            rest = ax.plot(leads, errors[list(self.unnamed)], color="0.8", lw=0.6, zorder=1)
             rest[0].set_label(f"{len(rest)} other models")
         if (np.diff(leads) >= _MIN_SHARE_BETWEEN_TICKS * np.ptp(leads)).all():
             ax.set_xticks(leads, [f"{lead:.4g}" for lead in leads])
@@ -322,7 +323,7 @@ class RankDisplay(Display):
             words.append(f"lead {lead}" if lead else "all leads")
         display.title = ", ".join([*words, *hours_scored(chosen.result, rows)])
         if chosen.proposed is not None and chosen.proposed not in test.ranks:
-            display.title += f". Not ranked: {display._proposed}"
+            display.title += f". Not ranked: {chosen.labels[chosen.proposed]}"
         return display
 
     def _make_axes(self, figure: Any) -> Any:

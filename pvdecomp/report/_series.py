@@ -53,7 +53,7 @@ class ComponentsDisplay(ComparisonDisplay):
     """
 
     # What was decomposed, with its unit.
-    _quantity = ""
+    quantity = ""
 
     def __init__(self, components: pd.DataFrame, *, spectra: bool = False) -> None:
         self.components = components
@@ -81,7 +81,7 @@ class ComponentsDisplay(ComparisonDisplay):
         where = f" of {period}" * (len(setup.periods) > 1)
         title = f"{type(decomposer).__name__} of the last {len(signal):,} steps{where}"
         display = cls(components, spectra=True)
-        display._quantity = with_unit(chosen.quantity, chosen.unit)
+        display.quantity = with_unit(chosen.quantity, chosen.unit)
         return display.titled(f"{chosen.labels[names[0]]}: {title}, all at once (looks ahead)")
 
     def _make_axes(self, figure: Any) -> Any:
@@ -118,7 +118,7 @@ class ComponentsDisplay(ComparisonDisplay):
                 panel.margins(x=0)
         if self.spectra:
             _label_times(ax[-1, 0], index if per_day else pd.RangeIndex(len(index)))
-            ax[0, 0].set_title(literal(self._quantity), fontsize="small")
+            ax[0, 0].set_title(literal(self.quantity), fontsize="small")
             ax[0, 1].set_title("Spectrum", fontsize="small")
         ax[0, 0].figure.align_ylabels(ax[:, 0])
 

@@ -60,7 +60,8 @@ def _printed_summary(result: Comparison) -> list[PaperTable]:
         heading = protocol.capitalize()
         own = [key for key in keys if key[0].startswith(heading) or not (key[0] or tables)]
         columns = {key: whole.columns[key] for key in own}
-        tables.append(replace(whole, caption=caption, columns=columns))
+        note = f"{PROTOCOL_NAMES[protocol]}. {whole.note}".strip()
+        tables.append(replace(whole, caption=caption, columns=columns, note=note))
     return tables
 
 

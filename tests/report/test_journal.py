@@ -201,3 +201,17 @@ def test_settings_are_laid_out_part_by_part():
         ("model.parts = EMD", "n=3"),
     ]
     assert split_into_parts("Step(func=<lambda>)")[0].heading == "Step(func=<lambda>)"
+
+
+def test_a_measured_input_is_marked_wherever_its_model_appears(plant, no_pictures, tmp_path):
+    with pytest.warns(pv.LookAheadWarning, match="current"):
+        result = pv.compare(Ridge(), plant.assign(current=1.7 * plant["power"]), future=["current"])
+    report.write_study(result, tmp_path, proposed="Ridge")
+    assert (
+        "Ridge (proposed, looks ahead)"
+        in report.TaylorDisplay.of(result, proposed="Ridge").forecasts
+    )
+    for name in ("methods.txt", "tables/summary.tex", "tables/gains.tex"):
+        assert "'current'" in (tmp_path / name).read_text("utf-8")
+    assert "Ridge looks ahead" in (tmp_path / "tables/gains.tex").read_text("utf-8")
+    assert "change with later rows" not in (tmp_path / "methods.txt").read_text("utf-8")
