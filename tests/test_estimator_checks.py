@@ -73,6 +73,7 @@ ESTIMATORS = [
     pv.CNNLSTMRegressor(**NETWORK, attention=True),
     pv.TCNRegressor(**NETWORK, n_layers=1, dropout=0.05),
     pv.TransformerRegressor(**NETWORK),
+    pv.SequenceRegressor(["cnn", "attention", "dense"], **NETWORK),
     pv.TorchRegressor(Dense, epochs=6, learning_rate=0.01, batch_size=32),
     pv.DLinearRegressor(epochs=6, learning_rate=0.01, batch_size=32),
     pv.PatchTSTRegressor(epochs=6, learning_rate=0.02, batch_size=32),
@@ -82,6 +83,7 @@ ESTIMATORS = [
     pv.BoostedTrees(30, min_leaf_size=5),
     pv.DenseRegressor((16,), n_steps=100, learning_rate=0.02),
     pv.ResidualRegressor(Ridge(), DecisionTreeRegressor(max_depth=1, random_state=0)),
+    pv.ErrorCorrectionRegressor(Ridge(), Ridge(), 1, cv=2),
     pv.SolarRidge(),
 ]
 

@@ -13,7 +13,8 @@ _MODULES = {
     "Regrouper SecondaryDecomposer SingularSpectrum TunedDecomposer VMD WindowDecomposer "
     "EWT ExtendedDecomposer MVMD STL",
     "decomposition._protocol": "OwnLags",
-    "ensemble": "ClusteredRegressor DecomposeEnsembleRegressor ResidualRegressor",
+    "ensemble": "ClusteredRegressor DecomposeEnsembleRegressor ErrorCorrectionRegressor "
+    "ResidualRegressor",
     "feature_selection": "CorrelationSelector",
     "forecasting": "ClimatologyPersistence PVForecaster Persistence PhysicalForecaster "
     "PretrainedVotingRegressor SameTimeYesterday SmartPersistence FleetForecaster",
@@ -31,7 +32,7 @@ _MODULES = {
     "learners": "ARIMARegressor BPRegressor BiLSTMRegressor BoostedTrees CNNLSTMRegressor "
     "DHKELMRegressor DenseRegressor ELMRegressor FCNRegressor GRURegressor HKELMRegressor "
     "LSTMRegressor TCNRegressor TorchRegressor TransformerRegressor DLinearRegressor "
-    "PatchTSTRegressor ZeroShotRegressor",
+    "PatchTSTRegressor SequenceRegressor ZeroShotRegressor",
     "metrics._scorers": "Scorer",
     "model_selection": "MetaheuristicSearchCV TailSplit",
     "optimizers": "BelugaWhale BlackHole Hippopotamus Hummingbird MealpyOptimizer RandomSearch "

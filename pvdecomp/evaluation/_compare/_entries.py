@@ -17,6 +17,7 @@ from pvdecomp.intervals import AdaptiveIntervalRegressor, IntervalRegressor
 from pvdecomp.learners import WindowRegressor
 
 from .. import _variants
+from ._corrections import with_error_history, without_corrections
 from ._design import DIRECT, MULTI_OUTPUT, RECURSIVE, STRATEGIES, Design
 from ._forecasters import is_default, is_forecaster, with_columns
 from ._intervals import interval_part
@@ -85,7 +86,7 @@ def make_entries(
         if is_forecaster(models[name]):
             entries[name] = _forecaster_entry(models[name], design)
             continue
-        lags = _lags_for_model(name, models[name], design, lags_given)
+        lags = _lags_for_model(name, without_corrections(models[name]), design, lags_given)
         entries[name] = Entry(models[name], replace(design, lags=lags, strategy=model_strategy))
     entries = _with_ablations(entries, ablations)
     for name, entry in entries.items():
@@ -96,7 +97,10 @@ def make_entries(
     levels_by_model = _levels_by_model(entries, levels)
     for name, entry in entries.items():
         completed = replace(entry.design, longest=longest, levels=levels_by_model.get(name, ()))
-        entries[name] = Entry(entry.model, completed)
+        if is_forecaster(entry.model):
+            entries[name] = Entry(entry.model, completed)
+        else:
+            entries[name] = Entry(*with_error_history(entry.model, completed))
     return entries
 
 
