@@ -324,11 +324,16 @@ class Comparison:
         protocol = protocol or protocols[0]
         check_choice(protocol, "protocol", protocols)
         rows = self.measured[self.measured["protocol"] == protocol]
-        rows = rows[~(rows["looks_ahead"] & (rows["protocol"] == "causal"))]
         if lead is not None:
             check_choice(str(lead), "lead", list(map(str, rows["lead"].unique())))
             rows = rows[rows["lead"] == lead]
-        return rank_models(rows)
+        leaking = rows["model"][rows["looks_ahead"] & (protocol == "causal")].unique()
+        try:
+            return rank_models(rows[~rows["model"].isin(leaking)])
+        except ValueError as error:
+            if len(leaking):
+                error.add_note(f"These models look ahead, and are left out: {quote(leaking)}.")
+            raise
 
     def to_latex(
         self,

@@ -23,7 +23,6 @@ from ._forecasters import is_default, is_forecaster, with_columns
 from ._intervals import interval_part
 from ._scores import PERSISTENCE
 
-ABLATIONS = ("decomposition", "window", "search")
 # Steps of the target that every model gets: as many as a hybrid by default gives its learners.
 _DEFAULT_LAGS = 4
 # The confidence level that pvdecomp's interval regressors themselves have by default.
@@ -76,10 +75,11 @@ def make_entries(
     strategy: str | Mapping[str, str] | None,
     levels: float | Sequence[float] | None,
     ablations: bool | str | Sequence[str],
-) -> dict[str, Entry]:
-    """Return each model and each ablation by name, with its own lags, strategy and levels.
+) -> tuple[dict[str, Entry], dict[str, str]]:
+    """Return each model and each ablation by name, and the name of each ablation's model.
 
-    ``design`` has the shared settings, and ``lags_given`` says whether the user fixed its lags.
+    Each has its own lags, strategy and levels. ``design`` has the shared settings, and
+    ``lags_given`` says whether the user fixed its lags.
     """
     entries = {}
     for name, model_strategy in _strategy_by_model(models, strategy).items():
@@ -88,7 +88,7 @@ def make_entries(
             continue
         lags = _lags_for_model(name, without_corrections(models[name]), design, lags_given)
         entries[name] = Entry(models[name], replace(design, lags=lags, strategy=model_strategy))
-    entries = _with_ablations(entries, ablations)
+    entries, ablated_from = _with_ablations(entries, ablations)
     for name, entry in entries.items():
         if entry.design.strategy == RECURSIVE:
             entries[name] = _with_window_as_lags(name, entry)
@@ -101,7 +101,7 @@ def make_entries(
             entries[name] = Entry(entry.model, completed)
         else:
             entries[name] = Entry(*with_error_history(entry.model, completed))
-    return entries
+    return entries, ablated_from
 
 
 def check_published(entries: dict[str, Entry]) -> None:
@@ -200,29 +200,36 @@ def _lags_for_model(name: str, model: Estimator, design: Design, lags_given: boo
     return design.lags if lags_given else max(design.lags, asked)
 
 
-def _with_ablations(given: dict[str, Entry], ablations: Any) -> dict[str, Entry]:
-    """Return the entries, each followed by the chosen ablations that apply to its model."""
+def _with_ablations(
+    given: dict[str, Entry], ablations: Any
+) -> tuple[dict[str, Entry], dict[str, str]]:
+    """Return the entries, each followed by its chosen ablations, and each ablation's model."""
     if isinstance(ablations, numbers.Integral):
-        chosen = list(ABLATIONS) if ablations else []
+        chosen = list(_variants.ABLATIONS) if ablations else []
     else:
         chosen = as_names(ablations)
-    for ablation in chosen:
-        check_choice(ablation, "ablations", ABLATIONS)
+        for kind in chosen:
+            check_choice(kind, "ablations", _variants.ABLATIONS)
+            if not any(_variants.ABLATIONS[kind].applies(model) for model, _ in given.values()):
+                message = f"The ablation {kind!r} applies to no model, so it adds nothing."
+                warnings.warn(message, stacklevel=_USER_STACK_LEVEL)
     entries = {}
+    ablated_from = {}
     for name, (model, design) in given.items():
         entries[name] = given[name]
-        if "decomposition" in chosen and _variants.decomposes(model):
-            entries[f"{name} without decomposition"] = Entry(
-                _variants.without_decomposition(model), design
-            )
-        if "window" in chosen and _variants.decomposes(model):
-            entries[f"{name} without decomposition, whole window"] = Entry(
-                _variants.without_decomposition(model, whole_window=True),
-                replace(design, lags=max(design.lags, design.window)),
-            )
-        if "search" in chosen and _variants.has_search(model):
-            entries[f"{name} without search"] = Entry(_variants.without_search(model), design)
-    return entries | given  # a user's model keeps its name, even if an ablation has the same
+        for kind in [kind for kind in _variants.ABLATIONS if kind in chosen]:
+            try:
+                ablated = _variants.ablate(model, kind)
+            except _variants.CannotAblate as error:
+                message = f"{name!r} gets no ablation {kind!r}, since {error}."
+                warnings.warn(f"{message} Add that model yourself.", stacklevel=_USER_STACK_LEVEL)
+                continue
+            lags = max(design.lags, design.window) if kind == "window" else design.lags
+            for suffix, variant in ablated.items():
+                if (full_name := f"{name} {suffix}") not in given:  # the user's own keeps its name
+                    entries[full_name] = Entry(variant, replace(design, lags=lags))
+                    ablated_from[full_name] = name
+    return entries, ablated_from
 
 
 def _with_window_as_lags(name: str, entry: Entry) -> Entry:

@@ -60,17 +60,17 @@ class TargetRipple:
             self.spans = sorted({1, max(_LONG_SPAN // (target.index[1] - target.index[0]), 1)})
         sizes = target.abs().reset_index(drop=True)
         level = sizes.rolling(2 * _N_NEIGHBOURS + 1, center=True).mean()
-        self.is_lively = (level > _MIN_SHARE_OF_PEAK * robust_peak(sizes.to_numpy())).to_numpy()
-        self.ranks = {span: self._ripple_ranks(self.target, span) for span in self.spans}
+        is_lively = (level > _MIN_SHARE_OF_PEAK * robust_peak(sizes.to_numpy())).to_numpy()
+        self.ranks = {span: self._ripple_ranks(self.target, span, is_lively) for span in self.spans}
 
     def match(self, column: pd.Series, lead: int, rows: Booleans) -> Match | None:
         """Return a column's best match in some rows, or ``None`` if a forecast could have it."""
         for span in self.spans:
-            ranks = self._ripple_ranks(_standardised(column), span, only_lively=False)
+            ranks = self._ripple_ranks(_standardised(column), span, rows)
             # A ripple also shows at the delays next to its own, so the search goes beyond the lead.
             reach = _reach(span)
             delays = range(-reach, lead + reach)
-            matches = _matches(self.ranks[span], np.where(rows, ranks, np.nan), delays, span)
+            matches = _matches(self.ranks[span], ranks, delays, span)
             if best := max(matches, default=None):
                 return best
         return None
@@ -97,16 +97,14 @@ class TargetRipple:
         after = np.nansum(_residuals(values, known + later, rows) ** 2) / (n_free - len(later))
         return bool(after < (1 - _MIN_EXPLAINED_SHARE) * before)
 
-    def _ripple_ranks(self, series: pd.Series, span: int, *, only_lively: bool = True) -> Floats:
-        """Return the ranks of the ripple of a series' means over ``span`` steps, or NaN."""
+    def _ripple_ranks(self, series: pd.Series, span: int, rows: Booleans) -> Floats:
+        """Return the ranks of the ripple of a series' means over ``span`` steps, in some rows."""
         means = series.rolling(span).mean()
         offsets = range(-span * _N_NEIGHBOURS, span * _N_NEIGHBOURS + 1, span)
         inputs = _shifted(means, filter(None, offsets))
         if self.season:
             inputs += _shifted(_usual_course(means, self.season), offsets)
-        rows = np.isfinite([means, *inputs]).all(axis=0)
-        if only_lively:
-            rows &= self.is_lively
+        rows = rows & np.isfinite([means, *inputs]).all(axis=0)
         return np.asarray(rankdata(_residuals(means, inputs, rows), nan_policy="omit"))
 
 

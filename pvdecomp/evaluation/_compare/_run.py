@@ -20,6 +20,7 @@ from ._collect import collect_results
 from ._comparison import Comparison
 from ._design import DIRECT, Design
 from ._entries import Entry, check_models, check_published, default_lags, make_entries
+from ._equal_models import find_equal_models
 from ._forecasters import ForecasterCase, check_forecaster, is_forecaster
 from ._measured_future import find_measured_future
 from ._periods import Period, cut_periods
@@ -109,9 +110,12 @@ def compare(
         ``predict_interval(X, confidence_level)``, or ``predict_interval(X, alpha)``, and of each
         forecaster with intervals. By default only pvdecomp's own are scored, at 0.9, or at the
         levels that a forecaster states.
-    ablations : bool or list of {"decomposition", "window", "search"}, default=False
-        Add each model without decomposition on the same lags, without it on the whole window,
-        and without its search. ``True`` adds all that apply.
+    ablations : bool or list of str, default=False
+        Add each model without a part: ``"decomposition"`` on the same lags, the same on the whole
+        ``"window"``, ``"second_decomposition"``, ``"regrouping"``, a decomposer's ``"tuning"`` or
+        ``"extension"``, ``"selection"``, ``"clustering"``, ``"correction"`` or ``"search"``.
+        ``True`` adds all that apply. An ensemble of several learners gets one without
+        decomposition for each. Equal models share one row.
     lags : int, optional
         Past values of the target in each row, and the most that a learner gets of a component. By
         default 4, or the largest ``n_lags`` or ``keep_lags`` in any model; and more for a model
@@ -207,7 +211,7 @@ def compare(
         minimum=minimum,
         leads=tuple(leads),
     )
-    entries = make_entries(
+    entries, ablated_from = make_entries(
         named_models,
         design,
         lags_given=lags is not None,
@@ -254,7 +258,13 @@ def compare(
         n_jobs=n_jobs,
         progress=progress,
     )
+
+    equal_models = find_equal_models(results, entries, ablated_from)
+    entries = {name: entry for name, entry in entries.items() if name not in equal_models}
+    cases = {label: case for label, case in cases.items() if label.model in entries}
+    scoring["reference"] = equal_models.get(scoring["reference"], scoring["reference"])
     setup = Setup.of(named_periods, dict.fromkeys(protocols, design), entries)
+    setup.equal_models = equal_models
     setup.measured_future = list(dict.fromkeys(column.name for column in measured))
     return collect_results(cases, results, entries, setup, measured, scoring)
 

@@ -1,4 +1,4 @@
-"""What a model is made of, and the same model with other seeds or without some part.
+"""What a model is made of, and the same model with other seeds or another protocol.
 
 A *decomposing part* is a ``WindowDecomposer`` or a ``DecomposeEnsembleRegressor``, at any depth.
 """
@@ -17,7 +17,6 @@ from pvdecomp._utils.typing import Estimator
 from pvdecomp._utils.validation import as_names, quote
 from pvdecomp.decomposition._protocol import DecomposingEstimator, OwnLags
 from pvdecomp.lags import lag_of, variable_of
-from pvdecomp.learners import BPRegressor
 
 # The parameters by which an estimator asks for a number of past steps.
 _LAG_COUNT_PARAMETERS = ("window", "n_lags", "keep_lags")
@@ -37,12 +36,15 @@ def name_models(models: Any) -> dict[str, Estimator]:
         check_distinct_names(models, "models")
         return dict(models)
     listed = list(models) if isinstance(models, Sequence) else [models]
-    class_names = [type(model).__name__ for model in listed]
-    named = {}
-    for position, name in enumerate(class_names):
-        number = class_names[: position + 1].count(name)
-        named[name if class_names.count(name) == 1 else f"{name} {number}"] = listed[position]
-    return named
+    return dict(zip(numbered([type(model).__name__ for model in listed]), listed, strict=True))
+
+
+def numbered(names: Sequence[str]) -> list[str]:
+    """Return the names, with a running number after each that occurs more than once."""
+    return [
+        name if names.count(name) == 1 else f"{name} {names[: position + 1].count(name)}"
+        for position, name in enumerate(names)
+    ]
 
 
 def check_distinct_names(names: Iterable[Any], kind: str) -> None:
@@ -76,11 +78,6 @@ def with_protocol(model: Estimator, protocol: OwnLags) -> Estimator:
     for part in decomposing_parts(model):
         part.set_params(protocol=protocol)
     return model
-
-
-def has_search(model: Estimator) -> bool:
-    """Tell whether any part of the model searches for hyperparameters or a network's weights."""
-    return any(_is_search(part) or _searches_weights(part) for part in parts(model))
 
 
 def first_decomposer(model: Estimator) -> Estimator:
@@ -160,7 +157,7 @@ def _possible_settings(part: Estimator) -> Iterator[tuple[str, Any]]:
     yield from part.get_params(deep=False).items()
     for branch in _search_branches(part):
         for path, choices in branch.items():
-            if not _tunes_decomposer(path):
+            if not tunes_decomposer(path):
                 for value in _searched_values(choices):
                     yield path.rpartition("__")[2], value
 
@@ -198,88 +195,17 @@ def reseeded(model: Estimator, seed: int, *, override: bool) -> Estimator:
     return rewrite(model, seed_part)
 
 
-def without_decomposition(model: Estimator, *, whole_window: bool = False) -> Estimator:
-    """Return a clone of the model in which every decomposer is "passthrough".
-
-    Its learner gets the same few lags as before or, with ``whole_window``, all that the table has.
-    """
-
-    def remove_decomposer(part: Estimator) -> Estimator:
-        """Turn one estimator's decomposition off, and stop a search from tuning it."""
-        if isinstance(part, DecomposingEstimator):
-            part.set_params(decomposer="passthrough")
-            if whole_window:
-                part.set_params(keep_lags=None)
-            if hasattr(part, "rest"):
-                _keep_first_learner(part)
-        elif whole_window and type(getattr(part, "window", None)) is int:  # a network's sequence
-            part.set_params(window=None)
-        return _without_decomposer_parameters(part) if _is_search(part) else part
-
-    return rewrite(model, remove_decomposer)
-
-
-def _keep_first_learner(ensemble: Estimator) -> None:
-    """Remove all of an ensemble's learners but the first, in place.
-
-    In a list the first keeps its position, so that a search still finds its parameters.
-    """
-    learners = ensemble.estimator
-    if isinstance(learners, str):  # "drop", so the first learner is ``rest``
-        return
-    if not isinstance(learners, list | tuple):
-        ensemble.set_params(rest=None)
-        return
-    for position, learner in enumerate(learners):
-        if not isinstance(learner, str):
-            ensemble.set_params(estimator=learners[: position + 1], rest=None)
-            return
-
-
-def without_search(model: Estimator) -> Estimator:
-    """Return a clone of the model with each search replaced by the estimator that it would tune."""
-
-    def remove_search(part: Estimator) -> Estimator:
-        """Return a search's estimator, a network without its optimiser, or else the part."""
-        if _searches_weights(part):
-            return part.set_params(optimizer=None)
-        return part.estimator if _is_search(part) else part
-
-    return rewrite(model, remove_search)
-
-
-def _without_decomposer_parameters(search: Estimator) -> Estimator:
-    """Return the search without the parameters of decomposers and of removed learners.
-
-    A search that has nothing left to tune gives way to its estimator.
-    """
-    existing = search.estimator.get_params()
-    branches = []
-    for branch in _search_branches(search):
-        kept = {
-            path: choices
-            for path, choices in branch.items()
-            if path in existing and not _tunes_decomposer(path)
-        }
-        if kept:
-            branches.append(kept)
-    if not branches:
-        return search.estimator
-    space = branches[0] if len(branches) == 1 else branches
-    return search.set_params(**{_search_space_parameter(search): space})
-
-
-def _tunes_decomposer(path: str) -> bool:
+def tunes_decomposer(path: str) -> bool:
     """Tell whether a parameter's path, like "decomposer__n_trials", leads through a decomposer."""
     return "decomposer" in path.split("__")
 
 
-def _is_search(part: Estimator) -> bool:
+def is_search(part: Estimator) -> bool:
     """Tell whether an estimator is a search over another estimator's hyperparameters."""
-    return bool(_search_space_parameter(part))
+    return bool(search_space_parameter(part))
 
 
-def _search_space_parameter(part: Estimator) -> str:
+def search_space_parameter(part: Estimator) -> str:
     """Return the name of the parameter that holds a search's space, or "" if it is no search."""
     if not hasattr(part, "estimator"):
         return ""
@@ -288,10 +214,5 @@ def _search_space_parameter(part: Estimator) -> str:
 
 def _search_branches(part: Estimator) -> Sequence[Mapping[str, Any]]:
     """Return a search's space as a list of dicts of choices. Any other estimator has none."""
-    space = getattr(part, _search_space_parameter(part), [])
+    space = getattr(part, search_space_parameter(part), [])
     return [space] if isinstance(space, Mapping) else space
-
-
-def _searches_weights(part: Estimator) -> bool:
-    """Tell whether an estimator is a ``BPRegressor`` whose weights an optimiser searches for."""
-    return isinstance(part, BPRegressor) and part.optimizer is not None
