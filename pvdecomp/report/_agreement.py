@@ -43,8 +43,6 @@ class _Grid(NamedTuple):
 class AgreementDisplay(ComparisonDisplay):
     """A display of several models' forecasts of the same measurements."""
 
-    _shows_night = True
-
     def __init__(self, actual: ArrayLike, forecasts: pd.DataFrame, unit: str = "") -> None:
         self.actual = actual
         self.forecasts = forecasts
@@ -52,8 +50,7 @@ class AgreementDisplay(ComparisonDisplay):
 
     @classmethod
     def _of(cls, chosen: Selection) -> Self:  # type: ignore[override]
-        title = chosen.title(scored=cls._shows_night or chosen.result.daylight)
-        return cls(*chosen.wide(), chosen.unit).titled(title)
+        return cls(*chosen.wide(), chosen.unit).titled(chosen.title())
 
     def _pairs(self) -> tuple[Any, dict[str, Any]]:
         actual = np.asarray(self.actual, dtype=float)
@@ -184,7 +181,13 @@ class ErrorBoxDisplay(AgreementDisplay):
     'Forecast minus measured (W)'
     """
 
-    _shows_night = False
+    @classmethod
+    def _of(cls, chosen: Selection) -> Self:  # type: ignore[override]
+        actual, forecasts = chosen.wide()
+        title = chosen.title(scored=chosen.result.daylight)
+        if actual.any() and not actual.all():
+            title += ", without measurements of 0"
+        return cls(actual, forecasts, chosen.unit).titled(title)
 
     def _make_axes(self, figure: Any) -> Any:
         return self._make_rows(map(str, self.forecasts), figure)

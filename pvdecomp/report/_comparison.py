@@ -340,5 +340,7 @@ class RankDisplay(Display):
         ax.bar_label(bars, fmt="%.2f", padding=2, fontsize="small")
         ax.set_xlim(0, 1.3 * len(ranks))
         ax.set_xticks(range(1, len(ranks) + 1, math.ceil(len(ranks) / _MAX_TICKS_OF_RANKS)))
-        tidy(ax, f"Mean rank\n(Friedman's p: {pvalue_text(self.result.pvalue)})", legend=True)
+        pvalue = pvalue_text(self.result.pvalue)
+        relation = pvalue if pvalue.startswith("<") else f"= {pvalue}"
+        tidy(ax, f"Mean rank\n(Friedman p {relation})", legend=True)
         ax.grid(False)

@@ -29,7 +29,7 @@ _DASHES = (
     (0, (8, 2)),
     (0, (4, 1, 1, 1, 1, 1)),
 )
-_MARKERS = "os^DvPX<>*hpd"
+_MARKERS = "os^DvPX<>*hpdx+12"
 # Vermilion and a full line are the proposed model's alone. Orange is too like it, and gives way
 # to violet.
 PROPOSED_COLOUR = COLOURS[1]
@@ -134,9 +134,8 @@ class Display(ABC):
 
     def _title_axes(self, ax: Any, title: str) -> None:
         """Set a title above axes that keep their own legend."""
-        if own_title := ax.get_title():  # a panel's
-            title = f"{literal(title)}\n{own_title}"
-            ax.set_title(title, fontsize="small", fontweight=ax.title.get_fontweight())
+        if title and ax.get_title():  # a panel's own title would lie on top of it
+            ax.title.set_text(f"{literal(title)}\n{ax.get_title()}")
         else:
             ax.set_title(literal(title), loc="left", fontsize="medium")
         for text in ax.get_legend().get_texts() if ax.get_legend() else ():
@@ -256,8 +255,8 @@ class ComparisonDisplay(Display):
 
         By default that is the causal protocol if it was run, the first lead and plant, and all
         models. The title says which, and whether anything in it looks ahead. ``proposed`` and
-        ``unit`` are as in :func:`write_study`. The proposed model is shown even if ``models``
-        lacks it.
+        ``unit`` are as in :func:`write_study`. A model that is named as ``proposed`` is shown even
+        if ``models`` lacks it.
         """
         chosen = Selection.of(
             result,

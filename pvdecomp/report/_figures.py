@@ -21,7 +21,7 @@ _CAPTIONS: dict[type, str] = {
         f"Forecasts against measurements. A panel shows at most {MOST_POINTS:,} of them, and R² "
         "is of all."
     ),
-    ErrorBoxDisplay: "Errors where the measurement is not 0. Boxes hold 50 %, and whiskers 95 %.",
+    ErrorBoxDisplay: "Errors, with their median. Boxes hold 50 % of them, and whiskers 95 %.",
     TaylorDisplay: (
         "Taylor diagram. The nearer the star, the better. The standard deviation and the centred "
         "RMSE are relative to the measurements' standard deviation."
@@ -49,7 +49,8 @@ def study_figures(
             yield f"{name}-{protocol}{endings[plant]}", display
     for protocol in protocols if rows["time"].nunique() > 1 else ():
         own = rows[rows["protocol"] == protocol]
-        if own["model"][~own["looks_ahead"] | (protocol != "causal")].nunique() > 2:
+        is_left_out = own.groupby("model")["looks_ahead"].any() & (protocol == "causal")
+        if (~is_left_out).sum() > 2:
             yield f"ranks-{protocol}", RankDisplay.of(result, protocol=protocol, proposed=proposed)
     models = _models_to_decompose(result, proposed)
     for (number, model), plant in product(enumerate(models, start=1), endings):

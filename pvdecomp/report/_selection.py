@@ -53,7 +53,10 @@ class Selection:
         unit: Units = None,
     ) -> Self:
         """Fill in the defaults, or say what there is to choose from."""
+        is_asked_for = proposed is not None
         result, proposed = comparison_and_proposed(result, proposed)
+        if models and not is_asked_for and proposed not in as_names(models):
+            proposed = None  # a paper's own model does not join a choice that leaves it out
         rows = result.measured
         protocol = protocol or min(rows["protocol"].unique())
         wanted: dict[str, Any] = {"protocol": protocol, "plant": plant, "lead": lead, "seed": None}

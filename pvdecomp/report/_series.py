@@ -118,6 +118,8 @@ class ComponentsDisplay(ComparisonDisplay):
                 panel.margins(x=0)
         if self.spectra:
             _label_times(ax[-1, 0], index if per_day else pd.RangeIndex(len(index)))
+            ax[-1, 0].set_xlabel(ax[-1, 0].get_xlabel().replace(" (", "\n("))  # beside another
+            ax[0, 0].figure.align_xlabels(ax[-1])
             ax[0, 0].set_title(literal(self.quantity), fontsize="small")
             ax[0, 1].set_title("Spectrum", fontsize="small")
         ax[0, 0].figure.align_ylabels(ax[:, 0])
@@ -196,18 +198,7 @@ class ForecastDisplay(ComparisonDisplay):
             names = list(dict.fromkeys([*names[: _MOST_MODELS - 1], *banded, *names]))[
                 :_MOST_MODELS
             ]
-        times = pd.Index(rows["time"].unique()).sort_values()
-        if (
-            len(shown := times[times.slice_indexer(start)][: _STEPS if steps is None else steps])
-            < 1
-        ):
-            raise ValueError(f"The test runs from {times[0]} to {times[-1]}. Start within it.")
-        if steps is None and chosen.result.daylight and chosen.step is not None:
-            shown = shown[shown < shown[0] + _STEPS * chosen.step]  # nights take room here too
-        if start is None and steps is None:
-            shown = _without_dark_ends(shown, rows)
-        if len(times) > 1:
-            shown = with_breaks(shown, (times[1:] - times[:-1]).min())
+        shown = _times_to_show(chosen, rows, start, steps)
         tables = {
             chosen.labels[name]: rows[rows["model"] == name].set_index("time").reindex(shown)
             for name in names
@@ -266,8 +257,24 @@ def _label_times(ax: Any, times: pd.Index) -> None:
     if isinstance(times, pd.DatetimeIndex):
         ax.set_xlabel(with_unit(f"Time from {times.min():%Y-%m-%d}", str(times.tz or "")))
         ax.xaxis.get_offset_text().set_visible(False)
+        ax.tick_params("x", labelsize="small")
     else:
         ax.set_xlabel("Step")
+
+
+def _times_to_show(
+    chosen: Selection, rows: pd.DataFrame, start: Any, steps: int | None
+) -> pd.Index:
+    """Return the stretch of some forecasts' times that a figure shows, with a break in each gap."""
+    times = pd.Index(rows["time"].unique()).sort_values()
+    shown = times[times.slice_indexer(start)][: _STEPS if steps is None else steps]
+    if not len(shown):
+        raise ValueError(f"The test runs from {times[0]} to {times[-1]}. Start within it.")
+    if steps is None and chosen.result.daylight and chosen.step is not None:
+        shown = shown[shown < shown[0] + _STEPS * chosen.step]  # the nights take room as well
+    if start is None and steps is None:
+        shown = _without_dark_ends(shown, rows)
+    return with_breaks(shown, (times[1:] - times[:-1]).min()) if len(times) > 1 else shown
 
 
 def _without_dark_ends(times: pd.Index, rows: pd.DataFrame) -> pd.Index:

@@ -55,7 +55,7 @@ def _printed_summary(result: Comparison) -> list[PaperTable]:
     caption = f"{whole.caption} Seconds: the computing time to fit and forecast."
     # A column without a heading is of no lead. At the end, it might get a page to itself.
     keys = sorted(whole.columns, key=lambda key: bool(key[0]))
-    tables = []
+    tables: list[PaperTable] = []
     for protocol in sorted(result.measured["protocol"].unique()):
         heading = protocol.capitalize()
         own = [key for key in keys if key[0].startswith(heading) or not (key[0] or tables)]

@@ -207,6 +207,7 @@ def _draw_errors(ax: Any, view: _View, places: pd.DataFrame, inset: _Square | No
     from matplotlib.ticker import MaxNLocator
 
     style = {"ha": "center", "va": "center", "fontsize": "small", "zorder": 2.5}
+    style |= {"color": _ERROR_LINE["color"], "style": "italic"}  # unlike the correlations' labels
     margin = _LABEL_CLEARANCE * view.height
     for error in MaxNLocator(4).tick_values(0, view.reach)[1:]:
         arc = view.trace(ax, 1 + error * _HALF_CIRCLE, **_ERROR_LINE)

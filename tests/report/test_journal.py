@@ -187,6 +187,7 @@ def test_a_reproduction_knows_its_proposed_model_and_unit(example, no_pictures, 
     result = pv.reproduce("yan", frame, budget="smoke", models=["ICEEMDAN-DHKELM"])
     assert list(report.ErrorBoxDisplay.of(result).forecasts) == ["persistence", "ICEEMDAN-DHKELM"]
     own = replace(result, paper=replace(result.paper, models=("ICEEMDAN-DHKELM",)))
+    assert list(report.ErrorBoxDisplay.of(own, models="persistence").forecasts) == ["persistence"]
     report.write_study(own, tmp_path)
     assert set(pd.read_csv(tmp_path / "tables/gains.csv")["proposed"]) == {"ICEEMDAN-DHKELM"}
     assert set(pd.read_csv(tmp_path / "tables/summary.csv")["unit"]) == {"W"}
@@ -215,3 +216,11 @@ def test_a_measured_input_is_marked_wherever_its_model_appears(plant, no_picture
         assert "'current'" in (tmp_path / name).read_text("utf-8")
     assert "Ridge looks ahead" in (tmp_path / "tables/gains.tex").read_text("utf-8")
     assert "change with later rows" not in (tmp_path / "methods.txt").read_text("utf-8")
+
+
+def test_a_proposed_model_that_equals_another_is_shown_by_that_row(plant):
+    result = pv.compare({"first": Ridge(), "mine": Ridge()}, plant[:400], window=4)
+    assert "'mine' equals 'first'" in describe_methods(result)
+    assert (
+        report.ScatterDisplay.of(result, proposed="mine").forecasts.columns[0] == "first (proposed)"
+    )
