@@ -3,9 +3,12 @@
 Errors are simulated every 15 minutes. They follow the sun and each day's weather, and carry over
 from step to step. Each model also has good and bad days of its own, and each seed and fit has some
 luck. Only the summary allows for that luck, so the other tests get the forecasts without it.
+With one plant the reference only scales the errors, so another one is tried on two plants.
 """
 
 import argparse
+import re
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -15,10 +18,12 @@ from scipy.signal import lfilter
 
 from pvdecomp import metrics
 from pvdecomp.evaluation import Comparison
+from pvdecomp.evaluation._compare._verdict import RelativeErrors
 
 STEPS, MODELS = 96, ("persistence", "a", "b", "c")
 # The spread of a model's error, as a share, from day to day, from seed to seed and from fit to fit.
 BY_DAY, BY_SEED, BY_FIT = 0.15, 0.03, 0.02
+DARK = 0.01  # share of the peak, as in is_daylight
 
 
 def simulate(rng, n_days, n_seeds, folds, gain):
@@ -39,40 +44,73 @@ def simulate(rng, n_days, n_seeds, folds, gain):
             labels = {"model": model, "seed": seed, "fold": fold + 1, "time": times}
             values = {"actual": 10 * sun, "forecast": 10 * sun + weather * luck * own}
             values["without_luck"] = 10 * sun + weather * own
+            values["daylight"] = sun > DARK
             tables.append(pd.DataFrame(labels | values))
     usual = {"protocol": "causal", "lead": 1, "period": "all", "looks_ahead": False}
     return pd.concat(tables, ignore_index=True).assign(**usual)
 
 
-def verdicts(lucky):
-    """Return whether each test finds that the models differ."""
+def without(model, rows, **scoring):
+    return Comparison(rows[rows["model"] != model], pd.DataFrame(), {}, {}, **scoring)
+
+
+def summary_pvalue(rows, verify, **scoring):
+    """Return the summary's p-value of a against b, without its scores, which take far longer."""
+    result = without("c", rows, **scoring)
+    least_effect = metrics.EFFECT_OF_A_SEED if rows["seed"].nunique() == 1 else 0.0
+    errors = RelativeErrors(result.measured, result.reference)
+    pvalue = errors.pvalues("b", chosen_by_data=False, least_effect=least_effect)["a"]
+    if verify:
+        assert pvalue == result.summary("b")["pvalue"]["causal", 1, "a"]
+        assert pvalue == result.gains("b")["pvalue"]["causal", 1, "a"]
+    return pvalue
+
+
+def make_tests(lucky, other_plant, verify):
+    """Return, by name, a function that gives each test's p-value."""
     plain = lucky[lucky["seed"] == 0].assign(forecast=lambda rows: rows["without_luck"])
 
-    def without(model, rows):
-        return Comparison(rows[rows["model"] != model], pd.DataFrame(), {}, {})
+    def against_b():
+        west = other_plant().assign(plant="west", period="west")
+        both = pd.concat([lucky.assign(plant="east"), west], ignore_index=True)
+        return summary_pvalue(both, verify, daylight=True, reference="b")
 
-    a, b = (plain[plain["model"] == name].set_index("time") for name in "ab")
-    inputs = a["actual"], a["forecast"], b["forecast"]
-    pvalues = {
-        "summary": without("c", lucky).summary("b")["pvalue"]["causal", 1, "a"],
-        "Friedman": without("persistence", plain).friedman().pvalue,
-        "Friedman, with luck": without("persistence", lucky).friedman().pvalue,
-        "DM": metrics.diebold_mariano_test(*inputs).pvalue,
-        "DM, no dates": metrics.diebold_mariano_test(*map(np.asarray, inputs)).pvalue,
-        "textbook": metrics.diebold_mariano_test(*inputs, max_lag=0).pvalue,
+    def diebold_mariano(convert=pd.Series, **options):
+        a, b = (plain[plain["model"] == name].set_index("time") for name in "ab")
+        inputs = map(convert, [a["actual"], a["forecast"], b["forecast"]])
+        return metrics.diebold_mariano_test(*inputs, **options).pvalue
+
+    return {
+        "summary": lambda: summary_pvalue(lucky, verify),
+        "summary, daylight": lambda: summary_pvalue(lucky, verify, daylight=True),
+        "summary, daylight, against b": against_b,
+        "Friedman": lambda: without("persistence", plain).friedman().pvalue,
+        "Friedman, daylight": lambda: (
+            without("persistence", plain, daylight=True).friedman().pvalue
+        ),
+        "Friedman, with luck": lambda: without("persistence", lucky).friedman().pvalue,
+        "DM": diebold_mariano,
+        "DM, no dates": lambda: diebold_mariano(np.asarray),
+        "textbook": lambda: diebold_mariano(max_lag=0),
     }
-    return {name: pvalue < 0.05 for name, pvalue in pvalues.items()}
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000, help="with equal models; a fifth without")
-    n_runs, rng = parser.parse_args().runs, np.random.default_rng(0)
+    parser.add_argument("--tests", default="", help="only those whose name matches this pattern")
+    arguments = parser.parse_args()
+    # The second plant has its own stream, so that no result depends on which tests are run.
+    rng, other_rng = np.random.default_rng(0), np.random.default_rng(1)
     for gain in (0.0, 0.2):
         rows = {}
         for n_days, (n_seeds, folds) in product((5, 20), [(1, 1), (3, 1), (1, 5), (3, 5)]):
-            runs = range(n_runs // 5 if gain else n_runs)
-            found = [verdicts(simulate(rng, n_days, n_seeds, folds, gain)) for _ in runs]
+            setting, found = (n_days, n_seeds, folds, gain), []
+            for run in range(arguments.runs // 5 if gain else arguments.runs):
+                other_plant = partial(simulate, other_rng, *setting)
+                tests = make_tests(simulate(rng, *setting), other_plant, verify=run == 0)
+                names = [name for name in tests if re.search(arguments.tests, name)]
+                found.append({name: tests[name]() < 0.05 for name in names})
             rows[f"{n_days} days, {n_seeds} seeds, {folds} folds"] = (
                 100 * pd.DataFrame(found).mean()
             )
