@@ -219,7 +219,8 @@ def test_a_measured_input_is_marked_wherever_its_model_appears(plant, no_picture
 
 
 def test_a_proposed_model_that_equals_another_is_shown_by_that_row(plant):
-    result = pv.compare({"first": Ridge(), "mine": Ridge()}, plant[:400], window=4)
+    with pytest.warns(UserWarning, match="same model"):
+        result = pv.compare({"first": Ridge(), "mine": Ridge()}, plant[:400], window=4)
     assert "'mine' equals 'first'" in describe_methods(result)
     assert (
         report.ScatterDisplay.of(result, proposed="mine").forecasts.columns[0] == "first (proposed)"
