@@ -17,7 +17,7 @@ from ._html import fill_template
 from ._methods import describe_methods
 from ._selection import Units, comparison_and_proposed, units_by_plant
 from ._settings import parts_by_model, settings_frame, settings_latex, settings_remark
-from ._tables import Table, by_protocol, score_tables, setup_tables, with_unit_column
+from ._tables import Table, by_protocol, in_pages, score_tables, setup_tables, with_unit_column
 
 # The names that a study writes in its folder, as a pattern.
 _STUDY_FILES = r"index\.html|methods\.(tex|txt)|study\.tex|forecasts\.csv|(tables|figures)/.*"
@@ -145,9 +145,10 @@ def _with_units(result: Comparison, units: dict[str, str]) -> Comparison:
 
 def _latex(name: str, table: Table) -> str:
     """Return a table's printed parts, each with its own label."""
+    pages = [page for part in table.printed for page in in_pages(part)]
     parts = [
         part.to_latex(label=f"tab:{name}" if number == 1 else f"tab:{name}-{number}")
-        for number, part in enumerate(table.printed, start=1)
+        for number, part in enumerate(pages, start=1)
     ]
     # A long name may have no other place at which its line can break.
     return "\n".join(parts).replace(r"\_", r"\_\allowbreak{}")

@@ -1,6 +1,7 @@
 """Which tables a study has."""
 
 import re
+import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -25,6 +26,10 @@ from ._text import pvalue_text
 # The scores that a reader might take for percentages.
 _SHARES = ("mape", "nrmse", "nmae", "accuracy", "qualification_rate")
 _LOOKS_AHEAD = "‡"
+# In LaTeX, a line of the column of names holds about this many characters, if most are capitals.
+_CHARACTERS_PER_LINE = 19
+# A page holds this many lines of a table, beside a long caption and a long note.
+_LINES_PER_PAGE = 44
 
 
 @dataclass
@@ -214,6 +219,26 @@ def by_protocol(table: pd.DataFrame, caption: str) -> Table:
         note = f"{PROTOCOL_NAMES[protocol]}." + " This model looks ahead." * int(cheats)
         printed.append(_plain(own.drop(columns=["protocol", "looks_ahead"]), caption, note))
     return Table(table, printed)
+
+
+def in_pages(table: PaperTable) -> Iterator[PaperTable]:
+    """Yield a table in parts that each fit a page, since long names take several lines."""
+    pages: list[list[int]] = [[]]
+    n_lines = 0
+    for row, name in enumerate(table.rows):
+        height = len(textwrap.wrap(name, _CHARACTERS_PER_LINE))
+        if pages[-1] and n_lines + height > _LINES_PER_PAGE:
+            pages.append([])
+            n_lines = 0
+        pages[-1].append(row)
+        n_lines += height
+    for rows in pages:
+        yield replace(
+            table,
+            caption=table.caption if rows is pages[0] else f"{table.caption} Further rows.",
+            rows=[table.rows[row] for row in rows],
+            columns={key: [cells[row] for row in rows] for key, cells in table.columns.items()},
+        )
 
 
 def _plain(table: pd.DataFrame, caption: str, note: str = "") -> PaperTable:

@@ -16,10 +16,12 @@ from sklearn.linear_model import Ridge
 
 import pvdecomp as pv
 from pvdecomp import report
+from pvdecomp._utils.latex import PaperTable
 from pvdecomp.report._display import PAGE_HEIGHT, PROPOSED_COLOUR, Display
 from pvdecomp.report._figures import study_figures
 from pvdecomp.report._methods import describe_methods
 from pvdecomp.report._settings import split_into_parts
+from pvdecomp.report._tables import in_pages
 
 matplotlib.use("Agg")
 LONG_NAMES = [
@@ -103,6 +105,12 @@ def test_taylors_legend_clears_its_label_across_two_columns(many):
     display = report.TaylorDisplay.of(many, models=LONG_NAMES[:3])
     display.width = 7
     check_layout(display.plot().figure_)
+
+
+def test_a_table_of_long_names_goes_on_over_pages_with_each_rows_own_cells():
+    pages = list(in_pages(PaperTable("", "Model", LONG_NAMES, {("", "Again"): LONG_NAMES})))
+    assert len(pages) > 1 and [name for page in pages for name in page.rows] == LONG_NAMES
+    assert all(page.columns["", "Again"] == page.rows for page in pages)
 
 
 def test_many_components_fit_a_page():
