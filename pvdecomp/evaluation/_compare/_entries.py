@@ -12,16 +12,17 @@ from pvdecomp._utils.nesting import parts, rewrite
 from pvdecomp._utils.typing import Estimator
 from pvdecomp._utils.validation import as_names, check_choice, interval_levels, quote
 from pvdecomp.exceptions import LookAheadWarning
+from pvdecomp.forecasting import BaseForecaster, PhysicalForecaster
 from pvdecomp.intervals import AdaptiveIntervalRegressor, IntervalRegressor
 from pvdecomp.learners import WindowRegressor
 
 from .. import _variants
 from ._corrections import with_error_history, without_corrections
 from ._design import DIRECT, MULTI_OUTPUT, RECURSIVE, STRATEGIES, Design
+from ._forecasters import is_default, is_forecaster, with_columns
 from ._intervals import interval_part
 from ._scores import PERSISTENCE
 
-ABLATIONS = ("decomposition", "window", "search")
 # Steps of the target that every model gets: as many as a hybrid by default gives its learners.
 _DEFAULT_LAGS = 4
 # The confidence level that pvdecomp's interval regressors themselves have by default.
@@ -44,24 +45,26 @@ class Entry(NamedTuple):
         return max(lags, design.window) if _variants.reads_components(model) else lags
 
 
-def name_regressors(models: Any) -> dict[str, Estimator]:
-    """Return ``compare``'s models by name, and refuse any that is no scikit-learn regressor."""
+def check_models(models: Any) -> dict[str, Estimator]:
+    """Return ``compare``'s models by name. Each is a regressor, or a forecaster of one plant."""
     models = _variants.name_models(models)
     if not models or PERSISTENCE in models:
         raise ValueError(f"Give at least one model, and name none {PERSISTENCE!r}: it is added.")
     for name, model in models.items():
         # Some methods of a meta-estimator appear only after its fit.
         methods = [hasattr(type(model), method) for method in ("fit", "predict", "get_params")]
-        if not all(methods) or hasattr(model, "horizon"):
+        if not is_forecaster(model) and (not all(methods) or hasattr(model, "horizon")):
             raise TypeError(
-                f"{name!r} is no scikit-learn regressor: {model!r}. Forecasters go to backtest."
+                f"{name!r} is no scikit-learn regressor, and no forecaster of one plant: "
+                f"{model!r}. A fleet's forecaster goes to backtest."
             )
     return {str(name): model for name, model in models.items()}
 
 
 def default_lags(models: dict[str, Estimator]) -> int:
     """Return the lags that every model gets by default: 4, or the most that any hybrid uses."""
-    return max(_DEFAULT_LAGS, *map(_variants.lags_after_decomposition, models.values()))
+    regressors = [model for model in models.values() if not is_forecaster(model)]
+    return max([_DEFAULT_LAGS, *map(_variants.lags_after_decomposition, regressors)])
 
 
 def make_entries(
@@ -72,30 +75,39 @@ def make_entries(
     strategy: str | Mapping[str, str] | None,
     levels: float | Sequence[float] | None,
     ablations: bool | str | Sequence[str],
-) -> dict[str, Entry]:
-    """Return each model and each ablation by name, with its own lags, strategy and levels.
+) -> tuple[dict[str, Entry], dict[str, str]]:
+    """Return each model and each ablation by name, and the name of each ablation's model.
 
-    ``design`` has the shared settings, and ``lags_given`` says whether the user fixed its lags.
+    Each has its own lags, strategy and levels. ``design`` has the shared settings, and
+    ``lags_given`` says whether the user fixed its lags.
     """
     entries = {}
     for name, model_strategy in _strategy_by_model(models, strategy).items():
+        if is_forecaster(models[name]):
+            entries[name] = _forecaster_entry(models[name], design)
+            continue
         lags = _lags_for_model(name, without_corrections(models[name]), design, lags_given)
         entries[name] = Entry(models[name], replace(design, lags=lags, strategy=model_strategy))
-    entries = _with_ablations(entries, ablations)
+    entries, ablated_from = _with_ablations(entries, ablations)
     for name, entry in entries.items():
         if entry.design.strategy == RECURSIVE:
             entries[name] = _with_window_as_lags(name, entry)
-    most_lags = max(entry.design.lags for entry in entries.values())
-    longest = max(design.window, design.past_lags, most_lags)
+    lags_of_tables = [own.lags for model, own in entries.values() if not is_forecaster(model)]
+    longest = max([design.window, design.past_lags, *lags_of_tables])
     levels_by_model = _levels_by_model(entries, levels)
     for name, entry in entries.items():
         completed = replace(entry.design, longest=longest, levels=levels_by_model.get(name, ()))
-        entries[name] = Entry(*with_error_history(entry.model, completed))
-    return entries
+        if is_forecaster(entry.model):
+            entries[name] = Entry(entry.model, completed)
+        else:
+            entries[name] = Entry(*with_error_history(entry.model, completed))
+    return entries, ablated_from
 
 
 def check_published(entries: dict[str, Entry]) -> None:
     """Refuse models that the published protocol cannot run, and warn that it looks ahead."""
+    forecasters = {name: model for name, (model, _) in entries.items() if is_forecaster(model)}
+    entries = {name: entry for name, entry in entries.items() if name not in forecasters}
     for name, (model, design) in entries.items():
         has_decomposer = any(hasattr(part, "decompose") for part in parts(model))
         if has_decomposer and not _variants.decomposing_parts(model):
@@ -110,6 +122,12 @@ def check_published(entries: dict[str, Entry]) -> None:
             )
     message = "The published protocol decomposes the test data too, so it looks ahead."
     warnings.warn(message, LookAheadWarning, stacklevel=3)
+    if hybrids := [name for name, model in forecasters.items() if _variants.decomposes(model)]:
+        warnings.warn(
+            f"A forecaster is causal under both protocols, so they agree for {quote(hybrids)}. "
+            "To run its hybrid as published, give that regressor itself.",
+            stacklevel=3,
+        )
     without_history = [
         name
         for name, (model, _) in entries.items()
@@ -125,6 +143,17 @@ def check_published(entries: dict[str, Entry]) -> None:
         )
 
 
+def _forecaster_entry(forecaster: Estimator, design: Design) -> Entry:
+    """Return a forecaster with one fit for all leads. Its design names the columns it reads."""
+    model = with_columns(forecaster, design)
+    if isinstance(model, PhysicalForecaster):
+        past, future = [], list(design.future)
+    else:
+        past, future = as_names(model.past) + as_names(model.exclude), as_names(model.future)
+    own = replace(design, past=tuple(past), future=tuple(future), strategy=MULTI_OUTPUT)
+    return Entry(model, own)
+
+
 def _strategy_by_model(
     models: dict[str, Estimator], strategy: str | Mapping[str, str] | None
 ) -> dict[str, str]:
@@ -135,6 +164,12 @@ def _strategy_by_model(
     chosen = {str(name): choice for name, choice in given.items() if choice is not None}
     for choice in chosen.values():
         check_choice(choice, "strategy", STRATEGIES)
+    forecasters = [name for name in chosen if is_forecaster(models[name])]
+    if forecasters and (isinstance(strategy, Mapping) or len(forecasters) == len(models)):
+        raise ValueError(
+            f"strategy is for regressors. Leave it out for {quote(forecasters)}: a forecaster "
+            "reaches all leads in its own way."
+        )
     return {name: chosen.get(name) or _default_strategy(model) for name, model in models.items()}
 
 
@@ -165,29 +200,36 @@ def _lags_for_model(name: str, model: Estimator, design: Design, lags_given: boo
     return design.lags if lags_given else max(design.lags, asked)
 
 
-def _with_ablations(given: dict[str, Entry], ablations: Any) -> dict[str, Entry]:
-    """Return the entries, each followed by the chosen ablations that apply to its model."""
+def _with_ablations(
+    given: dict[str, Entry], ablations: Any
+) -> tuple[dict[str, Entry], dict[str, str]]:
+    """Return the entries, each followed by its chosen ablations, and each ablation's model."""
     if isinstance(ablations, numbers.Integral):
-        chosen = list(ABLATIONS) if ablations else []
+        chosen = list(_variants.ABLATIONS) if ablations else []
     else:
         chosen = as_names(ablations)
-    for ablation in chosen:
-        check_choice(ablation, "ablations", ABLATIONS)
+        for kind in chosen:
+            check_choice(kind, "ablations", _variants.ABLATIONS)
+            if not any(_variants.ABLATIONS[kind].applies(model) for model, _ in given.values()):
+                message = f"The ablation {kind!r} applies to no model, so it adds nothing."
+                warnings.warn(message, stacklevel=_USER_STACK_LEVEL)
     entries = {}
+    ablated_from = {}
     for name, (model, design) in given.items():
         entries[name] = given[name]
-        if "decomposition" in chosen and _variants.decomposes(model):
-            entries[f"{name} without decomposition"] = Entry(
-                _variants.without_decomposition(model), design
-            )
-        if "window" in chosen and _variants.decomposes(model):
-            entries[f"{name} without decomposition, whole window"] = Entry(
-                _variants.without_decomposition(model, whole_window=True),
-                replace(design, lags=max(design.lags, design.window)),
-            )
-        if "search" in chosen and _variants.has_search(model):
-            entries[f"{name} without search"] = Entry(_variants.without_search(model), design)
-    return entries | given  # a user's model keeps its name, even if an ablation has the same
+        for kind in [kind for kind in _variants.ABLATIONS if kind in chosen]:
+            try:
+                ablated = _variants.ablate(model, kind)
+            except _variants.CannotAblate as error:
+                message = f"{name!r} gets no ablation {kind!r}, since {error}."
+                warnings.warn(f"{message} Add that model yourself.", stacklevel=_USER_STACK_LEVEL)
+                continue
+            lags = max(design.lags, design.window) if kind == "window" else design.lags
+            for suffix, variant in ablated.items():
+                if (full_name := f"{name} {suffix}") not in given:  # the user's own keeps its name
+                    entries[full_name] = Entry(variant, replace(design, lags=lags))
+                    ablated_from[full_name] = name
+    return entries, ablated_from
 
 
 def _with_window_as_lags(name: str, entry: Entry) -> Entry:
@@ -229,13 +271,25 @@ def _levels_by_model(
 ) -> dict[str, tuple[float, ...]]:
     """Return the confidence levels to score, for each model whose intervals can be scored."""
     interval_parts = {name: interval_part(entry.model) for name, entry in entries.items()}
+    forecasters = {
+        name: model
+        for name, (model, _) in entries.items()
+        if isinstance(model, BaseForecaster) and len(interval_levels(model.confidence_levels))
+    }
+    interval_parts |= forecasters
+    own_levels = {}
     if confidence_levels is None:
         levels: tuple[float, ...] = _DEFAULT_LEVELS
         scored = [
             name
             for name, part in interval_parts.items()
-            if isinstance(part, IntervalRegressor | AdaptiveIntervalRegressor)
+            if isinstance(part, IntervalRegressor | AdaptiveIntervalRegressor | BaseForecaster)
         ]
+        own_levels = {
+            name: tuple(interval_levels(model.confidence_levels).tolist())
+            for name, model in forecasters.items()
+            if not is_default(model, "confidence_levels")
+        }
     else:
         levels = tuple(interval_levels(confidence_levels).tolist())
         if not levels:
@@ -254,4 +308,4 @@ def _levels_by_model(
             "Use strategy='direct'.",
             stacklevel=_USER_STACK_LEVEL,
         )
-    return {name: levels for name in scored if name not in recursive}
+    return {name: levels for name in scored if name not in recursive} | own_levels
