@@ -107,6 +107,7 @@ def reproduce(
         random_state=seed,
     )
     tell(f"Data sets: {', '.join(result.periods)}.", "dim")
+    tell(result.mape_note, "dim")
     if form is Format.table and output is None:
         say(result.paper.citation, "bold")
         for protocol in _PROTOCOL_TITLES:

@@ -18,6 +18,8 @@ from ._periods import Period
 
 LEVELS = (0.8, 0.9, 0.95)
 FORECASTING, ESTIMATING = "forecast", "estimate from known weather"
+# MAPE covers the targets above this share of the highest, since it has no bound near zero.
+_MAPE_THRESHOLD_SHARE = 0.1
 _LABELS = ["model", "protocol", "looks_ahead", "task"]
 _COLUMNS = ["model", "looks_ahead", "task", "time", "actual", "protocol", "period", "weather"]
 
@@ -76,7 +78,7 @@ class Reproduction:
         if by not in (None, "period", "weather"):
             raise ValueError(f"by must be 'period' or 'weather', not {by!r}.")
         keys, rows = _LABELS if by is None else [*_LABELS, by], []
-        threshold = max(0.1 * self.forecasts["actual"].max(), 0)
+        threshold = self._mape_threshold()
         for labels, group in self.forecasts.dropna(subset="actual").groupby(keys, sort=False):
             scores = error_scores(group["actual"].to_numpy(), group["forecast"], threshold)
             rows.append(dict(zip(keys, labels, strict=True)) | scores)
@@ -88,8 +90,21 @@ class Reproduction:
         scores = scores[(scores["protocol"] == protocol) & (scores["model"] != "persistence")]
         return metrics.friedman_test(scores.pivot(index="period", columns="model", values="rmse"))
 
+    @property
+    def mape_note(self) -> str:
+        """The sentence that says which targets ``mape`` covers."""
+        actual = self.forecasts.drop_duplicates(["period", "time"])["actual"].dropna()
+        threshold = self._mape_threshold()
+        n_above = (actual.abs() > threshold).sum()
+        return f"MAPE covers the targets above {threshold:.5g}: {n_above:,} of {len(actual):,}."
+
+    def _mape_threshold(self) -> float:
+        """Return the power up to which MAPE leaves targets out."""
+        return float(max(_MAPE_THRESHOLD_SHARE * self.forecasts["actual"].max(), 0))
+
     def __repr__(self) -> str:
-        return f"{self.paper.citation}\n{self.table.round(3).to_string(index=False)}"
+        table = self.table.round(3).to_string(index=False)
+        return f"{self.paper.citation}\n{table}\n{self.mape_note}"
 
 
 def assemble(

@@ -79,6 +79,18 @@ def test_the_fitted_models_give_the_forecasts(result):
         result.models["elm"]
 
 
+def test_a_returned_hybrid_refuses_rows_of_another_series():
+    hybrid = pv.DecomposeEnsembleRegressor(Ridge(), pv.ATrous(2), history="power")
+    result = compare({"m": hybrid}, FRAME[:300], window=16, return_models=True)
+    X, _ = pv.make_supervised(FRAME, lags=4)
+    rows = rows_of(result, "m")
+    tested = X.loc[rows["origin"]]
+    assert_allclose(result.models["m"].predict(tested), rows["forecast"])
+    for other in (tested * 2, X[400:]):
+        with pytest.raises(ValueError, match="not from that series"):
+            result.models["m"].predict(other)
+
+
 def wind(lowest):
     speed = pd.Series(np.random.default_rng(0).normal(size=1500)).ewm(span=20).mean()
     return pd.Series(np.maximum(speed.to_numpy() * 4 + 0.3, 0) ** 3 + lowest, FRAME.index)

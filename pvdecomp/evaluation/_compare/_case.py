@@ -21,9 +21,10 @@ from pvdecomp.model_selection import MetaheuristicSearchCV
 
 from .._variants import decomposing_parts, with_protocol
 from ._design import RECURSIVE, Design, fill_forward
+from ._guarded_windows import GuardedWindows
 from ._intervals import interval_columns
 from ._leaks import Predict, uses_later_rows
-from ._protocols import TrailingWindows, WholeSeries
+from ._protocols import WholeSeries
 
 # A shorter test may lie wholly at night, which hides a leak. At 15 minutes these are two days.
 _MIN_ROWS_TO_PROBE = 200
@@ -70,7 +71,8 @@ class Case:
         Searches within the model resume from the folder ``cache``.
         """
         design = self.design
-        model = self._prepared_model(cache)
+        causal = GuardedWindows(fill_forward(self.frame), design.window)
+        model = self._prepared_model(causal, cache)
         training = design.training_positions(self.frame)
         origins = design.test_origins(self.frame)
         X, y = design.supervised_table(self.frame)
@@ -95,17 +97,20 @@ class Case:
         first_probed = max(design.longest - 1, min(origins[0], origins[-1] - _MIN_ROWS_TO_PROBE))
         probed = X.iloc[first_probed : origins[-1] + 1]
         target_range = float(np.ptp(y.iloc[training].to_numpy()))
+        looks_ahead = self.published or uses_later_rows(
+            predict, probed, X.iloc[training], target_range
+        )
+        causal.guard.is_on = True
         return CaseResult(
             leads=columns_by_lead(columns, design, self.frame),
-            looks_ahead=self.published
-            or uses_later_rows(predict, probed, X.iloc[training], target_range),
+            looks_ahead=looks_ahead,
             seconds=seconds,
             searches=summarise_searches(model),
             findings=[],
             model=model,
         )
 
-    def _prepared_model(self, cache: Path | None) -> Estimator:
+    def _prepared_model(self, causal: GuardedWindows, cache: Path | None) -> Estimator:
         """Return a clone of the model that follows the protocol, and whose searches use a cache."""
 
         def prepare_part(part: Estimator) -> Estimator:
@@ -118,12 +123,11 @@ class Case:
         model = rewrite(self.model, prepare_part)
         if design.strategy == RECURSIVE:  # its windows hold its own forecasts, so they are in X
             return model
-        frame = fill_forward(self.frame)
         if self.published:
             return with_protocol(
-                model, WholeSeries(frame, target=design.target, leads=design.leads)
+                model, WholeSeries(causal.frame, target=design.target, leads=design.leads)
             )
-        return with_protocol(model, TrailingWindows(frame, design.window))
+        return with_protocol(model, causal)
 
     def _forecast_recursively(self, predict: Predict, X: pd.DataFrame, origins: Integers) -> Floats:
         """Return forecasts of shape (n_origins, n_leads), each step's fed back in as a lag.

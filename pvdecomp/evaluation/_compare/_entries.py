@@ -19,7 +19,7 @@ from pvdecomp.learners import WindowRegressor
 from .. import _variants
 from ._corrections import with_error_history, without_corrections
 from ._design import DIRECT, MULTI_OUTPUT, RECURSIVE, STRATEGIES, Design
-from ._forecasters import is_default, is_forecaster, with_columns
+from ._forecasters import is_default, is_forecaster, with_columns, with_horizon
 from ._intervals import interval_part
 from ._scores import PERSISTENCE
 
@@ -98,7 +98,7 @@ def make_entries(
     for name, entry in entries.items():
         completed = replace(entry.design, longest=longest, levels=levels_by_model.get(name, ()))
         if is_forecaster(entry.model):
-            entries[name] = Entry(entry.model, completed)
+            entries[name] = Entry(with_horizon(entry.model, completed), completed)
         else:
             entries[name] = Entry(*with_error_history(entry.model, completed))
     return entries, ablated_from

@@ -56,6 +56,16 @@ def with_columns(forecaster: Estimator, design: Design) -> Estimator:
     return copy
 
 
+def with_horizon(forecaster: Estimator, design: Design) -> Estimator:
+    """Return a copy whose horizon spans the leads, and whose intervals are those to score."""
+    copy = clone(forecaster)
+    copy.gap = min(design.leads) - 1
+    copy.horizon = max(design.leads) - copy.gap
+    if isinstance(copy, BaseForecaster):
+        copy.confidence_levels = design.levels or None
+    return copy
+
+
 def check_forecaster(
     name: str, forecaster: Estimator, design: Design, periods: dict[str, Period]
 ) -> None:
@@ -110,7 +120,7 @@ class ForecasterCase(Case):
     def run(self, cache: Path | None = None) -> CaseResult:
         """Fit on the rows up to the first origin, and forecast from each origin of the test."""
         design = self.design
-        model = self._prepared_forecaster()
+        model = clone(self.model)
         plant = in_zone(self.frame.rename(columns={design.target: "power"}), model.timezone)
         plant.attrs = self.attrs
         origins = design.test_origins(self.frame)
@@ -132,15 +142,6 @@ class ForecasterCase(Case):
             findings=[finding.to_dict() for finding in dict.fromkeys(findings)],
             model=model,
         )
-
-    def _prepared_forecaster(self) -> Estimator:
-        """Return a clone whose horizon spans the leads, and whose intervals are those to score."""
-        model, leads = clone(self.model), self.design.leads
-        model.gap = min(leads) - 1
-        model.horizon = max(leads) - model.gap
-        if isinstance(model, BaseForecaster):
-            model.confidence_levels = self.design.levels or None
-        return model
 
     def _forecast_up_to(self, model: Estimator, plant: pd.DataFrame, origins: Integers) -> Floats:
         """Return the forecasts from some origins, without any reading after the last of them."""

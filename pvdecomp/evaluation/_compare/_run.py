@@ -151,7 +151,8 @@ def compare(
         that is no spike. With 0, only zeros are left out.
     return_models : bool, default=False
         Keep the last fold's fitted models, as the result's ``models``. A cache cannot hold those,
-        so they are fitted anew.
+        so they are fitted anew. A hybrid takes its windows from the compared series, and serves no
+        other data.
     cache : path, optional
         A folder for finished fits and candidates, from which a second run resumes, and says so.
         A change of data, settings or installed versions starts anew. A class that is not
@@ -231,9 +232,9 @@ def compare(
 
     for period in named_periods.values():
         design.test_positions(period.frame)  # it refuses more folds than test rows
-    for name, entry in entries.items():
-        if is_forecaster(entry.model):
-            check_forecaster(name, entry.model, entry.design, named_periods)
+    for name, model in named_models.items():
+        if is_forecaster(model):
+            check_forecaster(name, model, entries[name].design, named_periods)
     scoring = check_scoring(
         entries,
         named_periods,
