@@ -35,7 +35,7 @@ DEPTH = {package: depth for depth, names in enumerate(LAYERS) for package in nam
 MOST_PRIVATE_IMPORTS = 38  # lower it when you can, and never raise it
 HOMES = {
     "mealpy": {"_mealpy"},
-    "torch": {"_torch", "_modules", "_adam"},
+    "torch": {"_torch", "_modules", "_adam", "_chronos"},
     "skorch": {"_torch"},
     "optuna": {"_optuna"},
     "pywt": {"_wavelets"},
