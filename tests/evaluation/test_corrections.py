@@ -3,6 +3,7 @@
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.dummy import DummyRegressor
+from sklearn.ensemble import VotingRegressor
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 
@@ -41,6 +42,14 @@ def test_a_searched_correction_gains_what_the_errors_memory_allows():
     result = pv.compare(models, make_series(2000), future=["nwp"], lags=0, window=1)
     rmse = result.table.set_index("model")["rmse"]
     assert rmse["pair"] / rmse["alone"] == pytest.approx((1 - 0.8**2) ** 0.5, abs=0.07)
+
+
+def test_a_learner_beside_a_correction_is_said_to_get_more_history():
+    pair = pv.ErrorCorrectionRegressor(Ridge(), Ridge())
+    vote = VotingRegressor([("pair", pair), ("plain", Ridge())])
+    with pytest.warns(UserWarning, match="errors in 'vote' need a table with more lags") as caught:
+        pv.compare({"pair": pair, "vote": vote}, make_series())
+    assert [warning.filename for warning in caught] == [__file__]
 
 
 def test_a_decomposing_corrector_runs_under_both_protocols():

@@ -36,7 +36,9 @@ class BoltPipeline:
         assert isinstance(inputs, torch.Tensor) and inputs.ndim == 2
         self.model.batch_sizes.append(len(inputs))
         newest = torch.stack([row[~row.isnan()][-1] for row in inputs])
-        offsets = torch.outer(torch.tensor(self.quantiles) - 0.5, torch.arange(prediction_length) + 1)
+        offsets = torch.outer(
+            torch.tensor(self.quantiles) - 0.5, torch.arange(prediction_length) + 1
+        )
         return newest[:, None, None] + self.model.spread.float() * offsets
 
     def predict_quantiles(self, inputs, prediction_length, quantile_levels, **options):
@@ -56,7 +58,9 @@ class Chronos2Pipeline(BoltPipeline):
 
     def predict(self, inputs, prediction_length=None, cross_learning=True):
         """Take a dict for each row, and return a list of (1, n_quantiles, n_steps)."""
-        forecasts = super().predict(torch.stack([row["target"] for row in inputs]), prediction_length)
+        forecasts = super().predict(
+            torch.stack([row["target"] for row in inputs]), prediction_length
+        )
         for forecast, row in zip(forecasts, inputs, strict=True):
             past, future = row["past_covariates"], row["future_covariates"]
             assert set(future) <= set(past)
@@ -69,7 +73,9 @@ class Chronos2Pipeline(BoltPipeline):
         return list(forecasts[:, None])
 
     def predict_quantiles(self, inputs, prediction_length, quantile_levels, **options):
-        forecasts = [one.swapaxes(1, 2) for one in self.predict(inputs, prediction_length, **options)]
+        forecasts = [
+            one.swapaxes(1, 2) for one in self.predict(inputs, prediction_length, **options)
+        ]
         chosen = [self.quantiles.index(level) for level in quantile_levels]
         middle = self.quantiles.index(0.5)
         return [one[..., chosen] for one in forecasts], [one[..., middle] for one in forecasts]

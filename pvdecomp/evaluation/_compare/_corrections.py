@@ -3,6 +3,7 @@
 The model inside it gets the same columns as its rivals do, so that only the correction differs.
 """
 
+import warnings
 from dataclasses import dataclass, fields, replace
 
 import pandas as pd
@@ -13,6 +14,9 @@ from pvdecomp.ensemble import ErrorCorrectionRegressor
 
 from .. import _variants
 from ._design import Design
+
+# From with_error_history, the stack level of the user's call of compare.
+_USER_STACK_LEVEL = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,13 +45,20 @@ class CorrectedDesign(Design):
         )
 
 
-def with_error_history(model: Estimator, design: Design) -> tuple[Estimator, Design]:
+def with_error_history(name: str, model: Estimator, design: Design) -> tuple[Estimator, Design]:
     """Return a corrected model that keeps to the design's lags, and a design that has more.
 
     Any other model and its design are returned as they are.
     """
     if not any(isinstance(part, ErrorCorrectionRegressor) for part in parts(model)):
         return model, design
+    if _has_uncorrected_learner(model):
+        warnings.warn(
+            f"The past errors in {name!r} need a table with more lags, which its learners outside "
+            "the correction get too. So they see more history than their rivals. For a fair "
+            "comparison, put the ErrorCorrectionRegressor around the whole model.",
+            stacklevel=_USER_STACK_LEVEL,
+        )
     lags = dict.fromkeys(design.future, 0) | dict.fromkeys(design.past, design.past_lags)
     lags[design.target] = design.lags
 
@@ -57,13 +68,23 @@ def with_error_history(model: Estimator, design: Design) -> tuple[Estimator, Des
             part.set_params(model_lags=lags | dict(part.model_lags or {}))
         return part
 
-    def keep_only_n_lags(part: Estimator) -> Estimator:
-        """Empty a correction, so that what it asks for is its number of errors."""
-        is_correction = isinstance(part, ErrorCorrectionRegressor)
-        return part.set_params(model=None, corrector=None) if is_correction else part
-
-    n_errors = _variants.lags_asked_for(rewrite(model, keep_only_n_lags), design.target)
+    n_errors = _variants.lags_asked_for(rewrite(model, _emptied), design.target)
     return rewrite(model, limit_lags), CorrectedDesign(**vars(design), n_errors=n_errors)
+
+
+def _emptied(part: Estimator) -> Estimator:
+    """Return a correction without its two models, so that it asks only for its errors."""
+    is_correction = isinstance(part, ErrorCorrectionRegressor)
+    return part.set_params(model=None, corrector=None) if is_correction else part
+
+
+def _has_uncorrected_learner(model: Estimator) -> bool:
+    """Tell whether a learner stands beside a correction, as in a ``VotingRegressor``."""
+    return any(
+        hasattr(type(part), "predict")
+        and not any(isinstance(inner, ErrorCorrectionRegressor) for inner in parts(part))
+        for part in parts(rewrite(model, _emptied))
+    )
 
 
 def without_corrections(model: Estimator) -> Estimator:

@@ -100,7 +100,7 @@ def make_entries(
         if is_forecaster(entry.model):
             entries[name] = Entry(with_horizon(entry.model, completed), completed)
         else:
-            entries[name] = Entry(*with_error_history(entry.model, completed))
+            entries[name] = Entry(*with_error_history(name, entry.model, completed))
     return entries, ablated_from
 
 
@@ -256,7 +256,8 @@ def _with_window_as_lags(name: str, entry: Entry) -> Entry:
 
     limited = rewrite(model, limit_kept_lags)
     lags = max(design.lags, design.window)
-    if design.lags < lags <= _variants.lags_reaching_learners(limited, design.target):
+    passed = _variants.lags_reaching_learners(without_corrections(limited), design.target)
+    if design.lags < lags <= passed:
         warnings.warn(
             f"Under recursion, the learners beside the hybrid in {name!r} get its whole window of "
             f"{lags} values, where the direct strategy gives them {design.lags}. "

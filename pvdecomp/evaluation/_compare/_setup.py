@@ -93,11 +93,13 @@ def _optimizer_names(model: Estimator) -> list[str]:
 
 
 def as_source_code(value: Any) -> str:
-    """Return an estimator or a setting as Python on one line, uncut, with any search's ranges."""
+    """Return an estimator or a setting as Python on one line, with its defaults and ranges."""
     if isinstance(value, type) or inspect.isfunction(value):
         return value.__name__
     if hasattr(value, "get_params"):
-        return f"{type(value).__name__}({', '.join(_changed_arguments(value))})"
+        settings = value.get_params(deep=False)
+        arguments = [f"{name}={as_source_code(setting)}" for name, setting in settings.items()]
+        return f"{type(value).__name__}({', '.join(arguments)})"
     if hasattr(value, "ppf") and hasattr(value, "dist"):  # a distribution of SciPy's
         keywords = [f"{name}={argument}" for name, argument in value.kwds.items()]
         return f"{value.dist.name}({', '.join([*map(str, value.args), *keywords])})"
@@ -108,14 +110,3 @@ def as_source_code(value: Any) -> str:
         inside = ", ".join(map(as_source_code, value))
         return f"[{inside}]" if isinstance(value, list) else f"({inside})"
     return " ".join(repr(value).split())
-
-
-def _changed_arguments(estimator: Estimator) -> list[str]:
-    """Return ``name=value`` for each of an estimator's parameters that is not at its default."""
-    signature = inspect.signature(type(estimator)).parameters
-    arguments = []
-    for name, value in estimator.get_params(deep=False).items():
-        code = as_source_code(value)
-        if name not in signature or code != as_source_code(signature[name].default):
-            arguments.append(f"{name}={code}")
-    return arguments

@@ -93,7 +93,7 @@ def _with_new_paths(search: Estimator, searched: list[dict[str, _Setting]]) -> E
     prefixes = list(_parts_by_prefix(_subject(search)))
     branches = []
     for branch, settings in zip(_branches(search), searched, strict=True):
-        kept = {}
+        kept: dict[str, Any] = {}
         for path, (owner, name, is_of_a_decomposition) in settings.items():
             if is_of_a_decomposition and not _tunes_decomposition(owner, name, branch):
                 continue
