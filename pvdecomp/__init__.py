@@ -39,7 +39,7 @@ _HOMES = {
     "RecordFileError WeatherServiceError",
     "feature_selection": "CorrelationSelector",
     "findings": "Finding",
-    "forecasting": "ClimatologyPersistence Persistence PhysicalForecaster PVForecaster "
+    "forecasting": "ClimatologyPersistence DeviationCost Persistence PhysicalForecaster PVForecaster "
     "SameTimeYesterday SmartPersistence make_default_model PretrainedVotingRegressor "
     "FleetForecaster make_fleet_model",
     "intervals": "AdaptiveIntervalRegressor IntervalRegressor",

@@ -23,6 +23,13 @@ from ._models._voting import PretrainedVotingRegressor
 from ._physical import PhysicalForecaster
 from ._references import ClimatologyPersistence, Persistence, SameTimeYesterday, SmartPersistence
 from ._replay import REPLAY_DAYS as REPLAY_DAYS
+from ._schedule import Cost as Cost
+from ._schedule import Curve as Curve
+from ._schedule import DeviationCost
+from ._schedule import ScheduleOptions as ScheduleOptions
+from ._schedule import Steps as Steps
+from ._schedule import cost_in_intervals as cost_in_intervals
+from ._schedule import interval_edges as interval_edges
 from ._views import forecast_views as forecast_views
 
 __all__ = [
@@ -31,6 +38,7 @@ __all__ = [
     "BacktestResult",
     "BaseForecaster",
     "ClimatologyPersistence",
+    "DeviationCost",
     "FleetForecaster",
     "PVForecaster",
     "Persistence",

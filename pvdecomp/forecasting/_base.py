@@ -2,6 +2,7 @@
 
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,10 +17,11 @@ from pvdecomp._utils.parallel import scope
 from pvdecomp._utils.random import draw_seed
 from pvdecomp._utils.threads import ONE_BLAS_THREAD, threads_or_all
 from pvdecomp._utils.typing import Floats, Integers, RandomState
-from pvdecomp._utils.validation import interval_levels
-from pvdecomp.exceptions import ModelFileError, naming_power
+from pvdecomp._utils.validation import as_names, interval_levels, quote
+from pvdecomp.exceptions import DataError, ModelFileError, naming_power
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.plant import (
+    Incumbents,
     Orders,
     Pairs,
     Plant,
@@ -34,9 +36,10 @@ from pvdecomp.storage import load_model, save_model
 from ._engine import Engine, Tables
 from ._point_models import FormulaModel
 from ._request import Request
+from ._schedule import Cost, check_label_of_steps
 from ._uncertainty._energy import score_training_days
 from ._uncertainty._errors import ErrorModel
-from ._views import ViewsMixin, plant_views
+from ._views import NO_OPTIONS, ViewOptions, ViewsMixin, plant_views
 
 
 class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
@@ -125,15 +128,25 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         with all_or_nothing(self), ONE_BLAS_THREAD, scope(), naming_power(_power_column(frame)):
             # 1. Measure the plant, clean its history, and choose origins and leads to learn from.
             features = self._make_features()
+            incumbents = self._incumbents_among(frame, weather)
+            if incumbents.absent:
+                raise DataError(
+                    f"The incumbent {quote(incumbents.absent)} is no column of the frame or the "
+                    "weather.",
+                    options="incumbents",
+                )
+            weather = incumbents.other_weather
             training = features.survey(frame, weather=weather, random_state=seed, orders=orders)
             # 2. Fit the model, and let it forecast days that it has not seen.
-            held_out = self._fit(training, has_intervals)
+            held_out = self._fit(training, has_intervals or bool(incumbents.names))
             # 3. Learn from those errors how far a step, and a day's total, may miss.
             self.errors_ = self._fit_errors(training, held_out, features) if has_intervals else None
+            # 4. Learn how far to follow the forecasts that the user already has.
+            on_incumbents = self._fit_vote(incumbents, training, held_out, features)
         self.features_ = features
         history = training.pairs.history
         self.faults_ = {name: int(marks.sum()) for name, marks in history.faults.items()}
-        self.findings_ = [*features.findings_, *check_training(history)]
+        self.findings_ = [*features.findings_, *check_training(history), *on_incumbents]
         warn_of(self.findings_)
         return self
 
@@ -205,7 +218,7 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
             ``origin``, ``time``, ``lead``, then ``q0.1`` and so on, in power's unit.
         """
         request = Request(origins, weather, now, limit, horizon, availability)
-        return self._view("quantiles", frame, request, quantiles)
+        return self._view("quantiles", frame, request, ViewOptions(quantiles))
 
     def predict_energy(
         self,
@@ -231,6 +244,50 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         """
         request = Request(origins, weather, now, limit, horizon, availability)
         return self._view("energy", frame, request)
+
+    def predict_schedule(
+        self,
+        frame: pd.DataFrame,
+        origins: Any = None,
+        *,
+        cost: Cost | None = None,
+        interval: str | pd.Timedelta | None = None,
+        weather: pd.DataFrame = None,
+        now: Any = None,
+        limit: Schedule = None,
+        availability: Schedule = None,
+        horizon: int | str | pd.Timedelta | None = None,
+    ) -> pd.DataFrame:
+        """Choose the power to declare for each interval. The other arguments are ``predict``'s.
+
+        Parameters
+        ----------
+        cost : DeviationCost or callable, optional
+            ``cost(actual, planned)`` takes two arrays of power that broadcast, and returns what an
+            hour at each pair costs. The schedule has the least mean cost over the forecast's own
+            quantiles, and of equal ones it is the nearest to the forecast. Without a cost, it is
+            the forecast.
+        interval : str or Timedelta, optional
+            Intervals of the local clock, such as ``"15min"``. By default the data's own steps.
+            Within a step, power follows the sun, and the step keeps its energy.
+
+        Returns
+        -------
+        DataFrame of shape (n_origins * n_intervals, 4)
+            ``origin``, each interval's ``start`` and ``end``, and the ``schedule``: a mean power.
+            The frame's ``attrs["label"]`` says where a step lies, or else its time is its middle.
+
+        Examples
+        --------
+        >>> from pvdecomp import DeviationCost, SmartPersistence, load_example
+        >>> frame = load_example().loc[:"2016-08-01 09:00"]
+        >>> model = SmartPersistence("2h", random_state=0).fit(frame)
+        >>> wary = model.predict_schedule(frame, cost=DeviationCost(surplus=1, shortfall=9))
+        >>> bool((wary["schedule"] < model.predict(frame)["forecast"]).all())
+        True
+        """
+        request = Request(origins, weather, now, limit, horizon, availability)
+        return self._view("schedule", frame, request, ViewOptions.for_schedule(cost, interval))
 
     def check(
         self,
@@ -281,9 +338,16 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         return self._predict
 
     def _fit_errors(
-        self, training: Training, held_out: Callable[[Pairs], Floats], features: SolarFeatures
+        self,
+        training: Training,
+        held_out: Callable[[Pairs], Floats],
+        features: SolarFeatures,
+        is_own: bool = True,
     ) -> ErrorModel:
-        """Fit the model of the errors of steps and of days, on the ``held_out`` forecasts."""
+        """Fit the model of the errors of steps and of days, on the ``held_out`` forecasts.
+
+        Unless those are our own, they know more than the weather's columns tell.
+        """
         pretrained = self._pretrained()
         if pretrained is not None and features.plant_.is_new:
             return ErrorModel.of_new_plant(pretrained, training.leads)
@@ -296,7 +360,7 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
             training,
             held_out_index(training.pairs),
             n_days=features.plant_.n_days,
-            use_weather=self._uses_weather(),
+            use_weather=is_own and self._uses_weather(),
             pretrained=pretrained,
             n_threads=threads_or_all(self.n_jobs),
         )
@@ -304,27 +368,47 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         errors.energy_scores = score_training_days(errors, training, days, features.zone_)
         return errors
 
+    def _fit_vote(
+        self,
+        incumbents: Incumbents,
+        training: Training,
+        held_out: Callable[[Pairs], Floats],
+        features: SolarFeatures,
+    ) -> list[Finding]:
+        """Learn the incumbents' share of the forecast, if there are any, and return findings."""
+        return []
+
+    def _incumbents_among(self, frame: Any, weather: Any) -> Incumbents:
+        """Take the incumbents out of the arguments. Only a ``PVForecaster`` has any."""
+        names = as_names(getattr(self, "incumbents", None))
+        return Incumbents.among(names, frame, weather, self.timezone)
+
     def _make_features(self) -> SolarFeatures:
         """Return an unfitted ``SolarFeatures`` with this forecaster's settings."""
         shared = SolarFeatures().get_params().keys() - {"lags"}
         return SolarFeatures(**{name: getattr(self, name) for name in shared})
 
-    def _make_engine(self) -> Engine:
+    def _make_engine(self, incumbents: Incumbents, now: Any) -> Engine:
         """Return the fitted parts as an engine, for one call."""
         model = FormulaModel(self._predict)
         return Engine(self.features_, model, self.errors_, self.respond, self.adapt)
 
     def _tables(
-        self, frame: Any, request: Request, views: Sequence[str], quantiles: Any = None
+        self, frame: Any, request: Request, views: Sequence[str], options: ViewOptions = NO_OPTIONS
     ) -> Tables:
         """Forecast the plant once, and return the named views with the findings."""
         check_is_fitted(self)
-        functions = plant_views(views, self.confidence_levels, quantiles)
+        functions = plant_views(views, self.confidence_levels, options)
+        incumbents = self._incumbents_among(frame, request.weather)
+        request = replace(request, weather=incumbents.other_weather)
         with naming_power(_power_column(frame)):
-            tables = self._make_engine().run(frame, request, functions)
+            tables = self._make_engine(incumbents, request.now).run(frame, request, functions)
             if tables.weather_error is not None:
                 raise tables.weather_error
-        return tables.as_issued(self.features_.label_for(frame), self.plant_.step)
+        label = self.features_.label_for(frame)
+        if "schedule" in views:
+            tables.findings.extend(check_label_of_steps(label, self.plant_.step))
+        return tables.as_issued(label, self.plant_.step)
 
     def _pretrained(self) -> PretrainedRegressor | None:
         """Return the pre-trained model inside the fitted one, or ``None`` if it has none."""

@@ -83,7 +83,8 @@ class Engine:
         with ONE_BLAS_THREAD:
             for batch in self._batches(frame, request, checks if check else None):
                 zone = self.features.zone_
-                forecast = Forecast(batch, self.errors, orders, zone, self.adapt, self.n_threads)
+                errors = getattr(batch.predictor, "errors", self.errors)  # a blend has its own
+                forecast = Forecast(batch, errors, orders, zone, self.adapt, self.n_threads)
                 for name, view in views.items():
                     parts[name].append(view(forecast))
         tables = {

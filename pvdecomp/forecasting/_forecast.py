@@ -1,4 +1,4 @@
-"""A forecast as a value. Tables, quantiles, energy and a fleet's summands are views of it."""
+"""A forecast as a value. Tables, energy, schedules and a fleet's summands are views of it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +17,7 @@ from pvdecomp.plant import NEWEST_READINGS, Orders, Pairs
 from ._explain import contributions
 from ._replay import OriginBatch
 from ._responses import follow_plant_state, highest_power
+from ._schedule import ScheduleOptions, Steps, tabulate_schedule
 from ._tables import OFFSET_COLUMNS, interval_columns, sum_by_day
 from ._uncertainty._calibration import calibrated_scores
 from ._uncertainty._energy import daily_energy_scores
@@ -60,7 +61,13 @@ class Forecast:
         steps = self._tabulate(interval_columns(point, bounds, levels))
         return sum_by_day(steps, self._pairs.history.plant.step, self.zone)
 
-    def explanation(self) -> pd.DataFrame:
+    def schedule(self, options: ScheduleOptions, levels: Floats) -> pd.DataFrame:
+        """Return the power to declare for each interval: the cheapest, or else the forecast."""
+        point, quantiles = self._free_point_and_quantiles(options.probabilities(levels), False)
+        intervals, power = self._to_intervals(point, quantiles.T, options.interval)
+        return tabulate_schedule(intervals, power[0], power[2:].T, power[1], options, levels)
+
+    def explanation(self, sources: tuple[str, ...]) -> pd.DataFrame:
         """Return each step's forecast, and the part that each source of information has in it."""
         daylight = self._pairs.take(self._daylight_rows)
 
@@ -71,7 +78,7 @@ class Forecast:
                 point = self._follow_state(point)[0]
             return self._in_power_unit(point)
 
-        return self._tabulate(contributions(forecast_without))
+        return self._tabulate(contributions(forecast_without, sources))
 
     def summands(self) -> pd.DataFrame:
         """Return the quantities of each step that add up over a fleet's plants, unlike intervals.
@@ -81,9 +88,23 @@ class Forecast:
         """
         columns = {} if self.errors is None else self._quantile_offsets()
         columns["forecast"] = self._in_power_unit(self._follow_state(self._point)[0])
-        ceiling = self._under_orders(highest_power(self._pairs))
-        columns["highest"] = np.where(self._pairs.clear_sky > 0, ceiling, 0.0)
+        columns["highest"] = self._under_orders(self._highest)
         return self._tabulate(columns)
+
+    def interval_summands(self, interval: pd.Timedelta | None) -> pd.DataFrame:
+        """Return the summands for a schedule's intervals, each with the lead of its middle step."""
+        steps = self.summands()
+        if interval is None:
+            return steps.assign(**self._steps.bounds(steps["time"])).drop(columns="time")
+        knots = np.empty((0, len(steps)))
+        if self.errors is not None:
+            knots = self._pairs.history.plant.peak * self._followed_knots()[1].T
+        point = self._free_power(self._follow_state(self._point)[0])
+        intervals, power = self._to_intervals(point, knots, interval)
+        table = steps.iloc[intervals["row"]].drop(columns="time")
+        columns = dict(zip(OFFSET_COLUMNS, power[2:] - power[0], strict=False))
+        columns |= {name: intervals[name].array for name in ("start", "end")}
+        return table.assign(**columns, forecast=power[0], highest=power[1])
 
     def normal_summands(self) -> pd.DataFrame:
         """Return the summands of the daylight steps that no outage, limit or gap has affected."""
@@ -95,6 +116,30 @@ class Forecast:
     def _pairs(self) -> Pairs:
         """The pairs of origin and lead that are forecast."""
         return self.batch.pairs
+
+    @property
+    def _steps(self) -> Steps:
+        """What the forecast's steps stand for."""
+        history = self._pairs.history
+        return Steps.of_plant(history.plant, history.label, self.zone, self.orders)
+
+    @property
+    def _highest(self) -> Floats:
+        """The most that the plant can give at each pair without its orders, and 0 at night."""
+        return np.where(self._pairs.clear_sky > 0, highest_power(self._pairs), 0.0)
+
+    def _to_intervals(
+        self, point: Floats, others: Floats, interval: pd.Timedelta | None
+    ) -> tuple[pd.DataFrame, Floats]:
+        """Return the intervals, and rows of power in them: the forecast, the highest, the others.
+
+        ``point`` and the rows of ``others`` are by pair, in power's unit and without the orders.
+        """
+        history = self._pairs.history
+        inferred_limit = history.plant.peak * history.limits.level[self._pairs.origins]
+        ceiling = np.fmin(self._highest, inferred_limit) if history.respond else self._highest
+        power = np.vstack([point, self._highest, others])
+        return self._steps.to_intervals(self._tabulate({}), power, ceiling, interval)
 
     @cached_property
     def _daylight_rows(self) -> Integers:
@@ -149,6 +194,13 @@ class Forecast:
 
         With ``of_energy``, the quantiles are the steps' shares of those of a day's sum.
         """
+        point, quantiles = self._free_point_and_quantiles(probabilities, of_energy)
+        return self._under_orders(point), self._under_orders(quantiles.T).T
+
+    def _free_point_and_quantiles(
+        self, probabilities: Floats, of_energy: bool
+    ) -> tuple[Floats, Floats]:
+        """Return the same as they would be without the orders."""
         quantiles: Floats = np.zeros((len(self._pairs), len(probabilities)))
         if len(probabilities):
             errors = require_errors(self.errors)
@@ -157,7 +209,7 @@ class Forecast:
                 index = to_values(errors.scores, self._knots[rows], scores[rows])
                 quantiles[rows] = index * self._pairs.divisor[rows, None]
         point, quantiles = self._follow_state(self._point, quantiles, probabilities)
-        return self._in_power_unit(point), self._in_power_unit(quantiles.T).T
+        return self._free_power(point), self._free_power(quantiles.T).T
 
     def _quantile_scores(
         self, errors: ErrorModel, probabilities: Floats, of_energy: bool
@@ -176,10 +228,8 @@ class Forecast:
         """
         pairs = self._pairs
         peak = pairs.history.plant.peak
-        knots: Floats = self._knots * pairs.divisor[:, None]
-        normal_spread = knots[:, -1] - knots[:, 0]
-        point, knots = self._follow_state(self._point, knots, ndtr(KNOT_SCORES))
-        knots = np.maximum.accumulate(knots, axis=1)
+        normal_spread = self._knots[:, -1] * pairs.divisor - self._knots[:, 0] * pairs.divisor
+        point, knots = self._followed_knots()
         if self.orders:
             point = self._under_orders(peak * point) / peak
             knots = self._under_orders(peak * knots.T).T / peak
@@ -190,6 +240,12 @@ class Forecast:
         columns["normal_spread"] = normal_spread
         columns["disturbed_spread"] = np.where(lacks_inputs, normal_spread, change)
         return {name: peak * values for name, values in columns.items()}
+
+    def _followed_knots(self) -> tuple[Floats, Floats]:
+        """Return the forecast and its uncalibrated quantiles in the plant's state, by the peak."""
+        knots = self._knots * self._pairs.divisor[:, None]
+        point, knots = self._follow_state(self._point, knots, ndtr(KNOT_SCORES))
+        return point, np.maximum.accumulate(knots, axis=1)
 
     def _follow_state(
         self, point: Floats, quantiles: Floats | None = None, probabilities: Floats | None = None
@@ -203,8 +259,11 @@ class Forecast:
 
     def _in_power_unit(self, power: Floats) -> Floats:
         """Convert from units of the peak to what the plant can and may give."""
-        peak = self._pairs.history.plant.peak
-        return self._under_orders(np.clip(power * peak, 0, highest_power(self._pairs)))
+        return self._under_orders(self._free_power(power))
+
+    def _free_power(self, power: Floats) -> Floats:
+        """Convert from units of the peak to what the plant can give."""
+        return np.clip(power * self._pairs.history.plant.peak, 0, highest_power(self._pairs))
 
     def _under_orders(self, power: Floats) -> Floats:
         """Apply the user's availability and limit to power. Pairs are on the last axis."""

@@ -1,6 +1,7 @@
 """The forecaster of one plant, with the default model or any regressor."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,30 @@ from pvdecomp._utils.fitting import check_regressor
 from pvdecomp._utils.nesting import parts
 from pvdecomp._utils.threads import threads_or_all
 from pvdecomp._utils.typing import Estimator, Floats, RandomState
-from pvdecomp._utils.validation import check_choice, check_count
-from pvdecomp.plant import Pairs, PretrainedRegressor, Schedule, SolarFeatures, Training
+from pvdecomp._utils.validation import as_names, check_choice, check_count, quote
+from pvdecomp.exceptions import DataError
+from pvdecomp.findings import Finding
+from pvdecomp.plant import (
+    INCUMBENTS,
+    Incumbents,
+    Pairs,
+    PretrainedRegressor,
+    Schedule,
+    SolarFeatures,
+    Training,
+)
 
 from ._base import BaseForecaster
 from ._engine import DEFAULT_LAGS, Engine
+from ._explain import SOURCES
+from ._incumbents import IncumbentVote, VotingModel
 from ._models._default import make_default_model
 from ._models._lags import LagModel
 from ._models._solar import SolarModel, fit_with_folds
 from ._models._voting import PretrainedVotingRegressor, find_pretrained
-from ._point_models import RegressionModel
+from ._point_models import PointModel, RegressionModel
 from ._request import Request
+from ._views import ViewOptions
 
 # Share of the targets that a second model on lags learns. Its errors on the rest give intervals.
 _LAG_TRAINING_SHARE = 0.75
@@ -49,6 +63,10 @@ class PVForecaster(BaseForecaster):
         Columns known up to the origin, such as measured irradiance.
     future : list of str, optional
         Columns known in advance for the target times. A separate ``weather`` needs no listing.
+    incumbents : list of str, optional
+        Columns of the frame or the weather that hold other forecasts of this power, in its unit
+        and without its orders. Each is corrected by its recent errors, and gets the share of the
+        forecast that it has earned. One that is missing or has gone bad is done without.
     latitude, longitude : float, optional
         Degrees north and east. They add the sun's position, and a check of the time zone.
     timezone : str, optional
@@ -119,6 +137,7 @@ class PVForecaster(BaseForecaster):
         capacity: float | None = None,
         past: Sequence[str] | None = None,
         future: Sequence[str] | None = None,
+        incumbents: Sequence[str] | None = None,
         latitude: float | None = None,
         longitude: float | None = None,
         timezone: str | None = None,
@@ -135,6 +154,7 @@ class PVForecaster(BaseForecaster):
         n_jobs: int | None = None,
         random_state: RandomState = None,
     ) -> None:
+        self.incumbents = incumbents
         self.pretrained = pretrained
         self.decompose = decompose
         self.estimator = estimator
@@ -183,16 +203,18 @@ class PVForecaster(BaseForecaster):
             that sum to it. ``clear_sky`` is the forecast from the sun alone, with usual clouds.
             ``newest_readings`` (three hours, and any outage or limit that they show),
             ``recent_days`` and ``weather_forecast`` say how far each source moves it, as a Shapley
-            value.
+            value. With ``incumbents``, a fifth column of that name does the same for those.
         """
         request = Request(origins, weather, now, limit, availability=availability)
-        return self._view("explanation", frame, request)
+        sources = (*SOURCES, INCUMBENTS) if as_names(self.incumbents) else SOURCES
+        return self._view("explanation", frame, request, ViewOptions(sources=sources))
 
     def _make_features(self) -> SolarFeatures:
         """Check the settings, and return an unfitted ``SolarFeatures`` with enough lags."""
         check_count(self.lags, "lags")
         check_choice(self.inputs, "inputs", ("lags", "solar"))
         check_regressor(self.estimator)
+        self._check_incumbents()
         features = super()._make_features()
         reads_windows = any(
             getattr(part, name, None) is not None
@@ -202,6 +224,34 @@ class PVForecaster(BaseForecaster):
         if self.inputs == "solar" and reads_windows:
             features.set_params(lags=self.lags)
         return features
+
+    def _check_incumbents(self) -> None:
+        """Refuse an incumbent that is listed twice, or that has another role too."""
+        names = as_names(self.incumbents)
+        others = ["power", *as_names(self.past), *as_names(self.future), *as_names(self.exclude)]
+        if repeated := {name for name in names if name in others or names.count(name) > 1}:
+            raise DataError(
+                f"{quote(sorted(repeated))} is an incumbent, and is listed again or as another "
+                "kind of column. List it once.",
+                options="incumbents",
+            )
+
+    def _fit_vote(
+        self,
+        incumbents: Incumbents,
+        training: Training,
+        held_out: Callable[[Pairs], Floats],
+        features: SolarFeatures,
+    ) -> list[Finding]:
+        """Set ``vote_``, which is ``None`` without incumbents, and return the findings on those."""
+        self.vote_: IncumbentVote | None = None
+        if not incumbents.names:
+            return []
+        fit_errors = partial(self._fit_errors, training, features=features, is_own=False)
+        self.vote_, findings = IncumbentVote.fit(
+            incumbents, training, held_out, None if self.errors_ is None else fit_errors
+        )
+        return findings
 
     def _fit(self, training: Training, hold_out: bool) -> Callable[[Pairs], Floats]:
         """Fit ``model_``, and return a function that forecasts pairs of the training period."""
@@ -242,15 +292,23 @@ class PVForecaster(BaseForecaster):
         """Return the fitted model's power for daylight pairs, in units of the peak."""
         return self.model_.predict(pairs)
 
-    def _make_engine(self) -> Engine:
+    def _make_engine(self, incumbents: Incumbents, now: Any) -> Engine:
         """Return the fitted parts as an engine, for one call."""
+        if incumbents.names != ([] if self.vote_ is None else self.vote_.names):
+            raise ValueError("incumbents has been changed since the fit. Fit again.")
+        own = RegressionModel(self.model_, self.features_, self.estimator)
+        model: PointModel = own
+        n_lags = self.lags
+        if self.vote_ is not None:
+            model = VotingModel(own, self.errors_, self.vote_, incumbents, now)
+            n_lags += self.plant_.steps(24 * VotingModel.MEMORY_DAYS)
         return Engine(
             self.features_,
-            RegressionModel(self.model_, self.features_, self.estimator),
+            model,
             self.errors_,
             self.respond,
             self.adapt,
-            n_lags=self.lags,
+            n_lags=n_lags,
             n_threads=self._count_threads(),
         )
 

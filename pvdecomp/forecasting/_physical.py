@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
@@ -30,8 +31,9 @@ from ._engine import Tables
 from ._irradiance import LIGHT_COLUMNS, NoLightError, global_irradiance
 from ._physical_checks import check_against_readings
 from ._request import Request
+from ._schedule import Cost, ScheduleOptions, Steps, tabulate_schedule
 from ._tables import sum_by_day
-from ._views import ViewsMixin
+from ._views import NO_OPTIONS, ViewOptions, ViewsMixin
 
 # The inverter's efficiency at its rated power, as PVWatts assumes.
 _INVERTER_EFFICIENCY = 0.96
@@ -154,17 +156,61 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
         """Return the ``energy`` of each origin and local ``day``, and the ``hours`` it covers."""
         return _as_energy(self.predict(frame, origins, **options))
 
+    def predict_schedule(
+        self,
+        frame: pd.DataFrame = None,
+        origins: Any = None,
+        *,
+        cost: Cost | None = None,
+        interval: str | pd.Timedelta | None = None,
+        weather: pd.DataFrame = None,
+        now: Any = None,
+        limit: Schedule = None,
+        availability: Schedule = None,
+        horizon: int | str | pd.Timedelta | None = None,
+    ) -> pd.DataFrame:
+        """Return the forecast by interval, as ``PVForecaster`` does. A ``cost`` is refused."""
+        request = Request(origins, weather, now, limit, horizon, availability)
+        return self._view("schedule", frame, request, ViewOptions.for_schedule(cost, interval))
+
     def _tables(
-        self, frame: Any, request: Request, views: Sequence[str], quantiles: Any = None
+        self, frame: Any, request: Request, views: Sequence[str], options: ViewOptions = NO_OPTIONS
     ) -> Tables:
-        """Forecast once, and return the views "table" and "energy" as asked, with the findings."""
-        table, findings = self._forecast(frame, request)
-        table = as_issued(table, label_of(frame), step_of(table))
-        tables = {view: _as_energy(table) if view == "energy" else table for view in views}
-        return Tables(tables, findings)
+        """Forecast once, and return the named views with the findings."""
+        if "schedule" in views and options.schedule.cost is not None:
+            raise DataError(
+                "A schedule for a cost needs quantiles, and the physical model has none. Leave the "
+                "cost out, or fit a PVForecaster.",
+                options="cost",
+            )
+        free, findings = self._forecast(frame, request)
+        step, label = step_of(free), label_of(frame)
+        steps = Steps(step, label, None, self.sun_height, request.orders)
+        free = as_issued(free, label, step)
+        times = pd.DatetimeIndex(free["time"])
+        power = steps.orders.apply(free["forecast"].to_numpy(), times, step, label)
+        tables = {"table": free.assign(forecast=power)}
+        if "energy" in views:
+            tables["energy"] = _as_energy(tables["table"])
+        if "schedule" in views:
+            tables["schedule"] = self._schedule(free, steps, options.schedule)
+        return Tables({view: tables[view] for view in views}, findings)
+
+    def sun_height(self, times: pd.DatetimeIndex) -> Floats:
+        """Return the sine of the sun's elevation at the plant, with shape (n_times,)."""
+        return sun_height(times, *self._place)
+
+    def _schedule(self, free: pd.DataFrame, steps: Steps, options: ScheduleOptions) -> pd.DataFrame:
+        """Return the table of ``predict_schedule``, from a forecast without the orders."""
+        by_origin = free.set_axis((free["lead"].diff() != 1).cumsum())
+        power, highest = free[["forecast"]].to_numpy().T, np.full(len(free), self.capacity)
+        intervals, (means,) = steps.to_intervals(by_origin, power, highest, options.interval)
+        no_levels, no_quantiles = np.empty(0), np.empty((len(means), 0))
+        table = tabulate_schedule(intervals, means, no_quantiles, means, options, no_levels)
+        return table.reset_index(drop=True)
 
     def _forecast(self, frame: Any, request: Request) -> tuple[pd.DataFrame, list[Finding]]:
-        """Return the table of ``predict``, and the findings on the plant and its weather."""
+        """Return the power without the orders, and the findings on the plant and its weather."""
         arrays = self._check_plant()
         orders, label = request.orders, label_of(frame)
         delay = delay_steps(label)
@@ -202,10 +248,9 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
             findings += self._check_capacity(readings)
             findings += check_against_readings(readings, weather, self._place, horizon.last * step)
         if horizon.day is not None:
-            findings += check_local_days(frame, grid, sun_height(grid, *self._place), self.timezone)
+            findings += check_local_days(frame, grid, self.sun_height(grid), self.timezone)
         table = pd.DataFrame({"origin": grid[starts], "time": grid[targets], "lead": leads})
-        table["forecast"] = orders.apply(power, grid[targets], step, label)
-        return table, findings
+        return table.assign(forecast=power), findings
 
     @property
     def _place(self) -> tuple[float, float]:

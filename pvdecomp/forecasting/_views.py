@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -12,33 +13,59 @@ from pvdecomp._utils.validation import check_choice, check_levels, interval_leve
 from pvdecomp.findings import Finding, gathered, warn_of
 
 from ._engine import Tables, View
+from ._explain import SOURCES
 from ._forecast import Forecast
 from ._request import Request
+from ._schedule import Cost, ScheduleOptions
 
 # The forecasters' method that returns each view alone.
 _METHODS = {
     "table": "predict",
     "quantiles": "predict_quantiles",
     "energy": "predict_energy",
+    "schedule": "predict_schedule",
     "total": "predict_total",
     "total_energy": "predict_total_energy",
+    "total_schedule": "predict_total_schedule",
 }
+
+
+@dataclass(frozen=True)
+class ViewOptions:
+    """The arguments that only some views take."""
+
+    quantiles: Any = None
+    schedule: ScheduleOptions = field(default_factory=ScheduleOptions)
+    sources: tuple[str, ...] = SOURCES  # among which an explanation divides the forecast
+
+    @classmethod
+    def for_schedule(cls, cost: Cost | None, interval: Any) -> "ViewOptions":
+        """Return the options with a checked ``cost`` and ``interval``."""
+        return cls(schedule=ScheduleOptions.of(cost, interval))
+
+
+NO_OPTIONS = ViewOptions()
 
 
 class ViewsMixin:
     """A forecaster whose ``predict`` methods are views of one forecast."""
 
     def _tables(
-        self, frame: Any, request: Request, views: Sequence[str], quantiles: Any = None
+        self, frame: Any, request: Request, views: Sequence[str], options: ViewOptions = NO_OPTIONS
     ) -> Tables:
         """Compute the forecast once, and return the named views with the findings."""
         raise NotImplementedError
 
     def _view(
-        self, name: str, frame: Any, request: Request, quantiles: Any = None, **options: Any
+        self,
+        name: str,
+        frame: Any,
+        request: Request,
+        options: ViewOptions = NO_OPTIONS,
+        **more: Any,
     ) -> pd.DataFrame:
         """Return one view with ``attrs["findings"]``, and warn the user's code of the findings."""
-        tables = self._tables(frame, request, [name], quantiles, **options)
+        tables = self._tables(frame, request, [name], options, **more)
         tables.views[name].attrs |= _attributes(tables, request)
         warn_of(tables.findings, stacklevel=3)
         return tables.views[name]
@@ -50,17 +77,23 @@ def _attributes(tables: Tables, request: Request) -> dict[str, Any]:
     return {"findings": list(tables.findings)} | ({"has_orders": True} if has_orders else {})
 
 
-def plant_views(names: Sequence[str], confidence_levels: Any, quantiles: Any) -> dict[str, View]:
+def plant_views(
+    names: Sequence[str], confidence_levels: Any, options: ViewOptions
+) -> dict[str, View]:
     """Return, by name, the function that makes each view of one plant's forecast."""
     levels = interval_levels(confidence_levels)
     views: dict[str, View] = {
         "table": partial(Forecast.table, levels=levels),
         "energy": partial(Forecast.energy, levels=levels),
-        "explanation": Forecast.explanation,
+        "schedule": partial(Forecast.schedule, options=options.schedule, levels=levels),
+        "explanation": partial(Forecast.explanation, sources=options.sources),
         "summands": Forecast.summands,
+        "interval_summands": partial(
+            Forecast.interval_summands, interval=options.schedule.interval
+        ),
     }
     if "quantiles" in names:
-        probabilities = check_levels(quantiles, "quantiles")
+        probabilities = check_levels(options.quantiles, "quantiles")
         views["quantiles"] = partial(Forecast.quantiles, probabilities=probabilities)
     return {name: views[name] for name in names}
 
@@ -77,32 +110,41 @@ def forecast_views(
     availability: Any = None,
     horizon: int | str | pd.Timedelta | None = None,
     quantiles: ArrayLike | None = None,
+    cost: Cost | None = None,
+    interval: str | pd.Timedelta | None = None,
 ) -> dict[str, pd.DataFrame]:
     """Return what several of a forecaster's ``predict`` methods would, forecasting only once.
 
-    ``views`` are among "table", "quantiles", "energy", and for a fleet "total" and
-    "total_energy". The findings are warned of once. A method that a subclass overrides is called.
+    ``views`` are among "table", "quantiles", "energy" and "schedule", and for a fleet "total",
+    "total_energy" and "total_schedule". A schedule has the forecast for its intervals beside it.
+    With the total's, the ``cost`` is the total's alone. The findings are warned of once. A method
+    that a subclass overrides is called.
     """
     for view in views:
         check_choice(view, "views", _METHODS)
         if not hasattr(forecaster, _METHODS[view]):
             raise TypeError(f"{type(forecaster).__name__} has no method {_METHODS[view]}.")
     request = Request(origins, weather, now, limit, horizon, availability)
+    options = ViewOptions(quantiles, ScheduleOptions.of(cost, interval, with_forecast=True))
     # A changed ``predict`` may bear on the other methods too, as the physical model's energy does.
     shared = [view for view in views if not _overrides(forecaster, "predict", _METHODS[view])]
     tables: dict[str, pd.DataFrame] = {}
     findings: list[Finding] = []
     if shared:
         with gathered() as findings:
-            forecast = forecaster._tables(frame, request, shared, quantiles)
+            forecast = forecaster._tables(frame, request, shared, options)
         findings += forecast.findings
         tables = forecast.views
         for table in tables.values():
             table.attrs |= _attributes(forecast, request)
     for view in [view for view in views if view not in shared]:
         arguments = [frame, quantiles] if view == "quantiles" else [frame]
+        method = getattr(forecaster, _METHODS[view])
+        if view.endswith("schedule"):
+            is_settled = view == "total_schedule" or "total_schedule" not in views
+            method = partial(method, cost=cost if is_settled else None, interval=interval)
         with gathered() as of_view:
-            tables[view] = _call(getattr(forecaster, _METHODS[view]), arguments, request)
+            tables[view] = _call(method, arguments, request)
         tables[view].attrs.setdefault("findings", of_view)  # most of pandas drops attrs
         findings += of_view
     warn_of(dict.fromkeys(findings))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pvdecomp.weather import prepare_weather
+from pvdecomp.weather import prepare_weather, with_issue_times
 
 from ._database import unpack
 
@@ -59,17 +59,6 @@ def repeats(weather: pd.DataFrame, stored_run: str) -> bool:
     stored, _ = unpack([stored_run], weather.index.tz)
     stored = stored.reindex(weather.index, columns=weather.columns.map(str))
     return np.array_equal(stored, weather, equal_nan=True)
-
-
-def with_issue_times(
-    weather: pd.DataFrame, issued: pd.Timestamp | pd.DatetimeIndex
-) -> pd.DataFrame:
-    """Return weather by (``issued``, ``time``), given one issue time, or one for each row."""
-    if isinstance(issued, pd.Timestamp):
-        issued = pd.DatetimeIndex([issued]).repeat(len(weather))
-    # pandas 2 loses rows when it joins levels that have a frequency.
-    levels = [pd.DatetimeIndex(times, freq=None).as_unit("us") for times in (issued, weather.index)]
-    return weather.set_axis(pd.MultiIndex.from_arrays(levels, names=["issued", "time"]))
 
 
 def join_current(

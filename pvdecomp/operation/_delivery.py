@@ -14,7 +14,7 @@ from pvdecomp._utils.validation import check_choice, interval_levels
 from pvdecomp._utils.zones import DAYS, as_times, day_start
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, gathered, warn_of
-from pvdecomp.forecasting import forecast_views
+from pvdecomp.forecasting import Curve, forecast_views, interval_edges
 from pvdecomp.plant import (
     LABELS,
     Horizon,
@@ -25,9 +25,9 @@ from pvdecomp.plant import (
     label_of,
     with_label,
 )
+from pvdecomp.weather import split_weather
 
 from ._archive import newest_values
-from ._curve import Curve
 from ._forecasters import Source, check_plant_forecaster
 from ._formats import FORMATS, Schedule, present_start
 from ._today import estimate_gaps, measured_power
@@ -60,8 +60,9 @@ def forecast_for(
 ) -> Any:
     """Forecast from the present interval on, in the form that an energy manager takes.
 
-    Each value is the mean over its interval, so the energy is the same at any interval. What has
-    passed of today is as measured, and estimated by the model where readings are missing.
+    Each value is the mean over its interval, so the energy is the same at any interval. Within a
+    step of the data, power follows the sun. What has passed of today is as measured, and estimated
+    by the model where readings are missing.
 
     Parameters
     ----------
@@ -173,11 +174,15 @@ def deliver(
     if orders:
         free_views = _forecast_without_orders(source, frame, request, newest_known, with_deciles)
 
-    def as_curve(power: pd.Series) -> Curve:
-        """Return a column of that forecast as a curve under the orders."""
-        return Curve.of(power, source.step, forecast_label).under(orders, newest_known.tz)
-
-    ahead = as_curve(free_views["table"].set_index("time")["forecast"])
+    series = [free_views["table"].set_index("time")["forecast"]]
+    deciles = _deciles(free_views) if with_deciles else {}
+    power = np.array([*series, *deciles.values()])
+    edges = interval_edges(now, table["time"].max() + source.step, interval, source.zone)
+    edges = edges.tz_convert(newest_known.tz)
+    steps = source.steps(forecast_label, orders)
+    curves = Curve.of_times(series[0].index, power, source.step, forecast_label)
+    curves = steps.refine(curves, edges, source.highest).under(orders, newest_known.tz)
+    ahead, *ahead_deciles = (Curve(curves.edges, values) for values in curves.values)
     end = pd.Timestamp(ahead.edges[-1], tz="UTC").tz_convert(now.tz)
     findings = _check_span(consumer, now, end, needed, interval, is_horizon_given)
 
@@ -191,6 +196,8 @@ def deliver(
     estimated, gap_findings = estimate_gaps(known, source, frame, request, forecast_label, watts)
     if manager.whole_days:
         findings += gap_findings
+    measured = [steps.refine(curve, edges, source.highest) for curve in measured]
+    estimated = [steps.refine(curve, edges, source.highest) for curve in estimated]
 
     def from_start_in_watts(forecast: Curve) -> Curve:
         """Return the readings, a forecast and the estimates as one curve, in W."""
@@ -198,11 +205,8 @@ def deliver(
         return Curve(joined.edges, watts * joined.values)
 
     # 3. Write it in the energy manager's form.
-    quantiles = {}
-    if with_deciles:
-        for percent, power in _deciles(free_views).items():
-            quantiles[percent] = from_start_in_watts(as_curve(power))
-    elif manager.whole_days:
+    quantiles = dict(zip(deciles, map(from_start_in_watts, ahead_deciles), strict=True))
+    if manager.whole_days and not with_deciles:
         message = (
             "The model has no intervals, so pv_estimate10 and pv_estimate90 repeat the forecast."
         )
@@ -250,7 +254,7 @@ def _default_leads(
     """Return the steps to forecast: to the weather's end or else to ``needed``, within reach."""
     ends = [now + _LONGEST_DEFAULT_HORIZON]
     ends += [frame[name].last_valid_index() or now for name in source.future]
-    weather = newest_values(weather, now)
+    weather = newest_values(split_weather(weather, source.incumbents)[1], now)
     if weather is not None:
         ends.append(weather.index.max() if len(weather) else now)
     n_covered = (min(ends) - now) // source.step

@@ -11,8 +11,8 @@ from pvdecomp._utils.clock import infer_step
 from pvdecomp._utils.validation import as_names
 from pvdecomp._utils.zones import parse_zone
 from pvdecomp.exceptions import DataError
-from pvdecomp.forecasting import BaseForecaster, FleetForecaster, PhysicalForecaster
-from pvdecomp.plant import learnt_label
+from pvdecomp.forecasting import BaseForecaster, FleetForecaster, PhysicalForecaster, Steps
+from pvdecomp.plant import Orders, learnt_label
 
 # The physical model's step if no frame sets one: the finest interval that evcc takes.
 _PHYSICAL_STEP = pd.Timedelta(minutes=15)
@@ -121,6 +121,25 @@ class Source:
             has_quantiles=False,
             is_physical=True,
         )
+
+    @property
+    def highest(self) -> float:
+        """The power that no instant within a step exceeds, unless the step's mean does."""
+        if self.is_physical:
+            return float(self.forecaster.capacity)
+        plant = self.forecaster.plant_
+        return float(plant.capacity or plant.peak * plant.highest * plant.headroom)
+
+    @property
+    def incumbents(self) -> list[str]:
+        """The columns that hold other forecasts of the power."""
+        return as_names(getattr(self.forecaster, "incumbents", None))
+
+    def steps(self, label: str, orders: Orders) -> Steps:
+        """Return what its forecast's steps stand for, with this label and these orders."""
+        if self.is_physical:
+            return Steps(self.step, label, self.zone, self.forecaster.sun_height, orders)
+        return Steps.of_plant(self.forecaster.plant_, label, self.zone, orders)
 
     def within_reach(self, n_leads: int) -> int:
         """Return that many steps ahead, or the most that the forecaster reaches."""

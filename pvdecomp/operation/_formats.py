@@ -7,8 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pvdecomp._utils.zones import day_start
-
-from ._curve import Curve
+from pvdecomp.forecasting import Curve
 
 _HOUR = pd.Timedelta(hours=1)
 _WATTS_IN_A_KILOWATT = 1000

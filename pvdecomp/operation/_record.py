@@ -15,9 +15,9 @@ from pvdecomp._utils.zones import as_times, local_dates
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.plant import Orders, Schedule, in_zone
-from pvdecomp.weather import prepare_weather
+from pvdecomp.weather import prepare_weather, with_issue_times
 
-from ._archive import Run, join_current, newest_run, repeats, with_issue_times
+from ._archive import Run, join_current, newest_run, repeats
 from ._database import copy_sound_rows, from_seconds, pack, to_seconds, transaction, unpack
 from ._entries import check_forecast, check_same_plant, check_sources, describe_model, zone_of
 

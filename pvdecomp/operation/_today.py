@@ -10,10 +10,10 @@ from pvdecomp._utils.numbers import amount, watts_in
 from pvdecomp.data import clean
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding, gathered
+from pvdecomp.forecasting import Curve
 from pvdecomp.plant import Orders
 
 from ._archive import newest_values
-from ._curve import Curve
 from ._forecasters import Source
 
 # The period before the origin that is cleaned, so that the fault rules have days to compare with.

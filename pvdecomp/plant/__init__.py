@@ -11,6 +11,7 @@ from ._features import MOST_STEPS, ExtraColumns, SolarFeatures
 from ._frames import find_origins, in_zone
 from ._history import History
 from ._horizon import Horizon
+from ._incumbents import Incumbents, KnownIncumbents
 from ._labels import (
     LABELS,
     as_issued,
@@ -26,6 +27,7 @@ from ._order_checks import check_marks_ahead, check_orders
 from ._orders import NO_ORDERS, Orders, Schedule
 from ._pairs import (
     CLEAR_SKY,
+    INCUMBENTS,
     NEIGHBOURS,
     NEWEST_READINGS,
     RECENT_DAYS,
@@ -46,6 +48,7 @@ __all__ = [
     "DAYLIGHT",
     "DAYS_TO_LEARN",
     "DIM",
+    "INCUMBENTS",
     "LABELS",
     "MOST_STEPS",
     "NEIGHBOURS",
@@ -63,6 +66,8 @@ __all__ = [
     "ForecastChecks",
     "History",
     "Horizon",
+    "Incumbents",
+    "KnownIncumbents",
     "Orders",
     "Pairs",
     "Plant",

@@ -86,6 +86,12 @@ class Orders:
         given = sum(np.fmin(share * power, limit) for limit, share in instants)
         return np.asarray(given) / len(limits)
 
+    def free_limit(self, times: pd.DatetimeIndex, step: pd.Timedelta, label: str | None) -> Floats:
+        """Return the power of the whole plant from which a limit binds at any instant, or inf."""
+        limits, shares = self._within_intervals(times, step, label)
+        free = np.divide(limits, shares, out=np.full(limits.shape, np.inf), where=shares > 0)
+        return np.asarray(free.min(axis=0))
+
     def are_in_force(
         self, times: pd.DatetimeIndex, step: pd.Timedelta, label: str | None
     ) -> Booleans:

@@ -19,6 +19,7 @@ NEWEST_READINGS = "newest_readings"
 RECENT_DAYS = "recent_days"
 WEATHER_FORECAST = "weather_forecast"
 NEIGHBOURS = "neighbours"  # in a fleet
+INCUMBENTS = "incumbents"  # which join a forecast after the model
 
 # Hours of lead after which errors have about their full size.
 _FULL_ERROR_HOURS = 2

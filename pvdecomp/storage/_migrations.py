@@ -76,6 +76,10 @@ def _stack(state: State) -> None:
     state["weights_"] = {renamed(name): weights for name, weights in state["weights_"].items()}
 
 
+def _incumbents(state: State) -> None:
+    state.update({"incumbents": None} | ({"vote_": None} if "features_" in state else {}))
+
+
 def _plant(state: State) -> None:
     n_days = (state["end_ns"] - state["start_ns"]) // (86_400 * 10**9)
     state.update(n_days=max(n_days, 7), headroom=1.0, doubts_limits=False)
@@ -118,7 +122,11 @@ MIGRATIONS: dict[str, list[Migration]] = {
     ],
     "PhysicalForecaster": [_adding(shares=None)],
     "Plant": [_from_format_1("plant"), _plant, _adding(reading={})],
-    "PVForecaster": [_from_format_1("forecaster"), _adding(adapt=False, pretrained=False)],
+    "PVForecaster": [
+        _from_format_1("forecaster"),
+        _adding(adapt=False, pretrained=False),
+        _incumbents,
+    ],
     "ResidualRegressor": [_adding(cv=None)],
     "TorchRegressor": [_TRAINING],
     "WeatherColumn": [_adding(seasonal=None, separate=False), _adding(matters=True, fills=False)],

@@ -21,6 +21,9 @@ from ._quantities import clearness_under as clearness_under
 from ._quantities import names_irradiance as names_irradiance
 from ._quantities import quantity_of as quantity_of
 from ._read import read_weather
+from ._sources import join_weather as join_weather
+from ._sources import split_weather as split_weather
+from ._sources import with_issue_times as with_issue_times
 from ._too_good import check_foresight as check_foresight
 
 __all__ = ["OPEN_METEO_CREDIT", "fetch_weather", "read_weather"]

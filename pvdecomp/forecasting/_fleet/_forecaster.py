@@ -22,7 +22,8 @@ from pvdecomp.storage import load_model, save_model
 
 from .._engine import Tables
 from .._request import Request
-from .._views import ViewsMixin
+from .._schedule import Cost
+from .._views import NO_OPTIONS, ViewOptions, ViewsMixin
 from ._fitting import GroupFitTask, fit_group
 from ._forecasting import forecast_fleet
 from ._group import Group
@@ -286,7 +287,7 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
     ) -> pd.DataFrame:
         """Forecast any quantiles of each plant. See :meth:`predict` and ``PVForecaster``."""
         request = Request(origins, weather, now, limit, horizon, availability)
-        return self._view("quantiles", power, request, quantiles, plants=plants)
+        return self._view("quantiles", power, request, ViewOptions(quantiles), plants=plants)
 
     def predict_energy(
         self,
@@ -303,6 +304,25 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         """Forecast each plant's energy by local day. See :meth:`predict` and ``PVForecaster``."""
         request = Request(origins, weather, now, limit, horizon, availability)
         return self._view("energy", power, request, plants=plants)
+
+    def predict_schedule(
+        self,
+        power: pd.DataFrame,
+        origins: Any = None,
+        *,
+        cost: Cost | None = None,
+        interval: str | pd.Timedelta | None = None,
+        weather: Any = None,
+        now: Any = None,
+        limit: Any = None,
+        availability: Any = None,
+        horizon: int | str | pd.Timedelta | None = None,
+        plants: Sequence[Any] | None = None,
+    ) -> pd.DataFrame:
+        """Choose each plant's schedule, as if it were settled alone. See ``PVForecaster``."""
+        request = Request(origins, weather, now, limit, horizon, availability)
+        options = ViewOptions.for_schedule(cost, interval)
+        return self._view("schedule", power, request, options, plants=plants)
 
     def predict_total(
         self,
@@ -351,6 +371,34 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         """
         request = Request(origins, weather, now, limit, horizon, availability)
         return self._view("total_energy", power, request, plants=plants)
+
+    def predict_total_schedule(
+        self,
+        power: pd.DataFrame,
+        origins: Any = None,
+        *,
+        cost: Cost | None = None,
+        interval: str | pd.Timedelta | None = None,
+        weather: Any = None,
+        now: Any = None,
+        limit: Any = None,
+        availability: Any = None,
+        horizon: int | str | pd.Timedelta | None = None,
+        plants: Sequence[Any] | None = None,
+    ) -> pd.DataFrame:
+        """Choose the schedule of all plants together, by the quantiles of their total.
+
+        ``cost`` and ``interval`` are as for ``PVForecaster.predict_schedule``. With a cost, it is
+        not the sum of the plants' own schedules, since their errors partly cancel.
+
+        Returns
+        -------
+        DataFrame of shape (n_origins * n_intervals, 4)
+            As from ``PVForecaster.predict_schedule``, with the origins in time order.
+        """
+        request = Request(origins, weather, now, limit, horizon, availability)
+        options = ViewOptions.for_schedule(cost, interval)
+        return self._view("total_schedule", power, request, options, plants=plants)
 
     def check(
         self,
@@ -420,12 +468,12 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
         frame: Any,
         request: Request,
         views: Sequence[str],
-        quantiles: Any = None,
+        options: ViewOptions = NO_OPTIONS,
         plants: Any = None,
     ) -> Tables:
         """Forecast each of the ``plants`` once, and return the named views with the findings."""
         check_is_fitted(self)
-        return forecast_fleet(self, frame, request, views, quantiles, plants)
+        return forecast_fleet(self, frame, request, views, options, plants)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "models_")

@@ -16,7 +16,8 @@ from pvdecomp.plant import Horizon, Orders, delay_steps, find_origins, with_labe
 
 from .._engine import Tables
 from .._request import Request
-from .._views import plant_views
+from .._schedule import check_label_of_steps
+from .._views import ViewOptions, plant_views
 from ._group import Group, GroupForecastTask, PlantForecasts
 from ._inputs import (
     as_in_training,
@@ -33,7 +34,7 @@ from ._total import TotalForecast, add_up, recent_calibration_origins
 if TYPE_CHECKING:
     from ._forecaster import FleetForecaster
 
-_TOTAL_VIEWS = {"total": TotalForecast.table, "total_energy": TotalForecast.energy}
+_TOTAL_VIEWS = ("total", "total_energy", "total_schedule")
 # How long one plant must be alone with new readings before its clock is suspect. Feeds often
 # arrive some steps apart.
 _ALONE_AHEAD = pd.Timedelta(hours=1)
@@ -44,16 +45,21 @@ def forecast_fleet(
     power: pd.DataFrame,
     request: Request,
     views: Sequence[str],
-    quantiles: Any,
+    options: ViewOptions,
     plants: Any,
 ) -> Tables:
     """Forecast each of the ``plants`` once, and return the named views with the findings."""
     total_views = [view for view in views if view in _TOTAL_VIEWS]
     own_views = [view for view in views if view not in _TOTAL_VIEWS]
     names = [*own_views, "summands"] if total_views else own_views
-    functions = plant_views(names, fleet.confidence_levels, quantiles)
+    own_options = options
+    if "total_schedule" in views:  # then the total is what is settled
+        names.append("interval_summands")
+        own_options = replace(options, schedule=replace(options.schedule, cost=None))
+    functions = plant_views(names, fleet.confidence_levels, own_options)
     levels = interval_levels(fleet.confidence_levels)
-    needs_calibration = bool(total_views and len(levels)) and fleet.total_ is not None
+    has_quantiles = len(levels) or options.schedule.cost is not None
+    needs_calibration = bool(total_views and has_quantiles) and fleet.total_ is not None
 
     inputs = _check_inputs(fleet, power, request, plants, needs_calibration)
     placement = _place_new_plants(fleet, inputs)
@@ -91,10 +97,18 @@ def forecast_fleet(
     tables = {view: _stack_plants(forecasts, view, inputs.labels) for view in own_views}
     if total_views:
         total = _total_forecast(fleet, forecasts)
-        tables |= {view: _TOTAL_VIEWS[view](total, levels) for view in total_views}
+        if "total" in views:
+            tables["total"] = total.table(levels)
+        if "total_energy" in views:
+            tables["total_energy"] = total.energy(levels)
+        if "total_schedule" in views:
+            parts = [of_plant["interval_summands"] for _, of_plant in forecasts.tables]
+            tables["total_schedule"] = total.schedule(parts, options.schedule, levels)
     step = fleet.clock_.step
     newest_row = inputs.origins.max() - delay_steps(inputs.label) * step
     findings = _gather_findings(forecasts, inputs, request, newest_row)
+    if any(view.endswith("schedule") for view in views):
+        findings += check_label_of_steps(inputs.label, step)
     return Tables(tables, findings).as_issued(inputs.label, step)
 
 

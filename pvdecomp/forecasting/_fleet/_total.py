@@ -19,6 +19,7 @@ from pvdecomp.intervals import central_probabilities
 from pvdecomp.plant import Horizon, Plant
 
 from .._replay import REPLAY_DAYS, lead_group_ends
+from .._schedule import ScheduleOptions, tabulate_schedule
 from .._tables import OFFSET_COLUMNS, interval_columns
 from .._uncertainty._calibration import calibrate, independent_errors_per_day
 from .._uncertainty._errors import (
@@ -150,20 +151,19 @@ class TotalErrors:
         days = sum_by_local_day(summands, zone)
         return cls(leads, priors, as_prior(error_scores(days[_is_bright(days, least)])), least)
 
-    def intervals(
+    def quantiles(
         self,
         summands: pd.DataFrame,
         past: pd.DataFrame,
-        levels: Floats,
+        probabilities: Floats,
         clock: Plant,
         n_plants: int,
-    ) -> dict[str, Floats]:
-        """Return the total's forecast and interval columns, for summands of steps or of days.
+    ) -> Floats:
+        """Return the total's quantiles for summands of steps or days: (n_rows, n_probabilities).
 
         ``past`` has the same summands, with their errors, at the calibration origins. ``n_plants``
         were summed in training.
         """
-        probabilities = central_probabilities(levels)
         scores = self._calibrated_scores(summands, past, probabilities, clock, n_plants)
         # Plants that are late or limited together also err together, unlike on the calibrating
         # days. So their share moves the scores outwards, to those of the plants' own intervals.
@@ -173,8 +173,7 @@ class TotalErrors:
         scores += disturbed[:, None] * side * shortfall
         point = summands["forecast"].to_numpy()
         offsets = to_values(KNOT_SCORES, summands[OFFSET_COLUMNS].to_numpy(), scores)
-        bounds = np.clip(point[:, None] + offsets, 0, summands[["highest"]].to_numpy())
-        return interval_columns(point, bounds, levels)
+        return np.clip(point[:, None] + offsets, 0, summands[["highest"]].to_numpy())
 
     def _calibrated_scores(
         self,
@@ -220,7 +219,7 @@ class TotalErrors:
 
 @dataclass
 class TotalForecast:
-    """The sum of a fleet's forecasts, of which the total's steps and its energy are views."""
+    """The sum of a fleet's forecasts, of which the total's steps, energy and schedule are views."""
 
     summands: pd.DataFrame
     past: pd.DataFrame  # the summands at the calibration origins, with their errors
@@ -242,14 +241,33 @@ class TotalForecast:
         table = table.droplevel(["time", "lead"]).rename(columns={"forecast": "energy"})
         return table.reset_index()
 
+    def schedule(
+        self, parts: list[pd.DataFrame], options: ScheduleOptions, levels: Floats
+    ) -> pd.DataFrame:
+        """Return the total's schedule, from each plant's summands for the schedule's intervals."""
+        keys = ["origin", "start", "end", "lead"]
+        plants = [part.drop_duplicates(keys).assign(plants=1) for part in parts]
+        summands = pd.concat(plants).groupby(keys).sum()
+        quantiles = self._quantiles(summands, self.past, options.probabilities(levels))
+        forecast, highest = summands[["forecast", "highest"]].to_numpy().T
+        intervals = summands.index.to_frame(index=False)
+        return tabulate_schedule(intervals, forecast, quantiles, highest, options, levels)
+
+    def _quantiles(
+        self, summands: pd.DataFrame, past: pd.DataFrame, probabilities: Floats
+    ) -> Floats:
+        """Return the quantiles of each row of summands, with shape (n_rows, n_probabilities)."""
+        if not len(probabilities):
+            return np.empty((len(summands), 0))
+        errors = require_errors(self.errors)
+        return errors.quantiles(summands, past, probabilities, self.clock, self.n_plants)
+
     def _with_intervals(
         self, summands: pd.DataFrame, past: pd.DataFrame, levels: Floats
     ) -> pd.DataFrame:
         """Return the summed ``forecast`` and each level's bounds, with the summands' index."""
-        if not len(levels):
-            return summands[["forecast"]]
-        errors = require_errors(self.errors)
-        columns = errors.intervals(summands, past, levels, self.clock, self.n_plants)
+        bounds = self._quantiles(summands, past, central_probabilities(levels))
+        columns = interval_columns(summands["forecast"].to_numpy(), bounds, levels)
         return pd.DataFrame(columns, summands.index)
 
 

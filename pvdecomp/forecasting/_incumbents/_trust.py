@@ -1,0 +1,103 @@
+"""Which of the incumbents' values can be used, by what was known at each origin."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pvdecomp._utils.series import row_mean
+from pvdecomp._utils.typing import Booleans, Floats, Integers
+from pvdecomp._utils.validation import quote
+from pvdecomp.findings import Finding
+from pvdecomp.plant import DAYLIGHT, History, KnownIncumbents, Pairs
+
+# An incumbent is set aside while most of its days among the last so many were bad.
+JUDGED_DAYS = 7
+# Bad days that it takes at least, since any forecast misses a day or two.
+_FEWEST_BAD_DAYS = 3
+# On a bad day its squared error is this many times that of the last weeks' mean day,
+_BAD_ERROR_RATIO = 1.5
+# and its error is over this share of the clear sky. In a clear spell, the mean day is hard to beat.
+_LEAST_BAD_ERROR = 0.15
+
+
+class TrustedIncumbents:
+    """The incumbents in a plant's history, in units of its peak, with NaN where they are unusable.
+
+    Arrays have a column for each incumbent.
+    """
+
+    def __init__(self, history: History, known: KnownIncumbents) -> None:
+        self.history = history
+        self.names = list(known.forecasts)
+        self._known = known
+
+    def at(self, pairs: Pairs) -> Floats:
+        """Return the values for some pairs' targets, as known and trusted at their origins."""
+        values = self._possible(pairs.origins, pairs.targets)
+        return np.where(self._is_set_aside[pairs.origins], np.nan, values)
+
+    @cached_property
+    def errors(self) -> Floats:
+        """The measured power less each incumbent's newest value for it, at each time."""
+        rows = np.arange(len(self.history))
+        return self.history.outcome[:, None] - self._possible(rows, rows)
+
+    def check(self, pairs: Pairs) -> Iterator[Finding]:
+        """Yield findings on the incumbents that some forecasts have to do without."""
+        pairs = pairs.take(np.flatnonzero(pairs.clear_sky > DAYLIGHT))
+        is_missing = np.isnan(self._given(pairs.origins, pairs.targets))
+        is_impossible = np.isnan(self._possible(pairs.origins, pairs.targets)) & ~is_missing
+        is_set_aside = self._is_set_aside[pairs.origins] & ~is_missing
+        causes = [
+            ("incumbent_gap", is_missing, "lacks values in daylight"),
+            (
+                "bad_incumbent",
+                is_impossible,
+                "is 0 in broad daylight, or far above the plant's peak",
+            ),
+            ("bad_incumbent", is_set_aside, "has lately been far worse than a simple rule"),
+        ]
+        for kind, marks, cause in causes:
+            if names := [name for name, own in zip(self.names, marks.T, strict=True) if own.any()]:
+                action = "The forecast does without it there."
+                if kind == "bad_incumbent":
+                    action += " Check its unit, its times and its source."
+                message = f"The incumbent {quote(names)} {cause}."
+                yield Finding(kind, message, action, options=("incumbents",))
+
+    def _given(self, origins: Integers, targets: Integers) -> Floats:
+        """Return the values as the user gave them, raised to 0."""
+        return np.maximum(self._known.at(origins, targets) / self.history.plant.peak, 0)
+
+    def _possible(self, origins: Integers, targets: Integers) -> Floats:
+        """Return the values without those that no weather explains, such as a failed feed's 0."""
+        plant = self.history.plant
+        values = self._given(origins, targets)
+        is_blank = (values == 0) & (self.history.seasonal[targets, None] > DAYLIGHT)
+        is_too_high = values > plant.impossible * plant.headroom**2
+        return np.where(is_blank | is_too_high, np.nan, values)
+
+    @cached_property
+    def _is_set_aside(self) -> Booleans:
+        """Whether each incumbent had gone bad, by the days before each time's own."""
+        history = self.history
+        rows = np.arange(len(history))
+        misses = (history.outcome[:, None] - self._given(rows, rows)) ** 2
+        usual_misses = (history.outcome - row_mean(history.earlier_power))[:, None] ** 2
+        counts = ~np.isnan(misses + usual_misses) & (history.clear_sky[:, None] > DAYLIGHT)
+
+        def by_day(values: Floats | Booleans) -> pd.DataFrame:
+            return pd.DataFrame(np.where(counts, values, 0.0)).groupby(history.days).sum()
+
+        least_miss = (_LEAST_BAD_ERROR * history.clear_sky[:, None]) ** 2
+        is_bad = by_day(misses) > np.maximum(
+            _BAD_ERROR_RATIO * by_day(usual_misses), by_day(least_miss)
+        )
+        n_bad, n_judged = (
+            marks.rolling(JUDGED_DAYS, min_periods=1).sum().shift(fill_value=0)
+            for marks in (is_bad, by_day(counts) > 0)
+        )
+        is_set_aside = (n_bad >= _FEWEST_BAD_DAYS) & (2 * n_bad > n_judged)
+        return np.asarray(is_set_aside.loc[history.days])
