@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from pvdecomp import FleetForecaster, read_fleet
 from pvdecomp.cli import app
 from pvdecomp.cli._fleet_flags import _REASONS
-from pvdecomp.cli._options import Fleet, ManyPlants, Modelling, Reading
+from pvdecomp.cli._options import Fleet, ManyPlants, Modelling, Ordering, Reading
 from pvdecomp.cli._planning import plan_jobs
 from pvdecomp.data import SITE_NUMBERS
 from pvdecomp.findings import gathered
@@ -82,7 +82,7 @@ def test_a_label_that_contradicts_the_reader_and_unused_settings_are_reported(ho
     Path("sites.csv").write_text("plant,tilt,weather\np0,30,a.csv\np1,,a.csv\np2,,b.csv\n")
     reading = Reading(step="1h", label="start", weather="c.csv")
     many = ManyPlants(sites=Path("sites.csv"))
-    plan = plan_jobs([Path("short.csv")], reading, Modelling(), many, Fleet(True), None)
+    plan = plan_jobs([Path("short.csv")], reading, Modelling(), many, Fleet(True), Ordering(), None)
     with gathered() as findings:
         assert plan.jobs[0].read_for_training().frame.attrs["label"] == "start"
     assert any(finding.warns and "read as the end" in finding for finding in findings)

@@ -92,6 +92,7 @@ def in_tokyo(readings):
 PLAIN = Situation()
 MORNING_IS_MISSING = Situation(POWER.mask(hours(-4, 0)))
 CLIPPED = Situation(POWER.clip(upper=6))
+LOW = Situation(POWER.clip(upper=4.5))
 
 STATEMENTS = {
     "limit": Statement(
@@ -101,7 +102,7 @@ STATEMENTS = {
         during(2, 9, lambda table: table.clip(upper=1.5)),
     ),
     "limit as a number": Statement(
-        replace(CLIPPED, limit=6.0), ("limit",), CLIPPED, lambda table: table.clip(upper=6)
+        replace(LOW, limit=4.5), ("limit",), LOW, lambda table: table.clip(upper=4.5)
     ),
     "limit that is lifted": Statement(
         Situation(POWER.mask(hours(-4, 1), 0), limit=order(0, -4, 1)),

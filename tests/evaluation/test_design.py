@@ -194,6 +194,7 @@ def ours():
             history="power", estimator=Ridge()
         ),
         "ZeroShotRegressor": pv.ZeroShotRegressor(lambda rows, n: rows[:, -n:], window=24),
+        "ErrorCorrectionRegressor": pv.ErrorCorrectionRegressor(Ridge(), Ridge()),
         "ResidualRegressor": pv.ResidualRegressor(Ridge(), pv.BoostedTrees(5)),
         "windows": make_pipeline(pv.WindowDecomposer(pv.VMD(2)), pv.CorrelationSelector(), Ridge()),
     }

@@ -165,6 +165,7 @@ def test_a_pipeline_cannot_be_saved(rows, tmp_path):
 def test_a_pipeline_continues_each_component_of_an_ensemble(table):
     (X, y), learner = table, pv.ZeroShotRegressor(Chronos2Pipeline(), 8)
     model = pv.DecomposeEnsembleRegressor(learner, pv.ATrous(3), history="power", n_lags=8)
+    model.set_params(keep_lags=0)  # the stand-in would add the power, as any covariate
     assert_allclose(model.fit(X, y).predict(X), X["power_lag0"], atol=ROUNDING)
 
 
@@ -205,4 +206,8 @@ def test_a_window_that_would_be_cut_and_an_overflow_are_refused(rows):
 
 @pytest.mark.filterwarnings("ignore")  # the checks' tables are no windows
 def test_estimator_checks():
-    check_estimator(pv.ZeroShotRegressor(BoltPipeline(), None))
+    reason = "It compares the hashes of copies, and that of a tensor depends on its address."
+    check_estimator(
+        pv.ZeroShotRegressor(BoltPipeline(), None),
+        expected_failed_checks={"check_estimators_overwrite_params": reason},
+    )

@@ -177,6 +177,7 @@ def test_gains_and_the_summary_are_those_of_the_forecasts(by_day, no_pictures, t
         assert fact in summary
     settings = pd.read_csv(tmp_path / "tables/settings.csv")
     assert set(settings["model"]) == {"mine", "smart"}
+    assert set(settings.query("model == 'mine'")["setting"]) == set(Ridge().get_params())
 
 
 def test_a_study_says_whether_the_night_counts(by_day, many):
