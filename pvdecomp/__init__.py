@@ -39,9 +39,9 @@ _HOMES = {
     "RecordFileError WeatherServiceError",
     "feature_selection": "CorrelationSelector",
     "findings": "Finding",
-    "forecasting": "ClimatologyPersistence DeviationCost Persistence PhysicalForecaster PVForecaster "
+    "forecasting": "ClimatologyPersistence Persistence PhysicalForecaster PVForecaster "
     "SameTimeYesterday SmartPersistence make_default_model PretrainedVotingRegressor "
-    "FleetForecaster make_fleet_model",
+    "FleetForecaster make_fleet_model DeviationCost",
     "intervals": "AdaptiveIntervalRegressor IntervalRegressor",
     "lags": "make_supervised",
     "learners": "ARIMARegressor BiLSTMRegressor BoostedTrees BPRegressor DenseRegressor "
@@ -53,7 +53,7 @@ _HOMES = {
     "papers": "reproduce",
     "plant": "PretrainedRegressor SolarFeatures SolarRidge",
     "storage": "load_model save_model",
-    "weather": "fetch_weather read_weather",
+    "weather": "fetch_weather read_incumbent read_weather",
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names.split())
 

@@ -1,6 +1,6 @@
 """The flags that ``--fleet`` cannot honour. Each is refused, or if harmless warned of, with why."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from pvdecomp.exceptions import DataError
@@ -29,7 +29,8 @@ _REASONS = {
     ),
     "A fleet's model always starts pre-trained.": ("pretrained",),
     "A fleet's model never decomposes, so there is nothing to turn off.": ("decompose",),
-    "A record holds one plant's forecasts.": ("record",),
+    "An incumbent forecasts one plant. Give the total's to a model of the total.": ("incumbent",),
+    "A fleet's record keeps no weather runs to learn from.": ("record",),
 }
 # The options that say how a weather file is read.
 _OF_A_WEATHER_FILE = (
@@ -43,10 +44,15 @@ _OF_A_WEATHER_FILE = (
 )
 
 
-def check_fleet_flags(modelling: Modelling, record: Path | None, saved_model: Path | None) -> None:
-    """Refuse the flags that only plants with a model each can honour."""
-    given = given_options(modelling)
-    if record is not None:
+def check_fleet_flags(
+    reading: Reading, modelling: Modelling, archive: Path | None, saved_model: Path | None
+) -> None:
+    """Refuse the flags that only plants with a model each can honour.
+
+    ``archive`` is a record from which a model is to learn.
+    """
+    given = given_options(modelling) | given_options(reading)
+    if archive is not None:
         given.add("record")
     if saved_model is not None:
         given.discard("model")
@@ -71,12 +77,13 @@ def find_unused_flags(
     if reading.weather_is == Role.measured and has_file:
         message = "A fleet takes only forecasts of the weather, and no measurements."
         raise DataError(f"{message} Leave the weather out.", options="weather weather_is")
-    unused = {}
+    unused: dict[str, Sequence[str]] = {}
     if cache is not None:
         unused["A fleet is one computation, so there are no finished plants to keep."] = ["cache"]
-    if "weather_url" in given and OPEN_METEO not in named:
+    of_the_service = [name for name in ("weather_url", "weather_model") if name in given]
+    if of_the_service and OPEN_METEO not in named:
         message = f"No plant has its weather from {OPEN_METEO}, so no server is asked."
-        unused[message] = ["weather_url"]
+        unused[message] = of_the_service
     of_a_file = [name for name in _OF_A_WEATHER_FILE if name in given and not has_file]
     if "weather_is" in given and not named:
         of_a_file.append("weather_is")

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,14 @@ import pandas as pd
 from pvdecomp.data import SITE_LISTS, SITE_NUMBERS, as_sites, read_fleet
 from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding, gathered, warn_of
-from pvdecomp.forecasting import FleetForecaster, add_sites, common_label, labels_by_plant
+from pvdecomp.forecasting import (
+    FleetForecaster,
+    add_sites,
+    check_sites,
+    common_label,
+    labels_by_plant,
+)
+from pvdecomp.weather import DEFAULT_WEATHER_MODEL
 
 from ._cluster import connect
 from ._fleet_flags import find_unused_flags
@@ -22,7 +29,7 @@ from ._jobs import CurrentWeather, FitSetup, Inputs, Job, Outcome
 from ._options import OPEN_METEO, Reading
 from ._orders import StatedOrders
 from ._reading import describe_grid, describe_unit, reader_keywords, with_stored_options
-from ._weather import Service, read_forecasts, read_if_forecast
+from ._weather import Service, read_forecasts, read_if_forecast, with_learnt_models
 
 # Weather models are coarser than a tenth of a degree, so neighbours share a request to the service.
 _COORDINATE_DECIMALS = 1
@@ -44,10 +51,17 @@ class FleetJob(Job):
         """The fleet's name."""
         return self.name
 
-    def views(self, wants_energy: bool) -> tuple[str, ...]:
-        """Return the plants' table, the total and its energy, and the plants' energy if wanted."""
-        always = ("table", "total", "total_energy")
-        return (*always, "energy") if wants_energy else always
+    @property
+    def records_weather(self) -> bool:
+        """False, since each plant may have its own."""
+        return False
+
+    def views(self, wants_energy: bool, wants_schedule: bool) -> tuple[str, ...]:
+        """Return the plants' table, the total and its energy, and whatever else is wanted."""
+        views = ["table", "total", "total_energy"]
+        views += ["energy"] if wants_energy else []
+        views += ["schedule", "total_schedule"] if wants_schedule else []
+        return tuple(views)
 
     def read_for_training(self) -> "FleetInputs":
         """Read the power and the sites."""
@@ -63,9 +77,20 @@ class FleetJob(Job):
             add_sites(model, inputs.sites, inputs.frame)
         return inputs
 
-    def _read(self, model: FleetForecaster | None) -> "FleetInputs":
-        """Read the files, with a saved ``model``'s options for the flags that are not given."""
-        stored = {} if model is None else model.reading_
+    def read_for_score(self, recorded: dict[str, Any]) -> "FleetInputs":
+        """Read the power as it was read for the record's newest forecast."""
+        if recorded and "sites" not in recorded:
+            raise DataError(f"{self.record} is one plant's record. Leave out --fleet.")
+        stored = {key: recorded.get(key) for key in ("unit", "options", "timezone")}
+        inputs = self._read(None, stored | {"sites": recorded.get("sites_as_read")})
+        inputs.recorded_sites = recorded.get("sites") or {}
+        return inputs
+
+    def _read(
+        self, model: FleetForecaster | None, stored: dict[str, Any] | None = None
+    ) -> "FleetInputs":
+        """Read the files, with a saved model's or ``stored`` options for the flags not given."""
+        stored = (stored or {}) if model is None else model.reading_ | {"timezone": model.timezone}
         options = stored.get("options") or {}
         plant_column = self.plant_column or options.get("plant")
         sites = self._read_sites() if self.sites else as_sites(stored.get("sites") or None)
@@ -75,11 +100,15 @@ class FleetJob(Job):
         def read_with(reading: Reading) -> tuple[Reading, pd.DataFrame]:
             keywords = reader_keywords(reading)
             keywords["unit"] = reading.unit or stored.get("unit") or None
-            keywords["timezone"] = reading.timezone or (None if model is None else model.timezone)
+            keywords["timezone"] = reading.timezone or stored.get("timezone")
             with gathered():
                 return reading, read_fleet(self.files, plant=plant_column, sites=sites, **keywords)
 
         reading, power = with_stored_options(self.reading, options, read_with)
+        if model is not None:
+            reading = with_learnt_models(reading, options)
+        elif OPEN_METEO in {reading.weather, *own_weather} and not reading.weather_model:
+            reading = replace(reading, weather_model=[DEFAULT_WEATHER_MODEL])
         # A model keeps these attributes, so that forecast reads the files as fit did.
         power.attrs["options"] = reading.to_store()
         if plant_column:
@@ -150,6 +179,7 @@ class FleetInputs(Inputs):
     frame: pd.DataFrame
     job: FleetJob
     sites: pd.DataFrame
+    recorded_sites: dict[str, dict[str, float]] = field(default_factory=dict)
 
     @property
     def unit(self) -> str:
@@ -166,6 +196,13 @@ class FleetInputs(Inputs):
         """The label of the plants' times: as read, or else as a saved model has learnt it."""
         learnt = getattr(self.forecaster, "reading_", {}).get("labels") or {}
         return common_label(self.frame, learnt | labels_by_plant(self.frame, self.frame.attrs))
+
+    @property
+    def capacity(self) -> float | None:
+        """The sum of the plants' capacities, if all have one."""
+        sites = check_sites(self.sites, self.frame) | self._known_sites
+        capacities = [sites.get(str(plant), {}).get("capacity", 0.0) for plant in self.frame]
+        return sum(capacities) if all(capacities) else None
 
     def order_argument(self, stated: StatedOrders) -> Any:
         """Return a dict with each plant's number or Series, or ``None`` if it has no orders."""
@@ -264,7 +301,12 @@ class FleetInputs(Inputs):
     def _site_of(self, plant: str) -> dict[str, Any]:
         """Return what the sites say of a plant, and what else a fitted model knows of it."""
         given = self.sites.loc[plant].dropna().to_dict() if plant in self.sites.index else {}
-        return getattr(self.forecaster, "sites_", {}).get(plant, {}) | given
+        return self._known_sites.get(plant, {}) | given
+
+    @property
+    def _known_sites(self) -> dict[str, dict[str, float]]:
+        """The sites in a fitted model or a record, with capacities in the power's unit."""
+        return getattr(self.forecaster, "sites_", self.recorded_sites)
 
     def _read_past_forecasts(self, reading: Reading) -> pd.DataFrame:
         """Read a weather file to learn from, and refuse one that may hold measurements."""

@@ -1,5 +1,6 @@
 """From the flags to an unfitted forecaster: a plant's, the physical one, or a fleet's."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -24,6 +25,7 @@ _OF_LEARNERS = (
     "exclude",
     "respond",
     "past",
+    "incumbent",
     "level",
     "adapt",
     "pretrained",
@@ -35,7 +37,8 @@ _OF_LEARNERS = (
 
 def make_physical(modelling: Modelling, reading: Reading) -> PhysicalForecaster:
     """Return the physical model that the flags describe, which needs no history."""
-    if unused := [name for name in _OF_LEARNERS if name in given_options(modelling)]:
+    given = given_options(modelling) | given_options(reading)
+    if unused := [name for name in _OF_LEARNERS if name in given]:
         message = "The physical model learns nothing and has no intervals."
         warn_of([Finding("unused_option", message, "That has no effect.", options=tuple(unused))])
     return PhysicalForecaster(
@@ -65,6 +68,7 @@ def make_forecaster(
     reading: Reading,
     has_forecasts: bool,
     origin: pd.Timestamp | None,
+    incumbents: Sequence[str] = (),
 ) -> PVForecaster | PhysicalForecaster:
     """Return the unfitted forecaster that the flags describe for one plant, and note its inputs.
 
@@ -89,20 +93,21 @@ def make_forecaster(
     future = modelling.future
     if has_forecasts and future:  # the other names choose among the weather's columns
         future = [name for name in future if name in frame]
-    candidates = _candidate_columns(frame, modelling)
+    candidates = [name for name in _candidate_columns(frame, modelling) if name not in incumbents]
     past = modelling.past or [
         name for name in candidates if says("irradiance", name) and not says("forecast", name)
     ]
     if future is None:
         horizon = Horizon.of(keywords["horizon"], modelling.gap, infer_step(frame.index))
         future = _choose_future_columns(frame, candidates, horizon, origin)
-    inputs = quote(["power", *past, *future], MOST_COLUMNS_NAMED)
+    inputs = quote(["power", *past, *future, *incumbents], MOST_COLUMNS_NAMED)
     if has_forecasts:
         inputs += ", and the weather forecast"
     warn_of([Finding("inputs", f"Forecasting from {inputs}.", warns=False)])
     return PVForecaster(
         past=past,
         future=future,
+        incumbents=list(incumbents) or None,
         capacity=modelling.capacity,
         latitude=modelling.latitude,
         longitude=modelling.longitude,

@@ -33,7 +33,7 @@ class ForecastRequest:
     clock: pd.Timestamp | None  # the present, unless the forecast does not depend on it
     views: tuple[str, ...]  # for forecast_views
     energy_manager: str | None = None
-    interval: str | None = None  # of the energy manager's values
+    interval: str | None = None  # of the schedule, or of the energy manager's values
 
     def present(self, zone: Any) -> pd.Timestamp:
         """Return the clock's time in a zone, or for ``None`` this computer's without a zone."""
@@ -75,11 +75,14 @@ def run_forecast(job: Job, request: ForecastRequest) -> Outcome:
     if record is not None:
         outcome.table.attrs["findings"] = list(dict.fromkeys(findings))
         issued = _issue_time(job, request, outcome.table, weather, now)
+        declared = outcome.schedule if outcome.total is None else outcome.total_schedule
         record.add(
             outcome.table,
             inputs.forecaster,
             inputs.frame,
-            weather=weather,
+            total=outcome.total,
+            schedule=None if job.tariff is None else declared,
+            weather=inputs.with_incumbents(weather, now) if job.records_weather else None,
             now=issued,
             unit=job.reading.unit,
             replayed=request.present(now.tz) - issued > _REPLAY_DELAY,
@@ -88,6 +91,8 @@ def run_forecast(job: Job, request: ForecastRequest) -> Outcome:
         _plot(*inputs.curves_to_plot(outcome), job.output)
     if request.origin is None:
         outcome.freshness = _freshness(inputs)
+    if outcome.schedule is not None:  # it has the forecast too, and takes its place in the output
+        outcome.table, outcome.total = outcome.schedule, outcome.total_schedule
     return outcome
 
 
@@ -119,7 +124,7 @@ def _forecast(
 
     With a record, its runs join the current weather, and stand in where that has failed.
     """
-    if job.record is None:
+    if job.record is None or not job.records_weather:
         return _predict(job, request, inputs, current.weather, now), current.weather
     # A run that came after the newest reading moves the origin, also if it is a recorded one.
     choice = choose_runs(
@@ -149,7 +154,7 @@ def _predict(
 ) -> Outcome:
     """Compute one forecast from this weather, and return the views that are asked for."""
     keywords: dict[str, Any] = {
-        "weather": weather,
+        "weather": inputs.with_incumbents(weather, now),
         "horizon": job.modelling.parsed_horizon,
         **inputs.order_keywords(job.orders),
     }
@@ -158,6 +163,7 @@ def _predict(
     else:  # --origin may lie between two steps
         keywords["now"] = now
     if request.energy_manager is None:
+        keywords |= {"cost": inputs.cost(job.tariff), "interval": request.interval}
         views = forecast_views(inputs.forecaster, inputs.frame, request.views, **keywords)
         outcome = Outcome(**views)
     else:
@@ -196,7 +202,7 @@ def _issue_time(
     if request.origin not in (None, "now"):
         return now
     end = forecast["time"].max()
-    weather = prepare_weather(weather, now.tz)
+    weather = prepare_weather(weather, now.tz) if job.records_weather else None
     if weather is not None:
         end = max(end, weather.index.get_level_values(-1).max())
     return present if present < end else now

@@ -19,6 +19,7 @@ from pvdecomp.plant import delay_steps
 
 from ._options import Modelling, Reading
 from ._orders import StatedOrders
+from ._tariff import Tariff
 
 
 class FitSetup(NamedTuple):
@@ -55,11 +56,14 @@ class Outcome:
     verdict: tuple[str, ...] = ()
     capacity: str = ""  # says which value the shares of capacity refer to
     last_days: pd.DataFrame | None = None  # forecast and measured energy, by day
+    costs: pd.DataFrame | None = None
     power_unit: str = ""  # which, times hours, is the unit of last_days
     # Of forecast:
     energy: pd.DataFrame | None = None  # by day, with a column for the unit
     total: pd.DataFrame | None = None  # the sum of a fleet's plants
     total_energy: pd.DataFrame | None = None
+    schedule: pd.DataFrame | None = None  # by interval, with the forecast beside it
+    total_schedule: pd.DataFrame | None = None
     document: Any = None  # what an energy manager gets, for json.dumps
     freshness: Freshness | None = None
 
@@ -89,6 +93,11 @@ class Inputs(ABC):
     @abstractmethod
     def label(self) -> str | None:
         """Where the data's times stand in their intervals, if that is stated."""
+
+    @property
+    @abstractmethod
+    def capacity(self) -> float | None:
+        """The stated capacity of the plant or of the whole fleet, in the power's unit."""
 
     @abstractmethod
     def order_argument(self, stated: StatedOrders) -> Any:
@@ -138,6 +147,14 @@ class Inputs(ABC):
             stated.check_zone(self.frame)
         return {stated.argument: self.order_argument(stated) for stated in orders}
 
+    def cost(self, tariff: Tariff | None) -> Any:
+        """Return a tariff as the argument ``cost`` for this power, or ``None`` without one."""
+        return None if tariff is None else tariff.for_plant(self.unit, self.capacity)
+
+    def with_incumbents(self, weather: Any, now: pd.Timestamp) -> Any:
+        """Return the weather together with the incumbents that have files, as known ``now``."""
+        return weather
+
     def overview(self, result: Any) -> pd.DataFrame | None:
         """Return the table that sums up a backtest, or ``None`` if its plain scores do."""
         return None
@@ -159,6 +176,7 @@ class Job(ABC):
     reading: Reading
     modelling: Modelling
     orders: tuple[StatedOrders, ...] = ()
+    tariff: Tariff | None = None
     saved_model: Path | None = None
     output: Path | None = None  # the model, report or picture to write
     record: Path | None = None
@@ -170,8 +188,13 @@ class Job(ABC):
         """The name of the data in a report's heading."""
 
     @abstractmethod
-    def views(self, wants_energy: bool) -> tuple[str, ...]:
-        """Return the names of the forecast's views to compute, with or without ``--energy``."""
+    def views(self, wants_energy: bool, wants_schedule: bool) -> tuple[str, ...]:
+        """Return the names of the forecast's views to compute, for what the flags ask for."""
+
+    @property
+    @abstractmethod
+    def records_weather(self) -> bool:
+        """Whether its record keeps the weather runs, which then stand in for failed ones."""
 
     @abstractmethod
     def read_for_training(self) -> Inputs:
@@ -180,6 +203,10 @@ class Job(ABC):
     @abstractmethod
     def read_for_forecast(self) -> Inputs:
         """Read the files for ``forecast``, and the saved model if there is one."""
+
+    @abstractmethod
+    def read_for_score(self, recorded: dict[str, Any]) -> Inputs:
+        """Read the power for ``score``, as the ``settings`` of a record say that it was read."""
 
 
 def perform(work: Callable[[Any], Outcome], job: Job) -> Outcome:

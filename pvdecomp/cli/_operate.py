@@ -14,6 +14,7 @@ from ._options import (
     MODEL_NAMES,
     OPEN_METEO,
     Checking,
+    CostFile,
     Files,
     Fleet,
     ForecastFormat,
@@ -36,8 +37,12 @@ Report = Annotated[Path | None, Option(help="Write an HTML page; for several pla
 Forecasts = Annotated[
     Path | None, Option(help="Write the scored forecasts of one plant or a fleet as CSV.")
 ]
+Settled = Annotated[
+    str | None, Option("--interval", help="The interval in which --cost is settled, such as 1h.")
+]
 # What people see beside the main scores, as patterns of column names.
 _RANKING_COLUMNS = "nrmse_alone|gain|coverage_90|daily_yield|days_scored|days_behind"
+_RECORDED_RANKING_COLUMNS = "coverage_90|daily_yield|days_scored|days_behind"
 _RECORD_COLUMNS = "coverage_90|.*_energy"
 
 
@@ -64,6 +69,8 @@ def backtest(
     ] = "0.75",
     refit: Annotated[str | None, Option(help="Fit again this often, such as 30D.")] = None,
     by: Annotated[Breakdown | None, Option(help="Break the scores down.")] = None,
+    cost: CostFile = None,
+    interval: Settled = None,
     record: Record = None,
     report: Report = None,
     forecasts: Forecasts = None,
@@ -84,11 +91,18 @@ def backtest(
     from ._results import Results
     from ._work import run_backtest
 
-    plan = plan_jobs(files, reading, modelling, many, fleet, ordering, record)
+    plan = plan_jobs(files, reading, modelling, many, fleet, ordering, record, cost=cost)
     _check_record_exists(record)
     _check_forecasts(forecasts, plan)
     plan.place_files(report, ".html", record, [output, forecasts, checking.findings])
-    work = partial(run_backtest, by=by and by.value, start=start, refit=refit, forecasts=forecasts)
+    work = partial(
+        run_backtest,
+        by=by and by.value,
+        start=start,
+        refit=refit,
+        interval=interval,
+        forecasts=forecasts,
+    )
     results = Results(plan, plan.run(work, spinner=False), checking, form, output)
     results.present_scores(_RANKING_COLUMNS if fleet.shares_model and by is None else "")
 
@@ -170,8 +184,10 @@ def forecast(
         ),
     ] = ForecastFormat.table,
     interval: Annotated[
-        str | None, Option(help="The interval of an energy manager's values, if not its usual one.")
+        str | None,
+        Option(help="The output's interval, such as 15min.", show_default="the data's step"),
     ] = None,
+    cost: CostFile = None,
 ) -> None:
     """Forecast the next hours or tomorrow, with intervals. Without a saved model, it fits one.
 
@@ -184,6 +200,8 @@ def forecast(
     pvdecomp forecast plant.csv --model plant.pvd --format json
 
     pvdecomp forecast roof.csv --model roof.pvd --weather open-meteo --record roof.db --format evcc
+
+    pvdecomp forecast plant.csv --model plant.pvd --incumbent vendor.csv --cost tariff.toml
 
     pvdecomp forecast plants/*.csv --model models --output forecasts.csv
 
@@ -199,10 +217,8 @@ def forecast(
         raise BadParameter("Name the plant's file. Only --model physical needs none.")
     if total is not None and not fleet.shares_model:
         raise BadParameter("--total needs --fleet.")
-    if interval is not None and energy_manager is None:
-        raise BadParameter(
-            "--interval is for an energy manager's --format. For the data's, see --step."
-        )
+    if cost is not None and energy_manager is not None:
+        raise BadParameter("An energy manager takes the forecast itself. Leave out --cost.")
     if energy_manager is not None and fleet.shares_model:
         raise BadParameter("An energy manager's --format takes one plant, without --fleet.")
     if record is not None:
@@ -211,7 +227,9 @@ def forecast(
     if energy_manager is not None and saved_model is None and modelling.horizon in (None, "today"):
         modelling.horizon = "tomorrow"
 
-    plan = plan_jobs(files or [], reading, modelling, many, fleet, ordering, record, saved_model)
+    plan = plan_jobs(
+        files or [], reading, modelling, many, fleet, ordering, None, saved_model, cost
+    )
     if energy_manager is not None and plan.is_batch:
         raise BadParameter(
             f"--format {energy_manager} takes one plant at a time, on this computer."
@@ -222,7 +240,7 @@ def forecast(
     request = ForecastRequest(
         origin=origin,
         clock=_clock_for(plan, origin, record),
-        views=plan.jobs[0].views(wants_energy=energy is not None),
+        views=plan.jobs[0].views(energy is not None, cost is not None or interval is not None),
         energy_manager=energy_manager,
         interval=interval,
     )
@@ -235,12 +253,18 @@ def score(
     files: Files,
     reading: Reading,
     many: ManyPlants,
+    fleet: Fleet,
     ordering: Ordering,
     checking: Checking,
     record: Annotated[
         Path, Option(help="What forecast --record wrote; for several plants, the folder.")
     ],
     since: Annotated[str | None, Option(help="Leave out what was issued before this time.")] = None,
+    deadline: Annotated[
+        str | None, Option(help="Count only each day's last forecast up to this time, as 10:00.")
+    ] = None,
+    cost: CostFile = None,
+    interval: Settled = None,
     by: Annotated[Breakdown | None, Option(help="Break the scores down.")] = None,
     report: Report = None,
     forecasts: Forecasts = None,
@@ -254,19 +278,31 @@ def score(
     pvdecomp score roof.csv --record roof.db --report roof.html
 
     pvdecomp score roof.csv --record roof.db --by day --format csv
+
+    pvdecomp score homes.csv --fleet --record homes.db --deadline 10:00 --cost tariff.toml
     """
     from ._planning import plan_jobs
     from ._results import Results
     from ._work import run_score
 
-    # This command has no flags for a model or a fleet, so those keep their defaults.
-    plan = plan_jobs(files, reading, Modelling(), many, Fleet(), ordering, record)
+    if reading.incumbent:
+        raise BadParameter("The record has kept the incumbents' values. Leave out --incumbent.")
+    # This command has no flags for a model, so those keep their defaults.
+    plan = plan_jobs(files, reading, Modelling(), many, fleet, ordering, None, cost=cost)
     _check_record_exists(record)
     _check_forecasts(forecasts, plan)
     plan.place_files(report, ".html", record, [output, forecasts, checking.findings])
-    work = partial(run_score, by=by and by.value, since=since, forecasts=forecasts)
+    work = partial(
+        run_score,
+        by=by and by.value,
+        since=since,
+        deadline=deadline,
+        interval=interval,
+        forecasts=forecasts,
+    )
     results = Results(plan, plan.run(work, spinner=False), checking, form, output)
-    results.present_scores(_RECORD_COLUMNS)
+    is_ranking = fleet.shares_model and by is None
+    results.present_scores(_RECORDED_RANKING_COLUMNS if is_ranking else _RECORD_COLUMNS)
 
 
 def _check_record_exists(record: Path | None) -> None:

@@ -59,7 +59,10 @@ Files = Annotated[list[Path], Argument(help="The export of one plant, or those o
 FormatOption = Annotated[Format, Option("--format", help="csv and json print nothing else.")]
 Record = Annotated[
     Path | None,
-    Option(help="The record of forecasts and weather runs; for several plants, a folder."),
+    Option(help="The record of forecasts and weather runs; for a batch, a folder."),
+]
+CostFile = Annotated[
+    Path | None, Option("--cost", help="A TOML file with the tariff on deviations from a schedule.")
 ]
 Seed = Annotated[int, Option(min=0, help="Seeds all that is random.")]
 
@@ -138,6 +141,14 @@ class Reading:
         None
     )
     weather_url: Annotated[str | None, _weather(help="Another Open-Meteo server.")] = None
+    weather_model: Annotated[
+        list[str] | None,
+        _weather(help="A weather model of Open-Meteo, once for each. By default icon_global."),
+    ] = None
+    incumbent: Annotated[
+        list[str] | None,
+        _reading(help="A forecast of the power that you have: a column, a FILE or FILE:COLUMN."),
+    ] = None
 
     @property
     def weather_file(self) -> Path | None:
@@ -146,7 +157,7 @@ class Reading:
 
     def to_store(self) -> dict[str, Any]:
         """Return the options that were given and that describe the files, for a model to keep."""
-        for_one_run = ("weather", "weather_is", "weather_url")
+        for_one_run = ("weather", "weather_is", "weather_url", "incumbent")
         return {
             name: value
             for name, value in dataclasses.asdict(self).items()

@@ -37,9 +37,9 @@ _HEADERS = _SHARES | {
     "capacity_given": "it is",
 }
 # The columns of times. In a batch's table they come as text.
-_TIMES = ("origin", "time", "trained_to")
+_TIMES = ("origin", "time", "start", "end", "trained_to")
 # The columns of power. A forecast and its bounds are read together, so they are rounded alike.
-_POWERS = r"^(forecast$|measured$|error$|lower_|upper_)"
+_POWERS = r"^(forecast$|schedule$|measured$|error$|lower_|upper_)"
 # Nobody reads a longer table on a screen.
 _MOST_ROWS = 400
 # The characters in a line that goes to a file or a pipe, where no screen sets a width.

@@ -27,11 +27,13 @@ from pvdecomp.exceptions import DataError
 
 from ._fleet_flags import check_fleet_flags
 from ._fleet_job import FleetJob
+from ._incumbents import file_and_column
 from ._jobs import Job, Outcome, perform
 from ._options import OPEN_METEO, Fleet, ManyPlants, Modelling, Ordering, Reading
 from ._orders import read_orders
 from ._output import check_outputs
 from ._plant_job import PlantJob
+from ._tariff import read_tariff
 from ._terminal import on_terminal, tell, working
 
 # A row of the sites, without its empty cells.
@@ -102,16 +104,18 @@ def plan_jobs(
     many: ManyPlants,
     fleet: Fleet,
     ordering: Ordering,
-    record: Path | None,
+    archive: Path | None,
     saved_model: Path | None = None,
+    cost: Path | None = None,
 ) -> Plan:
     """Return the plan for a command's files and flags, or refuse those that do not go together.
 
-    ``saved_model`` is a model's file, or a folder with a file of each job's name.
+    ``archive`` is a record from which a model is to learn. ``saved_model`` is a model's file, or
+    a folder with a file of each job's name.
     """
     jobs: list[Job]
     if fleet.shares_model:
-        check_fleet_flags(modelling, record, saved_model)
+        check_fleet_flags(reading, modelling, archive, saved_model)
         jobs = [_fleet_job(files, reading, modelling, many, fleet.plant)]
         is_batch = False
     elif fleet.plant:
@@ -129,8 +133,14 @@ def plan_jobs(
     )
     if len(orders) == 1 and orders[0].holds_both:
         raise BadParameter("The file has a limit and an availability. Give it to both flags.")
-    inputs = [*files, many.sites, *map(Path, texts.values())]
+    vendors = [source[0] for source in map(file_and_column, reading.incumbent or ()) if source]
+    if vendors and is_batch:
+        raise BadParameter("An incumbent's file is for one plant. For several, name a column.")
+    tariff = None if cost is None else read_tariff(cost, reading.dayfirst)
+    inputs = [*files, many.sites, *map(Path, texts.values()), *vendors]
+    inputs += [] if tariff is None else tariff.files
     for job in jobs:
+        job.tariff = tariff
         job.orders = orders
         job.saved_model = _file_of(job, saved_model, ".pvd")
         inputs += [job.saved_model, job.reading.weather_file]

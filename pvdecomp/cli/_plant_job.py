@@ -1,11 +1,12 @@
 """A job for one plant, which has a model of its own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from pvdecomp._utils.numbers import watts_in
 from pvdecomp._utils.validation import as_names
 from pvdecomp._utils.zones import parse_zone
 from pvdecomp.data import SITE_NUMBERS
@@ -14,13 +15,25 @@ from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.forecasting import OTHER_SITE, BaseForecaster
 from pvdecomp.operation import ForecastRecord
 from pvdecomp.plant import label_of, with_label
+from pvdecomp.weather import join_weather
 
 from ._forecasters import make_forecaster, make_physical
+from ._incumbents import StatedIncumbents, as_learnt, read_incumbents
 from ._jobs import CurrentWeather, FitSetup, Inputs, Job, Outcome
 from ._options import OPEN_METEO, Reading
 from ._orders import StatedOrders
 from ._reading import read, read_as_stored, with_stored_options
-from ._weather import Service, past_weather, read_forecasts, read_if_forecast, select_forecasts
+from ._tariff import Tariff
+from ._weather import (
+    Service,
+    check_service_is_asked,
+    past_weather,
+    read_forecasts,
+    read_if_forecast,
+    select_forecasts,
+    with_learnt_models,
+    with_models_to_learn,
+)
 
 # With a record that can stand in, a failing service is soon given up: an energy manager is waiting.
 _RETRIES_WITH_A_RECORD = 2
@@ -39,9 +52,14 @@ class PlantJob(Job):
         """The file's name."""
         return self.name if self.file is None else self.file.name
 
-    def views(self, wants_energy: bool) -> tuple[str, ...]:
-        """Return the table and its energy, which is printed even without ``--energy``."""
-        return "table", "energy"
+    @property
+    def records_weather(self) -> bool:
+        """Whether there is a record."""
+        return self.record is not None
+
+    def views(self, wants_energy: bool, wants_schedule: bool) -> tuple[str, ...]:
+        """Return the table, its energy, which is printed even unasked, and any schedule."""
+        return ("table", "energy", "schedule") if wants_schedule else ("table", "energy")
 
     def read_for_training(self) -> "PlantInputs":
         """Read the files, with the record's options and site for the flags that are not given."""
@@ -67,11 +85,31 @@ class PlantJob(Job):
             return self._read_for_saved(BaseForecaster.load(self.saved_model))
         return self._read_to_fit(archive=self.record if self.reading.weather else None)
 
+    def read_for_score(self, recorded: dict[str, Any]) -> "PlantInputs":
+        """Read the plant's file as it was read for the record's newest forecast."""
+        if "sites" in recorded:
+            raise DataError(f"{self.record} is a fleet's record. Give --fleet.")
+        frame = read_as_stored(self.file, self.reading, recorded)
+        unit, recorded_unit = frame.attrs["unit"], recorded.get("unit", "")
+        capacity = self.modelling.capacity or recorded.get("capacity")
+        if not self.modelling.capacity and capacity and unit and recorded_unit:
+            capacity *= watts_in(recorded_unit) / watts_in(unit)
+        job = replace(self, modelling=replace(self.modelling, capacity=capacity))
+        job.reading = replace(self.reading, unit=unit or recorded_unit or None)
+        return PlantInputs(job=job, frame=frame, from_file=CurrentWeather(None))
+
     def _read_to_fit(self, archive: Path | None) -> "PlantInputs":
         """Read the plant's file, and the weather file: apart if it is a forecast, else joined on.
 
         ``archive`` is the record from whose weather runs the model is to learn.
         """
+        warn_of(check_service_is_asked(self.reading))
+        recorded = {} if self.record is None else ForecastRecord(self.record).settings()
+        job = replace(self, reading=with_models_to_learn(self.reading, recorded))
+        return job._read_with_weather(archive)
+
+    def _read_with_weather(self, archive: Path | None) -> "PlantInputs":
+        """Read the files for a fit, once the weather models are settled."""
         frame = read(self.file, self.reading, join=False)
         forecasts = None
         notes: list[Finding] = []
@@ -83,7 +121,11 @@ class PlantJob(Job):
                 frame = read(self.file, self.reading)
         warn_of([*frame.attrs["notes"], *notes])
         return PlantInputs(
-            job=self, frame=frame, from_file=CurrentWeather(forecasts), archive=archive
+            job=self,
+            frame=frame,
+            from_file=CurrentWeather(forecasts),
+            archive=archive,
+            incumbents=read_incumbents(self.reading, frame, forecasts, frame.attrs["unit"]),
         )
 
     def _read_for_physical(self) -> "PlantInputs":
@@ -95,6 +137,7 @@ class PlantJob(Job):
         elif self.reading.label is not None:
             message = "The label is that of a plant's file, and without one the times are instants."
             warn_of([Finding("unused_option", message, "That has no effect.", options=("label",))])
+        warn_of(check_service_is_asked(self.reading))
         model = make_physical(self.modelling, self.reading)
         weather = self._read_weather_file(self.reading, {})
         return PlantInputs(job=self, frame=frame, forecaster=model, from_file=weather)
@@ -107,6 +150,7 @@ class PlantJob(Job):
         is_joined = bool(in_frame) and all(
             column.name in in_frame for column in model.plant_.weather
         )
+        warn_of(check_service_is_asked(self.reading))
         reading = replace(self.reading, timezone=self.reading.timezone or model.timezone)
         frame = read_as_stored(self.file, reading, stored, join=is_joined)
         frame = with_label(frame, model.features_.label_for(frame))
@@ -114,7 +158,15 @@ class PlantJob(Job):
             weather = CurrentWeather(None)
         else:
             weather = self._read_weather_file(reading, stored.get("options", {}))
-        return PlantInputs(job=self, frame=frame, forecaster=model, from_file=weather)
+        unit = model.plant_.unit or frame.attrs["unit"]
+        incumbents = read_incumbents(reading, frame, weather.weather, unit)
+        return PlantInputs(
+            job=replace(self, reading=with_learnt_models(self.reading, stored.get("options", {}))),
+            frame=frame,
+            forecaster=model,
+            from_file=weather,
+            incumbents=as_learnt(incumbents, as_names(getattr(model, "incumbents", None))),
+        )
 
     def _check_site(self, model: BaseForecaster) -> list[Finding]:
         """Return a warning if ``--sites`` gives another capacity or place than a model's."""
@@ -143,11 +195,17 @@ class PlantInputs(Inputs):
     job: PlantJob
     from_file: CurrentWeather
     archive: Path | None = None  # the record from whose weather runs a fit learns
+    incumbents: StatedIncumbents = field(default_factory=dict)
 
     @property
     def unit(self) -> str:
         """The unit of the power, by ``--unit`` or by the file, or an empty text."""
         return self.job.reading.unit or ("" if self.frame is None else self.frame.attrs["unit"])
+
+    @property
+    def capacity(self) -> float | None:
+        """The capacity by the flags, or else by a saved model."""
+        return self.job.modelling.capacity or getattr(self.forecaster, "capacity", None)
 
     @property
     def timezone(self) -> Any:
@@ -165,9 +223,27 @@ class PlantInputs(Inputs):
 
     def order_argument(self, stated: StatedOrders) -> Any:
         """Return the plant's number or Series, or ``None`` if the orders are only for others."""
-        capacity = self.job.modelling.capacity or getattr(self.forecaster, "capacity", None)
-        unit = self.unit or getattr(getattr(self.forecaster, "plant_", None), "unit", "")
-        return stated.for_plants({self.job.name: capacity}, unit).get(self.job.name)
+        plant = {self.job.name: self.capacity}
+        return stated.for_plants(plant, self._unit_or_learnt).get(self.job.name)
+
+    def cost(self, tariff: Tariff | None) -> Any:
+        """Return a tariff for the file's unit, or else for the one that a saved model learnt."""
+        return None if tariff is None else tariff.for_plant(self._unit_or_learnt, self.capacity)
+
+    def with_incumbents(self, weather: Any, now: pd.Timestamp) -> Any:
+        """Return the weather with the incumbents' files, and with any record's past of those."""
+        tables = [table for table in self.incumbents.values() if table is not None]
+        if not tables:
+            return weather
+        if self.job.record is not None:
+            record = ForecastRecord(self.job.record)
+            tables = [record.incumbent(table, now=now) for table in tables]
+        return join_weather([weather, *tables], self.timezone)
+
+    @property
+    def _unit_or_learnt(self) -> str:
+        """The unit of the power, by the flags, the file or a saved model."""
+        return self.unit or getattr(getattr(self.forecaster, "plant_", None), "unit", "")
 
     def newest_reading(self) -> pd.Timestamp | None:
         """Return the last time with a reading of power, or ``None`` if there is no reading."""
@@ -189,10 +265,15 @@ class PlantInputs(Inputs):
             or record is not None
             or reading.weather == OPEN_METEO
         )
-        forecaster = make_forecaster(frame, modelling, reading, has_forecasts, end)
+        forecaster = make_forecaster(
+            frame, modelling, reading, has_forecasts, end, list(self.incumbents)
+        )
         until = frame.index[-1] if end is None else end
         weather = past_weather(forecaster, frame, self.from_file.weather, reading, record, until)
-        return FitSetup(forecaster, {"weather": select_forecasts(weather, frame, modelling)})
+        weather = select_forecasts(weather, frame, modelling, list(self.incumbents))
+        if not modelling.is_physical:
+            weather = self.with_incumbents(weather, until)
+        return FitSetup(forecaster, {"weather": weather})
 
     def backtest_keywords(self) -> dict[str, Any]:
         """Return the description of the arrays, for the physical reference."""

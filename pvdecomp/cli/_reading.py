@@ -123,7 +123,8 @@ def with_stored_options(
     recalled = {
         name: value
         for name, value in stored.items()
-        if hasattr(reading, name) and getattr(reading, name) is None
+        # Weather models are no way to read a file, and are settled with the service.
+        if hasattr(reading, name) and getattr(reading, name) is None and name != "weather_model"
     }
     if not recalled:
         return read_with(reading)

@@ -15,10 +15,11 @@ from ._planning import Plan
 from ._terminal import tell
 
 _SCORES_TITLE = "Daylight errors (RMSE % is of {})"
+_COSTS_TITLE = "Costs, and what the schedule saves against each plain forecast"
 _CAPACITY_OF_A_BATCH = "each plant's capacity: the given one, or else its cleaned peak"
 # The columns of the scores that people see, as a pattern. Programs get all.
 _MAIN_SCORES = (
-    "plant|model|lead|day|weather|season|operation|rmse|mae|nrmse|skill_(smart_)?persistence"
+    "plant|model|lead|day|weather|season|operation|rmse|mae|nrmse|skill_(smart_)?persistence|cost"
 )
 # Exit codes, as the manual lists them.
 _PLANT_FAILED = 1
@@ -79,7 +80,10 @@ class Results:
         """
         table = self._stack("table")
         capacities = table.filter(["plant", "capacity", "capacity_given"]).drop_duplicates()
+        capacities = capacities.dropna()  # a schedule's row has only a cost
         if self.for_people:
+            if not self.plan.is_batch:  # whose costs have a table of their own
+                table = table.dropna(subset="nrmse").drop(columns="cost", errors="ignore")
             table = table.filter(regex=f"^({_MAIN_SCORES}|{more_columns})$")
             for outcome in self.outcomes.values():
                 for sentence in outcome.verdict:
@@ -93,6 +97,8 @@ class Results:
         if self.for_people and "plant" in capacities:  # the title cannot state each plant's
             show(capacities, "Capacities")
         for outcome in self.outcomes.values():
+            if self.for_people and outcome.costs is not None:
+                show(outcome.costs, _COSTS_TITLE)
             if self.for_people and outcome.last_days is not None and len(outcome.last_days):
                 unit = f" in {outcome.power_unit}h" if outcome.power_unit else ""
                 show(outcome.last_days, f"Energy of the last days{unit}, as first forecast")

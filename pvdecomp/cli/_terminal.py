@@ -11,7 +11,12 @@ from rich.text import Text
 # Control characters other than the line feed, marks that reorder text, and lone surrogates.
 _UNSAFE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 # Arguments of the library whose flags have other names.
-_FLAGS = {"dayfirst": "--dayfirst, --monthfirst", "now": "--origin now", "shares": "--share"}
+_FLAGS = {
+    "incumbents": "--incumbent",
+    "dayfirst": "--dayfirst, --monthfirst",
+    "now": "--origin now",
+    "shares": "--share",
+}
 
 
 def printable(text: object) -> str:

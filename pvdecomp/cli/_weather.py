@@ -1,6 +1,6 @@
 """What ``--weather`` stands for: measurements to join on, a file of forecasts, or a service."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,6 +15,7 @@ from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.operation import ForecastRecord
 from pvdecomp.plant import Horizon
 from pvdecomp.weather import (
+    DEFAULT_WEATHER_MODEL,
     IRRADIANCES,
     OPEN_METEO_CREDIT,
     fetch_weather,
@@ -58,16 +59,17 @@ def read_if_forecast(
 ) -> pd.DataFrame | None:
     """Return the weather file's forecasts, or ``None`` if its columns belong in the plant's frame.
 
-    It holds forecasts if a flag or a column of issue times says so. Otherwise that is assumed,
-    with a note if it reaches past the frame's newest power, or with a warning if the horizon is
-    a day.
+    It holds forecasts if a flag, an incumbent or a column of issue times says so. Otherwise that is
+    assumed, with a note if it reaches past the frame's newest power, or with a warning if the
+    horizon is a day.
     """
     if reading.weather_is == Role.measured or modelling.power_only:
         return None
     with gathered() as notes:
         weather = read_forecasts(reading)
     assumptions = []
-    if reading.weather_is != Role.forecast and weather.index.nlevels == 1:
+    has_incumbent = bool(set(reading.incumbent or ()) & set(weather))
+    if reading.weather_is != Role.forecast and weather.index.nlevels == 1 and not has_incumbent:
         named = {*(modelling.past or ()), *(modelling.future or ())}
         if has_record:  # a record keeps runs, so there only measured columns are joined on
             named -= set(modelling.future or ())
@@ -105,11 +107,11 @@ def _columns_beyond_power(weather: pd.DataFrame, frame: pd.DataFrame) -> list[st
 
 
 def select_forecasts(
-    weather: pd.DataFrame | None, frame: pd.DataFrame, modelling: Modelling
+    weather: pd.DataFrame | None, frame: pd.DataFrame, modelling: Modelling, incumbents: list[str]
 ) -> pd.DataFrame | None:
     """Return the weather's columns that ``--future`` names, or all if it names none of them.
 
-    A name may be the file's own, or pvlib's for the same quantity.
+    A name may be the file's own, or pvlib's for the same quantity. Incumbents are kept too.
     """
     wanted = [name for name in modelling.future or () if name not in frame]
     if weather is None or not wanted:
@@ -118,7 +120,8 @@ def select_forecasts(
     if unknown := [name for name in wanted if columns[name] not in weather]:
         message = f"No column is named {quote(unknown)}. The weather has {quote(weather, 60)}."
         raise DataError(message, options="future")
-    return weather[list(dict.fromkeys(columns.values()))]
+    kept = [*columns.values(), *(name for name in incumbents if name in weather)]
+    return weather[list(dict.fromkeys(kept))]
 
 
 def past_weather(
@@ -158,6 +161,48 @@ def past_weather(
     message = f"The record has {n_runs:,} weather runs from {describe_time(recorded_from)} on."
     warn_of([Finding("record", message, warns=False)])
     return runs if weather is None else record.weather(weather, now=end)
+
+
+def with_models_to_learn(reading: Reading, recorded: dict[str, Any]) -> Reading:
+    """Return the flags with the weather models of a new fit, if it asks the service.
+
+    A record's runs are learnt too, so its models go on, even if it left the choice to the service.
+    """
+    if reading.weather != OPEN_METEO:
+        return reading
+    if not recorded:
+        return replace(reading, weather_model=reading.weather_model or [DEFAULT_WEATHER_MODEL])
+    of_runs = recorded.get("options", {}).get("weather_model")
+    if reading.weather_model and reading.weather_model != of_runs:
+        message = f"The record's runs are from {_describe_models(of_runs)}."
+        action = "The model learns from them all the same. For one source, start another record."
+        warn_of([Finding("weather_model", message, action, options=("weather_model",))])
+    return replace(reading, weather_model=reading.weather_model or of_runs)
+
+
+def with_learnt_models(reading: Reading, options: dict[str, Any]) -> Reading:
+    """Return the flags with the weather models in a saved model's options, and refuse others."""
+    learnt = options.get("weather_model")
+    if reading.weather_model and set(reading.weather_model) != set(learnt or ()):
+        raise DataError(
+            f"The model has learnt from {_describe_models(learnt)}, and forecasts from the same. "
+            "For other weather models, fit again.",
+            options="weather_model",
+        )
+    return replace(reading, weather_model=learnt)
+
+
+def check_service_is_asked(reading: Reading) -> list[Finding]:
+    """Return a finding if weather models are named, and the weather is a file's."""
+    if not reading.weather_model or reading.weather == OPEN_METEO:
+        return []
+    message = f"Weather models are those of --weather {OPEN_METEO}."
+    return [Finding("unused_option", message, "That has no effect.", options=("weather_model",))]
+
+
+def _describe_models(models: list[str] | None) -> str:
+    """Name some weather models, or the lack of any."""
+    return quote(models) if models else "the service's own choice of weather model"
 
 
 def is_current(origin: pd.Timestamp, clock: pd.Timestamp) -> bool:
@@ -203,6 +248,7 @@ class Service:
             "horizon": horizon,
             "issue_time": forecaster.issue_time,
             "base_url": reading.weather_url,
+            "model": reading.weather_model,
         }
         return cls(latitude, longitude, options)
 

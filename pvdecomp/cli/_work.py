@@ -15,8 +15,6 @@ from ._jobs import Inputs, Job, Outcome
 from ._options import Format
 from ._orders import StatedOrders
 from ._output import emit
-from ._plant_job import PlantJob
-from ._reading import read_as_stored
 
 # Two weeks of a record's daily energy fit on a screen, below the scores.
 _DAYS_SHOWN = 14
@@ -45,13 +43,18 @@ def fit_until(inputs: Inputs, end: pd.Timestamp | None, orders: Sequence[StatedO
 
 
 def run_backtest(
-    job: Job, by: str | None, start: str, refit: str | None, forecasts: Path | None
+    job: Job,
+    by: str | None,
+    start: str,
+    refit: str | None,
+    interval: str | None,
+    forecasts: Path | None,
 ) -> Outcome:
     """Backtest a job's forecaster, and return its scores. The arguments are the flags'."""
     with gathered() as notes:
         inputs = job.read_for_training()
         forecaster, keywords = inputs.set_up_fit(None)
-        keywords |= inputs.order_keywords(job.orders)
+        keywords |= inputs.order_keywords(job.orders) | {"cost": inputs.cost(job.tariff)}
     warn_of(notes)
     name = type(forecaster).__name__ if job.modelling.model == "default" else job.modelling.model
     with inputs.workers():
@@ -60,35 +63,39 @@ def run_backtest(
             inputs.frame,
             start=_parse_start(start),
             refit=refit,
+            interval=interval,
             progress=job.progress,
             **keywords,
             **inputs.backtest_keywords(),
         )
-    verdict = _report(job, result, notes, forecasts)
-    overview = inputs.overview(result) if by is None else None
-    table = _score_table(result, by) if overview is None else overview
-    return Outcome(table, verdict=verdict, capacity=result.describe_capacity())
+    return _outcome(job, inputs, result, by, notes, forecasts)
 
 
-def run_score(job: PlantJob, by: str | None, since: str | None, forecasts: Path | None) -> Outcome:
-    """Score the forecasts in a plant's record. The arguments are the flags'."""
+def run_score(
+    job: Job,
+    by: str | None,
+    since: str | None,
+    deadline: str | None,
+    interval: str | None,
+    forecasts: Path | None,
+) -> Outcome:
+    """Score the forecasts in a plant's or a fleet's record. The arguments are the flags'."""
     assert job.record is not None
     record = ForecastRecord(job.record)
-    settings = record.settings()
     with gathered() as notes:
-        frame = read_as_stored(job.file, job.reading, settings)
-        for stated in job.orders:
-            stated.check_zone(frame)
-        plant = {job.name: job.modelling.capacity or settings.get("capacity")}
-        unit = frame.attrs["unit"] or settings.get("unit", "")
-        orders = {one.argument: one.for_plants(plant, unit).get(job.name) for one in job.orders}
+        inputs = job.read_for_score(record.settings())
+        keywords = inputs.order_keywords(job.orders) | {"cost": inputs.cost(job.tariff)}
     warn_of(notes)
-    result = record.score(frame, since=since, **orders)
-    verdict = _report(job, result, notes, forecasts)
-    outcome = Outcome(_score_table(result, by), verdict=verdict, power_unit=result.unit)
-    outcome.capacity = result.describe_capacity()
-    days = result.daily_energy().rename(columns={"actual": "measured"})
-    if by == "day":
+    result = record.score(
+        inputs.frame, since=since, deadline=deadline, interval=interval, **keywords
+    )
+    outcome = _outcome(job, inputs, result, by, notes, forecasts)
+    settled = getattr(result, "total", result)
+    if settled is None:
+        return outcome
+    outcome.power_unit = settled.unit
+    days = settled.daily_energy().rename(columns={"actual": "measured"})
+    if by == "day" and settled is result:
         scores = outcome.table
         as_issued = scores[scores["model"] == scores["model"].iloc[0]]
         energy = days[["forecast", "measured"]].add_suffix("_energy")
@@ -96,6 +103,37 @@ def run_score(job: PlantJob, by: str | None, since: str | None, forecasts: Path 
     elif by is None:
         outcome.last_days = days.tail(_DAYS_SHOWN).reset_index()
     return outcome
+
+
+def _outcome(
+    job: Job,
+    inputs: Inputs,
+    result: Any,
+    by: str | None,
+    notes: list[Finding],
+    forecasts: Path | None,
+) -> Outcome:
+    """Return the scores, the verdict and any costs of a backtest or a record."""
+    verdict = _report(job, result, notes, forecasts)
+    overview = inputs.overview(result) if by is None else None
+    table = _score_table(result, by) if overview is None else overview
+    outcome = Outcome(table, verdict=verdict, capacity=result.describe_capacity())
+    settled = getattr(result, "total", result)
+    if settled is not None and settled.settlement is not None:
+        costs = settled.costs("day" if by == "day" else None).reset_index()
+        outcome.costs = costs
+        if settled is result and by in (None, "day"):
+            outcome.table = _with_costs(table, costs)
+    return outcome
+
+
+def _with_costs(scores: pd.DataFrame, costs: pd.DataFrame) -> pd.DataFrame:
+    """Return the scores with each model's ``cost``, and with further rows for the schedule's."""
+    keys = [name for name in ("model", "day") if name in costs]
+    costs = costs[[*keys, "cost"]]
+    table = scores.drop(columns="cost", errors="ignore").astype({"model": str})
+    table = table.merge(costs, how="left", on=keys)
+    return pd.concat([table, costs[~costs["model"].isin(table["model"])]], ignore_index=True)
 
 
 def _parse_start(start: str) -> float | str:

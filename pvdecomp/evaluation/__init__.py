@@ -3,12 +3,17 @@
 from ._audit import AuditResult, audit
 from ._backtest import OWN_MODEL as OWN_MODEL
 from ._backtest import REFERENCES as REFERENCES
+from ._backtest import SCHEDULE as SCHEDULE
 from ._backtest import BacktestResult, FleetBacktestResult, backtest
+from ._backtest import Settlement as Settlement
 from ._backtest import Site as Site
+from ._backtest import daily_yield as daily_yield
 from ._backtest import find_outcomes as find_outcomes
 from ._backtest import is_scored as is_scored
+from ._backtest import plan_settlement as plan_settlement
 from ._backtest import plant_days as plant_days
 from ._backtest import score_forecasts as score_forecasts
+from ._backtest import score_total as score_total
 from ._compare import PERSISTENCE as PERSISTENCE
 from ._compare import PROTOCOL_NAMES as PROTOCOL_NAMES
 from ._compare import PROTOCOLS, Comparison, compare

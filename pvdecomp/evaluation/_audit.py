@@ -115,11 +115,12 @@ def audit(
         Index labels after which the data is changed. By default three, spread over the second
         half, where the series is high.
     future : list of str, optional
-        Columns known in advance, which are left as they are. A forecaster names its own.
+        Columns known in advance, which are left as they are. A forecaster names its own, and its
+        ``incumbents`` count among them.
     weather : DataFrame, optional
         Weather forecasts, which a forecaster gets as such and a function as its second argument.
         If they are indexed by (``issued``, ``time``), the runs issued after each origin are
-        changed too.
+        changed too, those of incumbents included.
     tolerance : float, default=1e-9
         Changes below this share of an output column's largest value are rounding.
     random_state : int, RandomState or Generator, default=0
@@ -152,7 +153,7 @@ def audit(
         future = None
     elif isinstance(subject, BaseForecaster):
         data = in_zone(data, subject.timezone)
-        future = subject.future
+        future = as_names(subject.future) + as_names(getattr(subject, "incumbents", None))
         if subject.__sklearn_is_fitted__():
             label = subject.features_.label_for(data)
     data = with_label(data, label)

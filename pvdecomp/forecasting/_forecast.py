@@ -96,7 +96,7 @@ class Forecast:
         steps = self.summands()
         if interval is None:
             return steps.assign(**self._steps.bounds(steps["time"])).drop(columns="time")
-        knots = np.empty((0, len(steps)))
+        knots: Floats = np.empty((0, len(steps)))
         if self.errors is not None:
             knots = self._pairs.history.plant.peak * self._followed_knots()[1].T
         point = self._free_power(self._follow_state(self._point)[0])
@@ -243,7 +243,7 @@ class Forecast:
 
     def _followed_knots(self) -> tuple[Floats, Floats]:
         """Return the forecast and its uncalibrated quantiles in the plant's state, by the peak."""
-        knots = self._knots * self._pairs.divisor[:, None]
+        knots: Floats = self._knots * self._pairs.divisor[:, None]
         point, knots = self._follow_state(self._point, knots, ndtr(KNOT_SCORES))
         return point, np.maximum.accumulate(knots, axis=1)
 

@@ -10,6 +10,8 @@ from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding
 from pvdecomp.plant import LABELS, delay_steps
 
+from ._entries import INCUMBENT_PREFIX
+
 # The ``kind`` under which a record stores the physical model.
 PHYSICAL_KIND = "PhysicalForecaster"
 
@@ -41,7 +43,8 @@ def align_to_readings(
     """
     step = infer_step(times)
     grid_ns = times.as_unit("ns").asi8
-    names = [name for name in issued if name == "forecast" or name.startswith(("lower_", "upper_"))]
+    prefixes = ("lower_", "upper_", INCUMBENT_PREFIX)
+    names = [name for name in issued if name == "forecast" or name.startswith(prefixes)]
     parts = []
     n_passed = 0
     for _, forecast in issued.sort_values("time", kind="stable").groupby(["issued", "number"]):
@@ -54,7 +57,7 @@ def align_to_readings(
         rows = rows[~has_passed]
         if not len(rows):
             continue
-        factor = watts_in(entry["unit"]) / watts_in(unit) if entry["unit"] and unit else 1.0
+        factor = _conversion(entry["unit"], unit)
         values = [
             factor * _resample(forecast[name].to_numpy(), forecast_ns, grid_ns[rows], step)
             for name in names
@@ -73,6 +76,27 @@ def align_to_readings(
         return table, []
     message = f"Left out {n_passed:,} values for times that had passed when they were issued."
     return table, [Finding("left_out", message, warns=False)]
+
+
+def align_schedules(schedules: pd.DataFrame, times: pd.DatetimeIndex, unit: str) -> pd.DataFrame:
+    """Return recorded schedules in the readings' unit and zone, with the origins on their grid."""
+    step = infer_step(times)
+    columns = {
+        name: pd.DatetimeIndex(schedules[name]).tz_convert(times.tz)
+        if times.tz
+        else schedules[name]
+        for name in ("origin", "start", "end")
+    }
+    table = pd.DataFrame(columns, schedules.index)
+    table["origin"] -= (table["origin"] - times[0]) % step
+    factors = [_conversion(own, unit) for own in schedules["unit"]]
+    table["schedule"] = schedules["schedule"] * factors
+    return table.drop_duplicates(["origin", "start"]).reset_index(drop=True)
+
+
+def _conversion(recorded_unit: str, unit: str) -> float:
+    """Return the factor from a recorded unit of power to another, or 1 if either is unknown."""
+    return watts_in(recorded_unit) / watts_in(unit) if recorded_unit and unit else 1.0
 
 
 def _forecast_times(forecast: pd.DataFrame, step: pd.Timedelta, label: str | None) -> Integers:

@@ -1,5 +1,6 @@
 """Weather runs: the one that a forecast used, and the archive that the recorded ones make."""
 
+import json
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,7 +57,7 @@ def newest_values(weather: Any, now: pd.Timestamp) -> pd.DataFrame | None:
 
 def repeats(weather: pd.DataFrame, stored_run: str) -> bool:
     """Tell whether a run's weather holds only values that a stored run, given as JSON, has too."""
-    stored, _ = unpack([stored_run], weather.index.tz)
+    stored, _ = unpack([json.loads(stored_run)], weather.index.tz)
     stored = stored.reindex(weather.index, columns=weather.columns.map(str))
     return np.array_equal(stored, weather, equal_nan=True)
 

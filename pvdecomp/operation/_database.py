@@ -15,7 +15,7 @@ from pvdecomp._utils.typing import Integers
 from pvdecomp.exceptions import RecordFileError
 
 # The format of the tables below, which a file states as its ``user_version``.
-RECORD_VERSION = 1
+RECORD_VERSION = 2
 # The four bytes in SQLite's header by which a record is told from another program's database.
 _APPLICATION_ID = int.from_bytes(b"pvdr")
 # How long to wait for another process's lock. It is far longer than any transaction of ours.
@@ -41,11 +41,18 @@ _SCHEMA = (
         run INTEGER REFERENCES runs,
         model TEXT NOT NULL,
         findings TEXT NOT NULL,
-        steps TEXT NOT NULL
+        steps TEXT NOT NULL,
+        plants TEXT NOT NULL DEFAULT 'null',
+        schedule TEXT NOT NULL DEFAULT 'null'
     )""",
     "CREATE INDEX forecasts_by_issue ON forecasts (issued)",
 )
-_JSON_COLUMNS = {"runs": ("overcast", "weather"), "forecasts": ("model", "findings", "steps")}
+# The columns of ``forecasts`` that format 1 lacks.
+_SINCE_FORMAT_2 = ("plants", "schedule")
+_JSON_COLUMNS = {
+    "runs": ("overcast", "weather"),
+    "forecasts": ("model", "findings", "steps", *_SINCE_FORMAT_2),
+}
 # What reading a damaged file raises.
 _DAMAGE = (sqlite3.DatabaseError, json.JSONDecodeError, UnicodeDecodeError)
 # The rows that one page of 4 KiB holds at most, at 256 bytes or more each.
@@ -68,6 +75,7 @@ def transaction(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connecti
             database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
             if not _is_empty(database, path):
                 _check_length(database, path)
+                _upgrade(database, write)
                 if write:
                     _check_newest_rows(database)
                 yield database
@@ -101,6 +109,7 @@ def copy_sound_rows(path: Path, target: Path) -> int:
             damaged.execute("PRAGMA writable_schema = ON")
             _is_empty(damaged, path)
             damaged.execute("SELECT * FROM forecasts, runs LIMIT 0")
+            _upgrade(damaged, write=False)
         except _DAMAGE as error:
             message = f"No row of {path} can be found ({error}). Restore a backup."
             raise RecordFileError(message) from None
@@ -184,6 +193,19 @@ def _is_empty(database: sqlite3.Connection, path: Path) -> bool:
     return False
 
 
+def _upgrade(database: sqlite3.Connection, write: bool) -> None:
+    """Bring a record of format 1 to the present one. If it is only read, the file is unchanged."""
+    if database.execute("PRAGMA user_version").fetchone()[0] == RECORD_VERSION:
+        return
+    if not write:  # a temporary view hides the table of its name
+        added = ", ".join(f"'null' AS {name}" for name in _SINCE_FORMAT_2)
+        database.execute(f"CREATE TEMP VIEW forecasts AS SELECT *, {added} FROM main.forecasts")
+        return
+    for name in _SINCE_FORMAT_2:
+        database.execute(f"ALTER TABLE forecasts ADD COLUMN {name} TEXT NOT NULL DEFAULT 'null'")
+    database.execute(f"PRAGMA user_version = {RECORD_VERSION}")
+
+
 def _create_tables(database: sqlite3.Connection) -> sqlite3.Connection:
     """Make an empty database a record of the present format, and return it."""
     for statement in _SCHEMA:
@@ -204,22 +226,26 @@ def from_seconds(seconds: Any, zone: Any) -> pd.DatetimeIndex:
     return times if zone is None else times.tz_localize("UTC").tz_convert(zone)
 
 
-def pack(table: pd.DataFrame) -> str:
-    """Return a table of numbers by time as JSON: its ``times`` and ``columns``, NaN as null."""
+def to_json(value: Any) -> str:
+    """Return a value, such as a packed table, as it is stored."""
+    return json.dumps(value, separators=(",", ":"), allow_nan=False)
+
+
+def pack(table: pd.DataFrame) -> dict[str, Any]:
+    """Return a table of numbers by time, for JSON: its ``times`` and ``columns``, NaN as None."""
     columns = {
         str(name): list(column.astype(object).where(column.notna(), None))
         for name, column in table.items()
     }
     times = (table.index.as_unit("ns").asi8 // _NANOSECONDS_IN_A_SECOND).tolist()
-    return json.dumps({"times": times, "columns": columns}, separators=(",", ":"), allow_nan=False)
+    return {"times": times, "columns": columns}
 
 
-def unpack(texts: list[str], zone: Any) -> tuple[pd.DataFrame, Integers]:
-    """Read texts from ``pack`` into one table by time, and say which text each row comes from.
+def unpack(parts: list[dict[str, Any]], zone: Any) -> tuple[pd.DataFrame, Integers]:
+    """Join packed tables into one by time, and say which of them each row comes from.
 
-    The second result has each row's position in ``texts``. A column that a text lacks is NaN there.
+    The second result has each row's position in ``parts``. A column that one lacks is NaN there.
     """
-    parts = [json.loads(text) for text in texts]
     lengths = [len(part["times"]) for part in parts]
     columns = {}
     for name in dict.fromkeys(name for part in parts for name in part["columns"]):

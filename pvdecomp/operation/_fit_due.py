@@ -79,6 +79,7 @@ def _find_drift(result: BacktestResult, trained_to_ns: int) -> str:
     Only forecasts from after the fit count, for times of normal operation.
     """
     scored = result.scored
+    scored = scored[~scored["model"].isin(result.incumbents)]
     is_recent = scored["time"] > scored["time"].max() - REPLAY_DAYS * DAY
     is_after_fit = pd.DatetimeIndex(scored["origin"]).as_unit("ns").asi8 >= trained_to_ns
     scored = scored[is_recent & is_after_fit & (scored["operation"] == "normal")]

@@ -1,4 +1,4 @@
-"""A plant's forecasts as they were issued, with the weather runs that they used."""
+"""A plant's or a fleet's forecasts as they were issued, with the weather runs that they used."""
 
 import json
 import sqlite3
@@ -13,19 +13,33 @@ from pvdecomp._utils.series import DAY
 from pvdecomp._utils.validation import quote
 from pvdecomp._utils.zones import as_times, local_dates
 from pvdecomp.exceptions import DataError
-from pvdecomp.findings import Finding, warn_of
-from pvdecomp.plant import Orders, Schedule, in_zone
+from pvdecomp.findings import warn_of
+from pvdecomp.forecasting import Cost, ScheduleOptions
+from pvdecomp.plant import in_zone
 from pvdecomp.weather import prepare_weather, with_issue_times
 
 from ._archive import Run, join_current, newest_run, repeats
-from ._database import copy_sound_rows, from_seconds, pack, to_seconds, transaction, unpack
-from ._entries import check_forecast, check_same_plant, check_sources, describe_model, zone_of
+from ._database import copy_sound_rows, from_seconds, pack, to_json, to_seconds, transaction, unpack
+from ._entries import (
+    check_same_plant,
+    check_sources,
+    describe_model,
+    is_fleet,
+    pack_schedule,
+    pack_steps,
+    split_fleet,
+    with_incumbents,
+    zone_of,
+)
+from ._stored import StoredForecasts, read_findings
 
 if TYPE_CHECKING:
     from pvdecomp.evaluation import BacktestResult
 
 # Seconds that lie beyond any time, and still fit into SQLite's integers.
 _FOREVER_SECONDS = 2**62
+# How far back an incumbent's values bear on a forecast, with some weeks to spare.
+_INCUMBENT_MEMORY = 183 * DAY
 
 _NEWEST_FORECAST = "FROM forecasts ORDER BY issued DESC, id DESC LIMIT 1"
 # Each hour's last run between two times. A replay's run gives way to a real one that was issued
@@ -47,7 +61,7 @@ _HOURLY_RUNS = """
 
 
 class ForecastRecord:
-    """One plant's forecasts as they were issued, in a SQLite file.
+    """One plant's or one fleet's forecasts as they were issued, in a SQLite file.
 
     Each is kept with its findings and the weather run that it used. So the record tells how the
     real forecasts did, and grows into the archive that a model learns from. Several processes may
@@ -82,6 +96,8 @@ class ForecastRecord:
         forecaster: Any = None,
         frame: pd.DataFrame = None,
         *,
+        total: pd.DataFrame = None,
+        schedule: pd.DataFrame = None,
         weather: pd.DataFrame = None,
         now: Any = None,
         unit: str | None = None,
@@ -92,13 +108,17 @@ class ForecastRecord:
         Parameters
         ----------
         forecast : DataFrame
-            From ``predict``, for one origin. A fleet's table, which has a ``plant``, is refused.
+            From ``predict`` of a plant or a fleet, for one origin.
         forecaster, frame : optional
-            The plant's forecaster and its readings, which made the forecast. They tell its unit,
-            and later whether a new fit is due.
+            The forecaster and the readings that made the forecast. They tell its unit, any
+            incumbents' values, which are kept beside it, and later whether a new fit is due.
+        total : DataFrame, optional
+            A fleet's, from ``predict_total``. By default the plants' sum, without intervals.
+        schedule : DataFrame, optional
+            What was declared: from ``predict_schedule``, or a fleet's ``predict_total_schedule``.
         weather : DataFrame, optional
             What ``predict`` was given. Its newest run is kept, unless the record has it. Weather
-            without issue times counts as issued ``now``.
+            without issue times counts as issued ``now``. A fleet's record takes none.
         now : datetime, optional
             When the forecast was issued, if that is later than its origin.
         unit : {"W", "kW", "MW", "GW"}, optional
@@ -107,15 +127,14 @@ class ForecastRecord:
             Whether it was made afterwards. Then neither it nor its weather counts on a day that
             has a forecast which was really issued.
         """
-        check_forecast(forecast)
-        check_sources(forecaster, frame)
-        origin = forecast["origin"].iloc[0]
+        steps, plants = split_fleet(forecast, total)
+        check_sources(forecaster, frame, weather, of_fleet=plants is not None)
+        origin = steps["origin"].iloc[0]
         issued = origin if now is None else max(origin, as_times(now, origin.tz, "now")[0])
-        frame_attrs = getattr(frame, "attrs", {})
-        plant = getattr(forecaster, "plant_", None)
-        unit = unit or frame_attrs.get("unit") or ("" if plant is None else plant.unit)
+        steps, weather = with_incumbents(steps, forecaster, frame, weather, issued)
+        unit = unit or getattr(frame, "attrs", {}).get("unit") or _learnt_unit(forecaster)
         run = newest_run(prepare_weather(weather, origin.tz), issued)
-        model = describe_model(forecaster, frame_attrs, forecast)
+        model = describe_model(forecaster, frame, forecast, of_fleet=plants is not None)
         findings = [finding.to_dict() for finding in forecast.attrs.get("findings", ())]
         entry = {
             "issued": to_seconds(issued),
@@ -123,13 +142,16 @@ class ForecastRecord:
             "replayed": replayed,
             "zoned": origin.tz is not None,
             "unit": unit and power_unit(unit),
-            "model": json.dumps(model),
-            "findings": json.dumps(findings),
-            "steps": pack(forecast.set_index("time").select_dtypes("number")),
+            "model": json.dumps(model, default=float),
+            "findings": json.dumps(findings, default=str),
+            "steps": to_json(pack_steps(steps)),
+            "plants": to_json(plants and {name: pack_steps(own) for name, own in plants.items()}),
+            "schedule": to_json(pack_schedule(schedule, origin)),
         }
         with transaction(self.path, write=True) as database:
             earlier_model = _newest_model(database)
             self._check_zone(earlier_model, origin)
+            self._check_kind(earlier_model, is_fleet(model))
             entry["run"] = None if run is None else _keep_run(database, run, replayed)
             placeholders = ", ".join("?" * len(entry))
             statement = f"INSERT INTO forecasts ({', '.join(entry)}) VALUES ({placeholders})"
@@ -157,32 +179,43 @@ class ForecastRecord:
         DataFrame
             Each forecast's ``number``, when it was ``issued``, whether it was ``replayed``, the
             ``model``'s kind, its ``trained_to``, the ``unit``, and the columns of ``predict``.
-            ``attrs["findings"]`` has the findings of all.
+            An incumbent's column is ``incumbent_NAME``. ``attrs["findings"]`` has all findings.
         """
-        with transaction(self.path) as database:
-            zone = zone_of(_newest_model(database))
-            query = "SELECT * FROM forecasts WHERE issued >= ? ORDER BY issued, id"
-            rows = database.execute(query, [_seconds_since(since, zone)]).fetchall()
-            steps, row_numbers = unpack([row["steps"] for row in rows], zone)
-            models = [json.loads(row["model"]) for row in rows]
-            findings = [finding for row in rows for finding in _read_findings(row)]
-        trained_to = [model.get("trained_to", "NaT") for model in models]
-        entries = pd.DataFrame(
-            {
-                "number": [row["id"] for row in rows],
-                "issued": from_seconds([row["issued"] for row in rows], zone),
-                "replayed": [bool(row["replayed"]) for row in rows],
-                "model": [model["kind"] for model in models],
-                "trained_to": from_seconds(trained_to, zone),
-                "unit": [row["unit"] for row in rows],
-                "origin": from_seconds([row["origin"] for row in rows], zone),
-            }
-        )
-        table = entries.iloc[row_numbers].reset_index(drop=True).join(steps.reset_index())
-        if "lead" in table and not table["lead"].hasnans:
-            table["lead"] = table["lead"].astype(int)
-        table.attrs["findings"] = list(dict.fromkeys(findings))
-        return table
+        return self._read(since).forecasts()
+
+    def totals(self, since: Any = None) -> pd.DataFrame:
+        """Return a fleet's totals, as :meth:`forecasts` does its plants' forecasts."""
+        stored = self._read(since)
+        if stored.model and not is_fleet(stored.model):
+            raise DataError(f"{self.path} is one plant's record, and has no totals.")
+        return stored.steps()
+
+    def schedules(self, since: Any = None) -> pd.DataFrame:
+        """Return the schedules that were kept, as :meth:`forecasts` does the forecasts."""
+        return self._read(since).schedules()
+
+    def incumbent(self, current: pd.DataFrame, *, now: Any) -> pd.DataFrame:
+        """Join an incumbent's recorded values to its current ones, from which it is judged.
+
+        Parameters
+        ----------
+        current : DataFrame
+            As from ``read_incumbent``. Without issue times it counts as issued ``now``, and its
+            past is trusted for the times that the record lacks.
+        now : datetime
+            Later forecasts are left out, and so are those of over half a year before.
+
+        Returns
+        -------
+        DataFrame
+            For the ``weather`` of ``predict``.
+        """
+        now = pd.Timestamp(now)
+        recorded = self._read(now - _INCUMBENT_MEMORY).incumbent(current.columns[0], now)
+        if recorded is None:
+            return current
+        now = as_times(now, recorded.index.levels[0].tz, "now")[0]
+        return join_current(recorded, prepare_weather(current, now.tz), now, is_new=True)
 
     def weather(
         self, current: pd.DataFrame = None, *, now: Any = None, since: Any = None
@@ -219,7 +252,7 @@ class ForecastRecord:
                 last_seconds = now.value // 10**9
             period = [_seconds_since(since, zone), last_seconds]
             rows = database.execute(_HOURLY_RUNS, period).fetchall()
-            runs, row_numbers = unpack([row["weather"] for row in rows], zone)
+            runs, row_numbers = unpack([json.loads(row["weather"]) for row in rows], zone)
             overcast = json.loads(rows[-1]["overcast"]) if rows else None
         current = prepare_weather(current, zone)
         if not rows:
@@ -239,50 +272,69 @@ class ForecastRecord:
         frame: pd.DataFrame,
         *,
         since: Any = None,
-        limit: Schedule = None,
-        availability: Schedule = None,
-    ) -> "BacktestResult":
+        deadline: str | None = None,
+        limit: Any = None,
+        availability: Any = None,
+        cost: Cost | None = None,
+        interval: str | pd.Timedelta | None = None,
+    ) -> "BacktestResult | Any":  # a fleet's result, without a union for every other caller
         """Score the forecasts against what was measured, beside the reference forecasts.
 
         Parameters
         ----------
         frame : DataFrame
-            One plant's power, as for ``fit``. The references learn from what precedes each origin.
+            The plant's or the fleet's power, as for ``fit``. The references learn from what
+            precedes each origin. Incumbents are scored as they were kept with the forecasts.
         since : datetime, optional
             Forecasts that were issued earlier are left out.
-        limit, availability : float or Series, optional
+        deadline : str, optional
+            A local time, such as ``"10:00"``. Only each day's last forecast up to then counts: for
+            the next day if the record's forecasts reach its noon, and else for the same day.
+        limit, availability : optional
             The orders under which the readings were made, as for ``fit``. The references get them,
             and their times have the ``operation`` "marked".
+        cost : DeviationCost or callable, optional
+            The result's ``costs`` then say what the schedules that were kept, the plain forecasts
+            and each reference would have cost. For a fleet, it is the total's.
+        interval : str or Timedelta, optional
+            The intervals in which the cost is settled. By default those of the schedules.
 
         Returns
         -------
-        BacktestResult
-            Its first model is ``"as issued"``. ``fit_due`` says why a new fit is due, if one is,
-            which also raises a ``DataWarning``.
+        BacktestResult or FleetBacktestResult
+            Its first model is ``"as issued"``. ``missed_days`` has the days without a forecast.
+            ``fit_due`` says why a new fit is due, if one is, which also raises a ``DataWarning``.
+            A fleet's result has those two in its ``total``.
         """
-        from ._scoring import score_issued  # a command that only forecasts starts faster without
+        # A command that only forecasts starts faster without these.
+        from ._fleet_scoring import score_fleet
+        from ._scoring import Recorded, Terms, score_issued
 
-        model = self.settings()
+        terms = Terms(limit, availability, deadline, ScheduleOptions.of(cost, interval))
+        stored = self._read(since)
+        model = stored.model
         if not model:
             raise DataError(f"{self.path} holds no forecast yet.", options="record")
-        _check_one_plant(frame)
-        frame = in_zone(frame, model["timezone"])
-        self._check_zone(model, frame.index[0])
+        if not is_fleet(model):
+            _check_one_plant(frame)
+            warn_of(check_same_plant(model, {"power_column": frame.attrs.get("power_column")}))
+        zoned = in_zone(frame, model["timezone"])
+        self._check_zone(model, zoned.index[0])
         with transaction(self.path) as database:
             newest = database.execute(f"SELECT findings {_NEWEST_FORECAST}").fetchone()
             issued = [row["issued"] for row in database.execute("SELECT issued FROM runs")]
-            newest_findings = _read_findings(newest)
-            rows = database.execute("SELECT id, model FROM forecasts")
-            models = {row["id"]: json.loads(row["model"]) for row in rows}
-        labels = {number: one.get("label") for number, one in models.items()}
-        with_orders = [number for number, one in models.items() if one.get("has_orders")]
-        n_days_with_runs = local_dates(from_seconds(issued, frame.index.tz)).nunique()
-        warn_of(check_same_plant(model, {"power_column": frame.attrs.get("power_column")}))
-        forecasts = self.forecasts(since)
-        forecasts["label"] = forecasts["number"].map(labels)
-        forecasts["has_orders"] = forecasts["number"].isin(with_orders)
-        orders = Orders.of(limit, availability).since(frame.index.min() - DAY)
-        return score_issued(forecasts, frame, orders, model, newest_findings, n_days_with_runs)
+        recorded = Recorded(
+            steps=stored.with_statements(stored.steps()),
+            plants=stored.with_statements(stored.plants()),
+            schedules=stored.schedules(),
+            findings=stored.findings,
+            model=model,
+            newest_findings=read_findings(newest),
+            n_days_with_runs=local_dates(from_seconds(issued, zoned.index.tz)).nunique(),
+        )
+        if is_fleet(model):
+            return score_fleet(recorded, frame, terms)
+        return score_issued(recorded, zoned, terms)
 
     def salvage(self, path: FilePath) -> int:
         """Copy the forecasts and weather runs of a damaged record that are whole to a new one.
@@ -302,6 +354,23 @@ class ForecastRecord:
         if Path(path).exists():
             raise FileExistsError(f"{path} exists already. Name a new file for the sound rows.")
         return copy_sound_rows(self.path, Path(path))
+
+    def _read(self, since: Any) -> StoredForecasts:
+        """Return the forecasts that were issued since some time, or all for ``None``."""
+        with transaction(self.path) as database:
+            model = _newest_model(database)
+            query = "SELECT * FROM forecasts WHERE issued >= ? ORDER BY issued, id"
+            seconds = _seconds_since(since, zone_of(model)) if model else 0
+            return StoredForecasts.of(database.execute(query, [seconds]).fetchall(), model)
+
+    def _check_kind(self, model: dict[str, Any], of_fleet: bool) -> None:
+        """Refuse a fleet's forecast if the newest one's ``model`` was a plant's, or the reverse."""
+        if model and is_fleet(model) != of_fleet:
+            has, given = ("one plant's", "a fleet's") if of_fleet else ("a fleet's", "one plant's")
+            raise DataError(
+                f"{self.path} holds {has} forecasts, and this is {given}. Start another record.",
+                options="record",
+            )
 
     def _check_zone(self, model: dict[str, Any], time: pd.Timestamp) -> None:
         """Refuse a time with a zone if the newest forecast's ``model`` had none, or the reverse."""
@@ -327,9 +396,11 @@ def _newest_model(database: sqlite3.Connection) -> dict[str, Any]:
     return json.loads(row["model"]) | {"zoned": bool(row["zoned"]), "unit": row["unit"]}
 
 
-def _read_findings(row: sqlite3.Row) -> list[Finding]:
-    """Return the findings that are stored in a row of the table ``forecasts``."""
-    return [Finding.from_dict(parts) for parts in json.loads(row["findings"])]
+def _learnt_unit(forecaster: Any) -> str:
+    """Return the unit of the power that a plant's or a fleet's forecaster was fitted on, or ""."""
+    if hasattr(forecaster, "plant_"):
+        return str(forecaster.plant_.unit)
+    return getattr(forecaster, "reading_", {}).get("unit") or ""
 
 
 def _seconds_since(since: Any, zone: Any) -> int:
@@ -344,7 +415,8 @@ def _keep_run(database: sqlite3.Connection, run: Run, replayed: bool) -> int | N
     previous = database.execute(query, [issued]).fetchone()
     if previous is not None and repeats(run.weather, previous["weather"]):
         return int(previous["id"])
-    values = [issued, replayed, json.dumps(run.weather.attrs.get("overcast")), pack(run.weather)]
+    values = [issued, replayed, json.dumps(run.weather.attrs.get("overcast"))]
+    values.append(to_json(pack(run.weather)))
     return database.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?, ?)", values).lastrowid
 
 
@@ -354,12 +426,12 @@ def _check_one_plant(frame: Any) -> None:
         return
     if "power" not in frame:
         raise DataError(
-            f"No column 'power'. The columns are {quote(frame.columns)}. A record is one plant's, "
-            "so give that plant's column, such as frame[name].",
+            f"No column 'power'. The columns are {quote(frame.columns)}. This record is one "
+            "plant's, so give that plant's column, such as frame[name].",
             options="power",
         )
     if "plant" in frame and frame["plant"].nunique() > 1:
         raise DataError(
-            f"The frame has the plants {quote(frame['plant'].unique())}. A record is one plant's, "
-            "so give that plant's rows."
+            f"The frame has the plants {quote(frame['plant'].unique())}. This record is one "
+            "plant's, so give that plant's rows."
         )

@@ -1,7 +1,7 @@
 """Scoring the forecasts that were really issued, beside the reference forecasts."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,28 +11,35 @@ from pvdecomp._utils.clock import describe_time, infer_step, on_grid
 from pvdecomp._utils.numbers import watts_in
 from pvdecomp._utils.series import DAY
 from pvdecomp._utils.validation import as_names
-from pvdecomp._utils.zones import local_dates, parse_zone
 from pvdecomp.evaluation import (
     REFERENCES,
     BacktestResult,
+    Settlement,
     Site,
     find_outcomes,
     is_scored,
+    plan_settlement,
     plant_days,
     score_forecasts,
 )
 from pvdecomp.exceptions import CannotForecast, DataError
 from pvdecomp.findings import Finding, gathered, warn_of
+from pvdecomp.forecasting import ScheduleOptions
 from pvdecomp.lags import select_columns
 from pvdecomp.plant import Orders, delay_steps, known_by, label_of, with_label
 
-from ._aligning import PHYSICAL_KIND, align_to_readings
+from ._aligning import PHYSICAL_KIND, align_schedules, align_to_readings
+from ._counting import Counted, count_forecasts
+from ._entries import INCUMBENT_PREFIX
 from ._fit_due import why_change_over, why_fit_again
 
 # The name of the recorded forecasts among a result's models.
-_AS_ISSUED = "as issued"
+AS_ISSUED = "as issued"
 # The kinds of the recorded findings that a result repeats, since they explain a past day's error.
-_PAST_FINDINGS = ("outage", "limit", "scale", "stale", "gap", "weather_gap", "old_weather")
+_PAST_FINDINGS = (
+    *("outage", "limit", "scale", "stale", "gap", "behind"),
+    *("weather_gap", "old_weather", "incumbent_gap", "bad_incumbent"),
+)
 # Days of history up to which the references are fitted daily, and from then at each doubling.
 _DAYS_OF_DAILY_FITS = 4
 # The finest and the coarsest step that a fit takes. The physical model's record may have any.
@@ -47,42 +54,94 @@ _DECADES_BETWEEN_UNITS = 2.5
 _MOST_FORECASTS_OFF = 0.05
 
 
-def score_issued(
-    issued: pd.DataFrame,
-    frame: pd.DataFrame,
-    orders: Orders,
-    model: dict[str, Any],
-    newest_findings: list[Finding],
-    n_days_with_runs: int,
-) -> BacktestResult:
-    """Score a record's forecasts beside the references, and say whether a new fit is due.
+@dataclass(frozen=True)
+class Recorded:
+    """What a record holds, for the forecasts that are to be scored.
 
-    Parameters
+    Attributes
     ----------
-    issued : DataFrame
-        From ``ForecastRecord.forecasts``, with each forecast's ``label`` and ``has_orders``.
-    frame, orders
-        The plant's readings, and the orders under which they were made.
+    steps : DataFrame
+        The plant's forecasts or a fleet's totals, with each one's ``label`` and ``has_orders``.
+    plants : DataFrame
+        The same for a fleet's plants, with a column ``plant``.
+    schedules : DataFrame
+        From ``ForecastRecord.schedules``.
+    findings : list of Finding
+        Those of all the forecasts.
     model, newest_findings
-        The record's description of the newest forecast's model, and that forecast's findings.
+        The description of the newest forecast's model, and that forecast's findings.
     n_days_with_runs : int
         On how many days the record has a weather run.
     """
-    select_columns(frame, "power", [], [])
-    site = _make_site(model, frame, orders)
-    past_findings = [
-        _in_zone(finding, frame.index.tz)
-        for finding in _of_this_plant(issued.attrs["findings"])
-        if finding.kind in _PAST_FINDINGS
-    ]
-    frame = on_grid(frame[["power", *as_names(site.exclude)]])
-    frame.attrs = {}
-    issued.attrs = {}  # pandas would copy the findings at every step
 
-    issued, replay_notes = _leave_out_replays(issued, site.timezone)
-    forecasts, late_notes = align_to_readings(issued, frame.index, site.unit, site.label)
+    steps: pd.DataFrame
+    plants: pd.DataFrame
+    schedules: pd.DataFrame
+    findings: list[Finding]
+    model: dict[str, Any]
+    newest_findings: list[Finding]
+    n_days_with_runs: int
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The arguments of ``ForecastRecord.score`` that say how to score."""
+
+    limit: Any
+    availability: Any
+    deadline: str | None
+    tariff: ScheduleOptions
+
+    def settlement(
+        self, recorded: Recorded, step: pd.Timedelta, label: str | None
+    ) -> tuple[Settlement | None, list[Finding]]:
+        """Return how the cost is settled: by default in the schedules' intervals, or on steps."""
+        cost, interval = self.tariff.cost, self.tariff.interval
+        if cost is not None and interval is None and len(recorded.schedules):
+            usual = (recorded.schedules["end"] - recorded.schedules["start"]).mode()[0]
+            interval = None if usual == step else usual
+        return plan_settlement(cost, interval, step, label)
+
+
+def score_issued(recorded: Recorded, frame: pd.DataFrame, terms: Terms) -> BacktestResult:
+    """Score one plant's record beside the references, and say whether a new fit is due."""
+    model = recorded.model
+    select_columns(frame, "power", [], [])
+    orders = Orders.of(terms.limit, terms.availability).since(frame.index.min() - DAY)
+    site = make_site(model, frame, orders)
+    frame = on_grid(frame[["power", *as_names(site.exclude)]])
+    last_reading = frame["power"].last_valid_index() or frame.index[0]
+    counted = count_forecasts(recorded.steps, site.timezone, terms.deadline, last_reading)
+    issued = counted.among(recorded.steps, recorded.steps["time"])
+    result, notes = score_plant(issued, frame, site, model)
+    settlement, on_interval = terms.settlement(recorded, infer_step(frame.index), site.label)
+    result, on_costs = with_costs(result, recorded, counted, frame.index, settlement)
+
+    if model["kind"] == PHYSICAL_KIND:
+        fit_due = why_change_over(frame["power"], recorded.n_days_with_runs)
+    else:
+        # Rows of a fleet's table carry the findings of all its plants.
+        newest = [finding for finding in recorded.newest_findings if finding.plant is None]
+        fit_due = why_fit_again(result, frame["power"], model, newest)
+    notes = [*counted.findings, *notes, *on_interval, *on_costs]
+    result = with_notes(result, counted, fit_due, notes)
+    warn_of(result.findings, stacklevel=3)
+    earlier = past_findings(recorded.findings, None, frame.index.tz)
+    return replace(result, findings=[*result.findings, *earlier])
+
+
+def score_plant(
+    issued: pd.DataFrame, frame: pd.DataFrame, site: Site, model: dict[str, Any]
+) -> tuple[BacktestResult, list[Finding]]:
+    """Score one plant's forecasts against its regular readings, and return the notes on that."""
+    frame = frame.copy(deep=False)
+    frame.attrs = {}  # pandas would copy them at every step
+    forecasts, notes = align_to_readings(issued, frame.index, site.unit, site.label)
     if forecasts.empty:
         raise _nothing_measured(issued, frame["power"])
+    columns = [name for name in forecasts if name.startswith(INCUMBENT_PREFIX)]
+    incumbents = forecasts[columns].rename(columns=lambda name: name.removeprefix(INCUMBENT_PREFIX))
+    forecasts = forecasts.drop(columns=columns)
     can_fit = _FINEST_STEP <= infer_step(frame.index) <= _COARSEST_STEP
     first_origin = forecasts["origin"].min() if can_fit else None
     outcomes = find_outcomes(frame, site, first_origin, may_be_new=True)
@@ -94,23 +153,50 @@ def score_issued(
 
     references = _forecast_references(forecasts, frame, site, model) if can_fit else {}
     references, days_alone = _on_complete_days(references, forecasts, scored_times, site.timezone)
+    # The first days count only one by one, so an incumbent needs a value on a later one.
+    is_alone = plant_days(joined["time"], scored_times, site.timezone).isin(days_alone)
+    incumbents = incumbents.loc[:, incumbents[is_scored(joined) & ~is_alone].count() > 0]
+    tables = {AS_ISSUED: forecasts, **references}
     result = score_forecasts(
-        {_AS_ISSUED: forecasts, **references}, outcomes, site, recorded=True, days_alone=days_alone
+        tables, outcomes, site, incumbents, recorded=True, days_alone=days_alone
     )
-
-    if model["kind"] == PHYSICAL_KIND:
-        fit_due = why_change_over(frame["power"], n_days_with_runs)
-    else:
-        fit_due = why_fit_again(result, frame["power"], model, _of_this_plant(newest_findings))
-    notes = [*replay_notes, *late_notes, *_note_missing_references(result, can_fit)]
-    notes += _note_missing_statements(issued, site, model)
-    if fit_due:
-        notes.append(Finding("fit_due", f"A new fit is due: {fit_due}."))
-    warn_of(notes, stacklevel=3)
-    return replace(result, fit_due=fit_due, findings=[*notes, *past_findings])
+    notes += _note_missing_references(result, can_fit)
+    return result, [*notes, *_note_missing_statements(issued, site, model)]
 
 
-def _make_site(model: dict[str, Any], frame: pd.DataFrame, orders: Orders) -> Site:
+def with_costs(
+    result: BacktestResult,
+    recorded: Recorded,
+    counted: Counted,
+    times: pd.DatetimeIndex,
+    settlement: Settlement | None,
+) -> tuple[BacktestResult, list[Finding]]:
+    """Return the result with a settlement and the schedules that count, and notes on those."""
+    if settlement is None:
+        return result, []
+    schedules = recorded.schedules
+    middles = schedules["start"] + (schedules["end"] - schedules["start"]) / 2
+    schedule = align_schedules(counted.among(schedules, middles), times, result.unit)
+    origins = result.forecasts["origin"].drop_duplicates()
+    n_without = (~origins.isin(schedule["origin"])).sum()
+    notes = []
+    if n_without:
+        message = f"{n_without} of the {len(origins)} forecasts were recorded without a schedule."
+        action = "Only their plain values have a cost. Give the cost when forecasting too."
+        notes.append(Finding("no_schedule", message, action, options=("cost",)))
+    has_any = n_without < len(origins)
+    return replace(result, settlement=settlement, schedule=schedule if has_any else None), notes
+
+
+def with_notes(
+    result: BacktestResult, counted: Counted, fit_due: str, notes: list[Finding]
+) -> BacktestResult:
+    """Return the result with its missed days, why a new fit is due, and the notes as findings."""
+    due = [Finding("fit_due", f"A new fit is due: {fit_due}.")] if fit_due else []
+    return replace(result, fit_due=fit_due, missed_days=counted.missed_days, findings=notes + due)
+
+
+def make_site(model: dict[str, Any], frame: pd.DataFrame, orders: Orders) -> Site:
     """Return the recorded model's site, with its capacity in the readings' unit."""
     readings_unit, capacity = frame.attrs.get("unit", ""), model["capacity"]
     if capacity and readings_unit and model["unit"]:
@@ -140,9 +226,14 @@ def _note_missing_statements(
         yield Finding("marked", message, "Those times count as normal.", options=("exclude",))
 
 
-def _of_this_plant(findings: list[Finding]) -> list[Finding]:
-    """Return the findings without a ``plant``. Rows of a fleet's table carry all its plants'."""
-    return [finding for finding in findings if finding.plant is None]
+def past_findings(findings: list[Finding], plant: str | None, zone: Any) -> list[Finding]:
+    """Return the recorded findings on past errors: of a fleet's plant, or of the only one."""
+    return [
+        _in_zone(finding, zone)
+        for finding in findings
+        if finding.kind in _PAST_FINDINGS
+        and (finding.plant is None if plant is None else str(finding.plant) == plant)
+    ]
 
 
 def _in_zone(finding: Finding, zone: Any) -> Finding:
@@ -154,43 +245,8 @@ def _in_zone(finding: Finding, zone: Any) -> Finding:
     return Finding(**parts)
 
 
-def _leave_out_replays(
-    issued: pd.DataFrame, timezone: str | None
-) -> tuple[pd.DataFrame, list[Finding]]:
-    """Return the recorded forecasts that count, and findings on the replays among all.
-
-    Left out are replays of days with a real forecast, and forecasts of a model's training period.
-    """
-    days = local_dates(pd.DatetimeIndex(issued["issued"]), parse_zone(timezone))
-    is_replay = issued["replayed"]
-    is_in_training = issued["origin"] < issued["trained_to"]
-    if len(issued) and is_in_training.all():
-        raise DataError(
-            "Every forecast was replayed by a model that had been trained on its times. Record "
-            "later ones, or use backtest."
-        )
-    is_displaced = is_replay & days.isin(days[~is_replay]) & ~is_in_training
-    counts = ~is_in_training & ~is_displaced
-    findings = []
-    for rows, message, warns in (
-        (
-            is_in_training,
-            "Left out {} forecast(s) by a model that was trained on their times.",
-            True,
-        ),
-        (is_displaced, "Left out {} replay(s) of days with a real forecast.", False),
-        (is_replay & counts, "{} forecast(s) were replayed afterwards.", False),
-    ):
-        if rows.any():
-            n_forecasts = issued["number"][rows].nunique()
-            findings.append(Finding("replayed", message.format(n_forecasts), warns=warns))
-    return issued[counts], findings
-
-
 def _nothing_measured(issued: pd.DataFrame, power: pd.Series) -> DataError:
     """Return the error for recorded forecasts of which no daylight target has a reading."""
-    if issued.empty:
-        return DataError("No forecast was issued since then.", options="since")
     first = describe_time(issued["time"].min())
     last = describe_time(issued["time"].max())
     measured = "never"
@@ -300,7 +356,7 @@ def _note_missing_references(result: BacktestResult, can_fit: bool) -> list[Find
     """
     if not can_fit:
         message = "The simple rules need readings at a step from 1 minute to 1 hour."
-    elif not result.references:
+    elif not result.simple_rules:
         message = "The simple rules need more days of power."
     elif result.days_alone:
         message = (

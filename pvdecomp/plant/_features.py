@@ -18,7 +18,7 @@ from pvdecomp._utils.zones import as_times, parse_zone, time_of_day
 from pvdecomp.data._faults import check_capacity
 from pvdecomp.findings import Finding
 from pvdecomp.solar import check_clock_and_place, check_coordinates
-from pvdecomp.weather import KnownWeather, prepare_weather
+from pvdecomp.weather import KnownWeather, prepare_weather, with_weather_models
 
 from . import _frames
 from ._adapting import RENEWAL_DAYS, RENEWAL_WINDOW_DAYS, renew, renewal_times
@@ -298,7 +298,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
     def _measure(self, frame: pd.DataFrame, weather: Any, orders: Orders) -> History:
         """Set ``plant_``, ``horizon_`` and ``findings_``. Return the cleaned training history."""
         self._check_settings()
-        attrs, label = getattr(frame, "attrs", {}), label_of(frame)
+        attrs, label = with_weather_models(getattr(frame, "attrs", {}), [weather]), label_of(frame)
         frame, weather, self.findings_ = self._training_data(frame, weather)
         step = infer_step(frame.index)
         self.horizon_ = Horizon.of(self.horizon, self.gap, step)

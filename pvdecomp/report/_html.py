@@ -78,6 +78,7 @@ def _plant_page(result: BacktestResult, title: str, given: list[Finding]) -> str
         result=result,
         verdict=verdict(result),
         scores=scores,
+        costs=result.costs() if result.settlement else None,
         coverage=coverage.loc[name] if name in coverage.index else None,
         breakdowns={
             by: table.loc[name] for by in ("weather", "season") if len(table := result.scores(by))
@@ -112,6 +113,8 @@ def _fleet_page(result: FleetBacktestResult, title: str, given: list[Finding]) -
         unit=next(iter(plants)).unit,
         level=min(levels, key=lambda name: abs(float(name[9:]) - 90), default=None),
         total=total is not None,
+        recorded=total is not None and total.recorded,
+        costs=total.costs() if total is not None and total.settlement else None,
         recent=total and last_days(total),
         by_lead=total and LeadErrorDisplay(total),
         findings=[one for one in remarks if one.warns],

@@ -4,10 +4,15 @@ import pandas as pd
 
 from pvdecomp._utils.clock import describe_duration
 from pvdecomp._utils.numbers import amount, percent
-from pvdecomp.evaluation import BacktestResult, FleetBacktestResult
+from pvdecomp.evaluation import SCHEDULE, BacktestResult, FleetBacktestResult
 from pvdecomp.metrics import EFFECT_OF_A_SEED
 
 from ._fleet import fleet_verdict
+
+# A difference with a lower p-value is more than chance.
+_SIGNIFICANCE = 0.05
+# Share of the scored forecasts. An incumbent that covers fewer is said to.
+_NEARLY_ALL = 0.995
 
 
 def verdict(result: BacktestResult | FleetBacktestResult) -> list[str]:
@@ -29,11 +34,13 @@ def verdict(result: BacktestResult | FleetBacktestResult) -> list[str]:
     'The forecast is no better than a simple rule: ...'
     """
     if isinstance(result, FleetBacktestResult):
-        return fleet_verdict(result)
+        return [*_on_total(result.total), *fleet_verdict(result)]
     scores = result.scores()
     name = scores.index[0]
     sentences = [
-        _on_references(result, scores) if result.references else "",
+        _on_incumbents(result) if result.incumbents else "",
+        _on_references(result, scores) if result.simple_rules else "",
+        _on_costs(result) if result.settlement else "",
         _on_fit(result) if result.recorded else "",
         _on_energy(result),
         _on_power(result, scores.iloc[0]),
@@ -44,18 +51,76 @@ def verdict(result: BacktestResult | FleetBacktestResult) -> list[str]:
     return [sentence for sentence in sentences if sentence]
 
 
-def _on_references(result: BacktestResult, scores: pd.DataFrame) -> str:
-    best = scores.loc[result.references, "rmse"].idxmin()
+def _on_total(total: BacktestResult | None) -> list[str]:
+    """Return the sentences on what a fleet's total cost, and for a record on how it did."""
+    if total is None:
+        return []
+    sentences = [_on_costs(total, "The total's")] if total.settlement else []
+    if not total.recorded:
+        return sentences
+    if total.simple_rules:
+        sentences.insert(0, _on_references(total, total.scores(), "The total's"))
+    return [*sentences, _on_fit(total)]
+
+
+def _on_incumbents(result: BacktestResult) -> str:
+    """Say how the forecast did against the incumbent that is hardest to beat, with the test."""
+    table = result.against_incumbents()
+    name, row = table.index[0], table.iloc[0]
+    rival = str(name) if len(table) == 1 else f"{name}, the best of your {len(table)} forecasts"
+    is_ahead = row["gain"] > 0
+    if row["pvalue"] < _SIGNIFICANCE:
+        judgement = f"{'beats' if is_ahead else 'loses to'} {rival}"
+    else:
+        judgement = f"is {'ahead of' if is_ahead else 'behind'} {rival}"
+        judgement += "" if pd.isna(row["pvalue"]) else ", but by no more than chance could give"
+    test = "too few days for a test" if pd.isna(row["pvalue"]) else f"p = {row['pvalue']:.2g}"
+    if row["rmse_incumbent"]:
+        error = f"its error is {percent(abs(row['gain']))} {'lower' if is_ahead else 'higher'}"
+    else:
+        error = "that has no error at all, as only a measurement has"
+    share = percent(row["covered"])
+    where = f", at the {share} of the times that both have" if row["covered"] < _NEARLY_ALL else ""
+    return f"The forecast {judgement}: {error}{where} ({test})."
+
+
+def _on_costs(result: BacktestResult, whose: str = "The") -> str:
+    """Say what the schedule, the plain forecast and the cheapest reference would have cost."""
+    costs = result.costs()
+    name = str(result.forecasts["model"].iloc[0])
+    if name not in costs.index:
+        return "No interval was measured whole, so there are no costs."
+    if SCHEDULE not in costs.index:
+        return f"{whose} forecast would have {_outlay(costs['cost'][name])}."
+    sentence = f"{whose} schedule would have {_outlay(costs['cost'][SCHEDULE])}"
+    savings = costs["saving"].dropna()
+    rivals = {"the plain forecast": savings[name]}
+    references = savings.index.intersection(result.incumbents or result.references)
+    if len(references):
+        rivals[savings[references].idxmin()] = savings[references].min()
+    comparisons = [
+        f"{amount(abs(saving))} {'better' if saving >= 0 else 'worse'} than {rival}"
+        for rival, saving in rivals.items()
+    ]
+    return f"{sentence}, which is {' and '.join(comparisons)}."
+
+
+def _outlay(cost: float) -> str:
+    return f"cost {amount(cost)}" if cost >= 0 else f"earned {amount(-cost)}"
+
+
+def _on_references(result: BacktestResult, scores: pd.DataFrame, whose: str = "The") -> str:
+    best = scores.loc[result.simple_rules, "rmse"].idxmin()
     gain = _gain(scores, best)
     if gain <= 0.005:
         judgement = "is no better than a simple rule"
-    elif result.pvalue(scores.index[0], best) < 0.05:
+    elif result.pvalue(scores.index[0], best) < _SIGNIFICANCE:
         judgement = "beats the simple rules"
     else:
         judgement = "is ahead of the simple rules, but by no more than chance could give"
     side = "below" if gain > 0 else "above"
     error = f"its error is {percent(abs(gain))} {side} that of the best one, {best}"
-    return f"The forecast {judgement}: {error}."
+    return f"{whose} forecast {judgement}: {error}."
 
 
 def _on_fit(result: BacktestResult) -> str:
@@ -103,8 +168,8 @@ def _on_disturbances(result: BacktestResult) -> str:
         return sentence
     normal = result.scores(normal_only=True)
     sentence += f" Without those times the error is {percent(normal['nrmse'].iloc[0])} of capacity"
-    if result.references:
-        gain = _gain(normal, normal.loc[result.references, "rmse"].idxmin())
+    if result.simple_rules:
+        gain = _gain(normal, normal.loc[result.simple_rules, "rmse"].idxmin())
         sentence += (
             f", {percent(abs(gain))} {'below' if gain > 0 else 'above'} the best simple rule's"
         )
@@ -132,7 +197,7 @@ def _on_decomposition(row: pd.Series) -> str:
         return "Decomposition changed the error by less than 0.1 %."
     verb = "lowered" if row["gain"] > 0 else "raised"
     change = f"Decomposition {verb} the error by {percent(abs(row['gain']))}"
-    if not row["pvalue"] < 0.05:
+    if not row["pvalue"] < _SIGNIFICANCE:
         return f"{change}, which is within chance (p = {row['pvalue']:.2g})."
     if abs(row["gain"]) < EFFECT_OF_A_SEED:
         return f"{change}, which is no more than another random seed can do."

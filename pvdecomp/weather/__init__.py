@@ -9,6 +9,7 @@ from ._known import runs_arrive_late as runs_arrive_late
 from ._names import IRRADIANCES as IRRADIANCES
 from ._names import as_written as as_written
 from ._names import standard_name as standard_name
+from ._open_meteo import DEFAULT_WEATHER_MODEL as DEFAULT_WEATHER_MODEL
 from ._open_meteo import OPEN_METEO_CREDIT, fetch_weather
 from ._prepare import check_phase as check_phase
 from ._prepare import prepare_weather as prepare_weather
@@ -21,9 +22,11 @@ from ._quantities import clearness_under as clearness_under
 from ._quantities import names_irradiance as names_irradiance
 from ._quantities import quantity_of as quantity_of
 from ._read import read_weather
+from ._read_incumbent import read_incumbent
 from ._sources import join_weather as join_weather
 from ._sources import split_weather as split_weather
 from ._sources import with_issue_times as with_issue_times
 from ._too_good import check_foresight as check_foresight
+from ._weather_models import with_weather_models as with_weather_models
 
-__all__ = ["OPEN_METEO_CREDIT", "fetch_weather", "read_weather"]
+__all__ = ["OPEN_METEO_CREDIT", "fetch_weather", "read_incumbent", "read_weather"]

@@ -22,12 +22,16 @@ from pvdecomp.reading import Dialect, Notes, read_table
 
 from ._http import get_json
 from ._read import from_table
+from ._weather_models import fetch_several
 
 OPEN_METEO_CREDIT = (
     "Weather data by Open-Meteo.com (https://open-meteo.com/), under CC BY 4.0. Its free service "
     "is for non-commercial use only: see https://open-meteo.com/en/terms."
 )
 ARCHIVE_START = pd.Timestamp("2024-01-01", tz="UTC")
+# The weather model of the commands' new fits. It is hourly, covers the globe, and runs long enough
+# to be in the archive too, with all the variables below.
+DEFAULT_WEATHER_MODEL = "icon_global"
 _VARIABLES = (
     "shortwave_radiation",
     "direct_normal_irradiance",
@@ -49,7 +53,7 @@ def fetch_weather(
     horizon: str | pd.Timedelta = "tomorrow",
     issue_time: str | None = None,
     variables: Sequence[str] = _VARIABLES,
-    model: str | None = None,
+    model: str | Sequence[str] | None = None,
     base_url: str | None = None,
     cache: FilePath | bool = True,
     timeout: float = 30.0,
@@ -77,8 +81,11 @@ def fetch_weather(
     variables : list of str, optional
         By Open-Meteo's names. By default three kinds of irradiance, cloud cover, temperature and
         snowfall.
-    model : str, optional
-        A weather model's identifier. By default the service chooses for the place.
+    model : str or list of str, optional
+        Weather models by their identifiers, such as ``"icon_global"``. By default the service
+        chooses, and in many countries another one for the archive than for the current forecast.
+        So name one, if a forecaster is to learn from the archive. Of several, each column is
+        their mean, and each one's irradiance has a column too, such as ``ghi_icon_global``.
     base_url : str, optional
         Another server, such as your own. By default ``OPEN_METEO_URL`` in the environment, or
         else Open-Meteo's.
@@ -95,7 +102,9 @@ def fetch_weather(
     Returns
     -------
     DataFrame
-        As from :func:`read_weather`: hourly, in UTC, at the middle of each hour.
+        As from :func:`read_weather`: hourly, in UTC, at the middle of each hour. Any named models
+        are in ``attrs["models"]``. Where one of several has no values, the others' mean stands in,
+        with a ``DataWarning``.
 
     Examples
     --------
@@ -116,7 +125,7 @@ def fetch_weather(
     lead, names = _longest_lead(horizon, issue_time), as_names(variables)
     query: dict[str, Any] = {"latitude": latitude, "longitude": longitude - 360 * (longitude > 180)}
     # ISO times come at one offset all year, which is wrong in half of it.
-    query |= {"timeformat": "unixtime"} | ({"models": model} if model else {})
+    query["timeformat"] = "unixtime"
     if start is None:
         days = min(math.ceil(lead / _DAY) + 2, _MOST_DAYS_AHEAD)
         host, queries = (
@@ -133,16 +142,31 @@ def fetch_weather(
     key = os.environ.get("OPEN_METEO_API_KEY", "").strip()
     url = _address(base_url or os.environ.get("OPEN_METEO_URL"), "customer-" * bool(key) + host)
     folder = default_folder() / "weather" if cache is True else Path(cache) if cache else None
-    try:
-        replies = [_fetch(url, one, folder, key, timeout, retries, backoff) for one in queries]
-    except WeatherServiceError as error:
-        if key and start is not None and "(403)" in str(error):
-            raise WeatherServiceError(
-                f"{error} The archive needs Open-Meteo's Professional plan: Standard has only the "
-                "current forecast. Without it, keep each day's forecast in a record, and fit on it."
-            ) from None
-        raise
-    return _as_table(replies, urlsplit(url).hostname)
+
+    def fetch_model(name: str | None) -> pd.DataFrame:
+        """Return one weather model's table. A joint reply might not say which is which."""
+        own = [query | {"models": name} if name else query for query in queries]
+        try:
+            replies = [_fetch(url, one, folder, key, timeout, retries, backoff) for one in own]
+        except WeatherServiceError as error:
+            if key and start is not None and "(403)" in str(error):
+                raise WeatherServiceError(
+                    f"{error} The archive needs Open-Meteo's Professional plan: Standard has only "
+                    "the current forecast. Without it, keep each day's forecast in a record, and "
+                    "fit on it."
+                ) from None
+            raise
+        return _as_table(replies, urlsplit(url).hostname)
+
+    models = list(
+        dict.fromkeys(name for text in as_names(model) for name in text.split(",") if name)
+    )
+    if len(models) > 1:
+        weather = fetch_several(models, fetch_model, needs_all=start is not None)
+    else:
+        weather = fetch_model(models[0] if models else None)
+    weather.attrs |= {"models": models} if models else {}
+    return weather
 
 
 def _longest_lead(horizon: Any, issue_time: str | None) -> pd.Timedelta:

@@ -26,6 +26,7 @@ class PlantKind:
 
     def settings(self, situation):
         settings = {"timezone": situation.zone, "capacity": situation.capacity}
+        settings |= {} if situation.incumbent is None else {"incumbents": "vendor"}
         return settings | ({} if situation.exclude is None else {"exclude": "service"})
 
     def unfitted(self, situation):
@@ -38,6 +39,8 @@ class PlantKind:
         frame = self.readings(situation)
         if situation.exclude is not None:
             frame["service"] = situation.exclude.astype(int)
+        if situation.incumbent is not None:
+            frame["vendor"] = situation.incumbent
         frame.attrs = {"unit": situation.unit} | (
             {"label": situation.label} if situation.label else {}
         )

@@ -18,6 +18,7 @@ N_LEADS = 6
 PLANT = make_plant(11).tz_localize("UTC")[: ORIGIN + N_LEADS * HOUR]
 POWER = PLANT["power"].round(3)  # in kW, and exactly as a file holds it
 NEIGHBOUR = (make_plant(11, seed=1)["power"].tz_localize("UTC").reindex(POWER.index) / 2).round(3)
+VENDOR = (POWER * np.random.default_rng(0).uniform(0.6, 1.4, len(POWER))).round(3)
 WEATHER = make_plant(13, "30min")[["nwp"]].set_axis(["ghi"], axis=1).tz_localize("UTC")
 
 
@@ -30,6 +31,7 @@ class Situation:
     limit: pd.Series | float | None = None
     availability: pd.Series | float | None = None
     exclude: pd.Series | None = None
+    incumbent: pd.Series | None = None
     label: str | None = None
     unit: str = "kW"
     zone: str | None = None
@@ -134,6 +136,12 @@ STATEMENTS = {
     ),
     "capacity": Statement(
         replace(CLIPPED, capacity=6), ("capacity",), CLIPPED, lambda table: table.clip(upper=6)
+    ),
+    "incumbent": Statement(
+        Situation(incumbent=VENDOR),
+        ("incumbent",),
+        Situation(1000 * POWER, unit="W", incumbent=1000 * VENDOR),
+        lambda table: table / 1000,
     ),
     "now": Statement(Situation(now=ORIGIN + HOUR / 3), (), PLAIN),
 }

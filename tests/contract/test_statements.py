@@ -24,17 +24,20 @@ pytestmark = [
 ONE_REFERENCE = {"smart persistence": REFERENCES["smart persistence"]}
 ALL = None  # in place of a list of kinds, ways or statements
 SINGLE = ["default", "own estimator", "reference", "physical"]
+TOTALS = ["predict_total", "predict_total_energy", "predict_total_schedule"]
 # The kinds, ways and statements that are refused, and the error. The first row that fits counts.
 REFUSALS = [
     (["physical"], ["command fit"], ALL, CommandError, "needs no fit"),
     (["physical", "fleet"], WAYS_BY_FLAGS, ["exclude"], CommandError, "--exclude"),
     (["physical", "fleet"], ALL, ["exclude"], TypeError, "argument 'exclude'"),
+    (["physical", "fleet"], WAYS_BY_FLAGS, ["incumbent"], CommandError, "--incumbent"),
+    (["reference", "physical", "fleet"], ALL, ["incumbent"], TypeError, "argument 'incumbents'"),
     (["physical"], ["command with a saved model"], ALL, CommandError, "PhysicalForecaster"),
-    (["fleet"], ["record", "command score"], ALL, DataError, "one plant's forecasts"),
+    (["physical"], ["schedule for a cost"], ALL, DataError, "needs quantiles"),
     (["fleet"], ["energy manager"], ALL, TypeError, "one plant's forecaster"),
     # Only a fleet has a total, only a learner has sources to explain, and the physical model has
     # neither intervals nor a history to check.
-    (SINGLE, ["predict_total", "predict_total_energy"], ALL, AttributeError, "predict_total"),
+    (SINGLE, TOTALS, ALL, AttributeError, "predict_total"),
     (["reference", "physical", "fleet"], ["explain"], ALL, AttributeError, "explain"),
     (["physical"], ["predict_quantiles", "check"], ALL, AttributeError, "quantiles|check"),
 ]

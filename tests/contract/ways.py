@@ -20,17 +20,19 @@ from tests.contract.forecasters import KINDS, FleetKind, PhysicalKind, fitted
 from tests.contract.statements import N_LEADS, WEATHER
 
 COLUMNS = ["forecast", "lower_90", "upper_90"]
+BEST_QUANTILE = 0.255
+TWO_PRICES = pv.DeviationCost(surplus=BEST_QUANTILE, shortfall=1 - BEST_QUANTILE)
 
 
 class CommandError(Exception):
     """A command has ended with an error message of ours, or has said that it ignores a flag."""
 
 
-def call(kind, situation, method, *arguments, model=None):
+def call(kind, situation, method, *arguments, model=None, **options):
     model = model or fitted(kind, situation)
     when = {"now": situation.now} if situation.now else {"origins": situation.origin}
     keywords = kind.keywords(situation.orders) | when
-    return getattr(model, method)(kind.frame(situation), *arguments, **keywords)
+    return getattr(model, method)(kind.frame(situation), *arguments, **keywords, **options)
 
 
 def by_time(kind, table, situation):
@@ -58,6 +60,38 @@ def quantiles(kind, situation):
 def energy(kind, situation):
     days = kind.rows_of_plant(call(kind, situation, "predict_energy"))
     return days["energy"].sum(), expected(kind, situation)["forecast"].sum()
+
+
+def schedule(kind, situation):
+    table = call(kind, situation, "predict_schedule")
+    return kind.rows_of_plant(table)["schedule"].to_numpy(), expected(kind, situation)["forecast"]
+
+
+def schedule_for_a_cost(kind, situation):
+    table = kind.rows_of_plant(call(kind, situation, "predict_schedule", cost=TWO_PRICES))
+    quantile = kind.rows_of_plant(call(kind, situation, "predict_quantiles", [BEST_QUANTILE]))
+    return table["schedule"].to_numpy(), quantile.iloc[:, -1].to_numpy()
+
+
+@cache
+def half_hours(kind, situation):
+    table = kind.rows_of_plant(call(kind, situation, "predict_schedule", interval="30min"))
+    return table["schedule"].set_axis(pd.DatetimeIndex(table["start"]).tz_convert("UTC"))
+
+
+def finer_interval(kind, situation):
+    """A step keeps its energy, unless an order changes in its middle."""
+    means = half_hours(kind, situation).to_numpy().reshape(-1, 2).mean(axis=1)
+    forecast = expected(kind, situation)["forecast"]
+    changes = [time for order in situation.past_orders.values() for time in order.index]
+    is_steady = ~forecast.index.isin(changes)
+    return means[is_steady], forecast[is_steady].to_numpy()
+
+
+def total_schedule(kind, situation):
+    table = call(kind, situation, "predict_total_schedule", interval="30min")
+    plants = call(kind, situation, "predict_schedule", interval="30min")
+    return table.set_index("start")["schedule"], plants.groupby("start")["schedule"].sum()
 
 
 def explanation(kind, situation):
@@ -96,17 +130,20 @@ def backtest(kind, situation):
 def record(kind, situation):
     kept, frame = pv.ForecastRecord("roof.db"), kind.frame(situation)
     kept.add(predicted(kind, situation), fitted(kind, situation), frame, now=situation.now)
-    return beside_the_reference(kind, situation, kept.score(frame, **situation.orders).forecasts)
+    orders = {
+        name: one for name, one in kind.keywords(situation.orders).items() if name != "weather"
+    }
+    return beside_the_reference(kind, situation, kept.score(frame, **orders).forecasts)
 
 
 def energy_manager(kind, situation):
-    """Compare the watts of the half hour that each value's time begins."""
+    """Compare the watts of each half hour with the schedule's."""
     keywords = kind.keywords(situation.orders) | {"horizon": N_LEADS, "interval": "30min"}
     model, now = fitted(kind, situation), situation.now or situation.origin
     rows = pd.DataFrame(forecast_for("evcc", model, kind.frame(situation), now=now, **keywords))
     watts = rows["value"].set_axis(pd.DatetimeIndex(pd.to_datetime(rows["start"], utc=True)))
-    forecast = expected(kind, situation)["forecast"] * {"kW": 1000, "W": 1}[situation.unit]
-    return watts[forecast.index], forecast
+    wanted = half_hours(kind, situation) * {"kW": 1000, "W": 1}[situation.unit]
+    return watts[wanted.index], wanted
 
 
 def command(line):
@@ -139,6 +176,7 @@ def order_flags(orders):
 
 def model_flags(kind, situation):
     settings = kind.settings(situation) | {"timezone": None, "horizon": N_LEADS}
+    settings["incumbent"] = settings.pop("incumbents", None)
     if kind.sites(situation):
         Path("sites.csv").write_text(f"plant,capacity\nroof,{situation.capacity}")
         settings["sites"] = "sites.csv"
@@ -184,6 +222,9 @@ def beside_the_reference(kind, situation, table):
         wanted = expected(KINDS["reference"], situation)["forecast"]
         actual = by_time(kind, reference, situation)["forecast"]
         assert actual.tolist() == pytest.approx(wanted.tolist(), rel=1e-3)
+    if situation.incumbent is not None:
+        theirs = by_time(kind, table[table["model"] == "vendor"], situation)["forecast"]
+        assert theirs.tolist() == situation.incumbent[-N_LEADS:].tolist()
     table = table[table["model"] == table["model"].iloc[0]]
     return by_time(kind, table, situation), expected(kind, situation)
 
@@ -201,6 +242,7 @@ def score_command(kind, situation):
     kept.add(predicted(kind, situation), fitted(kind, situation), frame, now=situation.now)
     write_files(kind, situation)
     flags = f"--record roof.db {order_flags(situation.orders)} --forecasts forecasts.csv"
+    flags += " --fleet" * isinstance(kind, FleetKind)
     command(f"score roof.csv {flags}")
     return beside_the_reference(kind, situation, pd.read_csv("forecasts.csv"))
 
@@ -208,6 +250,10 @@ def score_command(kind, situation):
 WAYS = {
     "predict_quantiles": quantiles,
     "predict_energy": energy,
+    "predict_schedule": schedule,
+    "schedule for a cost": schedule_for_a_cost,
+    "finer interval": finer_interval,
+    "predict_total_schedule": total_schedule,
     "predict_total": total,
     "predict_total_energy": total_energy,
     "explain": explanation,

@@ -18,6 +18,7 @@ from pvdecomp.forecasting import (
     BaseForecaster,
     FleetForecaster,
     PVForecaster,
+    ScheduleOptions,
     by_plant,
     check_power,
     check_sites,
@@ -30,7 +31,15 @@ from pvdecomp.forecasting import (
 from pvdecomp.plant import Horizon, Orders, with_label
 from pvdecomp.weather import prepare_weather
 
-from ._fitting import ORDERS_KNOWN, fit_and_forecast, fit_up_to
+from ._costs import Settlement, plan_settlement
+from ._fitting import (
+    ORDERS_KNOWN,
+    Round,
+    as_schedule,
+    fit_and_forecast,
+    fit_up_to,
+    schedule_keywords,
+)
 from ._fleet_result import OWN_MODEL, FleetBacktestResult
 from ._origins import OriginPlan, weather_span
 from ._references import make_references
@@ -94,6 +103,7 @@ def backtest_fleet(
     *,
     limit: Any,
     availability: Any,
+    tariff: ScheduleOptions,
     n_jobs: int | None,
     progress: bool,
 ) -> FleetBacktestResult:
@@ -117,17 +127,18 @@ def backtest_fleet(
     power.attrs = {"units": power_attrs.get("units", {})}  # whose units the reader has checked
     power = with_label(power, label)
     rounds = _choose_rounds(fleet, power, archives, plan)
+    step = infer_step(power.index)
+    settlement, on_interval = plan_settlement(tariff.cost, tariff.interval, step, label)
+    findings += on_interval
 
     with progress_bar("Backtesting", len(rounds) + power.shape[1], progress) as advance:
         tables = []
         totals = []
         for origins in rounds:
-            table, total, round_findings = _run_round(
-                fleet, power, sites, archives, orders, origins
-            )
+            table, total = _run_round(fleet, power, sites, archives, orders, origins, settlement)
             tables.append(table)
             totals.append(total)
-            findings += round_findings
+            findings += total.findings
             advance(1)
 
         findings_by_plant: dict[Any, list[Finding]] = {}
@@ -161,11 +172,11 @@ def backtest_fleet(
         results = {}
         yields = {}
         unscored = []
-        for plant, (result, daily_yield) in zip(plants, runs, strict=True):
+        for plant, (result, own_yield) in zip(plants, runs, strict=True):
             findings += result.findings
             if is_scored(result.forecasts).any():
                 results[plant.name] = result
-                yields[plant.name] = daily_yield
+                yields[plant.name] = own_yield
             else:
                 message = "No daylight of the test was measured, so the plant has no score."
                 findings.append(Finding("not_scored", message, plant=plant.name))
@@ -176,9 +187,14 @@ def backtest_fleet(
 
     # The total has the seasons, the unit and the zone of the first plant that is scored.
     first_site = next(plant.site for plant in plants if plant.name in results)
+    total_table = pd.concat([total.table for total in totals])
     total_result, total_findings = score_total(
-        model_name, pd.concat(totals), list(results.values()), unscored, power, first_site
+        model_name, total_table, list(results.values()), unscored, power, first_site
     )
+    if total_result is not None:
+        schedules = [total.schedule for total in totals if total.schedule is not None]
+        schedule = pd.concat(schedules, ignore_index=True) if schedules else None
+        total_result = replace(total_result, settlement=settlement, schedule=schedule)
     findings = list(dict.fromkeys(findings + total_findings))
     warn_of(findings, stacklevel=3, past=True)
     return FleetBacktestResult(results, total_result, findings, yields)
@@ -206,15 +222,18 @@ def _run_round(
     archives: dict[Any, Any],
     orders: dict[Any, Orders],
     origins: pd.DatetimeIndex,
-) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
-    """Fit up to the first origin. Return the plants' forecasts, their total and the findings."""
+    settlement: Settlement | None,
+) -> tuple[pd.DataFrame, Round]:
+    """Fit up to the first origin. Return the plants' forecasts, and the total's round."""
     keywords = {"weather": archives, **_as_keywords(orders)}
     with gathered() as findings:
         fitted = fit_up_to(origins[0], fleet, power, sites=sites, **keywords)
-        views = forecast_views(fitted, power, ["table", "total"], origins, **keywords)
+        for_schedule = schedule_keywords(fleet, settlement)
+        names = ["table", "total", "total_schedule"] if for_schedule else ["table", "total"]
+        views = forecast_views(fitted, power, names, origins, **keywords, **for_schedule)
     for table in views.values():
         table.attrs = {}
-    return views["table"], views["total"], findings
+    return views["table"], Round(views["total"], as_schedule(views.get("total_schedule")), findings)
 
 
 def _as_keywords(orders: dict[Any, Orders]) -> dict[str, Any]:
@@ -256,7 +275,7 @@ def _score_plant(
             message = "Its history was too short for some of the models that it is compared with."
             findings.append(Finding("not_compared", message, warns=False, plant=plant.name))
         else:
-            tables[name] = pd.concat([table for table, _ in runs])
+            tables[name] = pd.concat([run.table for run in runs])
 
     outcomes = find_outcomes(plant.frame, plant.site, first_origin)
     result = score_forecasts(
@@ -267,15 +286,14 @@ def _score_plant(
         trusted=[] if plant.weather is None else list(plant.weather),
         by_issue_time=plant.weather is not None and plant.weather.index.nlevels == 2,
     )
-    energy = _mean_daily_energy(outcomes["actual"][first_origin:])
-    return result, energy / result.capacity if result.capacity else np.nan
+    return result, daily_yield(outcomes["actual"][first_origin:], result.capacity)
 
 
-def _mean_daily_energy(power: pd.Series) -> float:
-    """Return a mean day's energy, in power's unit times hours.
+def daily_yield(power: pd.Series, capacity: float) -> float:
+    """Return a mean day's energy, in hours at the capacity.
 
     Readings are first averaged by their time of day, so that gaps do not lower it.
     """
     seconds_of_day = power.index.as_unit("s").asi8 % _SECONDS_IN_A_DAY
     mean_day = power.clip(lower=0).groupby(seconds_of_day).mean()
-    return 24 * float(mean_day.fillna(0.0).mean())
+    return 24 * float(mean_day.fillna(0.0).mean()) / capacity if capacity else np.nan

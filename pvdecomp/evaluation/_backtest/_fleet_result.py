@@ -17,7 +17,7 @@ OWN_MODEL = "own model"
 
 @dataclass(repr=False, eq=False)
 class FleetBacktestResult:
-    """What the backtest of a :class:`FleetForecaster` returns.
+    """What the backtest of a :class:`FleetForecaster`, or the score of its record, returns.
 
     Attributes
     ----------
@@ -88,6 +88,12 @@ class FleetBacktestResult:
             return self._name_plants(table)
         table = table[table.index.get_level_values("model").isin(self._shared_models())]
         return table.groupby(level=[*keys, "level"], observed=True).mean()
+
+    def costs(self, by: str | None = None) -> pd.DataFrame:
+        """Say what the total would have cost, as ``BacktestResult.costs`` does for a plant."""
+        if self.total is None:
+            raise ValueError("The total has no costs: too few plants were ever measured at once.")
+        return self.total.costs(by)
 
     def ranking(self) -> pd.DataFrame:
         """Return a row for each plant, from the best forecast to the worst.

@@ -1,6 +1,7 @@
 """The result of a backtest of one plant, or of a record: its forecasts and their scores."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from pvdecomp._utils.zones import local_clock, local_dates, parse_zone
 from pvdecomp.findings import Finding
 from pvdecomp.solar import mean_time_of_day
 
-from ._scores import interval_scores, point_scores
+from ._costs import Settlement, settle, total_costs
+from ._scores import interval_scores, point_scores, skill_column
 
 NOTHING_MEASURED = "No daylight target was measured in the test period. Start earlier."
 
@@ -47,7 +49,7 @@ class BacktestResult:
         What errors are normalised by: the given capacity, or else the *cleaned peak*, which is the
         highest reading that is no spike.
     references : list of str
-        The reference forecasts among the models.
+        The reference forecasts among the models: the simple rules, and any incumbents.
     twins : dict
         For each model that decomposes, the name of its copy without decomposition.
     unit : str
@@ -68,6 +70,14 @@ class BacktestResult:
         A record's first days, for which the references had no history. They count only by day.
     capacity_source : {"given", "peak", "sum"}
         Which value ``capacity`` is. A fleet's total has the sum of its plants' values.
+    incumbents : list of str
+        The user's own forecasts among the references. They have rows only where they had a value.
+    settlement : object or None
+        The ``cost`` that was given, and the ``interval`` in which it is settled.
+    schedule : DataFrame or None
+        The first model's schedules for that cost, with the columns of ``predict_schedule``.
+    missed_days : list of Timestamp
+        A record's days on which no forecast was issued, or none in time for the deadline.
 
     Examples
     --------
@@ -90,6 +100,10 @@ class BacktestResult:
     fit_due: str = ""
     days_alone: list[pd.Timestamp] = field(default_factory=list)
     capacity_source: str = "given"
+    incumbents: list[str] = field(default_factory=list)
+    settlement: Settlement | None = None
+    schedule: pd.DataFrame | None = None
+    missed_days: list[pd.Timestamp] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if "operation" not in self.forecasts:
@@ -109,6 +123,11 @@ class BacktestResult:
             raise ValueError(NOTHING_MEASURED)
         return self.forecasts[counts]
 
+    @property
+    def simple_rules(self) -> list[str]:
+        """The references that are no incumbents."""
+        return [name for name in self.references if name not in self.incumbents]
+
     def describe_capacity(self) -> str:
         """Say which value the shares of capacity refer to, as in "9.12 kW, the cleaned peak"."""
         return f"{amount(self.capacity, self.unit)}, {_CAPACITY_SOURCES[self.capacity_source]}"
@@ -124,9 +143,68 @@ class BacktestResult:
             ``rmse``, ``mae`` and ``bias`` in power's unit; ``nrmse`` as a share of capacity;
             ``r2``; ``mape`` over targets above 10 % of capacity; the ``qualification_rate``;
             the count ``n``; and the skill against each reference, such as ``skill_persistence``.
+            That against an incumbent is of the times that it covers. With a cost, the overall
+            scores also have the ``cost`` of :meth:`costs`.
         """
         rows = self._rows_to_score(by, normal_only=normal_only)
-        return point_scores(rows, group_keys(by), self.references)
+        table = point_scores(rows, group_keys(by), self.references)
+        for name in self.incumbents:
+            shared = self._where_given(name)._rows_to_score(by, normal_only=normal_only)
+            column = skill_column(name)
+            table[column] = point_scores(shared, group_keys(by), [name])[column]
+        if self.settlement is not None and by is None and not normal_only:
+            table["cost"] = self.costs()["cost"].reindex(table.index.astype(str)).to_numpy()
+        return table
+
+    def against_incumbents(self) -> pd.DataFrame:
+        """Compare the first model with each incumbent, at the times that the incumbent covers.
+
+        Returns
+        -------
+        DataFrame
+            By incumbent, the hardest to beat first: our ``rmse``, ``rmse_incumbent``, the ``gain``
+            as a share of the latter (negative for a loss), the Diebold-Mariano ``pvalue`` over the
+            days, and the share of our scored forecasts that are ``covered``.
+        """
+        name = self.forecasts["model"].iloc[0]
+        n_scored = (self.scored["model"] == name).sum()
+        rows = {}
+        for incumbent in self.incumbents:
+            shared = self._where_given(incumbent)
+            scores = shared.scores()
+            ours, theirs = scores["rmse"][[name, incumbent]]
+            gain = 1 - ours / theirs if theirs else -np.inf if ours else 0.0
+            covered = scores["n"][name] / n_scored
+            rows[incumbent] = [ours, theirs, gain, shared.pvalue(name, incumbent), covered]
+        columns = ["rmse", "rmse_incumbent", "gain", "pvalue", "covered"]
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+        return table.rename_axis("incumbent").sort_values("gain", kind="stable")
+
+    def costs(self, by: str | None = None) -> pd.DataFrame:
+        """Say what the ``"schedule"`` and each model's plain forecast would have cost.
+
+        Intervals without a reading are left out. One that several origins cover counts once, with
+        the mean of their costs.
+
+        Parameters
+        ----------
+        by : {"day"}, optional
+            Give each local day's costs.
+
+        Returns
+        -------
+        DataFrame
+            By model: the ``cost`` in the tariff's currency, the ``hours`` that it is of, and what
+            the schedule's ``saving`` is against that model, in the intervals that both have.
+        """
+        if self.settlement is None:
+            raise ValueError("The result has no costs. Give a cost to backtest or score.")
+        if by is not None:
+            check_choice(by, "by", ["day"])
+        settled = self._settled.assign(day=self.dates)
+        if by is None:
+            settled = settled[~settled["day"].isin(self.days_alone)]
+        return total_costs(settled, group_keys(by))
 
     def coverage(self, by: str | None = None) -> pd.DataFrame:
         """Score the intervals of each model that has any, overall or ``by`` a group.
@@ -203,6 +281,18 @@ class BacktestResult:
         """Return the plant's local day for each ``time`` of a table, such as ``forecasts``."""
         return plant_days(table["time"], self._measured["time"], self.timezone)
 
+    @cached_property
+    def _settled(self) -> pd.DataFrame:
+        """Each model's cost in each interval."""
+        assert self.settlement is not None
+        return settle(self.forecasts, self.schedule, self.settlement, parse_zone(self.timezone))
+
+    def _where_given(self, incumbent: str) -> "BacktestResult":
+        """Return the result for only the origins and times at which an incumbent has a value."""
+        keys = pd.MultiIndex.from_frame(self.forecasts[["origin", "time"]])
+        is_given = keys.isin(keys[self.forecasts["model"] == incumbent])
+        return replace(self, forecasts=self.forecasts[is_given], incumbents=[], settlement=None)
+
     def _rows_to_score(
         self, by: str | None, *, normal_only: bool = False, intervals: bool = False
     ) -> pd.DataFrame:
@@ -222,7 +312,7 @@ class BacktestResult:
         return rows[[*group_keys(by), "actual", *values]].assign(capacity=self.capacity)
 
     def __repr__(self) -> str:
-        scores = self.scores().filter(["rmse", "mae", "nrmse", "skill_smart_persistence"])
+        scores = self.scores().filter(["rmse", "mae", "nrmse", "skill_smart_persistence", "cost"])
         return (
             f"BacktestResult of {len(self.forecasts):,} forecasts\n{scores.round(3)}\n"
             f"nrmse is a share of {self.describe_capacity()}."

@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel
 
-from pvdecomp._utils.clock import on_grid
+from pvdecomp._utils.clock import infer_step, on_grid
 from pvdecomp._utils.parallel import tasks
 from pvdecomp._utils.progress import progress_bar
 from pvdecomp._utils.random import draw_seed
@@ -16,21 +16,24 @@ from pvdecomp._utils.validation import as_names, quote
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.forecasting import (
     BaseForecaster,
+    Cost,
     FleetForecaster,
     PhysicalForecaster,
     PVForecaster,
+    ScheduleOptions,
 )
 from pvdecomp.lags import select_columns
-from pvdecomp.plant import Orders, in_zone, label_of, with_label
-from pvdecomp.weather import prepare_weather
+from pvdecomp.plant import Incumbents, Orders, in_zone, label_of, with_label
+from pvdecomp.weather import prepare_weather, split_weather
 
 from .._variants import decomposes, name_models, without_decomposition
+from ._costs import plan_settlement
 from ._fitting import ORDERS_KNOWN, fit_and_forecast
 from ._fleet import backtest_fleet
 from ._origins import OriginPlan, weather_span
 from ._references import PHYSICAL_MODEL, make_physical_reference, make_references
 from ._result import BacktestResult
-from ._scorer import Site, find_outcomes, score_forecasts
+from ._scorer import Site, check_names_of_incumbents, find_outcomes, score_forecasts
 
 # The findings of a reference that are reported, since a wrong reference would flatter the model.
 _FINDINGS_OF_REFERENCES = ("orientation", "guessed_unit", "odd_weather")
@@ -46,6 +49,8 @@ def backtest(
     weather: pd.DataFrame = None,
     limit: Any = None,
     availability: Any = None,
+    cost: Cost | None = None,
+    interval: str | pd.Timedelta | None = None,
     issue_time: str | None = None,
     start: float | str | pd.Timestamp = 0.75,
     refit: str | pd.Timedelta | None = None,
@@ -75,6 +80,11 @@ def backtest(
         The plant's orders, as for ``fit``, or a fleet's by plant. Every model and reference
         gets them, as if they had been known in advance. Their times have the ``operation``
         "marked".
+    cost : DeviationCost or callable, optional
+        As for ``predict_schedule``. The result's ``costs`` then say what the first model's
+        schedule, and each model's plain forecast, would have cost. For a fleet, it is the total's.
+    interval : str or Timedelta, optional
+        The intervals in which the cost is settled. By default, and at the finest, the data's steps.
     issue_time : str, optional
         Issue one forecast a day, at this local time. By default the first forecaster's, or for
         ``"today"`` and ``"tomorrow"`` 08:00.
@@ -90,7 +100,8 @@ def backtest(
         The origins, in place of ``start`` and ``stride``.
     references : bool, default=True
         Also run the four reference forecasts, and each decomposing model without decomposition.
-        For a fleet, each plant's own model is run too, which takes most of the time.
+        For a fleet, each plant's own model is run too, which takes most of the time. A
+        forecaster's ``incumbents`` are scored in any case.
     tilt, azimuth, shares : float or list of float, optional
         With any, ``PhysicalForecaster`` is one more reference. It needs the first forecaster's
         capacity and coordinates, and a forecast of irradiance. A fleet has no such reference.
@@ -119,6 +130,7 @@ def backtest(
     True
     """
     models = name_models(forecaster)
+    tariff = ScheduleOptions.of(cost, interval)
     plan = OriginPlan(start, stride, origins, refit)
     physical: dict[str, Any] = {"tilt": tilt, "azimuth": azimuth, "shares": shares}
     physical = {name: value for name, value in physical.items() if value is not None}
@@ -138,6 +150,7 @@ def backtest(
             references,
             limit=limit,
             availability=availability,
+            tariff=tariff,
             n_jobs=n_jobs,
             progress=progress,
         )
@@ -153,7 +166,16 @@ def backtest(
         rivals, twins = _make_rivals(models, physical, dc_ac_ratio)
     orders = Orders.of(limit, availability)
     result = _backtest_plant(
-        models, rivals, twins, frame, weather, orders, plan, n_jobs=n_jobs, progress=progress
+        models,
+        rivals,
+        twins,
+        frame,
+        weather,
+        orders,
+        plan,
+        tariff,
+        n_jobs=n_jobs,
+        progress=progress,
     )
     warn_of(result.findings, past=True)
     return result
@@ -167,6 +189,7 @@ def _backtest_plant(
     weather: pd.DataFrame | None,
     orders: Orders,
     plan: OriginPlan,
+    tariff: ScheduleOptions,
     *,
     n_jobs: int | None,
     progress: bool,
@@ -182,20 +205,29 @@ def _backtest_plant(
     orders = orders.since(frame.index[0] - DAY)
     weather = prepare_weather(weather, frame.index.tz)
     future = _future_columns(tested)
-    rounds = plan.rounds(frame, first, weather_span(frame, future, weather))
+    incumbents = Incumbents.among(_incumbents_of(*tested.values()), frame, weather, None)
+    check_names_of_incumbents(incumbents.names, models)
+    rounds = plan.rounds(frame, first, weather_span(frame, future, incumbents.other_weather))
+    step = infer_step(frame.index)
+    settlement, findings = plan_settlement(tariff.cost, tariff.interval, step, label)
 
     names = []
     calls = []
     for name, model in models.items():
-        model_weather = _weather_for(model, name in tested, frame, future, weather)
+        others = [name for name in incumbents.names if name not in _incumbents_of(model)]
+        own_weather = split_weather(weather, others)[1]
+        model_weather = _weather_for(model, name in tested, frame, future, own_weather)
+        settled = settlement if model is first else None
         names += [name] * len(rounds)
-        calls += [(model, frame, model_weather, origins, orders) for origins in rounds]
+        calls += [(model, frame, model_weather, origins, orders, settled) for origins in rounds]
     runs = Parallel(n_jobs, return_as="generator")(tasks(fit_and_forecast, calls))
     tables: dict[str, list[pd.DataFrame]] = {name: [] for name in models}
-    findings = [ORDERS_KNOWN] if orders else []
+    schedules = []
+    findings += [ORDERS_KNOWN] if orders else []
     with progress_bar("Backtesting", len(calls), progress) as advance:
-        for name, (table, run_findings) in zip(names, runs, strict=True):
+        for name, (table, schedule, run_findings) in zip(names, runs, strict=True):
             tables[name].append(table)
+            schedules += [] if schedule is None else [schedule]
             findings += [
                 finding
                 for finding in run_findings
@@ -216,14 +248,21 @@ def _backtest_plant(
         label=label,
     )
     weather_columns = [] if weather is None else list(weather)
+    forecasts = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
+    ours = next(iter(forecasts.values()))
+    sources = [incumbents.other_weather, *incumbents.in_weather.values()]
+    are_dated = [source.index.nlevels == 2 for source in sources if source is not None]
     return score_forecasts(
-        {name: pd.concat(parts) for name, parts in tables.items()},
+        forecasts,
         find_outcomes(frame, site, None if learner is None else rounds[0][0]),
         site,
+        incumbents.beside(ours, step, label) if incumbents.names else None,
         twins=twins,
         findings=list(dict.fromkeys(findings)),
-        trusted=list(dict.fromkeys([*future, *weather_columns])),
-        by_issue_time=weather is not None and weather.index.nlevels == 2,
+        trusted=list(dict.fromkeys([*future, *weather_columns, *incumbents.names])),
+        by_issue_time=bool(are_dated) and all(are_dated) and incumbents.in_frame.empty,
+        settlement=settlement,
+        schedule=pd.concat(schedules, ignore_index=True) if schedules else None,
     )
 
 
@@ -300,6 +339,12 @@ def _make_twin(forecaster: PlantForecaster) -> PVForecaster | None:
 def _future_columns(models: dict[str, PlantForecaster]) -> list[str]:
     """Return the names of the columns that any of the models takes to be known in advance."""
     names = [name for model in models.values() for name in as_names(getattr(model, "future", None))]
+    return list(dict.fromkeys(names))
+
+
+def _incumbents_of(*models: PlantForecaster) -> list[str]:
+    """Return the names of the incumbents that any of the models has."""
+    names = [name for model in models for name in as_names(getattr(model, "incumbents", None))]
     return list(dict.fromkeys(names))
 
 

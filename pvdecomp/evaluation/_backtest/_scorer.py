@@ -3,7 +3,7 @@
 Outcomes are judged with hindsight. They serve only for scoring, and no forecast sees them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.clock import infer_step
+from pvdecomp._utils.clock import infer_step, step_of
 from pvdecomp._utils.typing import Integers
+from pvdecomp._utils.validation import quote
 from pvdecomp.data import clean, cleaned_peak, without_early_spikes
-from pvdecomp.exceptions import CannotForecast
+from pvdecomp.exceptions import CannotForecast, DataError
 from pvdecomp.findings import gathered
 from pvdecomp.plant import NO_ORDERS, History, Orders, SolarFeatures, delay_of, known_by, with_label
 from pvdecomp.solar import day_types, is_daylight
 
+from ._costs import SCHEDULE
 from ._references import PHYSICAL_MODEL, REFERENCES
-from ._result import BacktestResult
+from ._result import BacktestResult, is_scored
 
 _DAY_TYPES = ("sunny", "cloudy", "rainy")
 _SEASONS = ("spring", "summer", "autumn", "winter")
@@ -71,7 +73,11 @@ class Site:
 
 
 def score_forecasts(
-    tables: Mapping[str, pd.DataFrame], outcomes: pd.DataFrame, site: Site, **details: Any
+    tables: Mapping[str, pd.DataFrame],
+    outcomes: pd.DataFrame,
+    site: Site,
+    incumbents: pd.DataFrame | None = None,
+    **details: Any,
 ) -> BacktestResult:
     """Join each model's forecasts to their outcomes, and return the result that scores them.
 
@@ -84,9 +90,14 @@ def score_forecasts(
         As from ``find_outcomes``. The names of its index are the columns to join on.
     site : Site
         The plant's capacity, unit and zone.
+    incumbents : DataFrame, optional
+        A column for each, with a row for each of the first model's. They become references, under
+        the site's orders.
     **details
         Further attributes of the ``BacktestResult``, such as its ``findings``.
     """
+    theirs = {} if incumbents is None else _tabulate_incumbents(incumbents, tables, outcomes, site)
+    tables = {**tables, **theirs}
     forecasts = pd.concat(tables.values(), ignore_index=True)
     models = pd.Categorical(list(tables), categories=list(tables))
     forecasts.insert(0, "model", models.repeat([len(table) for table in tables.values()]))
@@ -94,11 +105,39 @@ def score_forecasts(
         forecasts.join(outcomes, on=outcomes.index.names),
         capacity=site.capacity or cleaned_peak(outcomes["actual"]),
         capacity_source="given" if site.capacity else "peak",
-        references=[name for name in (*REFERENCES, PHYSICAL_MODEL) if name in tables],
+        references=[name for name in (*REFERENCES, PHYSICAL_MODEL, *theirs) if name in tables],
+        incumbents=list(theirs),
         unit=site.unit,
         timezone=site.timezone,
         **details,
     )
+
+
+def check_names_of_incumbents(incumbents: Iterable[str], models: Iterable[str]) -> None:
+    """Refuse an incumbent whose name is that of another row in the scores."""
+    taken = {*models, *REFERENCES, PHYSICAL_MODEL, SCHEDULE}
+    if clashes := [name for name in incumbents if name in taken]:
+        raise DataError(
+            f"The incumbent {quote(clashes)} has the name of a model in the scores. Rename it.",
+            options="incumbents",
+        )
+
+
+def _tabulate_incumbents(
+    incumbents: pd.DataFrame, tables: Mapping[str, pd.DataFrame], outcomes: pd.DataFrame, site: Site
+) -> dict[str, pd.DataFrame]:
+    """Return a table like the first model's for each incumbent that has a value to score."""
+    check_names_of_incumbents(incumbents, tables)
+    labels = next(iter(tables.values()))[["origin", "time", "lead"]]
+    times = pd.DatetimeIndex(labels["time"])
+    can_be_scored = is_scored(outcomes).reindex(times, fill_value=False).to_numpy()
+    theirs = {}
+    for name, column in incumbents.items():
+        is_given = np.isfinite(column.to_numpy())
+        if (is_given & can_be_scored).any():
+            power = site.orders.apply(column.to_numpy(), times, step_of(labels), site.label)
+            theirs[name] = labels.assign(forecast=power)[is_given]
+    return theirs
 
 
 def find_outcomes(

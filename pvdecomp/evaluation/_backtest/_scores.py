@@ -28,9 +28,13 @@ def point_scores(rows: pd.DataFrame, keys: list[str], references: list[str]) -> 
     """
     table = _score_groups(rows, keys, ["actual", "forecast"], _score_points, _POINT_SCORES)
     for name in references:
-        column = "skill_" + name.replace(" ", "_").replace("-", "_")
-        table[column] = 1 - table["rmse"] / _rmse_of_reference(table, name)
+        table[skill_column(name)] = 1 - table["rmse"] / _rmse_of_reference(table, name)
     return table
+
+
+def skill_column(reference: str) -> str:
+    """Return the name of the column with the skill against a reference."""
+    return "skill_" + str(reference).replace(" ", "_").replace("-", "_")
 
 
 def interval_scores(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

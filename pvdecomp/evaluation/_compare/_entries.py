@@ -149,7 +149,8 @@ def _forecaster_entry(forecaster: Estimator, design: Design) -> Entry:
     if isinstance(model, PhysicalForecaster):
         past, future = [], list(design.future)
     else:
-        past, future = as_names(model.past) + as_names(model.exclude), as_names(model.future)
+        past = as_names(model.past) + as_names(model.exclude)
+        future = as_names(model.future) + as_names(getattr(model, "incumbents", None))
     own = replace(design, past=tuple(past), future=tuple(future), strategy=MULTI_OUTPUT)
     return Entry(model, own)
 

@@ -49,6 +49,7 @@ def with_columns(forecaster: Estimator, design: Design) -> Estimator:
     if isinstance(copy, PhysicalForecaster) or type(copy) in REFERENCES.values():
         return copy
     own = {*as_names(copy.past), *as_names(copy.future)}
+    own.update(as_names(getattr(copy, "incumbents", None)))
     for name in ("past", "future"):
         shared = [column for column in getattr(design, name) if column not in own]
         if getattr(copy, name) is None and shared:

@@ -19,6 +19,7 @@ from pvdecomp.exceptions import ModelFileError
 from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.plant import MOST_STEPS, Orders, Plant, SolarFeatures
 from pvdecomp.storage import load_model, save_model
+from pvdecomp.weather import with_weather_models
 
 from .._engine import Tables
 from .._request import Request
@@ -175,6 +176,7 @@ class FleetForecaster(ViewsMixin, BaseEstimator):
             archives = by_plant(weather, names, "weather")
             orders = orders_by_plant(limit, availability, names)
         labels = labels_by_plant(power, reading)
+        reading = with_weather_models(reading, archives.values())
         if (n_old := len(power) - MOST_STEPS) > 0:
             message = f"The history has more than the {MOST_STEPS:,} steps that a fit can hold."
             findings.append(Finding("long_history", message, f"{n_old:,} are left out."))

@@ -234,7 +234,7 @@ class Blend:
         return float(np.clip(gain / ((weights * gaps) @ gaps + prior), 0, 1))
 
     def _own_past(self, band: int) -> Floats:
-        """Return our forecasts of a band's past pairs, with NaN for those that the model has learnt.
+        """Return our forecasts of a band's past pairs, with NaN for those in the training.
 
         They are the fitted model's alone, since its correction has learnt the last weeks too.
         """

@@ -50,7 +50,7 @@ class ScheduleOptions:
 
     def probabilities(self, levels: Floats) -> Floats:
         """Return the quantiles that the table needs: its bounds, and then those for the cost."""
-        bounds = central_probabilities(levels) if self.with_forecast else []
+        bounds = central_probabilities(levels) if self.with_forecast else np.empty(0)
         return np.r_[bounds, [] if self.cost is None else SCHEDULE_PROBABILITIES]
 
 
