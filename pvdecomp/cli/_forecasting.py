@@ -48,6 +48,7 @@ def run_forecast(job: Job, request: ForecastRequest) -> Outcome:
         record.settings()  # a foreign file is refused before any work
     with gathered() as findings:
         inputs = job.read_for_forecast()
+        inputs.cost(job.tariff)  # a tariff that does not suit the plant is refused before a fit
         now = _choose_now(inputs, request)
         if record is not None:  # only the file tells the origin's zone, or the newest reading
             check_recordable(now, request.present("UTC"))

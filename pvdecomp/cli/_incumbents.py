@@ -68,8 +68,9 @@ def _read_file(
     """Read an incumbent's own file, whose clock and label are the plant's unless it says so."""
     source = file_and_column(text)
     if source is None:
+        listed = quote(["power", *columns])
         raise DataError(
-            f"The incumbent {text!r} is no file, and none of the columns {quote(columns) or '-'}.",
+            f"The incumbent {text!r} is neither a file nor a column. The columns are {listed}.",
             options="incumbent",
         )
     with gathered() as notes:

@@ -33,12 +33,20 @@ _SAME_FIT_SECONDS = 3 * 24 * 3600
 _MOST_PEAK_RATIO = 1.25
 
 
-def split_fleet(forecast: Any, total: Any) -> tuple[pd.DataFrame, dict[str, pd.DataFrame] | None]:
-    """Check a forecast, and return it alone, or for a fleet its total and each plant's by name."""
+def split_fleet(
+    forecast: Any, total: Any, forecaster: Any = None
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame] | None]:
+    """Check a forecast, and return it alone, or for a fleet its total and each plant's by name.
+
+    One plant's rows of a fleet's table count as that plant's, unless the fleet or a total is given.
+    """
     if not isinstance(forecast, pd.DataFrame):
         raise TypeError(f"{_ONE_ORIGIN} That is a DataFrame, not {type(forecast).__name__}.")
     if "plant" in forecast.index.names:
         forecast = forecast.reset_index("plant")
+    is_alone = total is None and not isinstance(forecaster, FleetForecaster)
+    if "plant" in forecast and is_alone and forecast["plant"].nunique() == 1:
+        forecast = forecast.drop(columns="plant")
     if "plant" not in forecast:
         if total is not None:
             raise DataError("total goes with a fleet's forecast, which has a column 'plant'.")

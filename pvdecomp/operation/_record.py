@@ -127,7 +127,7 @@ class ForecastRecord:
             Whether it was made afterwards. Then neither it nor its weather counts on a day that
             has a forecast which was really issued.
         """
-        steps, plants = split_fleet(forecast, total)
+        steps, plants = split_fleet(forecast, total, forecaster)
         check_sources(forecaster, frame, weather, of_fleet=plants is not None)
         origin = steps["origin"].iloc[0]
         issued = origin if now is None else max(origin, as_times(now, origin.tz, "now")[0])
@@ -317,8 +317,8 @@ class ForecastRecord:
             raise DataError(f"{self.path} holds no forecast yet.", options="record")
         if not is_fleet(model):
             _check_one_plant(frame)
-            warn_of(check_same_plant(model, {"power_column": frame.attrs.get("power_column")}))
         zoned = in_zone(frame, model["timezone"])
+        warn_of(check_same_plant(model, {"power_column": zoned.attrs.get("power_column")}))
         self._check_zone(model, zoned.index[0])
         with transaction(self.path) as database:
             newest = database.execute(f"SELECT findings {_NEWEST_FORECAST}").fetchone()

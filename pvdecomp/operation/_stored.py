@@ -1,7 +1,6 @@
 """From a record's stored rows to tables of its forecasts, totals and schedules."""
 
 import json
-import sqlite3
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -20,7 +19,7 @@ from ._entries import INCUMBENT_PREFIX, is_fleet, zone_of
 _JSON_COLUMNS = ("model", "steps", "plants", "schedule")
 
 
-def read_findings(row: sqlite3.Row) -> list[Finding]:
+def read_findings(row: Any) -> list[Finding]:
     """Return the findings that are stored in a row of the table ``forecasts``."""
     return [Finding.from_dict(parts) for parts in json.loads(row["findings"])]
 
@@ -34,7 +33,7 @@ class StoredForecasts:
     model: dict[str, Any]
 
     @classmethod
-    def of(cls, rows: list[sqlite3.Row], model: dict[str, Any]) -> Self:
+    def of(cls, rows: list[Any], model: dict[str, Any]) -> Self:
         """Read the rows' JSON."""
         parsed = [
             dict(row) | {name: json.loads(row[name]) for name in _JSON_COLUMNS} for row in rows

@@ -30,7 +30,8 @@ def fleet_verdict(result: FleetBacktestResult) -> list[str]:
         sentences.append(
             f"The total's is {percent(error)} of {result.total.describe_capacity()}{few}."
         )
-        if len(plants := result.coverage()):
+        # A record's total has no intervals if only its plants were given.
+        if len(plants := result.coverage()) and len(result.total.coverage()):
             name, level = min(plants.index, key=lambda key: abs(key[1] - 0.9))
             own, total = (
                 one.loc[(name, level), "coverage"] for one in (plants, result.total.coverage())

@@ -1,6 +1,7 @@
 """Reading a file with somebody else's forecast of a plant's power."""
 
 import datetime
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -25,6 +26,7 @@ from pvdecomp.reading import (
 
 from ._read import LABELS, from_table
 
+_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 # The time in a unit of energy, such as kWh, by its last letter.
 _DURATION_BY_SUFFIX = {"h": pd.Timedelta(hours=1), "s": pd.Timedelta(seconds=1)}
 
@@ -48,7 +50,7 @@ def read_incumbent(
     path : path
         Anything that :func:`read_plant` takes.
     column : str, optional
-        The forecast's column, if the file has several with numbers.
+        The forecast's column, with or without its unit, if the file has several with numbers.
     name : str, optional
         The incumbent's name. By default ``column``, or else the file's.
     unit : {"W", "kW", "MW", "GW"}, optional
@@ -95,7 +97,10 @@ def _choose_column(table: Table, wanted: str | None) -> Column:
     """Return the named column, or else the only one with numbers."""
     columns = [column for column in table.columns if column.name in table.frame]
     if wanted is not None:
-        return find_column(columns, wanted, "incumbent")
+        without_unit = [one for one in columns if _UNIT.sub("", one.name) == wanted]
+        return (
+            without_unit[0] if len(without_unit) == 1 else find_column(columns, wanted, "incumbent")
+        )
     if len(columns) != 1:
         raise PlantFileError(
             f"It has numbers in {quote(table.frame)}. Name the forecast's column, on the command "

@@ -6,6 +6,7 @@ have got. The latter comes from ``predict``, which ``test_statements`` holds to 
 
 import io
 import shlex
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -64,7 +65,9 @@ def energy(kind, situation):
 
 def schedule(kind, situation):
     table = call(kind, situation, "predict_schedule")
-    return kind.rows_of_plant(table)["schedule"].to_numpy(), expected(kind, situation)["forecast"]
+    return kind.rows_of_plant(table)["schedule"].to_numpy(), expected(kind, situation)[
+        "forecast"
+    ].to_numpy()
 
 
 def schedule_for_a_cost(kind, situation):
@@ -218,8 +221,9 @@ def fit_command(kind, situation):
 def beside_the_reference(kind, situation, table):
     """Return the first model's forecast. The reference must have been told the same."""
     if not isinstance(kind, PhysicalKind | FleetKind):
+        plain = replace(situation, incumbent=None) if situation.incumbent is not None else situation
         reference = table[table["model"] == "smart persistence"]
-        wanted = expected(KINDS["reference"], situation)["forecast"]
+        wanted = expected(KINDS["reference"], plain)["forecast"]
         actual = by_time(kind, reference, situation)["forecast"]
         assert actual.tolist() == pytest.approx(wanted.tolist(), rel=1e-3)
     if situation.incumbent is not None:

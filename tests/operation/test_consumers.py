@@ -22,8 +22,8 @@ from pvdecomp import (
     PVForecaster,
     forecast_for,
 )
+from pvdecomp.forecasting import Curve
 from pvdecomp.operation import CONSUMERS, deliver
-from pvdecomp.operation._curve import Curve
 from pvdecomp.plant import with_label
 from tests.plants import SITE, make_plant
 from tests.weather.service import irradiance
@@ -110,7 +110,8 @@ def test_home_assistant_gets_today_as_measured_and_then_as_forecast(content_for,
     measured = PLANT["power"][NOW - 11 * HOUR : NOW].sum()
     today, tomorrow = ahead["forecast"][:"2024-05-26 00:00"], ahead["forecast"]["2024-05-26 01:00":]
     assert content["today_kwh"] == pytest.approx(measured + today.sum(), abs=1e-3)
-    assert content["remaining_kwh"] == pytest.approx(today.sum() - today.iloc[0] / 3, abs=1e-3)
+    # A third of the hour has passed, under a lower sun than the rest will have.
+    assert 0.3 < (today.sum() - content["remaining_kwh"]) / today.iloc[0] < 1 / 3
     assert content["tomorrow_kwh"] == pytest.approx(tomorrow[:24].sum(), abs=1e-3)
 
 

@@ -26,7 +26,7 @@ from pvdecomp import (
 )
 from pvdecomp import SmartPersistence as Smart
 from pvdecomp.operation import RECORD_VERSION
-from pvdecomp.operation._database import pack, transaction
+from pvdecomp.operation._database import pack, to_json, transaction
 from tests.plants import make_plant
 
 pytestmark = pytest.mark.usefixtures("short_training_in_module")
@@ -149,9 +149,9 @@ TWO_PLANTS = pd.concat([ONE.assign(plant="east"), issue(MORNINGS[1], 3).assign(p
 @pytest.mark.parametrize(
     ("arguments", "error", "message"),
     [
-        ([TWO_PLANTS], DataError, "a record for each plant"),
-        ([TWO_PLANTS.set_index("plant")], DataError, "a record for each plant"),
-        ([ONE.assign(plant=7)], DataError, "without that column"),
+        ([TWO_PLANTS], DataError, "one plant's forecasts, and this is a fleet's"),
+        ([TWO_PLANTS.set_index("plant")], DataError, "Start another record"),
+        ([TWO_PLANTS, Smart()], TypeError, "no FleetForecaster"),
         ([TWO_PLANTS.drop(columns="plant")], DataError, "several forecasts for 2024-05-17"),
         ([TWO_PLANTS.rename(columns={"plant": "model"})], DataError, "models 'east', 'west'"),
         ([ONE.rename(columns={"time": "day", "forecast": "energy"})], DataError, "what predict"),
@@ -161,7 +161,7 @@ TWO_PLANTS = pd.concat([ONE.assign(plant="east"), issue(MORNINGS[1], 3).assign(p
         ([ONE.astype({"forecast": str})], DataError, "must hold numbers"),
         ([ONE.assign(number=1)], DataError, "its own 'number'"),
         ([None], TypeError, "a DataFrame, not NoneType"),
-        ([ONE, FleetForecaster()], TypeError, "leave the forecaster out"),
+        ([ONE, FleetForecaster()], TypeError, "that of predict_total as total"),
         ([ONE, Ridge()], TypeError, "not Ridge"),
         ([ONE, PLANT], TypeError, "not DataFrame"),
         ([ONE, Smart()], NotFittedError, "Fit this SmartPersistence first"),
@@ -200,7 +200,7 @@ def test_rows_in_any_order_are_scored_alike_and_other_plants_findings_do_not_cou
 
 def test_a_fleets_table_that_an_earlier_release_recorded_gets_no_score(record):
     record.add(ONE)
-    steps = pack(TWO_PLANTS.set_index("time").drop(columns=["origin", "plant"]))
+    steps = to_json(pack(TWO_PLANTS.set_index("time").drop(columns=["origin", "plant"])))
     with transaction(record.path, write=True) as database:
         database.execute("UPDATE forecasts SET steps = ?", [steps])
     with pytest.raises(DataError, match="several values for one time"):
@@ -275,8 +275,11 @@ with transaction(pathlib.Path(sys.argv[1]), write=True) as database:
 @pytest.mark.parametrize("version", range(1, RECORD_VERSION + 1))
 def test_a_record_of_each_format_opens_whole_and_can_be_added_to(version, tmp_path):
     """Never regenerate these files."""
-    record = ForecastRecord(shutil.copy(FILES / f"format_{version}.db", tmp_path))
+    file = FILES / f"format_{version}.db"
+    record = ForecastRecord(shutil.copy(file, tmp_path))
     kept, runs = record.forecasts(), record.weather()
+    assert record.salvage(tmp_path / "copy.db") == kept["number"].nunique()
+    assert record.path.read_bytes() == file.read_bytes()
     for name, table in (("forecasts", kept), ("weather", runs.reset_index())):
         expected = (FILES / f"format_{version}_{name}.csv").read_text()
         assert table[expected.partition("\n")[0].split(",")].to_csv(index=False) == expected
@@ -284,6 +287,7 @@ def test_a_record_of_each_format_opens_whole_and_can_be_added_to(version, tmp_pa
     assert record.settings()["power_column"] == "Power (kW)"
     record.add(issue(MORNINGS[0]))
     assert record.forecasts()["number"].nunique() == kept["number"].nunique() + 1
+    assert record.forecasts().merge(kept).shape == kept.shape
 
 
 def test_a_replay_displaces_neither_a_real_forecast_nor_its_weather(record):

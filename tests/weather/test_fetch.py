@@ -1,10 +1,11 @@
 import traceback
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from pvdecomp import WeatherServiceError, fetch_weather
+from pvdecomp import DataWarning, WeatherServiceError, fetch_weather
 from pvdecomp.weather import _http, _open_meteo
 from tests.weather.service import irradiance
 
@@ -124,3 +125,24 @@ def test_the_time_out_holds_for_a_reply_that_trickles(service, start):
     with pytest.raises(WeatherServiceError, match="timed out after 0.1 s"):
         fetch_weather(40, 0, timeout=0.1, retries=0)
     assert service.hung_up.wait(3)
+
+
+def test_several_weather_models_give_their_mean_and_each_ones_irradiance(service):
+    def halve_with_a_hole(hourly):
+        light = [value / 2 for value in hourly["shortwave_radiation"]]
+        hourly["shortwave_radiation"] = [*light[:24], *[None] * 24, *light[48:]]
+
+    whole = fetch_weather(40, 0, model="b", cache=False)["ghi"]
+    service.faults.append(halve_with_a_hole)
+    with pytest.warns(DataWarning, match="'a' lacks 1. hour.*other models' mean stands in"):
+        weather = fetch_weather(40, 0, model=["a", "b"], cache=False)
+    factor = np.where(np.arange(len(whole)) // 24 == 1, 1, 0.5)
+    assert np.allclose(weather["ghi_a"], factor * whole) and np.allclose(weather["ghi_b"], whole)
+    assert np.allclose(weather["ghi"], (1 + factor) / 2 * whole)
+    assert weather.attrs["models"] == ["a", "b"]
+
+
+def test_an_archive_needs_every_weather_model(service):
+    service.faults.append((400, "No data is available for this location"))
+    with pytest.raises(WeatherServiceError, match="for the weather model 'a'"):
+        fetch_weather(40, 0, "2025-01-01", "2025-01-02", model=["a", "b"])

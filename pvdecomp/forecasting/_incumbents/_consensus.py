@@ -34,11 +34,11 @@ _TODAY_HOURS = 6
 # Hours of lead over which the newest error is expected to fade to 1/e.
 _FADING_HOURS = 1.5
 # The coefficients that are expected of the usual error, and of today's.
-_USUAL_ERROR_SHARE = 0.5
-_TODAY_ERROR_SHARE = 0.15
+_USUAL_ERROR_SHARE = 0.4
+_TODAY_ERROR_SHARE = 0.2
 # How far a coefficient, and the sum of the incumbents' weights, is expected to lie from its prior.
-_COEFFICIENT_SPREAD = 0.15
-_SCALE_SPREAD = 0.03
+_COEFFICIENT_SPREAD = 0.1
+_SCALE_SPREAD = 0.015
 # Independent errors in a day. Its hours share their weather.
 _ERRORS_PER_DAY = 2
 # Share of the peak. Errors are taken to be at least so large, which keeps the priors in force.

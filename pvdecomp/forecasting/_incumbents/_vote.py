@@ -25,7 +25,7 @@ _EVEN_SHARE = 0.5
 # Days of evidence that the even share is worth.
 _EVEN_SHARE_DAYS = 2
 # Days of evidence that the training is worth at most, so that the last weeks can outweigh it.
-_MOST_TRAINING_DAYS = 60
+_MOST_TRAINING_DAYS = 120
 # Days of evidence that equal weights of the incumbents are worth.
 _EQUAL_WEIGHTS_DAYS = 10
 
