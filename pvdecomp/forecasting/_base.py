@@ -142,7 +142,7 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
             # 3. Learn from those errors how far a step, and a day's total, may miss.
             self.errors_ = self._fit_errors(training, held_out, features) if has_intervals else None
             # 4. Learn how far to follow the forecasts that the user already has.
-            on_incumbents = self._fit_vote(incumbents, training, held_out, features)
+            on_incumbents = self._fit_vote(incumbents, frame, orders, features, training, held_out)
         self.features_ = features
         history = training.pairs.history
         self.faults_ = {name: int(marks.sum()) for name, marks in history.faults.items()}
@@ -371,9 +371,11 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
     def _fit_vote(
         self,
         incumbents: Incumbents,
+        frame: pd.DataFrame,
+        orders: Orders,
+        features: SolarFeatures,
         training: Training,
         held_out: Callable[[Pairs], Floats],
-        features: SolarFeatures,
     ) -> list[Finding]:
         """Learn the incumbents' share of the forecast, if there are any, and return findings."""
         return []
@@ -388,7 +390,7 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         shared = SolarFeatures().get_params().keys() - {"lags"}
         return SolarFeatures(**{name: getattr(self, name) for name in shared})
 
-    def _make_engine(self, incumbents: Incumbents, now: Any) -> Engine:
+    def _make_engine(self, incumbents: Incumbents, frame: Any, request: Request) -> Engine:
         """Return the fitted parts as an engine, for one call."""
         model = FormulaModel(self._predict)
         return Engine(self.features_, model, self.errors_, self.respond, self.adapt)
@@ -402,7 +404,7 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         incumbents = self._incumbents_among(frame, request.weather)
         request = replace(request, weather=incumbents.other_weather)
         with naming_power(_power_column(frame)):
-            tables = self._make_engine(incumbents, request.now).run(frame, request, functions)
+            tables = self._make_engine(incumbents, frame, request).run(frame, request, functions)
             if tables.weather_error is not None:
                 raise tables.weather_error
         label = self.features_.label_for(frame)

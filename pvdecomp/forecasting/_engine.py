@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from pvdecomp._utils.threads import ONE_BLAS_THREAD
+from pvdecomp._utils.typing import Integers
 from pvdecomp._utils.zones import DAYS
 from pvdecomp.exceptions import CannotForecast
 from pvdecomp.findings import Finding
@@ -14,6 +15,7 @@ from pvdecomp.plant import (
     RENEWAL_DAYS,
     ExtraColumns,
     ForecastChecks,
+    Pairs,
     SolarFeatures,
     as_issued,
     check_marks_ahead,
@@ -58,6 +60,7 @@ class Engine:
     respond: bool
     adapt: bool
     n_lags: int = 0  # steps that the model reads before an origin, beyond the features' own
+    memory_steps: int = 0  # steps before the replayed weeks from which the model goes on learning
     n_threads: int = 1
     renewal_days: int = RENEWAL_DAYS
     extra_columns: ExtraColumns | None = None
@@ -93,6 +96,24 @@ class Engine:
         }
         return Tables(tables, checks.findings(), checks.weather_error)
 
+    def pairs(self, frame: pd.DataFrame, request: Request) -> Iterator[tuple[Integers, Pairs]]:
+        """Yield the pairs of a request, in batches as ``SolarFeatures.pairs_at`` does."""
+        replayed_steps = self.features.plant_.steps(24 * (REPLAY_DAYS + _SPARE_DAYS))
+        return self.features.pairs_at(
+            frame,
+            request.origins,
+            weather=request.weather,
+            now=request.now,
+            horizon=request.horizon,
+            more_steps=replayed_steps + self.n_lags,
+            memory_steps=self.memory_steps,
+            respond=self.respond,
+            adapt=self.adapt,
+            renewal_days=self.renewal_days,
+            extra_columns=self.extra_columns,
+            orders=request.orders.dated,
+        )
+
     def _batches(
         self, frame: pd.DataFrame, request: Request, checks: ForecastChecks | None
     ) -> Iterator[OriginBatch]:
@@ -104,19 +125,7 @@ class Engine:
         plant = features.plant_
         orders = request.orders
         unseen_after_ns = plant.end_ns if self.has_learnt_plant else plant.start_ns
-        for origin_numbers, pairs in features.pairs_at(
-            frame,
-            request.origins,
-            weather=request.weather,
-            now=request.now,
-            horizon=request.horizon,
-            more_steps=plant.steps(24 * (REPLAY_DAYS + _SPARE_DAYS)) + self.n_lags,
-            respond=self.respond,
-            adapt=self.adapt,
-            renewal_days=self.renewal_days,
-            extra_columns=self.extra_columns,
-            orders=orders.dated,
-        ):
+        for origin_numbers, pairs in self.pairs(frame, request):
             if checks is not None:
                 from_newest = request.from_newest_reading
                 by_day = horizon in DAYS

@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from pvdecomp._utils.fitting import check_regressor
 from pvdecomp._utils.nesting import parts
 from pvdecomp._utils.threads import threads_or_all
 from pvdecomp._utils.typing import Estimator, Floats, RandomState
 from pvdecomp._utils.validation import as_names, check_choice, check_count, quote
-from pvdecomp.exceptions import DataError
+from pvdecomp.exceptions import CannotForecast, DataError
 from pvdecomp.findings import Finding
 from pvdecomp.plant import (
     INCUMBENTS,
     Incumbents,
+    Orders,
     Pairs,
     PretrainedRegressor,
     Schedule,
@@ -27,12 +29,12 @@ from pvdecomp.plant import (
 from ._base import BaseForecaster
 from ._engine import DEFAULT_LAGS, Engine
 from ._explain import SOURCES
-from ._incumbents import IncumbentVote, VotingModel
+from ._incumbents import IncumbentVote, InformedModel, VotingModel
 from ._models._default import make_default_model
 from ._models._lags import LagModel
 from ._models._solar import SolarModel, fit_with_folds
 from ._models._voting import PretrainedVotingRegressor, find_pretrained
-from ._point_models import PointModel, RegressionModel
+from ._point_models import RegressionModel
 from ._request import Request
 from ._views import ViewOptions
 
@@ -65,8 +67,8 @@ class PVForecaster(BaseForecaster):
         Columns known in advance for the target times. A separate ``weather`` needs no listing.
     incumbents : list of str, optional
         Columns of the frame or the weather that hold other forecasts of this power, in its unit
-        and without its orders. Each is corrected by its recent errors, and gets the share of the
-        forecast that it has earned. One that is missing or has gone bad is done without.
+        and without its orders. They are inputs of a second model, and have a vote of their own.
+        The forecast does without one that is missing or has gone bad.
     latitude, longitude : float, optional
         Degrees north and east. They add the sun's position, and a check of the time zone.
     timezone : str, optional
@@ -239,19 +241,46 @@ class PVForecaster(BaseForecaster):
     def _fit_vote(
         self,
         incumbents: Incumbents,
+        frame: pd.DataFrame,
+        orders: Orders,
+        features: SolarFeatures,
         training: Training,
         held_out: Callable[[Pairs], Floats],
-        features: SolarFeatures,
     ) -> list[Finding]:
         """Set ``vote_``, which is ``None`` without incumbents, and return the findings on those."""
         self.vote_: IncumbentVote | None = None
         if not incumbents.names:
             return []
+        fit_informed = partial(self._fit_informed, incumbents, frame, orders, training)
         fit_errors = partial(self._fit_errors, training, features=features, is_own=False)
         self.vote_, findings = IncumbentVote.fit(
-            incumbents, training, held_out, None if self.errors_ is None else fit_errors
+            incumbents,
+            training,
+            held_out,
+            fit_informed,
+            None if self.errors_ is None else fit_errors,
         )
         return findings
+
+    def _fit_informed(
+        self, incumbents: Incumbents, frame: pd.DataFrame, orders: Orders, own: Training
+    ) -> tuple[InformedModel, Callable[[Pairs], Floats]] | None:
+        """Fit the model again with the incumbents as weather, and return its held-out forecast too.
+
+        Return ``None`` if they cannot pass for weather, as if they arrive after the issue time.
+        """
+        twin, features = clone(self), self._make_features()
+        weather = incumbents.as_weather(own.pairs.history.times.tz)
+        try:
+            training = features.survey(frame, weather=weather, random_state=own.seed, orders=orders)
+        except CannotForecast:
+            return None
+        held_out = twin._fit(training, True)
+
+        def of_own_pairs(pairs: Pairs) -> Floats:
+            return held_out(training.pairs.at(pairs.origins, pairs.leads, pairs.last_leads))
+
+        return InformedModel(features, twin.model_), of_own_pairs
 
     def _fit(self, training: Training, hold_out: bool) -> Callable[[Pairs], Floats]:
         """Fit ``model_``, and return a function that forecasts pairs of the training period."""
@@ -292,25 +321,23 @@ class PVForecaster(BaseForecaster):
         """Return the fitted model's power for daylight pairs, in units of the peak."""
         return self.model_.predict(pairs)
 
-    def _make_engine(self, incumbents: Incumbents, now: Any) -> Engine:
+    def _make_engine(self, incumbents: Incumbents, frame: Any, request: Request) -> Engine:
         """Return the fitted parts as an engine, for one call."""
         if incumbents.names != ([] if self.vote_ is None else self.vote_.names):
             raise ValueError("incumbents has been changed since the fit. Fit again.")
         own = RegressionModel(self.model_, self.features_, self.estimator)
-        model: PointModel = own
-        n_lags = self.lags
-        if self.vote_ is not None:
-            model = VotingModel(own, self.errors_, self.vote_, incumbents, now)
-            n_lags += self.plant_.steps(24 * VotingModel.MEMORY_DAYS)
-        return Engine(
+        engine = Engine(
             self.features_,
-            model,
+            own,
             self.errors_,
             self.respond,
             self.adapt,
-            n_lags=n_lags,
+            n_lags=self.lags,
             n_threads=self._count_threads(),
         )
+        if self.vote_ is None:
+            return engine
+        return VotingModel.engine_for(engine, own, self.vote_, incumbents, frame, request)
 
     def _pretrained(self) -> PretrainedRegressor | None:
         """Return the pre-trained model inside the fitted one, or ``None`` if it has none."""

@@ -147,6 +147,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         weather: pd.DataFrame = None,
         now: Any = None,
         more_steps: int = 0,
+        memory_steps: int = 0,
         respond: bool | None = None,
         adapt: bool = False,
         horizon: int | str | pd.Timedelta | None = None,
@@ -165,6 +166,9 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
             As for ``PVForecaster.predict``.
         more_steps : int, default=0
             Steps of history to clean before those weeks.
+        memory_steps : int, default=0
+            Further steps before those, unless the plant is measured anew. Then the history starts
+            at a fixed time, which keeps a forecast the same whichever other origins are asked for.
         respond : bool, optional
             Overrides the setting of that name.
         adapt : bool, default=False
@@ -205,7 +209,7 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
                 label=label,
                 orders=orders,
                 renewal_ns=renewal_ns,
-                more_steps=more_steps,
+                more_steps=more_steps if renewal_ns else more_steps + memory_steps,
                 last_lead=max(self.horizon_.last, wanted.last),
                 respond=self.respond if respond is None else respond,
             )

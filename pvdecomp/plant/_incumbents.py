@@ -11,7 +11,7 @@ from pvdecomp._utils.typing import Floats, Integers
 from pvdecomp._utils.validation import quote
 from pvdecomp._utils.zones import as_times
 from pvdecomp.exceptions import DataError
-from pvdecomp.weather import KnownWeather, prepare_weather, split_weather
+from pvdecomp.weather import KnownWeather, join_weather, prepare_weather, split_weather
 
 from ._frames import in_zone
 from ._labels import LABELS, delay_steps
@@ -69,6 +69,12 @@ class Incumbents:
     def absent(self) -> list[str]:
         """The names that are columns of neither the frame nor the weather."""
         return [name for name in self.names if name not in (*self.in_frame, *self.in_weather)]
+
+    def as_weather(self, zone: Any) -> pd.DataFrame | None:
+        """Return the weather with all the incumbents among its columns, with times in a zone."""
+        in_frame = self.in_frame if zone else self.in_frame.tz_localize(None)
+        tables = [in_frame.dropna(how="all"), *self.in_weather.values()]
+        return join_weather([self.other_weather, *(one for one in tables if not one.empty)], zone)
 
     def on_grid(
         self, times: pd.DatetimeIndex, last_lead: int, label: str | None, now: Any = None

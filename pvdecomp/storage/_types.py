@@ -23,7 +23,7 @@ _MODULES = {
     "forecasting._fleet._neighbours": "Neighbourhood",
     "forecasting._fleet._ridge": "FleetRidge",
     "forecasting._fleet._total": "TotalErrors",
-    "forecasting._incumbents": "IncumbentVote",
+    "forecasting._incumbents": "IncumbentVote InformedModel Shares",
     "forecasting._models._lags": "LagModel",
     "forecasting._models._solar": "SolarModel",
     "forecasting._uncertainty._errors": "ErrorModel QuantileForest",

@@ -98,9 +98,9 @@ def _choose_column(table: Table, wanted: str | None) -> Column:
     columns = [column for column in table.columns if column.name in table.frame]
     if wanted is not None:
         without_unit = [one for one in columns if _UNIT.sub("", one.name) == wanted]
-        return (
-            without_unit[0] if len(without_unit) == 1 else find_column(columns, wanted, "incumbent")
-        )
+        if len(without_unit) == 1:
+            return without_unit[0]
+        return find_column(columns, wanted, "incumbent")
     if len(columns) != 1:
         raise PlantFileError(
             f"It has numbers in {quote(table.frame)}. Name the forecast's column, on the command "

@@ -290,6 +290,15 @@ def test_a_record_of_each_format_opens_whole_and_can_be_added_to(version, tmp_pa
     assert record.forecasts().merge(kept).shape == kept.shape
 
 
+def test_the_schedules_and_the_fleet_of_format_2_open_whole():
+    """Never regenerate these files."""
+    schedules = ForecastRecord(FILES / "format_2.db").schedules()
+    assert schedules.to_csv(index=False) == (FILES / "format_2_schedules.csv").read_text()
+    fleet = ForecastRecord(FILES / "format_2_fleet.db")
+    both = pd.concat([fleet.forecasts(), fleet.totals()])
+    assert both.to_csv(index=False) == (FILES / "format_2_fleet.csv").read_text()
+
+
 def test_a_replay_displaces_neither_a_real_forecast_nor_its_weather(record):
     trained_later = Smart(12, confidence_levels=None).fit(PLANT[: MORNINGS[5]])
     record.add(issue(MORNINGS[4]), trained_later, replayed=True)

@@ -1,10 +1,13 @@
 """Forecasting beside *incumbents*: the forecasts of the same power that the user already has.
 
-``_trust.py`` sets aside those that have gone bad. ``_consensus.py`` corrects and combines the
-others, and ``_vote.py`` blends that with our own forecast. Our model never sees an incumbent, so
-when they fail, the forecast is exactly what it would have been without them.
+There are three forecasts. Our *own* model never sees an incumbent. The *consensus* corrects and
+combines those that have not gone bad. The *informed* model is our own with them as inputs. The
+vote moves the first towards the second and then the third, by the shares that they have earned. So
+when the incumbents fail, the forecast is exactly what it would have been without them.
 """
 
-from ._vote import IncumbentVote, VotingModel
+from ._blend import VotingModel
+from ._shares import Shares
+from ._vote import IncumbentVote, InformedModel
 
-__all__ = ["IncumbentVote", "VotingModel"]
+__all__ = ["IncumbentVote", "InformedModel", "Shares", "VotingModel"]

@@ -12,6 +12,8 @@ from pvdecomp._utils.validation import quote
 from pvdecomp.findings import Finding
 from pvdecomp.plant import DAYLIGHT, History, KnownIncumbents, Pairs
 
+# Share of the peak. Under a brighter clear sky, no weather brings a forecast down to exactly 0.
+_BROAD_DAYLIGHT = 0.2
 # An incumbent is set aside while most of its days among the last so many were bad.
 JUDGED_DAYS = 7
 # Bad days that it takes at least, since any forecast misses a day or two.
@@ -20,6 +22,8 @@ _FEWEST_BAD_DAYS = 3
 _BAD_ERROR_RATIO = 1.5
 # and its error is over this share of the clear sky. In a clear spell, the mean day is hard to beat.
 _LEAST_BAD_ERROR = 0.15
+# The factors by which it may be rescaled before that is judged, since the vote removes a bias.
+_SCALE_RANGE = (0.5, 2)
 
 
 class TrustedIncumbents:
@@ -75,7 +79,7 @@ class TrustedIncumbents:
         """Return the values without those that no weather explains, such as a failed feed's 0."""
         plant = self.history.plant
         values = self._given(origins, targets)
-        is_blank = (values == 0) & (self.history.seasonal[targets, None] > DAYLIGHT)
+        is_blank = (values == 0) & (self.history.seasonal[targets, None] > _BROAD_DAYLIGHT)
         is_too_high = values > plant.impossible * plant.headroom**2
         return np.where(is_blank | is_too_high, np.nan, values)
 
@@ -84,20 +88,23 @@ class TrustedIncumbents:
         """Whether each incumbent had gone bad, by the days before each time's own."""
         history = self.history
         rows = np.arange(len(history))
-        misses = (history.outcome[:, None] - self._given(rows, rows)) ** 2
+        actual, values = history.outcome[:, None], self._given(rows, rows)
         usual_misses = (history.outcome - row_mean(history.earlier_power))[:, None] ** 2
-        counts = ~np.isnan(misses + usual_misses) & (history.clear_sky[:, None] > DAYLIGHT)
+        counts = ~np.isnan(values + usual_misses) & (history.clear_sky[:, None] > DAYLIGHT)
 
         def by_day(values: Floats | Booleans) -> pd.DataFrame:
             return pd.DataFrame(np.where(counts, values, 0.0)).groupby(history.days).sum()
 
+        def in_week(days: pd.DataFrame) -> pd.DataFrame:
+            return sum(days.shift(age, fill_value=0) for age in range(JUDGED_DAYS))
+
+        scales = (in_week(by_day(actual)) / in_week(by_day(values))).clip(*_SCALE_RANGE).fillna(1.0)
+        misses = (actual - scales.loc[history.days].to_numpy() * values) ** 2
         least_miss = (_LEAST_BAD_ERROR * history.clear_sky[:, None]) ** 2
-        is_bad = by_day(misses) > np.maximum(
-            _BAD_ERROR_RATIO * by_day(usual_misses), by_day(least_miss)
-        )
+        bound = np.maximum(_BAD_ERROR_RATIO * by_day(usual_misses), by_day(least_miss))
         n_bad, n_judged = (
-            marks.rolling(JUDGED_DAYS, min_periods=1).sum().shift(fill_value=0)
-            for marks in (is_bad, by_day(counts) > 0)
+            in_week(marks.astype(int)).shift(fill_value=0)
+            for marks in (by_day(misses) > bound, by_day(counts) > 0)
         )
         is_set_aside = (n_bad >= _FEWEST_BAD_DAYS) & (2 * n_bad > n_judged)
         return np.asarray(is_set_aside.loc[history.days])

@@ -1,8 +1,8 @@
-"""The vote between our own forecast and the incumbents' consensus."""
+"""What a fit learns of the incumbents: their weights, and each forecast's share of the vote."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,50 +11,61 @@ from scipy.optimize import nnls
 from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.validation import quote
 from pvdecomp.findings import Finding
-from pvdecomp.plant import DAYS_TO_LEARN, INCUMBENTS, Incumbents, Pairs, Training
+from pvdecomp.plant import DAYS_TO_LEARN, Incumbents, Pairs, SolarFeatures, Training
 from pvdecomp.weather import check_foresight
 
-from .._point_models import RegressionModel
-from .._replay import REPLAY_DAYS, OriginBatch, Predictor
+from .._models._lags import LagModel
+from .._models._solar import SolarModel
 from .._uncertainty._errors import ErrorModel
-from ._consensus import LEARNT_DAYS, N_BANDS, Case, Consensus, band_of
-from ._trust import JUDGED_DAYS, TrustedIncumbents
+from ._consensus import Consensus
+from ._shares import Shares
+from ._trust import TrustedIncumbents
 
-# The consensus's share before anything is known. Equal shares are seldom far from the best.
-_EVEN_SHARE = 0.5
-# Days of evidence that the even share is worth.
-_EVEN_SHARE_DAYS = 2
-# Days of evidence that the training is worth at most, so that the last weeks can outweigh it.
-_MOST_TRAINING_DAYS = 120
+# A function that forecasts pairs of the training period without having learnt them, or gives NaN.
+HeldOut = Callable[[Pairs], Floats]
+# Days of evidence that an even share is worth. The consensus may be far better than our own
+# forecast, or far worse, whereas it takes long to tell the informed model from their blend.
+_EVEN_CONSENSUS_DAYS = 2
+_EVEN_INFORMED_DAYS = 30
 # Days of evidence that equal weights of the incumbents are worth.
 _EQUAL_WEIGHTS_DAYS = 10
+# A vendor may be off by this share for a season. Half of such a bias is expected to last.
+_PASSING_BIAS = 0.15
+
+
+@dataclass
+class InformedModel:
+    """A forecaster's fitted features and model, if the incumbents are among its weather."""
+
+    features: SolarFeatures
+    model: SolarModel | LagModel
 
 
 @dataclass
 class IncumbentVote:
-    """What training has shown of the incumbents. Forecasts start from it, and go on learning.
+    """What training has shown of the incumbents.
 
     Attributes
     ----------
     names : list of str
         The incumbents.
     weights : ndarray of shape (n_incumbents,)
-        Each incumbent's weight in the consensus.
-    shares : ndarray of shape (n_bands,)
-        The consensus's share of the forecast, from 0 to 1, in each band of leads.
-    squared_gaps : ndarray of shape (n_bands,)
-        The mean squared difference of the consensus and our forecast, in units of the peak.
-    n_days : int
-        The days on which both were known.
+        Each one's weight in the consensus.
+    consensus_shares : Shares
+        How far our own forecast is moved towards the consensus.
+    informed : InformedModel or None
+        The informed model, unless the incumbents had too few values for one.
+    informed_shares : Shares
+        How far the forecast is then moved towards that model's.
     errors : ErrorModel or None
-        The model of the errors of the blend, if there were enough days for one.
+        The model of the result's errors, if there were enough days for one.
     """
 
     names: list[str]
     weights: Floats
-    shares: Floats = field(default_factory=lambda: np.full(N_BANDS, _EVEN_SHARE))
-    squared_gaps: Floats = field(default_factory=lambda: np.zeros(N_BANDS))
-    n_days: int = 0
+    consensus_shares: Shares
+    informed: InformedModel | None
+    informed_shares: Shares
     errors: ErrorModel | None = None
 
     @classmethod
@@ -62,63 +73,63 @@ class IncumbentVote:
         cls,
         incumbents: Incumbents,
         training: Training,
-        held_out: Callable[[Pairs], Floats],
-        fit_errors: Callable[[Callable[[Pairs], Floats]], ErrorModel] | None,
+        own: HeldOut,
+        fit_informed: Callable[[], tuple[InformedModel, HeldOut] | None],
+        fit_errors: Callable[[HeldOut], ErrorModel] | None,
     ) -> tuple[Self, list[Finding]]:
-        """Learn the vote from our ``held_out`` forecasts, and return it with the findings.
-
-        ``fit_errors`` takes a function that forecasts training pairs, and models its errors.
-        """
+        """Learn the vote from our ``own`` held-out forecasts, and return it with the findings."""
         pairs, history = training.pairs, training.pairs.history
         known = incumbents.on_grid(history.times, int(training.leads[-1]), history.label)
         trusted = TrustedIncumbents(history, known)
         values = trusted.at(pairs)
-        vote = cls(incumbents.names, _fit_weights(values, pairs))
-        findings = _check_training(incumbents, trusted, training, values)
-        if history.plant.is_new:  # our forecasts of so few days are not held out
-            return vote, findings
-        consensus = Consensus(trusted, pairs, history.days[0], training.leads, vote.weights)
+        weights = _fit_weights(values, pairs)
+        consensus = Consensus(trusted, pairs, history.days[0], training.leads, weights)
+        n_complete_days = len(np.unique(pairs.days[~np.isnan(values).any(axis=1)]))
+        informed = fit_informed() if n_complete_days >= DAYS_TO_LEARN else None
 
-        def own_and_gaps(pairs: Pairs) -> tuple[Floats, Floats]:
-            """Return our forecast, and the consensus less that, or NaN where there is none."""
-            own, theirs = np.maximum(held_out(pairs), 0), np.full(len(pairs), np.nan)
+        def forecasts(pairs: Pairs) -> Floats:
+            """Return our own forecast, the consensus and the informed one, or NaN for none."""
+            three = np.full((3, len(pairs)), np.nan)
+            if not history.plant.is_new:  # or else ours are not held out
+                three[0] = own(pairs)
             for case in consensus.cases(pairs):
-                theirs[case.rows] = case.forecast
-            return own, theirs - own
+                three[1, case.rows] = case.forecast
+            complete = np.flatnonzero(~np.isnan(trusted.at(pairs)).any(axis=1))
+            if informed is not None and len(complete):
+                three[2, complete] = informed[1](pairs.take(complete))
+            return np.maximum(three, 0)
 
-        def blend(pairs: Pairs) -> Floats:
-            own, gaps = in_training if pairs is training.pairs else own_and_gaps(pairs)
-            return own + vote.shares[band_of(pairs.hours_ahead)] * gaps
+        in_training = forecasts(pairs)
+        consensus_shares = Shares.fit(pairs, *in_training[:2], _EVEN_CONSENSUS_DAYS)
+        first_blend = consensus_shares.blend(pairs, *in_training[:2])
+        informed_shares = Shares.fit(pairs, first_blend, in_training[2], _EVEN_INFORMED_DAYS)
 
-        in_training = own_and_gaps(pairs)
-        vote._fit_shares(pairs, *in_training)
-        if fit_errors is not None and vote.n_days >= DAYS_TO_LEARN:
-            vote.errors = fit_errors(blend)
-        return vote, findings
+        def held_out(pairs: Pairs) -> Floats:
+            ours, theirs, of_informed = in_training if pairs is training.pairs else forecasts(pairs)
+            first = consensus_shares.blend(pairs, ours, theirs)
+            second = informed_shares.blend(pairs, first, of_informed)
+            return np.where(np.isnan(second), first, second)
 
-    def _fit_shares(self, pairs: Pairs, own: Floats, gaps: Floats) -> None:
-        """Set the shares that leave the least squared error in training, shrunk to even ones."""
-        is_known = ~np.isnan(gaps)
-        self.n_days = len(np.unique(pairs.days[is_known]))
-        bands = band_of(pairs.hours_ahead)
-        for band in np.unique(bands[is_known]):
-            rows = is_known & (bands == band)
-            self.squared_gaps[band] = np.mean(gaps[rows] ** 2)
-            if self.squared_gaps[band]:
-                best = np.mean(gaps[rows] * (pairs.actual - own)[rows]) / self.squared_gaps[band]
-                days = [self.n_days, _EVEN_SHARE_DAYS]
-                self.shares[band] = np.average([best, _EVEN_SHARE], weights=days).clip(0, 1)
+        vote = cls(incumbents.names, weights, consensus_shares, None, informed_shares)
+        vote.informed = None if informed is None else informed[0]
+        n_days = len(np.unique(pairs.days[~np.isnan(first_blend)]))
+        if fit_errors is not None and n_days >= DAYS_TO_LEARN:
+            vote.errors = fit_errors(held_out)
+        return vote, _check_training(incumbents, trusted, training, values)
 
 
 def _fit_weights(values: Floats, pairs: Pairs) -> Floats:
-    """Return each incumbent's weight over the whole training, shrunk towards equal weights."""
+    """Return each incumbent's weight in training, shrunk towards equal ones that sum to 1."""
     equal = np.full(values.shape[1], 1 / values.shape[1])
     rows = np.flatnonzero(~np.isnan(values).any(axis=1))
     if not len(rows):
         return equal
     best = nnls(values[rows], pairs.actual[rows])[0]
     n_days = len(np.unique(pairs.days[rows]))
-    return np.average([best, equal], axis=0, weights=[n_days, _EQUAL_WEIGHTS_DAYS])
+    weights = np.average([best, equal], axis=0, weights=[n_days, _EQUAL_WEIGHTS_DAYS])
+    bias = weights.sum() - 1
+    lasting_bias = bias * bias**2 / (bias**2 + _PASSING_BIAS**2)
+    return np.asarray(weights * (1 + lasting_bias) / (1 + bias))
 
 
 def _check_training(
@@ -141,122 +152,3 @@ def _check_training(
     undated = newest[[name for name in newest if not is_dated.get(name)]].dropna(axis=1, how="all")
     power = pd.Series(history.outcome, history.times)
     return findings + check_foresight(undated, power, training.leads[-1] * history.plant.step)
-
-
-@dataclass
-class VotingModel:
-    """Our own model and the incumbents, as the engine's source of point forecasts."""
-
-    own: RegressionModel
-    own_errors: ErrorModel | None
-    vote: IncumbentVote
-    incumbents: Incumbents
-    now: Any
-
-    # Days of history that it reads, before those that the engine replays.
-    MEMORY_DAYS = LEARNT_DAYS + JUDGED_DAYS
-
-    def adapted(self, pairs: Pairs) -> "Blend":
-        """Return the function that forecasts these pairs, and those of the weeks before."""
-        history, leads = pairs.history, self.own.features.horizon_.leads
-        known = self.incumbents.on_grid(history.times, int(leads[-1]), history.label, self.now)
-        days_replayed = REPLAY_DAYS + int(np.ceil(leads[-1] / history.plant.steps_per_day))
-        first_day = history.days[pairs.origins.min()] - days_replayed
-        trusted = TrustedIncumbents(history, known)
-        consensus = Consensus(trusted, pairs, first_day, leads, self.vote.weights)
-        return Blend(self, self.own.adapted(pairs), consensus)
-
-    def check(self, batch: OriginBatch, uses_recent_errors: bool) -> list[Finding]:
-        """Return our own model's findings, and those on the incumbents."""
-        assert isinstance(batch.predictor, Blend)
-        on_incumbents = batch.predictor.consensus.incumbents.check(batch.pairs)
-        return [*self.own.check(batch, uses_recent_errors), *on_incumbents]
-
-
-@dataclass
-class Blend:
-    """Our forecast, moved towards the consensus by the share that it has earned."""
-
-    model: VotingModel
-    own: Predictor
-    consensus: Consensus
-
-    def __post_init__(self) -> None:
-        self._own_past_by_band: dict[int, Floats] = {}
-
-    def __call__(self, pairs: Pairs, without: tuple[str, ...] = ()) -> Floats:
-        """Return power in units of the peak, with the sources ``without`` at their usual values."""
-        power = np.maximum(self.own(pairs, without), 0)
-        if INCUMBENTS not in without:
-            for case in self.consensus.cases(pairs, without):
-                power[case.rows] += self._share(case) * (case.forecast - power[case.rows])
-        return power
-
-    @property
-    def errors(self) -> ErrorModel | None:
-        """The model of this forecast's errors, or ``None`` if it has no intervals."""
-        alone, blended = self.model.own_errors, self.model.vote.errors
-        if alone is None or blended is None:
-            return alone
-        return _BlendErrors(**vars(blended), alone=alone, reliance=self._reliance)
-
-    def error_inflation(self, pairs: Pairs) -> Floats:
-        """Return our own forecast's factor on the errors of past pairs, for our share of them."""
-        inflation = getattr(self.own, "error_inflation", lambda pairs: 1.0)(pairs)
-        return 1 + (inflation - 1) * (1 - self._shares(pairs))
-
-    def _shares(self, pairs: Pairs) -> Floats:
-        """Return the consensus's share of each pair's forecast."""
-        shares = np.zeros(len(pairs))
-        for case in self.consensus.cases(pairs):
-            shares[case.rows] = self._share(case)
-        return shares
-
-    def _reliance(self, pairs: Pairs) -> Floats:
-        """Return how much of its share in training the consensus has at each pair, up to 1."""
-        trained = self.model.vote.shares[band_of(pairs.hours_ahead)]
-        shares = np.minimum(self._shares(pairs), trained)
-        return np.divide(shares, trained, out=np.zeros(len(pairs)), where=trained > 0)
-
-    def _share(self, case: Case) -> float:
-        """Return the share with the least squared error, in training and in the weeks since."""
-        vote, past = self.model.vote, self.consensus.past(case.band)
-        own = self._own_past(case.band)[case.past_rows]
-        is_new = ~np.isnan(own)
-        gaps, weights = (case.past_forecast - own)[is_new], case.past_weights[is_new]
-        if not gaps.any():
-            return float(vote.shares[case.band])
-        misses = (past.actual[case.past_rows] - own)[is_new]
-        rows_per_day = len(gaps) / len(np.unique(past.days[case.past_rows][is_new]))
-        prior_days = min(vote.n_days, _MOST_TRAINING_DAYS) + _EVEN_SHARE_DAYS
-        prior = prior_days * rows_per_day * (vote.squared_gaps[case.band] or np.mean(gaps**2))
-        gain = (weights * gaps) @ misses + prior * vote.shares[case.band]
-        return float(np.clip(gain / ((weights * gaps) @ gaps + prior), 0, 1))
-
-    def _own_past(self, band: int) -> Floats:
-        """Return our forecasts of a band's past pairs, with NaN for those in the training.
-
-        They are the fitted model's alone, since its correction has learnt the last weeks too.
-        """
-        if band not in self._own_past_by_band:
-            past, own = self.consensus.past(band), self.model.own
-            is_new = past.history.nanoseconds[past.targets] > own.features.plant_.end_ns
-            rows = np.flatnonzero(is_new & ~past.lacks_weather)
-            power = np.full(len(past), np.nan)
-            if len(rows):
-                power[rows] = np.maximum(own.predict(past.take(rows)), 0)
-            self._own_past_by_band[band] = power
-        return self._own_past_by_band[band]
-
-
-@dataclass(kw_only=True)
-class _BlendErrors(ErrorModel):
-    """The errors of the blend, which become those of our own forecast as the incumbents fail."""
-
-    alone: ErrorModel
-    reliance: Callable[[Pairs], Floats]
-
-    def knots(self, pairs: Any, forecast: Floats) -> Floats:
-        """Return quantiles of the clear-sky index around its forecast: shape (n_pairs, n_knots)."""
-        alone = self.alone.knots(pairs, forecast)
-        return alone + self.reliance(pairs)[:, None] * (super().knots(pairs, forecast) - alone)
