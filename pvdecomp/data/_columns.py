@@ -6,7 +6,6 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from pvdecomp._utils.series import count_moves
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 from pvdecomp.reading import (
@@ -20,15 +19,15 @@ from pvdecomp.reading import (
     watt_unit,
 )
 
-from ._shape import ALWAYS_ZERO, LOOKS_SOLAR, why_not_solar
+from ._counters import counter_increments, moves_like_counter
+from ._shape import LOOKS_SOLAR, NEGATIVE_PRODUCTION, why_not_solar
+from ._sign import with_positive_production
 
 # The readers' argument ``power``: a column's name, a pattern, a list of names, or None to guess.
 PowerOption: TypeAlias = str | Sequence[str] | re.Pattern[str] | None
 
-# A counter rises at least about this many times. Fewer rises in a row may be chance.
-MIN_COUNTER_RISES = 5
-# Apart from resets, a counter's falls are at most this share of its rises: a few faulty readings.
-MAX_COUNTER_FALL_SHARE = 0.03
+# What a logger records of one inverter besides its power: voltages, currents and the frequency.
+_ELECTRICAL_UNIT = re.compile(r"[(\[](?:k?v|a|hz|k?var?)[)\]]")
 # Only this many columns are searched for a solar shape, so that a very wide file stays quick.
 _MAX_COLUMNS_SEARCHED = 60
 
@@ -48,62 +47,38 @@ def holds_energy(column: Column) -> bool:
     return not column.only_a_name and says("energy", column.name) and not says("power", column.name)
 
 
+def is_electrical(column: Column) -> bool:
+    """Return whether a column's unit is that of a voltage, a current or the like."""
+    return bool(_ELECTRICAL_UNIT.search(normalise(f"{column.name} ({column.unit})")))
+
+
 def choose_outputs(table: Table, power: PowerOption, notes: Notes) -> list[Column]:
     """Return the columns whose sum is a plant's output: those that ``power`` names, or a guess."""
     if power is None and not table.sheet.output:
         return [_guess_output(table, notes)]
-    power = table.sheet.output if power is None else power
-    names = power if isinstance(power, Sequence) and not isinstance(power, str) else [power]
-    columns = [column for name in names for column in find_columns(table.columns, name, "power")]
+    columns = find_columns(table.columns, table.sheet.output if power is None else power, "power")
     if not columns:
         raise PlantFileError("power is an empty list. Name a column.", options="power")
     return _without_duplicates(columns)
 
 
-def choose_plant_columns(table: Table, power: PowerOption, notes: Notes) -> list[Column]:
-    """Return the columns of a wide table that each hold one plant's output.
-
-    They are those that ``power`` names, or else all that may be solar output by unit, name and
-    shape. The others are left out with a warning.
-    """
-    if power is not None or table.sheet.output:
-        return choose_outputs(table, power, notes)
-    reasons = {column.name: _why_no_plant(column, table) for column in table.columns}
-    if all(reasons.values()):
-        raise _ambiguous_power_error([], table)
-    for reason in dict.fromkeys(filter(None, reasons.values())):
-        names = quote((name for name in reasons if reasons[name] == reason), 20)
-        message = f"Left out {names}: by {reason}, each is no plant's output."
-        notes.add(f"{message} If one is, name the plants with power.", loss=True, options="power")
-    return [column for column in table.columns if not reasons[column.name]]
-
-
 def check_solar_shape(power: pd.Series, name: str, table: Table, notes: Notes) -> None:
     """Add a warning to the notes if ``power``, read from the column ``name``, does not look solar.
 
-    The warning names the table's other columns that do.
+    The warning names the table's other columns that do. If there are any, a guessed column also
+    gets it for having been negative.
     """
     reason = why_not_solar(power)
-    if not reason:
+    was_negative = any(note.kind == "sign" for note in notes.all)
+    if not reason and (not was_negative or any(column.holds_power for column in table.columns)):
         return
-    message = f"{name!r} does not look like solar output: {reason}."
     others = [column for column in table.columns if column.name not in name.split(" + ")]
     solar = _solar_columns(others, table)
+    message = f"{name!r} does not look like solar output: {reason or NEGATIVE_PRODUCTION}."
     if solar:
         message += f" These do: {_quote_names(solar)}. Name one with power."
-    notes.add(message, loss=True, kind="not_solar", options="power")
-
-
-def _why_no_plant(column: Column, table: Table) -> str | None:
-    """Return what shows that a column is no plant's output, such as "its unit", or ``None``."""
-    if column.unit and not unit_of(column):
-        return "its unit"
-    if _says_any(("irradiance", "forecast", "direction", "weather", "other"), column):
-        return "its name"
-    shape_fault = _why_column_not_solar(column, table)
-    if shape_fault == ALWAYS_ZERO:  # a dead plant is still a plant, but a status code is not
-        return "its name" if says("code", column.name) else None
-    return "its shape" if shape_fault else None
+    if reason or solar:
+        notes.add(message, loss=True, kind="not_solar", options="power")
 
 
 def _guess_output(table: Table, notes: Notes) -> Column:
@@ -145,7 +120,7 @@ def _choose_by_name(candidates: list[Column], *, are_energies: bool) -> Column |
     # Of several energies, "total" only marks a counter, and says nothing of what it counts.
     best_first = [["output"]] if are_energies else [["whole", "output"], ["output"], ["sun"]]
     for topics in best_first:
-        matches = [column for column in candidates if _says_any(topics, column)]
+        matches = [column for column in candidates if says_any(topics, column)]
         if len(matches) == 1:
             return matches[0]
     return candidates[0] if len(candidates) == 1 else None
@@ -153,22 +128,22 @@ def _choose_by_name(candidates: list[Column], *, are_energies: bool) -> Column |
 
 def _choose_by_shape(candidates: list[Column], table: Table, notes: Notes) -> Column:
     """Return, with a warning, the only candidate whose values look solar, or raise an error."""
-    possible = [column for column in candidates if not _why_column_not_solar(column, table)]
+    possible = [column for column in candidates if not why_column_not_solar(column, table)]
     # Columns that are named alike are parts of one plant, and a faulty part is still a part.
     if len({as_pattern(column.name) for column in candidates}) == 1:
-        raise _ambiguous_power_error(candidates, table)
-    if len(possible) == 1 and _why_column_not_solar(possible[0], table) == LOOKS_SOLAR:
+        raise ambiguous_power_error(candidates, table)
+    if len(possible) == 1 and why_column_not_solar(possible[0], table) == LOOKS_SOLAR:
         message = f"Of {_quote_names(candidates)}, only {possible[0].name!r} looks solar."
         notes.add(f"{message} It is taken as the power.", loss=True, options="power")
         return possible[0]
-    raise _ambiguous_power_error(possible or candidates, table)
+    raise ambiguous_power_error(possible or candidates, table)
 
 
 def _refuse_if_only_rivals_look_solar(chosen: Column, rivals: list[Column], table: Table) -> None:
     """Raise a ``PlantFileError`` if the chosen column does not look solar and a rival does."""
     if not rivals:
         return
-    reason = _why_column_not_solar(chosen, table)
+    reason = why_column_not_solar(chosen, table)
     solar = _solar_columns(rivals, table) if reason else []
     if solar:
         raise PlantFileError(
@@ -189,7 +164,7 @@ def _names_other_quantity(header: str) -> bool:
     return is_home_or_battery or says("other", header) or says("forecast", header)
 
 
-def _why_column_not_solar(column: Column, table: Table) -> str | None:
+def why_column_not_solar(column: Column, table: Table) -> str | None:
     """Return how a column's mean day differs from a solar one: "" if not, ``None`` if unknown.
 
     An energy counter is judged by its increments.
@@ -197,20 +172,22 @@ def _why_column_not_solar(column: Column, table: Table) -> str | None:
     if table.series is not None and holds_energy(column):  # several counters, mixed up
         return None
     values = table.frame[column.name].dropna().sort_index()
-    n_rises, n_falls, _ = count_moves(values)
-    is_counter = n_rises > MIN_COUNTER_RISES and n_falls <= MAX_COUNTER_FALL_SHARE * n_rises
-    return why_not_solar(values.diff().clip(lower=0) if is_counter else values)
+    if with_positive_production(values, Notes()) is not values:
+        return NEGATIVE_PRODUCTION
+    is_counter = moves_like_counter(values)
+    return why_not_solar(counter_increments(values, Notes()) if is_counter else values)
 
 
 def _solar_columns(columns: list[Column], table: Table) -> list[Column]:
-    """Return the columns whose values look solar, except weather, forecasts and extremes."""
+    """Return the columns whose values look solar, except weather, forecasts, currents and such."""
     topics = ("irradiance", "forecast", "direction", "extreme", "weather")
-    columns = [column for column in columns if not _says_any(topics, column)]
+    columns = [column for column in columns if not says_any(topics, column)]
+    columns = [column for column in columns if not is_electrical(column)]
     searched = columns[:_MAX_COLUMNS_SEARCHED]
-    return [column for column in searched if _why_column_not_solar(column, table) == LOOKS_SOLAR]
+    return [column for column in searched if why_column_not_solar(column, table) == LOOKS_SOLAR]
 
 
-def _ambiguous_power_error(candidates: list[Column], table: Table) -> PlantFileError:
+def ambiguous_power_error(candidates: list[Column], table: Table) -> PlantFileError:
     """Return the error that asks the user to name the power column, among candidates or all."""
     names = [column.name for column in candidates or table.columns]
     patterns = set(map(as_pattern, names))
@@ -229,7 +206,7 @@ def _ambiguous_power_error(candidates: list[Column], table: Table) -> PlantFileE
     )
 
 
-def _says_any(topics: Iterable[str], column: Column) -> bool:
+def says_any(topics: Iterable[str], column: Column) -> bool:
     """Return whether a column's name has a word of any of the topics, such as "forecast"."""
     return any(says(topic, column.name) for topic in topics)
 

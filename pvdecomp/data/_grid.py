@@ -11,21 +11,28 @@ from pvdecomp._utils.typing import Integers
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 from pvdecomp.reading import (
+    MAX_CELLS,
     Column,
     Notes,
+    OpenQuestion,
+    Remedy,
     Table,
     average,
+    check_size,
     drifts,
     find_step,
     merge_duplicates,
     sum_parts,
 )
-from pvdecomp.reading._sheet import MAX_CELLS, check_size
 
 from ._energy import energy_between_readings, energy_to_power, infer_quantity
+from ._losses import check_merged_rows, check_stacked_total
+from ._sign import with_positive_production
 
 # A time that is off the grid by up to one such part of a step is jitter, and is moved onto it.
 _JITTER_PARTS = 5
+# A logger keeps to round times if this share of its rows is that near to them.
+_MIN_PUNCTUAL_SHARE = 0.9
 # One row in this many may lie between steps, and is left out. More show that there is no grid.
 _ROWS_PER_STRAY_ROW = 50
 # Even a short file may have this many rows between steps.
@@ -36,7 +43,7 @@ _MAX_STEPS_PER_ROW = 200
 _SMALL_GRID_STEPS = 100_000
 
 
-class _UnevenTimesError(PlantFileError):
+class _UnevenTimesError(OpenQuestion):
     """Too many of a table's times lie between the steps of its grid."""
 
 
@@ -52,18 +59,37 @@ def to_grid(
 
     ``quantity``, ``duplicates`` and ``step`` are the arguments of ``read_plant``.
     """
-    if duplicates != "sum" or table.series is None or step is None:
+    if duplicates != "sum" or table.series is None:
+        frame = merge_duplicates(table, duplicates, output.name, notes)
+        if duplicates not in (None, "sum"):
+            check_merged_rows(table.frame[output.name], frame[output.name], duplicates, notes)
+        return _regularise(frame, output, quantity, step, notes)
+    _, inverter_of_row = table.series
+    check_stacked_total(table.frame[output.name], inverter_of_row, notes)
+    if step is None:
+        table = replace(table, frame=_with_positive_parts(table, output.name, notes))
         frame = merge_duplicates(table, duplicates, output.name, notes)
         return _regularise(frame, output, quantity, step, notes)
     # Each inverter may log at its own times.
-    _, inverter_of_row = table.series
     inverters = [
         to_grid(replace(table, frame=rows, series=None), output, quantity, "first", step, notes)
         for _, rows in table.frame.groupby(inverter_of_row)
         if rows[output.name].count() > 1
     ]
+    if not inverters:
+        raise PlantFileError("No series has two readings. Export a longer period.")
     summed = sum_parts(pd.concat(inverters).sort_index(), table, output.name, notes)
     return _snap_to_grid(summed, step, notes)
+
+
+def _with_positive_parts(table: Table, output_name: str, notes: Notes) -> pd.DataFrame:
+    """Return the rows of stacked inverters, with each one's production positive."""
+    assert table.series is not None
+    output = table.frame[output_name].copy()
+    for rows in output.groupby(table.series[1]).indices.values():
+        in_order = rows[output.index[rows].argsort()]
+        output.iloc[in_order] = with_positive_production(output.iloc[in_order], notes).to_numpy()
+    return table.frame.assign(**{output_name: output})
 
 
 def _regularise(
@@ -84,6 +110,8 @@ def _regularise(
             "choose rows with where.",
             options="where",
         )
+    frame = frame.copy(deep=False)
+    frame[name] = with_positive_production(frame[name], notes)
     quantity = quantity or infer_quantity(frame[name], output, notes)
     if step is not None and quantity == "power":
         return _average_over_steps(frame, step, notes)
@@ -147,10 +175,7 @@ def _snap_to_grid(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.D
             raise _uneven_times_error(times, times[is_stray], step)
         first = times[is_stray][0]
         notes.add(f"Left out {is_stray.sum():,} rows between steps, first {first}.", loss=True)
-    moves_ns = distance_ns[~is_stray]
-    n_moved = np.count_nonzero(moves_ns)
-    if n_moved:
-        notes.add(f"Moved {n_moved:,} times by up to {moves_ns.max() / 1e9:g} s onto the grid.")
+    _note_moves(distance_ns[~is_stray], notes)
     positions = positions[~is_stray]
     start = times[0] + pd.Timedelta(int(phase_ns + positions[0] * step_ns), "ns")
     return _place_on_grid(frame[~is_stray], positions - positions[0], start, step, notes)
@@ -162,11 +187,11 @@ def _uneven_times_error(
     """Return the error for times that follow no grid, which suggests a step to average over."""
     median_quarter_hours = (times[1:] - times[:-1]).median() / pd.Timedelta("15min")
     quarter_hours = max(math.ceil(median_quarter_hours - 1 / _JITTER_PARTS), 1)
+    advice = "Give step, such as {}, to average the rows over it."
     return _UnevenTimesError(
         f"{len(stray_times):,} times are off the {describe_step(step)} grid, first "
-        f"{stray_times[0]}. Give step, such as '{15 * quarter_hours}min', to average "
-        "the rows over it.",
-        options="step",
+        f"{stray_times[0]}.",
+        remedies=[Remedy("step", [f"{15 * quarter_hours}min"], advice)],
     )
 
 
@@ -175,11 +200,34 @@ def _average_over_steps(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -
     first = frame.index[0]
     round_time = first - pd.Timedelta(first.tz_localize(None).value % step.value)
     elapsed_ns = (frame.index - round_time).as_unit("ns").asi8
+    if len(frame) > 1:
+        elapsed_ns = _without_jitter(elapsed_ns, min(find_step(frame.index), step), notes)
     positions = -(-elapsed_ns // step.value)  # rounded up
     means = average(frame, positions)
-    notes.add(f"Averaged over the {describe_step(step)} up to each time.", kind="averaged")
+    if (elapsed_ns % step.value).any():
+        notes.add(f"Averaged over the {describe_step(step)} up to each time.", kind="averaged")
     start = round_time + positions[0] * step
     return _place_on_grid(means, means.index.to_numpy() - positions[0], start, step, notes)
+
+
+def _without_jitter(elapsed_ns: Integers, step: pd.Timedelta, notes: Notes) -> Integers:
+    """Return times rounded to the logger's step, if it keeps to round times but for some jitter.
+
+    A reading that is seconds late would otherwise count for the whole next step.
+    """
+    late_ns = (elapsed_ns + step.value // 2) % step.value - step.value // 2
+    is_near = np.abs(late_ns) <= step.value // _JITTER_PARTS
+    if is_near.mean() < _MIN_PUNCTUAL_SHARE:
+        return elapsed_ns
+    _note_moves(np.abs(late_ns[is_near]), notes)
+    return elapsed_ns - late_ns * is_near
+
+
+def _note_moves(moves_ns: Integers, notes: Notes) -> None:
+    """Note how many times were moved onto the grid, and how far."""
+    n_moved = np.count_nonzero(moves_ns)
+    if n_moved:
+        notes.add(f"Moved {n_moved:,} times by up to {moves_ns.max() / 1e9:g} s onto the grid.")
 
 
 def _place_on_grid(

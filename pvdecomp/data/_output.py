@@ -1,14 +1,17 @@
 """The plant's power, from one column or as the sum of several."""
 
+import math
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from pvdecomp._utils.numbers import WATTS
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
-from pvdecomp.reading import Column, Notes, Table, as_pattern
+from pvdecomp.reading import Column, Notes, OpenQuestion, Remedy, Table, as_pattern, find_column
 
+from ._advice import with_tried_advice
 from ._columns import unit_of
 from ._grid import to_grid
 
@@ -28,8 +31,35 @@ def to_power_frame(
     """Return a table on a time grid with the sum of ``outputs`` as ``power``, and the power's unit.
 
     The unit is that of the first output, with kW for kWh, or "" if none is stated. ``quantity``,
-    ``duplicates`` and ``step`` are the arguments of ``read_plant``.
+    ``duplicates`` and ``step`` are the arguments of ``read_plant``. An error advises only those
+    options with which the table gives a sound result.
     """
+    given: dict[str, Any] = {"quantity": quantity, "duplicates": duplicates, "step": step}
+    names = [column.name for column in outputs]
+
+    def read_with(options: dict[str, Any], trial_notes: Notes) -> pd.Series:
+        trial, options = table, given | options
+        for name, label in options.pop("where", {}).items():
+            trial = trial.part(name, trial.split(name)[label])
+        options["step"] = options["step"] and pd.Timedelta(options["step"])
+        columns = [find_column(trial.columns, name, "power") for name in names]
+        return _to_power_frame(trial, columns, notes=trial_notes, **options)[0]["power"]
+
+    try:
+        return _to_power_frame(table, outputs, notes=notes, **given)
+    except OpenQuestion as question:
+        raise with_tried_advice(question, read_with) from None
+
+
+def _to_power_frame(
+    table: Table,
+    outputs: list[Column],
+    quantity: str | None,
+    duplicates: str | None,
+    step: pd.Timedelta | None,
+    notes: Notes,
+) -> tuple[pd.DataFrame, str]:
+    """Do as ``to_power_frame``, but leave an error's advice untried."""
     names = [column.name for column in outputs]
     units = [(unit_of(column) or "").rstrip("hs") for column in outputs]  # kWh and kWs give kW
     if "" in units and any(units):
@@ -58,17 +88,20 @@ def to_power_frame(
 
 def _sum_power(parts: list[pd.Series], names: list[str], notes: Notes) -> pd.Series:
     """Return the sum of a plant's parts at the first part's times, missing wherever a part is."""
-    if len({part.index[1] - part.index[0] for part in parts if len(part) > 1}) > 1:
-        raise PlantFileError(
-            f"{quote(names)} are logged at different steps. Give step, to average each one first.",
-            options="step",
+    steps = {part.index[1] - part.index[0] for part in parts if len(part) > 1}
+    if len(steps) > 1:
+        minutes = math.lcm(*(step.value for step in steps)) / pd.Timedelta("1min").value
+        advice = "Give step, such as {}, to average each one first."
+        raise OpenQuestion(
+            f"{quote(names)} are logged at different steps.",
+            remedies=[Remedy("step", [f"{minutes:g}min"], advice)],
         )
     table = pd.concat(parts, axis=1, keys=names).reindex(parts[0].index)
     notes.add(f"Summed {quote(names)}.")
     repeated = _find_repeated_column(table)
     if repeated:
         message = f"{repeated!r} seems to repeat the other columns, so that the sum counts twice."
-        notes.add(message, loss=True, options="power")
+        notes.add(message, loss=True, kind="counted_twice", options="power")
     n_missing = table.isna()[table.notna().any(axis=1)].sum()
     if n_missing.any():
         notes.add(

@@ -16,7 +16,6 @@ from pvdecomp.reading import (
     Dialect,
     Notes,
     Table,
-    find_step,
     naming,
     read_table,
     stated_label,
@@ -25,6 +24,7 @@ from pvdecomp.reading import (
 from ._attrs import PlantAttrs
 from ._columns import check_solar_shape, choose_outputs
 from ._join_weather import join_weather, read_weather_columns
+from ._losses import check_filtered_rows
 from ._output import to_power_frame
 
 
@@ -38,7 +38,7 @@ def read_plant(
     decimal: str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
-    sheet: str | int | None = None,
+    sheet: str | int | Sequence[str | int] | None = None,
     quantity: str | None = None,
     missing: Sequence[str | float] = (),
     duplicates: str | None = None,
@@ -52,7 +52,9 @@ def read_plant(
     r"""Read a logger export, workbook, JSON or Parquet file onto a regular time grid.
 
     Whatever the file settles by itself needs no option. Where it is ambiguous, a
-    ``PlantFileError`` names the option to give. Nothing is filled or clipped: see :func:`clean`.
+    ``PlantFileError`` names the option to give. Production that is logged as negative is made
+    positive, and a counter's glitches are left out. Nothing is filled or clipped: see
+    :func:`clean`.
 
     Parameters
     ----------
@@ -74,15 +76,17 @@ def read_plant(
     separator, encoding : str, optional
         A text file's separator of cells, and its encoding, such as ``"cp1250"``. An encoding
         other than UTF-8 is otherwise guessed, and the notes name the guess.
-    sheet : str or int, optional
-        A workbook's sheet, by name or position from 0.
+    sheet : str, int or list, optional
+        A workbook's sheet, by name or position from 0. Several, or a pattern such as ``"Y20*"``,
+        are joined.
     quantity : {"power", "energy", "counter"}, optional
         Whether the output column is power, energy for each interval, or a running total.
     missing : list of str or float, optional
         More marks for a missing value.
     duplicates : {"first", "last", "mean", "sum"}, optional
         How to merge different rows with one time. A sum covers power and energy, is missing where
-        a row is, and averages the other columns.
+        a row is, and averages the other columns. The other rules warn of the share of the energy
+        that they leave out.
     step : str or Timedelta, optional
         Average to this step, such as ``"15min"``. Each time then ends its interval.
     where : dict, optional
@@ -110,15 +114,17 @@ def read_plant(
     [4.25, 4.5]
     """
     dialect = Dialect(time, timezone, dayfirst, decimal, separator, encoding, sheet, missing, where)
+    dialect.power = power
     check_quantity(quantity)
     step = parse_step(step)
     notes = Notes()
-    with naming(path):
+    with naming(path, notes):
         table = read_table(path, dialect, notes)
         outputs = choose_outputs(table, power, notes)
         power_column = " + ".join(column.name for column in outputs)
         with naming_power(power_column, always=True):
             frame, unit = to_power_frame(table, outputs, quantity, duplicates, step, notes)
+    check_filtered_rows(table, outputs[0].name, timezone, notes)
     check_solar_shape(frame["power"], power_column, table, notes)
     if weather is not None:
         weather_dialect = Dialect(
@@ -134,7 +140,7 @@ def read_plant(
             frame = join_weather(frame, weather_columns, notes)
 
     attrs = PlantAttrs(unit=unit, power_column=power_column, notes=notes.all)
-    label = find_label(table, frame.index, step, notes)
+    label = find_label(table, notes)
     if label:
         attrs["label"] = label
     frame.attrs = attrs
@@ -157,16 +163,11 @@ def parse_step(step: str | pd.Timedelta | None) -> pd.Timedelta | None:
     return pd.Timedelta(step)
 
 
-def find_label(table: Table, grid: pd.Index, step: pd.Timedelta | None, notes: Notes) -> str | None:
+def find_label(table: Table, notes: Notes) -> str | None:
     """Return ``"start"`` or ``"end"``, where the grid's times lie in their intervals, or ``None``.
 
     Averaged rows and a counter's increments end their intervals. Otherwise only the file can say.
     """
-    is_averaged = any(note.kind == "averaged" for note in notes.all)
-    if step is not None:
-        times = table.frame.index.unique()
-        if len(times) > 1:  # averaging over the file's own step changes nothing
-            is_averaged = step > find_step(times.sort_values()) or not times.isin(grid).all()
-    if is_averaged or any(note.kind == "counter" for note in notes.all):
+    if any(note.kind in ("averaged", "counter") for note in notes.all):
         return "end"
     return stated_label(table, notes)

@@ -10,6 +10,7 @@ from pvdecomp._utils.typing import Floats, Integers
 
 LOOKS_SOLAR = ""
 ALWAYS_ZERO = "it is always 0"
+NEGATIVE_PRODUCTION = "it is logged as negative"
 
 # A longer column is sampled, for speed. This leaves about 500 rows for each hour of the day.
 _MAX_ROWS = 12_000
@@ -25,8 +26,10 @@ _MAX_STEP_HOURS = 3
 _NIGHT_HOURS = 3
 # An hour is dark below this share of the mean day's peak, which allows for standby power.
 _MAX_DARK_SHARE = 0.1
-# A dip deeper than this share of the peak divides two humps, as in a household's load.
+# A dip deeper than this share of the peak divides two humps.
 _MAX_DIP_SHARE = 0.4
+# A household's two humps are over this many hours apart. An upright east-west array's are about 8.
+_MAX_HOURS_BETWEEN_HUMPS = 10
 # In a mean of fewer days than this, clouds alone may make such a dip.
 _MIN_DAYS_FOR_HUMPS = 5
 
@@ -34,8 +37,9 @@ _MIN_DAYS_FOR_HUMPS = 5
 def why_not_solar(values: pd.Series) -> str | None:
     """Return how a series' mean day differs from a solar plant's, as a clause for a message.
 
-    A solar day has one hump, and some hours that are near 0 or have no readings. The result is
-    ``LOOKS_SOLAR``, the empty string, for such a day, and ``None`` if there is too little data.
+    A solar day has one hump or two close ones, and some hours that are near 0 or have no readings.
+    The result is ``LOOKS_SOLAR``, the empty string, for such a day, and ``None`` if there is too
+    little data.
     """
     readings, hours = _sample_readings(values)
     counts = np.bincount(hours % 24, minlength=24)
@@ -62,8 +66,9 @@ def why_not_solar(values: pd.Series) -> str | None:
 
     n_days = len(np.unique(hours // 24))
     from_night_on = np.roll(mean_day, -window_maxima.argmin())
-    if n_days >= _MIN_DAYS_FOR_HUMPS and _deepest_dip(from_night_on) > _MAX_DIP_SHARE:
-        return "its day has two humps"
+    distance = _hours_between_humps(from_night_on.clip(0))
+    if n_days >= _MIN_DAYS_FOR_HUMPS and distance > _MAX_HOURS_BETWEEN_HUMPS:
+        return f"its day has two humps, {distance:.0f} hours apart"
     return LOOKS_SOLAR
 
 
@@ -80,8 +85,14 @@ def _sample_readings(values: pd.Series) -> tuple[Floats, Integers]:
     return readings[is_known], ticks[is_known] // ticks_per_hour
 
 
-def _deepest_dip(curve: Floats) -> float:
-    """Return the depth of the deepest valley between two peaks of a curve, or 0 if it has none."""
-    highest_before = np.maximum.accumulate(curve)
-    highest_after = np.maximum.accumulate(curve[::-1])[::-1]
-    return float((np.minimum(highest_before, highest_after) - curve).max())
+def _hours_between_humps(day: Floats) -> float:
+    """Return the distance between the centres of a mean day's two humps, or 0 if it has one."""
+    highest_before = np.maximum.accumulate(day)
+    highest_after = np.maximum.accumulate(day[::-1])[::-1]
+    depths = np.minimum(highest_before, highest_after) - day
+    if depths.max() <= _MAX_DIP_SHARE:
+        return 0.0
+    hours = np.arange(len(day))
+    morning = np.average(hours, weights=day * (hours < depths.argmax()))
+    evening = np.average(hours, weights=day * (hours > depths.argmax()))
+    return float(evening - morning)

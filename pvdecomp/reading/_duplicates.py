@@ -8,10 +8,18 @@ import pandas as pd
 from pvdecomp._utils.validation import check_choice, quote
 from pvdecomp.exceptions import PlantFileError
 
+from ._errors import OpenQuestion, Remedy
 from ._parts import part_named
 from ._sheet import Notes
 from ._table import Table
 from ._words import says, watt_unit
+
+# So many series are offered, of which the first that reads well becomes the error's example.
+_MOST_SERIES_OFFERED = 12
+_SUM = Remedy("duplicates", ["sum"], "If they are parts of one plant, give duplicates={}.")
+_KEEP_ONE = Remedy("duplicates", ["first", "last", "mean"], "To keep one, give duplicates={}.")
+_KEEP_LAST = Remedy("duplicates", ["last"], "If later ones correct earlier, give duplicates={}.")
+_AVERAGE = Remedy("step", ["15min", "1h"], "Give step, such as {}, to average each one first.")
 
 
 def refuse_stacked(table: Table, output: str | None) -> None:
@@ -26,14 +34,21 @@ def refuse_stacked(table: Table, output: str | None) -> None:
             f"give issued={name!r}.",
             options="issued",
         )
+    is_numbered = all(str(value)[0].isdecimal() for value in values)
+    if is_numbered and not says("series", name) and not table.frame.index.hour.any():
+        raise PlantFileError(
+            f"Each date has several rows, told apart by {name!r}. If that is the time of day, name "
+            "it and the date's column with time, or write it like 12:00.",
+            options="time",
+        )
     solar = [value for value in values if says("sun", str(value))]
-    likely, is_one_solar = (solar or values)[0], 0 < len(solar) < len(values)
-    remedy = f"Choose one with where={{{name!r}: {likely!r}}}"
-    summable = output is not None and not says("sensor", name) and not is_one_solar
-    raise PlantFileError(
-        f"The rows are {len(values)} series, told apart by {name!r}: {quote(values, 6)}. {remedy}"
-        + (", or give duplicates='sum' if they are parts of one plant." if summable else "."),
-        options="where duplicates" if summable else "where",
+    offered = list(dict.fromkeys([*solar, *values]))[:_MOST_SERIES_OFFERED]
+    remedies = [Remedy("where", [{name: one} for one in offered], "Choose one with where={}.")]
+    if output is not None and not says("sensor", name) and not 0 < len(solar) < len(values):
+        remedies.append(_SUM)
+    raise OpenQuestion(
+        f"The rows are {len(values):,} series, told apart by {name!r}: {quote(values, 6)}.",
+        remedies=remedies,
     )
 
 
@@ -53,10 +68,10 @@ def merge_duplicates(
         frame = frame.sort_index(kind="stable")
     if frame.index.is_unique:
         if rule == "sum" and table.series is not None:
-            raise PlantFileError(
+            raise OpenQuestion(
                 f"The series of {table.series[0]!r} never share a time, so they cannot be summed "
-                "as they are. Give step, such as '15min', to average each one first.",
-                options="step",
+                "as they are.",
+                remedies=[_AVERAGE],
             )
         return frame
     repeated = frame[frame.index.duplicated(keep=False)].groupby(level=0)
@@ -113,13 +128,14 @@ def _refusal(table: Table, differing: Any, output: str | None) -> PlantFileError
     parts = table.sheet.parts
     holders = [] if parts is None else list(pd.unique(parts[table.frame.index == first]))
     if len(holders) > 1:
-        choice = "sheet" if holders[0].startswith("sheet") else ""
-        return PlantFileError(
+        is_sheet = holders[0].startswith("sheet")
+        question = OpenQuestion(
             f"{problem}, in {', '.join(holders[:6])}. If those are different plants, "
-            f"{'choose one with sheet' if choice else 'read each on its own'}. If they are parts "
-            "of one plant, give duplicates='sum'. If later ones correct earlier ones, give 'last'.",
-            options=f"{choice} duplicates",
+            f"{'choose one with sheet' if is_sheet else 'read each on its own'}.",
+            remedies=[_SUM, _KEEP_LAST] if output else [],
         )
+        question.options += ("sheet",) * is_sheet
+        return question
     if steps := [column.name for column in table.sheet.columns if part_named(column.name)]:
         return PlantFileError(
             f"{problem}. {steps[0]!r} seems to be part of the time, but its numbers are not "
@@ -140,8 +156,4 @@ def _refusal(table: Table, differing: Any, output: str | None) -> PlantFileError
         )
     counts = table.frame.index.value_counts()
     summable = (counts == counts.median()).mean() > 0.9 and counts.median() > 1
-    return PlantFileError(
-        f"{problem}. Give duplicates='first', 'last' or 'mean'"
-        + (", or duplicates='sum' if the rows are several inverters." if summable else "."),
-        options="duplicates",
-    )
+    return OpenQuestion(f"{problem}.", remedies=[_SUM, _KEEP_ONE] if summable else [_KEEP_ONE])

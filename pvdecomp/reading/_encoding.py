@@ -5,7 +5,7 @@ import re
 
 from pvdecomp.exceptions import PlantFileError
 
-from ._header import NoTableError
+from ._errors import NoTableError
 from ._sheet import Notes
 
 # A byte above 127, or a character between zeros, as UTF-16 and UTF-32 write ASCII.
@@ -75,7 +75,7 @@ def _guess_encoding(content: bytes, notes: Notes) -> str:
         notes.add(f"{message} If names look wrong, give encoding.", loss=True, options="encoding")
     if encoding is None or encoding.startswith("utf-8"):
         return "utf-8"
-    notes.add(f"Read the text as {encoding}.")
+    notes.add(f"Read the text as {encoding}.", kind="encoding")
     return encoding
 
 

@@ -22,7 +22,7 @@ import numpy as np
 from pvdecomp.exceptions import PlantFileError
 
 from . import _sheet
-from ._sheet import check_size
+from ._errors import check_size
 
 ZIP, OLD_WORKBOOK, PARQUET, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b"
 _CHUNK, _MOST_FILES, _DEEPEST = 2**18, 50_000, 3
@@ -44,7 +44,7 @@ class File:
             return stream.read(self.n_bytes)
 
 
-def find_files(path: Path) -> list[File]:
+def find_files(path: Path, max_cells: int) -> list[File]:
     """Return the files in the order of their names, if together they are within the limits."""
     files: list[File] = []
     total = Counter[str]()
@@ -53,7 +53,7 @@ def find_files(path: Path) -> list[File]:
             # A pipe can be read only once.
             opener: Any = partial(found.open, "rb") if found.is_file() else _hold(found)
             for file in _unpack(found.name, opener, 0):
-                _measure(file, total)
+                _measure(file, total, max_cells)
                 files.append(file)
                 check_size(len(files), _MOST_FILES, "files")
     except (*DAMAGED, OSError, ValueError) as error:
@@ -126,15 +126,23 @@ def _open_member(opener: Opener, member: str) -> Iterator[IO[bytes]]:
         yield inner
 
 
-def _measure(file: File, total: Counter[str]) -> None:
+def _measure(file: File, total: Counter[str], max_cells: int) -> None:
     with file.open() as stream:
         chunk = stream.read(_CHUNK)
         has_rows = not chunk.startswith((ZIP, OLD_WORKBOOK, PARQUET))
         ending = ord("\n" if b"\n" in chunk else "\r")
+        width = _count_cells(chunk.split(bytes([ending]))[-2:][0])
         while chunk:
             file.n_bytes += len(chunk)
             n_lines = has_rows * np.count_nonzero(np.frombuffer(chunk, np.uint8) == ending)
-            total.update(bytes=len(chunk), rows=int(n_lines))
+            total.update(bytes=len(chunk), rows=int(n_lines), cells=int(n_lines) * width)
             check_size(total["bytes"], _sheet.MAX_BYTES, "bytes", at_least=True)
             check_size(total["rows"], _sheet.MAX_ROWS, "rows", at_least=True)
+            check_size(total["cells"], max_cells, "cells", at_least=True)
             chunk = stream.read(_CHUNK)
+
+
+def _count_cells(line: bytes) -> int:
+    """Return the number of cells in a line of delimited text. A comma may be a decimal mark."""
+    line = re.sub(rb'"[^"]*"', b"", line)
+    return 1 + (max(map(line.count, (b"\t", b";", b"|"))) or line.count(b","))

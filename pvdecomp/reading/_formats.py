@@ -15,40 +15,40 @@ from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 
 from ._encoding import to_utf8
+from ._errors import NoTableError, check_size
 from ._files import DAMAGED, OLD_WORKBOOK, PARQUET, ZIP, find_files
-from ._header import NoTableError, find_data, name_columns, refuse_without_times
+from ._header import find_data, name_columns, refuse_without_times
 from ._json import looks_like_json, read_json
-from ._sheet import HEAD_ROWS, MAX_CELLS, MAX_ROWS, Column, Dialect, Notes, Sheet, check_size
+from ._layouts import unfold_dates
+from ._sheet import HEAD_ROWS, MAX_ROWS, Column, Dialect, Notes, Sheet
 from ._stray_cells import refuse_stray_cells
 from ._text import read_text
 from ._times import add_date_from_title, has_time_of_day
-from ._words import says, watt_unit
+from ._words import matches, says, watt_unit
 
 _WIDE = 1500  # more columns than a day has minutes
 
 
 def read_sheets(path: Path, dialect: Dialect, notes: Notes) -> list[Sheet]:
     """Return the tables in one file or many, whatever their names end in."""
-    files, sheets, skipped = find_files(path), [], {}
-    written = dialect.encoding, dialect.separator, dialect.sheet
+    files, sheets, skipped = find_files(path, dialect.max_cells), [], {}
     for file in files:
         try:
-            found = read_content(file.read(), *written, notes, len(files) > 1)
+            found = read_content(file.read(), dialect, notes, len(files) > 1)
             for one in found:
                 one.name = (
                     f"{one.name} of {file.name}"
                     if one.name and len(files) > 1
                     else one.name or file.name
                 )
-                add_date_from_title(one, file.name)
+                add_date_from_title(one, file.name, notes)
             sheets += found
         except PlantFileError as error:
             if len(files) == 1:
                 raise
             if not isinstance(error, NoTableError):
-                raise PlantFileError(
-                    f"{file.name}: {error}", options=" ".join(error.options)
-                ) from None
+                error.args = (f"{file.name}: {error}",)
+                raise
             skipped[file.name] = error
     if not sheets:
         raise next(iter(skipped.values()))
@@ -58,29 +58,22 @@ def read_sheets(path: Path, dialect: Dialect, notes: Notes) -> list[Sheet]:
     return sheets
 
 
-def read_content(
-    content: bytes,
-    encoding: str | None,
-    separator: str | None,
-    sheet: Any,
-    notes: Notes,
-    part: bool,
-) -> list[Sheet]:
+def read_content(content: bytes, dialect: Dialect, notes: Notes, part: bool) -> list[Sheet]:
     """Return the tables in one file. If it is only a ``part``, a single row will do."""
     if not content or content.isspace():
         raise NoTableError("The file is empty. Export it again.")
     if not content.startswith((ZIP, OLD_WORKBOOK, PARQUET)):
-        text = to_utf8(content, encoding, notes)
-        return (
-            [read_json(text)] if looks_like_json(text) else read_text(text, separator, notes, part)
-        )
+        text = to_utf8(content, dialect.encoding, notes)
+        if looks_like_json(text):
+            return [read_json(text)]
+        return [unfold_dates(one, notes) for one in read_text(text, dialect.separator, notes, part)]
 
     from python_calamine import CalamineError
 
     try:
         if content.startswith(PARQUET):
-            return [_read_parquet(content, notes)]
-        return _read_workbook(content, sheet, notes)
+            return [_read_parquet(content, dialect.max_cells, notes)]
+        return _read_workbook(content, dialect.sheet, notes)
     except BaseException as error:
         # A panic in the library's Rust is no Exception, and has no class to import.
         damaged = (*DAMAGED, CalamineError, pa.ArrowException, OSError, ValueError, struct.error)
@@ -92,12 +85,12 @@ def read_content(
         ) from None
 
 
-def _read_parquet(content: bytes, notes: Notes) -> Sheet:
+def _read_parquet(content: bytes, max_cells: int, notes: Notes) -> Sheet:
     from pyarrow import parquet
 
     file = parquet.ParquetFile(pa.BufferReader(content))
     check_size(file.metadata.num_rows, MAX_ROWS, "rows")
-    check_size(file.metadata.num_rows * file.metadata.num_columns, MAX_CELLS, "cells")
+    check_size(file.metadata.num_rows * file.metadata.num_columns, max_cells, "cells")
     table, columns = file.read(), []
     for name, chunks in zip(table.column_names, table.columns, strict=True):
         cells, kind = chunks.combine_chunks(), chunks.type
@@ -118,18 +111,12 @@ def _read_parquet(content: bytes, notes: Notes) -> Sheet:
     return Sheet(columns)
 
 
-def _read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> list[Sheet]:
+def _read_workbook(content: bytes, sheet: Any, notes: Notes) -> list[Sheet]:
     from python_calamine import CalamineWorkbook
 
     refuse_stray_cells(content)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    names = book.sheet_names
-    if sheet is not None:
-        names = [name for k, name in enumerate(names) if sheet in (name, k)]
-        if not names:
-            raise PlantFileError(
-                f"No sheet {sheet!r}. The sheets are {quote(book.sheet_names)}.", options="sheet"
-            )
+    names = book.sheet_names if sheet is None else _choose_sheets(book.sheet_names, sheet)
     found = {}
     for name in names:
         page = book.get_sheet_by_name(name, load_merged_cells=False)
@@ -140,16 +127,42 @@ def _read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> lis
     if not found:
         raise refuse_without_times()
     check_size(sum(page.height for page, _ in found.values()), MAX_ROWS, "rows")
-    sheets = [_read_page(name, page, above) for name, (page, above) in found.items()]
-    readings = [one for one in sheets if has_time_of_day(one.columns) or len(one.columns) > 24]
-    if any(map(_names_power, readings)) or not any(map(_names_power, sheets)):
-        sheets = readings or sheets  # the others are summaries or notes
-    # Sheets with the same columns are periods of one plant, unless their times turn out to overlap.
-    if len({frozenset(column.name for column in one.columns) for one in sheets}) > 1:
-        message = f"Several sheets hold different data: {quote(found)}. Choose one with sheet."
-        raise PlantFileError(message, options="sheet")
+    sheets = [unfold_dates(_read_page(name, *found[name]), notes) for name in found]
+    if sheet is None:
+        sheets = _without_summaries(sheets)
+    elif len(found) < len(names):
+        empty = quote(name for name in names if name not in found)
+        notes.add(f"Left out sheets without readings: {empty}.", loss=True, kind="left_out")
     if len(sheets) < len(book.sheet_names):
         notes.add(f"Read the {', '.join(one.name for one in sheets[:12])}.")
+    return sheets
+
+
+def _choose_sheets(names: list[str], sheet: Any) -> list[str]:
+    """Return the sheets that the argument ``sheet`` stands for, by name, position or pattern."""
+    chosen = []
+    for wanted in sheet if isinstance(sheet, list | tuple) and sheet else [sheet]:
+        found = [name for k, name in enumerate(names) if wanted in (name, k)]
+        found = found or [name for name in names if matches(str(wanted), name)]
+        if not found:
+            message = f"No sheet {wanted!r}. The sheets are {quote(names)}."
+            raise PlantFileError(message, options="sheet")
+        chosen += found
+    return list(dict.fromkeys(chosen))
+
+
+def _without_summaries(sheets: list[Sheet]) -> list[Sheet]:
+    """Return the sheets of readings, without summaries and notes, if their columns are the same."""
+    readings = [one for one in sheets if has_time_of_day(one.columns) or len(one.columns) > 24]
+    if any(map(_names_power, readings)) or not any(map(_names_power, sheets)):
+        sheets = readings or sheets
+    if len({frozenset(column.name for column in one.columns) for one in sheets}) > 1:
+        names = ", ".join(one.name.removeprefix("sheet ") for one in sheets[:12])
+        raise PlantFileError(
+            f"Several sheets hold different data: {names}. Choose with sheet: one, a list or a "
+            "pattern with *.",
+            options="sheet",
+        )
     return sheets
 
 

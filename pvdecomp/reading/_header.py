@@ -7,17 +7,16 @@ from typing import Any
 
 from pvdecomp.exceptions import PlantFileError
 
+from ._errors import NoTableError, check_size
 from ._parts import has_date, part_named
-from ._sheet import MAX_COLUMNS, Column, check_size
+from ._sheet import MAX_COLUMNS, Column
 from ._stamps import kind_of
 from ._words import is_unit, says, watt_unit
 
 Rows = list[list[str]]
+# With this many times of day for each date, the dates are a title's.
+_CLOCKS_PER_TITLE_DATE = 4
 _PARTS_OF_TIME = re.compile(r"(19|20)\d\d, ?(0?\d|1[0-2]), ?[0-3]?\d, ?[0-2]?\d,")
-
-
-class NoTableError(PlantFileError):
-    """A file holds no readings. Among several files, it is passed over."""
 
 
 def find_data(rows: Rows, fewest: int = 2) -> int | None:
@@ -25,17 +24,20 @@ def find_data(rows: Rows, fewest: int = 2) -> int | None:
     kinds = [[kind_of(cell) for cell in row[:200]] for row in rows]
     filled = [k for k, row in enumerate(rows) if any(cell.strip() for cell in row)]
     dated = sum("stamp" in row or "date" in row for row in kinds) > len(filled) / 2
-    for k in () if dated else filled:  # a header of year, month and day has no dates under it
-        if not _has_number(rows[k]) and has_date({part_named(cell) for cell in rows[k][:200]}):
-            return next((later for later in filled if later > k and _has_number(rows[later])), None)
+    numeric = [] if dated else [k for k in filled if _has_number(rows[k])]
+    for k in sorted(set(filled) - set(numeric)) if numeric else ():
+        below = [later for later in numeric if later > k]
+        if below and _heads_parts_of_time(rows[k], [rows[later] for later in below[:3]]):
+            return below[0]
     counts = Counter((kind, k) for row in kinds for k, kind in enumerate(row))
     most = {
         name: max((n for (kind, _), n in counts.items() if kind == name), default=0)
-        for name in ("count", "clock")
+        for name in ("count", "clock", "date", "stamp")
     }
     # Serial numbers and running hours look like counts of time too, which a clock settles.
     others = [{"count"}, {"clock"}][:: -1 if most["clock"] >= 0.8 * most["count"] else 1]
-    for wanted in ({"stamp", "date"}, *others):
+    is_title = _CLOCKS_PER_TITLE_DATE * (most["date"] + most["stamp"]) < most["clock"]
+    for wanted in others if is_title else ({"stamp", "date"}, *others):
         totals = Counter[int]()
         for (kind, k), count in counts.items():
             totals[k] += count * (kind in wanted)
@@ -50,6 +52,15 @@ def find_data(rows: Rows, fewest: int = 2) -> int | None:
                 return _with_damaged_rows(rows, k, column)
     spread = [k for k in filled if _PARTS_OF_TIME.match(_joined(rows[k]))]
     return spread[0] if len(spread) >= max(fewest, len(filled) / 2) else None
+
+
+def _heads_parts_of_time(header: list[str], below: Rows) -> bool:
+    """Recognise a header of year, month and day, or of numbered hours, with no dates under it."""
+    return has_date({part_named(cell) for cell in header[:200]}) or any(
+        all(len(row) > k and re.fullmatch(r"[012]?\d", row[k].strip()) for row in below)
+        for k, cell in enumerate(header[:200])
+        if len(below) > 1 and (part_named(cell) == "hour" or says("clock", cell))
+    )
 
 
 def _with_damaged_rows(rows: Rows, start: int, column: int) -> int:
@@ -69,6 +80,8 @@ def name_columns(above: Rows, cells: list[Any]) -> list[Column]:
     check_size(width := len(cells), MAX_COLUMNS, "columns")
     header = [(row + [""] * width)[:width] for row in header_rows(above)]
     units = next((row for row in reversed(header) if _is_units(row)), [""] * width)
+    if len(header) == 1 and not any(map(watt_unit, units)):  # plants may be called A and V
+        units = [""] * width
     labels = [row for row in header if row is not units] or [units]
     names = max(reversed(labels), key=_fitness_as_names)
     groups = _spread(labels[labels.index(names) - 1]) if labels.index(names) else [""] * width

@@ -1,6 +1,7 @@
 """Several files, sheets or blocks as one table. They are joined as text, and parsed once."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import pyarrow as pa
 
 from pvdecomp.exceptions import PlantFileError
 
-from ._sheet import MAX_CELLS, Column, Notes, Sheet, check_size
+from ._errors import check_size
+from ._sheet import MAX_CELLS, Column, Notes, Sheet
 from ._words import normalise, watt_unit
 
 
@@ -38,7 +40,7 @@ def join_sheets(sheets: list[Sheet], notes: Notes) -> Sheet:
         columns.append(_join(first, own, lengths))
     notes.add(f"Joined {len(sheets)} parts, from {sheets[0].name} to {sheets[-1].name}.")
     origins = np.array([sheet.name for sheet in sheets], dtype=object).repeat(lengths)
-    return Sheet(columns, sheets[0].preamble, sheets[0].separator, parts=origins)
+    return replace(sheets[0], columns=columns, name="", parts=origins)
 
 
 def _join(first: Column, own: list[Column | None], lengths: list[int]) -> Column:
@@ -50,10 +52,4 @@ def _join(first: Column, own: list[Column | None], lengths: list[int]) -> Column
         cells.append(column.cells.cast(kind) if column else pa.nulls(length, kind))
         typed.append(column.is_number() if column else np.zeros(length, dtype=bool))
     marks = np.concatenate(typed)
-    return Column(
-        first.name,
-        pa.concat_arrays(cells),
-        first.unit,
-        first.header,
-        marks if marks.any() else None,
-    )
+    return replace(first, cells=pa.concat_arrays(cells), typed=marks if marks.any() else None)

@@ -1,4 +1,4 @@
-"""Tables that are not a row for each time: a row for each day, or several series stacked."""
+"""Tables with a row or a column for each day, and choosing rows by their values."""
 
 import re
 from collections.abc import Mapping
@@ -6,47 +6,81 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
-from pyarrow import compute
 
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 
-from ._parts import part_named
+from ._parts import find_parts, has_clock
+from ._series import distinct
 from ._sheet import Column, Notes, Sheet, find_column
-from ._stamps import parse_clock
+from ._stamps import dates_in, parse_clock
+from ._times import kind_of_column
 from ._words import normalise, says, watt_unit
 
 _STEPS_IN_A_DAY = (24, 48, 96, 144, 288, 1440)
 _CLOCK_IN_NAME = re.compile(r"\D{0,12}?(\d{1,2}[:.]\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)(.*)")
+_TIME_OF_DAY = r"\d:\d\d|^\d{10,}$|^\d{5}[.,]\d+$"  # also as Unix time or a serial day
 _NUMBER_IN_NAME = re.compile(r"(\D*)(\d{1,4})(\D*)")
-_FEWEST_CLOCKS, _MOST_SERIES = 8, 5000
+# Fewer columns that are named like times of day may be something else.
+_FEWEST_CLOCKS = 8
 
 
 def unfold_days(sheet: Sheet, notes: Notes) -> Sheet:
     """Turn a column for each step of the day into rows. Any other table stays as it is."""
     steps = _named_by_clock(sheet.columns) or _named_by_number(sheet.columns)
-    if not steps:
-        return sheet
     values = [sheet.columns[k] for k in steps]
-    others = [column for k, column in enumerate(sheet.columns) if k not in steps]
-    rows, slots = np.divmod(np.arange(sheet.n_rows * len(steps)), len(steps))
-    order = slots * sheet.n_rows + rows
+    if not values or any(column.holds_power for column in values):
+        return sheet
     clocks = [f"{seconds // 3600}:{seconds % 3600 // 60:02}" for seconds in steps.values()]
     notes.add(
         f"Read {len(steps)} columns as the steps of a day, {values[0].name!r} at {clocks[0]}."
     )
+    rows, slots = np.divmod(np.arange(sheet.n_rows * len(steps)), len(steps))
+    others = [column for k, column in enumerate(sheet.columns) if k not in steps]
+    # Beside each step, a day's total would tell of the steps to come.
+    if totals := [column for column in others if says("summary", column.name)]:
+        notes.add(f"Left out {quote(column.name for column in totals)}, which sums up each day.")
+        others = [column for column in others if column not in totals] or others
+    clock = Column("time of day", pa.array(clocks).take(slots), completes_time=True)
+    return _unfold(replace(sheet, columns=others), values, rows, slots, clock)
 
+
+def unfold_dates(sheet: Sheet, notes: Notes) -> Sheet:
+    """Turn a column for each day into rows. Any other table stays as it is."""
+    dates = {
+        k: [*found.values()][-1]
+        for k, column in enumerate(sheet.columns)
+        if (found := dates_in(column.name) or dates_in(column.header))
+    }
+    # What follows the days is their total or mean.
+    others = sheet.columns[: min(dates, default=0)]
+    kinds = {column: kind_of_column(column) for column in others}
+    clocks = [one for one in others if kinds[one] == "clock" or has_clock(find_parts([one]))]
+    if len(set(dates.values())) < 2 or not clocks or {"date", "stamp"} & set(kinds.values()):
+        return sheet
+    notes.add("Read each column that is named by a date as the readings of that day.")
+    codes, texts = distinct(clocks[0])
+    is_timed = np.array([bool(re.search(r"\d", text)) for text in texts])[codes]
+    if not is_timed.all():
+        example = texts[codes[~is_timed][0]]
+        notes.add(f"Left out rows without a time of day, such as {example!r}.", kind="left_out")
+    timed = np.flatnonzero(is_timed)
+    slots, places = np.divmod(np.arange(len(timed) * len(dates)), len(timed))
+    date = Column("date", pa.array(list(dates.values())).take(slots), completes_time=True)
+    values = [sheet.columns[k] for k in dates]
+    return _unfold(replace(sheet, columns=others), values, timed[places], slots, date)
+
+
+def _unfold(sheet: Sheet, values: list[Column], rows: Any, slots: Any, time: Column) -> Sheet:
+    """Return these ``rows`` of a sheet, each with a ``time`` and its slot's cell of ``values``."""
+    order = slots * len(values[0].cells) + rows
     described = " ".join([values[0].unit, values[0].header, sheet.preamble])
     name = "energy" if says("energy", described) and not says("power", described) else "value"
     cells = pa.concat_arrays([column.cells.cast(pa.string()) for column in values]).take(order)
-    typed = [column.is_number() for column in values]
-    output = Column(
-        name, cells, watt_unit(described) or "", described, np.concatenate(typed)[order]
-    )
-    sheet = replace(sheet, columns=others).take(rows)
-    sheet.columns += [Column("time of day", pa.array(clocks).take(slots)), output]
+    typed = np.concatenate([column.is_number() for column in values])[order]
+    sheet = sheet.take(rows)
+    sheet.columns += [time, Column(name, cells, watt_unit(described) or "", described, typed)]
     sheet.output = name
     return sheet
 
@@ -89,8 +123,8 @@ def _named_by_number(columns: list[Column]) -> dict[int, int]:
 
 def _tells_time_of_day(column: Column) -> bool:
     texts = [str(cell) for cell in column.cells[:200].to_pylist()]
-    clocks = {match[0] for text in texts if (match := re.search(r"\d:\d\d|^\d{10,}$", text))}
-    return len(clocks) > 1 or says("hour", column.name)
+    clocks = {match[0] for text in texts if (match := re.search(_TIME_OF_DAY, text))}
+    return len(clocks) > 1 or says("hour", column.name) or has_clock(find_parts([column]))
 
 
 def select_rows(sheet: Sheet, where: Mapping[str, Any], notes: Notes) -> Sheet:
@@ -106,57 +140,13 @@ def select_rows(sheet: Sheet, where: Mapping[str, Any], notes: Notes) -> Sheet:
                 f"Choose from {quote(filter(None, texts))}.",
                 options="where",
             )
+        if not says("series", column.name) and not matches.all():
+            sheet.filtered = replace(sheet, filtered=None).take(np.flatnonzero(~matches[codes]))
         if len(options) == 1:
             sheet.columns = [other for other in sheet.columns if other is not column]
         sheet = sheet.take(np.flatnonzero(matches[codes]))
         notes.add(f"Kept the {sheet.n_rows:,} rows where {column.name!r} is {wanted!r}.")
     return sheet
-
-
-def find_series(columns: list[Column], times: pd.DatetimeIndex) -> tuple[str, Any] | None:
-    """Return the column that tells several stacked series apart, and each row's label in it."""
-    distances, best = np.diff(np.sort(times.asi8, kind="stable")), None
-    repeats = np.sum(distances == 0)
-    # On one regular grid, a column such as "source" only says where each reading came from.
-    if repeats < 0.02 * len(times) and (
-        len(times) < 3 or np.mean(distances == np.median(distances)) > 0.7
-    ):
-        return None
-    for column in sorted(columns, key=lambda column: not says("series", column.name)):
-        named = says("series", column.name)
-        if part_named(column.name):
-            continue
-        if not named and (repeats < 0.2 * len(times) or column.unit or watt_unit(column.name)):
-            continue
-        codes, texts = distinct(column)
-        # A measurement may tell repeated rows apart by chance, but has too many values.
-        most = _MOST_SERIES if named else 1.5 * times.value_counts().iloc[0]
-        if not 1 < sum(map(bool, texts)) <= min(len(times) // 2, most):
-            continue
-        rows = pd.DataFrame({"label": codes, "time": times})[
-            np.array(list(map(bool, texts)))[codes]
-        ]
-        spans = rows.groupby("label")["time"].agg(["min", "max", "size"]).sort_values("min")
-        spans = spans[spans["size"] > 1]
-        overlapping = (spans["min"].iloc[1:].array < spans["max"].cummax().iloc[:-1].array).any()
-        left = rows.duplicated().sum()
-        separates = left <= 0.05 * repeats if repeats >= 0.2 * len(times) else not left
-        if (
-            overlapping
-            and (separates or (named and left < repeats))
-            and (best is None or separates)
-        ):
-            best = column.name, np.array(texts, dtype=object)[codes]
-            if separates:
-                break
-    return best
-
-
-def distinct(column: Column) -> tuple[Any, list[str]]:
-    """Return each row's code, and the different texts."""
-    texts = compute.utf8_trim_whitespace(column.cells.cast(pa.string())).fill_null("")
-    encoded = texts.dictionary_encode()
-    return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
 
 
 def _same(text: str, wanted: Any) -> bool:

@@ -10,7 +10,7 @@ from pyarrow import compute
 from pvdecomp.exceptions import PlantFileError
 
 from ._sheet import Column, Notes
-from ._words import normalise
+from ._words import normalise, says
 
 INTERVALS = "Each interval stands at its start."
 _SAMPLE = 20_000
@@ -42,10 +42,23 @@ def find_parts(columns: list[Column]) -> dict[str, Column]:
     """Return the columns of whole numbers that are named as parts of a time."""
     named = {part: column for column in reversed(columns) if (part := part_named(column.name))}
     parts = {part: one for part, one in named.items() if np.isfinite(_numbers(one, 50)).any()}
+    for column in () if "hour" in parts else columns:
+        if says("clock", column.name) and counts_hours(column):
+            parts["hour"] = column
     if (column := parts.pop("quarter", None)) and (part := _kind_of_step(column, parts)):
         parts = {name: one for name, one in parts.items() if name != "hour" or part != "period"}
         parts[part] = column
     return parts
+
+
+def counts_hours(column: Column) -> bool:
+    """Tell whether a column's numbers may be hours of the day, like 13 or, with minutes, 1330."""
+    numbers = _numbers(column, _SAMPLE)
+    known = numbers[~np.isnan(numbers)]
+    if 2 * len(known) <= len(numbers):
+        return False
+    highest = np.quantile(known, 0.99, method="lower")  # a row of totals may follow
+    return bool(1 < highest <= 25 or (1200 <= highest <= 2400 and (known % 100 < 60).all()))
 
 
 def _kind_of_step(column: Column, parts: dict[str, Column]) -> str | None:

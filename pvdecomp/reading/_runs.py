@@ -19,13 +19,12 @@ _IN_UTC, _ON_THE_CLOCK = "issued (UTC)", "issued (clock)"
 
 def take_issue_times(sheet: Sheet, issued: str | bool, dialect: Dialect, notes: Notes) -> bool:
     """Replace the column of issue times by one of seconds. Tell whether there is one."""
-    timed = [one for one in sheet.columns if kind_of_column(one) in ("stamp", "date")]
-    named = [
-        one for one in timed if says("issue", one.name) and one.name not in as_names(dialect.time)
-    ]
+    timed = [one for one in sheet.columns if _holds_times(one)]
+    free = [one for one in timed if one.name not in as_names(dialect.time)]
+    named = [one for one in free if says("issue", one.name)]
     # GRIB's readers call the issue time "time", beside "valid_time".
     named = named or [
-        one for one in timed if one.name == "time" and "valid_time" in {c.name for c in timed}
+        one for one in free if one.name == "time" and "valid_time" in {c.name for c in timed}
     ]
     if issued is True and len(named) != 1:
         return False
@@ -34,7 +33,7 @@ def take_issue_times(sheet: Sheet, issued: str | bool, dialect: Dialect, notes: 
     if times.tz is None and (zone := declared_zone(column.header, "")):
         times = times.tz_localize(parse_zone(zone), ambiguous=False, nonexistent="shift_forward")
     sheet.columns = [one for one in sheet.columns if one is not column]
-    if len(timed) == 1 and dialect.time is None:
+    if set(timed) <= {column} and dialect.time is None:
         _add_target_times(sheet, times, column.name)
     seconds = np.where(times.isna(), np.nan, times.as_unit("s").asi8)
     sheet.columns.append(Column(_ON_THE_CLOCK if times.tz is None else _IN_UTC, pa.array(seconds)))
@@ -42,6 +41,16 @@ def take_issue_times(sheet: Sheet, issued: str | bool, dialect: Dialect, notes: 
         f"Kept {times.nunique():,} runs apart, by their issue time in {column.name!r}.", kind="runs"
     )
     return True
+
+
+def _holds_times(column: Column) -> bool:
+    """Tell whether a column has dates, or numbers that its name shows to be times."""
+    kind = kind_of_column(column)
+    if kind != "count":
+        return kind in ("stamp", "date")
+    # An issue time holds for a whole run, unlike a calculated amount of the same size.
+    is_repeated = 2 * len(column.cells.unique()) <= len(column.cells)
+    return says("time", column.name) or (says("issue", column.name) and is_repeated)
 
 
 def _add_target_times(sheet: Sheet, issues: pd.DatetimeIndex, name: str) -> None:

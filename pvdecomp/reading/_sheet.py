@@ -1,7 +1,7 @@
 """What every file format is reduced to, and the limits on its size."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,7 +13,7 @@ from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 from pvdecomp.findings import Finding
 
-from ._words import normalise
+from ._words import matches, normalise
 
 MAX_BYTES = 2 * 2**30
 MAX_ROWS = 10_000_000
@@ -33,9 +33,14 @@ class Dialect:
     decimal: str | None = None
     separator: str | None = None
     encoding: str | None = None
-    sheet: str | int | None = None
+    sheet: str | int | Sequence[str | int] | None = None
     missing: Sequence[str | float] = ()
     where: Mapping[str, Any] | None = None
+    # The columns that the user has named are never taken for anything else.
+    power: str | Sequence[str] | re.Pattern[str] | None = None
+    plant: str | None = None
+    sites: Collection[str] = ()  # the plants' names, which may head columns
+    max_cells: int = MAX_CELLS
 
 
 @dataclass
@@ -66,6 +71,8 @@ class Column:
     typed: Any = None
     mixed_units: tuple[str, ...] = ()  # if a column of units gives it several
     only_a_name: bool = False  # if the header says whose the values are, and not what
+    holds_power: bool = False  # if the user has said so
+    completes_time: bool = False  # if the reader made it, from a title or the columns' names
 
     def is_number(self) -> Any:
         """Mark the cells that the file held as numbers."""
@@ -84,6 +91,7 @@ class Sheet:
     parts: Any = None  # each row's file or sheet, if there were several
     output: str = ""  # the column that the layout itself shows to be the readings
     time_header: str = ""
+    filtered: "Sheet | None" = None  # the rows that ``where`` left out, unless of other series
 
     @property
     def n_rows(self) -> int:
@@ -102,15 +110,6 @@ class Sheet:
         ]
         return replace(
             self, columns=columns, parts=None if self.parts is None else self.parts[rows]
-        )
-
-
-def check_size(amount: int, limit: int, what: str, *, at_least: bool = False) -> None:
-    """Refuse what is too large, before memory is spent on it."""
-    if amount > limit:
-        raise PlantFileError(
-            f"There are {'at least ' * at_least}{amount:,} {what}, and the limit is {limit:,}. "
-            "Export a shorter period, a coarser step or fewer columns."
         )
 
 
@@ -133,7 +132,15 @@ def find_column(columns: list[Column], name: str, option: str) -> Column:
     return found[0]
 
 
-def find_columns(columns: list[Column], name: str | re.Pattern[str], option: str) -> list[Column]:
+def find_columns(
+    columns: list[Column], names: str | Sequence[str] | re.Pattern[str], option: str
+) -> list[Column]:
+    """Return the columns that a name, a pattern or a list of them stands for."""
+    listed = [names] if isinstance(names, str | re.Pattern) else names
+    return [column for name in listed for column in _find_matching(columns, name, option)]
+
+
+def _find_matching(columns: list[Column], name: str | re.Pattern[str], option: str) -> list[Column]:
     """Return the column of that name, or else all that it matches as a pattern."""
     if isinstance(name, str):
         try:
@@ -141,8 +148,7 @@ def find_columns(columns: list[Column], name: str | re.Pattern[str], option: str
         except PlantFileError:
             if not re.search(r"[*?|^]|\\d|\.\+", name):
                 raise
-        wildcards = re.escape(normalise(name)).replace(r"\*", ".*").replace(r"\?", ".")
-        found = [one for one in columns if re.fullmatch(wildcards, normalise(one.name))]
+        found = [one for one in columns if matches(name, one.name)]
         if not found and re.search(r"[|^]|\\d|\.[*+]", name):
             with suppress(re.error):
                 found = [one for one in columns if re.search(name, one.name)]

@@ -18,7 +18,7 @@ from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 
 from ._encoding import to_utf8
-from ._header import NoTableError
+from ._errors import NoTableError
 from ._numbers import decimal_marks, parse_cells, tidy_cells
 from ._sheet import Column, Notes
 from ._text import SEPARATORS, split_line

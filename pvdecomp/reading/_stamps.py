@@ -17,6 +17,12 @@ CLOCK = (
 STAMP = rf"^(?P<before>.*?)(?P<clock>{CLOCK})(?P<after>(?:[\s,].*)?)$"
 BOTH_SEASONS = "|".join(SEASONAL_ZONES)
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
+# A date within a title, a column's name or a file's name.
+_DATE_IN_TEXT = re.compile(
+    r"(?<!\d)(\d{4}[-./]?\d\d[-./]?\d\d|\d{4} ?[-./年년] ?\d\d? ?[-./月월] ?\d\d?|"
+    r"\d\d?[-./]\d\d?[-./]\d{4}|\d\d?[-. ]+[^\W\d]{3,10}[-. ]+\d{4}|[^\W\d]{3,10} \d\d?, \d{4})"
+    r"(?!\d)"
+)
 _PLAIN_CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?:Z| ?[AaPp][Mm])?"
 # Other spellings, and how to write them as a plain stamp.
 RESPELLINGS = (
@@ -24,6 +30,7 @@ RESPELLINGS = (
     (rf"^({_DATE},?[ T]+\d{{1,2}})\.(\d\d)\.(\d\d)", r"\1:\2:\3"),  # 13.06.2024 12.30.00
     (rf"^({_DATE},?[ T]+\d{{1,2}})\.(\d\d)( |$)", r"\1:\2\3"),
     (r"^(\d{1,2})\.(\d\d ?[AaPp][Mm])$", r"\1:\2"),
+    (r"(^|\s)(\d{1,2}) ?[시时時]$", r"\1\2:00"),
     (r"\(((?:UTC|GMT)(?:[+-][\d:]+)?|[CEW]ES?T|MES?Z)\)", r"\1"),
     (r"(:\d\d) DST$", r"\1"),
     # Beside an offset, a zone's name says nothing more.
@@ -88,6 +95,12 @@ def parse_date(text: str) -> Date | None:
         return None
     month = _MONTH_OF.get(name[:4]) or _MONTH_OF.get(name[:3])
     return Date(_full_year(year), month, int(day), True) if month else None
+
+
+def dates_in(text: str) -> dict[Date, str]:
+    """Return the different dates in a text, each with its spelling."""
+    spellings = _DATE_IN_TEXT.findall(text.replace("_", "-"))
+    return {date: spelling for spelling in spellings if (date := parse_date(spelling))}
 
 
 def parse_clock(text: str) -> Clock | None:

@@ -16,15 +16,24 @@ _USUAL_STEPS = pd.to_timedelta([1, 2, 5, 10, 15, 30, 60, 120, 180, 300, 360, 600
     pd.to_timedelta([20, 30, 60, 120, 180, 360, 1440], "min")
 )
 _FAR = np.timedelta64(366, "D")
+# A clock that has been reset is put right within about this time.
+_BRIEF = np.timedelta64(7, "D")
 
 
 def without_strays(index: pd.DatetimeIndex, notes: Notes) -> np.ndarray:
-    """Mark all rows but the few that lie over a year from the rest, as after a clock's reset."""
+    """Mark all rows but those that lie over a year from the rest, as after a clock's reset.
+
+    They are few, or cover only some days.
+    """
     times = index.tz_localize(None).to_numpy()
     ordered = times if index.is_monotonic_increasing else np.sort(times, kind="stable")
     groups = np.split(ordered, np.flatnonzero(np.diff(ordered) > _FAR) + 1)
-    few = min(max(3, len(times) // 100), max(map(len, groups)) // 3)
-    strays = [group for group in groups if len(group) <= few]
+    few, small = max(3, len(times) // 100), max(map(len, groups)) // 3
+    strays = [
+        group
+        for group in groups
+        if len(group) <= small and (len(group) <= few or group[-1] - group[0] <= _BRIEF)
+    ]
     if not strays:
         return np.ones(len(times), dtype=bool)
     stray = np.isin(times, np.concatenate(strays))

@@ -1,7 +1,7 @@
 """From a file to its numeric columns by time, for plants and for weather alike."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,18 +13,23 @@ from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 
-from . import _layouts
+from . import _layouts, _series
+from ._errors import NoTableError
 from ._formats import read_sheets
 from ._joining import join_sheets
 from ._json import read_json
 from ._numbers import parse_numbers
+from ._parts import part_named
 from ._runs import index_by_run, take_issue_times
-from ._sheet import Column, Dialect, Notes, Sheet, find_column
+from ._sheet import Column, Dialect, Notes, Sheet, find_column, find_columns
 from ._steps import without_strays
-from ._times import parse_times, take_time_columns
+from ._times import kind_of_column, parse_times, take_time_columns
 from ._units import adopt_units
-from ._words import normalise, says, watt_unit
+from ._words import normalise, says, watt_unit, without_unit
 from ._zones import declared_zone, place_rows
+
+# An error with one of these options may come from garbled names.
+_OPTIONS_THAT_NAME_COLUMNS = {"time", "power", "plant", "where", "issued"}
 
 
 @dataclass
@@ -36,6 +41,7 @@ class Table:
     sheet: Sheet = field(default_factory=lambda: Sheet([]))
     series: tuple[str, Any] | None = None  # the column that tells stacked series apart
     declared: str | None = None  # the zone that the file states for times without one
+    filtered: "Table | None" = None  # the rows that ``where`` left out, unless of other series
 
     def narrowed(self, columns: list[Column]) -> "Table":
         """Return the table with only these of its columns."""
@@ -45,41 +51,54 @@ class Table:
         )
         return replace(self, frame=frame, columns=columns, sheet=sheet)
 
-    def find_stacking(self) -> str | None:
-        """Return the column that tells stacked series apart, even if they take turns on a grid."""
-        if self.series is not None:
-            return self.series[0]
-        order = self.frame.index.argsort(kind="stable")
-        for column in (one for one in self.sheet.columns if says("series", one.name)):
-            codes, labels = _layouts.distinct(column)
-            if 1 < len(labels) < len(codes) / 10 and np.mean(np.diff(codes[order]) != 0) > 0.5:
-                return column.name
-        return None
+    def find_stacking(self, plants: Collection[str] = ()) -> str | None:
+        """Return the column that tells stacked series apart, such as one that names ``plants``."""
+        columns, times = self.sheet.columns, self.frame.index
+        if len(plants) and (listed := _series.find_listed(columns, times, plants)):
+            return listed
+        return self.series[0] if self.series else _series.find_alternating(columns, times)
 
-    def split(self, by: str) -> Iterator[tuple[str, "Table"]]:
-        """Yield the rows of each value in a column, with the units that those rows state."""
+    def split(self, by: str) -> dict[str, Any]:
+        """Return the positions of the rows that have each value in a column."""
+        codes, labels = _series.distinct(find_column(self.sheet.columns, by, "plant"))
+        rows_by_code = pd.Series(codes).groupby(codes).indices
+        return {labels[code]: rows for code, rows in rows_by_code.items()}
+
+    def count_values(self, by: str) -> int:
+        """Return the number of different values in a column."""
+        return len(_series.distinct(find_column(self.sheet.columns, by, "plant"))[1])
+
+    def part(self, by: str, rows: Any) -> "Table":
+        """Return rows that ``split`` found, without that column and with their own units."""
         column = find_column(self.sheet.columns, by, "plant")
-        codes, labels = _layouts.distinct(column)
-        others = replace(self.sheet, columns=[c for c in self.sheet.columns if c is not column])
-        values = self.frame.drop(columns=column.name, errors="ignore")
-        if not values.shape[1]:
+        others = [one for one in self.sheet.columns if one is not column]
+        frame = self.frame.iloc[rows].drop(columns=column.name, errors="ignore")
+        if not frame.shape[1]:
             message = f"No column besides {column.name!r} holds numbers."
             raise PlantFileError(f"{message} Export the readings as well.")
-        for code, rows in pd.Series(codes).groupby(codes).indices.items():
-            sheet, frame = others.take(rows), values.iloc[rows]
-            adopt_units(sheet)
-            yield labels[code], _as_table(frame, sheet, False, self.declared)
+        sheet = replace(self.sheet, columns=others).take(rows)
+        adopt_units(sheet)
+        return _as_table(frame, sheet, False, self.declared)
 
 
 @contextmanager
-def naming(path: FilePath) -> Iterator[None]:
-    """Put the file's name before the message of any refusal."""
+def naming(path: FilePath, notes: Notes | None = None) -> Iterator[None]:
+    """Put the file's name before the message of any refusal.
+
+    If the ``notes`` show that the encoding was guessed, a refusal that this may explain says so.
+    """
     try:
         yield
     except PlantFileError as error:
-        raise PlantFileError(
-            f"{Path(path).name}: {error}", options=" ".join(error.options)
-        ) from None
+        message = f"{Path(path).name}: {error}"
+        guesses = [note for note in (notes.all if notes else ()) if note.kind == "encoding"]
+        options = set(error.options)
+        may_be_garbled = isinstance(error, NoTableError) or options & _OPTIONS_THAT_NAME_COLUMNS
+        if guesses and may_be_garbled and "encoding" not in options:
+            message += f" {guesses[0]} That was guessed: if it garbles the names, give encoding."
+            error.options += ("encoding",)
+        error.args = (message,)
+        raise
 
 
 def read_table(
@@ -115,7 +134,7 @@ def place_table(table: Table, timezone: Any, notes: Notes, *, runs: bool = False
             frame, sheet = frame[kept], sheet.take(np.flatnonzero(kept))
             series = series and (series[0], series[1][kept])
         frame.index = times
-    return Table(frame, [column for column in sheet.columns if column.name in frame], sheet, series)
+    return replace(table, frame=frame, sheet=sheet, series=series, declared=None)
 
 
 def stated_label(table: Table, notes: Notes) -> str | None:
@@ -128,15 +147,31 @@ def stated_label(table: Table, notes: Notes) -> str | None:
 
 
 def _arrange(sheets: list[Sheet], dialect: Dialect, notes: Notes) -> Sheet:
-    sheet = _layouts.unfold_days(join_sheets(sheets, notes), notes)
+    sheet = join_sheets(sheets, notes)
+    _mark_power(sheet.columns, dialect)
+    sheet = _layouts.unfold_days(sheet, notes)
     sheet = _layouts.select_rows(sheet, dialect.where or {}, notes)
     adopt_units(sheet)
+    for column in sheet.columns if len(dialect.sites) else ():
+        column.holds_power |= column.name in dialect.sites
+        column.holds_power |= without_unit(column.name) in dialect.sites
     return sheet
+
+
+def _mark_power(columns: list[Column], dialect: Dialect) -> None:
+    """Mark the columns that ``power`` names. A pattern may also fit those of the time."""
+    # Whether the names are right shows later, since a layout may add the columns.
+    with suppress(PlantFileError):
+        for column in find_columns(columns, dialect.power or [], "power"):
+            is_named_as_time = part_named(column.name) or says("time", column.name)
+            is_time = is_named_as_time or kind_of_column(column) in ("stamp", "date", "clock")
+            column.holds_power = not is_time
 
 
 def _parse(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table:
     """Parse the times and the numbers. With ``runs``, times repeat and keep their order."""
-    time_columns = take_time_columns(sheet, dialect.time)
+    plant = find_column(sheet.columns, dialect.plant, "plant") if dialect.plant else None
+    time_columns = take_time_columns(sheet, dialect.time, plant)
     times = parse_times(time_columns, sheet.preamble, dialect.dayfirst, notes)
     if times.hasnans:
         _check_untimed(sheet, time_columns[0], times.isna(), notes)
@@ -144,7 +179,9 @@ def _parse(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table:
     missing = (
         [dialect.missing] if isinstance(dialect.missing, str | float | int) else dialect.missing
     )
-    values = parse_numbers(sheet, dialect.decimal, missing, notes)
+    numeric = [column for column in sheet.columns if not plant or column.name != plant.name]
+    number_notes = Notes()
+    values = parse_numbers(replace(sheet, columns=numeric), dialect.decimal, missing, number_notes)
     if not values:
         raise PlantFileError(
             "No column besides the time holds numbers. Export the readings as well."
@@ -164,12 +201,31 @@ def _parse(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table:
         notes.add(f"The file declares its times to be in {declared}.", kind="declared_zone")
         _check_whole_hours(frame.index, declared, sheet, notes)
     sheet.time_header = time.header
-    return _as_table(frame, sheet, runs, declared)
+    table = _as_table(frame, sheet, runs, declared, plant and plant.name)
+    # Numbers that turn out to be the names of series have no missing values.
+    stacking = table.find_stacking() if number_notes.all and not runs else None
+    for note in number_notes.all:
+        if not note.startswith(f"{stacking!r}:"):
+            notes.add(note, loss=note.warns)
+    if sheet.filtered is not None and not runs:
+        with suppress(PlantFileError):  # or else those rows are no readings
+            table.filtered = _parse(sheet.filtered, dialect, Notes(), runs)
+    return table
 
 
-def _as_table(frame: pd.DataFrame, sheet: Sheet, runs: bool, declared: str | None) -> Table:
-    labels = [one for one in sheet.columns if list(frame) != [one.name]]  # a reading must remain
-    series = None if runs else _layouts.find_series(labels, frame.index)
+def _as_table(
+    frame: pd.DataFrame, sheet: Sheet, runs: bool, declared: str | None, plant: str | None = None
+) -> Table:
+    """Return the table with its stacked series, which the column ``plant`` names if given."""
+    series = None
+    if plant:
+        codes, names = _series.distinct(find_column(sheet.columns, plant, "plant"))
+        series = plant, np.array(names, dtype=object)[codes]
+    elif not runs:
+        labels = [
+            one for one in sheet.columns if list(frame) != [one.name]
+        ]  # a reading must remain
+        series = _series.find_series(labels, frame.index)
     if series is not None and series[0] in frame:
         frame = frame.drop(columns=series[0])
     columns = [column for column in sheet.columns if column.name in frame]

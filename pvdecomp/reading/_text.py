@@ -16,8 +16,9 @@ from pyarrow import csv as arrow_csv
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 
-from ._header import NoTableError, Rows, find_data, header_rows, name_columns, refuse_without_times
-from ._sheet import HEAD_ROWS, MAX_CELLS, Notes, Sheet, check_size
+from ._errors import NoTableError, check_size
+from ._header import Rows, find_data, header_rows, name_columns, refuse_without_times
+from ._sheet import HEAD_ROWS, MAX_CELLS, Notes, Sheet
 from ._times import has_time_of_day
 from ._words import says
 

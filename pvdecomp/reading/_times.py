@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,15 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
+from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.validation import as_names, quote
 from pvdecomp.exceptions import PlantFileError
 
-from ._header import refuse_without_times
+from ._errors import NoTableError
 from ._parts import (
     INTERVALS,
     clock_from_parts,
+    counts_hours,
     dates_from_parts,
     find_parts,
     has_clock,
@@ -26,40 +29,65 @@ from ._parts import (
     part_named,
 )
 from ._sheet import Column, Notes, Sheet, find_column
-from ._stamps import RESPELLINGS, STAMP, Date, kind_of, parse_clock, parse_date, respell
+from ._stamps import (
+    RESPELLINGS,
+    STAMP,
+    Date,
+    dates_in,
+    kind_of,
+    parse_clock,
+    parse_date,
+    respell,
+)
 from ._words import says
 
 # Any two times between these have a distance that nanoseconds can hold.
 _FIRST_TIME, _LAST_TIME = pd.Timestamp("1850"), pd.Timestamp("2140")
+# Seconds since midnight. A row between two that are this near to noon cannot be at midnight.
+_NOON = 12 * 3600
+_NEAR_NOON = 2 * 3600
+# A table has few columns of times. Comparing all pairs of thousands would take too long.
+_MOST_TWINS_COMPARED = 3
 
 
-def take_time_columns(sheet: Sheet, time: str | Sequence[str] | None) -> list[Column]:
+def take_time_columns(
+    sheet: Sheet, time: str | Sequence[str] | None, plant: Column | None
+) -> list[Column]:
     """Remove from the sheet, and return, its column of stamps or its date and clock columns."""
     chosen = [find_column(sheet.columns, name, "time") for name in as_names(time)]
     for column in chosen or sheet.columns:
         _respell_dotted_clock(column, named=bool(chosen))
-    chosen = chosen or _guess(sheet.columns)
-    if len(chosen) == 1 and sheet.output:  # the steps of the day were columns
-        chosen.append(find_column(sheet.columns, "time of day", "time"))
-    sheet.columns = [column for column in sheet.columns if not any(column is c for c in chosen)]
-    return sorted(chosen, key=lambda column: kind_of_column(column) not in ("stamp", "date"))
+    free = [column for column in sheet.columns if not column.holds_power and column is not plant]
+    chosen = chosen or _guess(free)
+    chosen += [column for column in sheet.columns if column.completes_time and column not in chosen]
+    sheet.columns = [column for column in sheet.columns if column not in chosen]
+    chosen.sort(key=lambda column: kind_of_column(column) not in ("stamp", "date"))
+    last = chosen[-1]
+    if len(chosen) > 1 and not part_named(last.name) and counts_hours(last):
+        chosen[-1] = replace(last, name="hour")  # whatever the user's column is called
+    return chosen
 
 
-def add_date_from_title(sheet: Sheet, file_name: str) -> None:
-    """Give a day's file that has only times of day the date in its title, or else in its name."""
-    first = [kind_of(str(column.cells[0])) for column in sheet.columns if len(column.cells)]
-    if "clock" not in first:
+def add_date_from_title(sheet: Sheet, file_name: str, notes: Notes) -> None:
+    """Give a day's file that has only times of day the date in its name, or else in its title."""
+    first = {kind_of(str(column.cells[0])) for column in sheet.columns if len(column.cells)}
+    if "clock" not in first and any(first):
         return
-    kinds = {kind_of_column(column) for column in sheet.columns}
-    if kinds & {"date", "stamp"} or has_date(find_parts(sheet.columns)):
+    kinds, parts = set(map(kind_of_column, sheet.columns)), find_parts(sheet.columns)
+    if kinds & {"date", "stamp"} or has_date(parts) or not ("clock" in first or has_clock(parts)):
         return
-    pattern = r"(?<!\d)(\d{4}[-_./]?\d\d[-_./]?\d\d|\d\d?[-./]\d\d?[-./]\d{4})(?!\d)"
-    for text in (file_name, sheet.preamble):
-        dates = {one.replace("_", "-") for one in re.findall(pattern, text)}
-        if len(dates := {one for one in dates if parse_date(one)}) == 1:
-            sheet.columns.insert(0, Column("date of the file", pa.array([*dates] * sheet.n_rows)))
-            return
-    raise refuse_without_times()
+    named, titled = (dates_in(text) for text in (file_name, sheet.preamble))
+    dates = next((one for one in (named, titled) if len(one) == 1), None)
+    if dates is None:
+        raise NoTableError(
+            "The rows have times of day, but no dates. Add a column of dates, or put the one date "
+            "into the file's name or title, like 2024-06-01."
+        )
+    if len(named) == len(titled) == 1 and len({frozenset(one[:3]) for one in named | titled}) > 1:
+        message = "A file's name and its title have different dates. The one in its name is taken."
+        notes.add(message, loss=True, kind="clock")
+    cells = pa.array([*dates.values()] * sheet.n_rows, pa.string())
+    sheet.columns.insert(0, Column("date of the file", cells, completes_time=True))
 
 
 def _respell_dotted_clock(column: Column, named: bool) -> None:
@@ -129,15 +157,16 @@ def _parse_times(
     # A spreadsheet writes midnight as the bare date.
     times = [parse_clock(text or ("0:00" if len(columns) == 1 else "")) for text in clock_texts]
     seconds = np.array([time.seconds if time else np.nan for time in times])
+    seconds = _with_noon_as_12_am(seconds, clock_texts, clock_codes, notes)
     days = _settle_dates(date_texts, preamble, dayfirst, notes)[date_codes]
-    local = pd.DatetimeIndex(days) + pd.to_timedelta(seconds, "s").as_unit("us")[clock_codes]
+    local = pd.DatetimeIndex(days) + pd.to_timedelta((1e6 * seconds).round(), "us").as_unit("us")
 
     offsets = np.array([time.offset if time else None for time in times], dtype=float)[clock_codes]
     written = np.unique(offsets[local.notna()])
     if np.isnan(written).all():
         return local
     # Many "offsets" are the ends of intervals, as in 10:00-10:15, if each follows its time.
-    follows = (offsets <= 0) & ((-offsets - seconds[clock_codes]) % 86_400 <= 6 * 3600)
+    follows = (offsets <= 0) & ((-offsets - seconds) % 86_400 <= 6 * 3600)
     if len(written) > 3 and 2 * follows.sum() > np.isfinite(offsets).sum():
         notes.add(INTERVALS, kind="intervals")
         return local
@@ -157,6 +186,26 @@ def _parse_times(
         notes.add("The times' offsets change, so they are given in UTC.", kind="changing_offsets")
     zone = datetime.timedelta(seconds=written[0] if len(written) == 1 else 0)
     return universal.tz_convert(datetime.timezone(zone))
+
+
+def _with_noon_as_12_am(seconds: Floats, texts: list[str], codes: Any, notes: Notes) -> Floats:
+    """Return each row's seconds since midnight, given those of the different texts.
+
+    Some loggers write PM only from 1 o'clock. That shows in 0:00 AM, or in the rows around 12 AM.
+    """
+    is_12_am = np.array([text.lstrip("上午 ").startswith("12:") for text in texts]) & (
+        seconds < 3600
+    )
+    if not is_12_am.any():
+        return seconds[codes]
+    has_0_am = any(re.match(r"(?i)0?0:.*a\.? ?m|上午 ?0?0:", text) for text in texts)
+    has_12_pm = np.isin(seconds[is_12_am] + _NOON, seconds).any()
+    others = pd.Series(np.where(is_12_am, np.nan, seconds)[codes])
+    distances = np.maximum(abs(others.ffill() - _NOON), abs(others.bfill() - _NOON)).to_numpy()
+    is_noon = is_12_am[codes] & (not has_12_pm) & (has_0_am | (distances <= _NEAR_NOON))
+    if is_noon.any():
+        notes.add("Read 12:00 AM as noon where the file's other times show that it is.")
+    return seconds[codes] + _NOON * is_noon
 
 
 def kind_of_column(column: Column) -> str | None:
@@ -179,13 +228,14 @@ def _guess(columns: list[Column]) -> list[Column]:
     varying = [one for one in stamps if len(compute.unique(one.cells[:50])) > 1 or not clocks]
     if len(varying) > 1:
         varying = [one for one in varying if len(compute.unique(one.cells)) > 1]
-    dates = by_kind.get("date", []) or stamps
+    varying, clocks = _without_twins(varying), _without_twins(clocks)
+    dates = _without_twins(by_kind.get("date", [])) or stamps
     if len(dates) > 1:  # eight digits may also be a serial number
         dates = [column for column in dates if says("time", column.name)]
     counts = [column for column in by_kind.get("count", []) if _names_a_time(column)]
     if not counts and not dates:
         counts = [column for column in by_kind.get("count", []) if _ticks(column)]
-    parts = find_parts(columns)
+    counts, parts = _without_twins(counts), find_parts(columns)
     if (
         len(dates) == 1
         and has_clock(parts)
@@ -212,6 +262,24 @@ def _guess(columns: list[Column]) -> list[Column]:
         "Name it with time, or name a date and a clock column.",
         options="time",
     )
+
+
+def _without_twins(columns: list[Column]) -> list[Column]:
+    """Return the first of each set of columns that hold the same times, however spelled."""
+    kept: list[Column] = []
+    for column in columns:
+        if not any(_are_twins(column, earlier) for earlier in kept[:_MOST_TWINS_COMPARED]):
+            kept.append(column)
+    return kept
+
+
+def _are_twins(first: Column, second: Column) -> bool:
+    if first.cells.equals(second.cells):
+        return True
+    with suppress(PlantFileError):
+        times = [parse_times([column], "", None, Notes()) for column in (first, second)]
+        return times[0].notna().any() and times[0].equals(times[1])
+    return False
 
 
 def _names_a_time(column: Column) -> bool:

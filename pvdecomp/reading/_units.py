@@ -2,7 +2,7 @@
 
 import re
 
-from ._layouts import distinct
+from ._series import distinct
 from ._sheet import Column, Sheet
 from ._stamps import kind_of
 from ._words import as_pattern, is_unit, normalise, says, split_humps, watt_unit

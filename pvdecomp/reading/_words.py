@@ -35,6 +35,10 @@ _WORDS = {
         r"total|counter|cumul|lifetime|today|daily|zähler|gesamt|oggi|"
         r"累[计积計]|積算|当日|总|누적"
     ),
+    "summary": r"^(?:daily )?(?:total|sum|summe|gesamt|mean|average|max|peak)\b|合[计計]|합계",
+    "total": r"tot|gesamt|总|合计",
+    # What may be left of a header such as "Active PV power" without its quantity.
+    "no plant's name": r"^(?:pv|solar|active|output|generation|production|实际|有功|发电|発電| )*$",
     "whole": r"tot|\bp? ?ac\b|\bactive|actual|wirk|有功|实际|总|交流",
     "part": r"\bdc|\bp ?dc\b|phs|phase|\bl[123]\b|string|mppt|\bppv|\bpv ?\d|直流",
     "extreme": (
@@ -55,22 +59,37 @@ _WORDS = {
         r"serial|series|channel|area|location)(?: ?(?:id|no|nr|name|key|number|code))?$|"
         r"^(?:id|type|sn)$|站点|电站$"
     ),
+    "number of a place": (
+        r"\b(?:source|station|site|location|device|sensor)s? ?(?:ids?|no|nr|number|code)\b|"
+        r"^(?:id|station)$"
+    ),
     "sensor": r"entity|sensor|series|channel|type|category|variable|parameter|metric|field",
     "other": (
-        r"irrad|radiat|einstrahl|辐[射照]|日射|일사|react|\bk?var\b|blind|无功|apparent|schein|"
-        r"视在|factor|因数|consum|verbrauch|用电|消費|[売買]電|소비|사용량|"
+        r"irrad|radiat|einstrahl|辐[射照]|日射|일사|react|\bk?var\b|blind|无功|apparent|(?<!sonnen)schein|"
+        r"视在|factor(?![yií])|因数|consum|verbrauch|用电|消費|[売買]電|소비|사용량|"
         r"(?<!up)(?<!down)load|demand|usage|[负負][荷载]|부하|backup|"
         r"\b(?:use|(?:from|to) (?:grid|home|house|user|storage)|c?bat|soc|eps)\b|purchas|feed ?in|"
         r"import|export|bezug|einspeis|batter|charg(?!er)|"
-        r"电池|capacity|容量|limit|\brated|nominal|额定|setpoint|theor|理论|status|price|specific|"
+        r"电池|capacity|容量|limit(?!ed|ada)|\brated|nominal|额定|setpoint|theor|理论|status|price|specific|"
         r"spezif|/kwp"
     ),
 }
+# A word that says what is measured, and not at which plant.
+_QUANTITY = re.compile(
+    r"\b(?:p?[ad]c|[km]?wh?(?:[ad]c)?|power|leistung|poten(?:za|cia)|potência|puissance|vermogen|"
+    r"energ(?:y|ie|[ií]a)|yield|ertrag|opbrengst)\b|功率|出力|출력"
+)
 
 
 def normalise(text: str) -> str:
     """Fold case, width and spacing, so that spellings of one name compare equal."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def matches(pattern: str, name: str) -> bool:
+    """Tell whether a name fits a pattern with ``*`` and ``?``, whatever its case and spacing."""
+    wildcards = re.escape(normalise(pattern)).replace(r"\*", ".*").replace(r"\?", ".")
+    return bool(re.fullmatch(wildcards, normalise(name)))
 
 
 def says(topic: str, header: str) -> bool:
@@ -105,6 +124,21 @@ def watt_unit(header: str) -> str | None:
     prefix, base = found[-1]
     is_milli = prefix == "m" and re.search(r"(?<![A-Za-z])mW", header)  # "mw" is a careless MW
     return (prefix if is_milli or prefix == "k" else prefix.upper()) + base.capitalize()
+
+
+def without_unit(header: str) -> str:
+    """Return a header without its bracketed unit of power or energy: "East" for "East (W)"."""
+    match = re.fullmatch(r"(.*\S)\s*([\[(（［][^()（）\d]*[)\]）］])", header)
+    return match[1] if match and watt_unit(match[2]) else header
+
+
+def without_quantity(header: str) -> str:
+    """Return what a header says besides the quantity, in lower case: "roof" for "roofDcPower"."""
+    words = re.findall(r"[^\W_]+", normalise(split_humps(header)))
+    rest = _QUANTITY.sub(" ", " ".join(words)).split()
+    if rest == [word for word in words if word != "w"]:  # a lone "w" may be west
+        return normalise(header)
+    return " ".join(rest)
 
 
 def as_pattern(header: str) -> str:

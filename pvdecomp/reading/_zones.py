@@ -17,6 +17,15 @@ from ._stamps import BOTH_SEASONS, SEASONAL_ZONES
 
 _HOUR = pd.Timedelta(hours=1)
 _MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
+# One zone for each of the usual rules of daylight saving.
+_EXAMPLE_ZONES = (
+    "Europe/Berlin",
+    "Europe/London",
+    "Europe/Athens",
+    "America/New_York",
+    "Australia/Sydney",
+    "Pacific/Auckland",
+)
 
 
 def declared_zone(time_header: str, preamble: str, first_cell: str = "") -> str | None:
@@ -81,7 +90,8 @@ def apply_zone(
         for hour in (hour for hour, repeats in _clock_changes(times) if repeats):
             notes.add(
                 f"The hour from {hour} is repeated, as daylight saving does. If the clock changes, "
-                f"{zone} is an hour wrong for half the year: give a name like Europe/Berlin.",
+                f"{zone} is an hour wrong for half the year: give the zone's name"
+                f"{_example_zone(hour)}.",
                 loss=True,
                 kind="clock",
                 options="timezone",
@@ -138,10 +148,16 @@ def _refuse_clock_changes(times: pd.DatetimeIndex) -> None:
         hour, repeats = max(changes, key=lambda change: change[1])
         raise PlantFileError(
             f"The hour from {hour} is {'repeated' if repeats else 'skipped'}, as daylight saving "
-            "does. Give the timezone, like Europe/Berlin"
+            f"does. Give the timezone{_example_zone(hour)}"
             + ("." if repeats else ", or a fixed offset if the clock never changes."),
             options="timezone",
         )
+
+
+def _example_zone(hour: pd.Timestamp) -> str:
+    """Return words such as ", like Europe/Berlin", with a zone whose clock changes at this hour."""
+    zones = (zone for zone in _EXAMPLE_ZONES if pd.isna(hour.tz_localize(zone, "NaT", "NaT")))
+    return next((f", like {zone}" for zone in zones), "")
 
 
 def _clock_changes(times: pd.DatetimeIndex) -> Iterator[tuple[pd.Timestamp, bool]]:

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from pvdecomp.reading import (
     merge_duplicates,
     naming,
     read_table,
+    says,
     stated_label,
 )
 
@@ -33,6 +35,10 @@ LABELS = ("start", "middle", "end", "instant")
 _OPEN_METEO_MEANS = (
     r"(radiation|irradiance|snowfall|precipitation|rain|showers|duration)(?!_instant)"
 )
+# Bright Sky, which serves the German weather service's data, has these columns and states no units.
+_BRIGHT_SKY_COLUMNS = {"source_id", "temperature", "wind_speed"}
+# An air temperature above this is in kelvin.
+_LEAST_KELVIN = 200
 
 
 def read_weather(
@@ -50,10 +56,10 @@ def read_weather(
     decimal: str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
-    sheet: str | int | None = None,
+    sheet: str | int | Sequence[str | int] | None = None,
     missing: Sequence[str | float] = (),
 ) -> pd.DataFrame:
-    r"""Read weather forecasts from Open-Meteo's CSV or JSON, NSRDB's CSV, or any plain table.
+    r"""Read weather forecasts from Open-Meteo's, Bright Sky's or NSRDB's files, or any table.
 
     A forecaster trusts every column to have been known in advance. So keep measurements, such as
     NSRDB's, for what-if studies: a backtest on them is too good.
@@ -105,8 +111,9 @@ def read_weather(
         check_choice(label, "label", LABELS)
     dialect = Dialect(time, timezone, dayfirst, decimal, separator, encoding, sheet, missing, where)
     notes = Notes()
-    with naming(path):
+    with naming(path, notes):
         table = read_table(path, dialect, notes, issued=issued or True)
+        table = _without_station_numbers(_with_bright_sky_units(table, notes), notes)
         weather = from_table(table, notes, label, step, as_names(accumulated))
         if delay is not None:
             if weather.index.nlevels == 1:
@@ -119,6 +126,28 @@ def read_weather(
     weather.attrs["notes"] = notes.all
     warn_of(notes.all, Path(path).name)
     return weather
+
+
+def _with_bright_sky_units(table: Table, notes: Notes) -> Table:
+    """Return Bright Sky's table with the unit of its wind: km/h, or m/s if all is in SI units."""
+    if not set(table.frame) >= _BRIGHT_SKY_COLUMNS:
+        return table
+    unit = "m/s" if table.frame["temperature"].median() > _LEAST_KELVIN else "km/h"
+    columns = list(table.columns)
+    for k, column in enumerate(columns):
+        if column.name == "wind_speed" and not column.unit:
+            columns[k] = replace(column, unit=unit)
+            notes.add(f"The columns are those of Bright Sky, so 'wind_speed' is taken as {unit}.")
+    return replace(table, columns=columns)
+
+
+def _without_station_numbers(table: Table, notes: Notes) -> Table:
+    """Return the table without the columns that say where the weather comes from."""
+    numbers = [name for name in table.frame if says("number of a place", name)]
+    if not 0 < len(numbers) < table.frame.shape[1]:
+        return table
+    notes.add(f"Left out {quote(numbers)}: numbers of stations are no weather.")
+    return replace(table, frame=table.frame.drop(columns=numbers))
 
 
 def from_table(

@@ -1,7 +1,8 @@
 """Reading a fleet's exports into one table.
 
-``_sources`` finds the tables, ``_plants`` reads each plant from them, ``_align`` puts the plants on
-one time grid, and ``_checks`` looks for what would make their total wrong.
+``_sources`` finds the tables, ``_layout`` the columns that are plants, and ``_plants`` reads each.
+``_align`` puts the plants on one time grid, and ``_checks`` looks for what would make their total
+wrong.
 """
 
 from ._checks import check_names, check_sizes

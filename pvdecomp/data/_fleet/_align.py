@@ -7,15 +7,17 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.clock import MAX_GRID_LENGTH, describe_step, make_grid
+from pvdecomp._utils.clock import describe_step, make_grid
 from pvdecomp._utils.numbers import WATTS
+from pvdecomp._utils.series import DAY
 from pvdecomp._utils.validation import quote
 from pvdecomp._utils.zones import parse_zone
 from pvdecomp.exceptions import PlantFileError
-from pvdecomp.reading import Notes
+from pvdecomp.reading import Notes, without_strays
 
 from .._attrs import FleetAttrs
 from ._checks import check_sizes, drop_redundant_columns
+from ._limits import check_grid_size, check_plant_count
 from ._plants import PlantReadings
 
 _Value = TypeVar("_Value")
@@ -29,11 +31,13 @@ def align_plants(
     unit: str | None,
     timezone: str | datetime.tzinfo | None,
     notes: Notes,
+    *,
+    judge_names: bool,
 ) -> tuple[pd.DataFrame, FleetAttrs]:
     """Return the plants' power in one unit and zone, of shape (n_times, n_plants), and its attrs.
 
     Without a ``unit`` or a ``timezone``, the commonest one is used. The plants' own notes are
-    added to ``notes``.
+    added to ``notes``. Only with ``judge_names`` is a plant left out for a name such as "Total".
     """
     repeated = [name for name, n in Counter(plant.name for plant in plants).items() if n > 1]
     if repeated:
@@ -49,15 +53,20 @@ def align_plants(
     }
     if not powers:
         raise PlantFileError("No plant has two readings. Export a longer period.")
-    plants = [plant for plant in plants if plant.name in powers]
+    check_plant_count(len(powers), "plants")
     step = _common_step(powers)
     powers = _to_one_zone(powers, timezone, notes)
+    guessed = [plant.name for plant in plants if plant.guessed]
+    powers = _without_stray_plants(powers, guessed, step, notes)
+    plants = [plant for plant in plants if plant.name in powers]
     labels = {plant.name: plant.label for plant in plants if plant.label}
     powers, labels = _to_one_label(powers, labels, step, notes)
     unit, units = _choose_unit(plants, unit, notes)
     frame = _to_one_grid(powers, step)
     frame *= [WATTS.get(units[name], 1) / WATTS.get(unit, 1) for name in frame]
-    frame = drop_redundant_columns(frame, [plant.name for plant in plants if plant.guessed], notes)
+    guessed = [name for name in guessed if name in powers]
+    counters = [plant.name for plant in plants if plant.is_counter_column]
+    frame = drop_redundant_columns(frame, guessed, counters, notes, judge_names=judge_names)
     with_known_unit = [plant.name for plant in plants if plant.unit]
     notes.all += check_sizes(frame.quantile(_PEAK_QUANTILE), with_known_unit)
 
@@ -127,6 +136,20 @@ def _to_one_zone(
     return {name: power.tz_convert(zone) for name, power in powers.items()}
 
 
+def _without_stray_plants(
+    powers: dict[str, pd.Series], guessed: list[str], step: pd.Timedelta, notes: Notes
+) -> dict[str, pd.Series]:
+    """Return the power without ``guessed`` plants of only some days, a year from the rest."""
+    days = [power.index[:: max(DAY // step, 1)] for power in powers.values()]
+    is_kept = without_strays(days[0].append(days[1:]), Notes())
+    by_plant = dict(zip(powers, np.split(is_kept, np.cumsum(list(map(len, days)))), strict=False))
+    strays = [name for name in guessed if name in powers and not by_plant[name].any()]
+    if strays:
+        message = f"Left out {quote(strays)}, whose rows are dated over a year from the rest"
+        notes.add(f"{message}, such as {powers[strays[0]].index[0]}.", loss=True, kind="left_out")
+    return {name: power for name, power in powers.items() if name not in strays}
+
+
 def _to_one_label(
     powers: dict[str, pd.Series], labels: dict[str, str], step: pd.Timedelta, notes: Notes
 ) -> tuple[dict[str, pd.Series], dict[str, str]]:
@@ -174,16 +197,11 @@ def _to_one_grid(powers: dict[str, pd.Series], step: pd.Timedelta) -> pd.DataFra
         )
     start = min(power.index[0] for power in powers.values())
     end = max(power.index[-1] for power in powers.values())
+    check_grid_size(len(powers), (start, end), step)
     length = (end - start) // step + 1
-    if length > MAX_GRID_LENGTH:
-        raise PlantFileError(
-            f"From {start}, the plants would fill {length:,} steps; the limit is "
-            f"{MAX_GRID_LENGTH:,}. Give a longer step.",
-            options="step",
-        )
     values = np.full((len(powers), length), np.nan)
     for row, power in zip(values, powers.values(), strict=True):
         first = (power.index[0] - start) // step
         row[first : first + len(power)] = power.to_numpy()
     times = make_grid(start, length, step).as_unit("us").rename("time")
-    return pd.DataFrame(values.T, times, pd.Index(list(powers), name="plant"))
+    return pd.DataFrame(values.T, times, pd.Index(list(powers), name="plant"), copy=False)

@@ -6,26 +6,29 @@ from collections.abc import Collection, Hashable, Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.typing import Floats
+from pvdecomp._utils.typing import Booleans, Floats
 from pvdecomp._utils.validation import quote
 from pvdecomp.findings import Finding
-from pvdecomp.reading import Notes, normalise, says, watt_unit
+from pvdecomp.reading import Notes, normalise, says, watt_unit, without_quantity
+
+from .._losses import SUM_TOLERANCE
 
 # A plant this many times another's size may be in W beside kW: 1,000, less a real difference.
 _SUSPECT_SIZE_RATIO = 300
 # Copies share at least this many readings above 0. Fewer may be equal by chance.
 _MIN_COPY_READINGS = 8
-# Of those readings, over this share are exactly equal. A later export may have revised the rest.
+# Of those readings, over this share are equal. A later export may have revised the rest.
 _MIN_COPY_SHARE = 0.9
+# Readings are equal within this share, since two exports may round differently.
+_COPY_TOLERANCE = 0.002
 # Only this many copies get a warning each, so that the message stays readable.
 _MAX_COPIES_NAMED = 3
 # Rows are thinned to at most this many before they are searched for sums, for speed.
 _MAX_ROWS = 6000
 # The search needs over this many rows for each column, or a regression would fit by chance.
 _MIN_ROWS_PER_COLUMN = 3
-# A sum is off by under this share, as by rounding. Two like plants beside one of twice their size
-# come close, but not this close.
-_SUM_TOLERANCE = 0.01
+# A counter and the power of the same plant give days' energies that differ by under this share.
+_COUNTER_TOLERANCE = 0.03
 # In a sum, each column's regression weight is within this of 0 or 1.
 _WEIGHT_TOLERANCE = 0.2
 
@@ -33,25 +36,27 @@ _WEIGHT_TOLERANCE = 0.2
 _TOTAL_WORDS = ("total", "sum", "all", "fleet", "gesamt", "summe", "合计", "总计")
 _SUBTOTAL_WORDS = ("subtotal", "zwischensumme", "小计")
 _MEAN_WORDS = ("average", "avg", "mean", "median", "mittel", "mittelwert", "平均")
-# A word that says what is measured, and not at which plant.
-_QUANTITY_WORD = re.compile(
-    r"p?[ad]c|[km]?wh?(?:[ad]c)?|power|energy|yield|leistung|energie|ertrag"
-)
 
 
-def drop_redundant_columns(frame: pd.DataFrame, guessed: list[str], notes: Notes) -> pd.DataFrame:
+def drop_redundant_columns(
+    frame: pd.DataFrame, guessed: list[str], counters: list[str], notes: Notes, *, judge_names: bool
+) -> pd.DataFrame:
     """Return a fleet's power without columns that are sums, means or second measures of plants.
 
-    Only the ``guessed`` columns, which the user did not name, may be dropped. Each dropped column
-    gets a warning in the notes, and so does one that stays but may count twice.
+    Only the ``guessed`` columns, which the user did not name, may be dropped, and without
+    ``judge_names`` only for their values. ``counters`` are those that were counters in a wide
+    table. Each dropped column gets a warning, and so does one that stays but may count twice.
     """
-    reasons = dict.fromkeys(_find_second_measures(guessed, notes), "another measure of a plant")
+    judged = guessed if judge_names else []
+    second_measures = _find_second_measures(guessed, notes, may_drop=judge_names)
+    second_measures += _find_repeating_counters(frame.drop(columns=second_measures), counters)
+    reasons = {name: "another measure of a plant" for name in second_measures if name in guessed}
     if frame.shape[1] - len(reasons) > 2:  # a sum or a mean needs two other columns
-        means = [name for name in guessed if _without_quantity(name) in _MEAN_WORDS]
+        means = [name for name in judged if without_quantity(name) in _MEAN_WORDS]
         reasons |= dict.fromkeys(means, "the plants' mean")
         sums = _find_sums(frame.drop(columns=list(reasons)))
         reasons |= {name: reason for name, reason in sums.items() if name in guessed}
-        total = _find_total(frame.drop(columns=list(reasons)))
+        total = _find_total(frame.drop(columns=list(reasons)), judge_names)
         if total is not None and total in guessed:
             reasons[total] = "the plants' total"
     for reason in dict.fromkeys(reasons.values()):
@@ -71,7 +76,12 @@ def are_copies(first: Floats, second: Floats) -> bool:
     producing = first + second > 0
     if producing.sum() < _MIN_COPY_READINGS:
         return False
-    return bool(np.mean(first[producing] == second[producing]) > _MIN_COPY_SHARE)
+    return bool(np.mean(_are_equal(first[producing], second[producing])) > _MIN_COPY_SHARE)
+
+
+def _are_equal(first: Floats, second: Floats) -> Booleans:
+    """Mark the readings that are equal but for rounding."""
+    return np.abs(first - second) <= _COPY_TOLERANCE * np.abs(first)
 
 
 def check_sizes(peaks: pd.Series, with_known_unit: Collection[Hashable]) -> list[Finding]:
@@ -114,18 +124,19 @@ def check_names(
     return [Finding("unknown_plant", message, "Check the spelling.", options=(argument,))]
 
 
-def _find_second_measures(names: list[str], notes: Notes) -> list[str]:
+def _find_second_measures(names: list[str], notes: Notes, *, may_drop: bool) -> list[str]:
     """Return the columns that measure a plant again, such as "Roof DC" beside "Roof AC".
 
-    Of one plant's columns the preferred measure stays. If several tie, all stay, with a warning.
+    Of one plant's columns the preferred measure stays. If several tie, or without ``may_drop``,
+    they stay, with a warning.
     """
     by_plant: dict[str, list[str]] = {}
     for name in names:
-        by_plant.setdefault(_without_quantity(name), []).append(name)
+        by_plant.setdefault(without_quantity(name), []).append(name)
     second_measures = []
     for columns in by_plant.values():
         best_rank = min(map(_measure_rank, columns))
-        best = [name for name in columns if _measure_rank(name) == best_rank]
+        best = [name for name in columns if _measure_rank(name) == best_rank or not may_drop]
         second_measures += [name for name in columns if name not in best]
         if len(best) > 1:
             message = f"{quote(best)} may be one plant, but each is taken as its own."
@@ -133,18 +144,22 @@ def _find_second_measures(names: list[str], notes: Notes) -> list[str]:
     return second_measures
 
 
+def _find_repeating_counters(frame: pd.DataFrame, counters: list[str]) -> list[str]:
+    """Return the ``counters`` that gain each day what a column of another kind adds up to."""
+    others = frame.drop(columns=counters, errors="ignore")
+    repeating = []
+    for name in frame.columns.intersection(counters) if others.shape[1] else ():
+        # By the day, neither a counter's rounding nor its lag of a step matters.
+        differences = others.sub(frame[name], axis=0)
+        misses = differences.groupby(frame.index.date).sum().abs().sum()
+        if (misses < _COUNTER_TOLERANCE * others.where(differences.notna()).sum()).any():
+            repeating.append(name)
+    return repeating
+
+
 def _words(name: str) -> list[str]:
     """Return the words and numbers of a name, in lower case."""
     return re.findall(r"[^\W_]+", normalise(name))
-
-
-def _without_quantity(name: str) -> str:
-    """Return a name in lower case, without words such as "power", "DC" or "kWh"."""
-    words = _words(name)
-    quantity_words = [word for word in words if _QUANTITY_WORD.fullmatch(word)]
-    if quantity_words in ([], ["w"]):  # a lone "w" may be west
-        return normalise(name)
-    return " ".join(word for word in words if word not in quantity_words)
 
 
 def _measure_rank(name: str) -> tuple[bool, bool]:
@@ -156,7 +171,7 @@ def _measure_rank(name: str) -> tuple[bool, bool]:
 
 def _double_count_warnings(frame: pd.DataFrame, guessed: list[str]) -> Iterator[str]:
     """Yield messages on the ``guessed`` columns that are named like totals, or copy each other."""
-    total_words = {*_TOTAL_WORDS, *_SUBTOTAL_WORDS} - {"all"}
+    total_words = {*_TOTAL_WORDS, *_SUBTOTAL_WORDS, *_MEAN_WORDS} - {"all"}
     totals = [name for name in guessed if total_words.intersection(_words(name))]
     # If most columns are called a total, each is the total of one plant.
     if 0 < len(totals) <= frame.shape[1] / 2:
@@ -175,7 +190,7 @@ def _find_copies(frame: pd.DataFrame) -> dict[str, str]:
     for k, power in enumerate(values.T):
         # The first few readings rule out most pairs, which keeps a large fleet quick.
         first_rows = values[np.flatnonzero(power > 0)[:_MIN_COPY_READINGS]]
-        n_equal = (first_rows == first_rows[:, [k]]).sum(axis=0)
+        n_equal = _are_equal(first_rows, first_rows[:, [k]]).sum(axis=0)
         for other in np.flatnonzero(n_equal > _MIN_COPY_READINGS / 2).tolist():
             if other != k and are_copies(power, values[:, other]):
                 copies[names[max(k, other)]] = names[min(k, other)]
@@ -200,7 +215,7 @@ def _find_sums(frame: pd.DataFrame) -> dict[str, str]:
     values = rows.to_numpy()
     triangle = np.asarray(np.linalg.qr(values, "r"))
     # The diagonal holds the part of each column that all the smaller columns leave unexplained.
-    is_explained = np.abs(triangle.diagonal()) < _SUM_TOLERANCE * np.linalg.norm(values, axis=0)
+    is_explained = np.abs(triangle.diagonal()) < SUM_TOLERANCE * np.linalg.norm(values, axis=0)
     sums: dict[int, str] = {}
     for k in np.flatnonzero(is_explained).tolist():
         smaller = [other for other in range(k) if other not in sums]
@@ -210,13 +225,13 @@ def _find_sums(frame: pd.DataFrame) -> dict[str, str]:
             continue
         weights_are_whole = np.abs(weights - is_summand).max() < _WEIGHT_TOLERANCE
         difference = np.abs(values[:, k] - values[:, smaller] @ is_summand).sum()
-        if weights_are_whole and difference < _SUM_TOLERANCE * np.abs(values[:, k]).sum():
+        if weights_are_whole and difference < SUM_TOLERANCE * np.abs(values[:, k]).sum():
             is_total = is_summand.all() and k == n_columns - 1
             sums[k] = "the plants' total" if is_total else "the sum of some plants"
     return {rows.columns[k]: reason for k, reason in sums.items()}
 
 
-def _find_total(frame: pd.DataFrame) -> str | None:
+def _find_total(frame: pd.DataFrame, judge_names: bool) -> str | None:
     """Return the largest column's name if it sums the others or is named "total", or ``None``."""
     if frame.shape[1] <= 2:
         return None
@@ -226,7 +241,8 @@ def _find_total(frame: pd.DataFrame) -> str | None:
     difference = (power - others.sum(axis=1)).abs()
     # A total may count a plant's missing reading as 0, or hold only where no reading is missing.
     is_sum = any(
-        difference[rows].sum() < _SUM_TOLERANCE * power[rows].abs().sum()
+        difference[rows].sum() < SUM_TOLERANCE * power[rows].abs().sum()
         for rows in (power.notna(), others.notna().all(axis=1))
     )
-    return largest if is_sum or _without_quantity(largest) in _TOTAL_WORDS else None
+    is_named = judge_names and without_quantity(largest) in _TOTAL_WORDS
+    return largest if is_sum or is_named else None

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from pvdecomp._utils.numbers import power_unit
-from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 from pvdecomp.reading import (
     Column,
@@ -15,26 +14,20 @@ from pvdecomp.reading import (
     Notes,
     Sheet,
     Table,
+    find_column,
     normalise,
     parse_sheets,
     place_table,
     says,
-    watt_unit,
+    without_unit,
 )
 
-from .._columns import (
-    PowerOption,
-    check_solar_shape,
-    choose_outputs,
-    choose_plant_columns,
-    holds_energy,
-    unit_of,
-)
+from .._columns import check_solar_shape, choose_outputs
+from .._losses import check_filtered_rows
 from .._output import to_power_frame
 from .._read import find_label
-
-# Beside one of these in another header, "W" means west. "O" is the German Ost.
-_OTHER_COMPASS_POINTS = {"N", "E", "S", "O"}
+from ._layout import check_other_plants, guess_plant_columns, is_wide, mark_plain_names
+from ._limits import check_grid_size, check_plant_count
 
 
 @dataclass
@@ -47,6 +40,14 @@ class PlantReadings:
     unit: str = ""  # "" if neither the file nor the sites state one
     label: str | None = None  # "start" or "end": where a time lies in its interval, if known
     guessed: bool = False  # whether the reader took it for a plant, and the user did not name it
+    is_counter_column: bool = False  # whether it is a counter in a wide table
+
+    @property
+    def step(self) -> pd.Timedelta | None:
+        """The step of the plant's grid, or ``None`` if that has under two times."""
+        if self.power is None or len(self.power) < 2:
+            return None
+        return self.power.index[1] - self.power.index[0]
 
 
 @dataclass
@@ -54,8 +55,6 @@ class PlantReader:
     """A reader of the plants in a table, which holds the arguments of ``read_fleet``."""
 
     dialect: Dialect
-    power: PowerOption
-    plant: str | None
     sites: pd.DataFrame
     quantity: str | None
     duplicates: str | None
@@ -67,22 +66,25 @@ class PlantReader:
         """Return the readings of every plant in the table that the sheets form.
 
         With ``detect_layout``, the table may be wide, with a column for each plant, or long, with
-        a column of plants' names. Without, it is long only if ``plant`` names that column. Any
-        other table holds one plant, which gets the ``name``.
+        a column of plants' names. Without, it is so only if ``plant`` or the sites name such
+        columns. Any other table holds one plant, which gets the ``name``.
         """
+        power, plant_column = self.dialect.power, self.dialect.plant
+        if detect_layout and power is None and plant_column is None:
+            # Parsing is slow for so many columns, so they are counted first.
+            names = {column.name for sheet in sheets for column in sheet.columns[1:]}
+            check_plant_count(sum(not says("time", name) for name in names), "columns")
         table = parse_sheets(sheets, self.dialect, notes)
-        if self.plant:
-            return list(self._read_long(table, self.plant, notes))
-        if detect_layout:
-            plant_column = table.find_stacking()
-            if plant_column:
-                return list(self._read_long(table, plant_column, notes))
-            wide_notes = Notes()
-            columns = choose_plant_columns(table, self.power, wide_notes)
-            if len(columns) > 1 or any(map(_names_a_plant, columns)):
-                notes.all += wide_notes.all
-                return list(self._read_wide(table, columns, notes))
-        return [self._read_plant(name, table, choose_outputs(table, self.power, notes))]
+        if detect_layout and plant_column is None:
+            plant_column = table.find_stacking(self.dialect.sites)
+        if plant_column:
+            return self._read_long(table, plant_column, notes)
+        heads_sites = power is None and any(column.holds_power for column in table.columns)
+        may_be_wide = detect_layout or (heads_sites and name not in self.sites.index)
+        columns = self._choose_plant_columns(table, notes) if may_be_wide else []
+        if columns:
+            return _within_limit(self._read_wide(table, columns, notes), len(columns), table)
+        return [self._read_plant(name, table, self._choose_outputs(table, notes))]
 
     def for_site(self, site: pd.Series) -> "PlantReader":
         """Return a copy of this reader that uses the ``power`` and ``where`` of a row of sites."""
@@ -93,48 +95,69 @@ class PlantReader:
                 message = f"The where of {site.name!r} must be like site=1, not {column!r}."
                 raise PlantFileError(message, options="sites")
             where[column.strip()] = value.strip()
-        dialect = replace(self.dialect, where=where)
-        return replace(self, dialect=dialect, power=site.get("power", self.power), plant=None)
+        power = site.get("power", self.dialect.power)
+        return replace(self, dialect=replace(self.dialect, where=where, power=power, plant=None))
+
+    def _choose_plant_columns(self, table: Table, notes: Notes) -> list[Column]:
+        """Return the columns that are each a plant, or none if the table is not wide."""
+        if self.dialect.power is None and not table.sheet.output:
+            return guess_plant_columns(table, notes)
+        columns = choose_outputs(table, self.dialect.power, notes)
+        return columns if is_wide(columns) and not table.sheet.output else []
+
+    def _choose_outputs(self, table: Table, notes: Notes) -> list[Column]:
+        """Return the columns whose sum is a plant, with a warning if a guess leaves others out."""
+        outputs = choose_outputs(table, self.dialect.power, notes)
+        if self.dialect.power is None and not table.sheet.output:
+            check_other_plants(table, outputs[0], notes)
+        return outputs
 
     def _read_wide(
         self, table: Table, columns: list[Column], notes: Notes
     ) -> Iterator[PlantReadings]:
         """Yield one plant for each of the columns, named by its header without the unit."""
-        empty = [column.name for column in table.sheet.columns if column.name not in table.frame]
-        if empty and self.power is None:
-            notes.add(f"Left out {quote(empty, 20)}: no readings.", loss=True, kind="left_out")
+        check_plant_count(len(columns), "columns")
         # If the user has stated the quantity, a doubt about it needs no warning.
-        columns = _mark_plain_names(columns, Notes() if self.quantity else notes)
-        names = [_without_unit(column.name) for column in columns]
+        columns = mark_plain_names(columns, Notes() if self.quantity else notes)
+        names = [without_unit(column.name) for column in columns]
         if len(set(names)) < len(names):
             names = [column.name for column in columns]
         for name, column in zip(names, columns, strict=True):
             plant = self._read_plant(name, table, [column])
-            yield replace(plant, guessed=plant.guessed and self.power is None)
+            plant.guessed &= not column.holds_power and self.dialect.power is None
+            plant.is_counter_column = any(note.kind == "counter" for note in plant.notes.all)
+            yield plant
 
-    def _read_long(self, table: Table, plant_column: str, notes: Notes) -> Iterator[PlantReadings]:
-        """Yield one plant for each distinct value in ``plant_column``, from that value's rows."""
-        tables = dict(table.split(plant_column))
-        unnamed = tables.pop("", None)
-        if unnamed is not None:
-            n_rows = len(unnamed.frame)
-            message = f"Left out {n_rows:,} rows that name no plant in {plant_column!r}."
+    def _read_long(self, table: Table, plant_column: str, notes: Notes) -> list[PlantReadings]:
+        """Return one plant for each distinct value in ``plant_column``, from that value's rows."""
+        check_plant_count(table.count_values(plant_column), f"names in {plant_column!r}")
+        rows_by_plant = table.split(plant_column)
+        n_unnamed = len(rows_by_plant.pop("", ()))
+        if n_unnamed:
+            message = f"Left out {n_unnamed:,} rows that name no plant in {plant_column!r}."
             notes.add(message, loss=True, kind="left_out")
-        if not tables:
+        if not rows_by_plant:
             raise PlantFileError(f"The column {plant_column!r} names no plant.", options="plant")
-        notes.add(f"Each of the {len(tables):,} values of {plant_column!r} is a plant.")
+        notes.add(f"Each of the {len(rows_by_plant):,} values of {plant_column!r} is a plant.")
         zone_column = None if "timezone" in self.sites else _find_zone_column(table)
         if zone_column:
             message = f"The rows differ in {zone_column!r}, but all times are read on one clock."
             advice = "If they are local, give each plant's timezone in sites."
             notes.add(f"{message} {advice}", loss=True, kind="clock", options="sites")
         # One plant may be dead, so the output column is chosen on the rows of all.
-        value_names = next(iter(tables.values())).frame.columns
+        value_names = table.part(plant_column, next(iter(rows_by_plant.values()))).frame.columns
         all_rows = table.narrowed([c for c in table.columns if c.name in value_names])
-        output_names = [column.name for column in choose_outputs(all_rows, self.power, notes)]
-        for name, plant_table in tables.items():
-            outputs = [column for column in plant_table.columns if column.name in output_names]
-            yield self._read_plant(name, plant_table, outputs)
+        output_names = [column.name for column in self._choose_outputs(all_rows, notes)]
+        filtered = table.filtered.split(plant_column) if table.filtered else {}
+
+        def read(name: str) -> PlantReadings:
+            own = table.part(plant_column, rows_by_plant[name])
+            if table.filtered and name in filtered:
+                own.filtered = table.filtered.part(plant_column, filtered[name])
+            outputs = [find_column(own.columns, output, "power") for output in output_names]
+            return self._read_plant(name, own, outputs)
+
+        return _within_limit(map(read, rows_by_plant), len(rows_by_plant), table)
 
     def _read_plant(self, name: str, table: Table, outputs: list[Column]) -> PlantReadings:
         """Return the sum of the ``outputs`` as one plant, in the zone and unit of its site."""
@@ -144,16 +167,18 @@ class PlantReader:
         if table.frame.count().max() < 2:
             notes.add("It has under two readings, and is left out.", loss=True, kind="left_out")
             return PlantReadings(name, notes)
+        timezone = site.get("timezone", self.dialect.timezone)
         try:
-            table = place_table(table, site.get("timezone", self.dialect.timezone), notes)
+            table = place_table(table, timezone, notes)
             # The table's other plants may log more often, which is not this one's step.
             table = _without_empty_rows(table)
             frame, unit = to_power_frame(
                 table, outputs, self.quantity, self.duplicates, self.step, notes
             )
         except PlantFileError as error:
-            options = " ".join(error.options)
-            raise PlantFileError(f"For {name!r}: {error}", options=options) from None
+            error.args = (f"For {name!r}: {error}" if name else str(error),)
+            raise
+        check_filtered_rows(table, outputs[0].name, timezone, notes)
         power_column = " + ".join(column.name for column in outputs)
         check_solar_shape(frame["power"], power_column, table, notes)
         if "unit" in site:
@@ -162,9 +187,22 @@ class PlantReader:
                 message = f"The file says {unit}, but its numbers are taken as {site_unit}."
                 notes.add(message, loss=True, kind="unit", options="sites")
             unit = site_unit
-        label = find_label(table, frame.index, self.step, notes)
+        label = find_label(table, notes)
         guessed = name not in self.sites.index
         return PlantReadings(name, notes, frame["power"], unit, label, guessed)
+
+
+def _within_limit(
+    plants: Iterator[PlantReadings], n_plants: int, table: Table
+) -> list[PlantReadings]:
+    """Read a table's plants, but stop at the first whose step shows that they are too large."""
+    span = table.frame.index.min(), table.frame.index.max()
+    found = []
+    for plant in plants:
+        if plant.step is not None:
+            check_grid_size(n_plants, span, plant.step)
+        found.append(plant)
+    return found
 
 
 def _without_empty_rows(table: Table) -> Table:
@@ -188,49 +226,3 @@ def _find_zone_column(table: Table) -> str | None:
         if names_zone and len(column.cells.drop_null().unique()) > 1:
             return column.name
     return None
-
-
-def _mark_plain_names(columns: list[Column], notes: Notes) -> list[Column]:
-    """Return a wide table's columns, with ``only_a_name`` set where a header's word misleads.
-
-    "Roof W" beside "Roof E" is not in watts, and "Acme Energy" beside "Smith" holds no energy.
-    """
-    words = {column.name: set(re.split(r"[\W_]+", column.name)) for column in columns}
-    unitless = [column for column in columns if not unit_of(column)]
-    has_compass_points = any(words[column.name] & _OTHER_COMPASS_POINTS for column in unitless)
-    west = [column.name for column in columns if has_compass_points and _has_bare_w(column)]
-    plain_names = [
-        column.name
-        for column in unitless
-        if not holds_energy(column) and not says("power", column.name)
-    ]
-    # Beside a plant's own column, one with that plant's name and "energy" does hold energy.
-    companies = [
-        column.name
-        for column in unitless
-        if plain_names
-        and holds_energy(column)
-        and not any(words[name] < words[column.name] for name in plain_names)
-    ]
-    if companies:
-        message = f"{quote(companies, 20)} is read like {plain_names[0]!r}, whatever its name says."
-        notes.add(f"{message} If it is energy, put a unit such as (kWh) in its header.", loss=True)
-    return [replace(column, only_a_name=column.name in west + companies) for column in columns]
-
-
-def _has_bare_w(column: Column) -> bool:
-    """Return whether a column's only sign of a unit is a "W" in its name, outside brackets."""
-    return not column.unit and unit_of(column) == "W" and not re.search(r"[(\[]", column.name)
-
-
-def _names_a_plant(column: Column) -> bool:
-    """Return whether a header is a plant's name, such as "Roof", and no quantity like "Power"."""
-    name = _without_unit(column.name)
-    names_quantity = any(says(topic, name) for topic in ("power", "energy", "output"))
-    return not (name == "value" or watt_unit(name) or names_quantity)
-
-
-def _without_unit(header: str) -> str:
-    """Return a header without its bracketed unit of power or energy: "East" for "East (W)"."""
-    match = re.fullmatch(r"(.*\S)\s*([\[(][^()\d]*[)\]])", header)
-    return match[1] if match and watt_unit(match[2]) else header

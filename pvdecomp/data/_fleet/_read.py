@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,7 @@ from .._read import check_quantity, parse_step
 from .._sites import as_sites
 from ._align import align_plants
 from ._checks import check_names
+from ._limits import MAX_VALUES
 from ._plants import PlantReader
 from ._sources import read_sources
 
@@ -33,7 +35,7 @@ def read_fleet(
     decimal: str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
-    sheet: str | int | None = None,
+    sheet: str | int | Sequence[str | int] | None = None,
     quantity: str | None = None,
     missing: Sequence[str | float] = (),
     duplicates: str | None = None,
@@ -45,6 +47,7 @@ def read_fleet(
     A table may be *wide*, with a column for each plant, or *long*, with a column that names each
     row's plant. Of several files or sheets, each is one plant, unless they follow each other in
     time and so are parts of one table. Every dialect of :func:`read_plant` is read.
+    The limits are 10,000 plants, and 100 million for plants times steps.
 
     Parameters
     ----------
@@ -59,7 +62,8 @@ def read_fleet(
     sites : DataFrame or path, optional
         Any plant's own ``timezone`` and ``unit``, by its name in the index or in a column
         ``plant``. A row with a ``power`` column or a ``where`` condition, such as ``"meter=2"``,
-        takes its plant from the table, or from the row's ``file``.
+        takes its plant from the table, or from the row's ``file``. A column or file that is listed
+        is always a plant.
     unit : {"W", "kW", "MW"}, optional
         The unit of the result, and of the plants that state none. By default the commonest one.
     timezone : str or tzinfo, optional
@@ -89,9 +93,13 @@ def read_fleet(
     if unit:
         unit = power_unit(unit)
     notes = Notes()
-    reader = PlantReader(dialect, power, plant, as_sites(sites), quantity, duplicates, step)
+    sites = as_sites(sites)
+    dialect = replace(dialect, power=power, plant=plant or None, sites=frozenset(sites.index))
+    if step is None:  # averaging may bring a larger table within the limit
+        dialect.max_cells = MAX_VALUES
+    reader = PlantReader(dialect, sites, quantity, duplicates, step)
     plants = read_sources(path, reader, notes)
-    frame, attrs = align_plants(plants, unit, timezone, notes)
+    frame, attrs = align_plants(plants, unit, timezone, notes, judge_names=not plant)
     attrs["notes"] += check_names(reader.sites.index, frame, "sites")
     frame.attrs = attrs
     warn_of(attrs["notes"])

@@ -16,10 +16,19 @@ from pvdecomp._utils.files import FilePath
 from pvdecomp._utils.series import DAY
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
-from pvdecomp.reading import NoTableError, Notes, Sheet, list_files, naming, read_sheets
+from pvdecomp.reading import (
+    NoTableError,
+    Notes,
+    Sheet,
+    TooLargeError,
+    list_files,
+    naming,
+    read_sheets,
+)
 
 from .._sites import plant_name
 from ._checks import are_copies
+from ._limits import check_grid_size, check_plant_count
 from ._plants import PlantReader, PlantReadings
 
 # A file, a folder or a sheet, with the name that a single plant in it gets.
@@ -49,7 +58,7 @@ def read_sources(
         raise PlantFileError("There is no file to read. Name a table, or a folder of files.")
     if len(paths) > 1 or _sites_in_file(paths[0], reader.sites, is_only_file=True):
         return _read_several(_name_paths(paths), reader, notes)
-    with naming(paths[0]):
+    with naming(paths[0], notes):
         sheets = read_sheets(paths[0], reader.dialect, notes)
         if len(sheets) == 1:
             return reader.read_plants(sheets, plant_name(paths[0]), notes, detect_layout=True)
@@ -91,24 +100,33 @@ def _read_several(
     refusal = None
     try:
         plants = _read_separately(sources, reader, separate_notes)
+    except TooLargeError:
+        raise
     except PlantFileError as error:
         refusal = error
     names_repeat = _names_repeat(plants)
-    if len(sources) > 1 and (refusal or names_repeat or _are_successive(plants)):
+    are_listed = any(not plant.guessed and plant.power is not None for plant in plants)
+    may_be_periods = not are_listed and _are_successive(plants)
+    if len(sources) > 1 and (refusal or names_repeat or may_be_periods):
         joined_notes = Notes()
         try:
             joined = _read_as_one_table(sources, reader, joined_notes)
+        except TooLargeError:
+            raise
         except PlantFileError as error:
             joined = None
             if names_repeat:  # the separate plants cannot be used either
                 refusal = error
         if joined is not None:
+            notes.add(f"The {len(sources):,} files or sheets are read as parts of one table.")
             notes.all += joined_notes.all
             return joined
     if refusal:
         return _read_wide_tables(sources, reader, notes, refusal)
     notes.all += separate_notes.all
-    reason = _why_periods_of_one_plant(plants)
+    if len(plants) == len(sources) > 1:
+        notes.add(f"Each of the {len(plants):,} files, folders or sheets is a plant.")
+    reason = _why_periods_of_one_plant([plant for plant in plants if plant.guessed])
     if reason:
         message = f"{reason}, yet each is taken as a plant."
         notes.add(f"{message} Put the files of one plant into a folder of their own.", loss=True)
@@ -180,8 +198,8 @@ def _read_as_one_table(
     headers = [{column.name for sheet in part for column in sheet.columns} for part in parts]
     sheets = [sheet for part in parts for sheet in part]
     plants = reader.read_plants(sheets, "", notes, detect_layout=True)
-    # Columns of several files that share no header but the time's are no wide table.
-    is_one_table = len(set.intersection(*headers)) > 1
+    # Columns of several files that share only the time's header are no table, unless listed.
+    is_one_table = len(set.intersection(*headers)) > 1 or isinstance(reader.dialect.power, list)
     return plants if is_one_table and len(plants) > 1 else None
 
 
@@ -193,7 +211,8 @@ def _read_separately(
     Files without readings are left out with a warning.
     """
     plants: list[PlantReadings] = []
-    empty_files = []
+    check_plant_count(len(sources), "files or sheets")
+    empty_files: dict[str, NoTableError] = {}
     for default_name, source in sources:
         sites = _sites_in_file(
             Path(source.name), reader.sites, default_name, is_only_file=len(sources) == 1
@@ -203,18 +222,23 @@ def _read_separately(
             source_notes = Notes()
             try:
                 sheets = _load_sheets(source, site_reader, source_notes)
-            except NoTableError:
-                empty_files.append(source.name)
+            except NoTableError as error:
+                empty_files[source.name] = error
                 continue
-            with naming(source.name):
+            with naming(source.name, source_notes):
                 new_plants = site_reader.read_plants(
                     sheets, name, source_notes, detect_layout=False
                 )
             for plant in new_plants:
                 plant.notes.all[:0] = source_notes.all
+                if plant.power is not None and plant.step is not None:
+                    check_grid_size(len(sources), plant.power.index[[0, -1]], plant.step)
             plants += new_plants
     if empty_files:
-        message = f"Left out files without readings: {quote(empty_files)}."
+        first_error = next(iter(empty_files.values()))
+        if not plants:
+            raise first_error
+        message = f"Left out files without readings: {quote(empty_files)}. {first_error}"
         notes.add(message, loss=True, kind="left_out")
     return plants
 
@@ -227,6 +251,8 @@ def _sites_in_file(
     Such a row names the file, or names none and has the ``name`` of the file's plant. If there is
     only one file, any row with a ``power`` or a ``where`` refers to it.
     """
+    if sites.index.empty:
+        return []
     sites = sites.reindex(columns=["file", "power", "where"])
     files = sites["file"].map(lambda file: Path(file).name, "ignore")
     in_file = (files == path.name) | (files.isna() & (sites.index == name))
@@ -239,10 +265,5 @@ def _load_sheets(source: Path | Sheet, reader: PlantReader, notes: Notes) -> lis
     """Return the sheets of a file or folder, or a copy of the given sheet, ready to be parsed."""
     if isinstance(source, Sheet):  # parsing changes a sheet
         return [replace(source, columns=list(map(replace, source.columns)))]
-    try:
+    with naming(source, notes):
         return read_sheets(source, reader.dialect, notes)
-    except NoTableError:
-        raise
-    except PlantFileError:
-        with naming(source):
-            raise

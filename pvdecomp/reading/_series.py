@@ -1,0 +1,120 @@
+"""Several series in one table, one below the other, and the column that tells them apart."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
+
+from pvdecomp._utils.random import scattered
+
+from ._parts import part_named
+from ._sheet import Column
+from ._words import says, watt_unit
+
+# So many rows show whether a column holds readings or names.
+_SAMPLE_ROWS = 5000
+# The hour of the day explains over this share of the variance of solar power, and none of a name's.
+_MIN_DAILY_SHARE = 0.15
+
+
+def find_series(columns: list[Column], times: pd.DatetimeIndex) -> tuple[str, Any] | None:
+    """Return the column that tells several stacked series apart, and each row's label in it."""
+    distances, best = np.diff(np.sort(times.asi8, kind="stable")), None
+    repeats = np.sum(distances == 0)
+    # On one regular grid, a column such as "source" only says where each reading came from.
+    if repeats < 0.02 * len(times) and (
+        len(times) < 3 or np.mean(distances == np.median(distances)) > 0.7
+    ):
+        return None
+    most_rows_at_a_time = times.value_counts().iloc[0]
+    for column in sorted(columns, key=lambda column: not says("series", column.name)):
+        if column.holds_power or part_named(column.name):
+            continue
+        named = names_series(column, times)
+        if not named and (repeats < 0.2 * len(times) or column.unit or watt_unit(column.name)):
+            continue
+        codes, texts = distinct(column)
+        is_filled = np.array(list(map(bool, texts)))
+        # A measurement may tell repeated rows apart by chance, but has too many values.
+        most = len(times) if named else 1.5 * most_rows_at_a_time
+        if not 1 < is_filled.sum() <= min(len(times) // 2, most):
+            continue
+        rows = pd.DataFrame({"label": codes, "time": times})[is_filled[codes]]
+        spans = rows.groupby("label")["time"].agg(["min", "max", "size"]).sort_values("min")
+        spans = spans[spans["size"] > 1]
+        overlapping = (spans["min"].iloc[1:].array < spans["max"].cummax().iloc[:-1].array).any()
+        left = rows.duplicated().sum()
+        separates = left <= 0.05 * repeats if repeats >= 0.2 * len(times) else not left
+        if (
+            overlapping
+            and (separates or (named and left < repeats))
+            and (best is None or separates)
+        ):
+            best = column.name, np.array(texts, dtype=object)[codes]
+            if separates:
+                break
+    return best
+
+
+def find_alternating(columns: list[Column], times: pd.DatetimeIndex) -> str | None:
+    """Return the column that names series which ``find_series`` misses, as they take turns.
+
+    So do series that share their times, but have only one row each.
+    """
+    for column in (column for column in columns if names_series(column, times)):
+        codes, labels = distinct(column)
+        alternates = np.mean(np.diff(codes[times.argsort(kind="stable")]) != 0) > 0.5
+        if alternates and (len(labels) < len(codes) / 10 or times.nunique() < len(labels) / 10):
+            return column.name
+    return None
+
+
+def find_listed(
+    columns: list[Column], times: pd.DatetimeIndex, names: Collection[str]
+) -> str | None:
+    """Return the column whose cells have most of these plants' names, if any has one."""
+    counts = {
+        column.name: sum(label in names for label in distinct(column)[1])
+        for column in columns
+        if not _holds_readings(column, times)
+        and (says("series", column.name) or _as_numbers(column.cells[:_SAMPLE_ROWS]).hasnans)
+    }
+    return max(counts, key=counts.__getitem__) if any(counts.values()) else None
+
+
+def names_series(column: Column, times: pd.DatetimeIndex) -> bool:
+    """Tell a column of names, as "Site" is, from one of readings, as "North Site" is."""
+    return says("series", column.name) and not _holds_readings(column, times)
+
+
+def _holds_readings(column: Column, times: pd.DatetimeIndex) -> bool:
+    """Return whether a column has a unit, fractions, or numbers that follow the time of day."""
+    if column.holds_power or watt_unit(f"{column.name} [{column.unit}]"):
+        return True
+    rows = np.arange(len(times))
+    rows = rows if len(rows) <= _SAMPLE_ROWS else scattered(_SAMPLE_ROWS, len(rows))
+    numbers = _as_numbers(column.cells.take(rows)).dropna()
+    if numbers.empty:
+        return False
+    ranks = numbers.rank()  # which a code for a missing value cannot dominate
+    hourly_means = ranks.groupby(times.hour[rows[numbers.index]]).transform("mean")
+    return bool((numbers % 1 > 0).any() or hourly_means.var() > _MIN_DAILY_SHARE * ranks.var())
+
+
+def _as_numbers(cells: Any) -> pd.Series:
+    """Return the filled cells as numbers, or NaN, by their positions."""
+    texts = pd.Series(cells.cast(pa.string()).to_pylist(), dtype=object).dropna()
+    return pd.to_numeric(texts.map(lambda text: text.replace(",", ".")), errors="coerce")
+
+
+def distinct(column: Column) -> tuple[Any, list[str]]:
+    """Return each row's code, and the different texts."""
+    texts = compute.utf8_trim_whitespace(column.cells.cast(pa.string())).fill_null("")
+    encoded = texts.dictionary_encode()
+    labels = encoded.dictionary.to_pylist()
+    if pa.types.is_floating(column.cells.type):  # Arrow writes a serial number with an exponent
+        labels = [f"{float(label):.0f}" if "e+" in label else label for label in labels]
+    return encoded.indices.to_numpy(), labels
