@@ -70,16 +70,30 @@ def to_grid(
         table = replace(table, frame=_with_positive_parts(table, output.name, notes))
         frame = merge_duplicates(table, duplicates, output.name, notes)
         return _regularise(frame, output, quantity, step, notes)
-    # Each inverter may log at its own times.
-    inverters = [
-        to_grid(replace(table, frame=rows, series=None), output, quantity, "first", step, notes)
-        for _, rows in table.frame.groupby(inverter_of_row)
-        if rows[output.name].count() > 1
-    ]
+    return _sum_averaged_parts(table, output, quantity, step, notes)
+
+
+def _sum_averaged_parts(
+    table: Table, output: Column, quantity: str | None, step: pd.Timedelta, notes: Notes
+) -> pd.DataFrame:
+    """Return the sum of stacked inverters that each log at their own times, over each ``step``."""
+    assert table.series is not None
+    inverters = [rows for _, rows in table.frame.groupby(table.series[1])]
+    inverters = [rows for rows in inverters if rows[output.name].dropna().index.nunique() > 1]
     if not inverters:
         raise PlantFileError("No series has two readings. Export a longer period.")
-    summed = sum_parts(pd.concat(inverters).sort_index(), table, output.name, notes)
-    return _snap_to_grid(summed, step, notes)
+    averaged = pd.concat(
+        to_grid(replace(table, frame=rows, series=None), output, quantity, "first", step, notes)
+        for rows in inverters
+    ).sort_index()
+    longest = max(find_step(rows.index.unique().sort_values()) for rows in inverters)
+    if step < longest and averaged[output.name].groupby(level=0).count().max() < len(inverters):
+        advice = "Give a longer step, such as {}."
+        raise OpenQuestion(
+            f"No step of {describe_step(step)} has a reading of every series, so none has a sum.",
+            remedies=[Remedy("step", [f"{longest.total_seconds() / 60:g}min"], advice)],
+        )
+    return _snap_to_grid(sum_parts(averaged, table, output.name, notes), step, notes)
 
 
 def _with_positive_parts(table: Table, output_name: str, notes: Notes) -> pd.DataFrame:

@@ -94,8 +94,8 @@ def _holds_readings(column: Column, times: pd.DatetimeIndex) -> bool:
     """Return whether a column has a unit, fractions, or numbers that follow the time of day."""
     if column.holds_power or watt_unit(f"{column.name} [{column.unit}]"):
         return True
-    rows = np.arange(len(times))
-    rows = rows if len(rows) <= _SAMPLE_ROWS else scattered(_SAMPLE_ROWS, len(rows))
+    n_rows = len(times)
+    rows = np.arange(n_rows) if n_rows <= _SAMPLE_ROWS else scattered(_SAMPLE_ROWS, n_rows)
     numbers = _as_numbers(column.cells.take(rows)).dropna()
     if numbers.empty:
         return False

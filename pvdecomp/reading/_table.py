@@ -201,7 +201,7 @@ def _parse(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table:
         notes.add(f"The file declares its times to be in {declared}.", kind="declared_zone")
         _check_whole_hours(frame.index, declared, sheet, notes)
     sheet.time_header = time.header
-    table = _as_table(frame, sheet, runs, declared, plant and plant.name)
+    table = _as_table(frame, sheet, runs, declared, dialect.plant)
     # Numbers that turn out to be the names of series have no missing values.
     stacking = table.find_stacking() if number_notes.all and not runs else None
     for note in number_notes.all:
@@ -219,8 +219,9 @@ def _as_table(
     """Return the table with its stacked series, which the column ``plant`` names if given."""
     series = None
     if plant:
-        codes, names = _series.distinct(find_column(sheet.columns, plant, "plant"))
-        series = plant, np.array(names, dtype=object)[codes]
+        column = find_column(sheet.columns, plant, "plant")
+        codes, names = _series.distinct(column)
+        series = column.name, np.array(names, dtype=object)[codes]
     elif not runs:
         labels = [
             one for one in sheet.columns if list(frame) != [one.name]

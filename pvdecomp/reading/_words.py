@@ -36,7 +36,7 @@ _WORDS = {
         r"累[计积計]|積算|当日|总|누적"
     ),
     "summary": r"^(?:daily )?(?:total|sum|summe|gesamt|mean|average|max|peak)\b|合[计計]|합계",
-    "total": r"tot|gesamt|总|合计",
+    "total": r"\btot(?:al|w|\b)|gesamt|总|合计",
     # What may be left of a header such as "Active PV power" without its quantity.
     "no plant's name": r"^(?:pv|solar|active|output|generation|production|实际|有功|发电|発電| )*$",
     "whole": r"tot|\bp? ?ac\b|\bactive|actual|wirk|有功|实际|总|交流",

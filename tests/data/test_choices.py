@@ -252,7 +252,8 @@ def test_a_measurement_does_not_tell_series_apart(read):
     with pytest.raises(PlantFileError, match="duplicates='first', 'last' or 'mean'. ") as error:
         read(text)
     assert "sum" not in str(error.value)
-    assert_allclose(read(text, duplicates="first")["power"], POWER)
+    with pytest.warns(DataWarning, match="leaves out readings in daylight"):
+        assert_allclose(read(text, duplicates="first")["power"], POWER)
 
 
 def test_other_layouts_of_time(read):

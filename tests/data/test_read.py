@@ -253,7 +253,8 @@ def test_energy_becomes_power(read, kind):
 
 def test_a_counter_that_drops_out_makes_no_spike(read):
     counter = (1e6 + CLEAN["power"].cumsum()).mask(TIMES[12] == TIMES, 0)
-    power = read(counter.to_frame("E-Total (kWh)"))["power"]
+    with pytest.warns(DataWarning, match="The counter jumps"):
+        power = read(counter.to_frame("E-Total (kWh)"))["power"]
     assert power.isna().to_numpy().nonzero()[0].tolist() == [0, 12, 13]
 
 

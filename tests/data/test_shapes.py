@@ -13,6 +13,7 @@ from pvdecomp import DataWarning, PlantFileError, read_plant
 from pvdecomp.reading import _sheet
 from tests.data.combinations import covering
 from tests.data.days import POWER, TIMES
+from tests.plants import make_plant
 
 HOUR = pd.Timedelta("1h")
 
@@ -152,3 +153,79 @@ def test_limits_refuse_before_the_file_is_in_memory(tmp_path, monkeypatch, pack,
         assert tracemalloc.get_traced_memory()[1] < len(content) / 10
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("corner", "clock", "date"),
+    [
+        ("Hour", "{}", "%Y-%m-%d (kWh)"),
+        ("Zeit", "{}", "%d.%m.%Y"),
+        ("", "{:02}:00", "%a %d %b %Y"),
+        ("时间", "{}时", "%Y年%m月%d日"),
+    ],
+)
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_a_column_for_each_day(tmp_path, corner, clock, date, suffix):
+    power = make_plant(42)["power"].round(3)
+    for month, own in power.groupby(power.index.month):
+        days = pd.DataFrame(
+            own.to_numpy().reshape(-1, 24).T,
+            pd.Index([clock.format(hour) for hour in range(24)], name=corner),
+            own.index[::24].strftime(date),
+        )
+        days.loc["Total"] = days.sum()
+        days["Mean"] = days.mean(axis=1)
+        (days.to_csv if suffix == ".csv" else days.to_excel)(tmp_path / f"{month}{suffix}")
+    frame = read_plant(tmp_path)
+    assert list(frame) == ["power"] and frame["power"].to_dict() == power.to_dict()
+
+
+@pytest.mark.parametrize("clock", ["{:02} 시", "{}", "{}:00"])
+def test_a_date_above_the_table(tmp_path, clock):
+    for k, (day, own) in enumerate(POWER.groupby(TIMES.date)):
+        rows = "".join(f"{clock.format(time.hour)},{value}\n" for time, value in own.items())
+        text = f"Daily report\n,{day:%Y년 %m월 %d일}\n\n시간,Power (kW)\n{rows}"
+        (tmp_path / f"report {k}.csv").write_text(text, encoding="utf-8")
+    check(read_plant(tmp_path))
+    (tmp_path / "report 0.csv").rename(tmp_path / "report 2024-06-11.csv")
+    with pytest.warns(DataWarning, match="name and its title have different dates"):
+        read_plant(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "time"), [("time", 1, None), ("Zeit", 100, None), ("t", 1, ["day", "t"])]
+)
+def test_hours_under_another_name(tmp_path, name, size, time):
+    table = pd.DataFrame({"day": TIMES.date, name: size * TIMES.hour, "Power": POWER})
+    table.to_csv(path := tmp_path / "plant.csv", index=False)
+    check(read_plant(path, time=time))
+    if time:
+        with pytest.raises(PlantFileError, match="If that is the time of day, name it.* with time"):
+            read_plant(path)
+
+
+def test_a_named_clock_keeps_the_date_in_the_files_name(tmp_path):
+    for day, own in POWER.groupby(TIMES.date):
+        clocks = {"Local": own.index.strftime("%H:%M"), "Sunrise": "05:12"}
+        pd.DataFrame(clocks | {"Power": own}).to_csv(tmp_path / f"{day}.csv", index=False)
+    check(read_plant(tmp_path, time="Local"))
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d %H:%M:%S", "%d.%m.%Y %H:%M"])
+def test_two_columns_with_the_same_times(tmp_path, spelling):
+    table = pd.DataFrame({"created_at": TIMES, "date": TIMES.strftime(spelling), "Power": POWER})
+    table.to_csv(path := tmp_path / "plant.csv", index=False)
+    check(read_plant(path))
+
+
+def test_a_list_or_a_pattern_of_sheets(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "plant.xlsx") as book:
+        for day, values in POWER.groupby(POWER.index.day):
+            values.to_frame("Power (kW)").to_excel(book, sheet_name=f"Day {day}")
+        POWER[:9].to_frame("Fine power (kW)").to_excel(book, sheet_name="Sample")
+    with pytest.raises(PlantFileError, match="a list or a pattern"):
+        read_plant(path)
+    for sheet in ("day*", ["Day 12", 1, "Day 14"]):
+        check(read_plant(path, sheet=sheet))
+    with pytest.raises(PlantFileError, match="No sheet 'Day 15'"):
+        read_plant(path, sheet=["Day 12", "Day 15"])

@@ -147,3 +147,28 @@ def test_open_meteos_file_for_a_zone_at_a_half_hour_suggests_gmt(tmp_path):
     (tmp_path / "w.csv").write_text(head + rows, encoding="utf-8")
     with pytest.warns(UserWarning, match="time zone GMT"):
         read_weather(tmp_path / "w.csv")
+
+
+@pytest.mark.parametrize(("temperature", "wind"), [(15.0, 9.0), (288.15, 2.5)], ids=["dwd", "si"])
+def test_bright_sky(read, temperature, wind):
+    row = {"source_id": 6007, "temperature": temperature, "wind_speed": wind}
+    row["fallback_source_ids"] = {"wind_speed": 11695}
+    rows = [{"timestamp": time.isoformat()} | row for time in TIMES]
+    weather = read(json.dumps({"weather": rows, "sources": [{"id": 6007, "lat": 52.1}]}))
+    assert list(weather) == ["temp_air", "wind_speed"]
+    assert_allclose(weather, np.tile([15, 2.5], (len(TIMES), 1)))
+
+
+def test_an_hour_that_is_called_time(read):
+    weather = read(pd.DataFrame({"day": TIMES.date, "time": TIMES.hour, "ghi": np.arange(72)}))
+    assert weather["ghi"].to_dict() == dict(zip(TIMES.tz_localize(None), range(72), strict=True))
+
+
+@pytest.mark.parametrize("serial", [["issued"], ["issued", "time"]])
+@pytest.mark.parametrize("options", [{}, {"issued": "issued"}])
+def test_issue_times_as_a_spreadsheets_serial_days(read, serial, options):
+    times = TIMES.tz_localize(None)
+    table = pd.DataFrame({"issued": np.repeat(times[[0, 7]], 24), "ghi": np.arange(48.0)})
+    table["time"] = [*times[1:25], *times[8:32]]
+    days = {name: (table[name] - pd.Timestamp("1899-12-30")) / (48 * HALF) for name in serial}
+    assert_frame_equal(read(table.assign(**days).round({"issued": 5}), **options), read(table))

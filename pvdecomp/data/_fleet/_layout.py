@@ -104,7 +104,7 @@ def _find_other_plants(table: Table, output: Column) -> list[Column]:
         for column in table.columns
         if column.name != output.name
         and not (_is_nameless(column) or is_electrical(column) or _has_other_unit(column))
-        and not says_any((*_OTHER_TOPICS, "part", "extreme", "counter", "code"), column)
+        and not says_any((*_OTHER_TOPICS, "part", "extreme", "counter", "total", "code"), column)
         and (holds_energy(column) == holds_energy(output) or _names_a_plant(column))
         and why_column_not_solar(column, table) == LOOKS_SOLAR
     ]

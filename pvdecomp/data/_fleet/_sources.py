@@ -21,6 +21,7 @@ from pvdecomp.reading import (
     Notes,
     Sheet,
     TooLargeError,
+    find_columns,
     list_files,
     naming,
     read_sheets,
@@ -177,17 +178,37 @@ def _read_wide_tables(
 ) -> list[PlantReadings]:
     """Return the plants of wide tables that each hold different ones, or else raise ``refusal``."""
     plants: list[PlantReadings] = []
+    power = reader.dialect.power
+    listed = list(power) if isinstance(power, list | tuple) else []
+    unfound = set(listed)
     for name, source in sources:
         try:
             sheets = _load_sheets(source, reader, notes)
-            new_plants = reader.read_plants(sheets, name, notes, detect_layout=True)
+            own = [column for column in listed if _has_column(sheets[0], column)]
+            unfound -= set(own)
+            if listed and not own:
+                continue
+            own_reader = replace(reader, dialect=replace(reader.dialect, power=own or power))
+            new_plants = own_reader.read_plants(sheets, name, notes, detect_layout=True)
+        except TooLargeError:
+            raise
         except PlantFileError:
             new_plants = []
         plants += new_plants
         # Beside a file that is plainly one plant, another's columns may be no plants.
         if not new_plants or new_plants[0].name == name or _names_repeat(plants):
             raise refusal
+    if unfound:
+        raise PlantFileError(f"No file has the column {quote(sorted(unfound))}.", options="power")
     return plants
+
+
+def _has_column(sheet: Sheet, name: str) -> bool:
+    """Return whether a name in ``power`` stands for any column of a sheet."""
+    try:
+        return bool(find_columns(sheet.columns, name, "power"))
+    except PlantFileError:
+        return False
 
 
 def _read_as_one_table(
@@ -198,8 +219,8 @@ def _read_as_one_table(
     headers = [{column.name for sheet in part for column in sheet.columns} for part in parts]
     sheets = [sheet for part in parts for sheet in part]
     plants = reader.read_plants(sheets, "", notes, detect_layout=True)
-    # Columns of several files that share only the time's header are no table, unless listed.
-    is_one_table = len(set.intersection(*headers)) > 1 or isinstance(reader.dialect.power, list)
+    # Columns of several files that share no header but the time's are no wide table.
+    is_one_table = len(set.intersection(*headers)) > 1
     return plants if is_one_table and len(plants) > 1 else None
 
 
