@@ -113,7 +113,7 @@ def measure_refusal(path, options):
 
 
 def refusals(folder, _):
-    """The time and the memory up to a refusal, each in a new process. Linux only."""
+    """Measure the time and memory up to a refusal, each in a new process. Linux only."""
     for label, path, options in write_too_large(folder):
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             yield label, pool.submit(measure_refusal, path, options).result()

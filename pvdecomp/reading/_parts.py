@@ -53,6 +53,8 @@ def find_parts(columns: list[Column]) -> dict[str, Column]:
 
 def counts_hours(column: Column) -> bool:
     """Tell whether a column's numbers may be hours of the day, like 13 or, with minutes, 1330."""
+    if not any(str(cell).strip()[:5].replace(".", "").isdecimal() for cell in column.cells[:5]):
+        return False
     numbers = _numbers(column, _SAMPLE)
     known = numbers[~np.isnan(numbers)]
     if 2 * len(known) <= len(numbers):

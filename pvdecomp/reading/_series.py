@@ -59,15 +59,18 @@ def find_series(columns: list[Column], times: pd.DatetimeIndex) -> tuple[str, An
     return best
 
 
-def find_alternating(columns: list[Column], times: pd.DatetimeIndex) -> str | None:
-    """Return the column that names series which ``find_series`` misses, as they take turns.
+def find_unaligned(columns: list[Column], times: pd.DatetimeIndex) -> str | None:
+    """Return the column that names series which ``find_series`` misses, as few times recur in them.
 
-    So do series that share their times, but have only one row each.
+    They take turns, or have one row each. Sites, unlike meters, may also follow each other.
     """
     for column in (column for column in columns if names_series(column, times)):
         codes, labels = distinct(column)
         alternates = np.mean(np.diff(codes[times.argsort(kind="stable")]) != 0) > 0.5
-        if alternates and (len(labels) < len(codes) / 10 or times.nunique() < len(labels) / 10):
+        recur = 1 < sum(map(bool, labels)) < len(codes) / 10
+        if recur and (alternates or says("site", column.name)):
+            return column.name
+        if alternates and times.nunique() < len(labels) / 10:
             return column.name
     return None
 

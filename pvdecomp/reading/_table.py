@@ -56,7 +56,7 @@ class Table:
         columns, times = self.sheet.columns, self.frame.index
         if len(plants) and (listed := _series.find_listed(columns, times, plants)):
             return listed
-        return self.series[0] if self.series else _series.find_alternating(columns, times)
+        return self.series[0] if self.series else _series.find_unaligned(columns, times)
 
     def split(self, by: str) -> dict[str, Any]:
         """Return the positions of the rows that have each value in a column."""

@@ -134,9 +134,9 @@ def _read_table(content: bytes, separator: str | None, notes: Notes, fewest: int
     width = max(map(len, header_rows(above) or rows[start : start + 20]))
     if len(content) * width > MAX_CELLS:
         check_size(content.count(b"\n") * width, MAX_CELLS, "cells")
-    body = content[sum(len(line.encode()) + 1 for line in head[:start]) :]
-    cells = _read_regular(body, candidate, width) or _read_ragged(
-        body.decode(), candidate, width, start + bool(declared), notes
+    offset = min(sum(len(line.encode()) + 1 for line in head[:start]), len(content))
+    cells = _read_regular(content, offset, candidate, width) or _read_ragged(
+        content[offset:].decode(), candidate, width, start + bool(declared), notes
     )
     return Sheet(name_columns(above, cells), "\n".join(head[:start]), candidate)
 
@@ -166,20 +166,21 @@ def _align_spaced_header(lines: list[str], first_row: list[str]) -> Rows:
     )
 
 
-def _read_regular(body: bytes, separator: str, width: int) -> list[Any] | None:
-    """Read at full speed, or return ``None`` if the rows are not all alike."""
+def _read_regular(content: bytes, offset: int, separator: str, width: int) -> list[Any] | None:
+    """Read from an offset at full speed, or return ``None`` if the rows are not all alike."""
+    has_quotes = content.find(b'"', offset) >= 0
     if (
         separator in " ，"
-        or (b'"' in body and body.count(b'"') % 2)
-        or f'{separator} "'.encode() in body[:4096]
+        or (has_quotes and content.count(b'"', offset) % 2)
+        or f'{separator} "'.encode() in content[offset : offset + 4096]
     ):
         return None
     names = [str(k) for k in range(width)]
     try:
         table = arrow_csv.read_csv(
-            pa.BufferReader(body),
+            pa.BufferReader(pa.py_buffer(content).slice(offset)),
             arrow_csv.ReadOptions(column_names=names, use_threads=False),
-            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in body),
+            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=has_quotes),
             arrow_csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),
                 null_values=[""],
@@ -189,7 +190,7 @@ def _read_regular(body: bytes, separator: str, width: int) -> list[Any] | None:
     except pa.ArrowInvalid:
         return None
     columns = [column.combine_chunks() for column in table.columns]
-    if b'"' in body and any(
+    if has_quotes and any(
         compute.any(compute.match_substring_regex(one, _SWALLOWED)).as_py() for one in columns
     ):
         return None

@@ -145,6 +145,8 @@ def _parse_times(
     if len(columns) == 1:
         with suppress(pa.ArrowInvalid):  # plain ISO times need no more
             return pd.DatetimeIndex(cells.cast(pa.timestamp("us")).to_numpy(zero_copy_only=False))
+        if (times := _parse_with_one_offset(cells)) is not None:
+            return times
 
     dates, clocks = _split(cells, notes)
     if len(columns) > 1:
@@ -186,6 +188,17 @@ def _parse_times(
         notes.add("The times' offsets change, so they are given in UTC.", kind="changing_offsets")
     zone = datetime.timedelta(seconds=written[0] if len(written) == 1 else 0)
     return universal.tz_convert(datetime.timezone(zone))
+
+
+def _parse_with_one_offset(cells: Any) -> pd.DatetimeIndex | None:
+    """Read ISO times that all end in the same offset at full speed, or else return ``None``."""
+    ending = re.search(r":\d\d(Z|[+-]\d\d:\d\d)$", str(cells[0]) if len(cells) else "")
+    if ending and compute.all(compute.ends_with(cells, ending[1])).as_py():
+        with suppress(ValueError):
+            zone = datetime.time.fromisoformat(f"00:00{ending[1]}").tzinfo
+            universal = cells.cast(pa.timestamp("us", "UTC")).to_numpy(zero_copy_only=False)
+            return pd.DatetimeIndex(universal).tz_localize("UTC").tz_convert(zone)
+    return None
 
 
 def _with_noon_as_12_am(seconds: Floats, texts: list[str], codes: Any, notes: Notes) -> Floats:

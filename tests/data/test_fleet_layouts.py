@@ -178,6 +178,13 @@ def test_listed_files_are_plants_though_one_follows_the_other():
     assert list(read_fleet("*.csv", sites={"old": {}, "new": {}})) == ["new", "old"]
 
 
+def test_sites_that_follow_each_other_are_plants_and_meters_are_not():
+    parts = {"a": FLEET["p0"][:480], "b": FLEET["p0"][480:]}
+    for column, plants in (("site", ["a", "b"]), ("meter", ["roof"])):
+        pd.concat(parts, names=[column]).rename("power").to_csv("roof.csv")
+        assert list(read_fleet("roof.csv")) == plants
+
+
 def test_a_guess_that_leaves_a_plant_out_of_the_total_is_told():
     named("Solar roof", "Barn").to_csv("north.csv")
     FLEET["p2"].rename("power").to_csv("south.csv")
