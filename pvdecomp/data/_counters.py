@@ -1,9 +1,12 @@
 """Energy counters: their increments, without those that a glitch has made."""
 
+from functools import reduce
+
 import numpy as np
 import pandas as pd
 
-from pvdecomp._utils.series import count_moves
+from pvdecomp._utils.series import count_moves, delay, last_true
+from pvdecomp._utils.typing import Booleans, Floats
 from pvdecomp.reading import Notes
 
 # A counter rises at least about this many times. Fewer rises in a row may be chance.
@@ -37,21 +40,22 @@ def counter_increments(counter: pd.Series, notes: Notes) -> pd.Series:
     The gain is missing across a glitch, with a warning, and across a reset, unless that is to 0
     at night.
     """
-    readings = counter.reset_index(drop=True)
-    increments = readings.diff()
-    intervals = pd.Series(counter.index.asi8).diff()
-    n_intervals = (intervals / intervals.median()).clip(lower=1)  # over 1 after a pause
+    if counter.empty:
+        return counter
+    readings = counter.to_numpy(dtype=float)
+    increments = readings - delay(readings, 1)
+    n_intervals = _count_intervals(counter.index)
     rates = increments / n_intervals
     large = _large_increment(readings, rates)
 
-    fell = increments < 0
-    stood_still = increments.shift() == 0
-    ratio = np.where(stood_still, _CATCH_UP_RATIO, _JUMP_RATIO)
-    resolution = increments[increments > 0].min()
+    before, after = delay(increments, 1), np.append(increments[1:], np.nan)
+    ratio = np.where(before == 0, _CATCH_UP_RATIO, _JUMP_RATIO)
+    resolution = increments[increments > 0].min(initial=np.inf)
     jumped = rates > ratio * large + resolution
     # One wrong reading makes a fall, and beside it a rise that is at least as large.
-    for side in (-1, 1):
-        jumped |= fell.shift(side, fill_value=False) & (increments >= -increments.shift(side))
+    for neighbour in (before, after):
+        jumped |= (neighbour < 0) & (increments >= -neighbour)
+    fell = increments < 0
     fell_back = fell & (readings / n_intervals > _JUMP_RATIO * large)
     is_glitch = jumped | fell_back
     is_reset = fell & ~fell_back
@@ -61,7 +65,7 @@ def counter_increments(counter: pd.Series, notes: Notes) -> pd.Series:
             f"The counter is reset {is_reset.sum():,} times; power across a reset is unknown."
         )
     if is_glitch.any():
-        first = is_glitch.idxmax()
+        first = is_glitch.argmax()
         notes.add(
             f"The counter jumps or falls back {is_glitch.sum():,} time(s), first at "
             f"{counter.index[first]} from {readings[first - 1]:.10g} to {readings[first]:.10g}. "
@@ -69,26 +73,41 @@ def counter_increments(counter: pd.Series, notes: Notes) -> pd.Series:
             loss=True,
             kind="left_out",
         )
-    is_unknown = fell | jumped | _is_frozen(increments, jumped, large)
-    reset_at_night = fell & (readings == 0) & (increments.shift().fillna(0) == 0)
-    return increments.mask(is_unknown).mask(reset_at_night, 0.0).set_axis(counter.index)
+    increments[fell | jumped | _is_frozen(increments, jumped, large)] = np.nan
+    increments[fell & (readings == 0) & (np.nan_to_num(before) == 0)] = 0.0
+    return pd.Series(increments, counter.index, name=counter.name)
 
 
-def _large_increment(readings: pd.Series, increments: pd.Series) -> float:
+def _count_intervals(times: pd.DatetimeIndex) -> Floats | float:
+    """Return the usual intervals from the time before to each time: 1, or more after a pause."""
+    if times.freq is not None:
+        return 1.0
+    intervals = np.diff(times.asi8, prepend=times.asi8[0])
+    return np.maximum(intervals / max(np.median(intervals), 1), 1)
+
+
+def _large_increment(readings: Floats, increments: Floats) -> float:
     """Return about the most that the plant adds in one interval, or NaN if too little is known."""
-    moves = increments[increments != 0]
-    is_beside_fall = (moves.shift() < 0) | (moves.shift(-1) < 0)
-    sound = increments.where((moves > 0) & ~is_beside_fall).where(readings.shift() != 0)
-    if sound.count() < MIN_COUNTER_RISES:
+    rows = np.flatnonzero(increments != 0)
+    moves = increments[rows]
+    is_beside_fall = (delay(moves, 1) < 0) | np.append(moves[1:] < 0, False)
+    rows = rows[(moves > 0) & ~is_beside_fall & (readings[rows - 1] != 0)]
+    if len(rows) < MIN_COUNTER_RISES:
         return np.nan
-    lasting = sound.rolling(_LASTING_READINGS).min().max()
-    return float(np.fmax(sound.quantile(_LARGE_INCREMENT_QUANTILE, "lower"), lasting))
+    sound = np.zeros(len(increments))
+    sound[rows] = increments[rows]
+    lasting = reduce(np.minimum, (np.roll(sound, k) for k in range(_LASTING_READINGS))).max()
+    return float(max(np.quantile(sound[rows], _LARGE_INCREMENT_QUANTILE, method="lower"), lasting))
 
 
-def _is_frozen(increments: pd.Series, jumped: pd.Series, large: float) -> pd.Series:
+def _is_frozen(increments: Floats, jumped: Booleans, large: float) -> Booleans:
     """Mark each standstill whose closing jump shows that the plant went on producing."""
-    moves = increments[increments != 0]
-    # If the standstill began with a fall, that much of the jump is only the way back.
-    produced = moves + moves.shift().clip(upper=0)
-    catches_up = jumped[moves.index] & (produced > large)
-    return catches_up.reindex(increments.index, method="bfill", fill_value=False)
+    is_frozen = np.zeros(len(increments), dtype=bool)
+    if not jumped.any():
+        return is_frozen
+    last_move = last_true(increments != 0)
+    for end in np.flatnonzero(jumped):
+        start = last_move[end - 1]
+        # If the standstill began with a fall, that much of the jump is only the way back.
+        is_frozen[start + 1 : end] = increments[end] + np.minimum(increments[start], 0) > large
+    return is_frozen

@@ -29,6 +29,8 @@ _MARK_OF_LANGUAGE = dict.fromkeys(("en", "ja", "ko", "zh"), ".") | dict.fromkeys
     ("de", "fr", "it", "nl", "pt"), ","
 )
 _SAMPLE = 2000
+# With this share of words in a sample, too few of a column's cells can be numbers.
+_MIN_WORD_SHARE = 0.9
 
 
 def parse_numbers(
@@ -55,6 +57,9 @@ def parse_numbers(
 
     found, left_out = {}, [*lists]
     for column in (column for column in sheet.columns if column.name not in lists):
+        if not missing and _holds_words(column):
+            left_out.append(column.name)
+            continue
         mark = decimal or _choose_mark(column, marks[column.name], in_file, sheet.separator)
         values, unreadable = parse_cells(column, mark, [str(one) for one in missing])
         n_read = int(np.isfinite(values).sum())
@@ -88,6 +93,14 @@ def _sample(column: Column, size: int = _SAMPLE) -> Any:
     return compute.replace_substring_regex(tidy_cells(cells), r"[^\d]+$", "")
 
 
+def _holds_words(column: Column) -> bool:
+    """Recognise a long column of names or messages by a sample, since parsing it would be slow."""
+    if not pa.types.is_string(column.cells.type) or len(column.cells) <= _SAMPLE:
+        return False
+    words = _matches(column.cells.take(scattered(_SAMPLE, len(column.cells))), r"^\pL")
+    return len(words) - len(_matches(words, _BLANK)) > _MIN_WORD_SHARE * _SAMPLE
+
+
 def _matches(cells: Any, pattern: str) -> Any:
     return cells.filter(compute.match_substring_regex(cells, pattern))
 
@@ -114,6 +127,8 @@ def decimal_marks(cells: Any) -> set[str]:
 def _choose_mark(column: Column, own: set[str], in_file: set[str], separator: str | None) -> str:
     if len(own) == 1:
         return next(iter(own))
+    if not pa.types.is_string(column.cells.type) or not len(_matches(column.cells, "[.,．，]")):
+        return "."
     cells = _sample(column, len(column.cells))
     own = decimal_marks(cells)
     marked = _matches(cells, r"^[-+]?\d+[.,][\d.,]+$")

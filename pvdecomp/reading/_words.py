@@ -59,7 +59,7 @@ _WORDS = {
         r"serial|series|channel|area|location)(?: ?(?:id|no|nr|name|key|number|code))?$|"
         r"^(?:id|type|sn)$|站点|电站$"
     ),
-    "site": r"^(?:site|plant|station|customer)(?: ?(?:id|no|nr|name|number|code))?$|^(?:站点|电站)$",
+    "site": r"^(?:site|plant|station|customer)(?: ?(?:id|no|nr|name|code))?$|^(?:站点|电站)$",
     "number of a place": (
         r"\b(?:source|station|site|location|device|sensor)s? ?(?:ids?|no|nr|number|code)\b|"
         r"^(?:id|station)$"
