@@ -21,13 +21,21 @@ import pandas  # noqa: F401  (before the instrumentation, which is only for our 
 import pyarrow as pa
 
 ROOT = Path(__file__).resolve().parents[1]
-TARGETS = ("text", "times", "json", "workbook", "weather", "model")
+TARGETS = ("text", "times", "json", "workbook", "weather", "fleet", "model")
 MAX_SECONDS = 30  # for one input; longer counts as a hang
 MAX_MEGABYTES = 4096  # for the whole process; more counts as a fault
 MAX_SEED_BYTES = 6000  # longer texts are cut, since short inputs run faster
+FILE_BREAK = b"\f"  # divides one input into the files of a fleet
 
 with atheris.instrument_imports(include=["pvdecomp"], enable_loader_override=False):
-    from pvdecomp import DataError, ModelFileError, load_model, read_plant, read_weather
+    from pvdecomp import (
+        DataError,
+        ModelFileError,
+        load_model,
+        read_fleet,
+        read_plant,
+        read_weather,
+    )
     from pvdecomp.reading import Column, Notes
     from pvdecomp.reading._times import kind_of_column, parse_times
 
@@ -60,8 +68,26 @@ def write_seeds(folder):
         if kind != "json" or len(content) < 2 * MAX_SEED_BYTES:
             (folder / "corpus" / kind / str(number)).write_bytes(content)
         if kind == "text":
+            seed = b"\n".join(content.splitlines()[:80])
+            if number % 4 == 0:
+                seed += FILE_BREAK + seed.replace(b"2024", b"2025" if number % 8 else b"2024")
+            (folder / "corpus" / "fleet" / str(number)).write_bytes(seed)
             cells = [line.replace(b";", b",").split(b",")[0] for line in content.splitlines()[3:9]]
             (folder / "corpus" / "times" / str(number)).write_bytes(b"\n".join(cells))
+
+
+def parse_fleet(content, folder):
+    folder.mkdir(exist_ok=True)
+    files = [folder / f"p{k}.csv" for k in range(min(content.count(FILE_BREAK), 3) + 1)]
+    for file, part in zip(files, content.split(FILE_BREAK), strict=False):
+        file.write_bytes(part)
+    options = [
+        *({}, {}, {}, {"plant": "site"}, {"power": ["p0", "p1"]}, {"duplicates": "sum"}),
+        {"sites": {"p0": {"unit": "W"}}, "unit": "kW"},
+        {"step": "1h", "timezone": "Europe/Berlin"},
+        {"where": {"site": "p0"}},
+    ]
+    read_fleet(files, **options[len(content) % len(options)])
 
 
 def parse(target, content, path):
@@ -70,13 +96,20 @@ def parse(target, content, path):
         if kind_of_column(column):
             parse_times([column], "", None, Notes())
         return
+    if target == "fleet":
+        parse_fleet(content, path)
+        return
     path.write_bytes(content)
     if target == "model":
         load_model(path)
         return
     # The length chooses the options, so that a file stays a plain seed.
-    options = [{}, {}, {"timezone": "Europe/Berlin"}, {"step": "1h"}][len(content) % 4]
-    (read_weather if target == "weather" else read_plant)(path, **options)
+    options = [{}, {}, {"timezone": "Europe/Berlin"}, {"step": "1h"}]
+    if target == "weather":
+        read_weather(path, **options[len(content) % len(options)])
+        return
+    options += [{"duplicates": "sum"}, {"duplicates": "last"}, {"quantity": "counter"}]
+    read_plant(path, **options[len(content) % len(options)])
 
 
 def mutate_inside_zip(content, most, seed):

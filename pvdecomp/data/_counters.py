@@ -19,6 +19,8 @@ _MIN_RISES_PER_RESET = 3
 _LARGE_INCREMENT_QUANTILE = 0.9
 # ... and at least the highest that lasts this many readings, as on a dark month's one clear day.
 _LASTING_READINGS = 3
+# A few increments may be those of dawn, when one can be this many times the one before.
+_DAWN_GROWTH = 100
 # An increment of over this many times a large one is too much to be production.
 _JUMP_RATIO = 3
 # So is this many times after a standstill, when a frozen counter catches up.
@@ -93,7 +95,8 @@ def _large_increment(readings: Floats, increments: Floats) -> float:
     is_beside_fall = (delay(moves, 1) < 0) | np.append(moves[1:] < 0, False)
     rows = rows[(moves > 0) & ~is_beside_fall & (readings[rows - 1] != 0)]
     if len(rows) < MIN_COUNTER_RISES:
-        return np.nan
+        rises = np.sort(moves[moves > 0])
+        return _DAWN_GROWTH * rises[-2] if len(rises) > 1 else np.nan
     sound = np.zeros(len(increments))
     sound[rows] = increments[rows]
     lasting = reduce(np.minimum, (np.roll(sound, k) for k in range(_LASTING_READINGS))).max()

@@ -91,7 +91,7 @@ def energy_between_readings(
 def _interval_energy(values: pd.Series, quantity: str, notes: Notes) -> pd.Series:
     """Return the energy of each interval: the values themselves, or a counter's increments."""
     if quantity == "energy":
-        notes.add("Turned energy for each interval into power.")
+        notes.add("Turned energy for each interval into power.", kind="energy")
         return values
 
     notes.add(

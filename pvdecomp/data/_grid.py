@@ -26,7 +26,7 @@ from pvdecomp.reading import (
 )
 
 from ._energy import energy_between_readings, energy_to_power, infer_quantity
-from ._losses import check_merged_rows, check_stacked_total
+from ._losses import check_merged_rows, check_stacked_rows
 from ._sign import with_positive_production
 
 # A time that is off the grid by up to one such part of a step is jitter, and is moved onto it.
@@ -64,8 +64,8 @@ def to_grid(
         if duplicates not in (None, "sum"):
             check_merged_rows(table.frame[output.name], frame[output.name], duplicates, notes)
         return _regularise(frame, output, quantity, step, notes)
-    _, inverter_of_row = table.series
-    check_stacked_total(table.frame[output.name], inverter_of_row, notes)
+    table = table.with_finest_series()
+    check_stacked_rows(table, output.name, notes)
     if step is None:
         table = replace(table, frame=_with_positive_parts(table, output.name, notes))
         frame = merge_duplicates(table, duplicates, output.name, notes)

@@ -56,8 +56,17 @@ def check_filtered_rows(table: Table, output: str, timezone: Any, notes: Notes) 
     _warn_of_share(energy[~energy.index.isin(kept.index)].sum(), energy.sum(), "where", notes)
 
 
-def check_stacked_total(rows: pd.Series, series_of_row: Any, notes: Notes) -> None:
-    """Warn if one of the stacked series that are to be summed is the total of the others."""
+def check_stacked_rows(table: Table, output: str, notes: Notes) -> None:
+    """Warn if a sum of stacked series leaves readings out, or counts their total as a part."""
+    assert table.series is not None
+    rows, series_of_row = table.frame[output], table.series[1]
+    keys = pd.DataFrame({"time": rows.index, "series": series_of_row, "value": rows.to_numpy()})
+    is_first = ~keys.duplicated(["time", "series"]).to_numpy()
+    sizes = rows.abs().where(~keys.duplicated().to_numpy())
+    _warn_of_share(
+        sizes[~is_first].sum(), sizes.sum(), "duplicates='sum'", notes, "left_out_of_sum"
+    )
+
     sums = rows.groupby(series_of_row).sum()
     if len(sums) < 3:
         return
@@ -69,9 +78,11 @@ def check_stacked_total(rows: pd.Series, series_of_row: Any, notes: Notes) -> No
         notes.add(message, loss=True, kind="counted_twice", options="where")
 
 
-def _warn_of_share(lost: float, total: float, option: str, notes: Notes) -> None:
+def _warn_of_share(
+    lost: float, total: float, option: str, notes: Notes, kind: str = "left_out"
+) -> None:
     """Warn that an option leaves out this much of the total energy, unless it is next to none."""
     if lost > _MIN_LOST_SHARE * total:
         share = percent(lost / total)
         message = f"{option} leaves out readings in daylight, with {share} of the rows' energy."
-        notes.add(message, loss=True, kind="left_out", options=option.partition("=")[0])
+        notes.add(message, loss=True, kind=kind, options=option.partition("=")[0])

@@ -89,6 +89,7 @@ def name_columns(above: Rows, cells: list[Any]) -> list[Column]:
         names = _name_parts(names)
 
     columns, taken = [], Counter[str]()
+    only_dashes = set(units[1:]) <= {"", "-"}
     n_groups = Counter(name for name, _ in set(zip(names, groups, strict=False)))
     for k in range(width):
         stack = [row[k] for row in header if row[k]]
@@ -98,6 +99,9 @@ def name_columns(above: Rows, cells: list[Any]) -> list[Column]:
         taken[name] += 1
         unique = name if taken[name] == 1 else f"{name} #{taken[name]}"
         unit = units[k] if is_unit(units[k]) else ""
+        # Beside real units a dash marks a plain number, unless the name has a unit.
+        if unit == "-" and (only_dashes or re.search(r"[)\]）]$", name)):
+            unit = ""
         columns.append(Column(unique, cells[k], unit, " ".join(stack)))
     return columns
 

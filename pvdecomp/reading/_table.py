@@ -58,6 +58,18 @@ class Table:
             return listed
         return self.series[0] if self.series else _series.find_unaligned(columns, times)
 
+    def with_finest_series(self) -> "Table":
+        """Return the table with its series divided by more columns, as sites are by inverter."""
+        assert self.series is not None
+        name, labels = self.series
+        for column in self.sheet.columns:
+            if column.name == name or not _series.names_series(column, self.frame.index):
+                continue
+            if pd.MultiIndex.from_arrays([self.frame.index, labels]).has_duplicates:
+                codes, texts = _series.distinct(column)
+                labels = labels + " " + np.array(texts, dtype=object)[codes]
+        return replace(self, series=(name, labels))
+
     def split(self, by: str) -> dict[str, Any]:
         """Return the positions of the rows that have each value in a column."""
         codes, labels = _series.distinct(find_column(self.sheet.columns, by, "plant"))

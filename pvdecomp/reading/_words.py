@@ -5,6 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 _WATTS = re.compile(r"(?<![a-z0-9])([kmg]?)(wh?)(?:ac|dc)?(?![a-z0-9]|\s*/\s*[a-z]|[ ·*.]?m-?2)")
+_SPACED_UNIT = re.compile(r"(?<=[(\[])([kmg]?) ?(w) ?(h?)(?=[)\]])")  # as in "(k W h)"
 # Bare, these would also be wind speed and a column's letter.
 _JOULES = re.compile(r"(?:[\[(]|energ\w*[ _])([kmg]?)(ws|j|joules?)(?:[\])]|$)")
 _UNIT_CELL = re.compile(
@@ -116,7 +117,7 @@ def is_unit(cell: str) -> bool:
 
 def watt_unit(header: str) -> str | None:
     """Return the unit of power or energy in a header, such as ``"kW"``, ``"Wh"`` or ``"Ws"``."""
-    text = normalise(header)
+    text = _SPACED_UNIT.sub(r"\1\2\3", normalise(header))
     in_brackets = _WATTS.findall(" ".join(re.findall(r"[(\[][^()\d]*[)\]]", text)))
     found = in_brackets or _WATTS.findall(text)
     found = found or [(prefix, "ws") for prefix, _ in _JOULES.findall(text)]

@@ -90,7 +90,7 @@ def standard_name(header: str) -> str | None:
 
 def unit_in(header: str, unit: str) -> str:
     """Return a column's unit in one spelling, from its unit row, brackets or a colon."""
-    written = re.search(r"[(\[]([^()]+)[)\]]$|:(\w+)$", header)
+    written = re.search(r"[(\[]([^()]+)[)\]]$|:(\w+)$", normalise(header))
     written = re.search(_BARE_UNIT, normalise(header)) or written
     text = normalise(unit.strip("[]()") or (written[written.lastindex or 0] if written else ""))
     text = re.sub(r"[ ·*.]?(c?m)\W{0,3}[-−]2$", r"/\1 2", text).replace("_m2", "/m2")

@@ -49,6 +49,18 @@ def test_no_sum_is_advised_that_would_count_twice(write):
         read_plant(path, duplicates="sum")
 
 
+def test_a_sum_covers_the_inverters_of_each_site(write):
+    sites = {"x": stacked(a=POWER, b=2 * POWER), "y": stacked(a=4 * POWER, b=5 * POWER)}
+    path = write(pd.concat(sites, names=["site"]))
+    assert "where={'site': 'x', 'inverter': 'a'}" in str(refusal(path))
+    for step in (None, "1h"):
+        assert_allclose(read_plant(path, duplicates="sum", step=step)["power"], 12 * POWER)
+    path = write(pd.concat(sites.values()))
+    assert "duplicates='sum'" not in str(refusal(path))
+    with pytest.warns(DataWarning, match="duplicates='sum' leaves out.* 75.0 % of"):
+        read_plant(path, duplicates="sum")
+
+
 def test_advice_names_the_other_option_that_it_needs(write):
     path = write(stacked(a=POWER, b=POWER.shift(freq="20min")))
     assert "duplicates='sum'. That also needs step='1h'" in str(refusal(path))

@@ -140,7 +140,13 @@ def test_a_unit_in_a_column_of_its_own(read, name):
 
 @pytest.mark.parametrize(
     ("name", "unit"),
-    [("P(mW)", "mW"), ("power_mw", "MW"), ("P (MW)", "MW"), ("P (W) of 5 kW", "W")],
+    [
+        ("P (K W)", "kW"),
+        ("P(mW)", "mW"),
+        ("power_mw", "MW"),
+        ("P (MW)", "MW"),
+        ("P (W) of 5 kW", "W"),
+    ],
 )
 def test_milli_is_not_mega(read, name, unit):
     assert read({name: POWER}).attrs["unit"] == unit

@@ -193,6 +193,13 @@ def test_a_guess_that_leaves_a_plant_out_of_the_total_is_told():
     assert "Each of the 2 files, folders or sheets is a plant." in fleet.attrs["notes"]
 
 
+def test_a_guess_that_a_name_means_energy_is_told():
+    (fleet := named("Energiepark Nord", "Energiepark Süd")).to_csv("fleet.csv")
+    with pytest.warns(DataWarning, match="is read as energy.*quantity='power'"):
+        read_fleet("fleet.csv")
+    assert_is_fleet(read_fleet("fleet.csv", quantity="power"), fleet)
+
+
 def test_exports_of_one_plant_that_round_differently_are_told():
     watts = 5000 * make_fleet(1, days=21)["p0"].rename_axis("time")
     watts.round(1).rename("Power (W)").to_csv("logger.csv")
@@ -215,6 +222,14 @@ def test_a_plant_named_na_in_the_sites(tmp_path):
         named("a", "b")[name].rename("power").to_csv(f"{name}.csv")
     (tmp_path / "sites.txt").write_text("file,plant\na.csv,NA\nb.csv,001\n")
     assert_is_fleet(read_fleet("*.csv", sites="sites.txt"), named("NA", "001"))
+
+
+@pytest.mark.parametrize("unit", ["", " (kW)"])
+def test_a_row_of_dashes_for_units(tmp_path, unit):
+    rows = named("a", "b").to_csv(header=False)
+    (tmp_path / "fleet.csv").write_text(f"time,a{unit},b{unit}\n,-,-\n{rows}")
+    assert_is_fleet(fleet := read_fleet("fleet.csv"), named("a", "b"))
+    assert fleet.attrs["unit"] == unit.strip(" ()")
 
 
 def test_a_unit_in_full_width_brackets():

@@ -53,6 +53,12 @@ def test_a_counter_that_reads_0_at_night(read):
     assert_right_or_missing(power, 1 + 2 * 21)
 
 
+def test_a_counter_that_starts_at_0_in_a_file_of_some_hours(read):
+    with pytest.warns(DataWarning, match="from 0 to 8000"):
+        power = read({"Total yield (kWh)": LIFETIME.where(POWER > 0, 0)[:11]})["power"]
+    assert power.max() == pytest.approx(POWER[:11].max())
+
+
 @given(
     row=st.integers(30, len(POWER) - 1),
     length=st.sampled_from([1, 1, 2, 5, 1000]),

@@ -36,6 +36,7 @@ def as_csv(columns, times=TIMES):
         ("AmbientTemperature (deg C)", 21, "temp_air", 21),
         ("Outdoor temp (F)", 68, "temp_air", 20),
         ("wind_speed_kph", 36, "wind_speed", 10),
+        ("wind_speed（km/h）", 7.2, "wind_speed", 2),
         ("WindSpeed [m s-1]", 12, "wind_speed", 12),
         ("wind_speed", 4, "wind_speed", 4),
     ],

@@ -22,12 +22,14 @@ from pvdecomp.reading import (
     without_unit,
 )
 
-from .._columns import check_solar_shape, choose_outputs
+from .._columns import check_solar_shape, choose_outputs, unit_of
 from .._losses import check_filtered_rows
 from .._output import to_power_frame
 from .._read import find_label
 from ._layout import check_other_plants, guess_plant_columns, is_wide, mark_plain_names
 from ._limits import check_grid_size, check_plant_count
+
+_HOUR = pd.Timedelta(hours=1)
 
 
 @dataclass
@@ -84,7 +86,10 @@ class PlantReader:
         columns = self._choose_plant_columns(table, notes) if may_be_wide else []
         if columns:
             return _within_limit(self._read_wide(table, columns, notes), len(columns), table)
-        return [self._read_plant(name, table, self._choose_outputs(table, notes))]
+        outputs = self._choose_outputs(table, notes)
+        if detect_layout and power is None and len(table.columns) > 1:
+            notes.add(f"The table is read as one plant, whose power is {outputs[0].name!r}.")
+        return [self._read_plant(name, table, outputs)]
 
     def for_site(self, site: pd.Series) -> "PlantReader":
         """Return a copy of this reader that uses the ``power`` and ``where`` of a row of sites."""
@@ -125,7 +130,13 @@ class PlantReader:
         for name, column in zip(names, columns, strict=True):
             plant = self._read_plant(name, table, [column])
             plant.guessed &= not column.holds_power and self.dialect.power is None
-            plant.is_counter_column = any(note.kind == "counter" for note in plant.notes.all)
+            kinds = {note.kind for note in plant.notes.all}
+            plant.is_counter_column = "counter" in kinds
+            # Hourly energy has the numbers of power, so only at other steps does the guess matter.
+            if "energy" in kinds and not (self.quantity or unit_of(column) or plant.step == _HOUR):
+                message = "A header without a unit is read as energy, as its name suggests."
+                advice = "If that is part of a plant's name, give quantity='power'."
+                plant.notes.add(f"{message} {advice}", loss=True, options="quantity")
             yield plant
 
     def _read_long(self, table: Table, plant_column: str, notes: Notes) -> list[PlantReadings]:
@@ -208,11 +219,12 @@ def _within_limit(
 def _without_empty_rows(table: Table) -> Table:
     """Return the table without the rows in which every value is missing."""
     has_value = table.frame.notna().any(axis=1).to_numpy()
-    series = table.series
-    if series is not None:
-        column_name, series_of_row = series
-        series = column_name, series_of_row[has_value]
-    return replace(table, frame=table.frame[has_value], series=series)
+    table = replace(table, frame=table.frame[has_value])
+    if table.series is not None:
+        column_name, series_of_row = table.series
+        table.series = column_name, series_of_row[has_value]
+        table.sheet = table.sheet.take(has_value.nonzero()[0])
+    return table
 
 
 def _find_zone_column(table: Table) -> str | None:
