@@ -76,7 +76,7 @@ def _try(options: dict[str, Any], read_with: ReadWith) -> _Trial:
 def _find_fault(power: pd.Series, notes: Notes) -> str:
     """Return a sentence on what is wrong with a plant's power as it was read, or else ""."""
     for note in notes.all:
-        if note.kind in ("counted_twice", "left_out_of_sum"):
+        if note.kind == "wrong_sum":
             return str(note)
     if power.count() == 0:
         return "No reading would be left."

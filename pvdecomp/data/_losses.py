@@ -12,6 +12,8 @@ from ._counters import moves_like_counter
 
 # A smaller share of the energy than this is the standby draw of the night, or rounding.
 _MIN_LOST_SHARE = 0.001
+# Up to this share of the energy may be in rows that revise others. More is a part without a name.
+_MAX_REVISED_SHARE = 0.05
 # A total is off the sum of its parts by under this share, as by rounding. Two like plants beside
 # one of twice their size come close, but not this close.
 SUM_TOLERANCE = 0.01
@@ -63,9 +65,9 @@ def check_stacked_rows(table: Table, output: str, notes: Notes) -> None:
     keys = pd.DataFrame({"time": rows.index, "series": series_of_row, "value": rows.to_numpy()})
     is_first = ~keys.duplicated(["time", "series"]).to_numpy()
     sizes = rows.abs().where(~keys.duplicated().to_numpy())
-    _warn_of_share(
-        sizes[~is_first].sum(), sizes.sum(), "duplicates='sum'", notes, "left_out_of_sum"
-    )
+    lost, total = sizes[~is_first].sum(), sizes.sum()
+    kind = "wrong_sum" if lost > _MAX_REVISED_SHARE * total else "left_out"
+    _warn_of_share(lost, total, "duplicates='sum'", notes, kind)
 
     sums = rows.groupby(series_of_row).sum()
     if len(sums) < 3:
@@ -75,7 +77,7 @@ def check_stacked_rows(table: Table, output: str, notes: Notes) -> None:
     difference = largest - rows[~is_largest].groupby(level=0).sum()
     if difference.abs().sum() < SUM_TOLERANCE * largest.abs().where(difference.notna()).sum():
         message = f"{sums.idxmax()!r} seems to be the others' total, so that the sum counts twice."
-        notes.add(message, loss=True, kind="counted_twice", options="where")
+        notes.add(message, loss=True, kind="wrong_sum", options="where")
 
 
 def _warn_of_share(

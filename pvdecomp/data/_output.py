@@ -101,7 +101,7 @@ def _sum_power(parts: list[pd.Series], names: list[str], notes: Notes) -> pd.Ser
     repeated = _find_repeated_column(table)
     if repeated:
         message = f"{repeated!r} seems to repeat the other columns, so that the sum counts twice."
-        notes.add(message, loss=True, kind="counted_twice", options="power")
+        notes.add(message, loss=True, kind="wrong_sum", options="power")
     n_missing = table.isna()[table.notna().any(axis=1)].sum()
     if n_missing.any():
         notes.add(

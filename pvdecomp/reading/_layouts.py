@@ -24,6 +24,8 @@ _TIME_OF_DAY = r"\d:\d\d|^\d{10,}$|^\d{5}[.,]\d+$"  # also as Unix time or a ser
 _NUMBER_IN_NAME = re.compile(r"(\D*)(\d{1,4})(\D*)")
 # Fewer columns that are named like times of day may be something else.
 _FEWEST_CLOCKS = 8
+# A column that grades one plant's rows has few values: at most a day's hours, and an empty cell.
+_MOST_FILTER_VALUES = 25
 
 
 def unfold_days(sheet: Sheet, notes: Notes) -> Sheet:
@@ -129,7 +131,8 @@ def _tells_time_of_day(column: Column) -> bool:
 
 def select_rows(sheet: Sheet, where: Mapping[str, Any], notes: Notes) -> Sheet:
     """Keep the rows that have these values, and drop the columns that chose them."""
-    for name, wanted in where.items():
+    # Other series go first, so that what is then filtered out belongs to the chosen one.
+    for name, wanted in sorted(where.items(), key=lambda item: not says("series", str(item[0]))):
         column = find_column(sheet.columns, name, "where")
         codes, texts = distinct(column)
         options = wanted if isinstance(wanted, list | tuple | set) else [wanted]
@@ -140,7 +143,8 @@ def select_rows(sheet: Sheet, where: Mapping[str, Any], notes: Notes) -> Sheet:
                 f"Choose from {quote(filter(None, texts))}.",
                 options="where",
             )
-        if not says("series", column.name) and not matches.all():
+        may_filter = len(texts) <= _MOST_FILTER_VALUES and not says("series", column.name)
+        if may_filter and not matches.all():
             sheet.filtered = replace(sheet, filtered=None).take(np.flatnonzero(~matches[codes]))
         if len(options) == 1:
             sheet.columns = [other for other in sheet.columns if other is not column]

@@ -1,5 +1,6 @@
 """From a file to its numeric columns by time, for plants and for weather alike."""
 
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.files import FilePath
-from pvdecomp._utils.validation import quote
+from pvdecomp._utils.validation import as_names, quote
 from pvdecomp.exceptions import PlantFileError
 
 from . import _layouts, _series
@@ -172,12 +173,19 @@ def _arrange(sheets: list[Sheet], dialect: Dialect, notes: Notes) -> Sheet:
 
 def _mark_power(columns: list[Column], dialect: Dialect) -> None:
     """Mark the columns that ``power`` names. A pattern may also fit those of the time."""
+    if dialect.power is None:
+        return
+    names = [] if isinstance(dialect.power, re.Pattern) else as_names(dialect.power)
     # Whether the names are right shows later, since a layout may add the columns.
     with suppress(PlantFileError):
-        for column in find_columns(columns, dialect.power or [], "power"):
-            is_named_as_time = part_named(column.name) or says("time", column.name)
-            is_time = is_named_as_time or kind_of_column(column) in ("stamp", "date", "clock")
-            column.holds_power = not is_time
+        for column in find_columns(columns, dialect.power, "power"):
+            column.holds_power = column.name in names or not _may_be_time(column)
+
+
+def _may_be_time(column: Column) -> bool:
+    """Tell whether a column is named as a time, or holds dates or times of day."""
+    is_named = bool(part_named(column.name)) or says("time", column.name)
+    return is_named or kind_of_column(column) in ("stamp", "date", "clock")
 
 
 def _parse(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table:
@@ -235,9 +243,8 @@ def _as_table(
         codes, names = _series.distinct(column)
         series = column.name, np.array(names, dtype=object)[codes]
     elif not runs:
-        labels = [
-            one for one in sheet.columns if list(frame) != [one.name]
-        ]  # a reading must remain
+        # A column of readings must remain.
+        labels = [one for one in sheet.columns if list(frame) != [one.name]]
         series = _series.find_series(labels, frame.index)
     if series is not None and series[0] in frame:
         frame = frame.drop(columns=series[0])

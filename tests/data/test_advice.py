@@ -56,7 +56,7 @@ def test_a_sum_covers_the_inverters_of_each_site(write):
     for step in (None, "1h"):
         assert_allclose(read_plant(path, duplicates="sum", step=step)["power"], 12 * POWER)
     path = write(pd.concat(sites.values()))
-    assert "duplicates='sum'" not in str(refusal(path))
+    assert "parts of one plant" not in str(refusal(path))
     with pytest.warns(DataWarning, match="duplicates='sum' leaves out.* 75.0 % of"):
         read_plant(path, duplicates="sum")
 
