@@ -40,7 +40,7 @@ def infer_quantity(values: pd.Series, column: Column, notes: Notes) -> str:
 
 def _spans_a_day(readings: pd.Series) -> bool:
     """Return whether the first and the last reading are nearly a day apart, or more."""
-    return readings.index[-1] - readings.index[0] >= _NEARLY_A_DAY
+    return not readings.empty and readings.index[-1] - readings.index[0] >= _NEARLY_A_DAY
 
 
 def _energy_or_counter(readings: pd.Series, column: Column) -> str:

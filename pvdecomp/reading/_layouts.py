@@ -14,9 +14,9 @@ from pvdecomp.exceptions import PlantFileError
 from ._parts import find_parts, has_clock
 from ._series import distinct
 from ._sheet import Column, Notes, Sheet, find_column
-from ._stamps import dates_in, parse_clock
+from ._stamps import dates_in, parse_clock, parse_date
 from ._times import kind_of_column
-from ._words import normalise, says, watt_unit
+from ._words import normalise, says, watt_unit, without_unit
 
 _STEPS_IN_A_DAY = (24, 48, 96, 144, 288, 1440)
 _CLOCK_IN_NAME = re.compile(r"\D{0,12}?(\d{1,2}[:.]\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)(.*)")
@@ -50,11 +50,7 @@ def unfold_days(sheet: Sheet, notes: Notes) -> Sheet:
 
 def unfold_dates(sheet: Sheet, notes: Notes) -> Sheet:
     """Turn a column for each day into rows. Any other table stays as it is."""
-    dates = {
-        k: [*found.values()][-1]
-        for k, column in enumerate(sheet.columns)
-        if (found := dates_in(column.name) or dates_in(column.header))
-    }
+    dates = {k: date for k, column in enumerate(sheet.columns) if (date := _date_above(column))}
     # What follows the days is their total or mean.
     others = sheet.columns[: min(dates, default=0)]
     kinds = {column: kind_of_column(column) for column in others}
@@ -72,6 +68,13 @@ def unfold_dates(sheet: Sheet, notes: Notes) -> Sheet:
     date = Column("date", pa.array(list(dates.values())).take(slots), completes_time=True)
     values = [sheet.columns[k] for k in dates]
     return _unfold(replace(sheet, columns=others), values, timed[places], slots, date)
+
+
+def _date_above(column: Column) -> str | None:
+    """Return the date that a column's name is, or else the last one in its name or its header."""
+    if parse_date(name := without_unit(column.name)):
+        return name
+    return next(reversed((dates_in(column.name) or dates_in(column.header)).values()), None)
 
 
 def _unfold(sheet: Sheet, values: list[Column], rows: Any, slots: Any, time: Column) -> Sheet:

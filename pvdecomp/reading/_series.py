@@ -66,7 +66,7 @@ def find_unaligned(columns: list[Column], times: pd.DatetimeIndex) -> str | None
     """
     for column in (column for column in columns if names_series(column, times)):
         codes, labels = distinct(column)
-        alternates = np.mean(np.diff(codes[times.argsort(kind="stable")]) != 0) > 0.5
+        alternates = 2 * np.count_nonzero(np.diff(codes[times.argsort(kind="stable")])) > len(codes)
         recur = 1 < sum(map(bool, labels)) < len(codes) / 10
         if recur and (alternates or says("site", column.name)):
             return column.name

@@ -115,3 +115,17 @@ def test_the_only_numbers_tell_the_rows_apart(write, read, message):
     rows = "".join(f"2024-06-14 {hour:02}:00,{k}\n" for hour in range(12) for k in (1, 2))
     with pytest.raises(PlantFileError, match=message):
         read(write(f"time,site\n{rows}"))
+
+
+def test_files_of_one_plant_that_differ_and_have_empty_rows(tmp_path):
+    (tmp_path / "roof").mkdir()
+    (tmp_path / "roof" / "a.csv").write_text(f"time,P\n2024-06-14 07:00,\n{ROWS}")
+    (tmp_path / "roof" / "b.csv").write_text("time,P\n" + ROWS.replace("\n", "0\n"))
+    with pytest.raises(PlantFileError, match="more than once.* in a.csv, b.csv"):
+        read_fleet({"roof": tmp_path / "roof"})
+
+
+def test_a_series_without_readings_is_not_advised(write):
+    rows = ROWS.replace(",", ",b,") + "".join(f"{row[:16]},a,\n" for row in ROWS.splitlines())
+    with pytest.raises(PlantFileError, match="where={'site': 'b'}"):
+        read_plant(write("time,site,Total (kWh)\n" + "".join(sorted(rows.splitlines(True)))))

@@ -159,7 +159,7 @@ def test_limits_refuse_before_the_file_is_in_memory(tmp_path, monkeypatch, pack,
     ("corner", "clock", "date"),
     [
         ("Hour", "{}", "%Y-%m-%d (kWh)"),
-        ("Zeit", "{}", "%d.%m.%Y"),
+        ("Zeit", "{}", "%d.%m.%y"),
         ("", "{:02}:00", "%a %d %b %Y"),
         ("时间", "{}时", "%Y年%m月%d日"),
     ],

@@ -219,12 +219,14 @@ def _within_limit(
 def _without_empty_rows(table: Table) -> Table:
     """Return the table without the rows in which every value is missing."""
     has_value = table.frame.notna().any(axis=1).to_numpy()
-    table = replace(table, frame=table.frame[has_value])
-    if table.series is not None:
-        column_name, series_of_row = table.series
-        table.series = column_name, series_of_row[has_value]
-        table.sheet = table.sheet.take(has_value.nonzero()[0])
-    return table
+    if has_value.all():
+        return table
+    series = table.series
+    if series is not None:
+        column_name, series_of_row = series
+        series = column_name, series_of_row[has_value]
+    sheet = table.sheet.take(has_value.nonzero()[0])
+    return replace(table, frame=table.frame[has_value], sheet=sheet, series=series)
 
 
 def _find_zone_column(table: Table) -> str | None:
