@@ -65,16 +65,16 @@ def unfold_dates(sheet: Sheet, notes: Notes) -> Sheet:
         notes.add(f"Left out rows without a time of day, such as {example!r}.", kind="left_out")
     timed = np.flatnonzero(is_timed)
     slots, places = np.divmod(np.arange(len(timed) * len(dates)), len(timed))
-    date = Column("date", pa.array(list(dates.values())).take(slots), completes_time=True)
+    days = Column("date", pa.array(list(dates.values())).take(slots), completes_time=True)
     values = [sheet.columns[k] for k in dates]
-    return _unfold(replace(sheet, columns=others), values, timed[places], slots, date)
+    return _unfold(replace(sheet, columns=others), values, timed[places], slots, days)
 
 
 def _date_above(column: Column) -> str | None:
-    """Return the date that a column's name is, or else the last one in its name or its header."""
+    """Return the date that a column's name is, or else the first one within it."""
     if parse_date(name := without_unit(column.name)):
         return name
-    return next(reversed((dates_in(column.name) or dates_in(column.header)).values()), None)
+    return next(iter(dates_in(name).values()), None)
 
 
 def _unfold(sheet: Sheet, values: list[Column], rows: Any, slots: Any, time: Column) -> Sheet:

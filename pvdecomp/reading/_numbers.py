@@ -162,6 +162,9 @@ def parse_cells(column: Column, mark: str, missing: list[str]) -> tuple[Floats, 
     if mark == "." or not pa.types.is_string(cells.type):
         with suppress(pa.ArrowInvalid):
             return _to_floats(cells), []
+    elif not compute.any(compute.match_substring(cells, ".")).as_py():
+        with suppress(pa.ArrowInvalid):
+            return _to_floats(compute.replace_substring(cells, ",", ".")), []
 
     text = tidy_cells(cells)
     parts = compute.extract_regex(text, _WITH_UNIT)

@@ -71,10 +71,15 @@ def take_time_columns(
 def add_date_from_title(sheet: Sheet, file_name: str, notes: Notes) -> None:
     """Give a day's file that has only times of day the date in its name, or else in its title."""
     first = {kind_of(str(column.cells[0])) for column in sheet.columns if len(column.cells)}
-    if "clock" not in first and any(first):
+    if "clock" not in first and first & {"date", "stamp"}:
         return
-    kinds, parts = set(map(kind_of_column, sheet.columns)), find_parts(sheet.columns)
-    if kinds & {"date", "stamp"} or has_date(parts) or not ("clock" in first or has_clock(parts)):
+    kinds = {column: kind_of_column(column) for column in sheet.columns}
+    parts = find_parts(sheet.columns)
+    if {"date", "stamp"} & set(kinds.values()) or has_date(parts):
+        return
+    counts = [column for column in kinds if kinds[column] == "count"]
+    is_counted = any(_names_a_time(column) or _ticks(column) for column in counts)
+    if "clock" not in first and (is_counted or not has_clock(parts)):
         return
     named, titled = (dates_in(text) for text in (file_name, sheet.preamble))
     dates = next((one for one in (named, titled) if len(one) == 1), None)
@@ -159,9 +164,9 @@ def _parse_times(
     # A spreadsheet writes midnight as the bare date.
     times = [parse_clock(text or ("0:00" if len(columns) == 1 else "")) for text in clock_texts]
     seconds = np.array([time.seconds if time else np.nan for time in times])
-    seconds = _with_noon_as_12_am(seconds, clock_texts, clock_codes, notes)
+    seconds = _with_noon_as_12_am(seconds, clock_texts, clock_codes, date_codes, notes)
     days = _settle_dates(date_texts, preamble, dayfirst, notes)[date_codes]
-    local = pd.DatetimeIndex(days) + pd.to_timedelta((1e6 * seconds).round(), "us").as_unit("us")
+    local = pd.DatetimeIndex(days + (1e6 * seconds).round().astype("timedelta64[us]"))
 
     offsets = np.array([time.offset if time else None for time in times], dtype=float)[clock_codes]
     written = np.unique(offsets[local.notna()])
@@ -201,21 +206,25 @@ def _parse_with_one_offset(cells: Any) -> pd.DatetimeIndex | None:
     return None
 
 
-def _with_noon_as_12_am(seconds: Floats, texts: list[str], codes: Any, notes: Notes) -> Floats:
+def _with_noon_as_12_am(
+    seconds: Floats, texts: list[str], codes: Any, date_codes: Any, notes: Notes
+) -> Floats:
     """Return each row's seconds since midnight, given those of the different texts.
 
-    Some loggers write PM only from 1 o'clock. That shows in 0:00 AM, or in the rows around 12 AM.
+    Some loggers write PM only from 1 o'clock. That shows on a day without 12 PM, in 0:00 AM or in
+    the rows around 12 AM.
     """
-    is_12_am = np.array([text.lstrip("上午 ").startswith("12:") for text in texts]) & (
-        seconds < 3600
-    )
+    starts_with_12 = np.array([text.lstrip("上午 ").startswith("12:") for text in texts])
+    is_12_am = starts_with_12 & (seconds < 3600)
     if not is_12_am.any():
         return seconds[codes]
-    has_0_am = any(re.match(r"(?i)0?0:.*a\.? ?m|上午 ?0?0:", text) for text in texts)
-    has_12_pm = np.isin(seconds[is_12_am] + _NOON, seconds).any()
+    is_0_am = np.array([bool(re.match(r"(?i)0?0:.*a\.? ?m|上午 ?0?0:", text)) for text in texts])
+    is_12_pm = np.isin(seconds, seconds[is_12_am] + _NOON)
+    has_0_am = np.isin(date_codes, date_codes[is_0_am[codes]])
+    has_12_pm = np.isin(date_codes, date_codes[is_12_pm[codes]])
     others = pd.Series(np.where(is_12_am, np.nan, seconds)[codes])
     distances = np.maximum(abs(others.ffill() - _NOON), abs(others.bfill() - _NOON)).to_numpy()
-    is_noon = is_12_am[codes] & (not has_12_pm) & (has_0_am | (distances <= _NEAR_NOON))
+    is_noon = is_12_am[codes] & ~has_12_pm & (has_0_am | (distances <= _NEAR_NOON))
     if is_noon.any():
         notes.add("Read 12:00 AM as noon where the file's other times show that it is.")
     return seconds[codes] + _NOON * is_noon

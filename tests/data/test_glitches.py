@@ -158,3 +158,12 @@ def test_noon_that_is_written_as_12_am(read, midnight, hours):
     ]
     rows = power.set_axis(pd.MultiIndex.from_arrays([power.index.date, clocks]))
     assert read({"Power": rows})["power"].dropna().to_dict() == power.to_dict()
+
+
+def test_noon_as_12_am_on_some_days_only(read):
+    clocks = TIMES.strftime("%I:%M %p")
+    is_odd = TIMES.day > 15
+    clocks = clocks.where(~is_odd | (TIMES.hour != 0), "0:00 AM")
+    clocks = clocks.where(~is_odd | (TIMES.hour != 12), "12:00 AM")
+    rows = POWER.set_axis(pd.MultiIndex.from_arrays([TIMES.date, clocks]))
+    assert read({"Power": rows})["power"].to_dict() == POWER.to_dict()
