@@ -140,7 +140,13 @@ def test_a_unit_in_a_column_of_its_own(read, name):
 
 @pytest.mark.parametrize(
     ("name", "unit"),
-    [("P(mW)", "mW"), ("power_mw", "MW"), ("P (MW)", "MW"), ("P (W) of 5 kW", "W")],
+    [
+        ("P (K W)", "kW"),
+        ("P(mW)", "mW"),
+        ("power_mw", "MW"),
+        ("P (MW)", "MW"),
+        ("P (W) of 5 kW", "W"),
+    ],
 )
 def test_milli_is_not_mega(read, name, unit):
     assert read({name: POWER}).attrs["unit"] == unit
@@ -252,7 +258,8 @@ def test_a_measurement_does_not_tell_series_apart(read):
     with pytest.raises(PlantFileError, match="duplicates='first', 'last' or 'mean'. ") as error:
         read(text)
     assert "sum" not in str(error.value)
-    assert_allclose(read(text, duplicates="first")["power"], POWER)
+    with pytest.warns(DataWarning, match="leaves out readings in daylight"):
+        assert_allclose(read(text, duplicates="first")["power"], POWER)
 
 
 def test_other_layouts_of_time(read):
