@@ -79,8 +79,12 @@ def user_files(example, tmp_path_factory):
         # A plant under the sky of the weather service's stand-in, up to the present.
         times = pd.date_range(end=pd.Timestamp.now("UTC").floor("h"), periods=700, freq="h")
         pd.Series(irradiance(times) / 100, times, name="Power (kW)").to_csv("roof.csv")
+        pd.Series(irradiance(times) / 100, times, name="Power (kW)").tail(400).to_csv("farm.csv")
         times = times.union(times.shift(72))
         pd.Series(irradiance(times), times, name="ghi").to_csv("weather.csv")
+        daily_errors = 1 + 0.05 * (times.day % 5 - 2)
+        vendor = pd.Series(irradiance(times) * daily_errors / 1e5, times, name="Forecast (MW)")
+        vendor.to_csv("vendor.csv")
         write_exports(example.iloc[:288])
         make_fleet(2, days=11, step="h")[:-14].to_csv("homes.csv")
     return folder
@@ -107,6 +111,8 @@ def words_and_numbers(text):
 
 def run_examples(page):
     """Run a page's blocks of python and bash in order. Return how many outputs were compared."""
+    for tariff in re.findall(r"^```toml\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)[:1]:
+        Path("tariff.toml").write_text(tariff)
     variables = {}
     n_compared = 0
     for language, code, shown in EXAMPLE.findall(page.read_text("utf-8")):
