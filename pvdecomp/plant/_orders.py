@@ -87,10 +87,10 @@ class Orders:
         return np.asarray(given) / len(limits)
 
     def free_limit(self, times: pd.DatetimeIndex, step: pd.Timedelta, label: str | None) -> Floats:
-        """Return the power of the whole plant from which a limit binds at any instant, or inf."""
+        """Return the whole plant's power from which a limit binds through each step, or inf."""
         limits, shares = self._within_intervals(times, step, label)
         free = np.divide(limits, shares, out=np.full(limits.shape, np.inf), where=shares > 0)
-        return np.asarray(free.min(axis=0))
+        return np.asarray(free.max(axis=0))
 
     def are_in_force(
         self, times: pd.DatetimeIndex, step: pd.Timedelta, label: str | None

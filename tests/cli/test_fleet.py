@@ -144,8 +144,8 @@ def test_weather_from_a_file_or_the_service(homes, service):
     [
         ("fit homes.csv --fleet --past ghi --no-decompose", 1, "--past, --decompose"),
         ("backtest homes.csv --fleet --model yan", 1, "--model"),
-        ("forecast homes.csv --fleet --record homes.db", 1, "--record"),
-        ("forecast homes.csv --fleet --interval 1h", 2, "--interval is for an energy"),
+        ("fit homes.csv --fleet --record homes.db", 1, "keeps no weather runs"),
+        ("forecast homes.csv --fleet --interval 7min", 1, "minutes that divide a day"),
         ("fit homes.csv --fleet --label late", 1, "label must be"),
         ("forecast homes.csv --fleet --format evcc", 2, "takes one plant"),
         ("forecast homes.csv --fleet --model none.pvd", 2, "none.pvd is no file"),
@@ -174,7 +174,7 @@ def test_refusals(homes, line, code, message):
         ("--power-only", "chooses no columns"),
         ("--no-pretrained", "always starts pre-trained"),
         ("--no-decompose", "never decomposes"),
-        ("--record homes.db", "one plant's forecasts"),
+        ("--incumbent plant.csv", "forecasts one plant"),
         ("--weather-is measured --weather plant.csv", "no measurements"),
     ],
 )

@@ -127,7 +127,8 @@ def backtest(kind, situation):
     keywords = kind.keywords(situation.orders) | kind.sites(situation)
     model, frame = kind.unfitted(situation), kind.frame(situation)
     result = pv.backtest(model, frame, start=situation.origin, references=False, **keywords)
-    return by_time(kind, result.forecasts, situation), expected(kind, situation)
+    table = result.forecasts[result.forecasts["model"] != "vendor"]
+    return by_time(kind, table, situation), expected(kind, situation)
 
 
 def record(kind, situation):

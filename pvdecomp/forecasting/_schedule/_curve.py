@@ -94,7 +94,7 @@ class Curve:
         light = np.maximum(sun_height(instants), 0) + _TWILIGHT
         forecast = np.atleast_2d(self.values)[0]
         known_light = np.where(np.isnan(forecast), 0.0, mean_by_step(light))
-        with np.errstate(invalid="ignore", divide="ignore"):
+        with np.errstate(all="ignore"):
             index = between_steps(np.nan_to_num(forecast)) / between_steps(known_light)
             shape = light * np.where(forecast[sources] > 0, index, 1.0)
             departures = shape / mean_by_step(shape)[sources] - 1

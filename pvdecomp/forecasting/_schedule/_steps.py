@@ -154,7 +154,7 @@ class Steps:
     def refine(self, curve: Curve, edges: pd.DatetimeIndex, highest: Floats | float) -> Curve:
         """Return a curve of these steps that follows the sun, if the edges are closer than those.
 
-        It keeps each step's energy, also once the orders are applied to it.
+        It keeps each step's energy, also under an order that holds through that step.
         """
         if len(edges) < 2 or (edges[1:] - edges[:-1]).min() >= self.step:
             return curve
