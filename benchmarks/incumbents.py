@@ -22,8 +22,7 @@ BELGIAN_PERIODS = [
 ]
 WITH_WEATHER = ("dangjin", "pvod01", "pvod02", "pvod07")
 # An incumbent fails so many days into the test. Errors count from a week later, for three weeks.
-FAILS_AFTER_DAYS = 21
-SCORED_DAYS = slice(FAILS_AFTER_DAYS + 7, FAILS_AFTER_DAYS + 28)
+FAILURE_DAYS = (21, 50, 80)
 
 
 def load(folder, name):
@@ -75,21 +74,26 @@ def failures(folder):
         def fit(frame, cut=cut, **settings):
             return forecaster(frame, confidence_levels=None, **settings).fit(frame.iloc[:cut])
 
-        def rmse(model, frame, origins=mornings[SCORED_DAYS]):
-            table = model.predict(frame, origins)
+        def rmse(model, frame, failure_day, mornings=mornings):
+            table = model.predict(frame, mornings[failure_day + 7 : failure_day + 28])
             return np.sqrt(
                 np.nanmean((table["forecast"] - frame["power"][table["time"]].array) ** 2)
             )
 
-        alone, trusting = rmse(fit(frame), frame), fit(frame, incumbents=["incumbent"])
-        rows[name] = {"sound": rmse(trusting, frame) / alone}
-        has_failed = frame.index > mornings[FAILS_AFTER_DAYS]
-        for kind, values in replacements.items():
-            failed = frame.assign(incumbent=np.where(has_failed, values, frame["incumbent"]))
-            rows[name][f"turns to {kind}"] = rmse(trusting, failed) / alone
-        for kind in ("noise", "noise by day"):
-            noisy = frame.assign(incumbent=replacements[kind])
-            rows[name][f"always {kind}"] = rmse(fit(noisy, incumbents=["incumbent"]), noisy) / alone
+        plain, trusting = fit(frame), fit(frame, incumbents=["incumbent"])
+        noisy = {
+            kind: frame.assign(incumbent=replacements[kind]) for kind in ("noise", "noise by day")
+        }
+        wary = {kind: fit(own, incumbents=["incumbent"]) for kind, own in noisy.items()}
+        for day in FAILURE_DAYS:
+            errors = {"sound": rmse(trusting, frame, day)}
+            has_failed = frame.index > mornings[day]
+            for kind, values in replacements.items():
+                failed = frame.assign(incumbent=np.where(has_failed, values, frame["incumbent"]))
+                errors[f"turns to {kind}"] = rmse(trusting, failed, day)
+            for kind, own in noisy.items():
+                errors[f"always {kind}"] = rmse(wary[kind], own, day)
+            rows[f"{name}, day {day}"] = dict(pd.Series(errors) / rmse(plain, frame, day))
     print("RMSE with the incumbent / without")
     show(rows)
 

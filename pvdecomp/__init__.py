@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from .plant import *
     from .weather import *
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 _HOMES = {
     "data": "clean load_example read_fleet read_plant",
     "decomposition": "CEEMDAN EEMD EMD ICEEMDAN VMD EntropyRegrouper PyEMDDecomposer "

@@ -100,6 +100,18 @@ def test_a_failed_incumbent_is_reported_and_costs_nothing_after_a_week(
     assert any(finding.kind == kind and finding.warns for finding in table.attrs["findings"])
 
 
+def test_a_failed_incumbent_is_trusted_again_after_good_days_and_not_after_unmeasured_ones(
+    alone, with_one
+):
+    days = np.arange(len(POWER)) // 24
+    failed = PLANT.assign(good=GOOD.mask(days >= 36, NOISE), power=POWER.mask(days // 6 == 7))
+    origin = POWER.index[49 * 24 + 8]
+    forecasts = [model.predict(failed, origin)["forecast"] for model in (with_one, alone)]
+    assert_allclose(*forecasts)
+    mended = PLANT.assign(good=GOOD.mask(days // 6 == 6, NOISE))
+    assert rmse(with_one.predict(mended, origin)) < 0.7 * rmse(alone.predict(mended, origin))
+
+
 def test_the_other_incumbent_serves_when_one_has_gone_bad(alone, with_two):
     frame = PLANT.assign(good=GOOD.mask(GOOD.index >= GOOD.index[FAILS], NOISE))
     error = rmse(with_two.predict(frame, A_WEEK_LATER))

@@ -14,10 +14,13 @@ from pvdecomp.plant import DAYLIGHT, History, KnownIncumbents, Pairs
 
 # Share of the peak. Under a brighter clear sky, no weather brings a forecast down to exactly 0.
 _BROAD_DAYLIGHT = 0.2
-# An incumbent is set aside while most of its days among the last so many were bad.
-JUDGED_DAYS = 7
-# Bad days that it takes at least, since any forecast misses a day or two.
-_FEWEST_BAD_DAYS = 3
+# An incumbent is set aside once most of its last so many days were bad, until most were good.
+_WEEK_DAYS = 7
+# Days that either verdict takes at least, since any forecast misses or hits a day or two.
+_FEWEST_DAYS = 3
+# Days for which a verdict holds without a new one, as while the plant is under snow.
+_HELD_DAYS = 14
+JUDGED_DAYS = _WEEK_DAYS + _HELD_DAYS
 # On a bad day its squared error is this many times that of the last weeks' mean day,
 _BAD_ERROR_RATIO = 1.5
 # and its error is over this share of the clear sky. In a clear spell, the mean day is hard to beat.
@@ -96,15 +99,19 @@ class TrustedIncumbents:
             return pd.DataFrame(np.where(counts, values, 0.0)).groupby(history.days).sum()
 
         def in_week(days: pd.DataFrame) -> pd.DataFrame:
-            return sum(days.shift(age, fill_value=0) for age in range(JUDGED_DAYS))
+            return sum(days.shift(age, fill_value=0) for age in range(_WEEK_DAYS))
 
         scales = (in_week(by_day(actual)) / in_week(by_day(values))).clip(*_SCALE_RANGE).fillna(1.0)
         misses = (actual - scales.loc[history.days].to_numpy() * values) ** 2
-        least_miss = (_LEAST_BAD_ERROR * history.clear_sky[:, None]) ** 2
-        bound = np.maximum(_BAD_ERROR_RATIO * by_day(usual_misses), by_day(least_miss))
-        n_bad, n_judged = (
-            in_week(marks.astype(int)).shift(fill_value=0)
-            for marks in (by_day(misses) > bound, by_day(counts) > 0)
-        )
-        is_set_aside = (n_bad >= _FEWEST_BAD_DAYS) & (2 * n_bad > n_judged)
-        return np.asarray(is_set_aside.loc[history.days])
+        error, usual_error = by_day(misses), by_day(usual_misses)
+        least_error = by_day((_LEAST_BAD_ERROR * history.clear_sky[:, None]) ** 2)
+        n_judged = in_week((by_day(counts) > 0).astype(int))
+
+        def on_most_days(marks: pd.DataFrame) -> pd.DataFrame:
+            n_marked = in_week(marks.astype(int))
+            return (n_marked >= _FEWEST_DAYS) & (2 * n_marked > n_judged)
+
+        is_bad = on_most_days(error > np.maximum(_BAD_ERROR_RATIO * usual_error, least_error))
+        is_good = on_most_days(error < np.maximum(usual_error, least_error))
+        verdicts = is_bad.astype(float).where(is_bad | is_good).ffill(limit=_HELD_DAYS)
+        return np.asarray(verdicts.shift().loc[history.days] == 1)
