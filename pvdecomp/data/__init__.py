@@ -2,6 +2,7 @@
 
 from ._clean import clean
 from ._example import load_example
+from ._faults import check_capacity as check_capacity
 from ._fleet import check_names as check_names
 from ._fleet import check_sizes as check_sizes
 from ._fleet import read_fleet

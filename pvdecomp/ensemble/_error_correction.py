@@ -22,10 +22,11 @@ from pvdecomp._utils.fitting import (
     takes_nan,
     takes_weights,
 )
+from pvdecomp._utils.nesting import parts
 from pvdecomp._utils.parallel import scope
 from pvdecomp._utils.typing import Estimator, Floats, Integers, Table, Tags, Target, WindowOrder
 from pvdecomp._utils.validation import check_count, quote
-from pvdecomp.exceptions import DataWarning, LookAheadWarning
+from pvdecomp.exceptions import DataWarning
 from pvdecomp.lags import (
     continued_variable,
     lag_name,
@@ -49,6 +50,8 @@ from ._earlier_rows import (
 
 # The variable under which the corrector gets the errors.
 ERROR = "error"
+# The settings by which a corrector asks for a number of past errors.
+_LAG_COUNT_SETTINGS = ("window", "n_lags", "keep_lags")
 _TRANSFORM_INSIDE = (
     "Give ErrorCorrectionRegressor the table of make_supervised as it is, and put any scaler or "
     "WindowDecomposer inside its model."
@@ -76,7 +79,8 @@ class ErrorCorrectionRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator
         like, so an ensemble decomposes the errors with ``history="error"``. The error of a missing
         value counts as 0.
     n_lags : int, default=4
-        Past errors in the corrector's rows. They are also its window, if it decomposes.
+        Past errors in the corrector's rows. They are also its window, if it decomposes. A
+        corrector whose own ``window`` or ``n_lags`` asks for more raises a warning.
     cv : int, splitter or False, default=3
         The corrector learns from errors on held-out training rows, which costs a fit of the model
         for each split. An integer cuts those rows into that many stretches of time, and forecasts
@@ -84,7 +88,7 @@ class ErrorCorrectionRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator
         papers do. Those of a flexible model are too small to learn from.
     model_lags : dict, optional
         The most lags that the model gets, by variable, such as ``{"power": 8}``. By default it
-        gets all that have enough history.
+        gets all that have enough history. In :func:`compare` it gets just these.
     series : str, optional
         The variable whose lags are the target's past. By default the one that y is named after,
         or else the first lagged variable.
@@ -163,15 +167,14 @@ class ErrorCorrectionRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator
         -------
         self
         """
-        check_learner([self.model, self.corrector])
-        check_count(self.n_lags, "n_lags")
+        self._check_settings()
         with all_or_nothing(self):
             X = tables.check_table(self, X, reset=True)
             values = tables.check_target(self, X, y)
             weights = tables.check_weights(sample_weight, len(values))
             self.target_shape_ = values.shape[1:]
             remember_times(self, X)
-            table = self._locate(X, tables.as_columns(values), tables.target_names(y))
+            table = self._read_layout(X, tables.as_columns(values), tables.target_names(y))
             self._fit(table, tables.as_columns(values), weights)
         return self
 
@@ -180,18 +183,48 @@ class ErrorCorrectionRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator
         check_is_fitted(self)
         warn_if_earlier(self, X)
         table = self._named(tables.check_table(self, X, reset=False))
-        rows, positions = earlier_rows(table, self.model_columns_, self._shifts(), self.step_)
-        forecasts = predict_columns(self.model_, rows)
-        corrections = [
-            np.ravel(corrector.predict(self._error_table(table, forecasts[:, k], positions, lead)))
-            for k, (lead, corrector) in enumerate(zip(self.leads_, self.correctors_, strict=True))
-        ]
-        corrected = forecasts[positions[0]] + np.column_stack(corrections)
+        model_rows, rows_by_shift = self._model_rows(table)
+        forecasts = predict_columns(self.model_, model_rows)
+        corrections = []
+        for k, (lead, corrector) in enumerate(zip(self.leads_, self.correctors_, strict=True)):
+            past_errors = self._error_table(table, forecasts[:, k], rows_by_shift, lead)
+            corrections.append(np.ravel(corrector.predict(past_errors)))
+        corrected = forecasts[rows_by_shift[0]] + np.column_stack(corrections)
         return corrected.reshape(-1, *self.target_shape_)
 
+    def _check_settings(self) -> None:
+        """Refuse what is no regressor, and warn of a corrector that gets too few errors."""
+        check_learner([self.model, self.corrector])
+        check_count(self.n_lags, "n_lags")
+        for part in (self.model, self.corrector):
+            if hasattr(part, "horizon"):
+                raise TypeError(
+                    f"{type(part).__name__} is a forecaster, which reads a plant's frame, and "
+                    "ErrorCorrectionRegressor takes regressors, which read a table of lags. Give a "
+                    "regressor, such as Ridge(). A forecaster can stand beside it in compare."
+                )
+        asked = _errors_asked_for(self.corrector)
+        if asked > self.n_lags:
+            warnings.warn(
+                f"The corrector asks for {asked} past errors, but gets {self.n_lags}. Give "
+                f"ErrorCorrectionRegressor n_lags={asked}.",
+                stacklevel=4,
+            )
+
+    def _model_rows(self, table: pd.DataFrame) -> tuple[pd.DataFrame, dict[int, Integers]]:
+        """Return the model's inputs at the table's origins and at those before, and their order.
+
+        ``rows_by_shift[3][i]`` is the number of the model's row from 3 steps before the origin of
+        the table's row ``i``. So ``rows_by_shift[0]`` has those of the origins themselves.
+        """
+        return earlier_rows(table, self.model_columns_, self._shifts(), self.step_)
+
     def _fit(self, table: pd.DataFrame, values: Floats, weights: Floats | None) -> None:
-        rows, positions = earlier_rows(table, self.model_columns_, self._shifts(), self.step_)
-        own, measured = positions[0], tables.is_measured(values)
+        """Set ``model_`` and ``correctors_``."""
+        model_rows, rows_by_shift = self._model_rows(table)
+        at_origins = rows_by_shift[0]
+        inputs = model_rows.iloc[at_origins]
+        measured = tables.is_measured(values)
         names = [lead_name(self.series_, lead) for lead in self.leads_]
         y = pd.DataFrame(values, table.index, names).squeeze(axis=1)
 
@@ -202,29 +235,29 @@ class ErrorCorrectionRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator
                 metadata["sample_weight"] = weights[chosen]
             return fit_clone(estimator, X.iloc[chosen], target.iloc[chosen], metadata)
 
-        inputs, everything = rows.iloc[own], np.arange(len(table))
+        all_rows = np.arange(len(table))
         splits = [] if self.cv is False else self._splits(table, y)
-        self.model_ = fit(self.model, inputs, y, everything)
+        self.model_ = fit(self.model, inputs, y, all_rows)
         if self.cv is False:
-            forecasts, held_out = predict_columns(self.model_, rows), everything
+            forecasts = predict_columns(self.model_, model_rows)
+            rows_with_errors = all_rows
         else:
-            forecasts = np.full((len(rows), len(self.leads_)), np.nan)
+            forecasts = np.full((len(model_rows), len(self.leads_)), np.nan)
             for train, test in splits:
-                # An origin keeps its first forecast, so that the errors form one series.
-                wanted = np.unique([found[test] for found in positions.values()])
-                wanted = np.union1d(wanted[np.isnan(forecasts[wanted, 0])], own[test])
-                model = fit(self.model, inputs, y, train)
-                with warnings.catch_warnings():  # all of these are training rows
-                    warnings.filterwarnings("ignore", "The model was trained on", LookAheadWarning)
-                    forecasts[wanted] = predict_columns(model, rows.iloc[wanted])
-            held_out = np.unique(np.concatenate([test for _, test in splits]))
+                # Asked only for rows before its training ones, a model would warn of look-ahead.
+                of_split = predict_columns(fit(self.model, inputs, y, train), model_rows)
+                # An earlier origin keeps its first forecast, so that the errors form one series.
+                earlier = np.unique([rows[test] for rows in rows_by_shift.values()])
+                to_fill = np.union1d(earlier[np.isnan(forecasts[earlier, 0])], at_origins[test])
+                forecasts[to_fill] = of_split[to_fill]
+            rows_with_errors = np.unique(np.concatenate([test for _, test in splits]))
 
         self.correctors_ = []
         for k, lead in enumerate(self.leads_):
-            errors = values[:, k] - forecasts[own, k]
+            errors = values[:, k] - forecasts[at_origins, k]
             next_errors = pd.Series(errors, table.index, name=lead_name(ERROR, lead))
-            past_errors = self._error_table(table, forecasts[:, k], positions, lead)
-            self.correctors_.append(fit(self.corrector, past_errors, next_errors, held_out))
+            past_errors = self._error_table(table, forecasts[:, k], rows_by_shift, lead)
+            self.correctors_.append(fit(self.corrector, past_errors, next_errors, rows_with_errors))
 
     def _splits(self, table: pd.DataFrame, y: Target) -> list[tuple[Integers, Integers]]:
         """Return the rows to fit the model on, and those to take its errors from, in turn."""
@@ -237,12 +270,12 @@ class ErrorCorrectionRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator
         return [(order[train], order[test]) for train, test in KFold(self.cv).split(order)]
 
     def _error_table(
-        self, table: pd.DataFrame, forecasts: Floats, positions: dict[int, Integers], lead: int
+        self, table: pd.DataFrame, forecasts: Floats, rows_by_shift: dict[int, Integers], lead: int
     ) -> pd.DataFrame:
         """Return the corrector's rows, given one lead's forecasts from all earlier origins."""
         lags = range(self.n_lags_)
         actual = table[[lag_name(self.series_, lag) for lag in lags]].to_numpy(dtype=float)
-        errors = actual - np.column_stack([forecasts[positions[lead + lag]] for lag in lags])
+        errors = actual - np.column_stack([forecasts[rows_by_shift[lead + lag]] for lag in lags])
         errors[np.isnan(actual)] = 0.0
         named = pd.DataFrame(errors, table.index, [lag_name(ERROR, lag) for lag in lags])
         return pd.concat([named, table[self.corrector_columns_]], axis=1)
@@ -254,7 +287,7 @@ class ErrorCorrectionRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator
     def _named(self, X: Table) -> pd.DataFrame:
         return pd.DataFrame(X).set_axis(self.columns_, axis=1)
 
-    def _locate(self, X: Table, values: Floats, target_names: list[Any]) -> pd.DataFrame:
+    def _read_layout(self, X: Table, values: Floats, target_names: list[Any]) -> pd.DataFrame:
         """Find the target's lags, the leads and each part's columns. Return X with lag names."""
         if isinstance(tables.row_labels(X), pd.MultiIndex):
             raise ValueError(
@@ -274,7 +307,9 @@ class ErrorCorrectionRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator
         order = tables.time_order(table, numbered=True)
         ordered = table.iloc[order]
         leads = [lead_of(name) for name in target_names]
-        origins = self._place(ordered.iloc[:, window], values[order], leads, has_lag_names)
+        origins = self._find_leads_and_origins(
+            ordered.iloc[:, window], values[order], leads, has_lag_names
+        )
         self.step_: Step = None
         self._share_columns(len(window))
         if origins is not None:
@@ -287,10 +322,10 @@ class ErrorCorrectionRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator
         self._warn_of_corrector_columns()
         return table
 
-    def _place(
+    def _find_leads_and_origins(
         self, lags: pd.DataFrame, values: Floats, leads: list[int | None], has_lag_names: bool
     ) -> Integers | None:
-        """Set ``leads_``, and return the rows' positions in the series if their windows overlap.
+        """Set ``leads_``, and return each origin's step in the series, if the windows overlap.
 
         The rows are in time order, and ``leads`` has those that the targets' names give.
         """
@@ -386,3 +421,15 @@ class ErrorCorrectionRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator
         tags.target_tags.multi_output = True
         tags.regressor_tags.poor_score = True  # on tables that are no series' history
         return tags
+
+
+def _errors_asked_for(corrector: Estimator) -> int:
+    """Return the most past errors that the settings of a corrector's parts name, or 0."""
+    counts = [0]
+    for part in parts(corrector):
+        is_decomposer = hasattr(part, "decompose")  # its window lies within its signal
+        is_ensemble_without_lags = hasattr(part, "history") and part.history is None
+        if not (is_decomposer or is_ensemble_without_lags):
+            settings = [getattr(part, name, None) for name in _LAG_COUNT_SETTINGS]
+            counts += [int(one) for one in settings if isinstance(one, numbers.Integral)]
+    return max(counts)

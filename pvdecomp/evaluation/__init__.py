@@ -22,6 +22,10 @@ from ._compare import Period as Period
 from ._compare import breakdown_tables as breakdown_tables
 from ._compare import drop_repeated_times as drop_repeated_times
 from ._compare import interval_level_names as interval_level_names
+from ._compare import note_on_night as note_on_night
+from ._compare import notes_on as notes_on
+from ._compare import notes_on_inputs as notes_on_inputs
+from ._compare import notes_on_metrics as notes_on_metrics
 from ._compare import score_name as score_name
 from ._compare import summary_table as summary_table
 from ._compare import unit_of as unit_of

@@ -17,7 +17,7 @@ _CELLS = {"LSTM": nn.LSTM, "GRU": nn.GRU}
 class Layer(nn.Module):
     """Maps (batch, steps, inputs), oldest step first, to states of shape (batch, steps, width).
 
-    A stack's last such layer also sums the sequence up, in ``summary_width`` numbers.
+    A stack's last such layer instead condenses the sequence into ``summary_width`` numbers.
     """
 
     width: int
@@ -137,6 +137,7 @@ class AttentionLayer(Layer):
         super().__init__()
         self.width, self.summary_width = n_inputs, 2 * n_inputs
         self.score = nn.Sequential(nn.Linear(n_inputs, width), nn.Tanh(), nn.Linear(width, 1))
+        # A learnt offset to each step's score. Model files store it under this name.
         self.positions = nn.Parameter(torch.zeros(n_steps, 1)) if by_position else 0.0
 
     def forward(self, sequences: Tensor) -> Tensor:
@@ -166,6 +167,7 @@ class TransformerLayer(Layer):
         super().__init__()
         self.width = self.summary_width = width
         self.entry = nn.Linear(n_inputs, width)
+        # A learnt vector for each step, without which attention would not know their order.
         self.positions = nn.Parameter(_POSITION_SPREAD * torch.randn(n_steps, width))
         sizes = width, n_heads, 2 * width, dropout
         self.layers = nn.Sequential(
@@ -214,19 +216,20 @@ class Stack(nn.Module):
         self, n_steps: int, n_channels: int, n_outputs: int, layers: Sequence[Mapping[str, Any]]
     ) -> None:
         super().__init__()
-        kinds = [layer["kind"] for layer in layers]
-        self.n_over_steps = max((k + 1 for k, one in enumerate(kinds) if one != "dense"), default=0)
+        reads_steps = [index for index, layer in enumerate(layers) if layer["kind"] != "dense"]
+        # The layer that turns the sequence into one vector. Dense layers alone get it flattened.
+        self.summary_index = reads_steps[-1] if reads_steps else None
         self.layers = nn.ModuleList()
-        width = n_channels if self.n_over_steps else n_steps * n_channels
-        for count, settings in enumerate(map(dict, layers), start=1):
+        width = n_steps * n_channels if self.summary_index is None else n_channels
+        for index, settings in enumerate(map(dict, layers)):
             layer = _LAYERS[settings.pop("kind")](n_steps, width, **settings)
             self.layers.append(layer)
-            width = layer.summary_width if count == self.n_over_steps else layer.width
+            width = layer.summary_width if index == self.summary_index else layer.width
         self.head = nn.Linear(width, n_outputs)
 
     def forward(self, sequences: Tensor) -> Tensor:
         """Forecast from each sequence."""
-        features = sequences if self.n_over_steps else sequences.flatten(1)
-        for count, layer in enumerate(self.layers, start=1):
-            features = layer.summarise(features) if count == self.n_over_steps else layer(features)
+        features = sequences.flatten(1) if self.summary_index is None else sequences
+        for index, layer in enumerate(self.layers):
+            features = layer.summarise(features) if index == self.summary_index else layer(features)
         return self.head(features)

@@ -202,7 +202,8 @@ class ZeroShotRegressor(WindowRegressor):
         shape = (len(inputs), 1 + len(self.covariates_), window + n_steps)
         series = np.full(shape, np.nan, dtype=np.float32)
         series[:, 0, :window] = inputs[:, self.window_columns_[::-1]]
-        if (is_empty := np.isnan(series[:, 0]).all(axis=1)).any():
+        is_empty = np.isnan(series[:, 0, :window]).all(axis=1)
+        if is_empty.any():
             raise ValueError(
                 f"The windows of {is_empty.sum()} row(s) have no value at all, first at position "
                 f"{is_empty.argmax()}. Leave those rows out, or use a longer window."
@@ -212,11 +213,14 @@ class ZeroShotRegressor(WindowRegressor):
         known_ahead = []
         for number, variable in enumerate(self.covariates_, start=1):
             series[:, number, :window] = inputs[:, lags[variable][:window][::-1]]
-            leads = names.get_indexer([lead_name(variable, step + 1) for step in range(n_steps)])
-            series[:, number, window:] = np.where(leads >= 0, inputs[:, leads], np.nan)
-            known_ahead.append(bool((leads >= 0).any()))
+            leads = [lead for lead in range(1, n_steps + 1) if lead_name(variable, lead) in names]
+            for lead in leads:
+                column = names.get_loc(lead_name(variable, lead))
+                series[:, number, window + lead - 1] = inputs[:, column]
+            known_ahead.append(bool(leads))
         # The model scales a covariate by its past, so without one its leads would be read wrongly.
-        series[np.isnan(series[:, :, :window]).all(axis=2)] = np.nan
+        has_no_past = np.isnan(series[:, :, :window]).all(axis=2)  # for each row and variable
+        series[has_no_past, window:] = np.nan
         return series, known_ahead
 
     def _continue(self, windows: Floats) -> Floats:

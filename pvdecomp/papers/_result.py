@@ -170,7 +170,10 @@ def _setup(paper: Paper, periods: dict[str, Period], results: list[Comparison]) 
             "there looks ahead: it estimates power, and does not forecast it."
         )
     designs = {protocol: design for one in setups for protocol, design in one.designs.items()}
-    return replace(setups[-1], periods=dated, designs=designs, remarks=remarks)
+    has_whole_days = paper.hours == (0, 24)
+    return replace(
+        setups[-1], periods=dated, designs=designs, remarks=remarks, has_whole_days=has_whole_days
+    )
 
 
 def _coverage(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pvdecomp import metrics
 
-from ._display import COLOURS, MARGINS, PAGE_HEIGHT, PROPOSED_COLOUR, ComparisonDisplay, tidy
+from ._display import MARGINS, PAGE_HEIGHT, ComparisonDisplay, tidy, tint
 from ._selection import Selection
 from ._text import count_lines, line_height, literal, text_width, with_unit, wrap
 
@@ -26,6 +26,8 @@ _PANEL_GAP = 0.1
 _TITLE_ROOM = 0.4
 # A panel's name may have this many lines. If any needs more, the names go into a key.
 _MAX_TITLE_LINES = 4
+# The strength of a rival's box, which leaves its median clear and the proposed model the boldest.
+_RIVAL_TINT = 0.45
 # Before the further lines of an entry in the key.
 _INDENT = "    "
 
@@ -136,7 +138,7 @@ class ScatterDisplay(AgreementDisplay):
         dot_area = np.clip(4 * panel_width, 2, 5)  # in square points
         for panel, name, score in zip(panels, forecasts, self._scores(), strict=False):
             forecast, is_proposed = forecasts[name], name == self._proposed
-            colour = PROPOSED_COLOUR if is_proposed else COLOURS[0]
+            colour = self._colour(name)
             panel.update_datalim(corners)  # both axes of all panels get the same range
             panel.scatter(actual[rows], forecast[rows], dot_area, color=colour, alpha=0.45, lw=0)
             panel.axline((actual[0], actual[0]), slope=1, color="k", lw=0.7)
@@ -156,7 +158,7 @@ class ScatterDisplay(AgreementDisplay):
         leftmost = place is None or place.is_first_col()
         measured, forecast = (with_unit(one, self.unit) for one in ("Measured", "Forecast"))
         room = panel.bbox.width / panel.figure.dpi
-        if text_width(measured) > room + 2 * _PANEL_GAP:
+        if text_width(measured) > room:
             measured, forecast = (one.replace(" ", "\n", 1) for one in (measured, forecast))
         tidy(panel, measured if lowest else "", forecast if leftmost else "")
         panel.locator_params(nbins=3, min_n_ticks=3)
@@ -200,7 +202,7 @@ class ErrorBoxDisplay(AgreementDisplay):
             low, first, median, third, high = np.quantile(
                 (forecast - actual)[lit], [0.025, 0.25, 0.5, 0.75, 0.975]
             )
-            colour = PROPOSED_COLOUR if name == self._proposed else "#cfe5f2"
+            colour = tint(self._colour(name), 1 if name == self._proposed else _RIVAL_TINT)
             ax.plot([low, high], [place, place], marker="|", zorder=1, color="k", lw=0.8)
             ax.barh(place, third - first, 1, first, color=colour, ec="k", lw=0.6, zorder=2)
             ax.vlines(median, place - 0.5, place + 0.5, color="k", lw=1, zorder=3)

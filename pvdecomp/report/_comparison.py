@@ -14,10 +14,11 @@ from pvdecomp._utils.typing import Estimator
 from pvdecomp._utils.validation import quote
 from pvdecomp.evaluation import PROTOCOL_NAMES, BacktestResult, Comparison, Convergence
 from pvdecomp.intervals._errors import ErrorDistribution
+from pvdecomp.lags import component_names
 from pvdecomp.metrics import FriedmanResult, friedman_test
 from pvdecomp.papers import Reproduction
 
-from ._display import COLOURS, PROPOSED_COLOUR, ComparisonDisplay, Display, tidy
+from ._display import COLOURS, ComparisonDisplay, Display, tidy
 from ._selection import Selection, Units, hours_scored
 from ._text import literal, pvalue_text, with_unit
 
@@ -29,6 +30,8 @@ _MAX_NAMED_LINES = 7
 _MAX_LEAD_IN_MINUTES = pd.Timedelta(hours=2)
 # Each lead gets a tick if no two are nearer than this share of the axis.
 _MIN_SHARE_BETWEEN_TICKS = 0.08
+# Greys for the parts of a model, since colours stand for models. Dashes and markers differ too.
+_PART_COLOURS = ("0", "0.35", "0.55")
 # Beside long names, an axis of ranks has room for this many ticks.
 _MAX_TICKS_OF_RANKS = 6
 
@@ -195,7 +198,12 @@ class ConvergenceDisplay(ComparisonDisplay):
     def from_estimator(cls, estimator: Estimator, ax: Any = None) -> Self:
         """Plot a fitted searcher or ``BPRegressor``, or each component's in an ensemble."""
         parts = getattr(estimator, "estimators_", [estimator])
-        names = [f"component {k + 1}" for k in range(len(parts))] if len(parts) > 1 else ["search"]
+        if len(parts) == 1:
+            names = ["search"]
+        elif hasattr(estimator, "decomposer_"):
+            names = component_names(len(parts))
+        else:
+            names = _numbered_searches(len(parts))
         named = dict(zip(names, parts, strict=True))
         searches = {name: part for name, part in named.items() if hasattr(part, "convergence_")}
         histories = {name: part.convergence_ for name, part in (searches or named).items()}
@@ -214,8 +222,8 @@ class ConvergenceDisplay(ComparisonDisplay):
             searches = {name: own for group in groups for name, own in group.items()}
         histories: dict[str, Convergence] = {}
         for name, own in searches.items():
-            prefix = f"{chosen.labels[name]}, " * (len(searches) > 1)
-            names = [f"{prefix}component {k}" for k in range(1, len(own) + 1)]
+            prefix = f"{chosen.labels[name]}, " if len(searches) > 1 else ""
+            names = [prefix + part for part in _part_names(own)]
             histories |= dict(zip(names if own[1:] else [chosen.labels[name]], own, strict=True))
         if len(scores := {one.name for one in histories.values()}) > 1:
             raise ValueError(f"These searches follow {quote(sorted(scores))}. Plot them apart.")
@@ -230,10 +238,22 @@ class ConvergenceDisplay(ComparisonDisplay):
         for k, (name, history) in enumerate(self.histories.items()):
             values = np.asarray(history)
             line = self._look(name, k, marker=True) | {"markevery": [-1], "label": literal(name)}
+            if self._numbers is not None and name not in self._numbers:  # a part of a model
+                line["color"] = _PART_COLOURS[k % len(_PART_COLOURS)]
             ax.step(np.arange(len(values)) + 1, values, where="post", **line)
         ax.locator_params("x", integer=True)
         ax.ticklabel_format(axis="y", useOffset=False)
         tidy(ax, "Evaluations", self.label, legend=True)
+
+
+def _part_names(searches: list[Convergence]) -> list[str]:
+    """Return the names of what a model's searches tuned, or numbers if those are not distinct."""
+    names = [search.part or "model" for search in searches]
+    return names if len(set(names)) == len(names) else _numbered_searches(len(names))
+
+
+def _numbered_searches(count: int) -> list[str]:
+    return [f"search {number}" for number in range(1, count + 1)]
 
 
 def alike_searches(chosen: Selection, period: str) -> list[dict[str, list[Convergence]]]:
@@ -335,7 +355,7 @@ class RankDisplay(Display):
         places, best = self._name_rows(ax, names), ranks.iloc[0]
         meaning = f"within the critical difference ({difference:.2f}) of the best"
         ax.axvspan(best, best + difference, color="0.9", label=meaning)
-        colours = [PROPOSED_COLOUR if name == self._proposed else COLOURS[0] for name in names]
+        colours = list(map(self._colour, names))
         bars = ax.barh(places, ranks, 1, color=colours)
         ax.bar_label(bars, fmt="%.2f", padding=2, fontsize="small")
         ax.set_xlim(0, 1.3 * len(ranks))

@@ -100,6 +100,10 @@ class Display(ABC):
         symbol = {"marker": _MARKERS[number % len(_MARKERS)], "mfc": "none"} if marker else {}
         return {"color": colour, "ls": dashes, "lw": 0.9} | symbol
 
+    def _colour(self, label: str) -> str:
+        """Return a model's colour, which in a comparison is the same in every figure."""
+        return str(self._look(label, 0)["color"])
+
     def _is_proposed(self, label: str) -> bool:
         """Tell whether a label, as it is drawn, is the proposed model's."""
         return self._proposed is not None and label == literal(self._proposed)
@@ -313,6 +317,13 @@ def look(k: int, *, marker: bool = False) -> dict[str, Any]:
     """Return the k-th line's look, which differs from the others in more than its colour."""
     line = {"color": COLOURS[k % len(COLOURS)], "ls": _DASHES[k % len(_DASHES)]}
     return line | ({"marker": _MARKERS[k % len(_MARKERS)]} if marker else {})
+
+
+def tint(colour: str, strength: float) -> Any:
+    """Return a colour mixed with white: at a strength of 0 it is white, and at 1 itself."""
+    from matplotlib.colors import to_rgb
+
+    return 1 - strength * (1 - np.array(to_rgb(colour)))
 
 
 def render(figure: Any, image_format: str, dpi: float = 120) -> bytes:

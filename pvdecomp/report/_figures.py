@@ -15,7 +15,7 @@ from ._series import ComponentsDisplay, ForecastDisplay
 from ._taylor import TaylorDisplay
 
 _CAPTIONS: dict[type, str] = {
-    ForecastDisplay: "Forecasts and measurements at the start of the test.",
+    ForecastDisplay: "Forecasts and measurements early in the test.",
     LeadErrorDisplay: "Error against the lead.",
     ScatterDisplay: (
         f"Forecasts against measurements. A panel shows at most {MOST_POINTS:,} of them, and R² "

@@ -6,7 +6,14 @@ from typing import Any
 import pandas as pd
 
 from pvdecomp._utils.clock import describe_step, describe_time
-from pvdecomp.evaluation import PERSISTENCE, Comparison, interval_level_names
+from pvdecomp.evaluation import (
+    PERSISTENCE,
+    Comparison,
+    interval_level_names,
+    note_on_night,
+    notes_on_inputs,
+    notes_on_metrics,
+)
 from pvdecomp.metrics import EFFECT_OF_A_SEED
 
 _STRATEGIES = {
@@ -14,8 +21,6 @@ _STRATEGIES = {
     "multi_output": "fitted once, with an output for each lead",
     "recursive": "fitted once for the next step and then fed its own forecasts",
 }
-# How those notes of a comparison begin whose facts the paragraph has in its own words.
-_SAID_IN_FULL = ("Only daylight", "Skill is against")
 
 
 def describe_methods(result: Comparison, proposed: str | None = None) -> str:
@@ -24,7 +29,9 @@ def describe_methods(result: Comparison, proposed: str | None = None) -> str:
     parts = [
         _data(result, proposed),
         _inputs(result),
+        _corrections(result),
         _forecasters(result),
+        notes_on_inputs(result),
         _fits(result),
         result.setup.remarks,
         _scores(result),
@@ -56,12 +63,14 @@ def _data(result: Comparison, proposed: str | None) -> Iterator[str]:
     steps = dict.fromkeys(describe_step((index[1:] - index[:-1]).min()) for index in indices)
     leads = sorted(rows["lead"].unique())
     models = _count(rows["model"].nunique() - 1, "model")
-    ahead = f"{listed(leads)} step{'s' * (leads != [1])}" + f" of {listed(steps)}" * bool(steps)
+    ahead = "1 step" if leads == [1] else f"{listed(leads)} steps"
+    if steps:
+        ahead += f" of {listed(steps)}"
     yield f"We compared {models} with {PERSISTENCE} in forecasting {design.target} {ahead} ahead."
     if proposed is not None:
         yield f"The proposed model is {proposed}."
     sizes = sorted({len(one.frame) for one in periods})
-    size = f"{sizes[0]:,}" + f" to {sizes[-1]:,}" * (len(sizes) > 1)
+    size = f"{sizes[0]:,} to {sizes[-1]:,}" if len(sizes) > 1 else f"{sizes[0]:,}"
     plants = _count(rows["plant"].nunique(), "series")
     yield f"The data were {_count(len(periods), 'period')} of {size} steps, from {plants}."
     in_rows = design.test_size >= 1
@@ -79,7 +88,7 @@ def _data(result: Comparison, proposed: str | None) -> Iterator[str]:
     if len(regressors) and any(one.frame.isna().any(axis=None) for one in periods):
         yield "Missing values were carried forward as inputs, and neither learnt nor scored."
     for strategy, own in regressors.groupby("strategy") if leads != [1] else ():
-        who = "Each of " * (len(own) > 1) + listed(own.index)
+        who = f"Each of {listed(own.index)}" if len(own) > 1 else own.index[0]
         if len(own) == len(regressors) > 1 or len(own) == len(result.setup.models):
             who = "Each regressor" if result.setup.forecasters else "Each model"
         yield f"{who} was {_STRATEGIES[strategy]}."
@@ -102,10 +111,14 @@ def _inputs(result: Comparison) -> Iterator[str]:
         return
     whose = "the regressors'" if result.setup.forecasters else "the"
     for protocol, design in sorted(result.setup.designs.items()):
-        inputs = [f"the last {_count(design.lags, 'value')} of {design.target}"] * bool(design.lags)
-        newest = "newest value" if design.past_lags == 1 else f"last {design.past_lags} values"
-        inputs += [f"the {newest} of {listed(design.past)}"] * bool(design.past)
-        inputs += [f"the value at the target time of {listed(design.future)}"] * bool(design.future)
+        inputs = []
+        if design.lags:
+            inputs.append(f"the last {_count(design.lags, 'value')} of {design.target}")
+        if design.past:
+            newest = "newest value" if design.past_lags == 1 else f"last {design.past_lags} values"
+            inputs.append(f"the {newest} of {listed(design.past)}")
+        if design.future:
+            inputs.append(f"the value at the target time of {listed(design.future)}")
         sentence = f"Under the {protocol} protocol, {whose} inputs were {'; '.join(inputs)}."
         if result.setup.decomposers:
             sees = {
@@ -115,17 +128,29 @@ def _inputs(result: Comparison) -> Iterator[str]:
             }[protocol]
             sentence += f" {sees}"
         yield sentence
-    usual = max(design.lags for design in result.setup.designs.values())
-    if len(longer := models["lags"][models["lags"] > usual]):
-        given = listed(f"{name} ({count})" for name, count in longer.items())
-        yield f"More values of the target went to {given}."
+    shared = [design.lags for design in result.setup.designs.values()]
+    lags = models["lags"]
+    more, fewer = lags[lags > max(shared)], lags[lags < min(shared)]
+    for amount, unusual in [("More", more), ("Fewer", fewer)]:
+        if len(unusual):
+            given = listed(f"{name} ({count})" for name, count in unusual.items())
+            yield f"{amount} values of the target went to {given}."
+
+
+def _corrections(result: Comparison) -> Iterator[str]:
+    assert result.setup is not None
+    for name, correction in result.setup.corrections.items():
+        errors = _count(correction.n_errors, "past error")
+        yield f"The corrector of {name} got up to {errors}, all known at the origin."
+        if correction.decomposes:
+            yield "It decomposed the errors, and under no protocol saw those after an origin."
 
 
 def _forecasters(result: Comparison) -> Iterator[str]:
     assert result.setup is not None
     if names := result.setup.forecasters:
         who = "Each of the forecasters" if names[1:] else "The forecaster"
-        protocols = ", under either protocol" * (len(result.setup.designs) > 1)
+        protocols = ", under either protocol" if len(result.setup.designs) > 1 else ""
         yield (
             f"{who} {listed(names)} was fitted once for all leads, and made its own inputs from "
             f"the readings up to each origin and any columns in its settings{protocols}."
@@ -152,7 +177,7 @@ def _causal_decomposition(models: pd.DataFrame, window: int) -> str:
         return f"Decomposers saw only the {window} values up to each origin."
     others = f" For inputs, decomposers saw only the {window} values up to each origin."
     sentence = f"The training targets of {listed(whole)} were decomposed as one series."
-    return sentence + others * bool(models["reads_components"].any())
+    return sentence + others if models["reads_components"].any() else sentence
 
 
 def _scores(result: Comparison) -> Iterator[str]:
@@ -168,10 +193,12 @@ def _scores(result: Comparison) -> Iterator[str]:
             "Every measured test row in daylight was scored once. Daylight is when a clear sky "
             "would give over 1 % of the series' peak."
         )
+    elif result.setup.has_whole_days:
+        yield "Every measured test row was scored once, by night as by day."
     else:
-        daytime = any("joined end to end" in remark for remark in result.setup.remarks)
-        yield f"Every measured test row was scored once{', by night as by day' * (not daytime)}."
-    yield from (note for note in result.notes if not note.startswith(_SAID_IN_FULL))
+        yield "Every measured test row was scored once."
+    yield from note_on_night(result)
+    yield from notes_on_metrics(result, [name for name in result.metrics if name != "skill"])
     if levels := interval_level_names(rows):
         yield f"Intervals were scored at {listed(levels)} %, and the CRPS on 50 quantiles."
     yield "Computing time is the seconds on the clock to fit and forecast, for one seed."
@@ -180,11 +207,13 @@ def _scores(result: Comparison) -> Iterator[str]:
 def _tests(result: Comparison, proposed: str | None) -> Iterator[str]:
     rows = result.measured
     seeds, reference = rows["seed"].unique(), result.reference
-    over = ", averaged over the series" * (rows["plant"].nunique() > 1)
+    over = ", averaged over the series" if rows["plant"].nunique() > 1 else ""
     yield f"Models were ordered by skill: 1 minus their RMSE over that of {reference}{over}."
     dated = all(isinstance(time, pd.Timestamp) for time in rows.groupby("plant")["time"].first())
-    allowance = "plus the variance between seeds" if len(seeds) > 1 else ""
-    allowance = allowance or f"counting only a difference of over {100 * EFFECT_OF_A_SEED:g} %"
+    if len(seeds) > 1:
+        allowance = "plus the variance between seeds"
+    else:
+        allowance = f"counting only a difference of over {100 * EFFECT_OF_A_SEED:g} %"
     yield (
         "Each was tested against the best at the 5 % level, by a Diebold-Mariano test on the sums "
         f"of {'whole days' if dated else 'blocks of rows'}, {allowance}, with Holm's correction."
@@ -194,7 +223,8 @@ def _tests(result: Comparison, proposed: str | None) -> Iterator[str]:
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1 and not noun.endswith('s'))}"
+    plural = noun if noun.endswith("s") else f"{noun}s"
+    return f"{number:,} {noun if number == 1 else plural}"
 
 
 def listed(things: Iterable[Any]) -> str:

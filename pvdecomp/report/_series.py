@@ -16,11 +16,11 @@ from ._display import (
     COLOURS,
     PAGE_HEIGHT,
     PROPOSED_COLOUR,
-    RIVAL_COLOURS,
     ComparisonDisplay,
     along_time,
     look,
     tidy,
+    tint,
 )
 from ._selection import Selection
 from ._text import literal, with_unit
@@ -31,6 +31,10 @@ _MOST_MODELS = 3
 _STEPS = 192
 # Enough steps of the night before and after the shown days to see sunrise and sunset.
 _DARK_STEPS_SHOWN = 4
+# A longer gap between two times of daylight is a night.
+_SHORTEST_NIGHT = pd.Timedelta(hours=3)
+# A day is whole if it has this share of the longest one's steps. The test may start within a day.
+_WHOLE_DAY_SHARE = 0.9
 # The inches of a page that are kept for the title and the x axis of a stack of components.
 _TITLE_AND_AXIS = 1.2
 
@@ -70,9 +74,11 @@ class ComponentsDisplay(ComparisonDisplay):
     def _of(cls, chosen: Selection, period: str | None = None) -> Self:  # type: ignore[override]
         setup, period = chosen.result.setup, chosen.period(period)
         if setup is None or not (names := [m for m in chosen.labels if m in setup.decomposers]):
-            raise ValueError("None of these models decomposes. Choose other models.")
+            raise ValueError("None of these models decomposes the target. Choose other models.")
         if chosen.proposed not in (None, names[0]):
-            raise ValueError(f"{chosen.proposed!r} does not decompose. Leave proposed out.")
+            raise ValueError(
+                f"{chosen.proposed!r} does not decompose the target. Leave proposed out."
+            )
         frame = setup.periods[period].frame
         signal = frame[setup.designs[chosen.protocol].target].ffill().iloc[-_MOST_SAMPLES:].dropna()
         decomposer = seed_unseeded(clone(setup.decomposers[names[0]], safe=False), 0)
@@ -145,8 +151,9 @@ class ForecastDisplay(ComparisonDisplay):
     >>> ForecastDisplay.from_estimator(Persistence().fit(frame), frame).ax_.get_ylabel()
     'Power'
 
-    Of a comparison it shows three models, the proposed one and then the best, for ``steps`` from
-    ``start`` in one ``period``. By default those are the first 192, less any night at their ends.
+    Of a comparison it shows the proposed model and its best rival, or else the best three, for
+    ``steps`` from ``start`` in one ``period``. By default that is the first whole day of a solar
+    series, and the first 192 steps of any other. Beside a proposed model, no rival has bands.
 
     >>> from pvdecomp import IntervalRegressor, compare
     >>> len(ForecastDisplay.of(compare(IntervalRegressor(), frame), steps=96).actual)
@@ -193,11 +200,7 @@ class ForecastDisplay(ComparisonDisplay):
         if not chosen.models_given:
             squares = ((rows["forecast"] - rows["actual"]) ** 2).groupby(rows["model"]).mean()
             rivals = squares if chosen.proposed == PERSISTENCE else squares.drop(PERSISTENCE)
-            names = chosen.best_first(rivals)
-            banded = [name for name in names if _levels(rows[rows["model"] == name])][:1]
-            names = list(dict.fromkeys([*names[: _MOST_MODELS - 1], *banded, *names]))[
-                :_MOST_MODELS
-            ]
+            names = _models_to_show(chosen, rows, rivals)
         shown = _times_to_show(chosen, rows, start, steps)
         tables = {
             chosen.labels[name]: rows[rows["model"] == name].set_index("time").reindex(shown)
@@ -212,7 +215,8 @@ class ForecastDisplay(ComparisonDisplay):
         table, tables = self.forecast, {"forecast": self.forecast}
         if "model" in table and (table["model"].nunique() > 1 or "protocol" in table):
             tables = dict(list(table.groupby("model", sort=False)))
-        banded = next((name for name, own in tables.items() if _levels(own)), None)
+        may_have_bands = [self._proposed] if self._proposed in tables else tables
+        banded = next((name for name in may_have_bands if _levels(tables[name])), None)
         for k, (name, own) in enumerate(tables.items()):
             if own["time"].duplicated().any():
                 own = own[own["lead"] == own["lead"].max()]
@@ -221,7 +225,8 @@ class ForecastDisplay(ComparisonDisplay):
             ax.plot(times, own["forecast"], marker=marker, label=literal(name), **line)
             if name == banded:
                 owner = "the proposed model" if name == self._proposed else name
-                _draw_bands(ax, times, own, line["color"], f" of {owner}" * (len(tables) > 1))
+                whose = f" of {owner}" if len(tables) > 1 else ""
+                _draw_bands(ax, times, own, line["color"], whose)
         if self.actual is not None:
             times = along_time(ax, self.actual.index)
             ax.plot(times, self.actual, "k", lw=0.8, zorder=4, label="measured")
@@ -235,21 +240,36 @@ class ForecastDisplay(ComparisonDisplay):
         if name == self._proposed:
             return self._look(name, position) | {"lw": 1.3}
         if n_models == 1:
-            return look(0) | {"lw": 1.6}
-        # Without markers, two models' own looks might be too alike.
-        return look(position + 1) | {"color": RIVAL_COLOURS[position % len(RIVAL_COLOURS)], "lw": 1}
+            return look(0) | {"color": self._colour(name), "lw": 1.6}
+        # Without markers, two models' own dashes might be too alike.
+        colour = self._look(name, position)["color"]
+        return look(position + 1) | {"color": colour, "lw": 1.1}
+
+
+def _models_to_show(chosen: Selection, rows: pd.DataFrame, errors: pd.Series) -> list[str]:
+    """Return the proposed model and its best rival, or else the best few, one with bands."""
+    names = chosen.best_first(errors)
+    if chosen.proposed is not None:
+        return names[:2]
+    banded = [name for name in names if _levels(rows[rows["model"] == name])]
+    return list(dict.fromkeys([*names[: _MOST_MODELS - 1], *banded[:1], *names]))[:_MOST_MODELS]
 
 
 def _draw_bands(ax: Any, times: Any, table: pd.DataFrame, colour: str, whose: str) -> None:
     """Draw a model's intervals in tints of its colour, the narrowest in the darkest."""
-    from matplotlib.colors import to_rgb
-
     levels = _levels(table)
     for rank, level in reversed(list(enumerate(levels))):
         strength = 0.1 + 0.3 * (len(levels) - rank) / len(levels)
-        tint = 1 - strength * (1 - np.array(to_rgb(colour)))
+        if whose:  # other models' lines must show on it
+            strength /= 2
         ends = table[f"lower_{level}"], table[f"upper_{level}"]
-        ax.fill_between(times, *ends, color=tint, lw=0, label=literal(f"{level} % interval{whose}"))
+        ax.fill_between(
+            times,
+            *ends,
+            color=tint(colour, strength),
+            lw=0,
+            label=literal(f"{level} % interval{whose}"),
+        )
 
 
 def _label_times(ax: Any, times: pd.Index) -> None:
@@ -267,6 +287,9 @@ def _times_to_show(
 ) -> pd.Index:
     """Return the stretch of some forecasts' times that a figure shows, with a break in each gap."""
     times = pd.Index(rows["time"].unique()).sort_values()
+    has_nights = chosen.result.daylight or not rows["daylight"].all()
+    if start is None and steps is None and has_nights and rows["daylight"].any():
+        times = _first_whole_day(times[times.isin(rows["time"][rows["daylight"]])])
     shown = times[times.slice_indexer(start)][: _STEPS if steps is None else steps]
     if not len(shown):
         raise ValueError(f"The test runs from {times[0]} to {times[-1]}. Start within it.")
@@ -275,6 +298,14 @@ def _times_to_show(
     if start is None and steps is None:
         shown = _without_dark_ends(shown, rows)
     return with_breaks(shown, (times[1:] - times[:-1]).min()) if len(times) > 1 else shown
+
+
+def _first_whole_day(daylight: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return the first run of some sorted times of daylight that is nearly as long as any."""
+    sunrises = np.flatnonzero(daylight[1:] - daylight[:-1] > _SHORTEST_NIGHT) + 1
+    days = np.split(np.arange(len(daylight)), sunrises)
+    enough = _WHOLE_DAY_SHARE * max(map(len, days))
+    return daylight[next(day for day in days if len(day) >= enough)]
 
 
 def _without_dark_ends(times: pd.Index, rows: pd.DataFrame) -> pd.Index:

@@ -162,15 +162,19 @@ def _csv(table: pd.DataFrame) -> str:
 def _document(title: str, texts: dict[str, str], captions: dict[str, str], width: float) -> str:
     body = [rf"\section*{{{escape(title)}}}", r"\suppressfloats[t]", r"\input{methods}"]
     for name in texts:
-        body += [rf"\input{{{name}}}\clearpage"] if re.fullmatch(r"tables/.*\.tex", name) else []
+        if name.startswith("tables/") and name.endswith(".tex"):
+            body.append(rf"\input{{{name}}}\clearpage")
     size = rf"width={min(width, _TEXT_WIDTH):g}in,height=0.9\textheight,keepaspectratio"
-    for k, (name, caption) in enumerate(captions.items(), start=1):
-        picture = rf"\includegraphics[{size}]{{figures/{name}}}"
-        body += [r"\begin{figure}[htp]\centering", picture, rf"\caption{{{escape(caption)}}}"]
+    for number, (name, caption) in enumerate(captions.items(), start=1):
         body += [
+            r"\begin{figure}[htp]\centering",
+            rf"\includegraphics[{size}]{{figures/{name}}}",
+            rf"\caption{{{escape(caption)}}}",
             rf"\label{{fig:{name}}}",
-            r"\end{figure}" + r"\clearpage" * (k % _FIGURES_BETWEEN_BREAKS == 0),
+            r"\end{figure}",
         ]
+        if number % _FIGURES_BETWEEN_BREAKS == 0:
+            body.append(r"\clearpage")
     latex = "".join([*body, *(text for name, text in texts.items() if name.endswith(".tex"))])
     # pdfLaTeX stops at a character that it has no font for, so it gets the character's number.
     rare = [
@@ -183,7 +187,8 @@ def _document(title: str, texts: dict[str, str], captions: dict[str, str], width
         r"\usepackage[margin=2cm]{geometry}",
         r"\usepackage{graphicx}",
     ]
-    head += [r"\ifdefined\DeclareUnicodeCharacter", *rare, r"\fi"] if rare else []
+    if rare:
+        head += [r"\ifdefined\DeclareUnicodeCharacter", *rare, r"\fi"]
     return "\n".join([*head, r"\begin{document}", *body, r"\end{document}", ""])
 
 

@@ -14,6 +14,7 @@ from pvdecomp.evaluation import (
     Comparison,
     breakdown_tables,
     interval_level_names,
+    notes_on,
     score_name,
     summary_table,
 )
@@ -84,8 +85,7 @@ def _breakdowns(result: Comparison) -> Iterator[tuple[str, str, Sequence[str]]]:
     """Yield the name, the groups and the scores of each breakdown that has something to show."""
     rows = result.measured
     counts = rows.filter(["plant", "lead", "weather", "period", "fold"]).nunique()
-    yield "by-plant", "plant", result.metrics
-    for by in ("lead", "weather", "period", "fold"):
+    for by in ("plant", "lead", "weather", "period", "fold"):
         if counts.get(by, 0) > {"weather": 0, "period": counts["plant"]}.get(by, 1):
             yield f"by-{by}", by, result.metrics
     if levels := interval_level_names(rows):
@@ -143,7 +143,7 @@ def _gains(result: Comparison, proposed: str) -> Table:
         "if that is higher. p: of the difference, with Holm's correction for the number of rivals. "
         "Bold: significant at the 5 % level."
     )
-    notes = replace(result, metrics=("rmse",)).notes
+    notes = notes_on(result, ["rmse"])
     if rows["seed"].nunique() == 1:
         notes.append(
             f"With one seed, only a difference of over {100 * EFFECT_OF_A_SEED:g} % counts."
@@ -191,6 +191,8 @@ def setup_tables(result: Comparison) -> Iterator[tuple[str, Table]]:
     models = models.rename_axis("model").reset_index()
     shown = models.drop(columns="settings").replace("", None).dropna(axis=1, how="all")
     caption = "Each model's lags of the target, its strategy for several leads, and any optimiser."
+    if result.setup.corrections:
+        caption += " A correction reads further values, which the summary's history counts."
     yield "models", Table(models, [_plain(shown.rename(columns=_as_heading), caption)])
 
 
@@ -216,7 +218,9 @@ def by_protocol(table: pd.DataFrame, caption: str) -> Table:
     printed = []
     for protocol, own in table.groupby("protocol", sort=False):
         cheats = protocol == "causal" and own["looks_ahead"].any()
-        note = f"{PROTOCOL_NAMES[protocol]}." + " This model looks ahead." * int(cheats)
+        note = f"{PROTOCOL_NAMES[protocol]}."
+        if cheats:
+            note += " This model looks ahead."
         printed.append(_plain(own.drop(columns=["protocol", "looks_ahead"]), caption, note))
     return Table(table, printed)
 

@@ -21,6 +21,8 @@ _MAX_HEIGHT = 3.6
 _MARKER_SHARE = 0.025
 # The side of the magnified inset, as a share of the diagram's height.
 _INSET_SHARE = 0.42
+# A pale yellow, which no model has.
+_INSET_SHADE = "#FFF8DC"
 # The inset holds the models within this many markers of the most covered one.
 _CROWD_RADIUS = 2.5
 # To magnify more than this would make much of differences that mean nothing.
@@ -148,14 +150,16 @@ class TaylorDisplay(AgreementDisplay):
 
     def _magnify(self, ax: Any, view: _View, places: pd.DataFrame) -> _Square | None:
         """Show the densest crowd of models in an inset, if there is room, and return it."""
+        from matplotlib.patches import Rectangle
+
         points, gap = _as_points(places), _MARKER_SHARE * view.width
         distances = abs(np.subtract.outer(points, points))
         n_covered = (distances < gap).sum(axis=1) - 1
         side = _INSET_SHARE * view.height
-        corners = [
-            _Square(view.left + gap, bottom, side) for bottom in (gap, view.top - side - gap)
-        ]
-        free = [corner for corner in corners if not corner.holds(np.append(points, 1), gap).any()]
+        label_room = _LABEL_CLEARANCE * view.height
+        bottoms = (gap, view.top - side - label_room)
+        corners = [_Square(view.left + gap, bottom, side) for bottom in bottoms]
+        free = [one for one in corners if not one.holds(np.append(points, 1), label_room).any()]
         if not n_covered.any() or not free:
             return None
         crowd = points[distances[n_covered.argmax()] < _CROWD_RADIUS * gap]
@@ -164,9 +168,11 @@ class TaylorDisplay(AgreementDisplay):
         self._draw_models(inset, places, clip=True)
         inset.set_xlim(shown.left, shown.left + shown.side)
         inset.set_ylim(shown.bottom, shown.bottom + shown.side)
-        factor = f"× {side / shown.side:.2g}"
-        inset.text(0.03, 0.97, factor, transform=inset.transAxes, va="top", fontsize="small")
-        ax.indicate_inset_zoom(inset, edgecolor="0.3", lw=0.6)
+        # A shared shade ties the two together. Lines between them would pass for the grid's.
+        inset.set_facecolor(_INSET_SHADE)
+        ax.add_patch(Rectangle(shown[:2], shown.side, shown.side, fc=_INSET_SHADE, ec="k", lw=0.6))
+        label = f"Shaded square × {side / shown.side:.2g}"
+        inset.set_title(label, fontsize="small", pad=3, bbox={"fc": "w", "lw": 0, "pad": 0.5})
         return free[0]
 
 

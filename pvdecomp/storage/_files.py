@@ -6,7 +6,10 @@ from sklearn.exceptions import InconsistentVersionWarning
 from sklearn.utils.validation import check_is_fitted
 
 from pvdecomp._utils.files import FilePath, write_atomically
+from pvdecomp._utils.nesting import parts
 from pvdecomp._utils.typing import Estimator
+from pvdecomp.decomposition import WindowDecomposer
+from pvdecomp.ensemble import DecomposeEnsembleRegressor
 from pvdecomp.exceptions import ModelFileError
 
 from ._archive import pack, unpack
@@ -39,6 +42,13 @@ def save_model(model: Estimator, path: FilePath, *, trusted: Sequence[str] = ())
     Persistence(horizon=4)
     """
     check_is_fitted(model)
+    hybrids = (DecomposeEnsembleRegressor, WindowDecomposer)
+    if any(isinstance(part, hybrids) and part.protocol is not None for part in parts(model)):
+        raise ModelFileError(
+            "This hybrid was fitted by compare, and takes its windows from the compared series, so "
+            "it cannot be saved. Fit the model that you gave to compare on a table from "
+            "make_supervised, and save that."
+        )
     versions: dict[str, int] = {}
     try:
         members = write_members(to_records(model, versions))

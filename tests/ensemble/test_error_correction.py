@@ -225,3 +225,17 @@ def test_a_forecaster_is_causal_and_the_same_for_one_origin_as_for_many():
     assert pv.audit(forecaster, plant, plant.index[[275]])
     with pytest.raises(ValueError, match="inputs='lags'"):
         forecaster.set_params(inputs="solar").fit(plant)
+
+
+@pytest.mark.parametrize(
+    "corrector",
+    [
+        pv.GRURegressor(2, window=6, epochs=1),
+        pv.DecomposeEnsembleRegressor(Ridge(), pv.ATrous(2), history="error", n_lags=6),
+    ],
+)
+def test_a_corrector_that_asks_for_more_errors_is_told_how_to_get_them(corrector):
+    X, y = make_supervised(make_series(), lags=8)
+    with pytest.warns(UserWarning, match="asks for 6 past errors, but gets 4") as caught:
+        ErrorCorrectionRegressor(Ridge(), corrector, cv=False).fit(X, y)
+    assert caught[0].filename == __file__

@@ -166,7 +166,8 @@ def test_every_ablation_of_a_whole_papers_model_runs():
     options = {"past": "ghi", "window": 16}
     result = compare({"m": model}, FRAME[:250], ablations=True, **options)
     assert result.table["rmse"].nunique() == len(result.table) == 2 + 8
-    alone = compare({"m": core}, FRAME[:250], **options)
+    # The longest table has the whole window and two errors, so all learn from two rows later.
+    alone = compare({"m": core}, FRAME[2:250], test_size=50, **options)
     assert_allclose(forecasts(result, "m without correction"), forecasts(alone, "m"))
 
 

@@ -132,3 +132,16 @@ def test_a_horizon_that_is_replaced_is_named():
 def test_what_a_forecaster_cannot_share_is_refused(model, frame, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         compare(model, frame, **options)
+
+
+def test_readings_that_one_forecaster_excludes_are_missing_for_all():
+    is_bad = np.isin(np.arange(len(FRAME)), [*range(430, 440), *range(905, 915)])
+    frame = FRAME.assign(bad=is_bad, power=FRAME["power"].mask(is_bad, 0))
+    smart = pv.SmartPersistence(exclude="bad", confidence_levels=None)
+    with pytest.warns(pv.DataWarning, match="marks 20 readings in 'bad'"):
+        marked = compare({"ridge": Ridge(), "smart": smart}, frame)
+    with pytest.warns(pv.DataWarning, match="Missing values"):
+        missing = compare({"ridge": Ridge(), "smart": SMART}, FRAME[~is_bad])
+    columns = ["actual", "forecast"]
+    assert_allclose(marked.forecasts[columns], missing.forecasts[columns])
+    assert "'bad' count as missing" in marked.notes[0]

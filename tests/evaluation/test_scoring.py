@@ -1,5 +1,7 @@
 """A comparison's choices of scoring: daylight, the reference, the metrics and their notes."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,9 +54,10 @@ def test_the_chosen_scores_are_those_of_daylight_against_the_reference(result):
 
 def test_every_table_says_how_it_was_scored(result):
     n_large = result.summary()["mape_n"].iloc[0]
-    notes = ["Only daylight", "against elm", "the capacity, 6000", f": {n_large:.0f} of "]
+    notes = ["Only daylight", "the capacity, 6000", f": {n_large:.0f} of "]
     for text in (repr(result), result._repr_html_(), result.to_latex(), result.to_latex(by="fold")):
         assert all(words in text for words in [*notes, "MAPE covers the targets above"])
+    assert "against elm" in repr(result) and "against elm" in result._repr_html_()
     assert "nRMSE" in result.to_latex() and "nRMSE" not in result.to_latex(metrics=["seconds"])
 
 
@@ -145,3 +148,36 @@ def test_scores_without_a_unit_are_averaged_over_plants():
 def test_a_choice_that_cannot_be_followed_is_refused(models, frame, options, message):
     with pytest.raises(ValueError, match=message):
         compare(models, frame, **options)
+
+
+def test_a_capacity_in_another_unit_is_refused_and_a_low_one_is_named(example):
+    frame, peak = example[:500], example["power"][:500].max()
+    for capacity, message in [(1000 * peak, "far below"), (peak / 1000, "far above")]:
+        with pytest.raises(ValueError, match=message):
+            pv.compare(Ridge(), frame, capacity=capacity)
+    with pytest.raises(ValueError, match=r"^b: .*dict of capacities"):
+        pv.compare(Ridge(), {"a": frame, "b": frame / 1000}, capacity=peak)
+    with pytest.warns(pv.DataWarning, match="often above the capacity"):
+        pv.compare(Ridge(), frame, capacity=0.7 * peak)
+
+
+@pytest.mark.parametrize("flag", ["daylight", "return_models"])
+def test_a_word_is_no_truth_value(example, flag):
+    with pytest.raises(TypeError, match=f"{flag} must be True or False, not 'no'"):
+        pv.compare(Ridge(), example[:500], **{flag: "no"})
+
+
+def test_the_first_use_of_a_learner_is_not_timed(example, monkeypatch):
+    clock, fit = [0.0], pv.ELMRegressor.fit
+
+    def slow_at_first(model, X, y):
+        clock[0] += 1 if clock[0] else 100
+        return fit(model, X, y)
+
+    monkeypatch.setattr(pv.ELMRegressor, "fit", slow_at_first)
+    monkeypatch.setattr("pvdecomp.evaluation._compare._warm_up._TRIED", set())
+    monkeypatch.setattr(
+        "pvdecomp.evaluation._compare._case.time", SimpleNamespace(perf_counter=lambda: clock[0])
+    )
+    models = [pv.ELMRegressor(3, random_state=seed) for seed in (1, 2)]
+    assert pv.compare(models, example[:500]).table["seconds"].tolist() == [0, 1, 1]

@@ -7,6 +7,8 @@ import torch
 
 
 class Config:
+    name_or_path = "made-up/chronos"
+
     def to_json_string(self):
         return "{}"
 

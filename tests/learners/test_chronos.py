@@ -14,6 +14,8 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import pvdecomp as pv
 from pvdecomp._utils.parallel import scope
+from pvdecomp.report._methods import describe_methods
+from pvdecomp.report._settings import parts_by_model
 from tests.learners.chronos_fakes import BoltPipeline, Chronos2Pipeline, Network, SamplingPipeline
 
 both_kinds = pytest.mark.parametrize("kind", [BoltPipeline, Chronos2Pipeline])
@@ -211,3 +213,16 @@ def test_estimator_checks():
         pv.ZeroShotRegressor(BoltPipeline(), None),
         expected_failed_checks={"check_estimators_overwrite_params": reason},
     )
+
+
+def test_a_study_names_the_pipeline_and_the_columns_that_it_does_not_read(example):
+    models = {
+        "bolt": pv.ZeroShotRegressor(BoltPipeline(), window=8),
+        "two": pv.ZeroShotRegressor(Chronos2Pipeline(), window=8),
+    }
+    with pytest.warns(UserWarning, match="'bolt' continues .* does not read 'ghi'") as caught:
+        result = pv.compare(models, example[:200], past="ghi", past_lags=8, test_size=5)
+    assert len(caught) == 1 and "'bolt' does not read 'ghi'" in describe_methods(result)
+    regressor, pipeline = parts_by_model(result)["bolt"]
+    assert regressor.settings["window"] == "8"
+    assert (pipeline.kind, pipeline.settings["name"]) == ("BoltPipeline", "'made-up/chronos'")

@@ -13,10 +13,12 @@ from matplotlib.colors import same_color
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from sklearn.linear_model import Ridge
+from sklearn.preprocessing import FunctionTransformer
 
 import pvdecomp as pv
 from pvdecomp import report
 from pvdecomp._utils.latex import PaperTable
+from pvdecomp.evaluation._compare._setup import as_source_code
 from pvdecomp.report._display import PAGE_HEIGHT, PROPOSED_COLOUR, Display
 from pvdecomp.report._figures import study_figures
 from pvdecomp.report._methods import describe_methods
@@ -234,3 +236,49 @@ def test_a_proposed_model_that_equals_another_is_shown_by_that_row(plant):
     assert (
         report.ScatterDisplay.of(result, proposed="mine").forecasts.columns[0] == "first (proposed)"
     )
+
+
+def test_a_model_has_one_colour_in_all_figures(by_day):
+    def drawn(kind):
+        return kind.from_comparison(by_day, proposed="mine").ax_
+
+    def colour_of_line(kind):
+        return next(one for one in drawn(kind).lines if one.get_label() == "smart").get_color()
+
+    colour = colour_of_line(report.TaylorDisplay)
+    assert same_color(colour_of_line(report.ForecastDisplay), colour)
+    (panel,) = (ax for ax in drawn(report.ScatterDisplay).flat if ax.get_title() == "smart")
+    assert same_color(panel.collections[0].get_facecolor()[0, :3], colour)
+    ranks = drawn(report.RankDisplay)
+    place = [label.get_text() for label in ranks.get_yticklabels()].index("smart")
+    assert same_color(ranks.containers[0][place].get_facecolor(), colour)
+
+
+@pytest.mark.parametrize("daylight", [False, True])
+def test_the_forecasts_are_of_one_whole_day_without_a_rivals_band(plant, daylight):
+    models = {"mine": Ridge(), "bands": pv.IntervalRegressor(Ridge(), cv=2), "poor": Ridge(1e5)}
+    result = pv.compare(models, plant, daylight=daylight, test_size=240)
+    display = report.ForecastDisplay.from_comparison(result, proposed="mine")
+    assert display.ax_.get_legend_handles_labels()[1] == ["mine (proposed)", "bands", "measured"]
+    times = display.actual.index
+    assert pd.Timedelta("11h") < times[-1] - times[0] < pd.Timedelta("16h")
+    assert display.actual.notna().all()
+
+
+def test_skill_is_explained_only_under_a_table_that_has_it(by_day):
+    assert "Skill" not in by_day.to_latex() + by_day.to_latex(by="lead")
+    assert "Skill is against smart" in by_day.to_latex(by="lead", metrics=["skill"])
+    assert "Skill is against smart" in repr(by_day)
+
+
+def test_settings_that_are_no_python_leave_the_others_readable():
+    step = FunctionTransformer(lambda X: X, kw_args={"sizes": (3,), "thing": object()})
+    (part,) = split_into_parts(as_source_code(step))
+    assert part.settings["func"] == "'<lambda>'"
+    assert part.settings["kw_args"] == "{'sizes': (3,), 'thing': '<object object>'}"
+
+
+def test_a_trusted_column_is_named_in_the_methods_and_under_the_tables(plant):
+    result = pv.compare(Ridge(), plant.assign(plan=plant["power"]), future="plan", trusted="plan")
+    for text in (describe_methods(result), result.to_latex()):
+        assert "not checked for look-ahead: 'plan'" in text

@@ -126,7 +126,8 @@ def test_a_spectrum_peaks_at_its_frequency():
 def test_the_files_of_a_study(study):
     tables = {path.stem for path in study.glob("tables/*.csv")}
     assert tables == {path.stem for path in study.glob("tables/*.tex")}
-    assert tables >= {"summary", "by-plant", "by-lead", "by-weather", "by-fold", "intervals"}
+    assert tables >= {"summary", "by-lead", "by-weather", "by-fold", "intervals"}
+    assert "by-plant" not in tables  # of one plant, it would repeat the summary
     assert tables >= {"gains", "settings"}
     page = (study / "index.html").read_text("utf-8")
     assert page.count("<img") == len(list(study.glob("figures/*.pdf"))) == 15
@@ -194,3 +195,12 @@ def test_wide_names_fit_the_page(example, tmp_path):
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "t.tex"]
     log = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
     assert b"Overfull" not in log
+
+
+def test_searches_are_named_as_their_components_and_take_no_models_colour(example):
+    tuned = pv.MetaheuristicSearchCV(Ridge(), {"alpha": [1, 10]}, cv=pv.TailSplit())
+    hybrid = pv.DecomposeEnsembleRegressor(["drop", tuned, tuned], pv.ATrous(3), history="power")
+    result = pv.compare({"m": hybrid}, example[:400], window=8)
+    lines = report.ConvergenceDisplay.from_comparison(result, proposed="m").ax_.lines
+    assert [line.get_label() for line in lines] == ["imf2", "residue"]
+    assert all(len(set(matplotlib.colors.to_rgb(line.get_color()))) == 1 for line in lines)

@@ -1,7 +1,7 @@
 """Any regressors and forecasters on any series, causally and as papers publish them."""
 
 from ._comparison import Comparison, Convergence
-from ._notes import unit_of
+from ._notes import note_on_night, notes_on, notes_on_inputs, notes_on_metrics, unit_of
 from ._periods import Period
 from ._protocols import PROTOCOLS
 from ._run import compare
@@ -19,6 +19,10 @@ __all__ = [
     "compare",
     "drop_repeated_times",
     "interval_level_names",
+    "note_on_night",
+    "notes_on",
+    "notes_on_inputs",
+    "notes_on_metrics",
     "score_name",
     "summary_table",
     "unit_of",

@@ -2,7 +2,6 @@
 
 import time
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -21,23 +20,15 @@ from pvdecomp.model_selection import MetaheuristicSearchCV
 
 from .._variants import decomposing_parts, with_protocol
 from ._design import RECURSIVE, Design, fill_forward
+from ._fitted import SearchSummary, summarise_searches, unread_columns
 from ._guarded_windows import GuardedWindows
 from ._intervals import interval_columns
 from ._leaks import Predict, uses_later_rows
 from ._protocols import WholeSeries
+from ._warm_up import warm_up
 
 # A shorter test may lie wholly at night, which hides a leak. At 15 minutes these are two days.
 _MIN_ROWS_TO_PROBE = 200
-# Where a fitted meta-estimator keeps the one fitted model that it wraps.
-_WRAPPED_MODEL_ATTRIBUTES = ("best_estimator_", "regressor_", "baseline_", "estimator_")
-
-
-class SearchSummary(TypedDict):
-    """A fitted search's best parameters, best score after each evaluation, and score's name."""
-
-    best: dict[str, Any]
-    scores: list[float]
-    name: str
 
 
 class CaseResult(TypedDict):
@@ -45,12 +36,14 @@ class CaseResult(TypedDict):
 
     ``leads`` has, for each lead, the forecast and any intervals of the test rows, by column.
     ``seconds`` is the time to fit and forecast, and ``findings`` are a forecaster's.
+    ``unread_columns`` are those of ``past`` and ``future`` that the model is known to ignore.
     """
 
     leads: list[dict[str, list[float]]]
     looks_ahead: bool
     seconds: float
     searches: list[SearchSummary]
+    unread_columns: list[str]
     findings: list[dict[str, Any]]
     model: NotRequired[Estimator]
 
@@ -78,6 +71,7 @@ class Case:
         X, y = design.supervised_table(self.frame)
         predict = partial(_checked_forecast, model, len(design.learnt_leads))
 
+        warm_up(model)
         start = time.perf_counter()
         _fit(model, X.iloc[training], y.iloc[training])
         if design.strategy == RECURSIVE:
@@ -106,6 +100,7 @@ class Case:
             looks_ahead=looks_ahead,
             seconds=seconds,
             searches=summarise_searches(model),
+            unread_columns=unread_columns(model, [*design.past, *design.future]),
             findings=[],
             model=model,
         )
@@ -167,11 +162,6 @@ def columns_by_lead(
     ]
 
 
-def summarise_searches(model: Estimator) -> list[SearchSummary]:
-    """Return what each hyperparameter search inside a fitted model has found."""
-    return [_summarise_search(search) for search in _fitted_searches(model)]
-
-
 def _fit(model: Estimator, X: pd.DataFrame, y: pd.Series | pd.DataFrame) -> None:
     """Fit the model in place, without the warning of look-ahead that stacking's folds set off."""
     with warnings.catch_warnings():
@@ -201,29 +191,3 @@ def _checked_forecast(model: Estimator, n_leads: int, X: pd.DataFrame) -> Floats
         each = "row" if n_leads == 1 else f"row and each of the {n_leads} leads"
         raise ValueError(f"The model must predict one finite number for each {each}.")
     return forecast.reshape(len(X), n_leads)
-
-
-def _fitted_searches(model: Estimator) -> Iterator[Estimator]:
-    """Yield the hyperparameter searches inside a fitted model, an ensemble's in their order."""
-    if hasattr(model, "best_params_") or len(getattr(model, "convergence_", ())):
-        yield model
-    children = [step for _, step in model.steps] if isinstance(model, Pipeline) else []
-    children += [getattr(model, name, None) for name in _WRAPPED_MODEL_ATTRIBUTES]
-    if isinstance(getattr(model, "estimators_", None), list):
-        children += model.estimators_
-    for child in children:
-        if list(parts(child)):
-            yield from _fitted_searches(child)
-
-
-def _summarise_search(search: Estimator) -> SearchSummary:
-    """Return a fitted search's best parameters and its convergence, in types that JSON can hold."""
-    best = {}
-    for name, value in getattr(search, "best_params_", {}).items():
-        plain = value.item() if isinstance(value, np.generic) else value
-        best[name] = plain if isinstance(plain, int | float | str) else repr(plain)
-    return SearchSummary(
-        best=best,
-        scores=np.asarray(getattr(search, "convergence_", [])).tolist(),
-        name=getattr(search, "convergence_name", "score"),
-    )

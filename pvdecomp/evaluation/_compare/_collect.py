@@ -28,7 +28,6 @@ _MAX_SHARE_BELOW_MINIMUM = 0.01
 def collect_results(
     cases: dict[Label, Case],
     results: dict[Label, CaseResult],
-    entries: dict[str, Entry],
     setup: Setup,
     measured_future: list[MeasuredColumn],
     scoring: dict[str, Any],
@@ -59,7 +58,7 @@ def collect_results(
         tables[label._replace(model=PERSISTENCE)] = pd.DataFrame(
             run_columns | {"model": PERSISTENCE, "looks_ahead": False} | persistence
         )
-        history = _history(case, entries[label.model], label.lead)
+        history = _history(case, label.lead)
         model_columns = result["leads"][case.design.leads.index(label.lead)]
         tables[label] = pd.DataFrame(
             run_columns | persistence | model_columns | {"history": history}
@@ -75,7 +74,8 @@ def collect_results(
                 parameters.append(run_columns | fold | {"component": component} | search["best"])
         if any(search["scores"] for search in searches):
             convergence[run_key] = [
-                Convergence(search["scores"], search["name"]) for search in searches
+                Convergence(search["scores"], search["name"], part=search["part"])
+                for search in searches
             ]
     forecasts = pd.concat(tables.values(), ignore_index=True)
     comparison = Comparison(
@@ -91,13 +91,27 @@ def collect_results(
     return comparison
 
 
-def _history(case: Case, entry: Entry, lead: int) -> int:
+def find_unread_columns(results: dict[Label, CaseResult]) -> dict[str, list[str]]:
+    """Return the ``past`` and ``future`` columns that each model ignores, and warn of them."""
+    unread = {label.model: result["unread_columns"] for label, result in results.items()}
+    unread = {name: columns for name, columns in unread.items() if columns}
+    for name, columns in unread.items():
+        warnings.warn(
+            f"{name!r} continues the target's own past, and does not read {quote(columns)}. Of "
+            "such models only Chronos-2 reads other columns: those in past, with past_lags as "
+            "long as its window.",
+            stacklevel=3,
+        )
+    return unread
+
+
+def _history(case: Case, lead: int) -> int:
     """Return the most values of the target that a case's forecasts could draw on."""
     if isinstance(case.model, PhysicalForecaster):
         return 0
     if isinstance(case, ForecasterCase):  # it is given all rows up to each origin
         return int(case.design.test_positions(case.frame)[-1]) - lead + 1
-    return len(case.frame) if case.published else entry.history
+    return len(case.frame) if case.published else Entry(case.model, case.design).history
 
 
 def _warn_of_findings(results: dict[Label, CaseResult], setup: Setup) -> None:

@@ -44,6 +44,16 @@ _UNITLESS_SCORES = "|".join(["r2", "skill", "mape", "mape_n", "coverage_.*", *CA
 RunKey = tuple[str, str, int, int, str]
 
 
+class _LeftOut(tuple[str, ...]):
+    """The default of a method's ``metrics``, which stands for those that ``compare`` was given.
+
+    Its own type tells it from the same names in a tuple of the user's.
+    """
+
+
+_AS_IN_COMPARE = _LeftOut(DEFAULT_METRICS)
+
+
 class FittedModels(dict[Any, Estimator]):
     """Fitted models by run. A model's name alone will do if all its runs share one fit."""
 
@@ -57,17 +67,24 @@ class FittedModels(dict[Any, Estimator]):
 
 
 class Convergence(list[float]):
-    """A search's best score after each evaluation, with its sign, and that score's ``name``."""
+    """A search's best score after each evaluation, with its sign, and that score's ``name``.
 
-    def __init__(self, scores: Iterable[float] = (), name: str = "score") -> None:
+    ``part`` says what the search tuned, such as "imf1", or is "" if that has no name.
+    """
+
+    def __init__(
+        self, scores: Iterable[float] = (), name: str = "score", *, part: str = ""
+    ) -> None:
         super().__init__(scores)
         self.name = name
+        self.part = part
 
     def readable(self) -> "Convergence":
         """Return the scores with a negated error, such as ``neg_max_error``, made positive."""
         if not self.name.startswith("neg_"):
             return self
-        return Convergence([-score for score in self], self.name.removeprefix("neg_"))
+        name = self.name.removeprefix("neg_")
+        return Convergence([-score for score in self], name, part=self.part)
 
 
 @dataclass(repr=False, eq=False)
@@ -172,7 +189,7 @@ class Comparison:
     @property
     def notes(self) -> list[str]:
         """What a reader has to know about the scores, such as whether they count the night."""
-        return notes_on(self, self.metrics)
+        return notes_on(self, [*self.metrics, "skill"])  # the summary always has skill
 
     def summary(
         self,
@@ -265,7 +282,7 @@ class Comparison:
             blocks[key] = block
         return pd.concat(blocks, names=["protocol", "lead"])
 
-    def scores(self, by: str = "plant", metrics: Sequence[str] = DEFAULT_METRICS) -> pd.DataFrame:
+    def scores(self, by: str = "plant", metrics: Sequence[str] = _AS_IN_COMPARE) -> pd.DataFrame:
         """Set several scores side by side, for each plant, lead, kind of day, period or fold.
 
         Parameters
@@ -339,7 +356,7 @@ class Comparison:
         self,
         *,
         by: str | None = None,
-        metrics: Sequence[str] = DEFAULT_METRICS,
+        metrics: Sequence[str] = _AS_IN_COMPARE,
         caption: str | None = None,
         label: str | None = None,
     ) -> str:
@@ -354,8 +371,8 @@ class Comparison:
         if by is not None:
             tables = breakdown_tables(self, by, names)
         else:
-            is_chosen = metrics is not DEFAULT_METRICS or self.metrics != DEFAULT_METRICS
-            tables = [summary_table(self, names if is_chosen else [])]
+            has_no_choice = isinstance(metrics, _LeftOut) and self.metrics == DEFAULT_METRICS
+            tables = [summary_table(self, [] if has_no_choice else names)]
         # A label may occur only once in a document.
         return "\n".join(
             table.to_latex(caption, label if position == 0 else None)
@@ -411,7 +428,7 @@ class Comparison:
 
     def _metrics_or_chosen(self, metrics: Sequence[str]) -> list[str]:
         """Return a method's ``metrics`` as a list or, if they were left out, ``compare``'s."""
-        return as_names(self.metrics if metrics is DEFAULT_METRICS else metrics)
+        return as_names(self.metrics if isinstance(metrics, _LeftOut) else metrics)
 
     def _series_by_plant(self) -> dict[str, pd.Series]:
         """Return each plant's whole target, if the setup is known."""

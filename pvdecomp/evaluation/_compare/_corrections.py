@@ -1,94 +1,105 @@
-"""The further history from which an ``ErrorCorrectionRegressor`` works out its past errors.
+"""What an ``ErrorCorrectionRegressor`` needs of a comparison: more history, for its past errors.
 
-The model inside it gets the same columns as its rivals do, so that only the correction differs.
+The model inside it gets the same columns as it would alone, so that only the correction differs.
 """
 
 import warnings
-from dataclasses import dataclass, fields, replace
-
-import pandas as pd
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import product
 
 from pvdecomp._utils.nesting import parts, rewrite
 from pvdecomp._utils.typing import Estimator
-from pvdecomp.ensemble import ErrorCorrectionRegressor
+from pvdecomp._utils.validation import check_choice, check_count
+from pvdecomp.ensemble import DecomposeEnsembleRegressor, ErrorCorrectionRegressor
 
-from .. import _variants
-from ._design import Design
+from .._variants import correction_settings, corrections, without_correctors
+from ._design import MULTI_OUTPUT, Design
 
-# From with_error_history, the stack level of the user's call of compare.
+# From a function that make_entries calls, the stack level of the user's call of compare.
 _USER_STACK_LEVEL = 4
 
 
-@dataclass(frozen=True, kw_only=True)
-class CorrectedDesign(Design):
-    """A design whose table reaches further back, to the origins of ``n_errors`` past errors."""
-
-    n_errors: int
-
-    def __post_init__(self) -> None:
-        wider = self._wider()
-        object.__setattr__(self, "longest", max(self.longest, wider.lags, wider.past_lags))
-
-    def supervised_table(
-        self, frame: pd.DataFrame
-    ) -> tuple[pd.DataFrame, pd.Series | pd.DataFrame]:
-        """Return the inputs X, with the older lags of every variable, and the targets y."""
-        return self._wider().supervised_table(frame)
-
-    def _wider(self) -> Design:
-        reach = max(self.learnt_leads) + self.n_errors - 1
-        return replace(
-            Design(**{field.name: getattr(self, field.name) for field in fields(Design)}),
-            lags=max(self.lags, 1) + reach,
-            past=tuple(dict.fromkeys([*self.past, *self.future])),
-            past_lags=self.past_lags + reach,
-        )
-
-
-def with_error_history(name: str, model: Estimator, design: Design) -> tuple[Estimator, Design]:
-    """Return a corrected model that keeps to the design's lags, and a design that has more.
-
-    Any other model and its design are returned as they are.
-    """
-    if not any(isinstance(part, ErrorCorrectionRegressor) for part in parts(model)):
-        return model, design
-    if _has_uncorrected_learner(model):
+def check_corrections(name: str, model: Estimator) -> None:
+    """Refuse a correction that the table's lags cannot reach, and warn of a learner beside one."""
+    for part in parts(model):
+        hands_lags_on = isinstance(part, DecomposeEnsembleRegressor | ErrorCorrectionRegressor)
+        if hands_lags_on and corrections(part.get_params(deep=False)):
+            raise ValueError(
+                f"{name!r} has a correction inside its {type(part).__name__}, where compare cannot "
+                "give it past errors. Put one ErrorCorrectionRegressor around the whole model. "
+                "Its corrector may decompose the errors, with history='error'."
+            )
+    if corrections(model) and _has_uncorrected_learner(without_correctors(model)):
         warnings.warn(
             f"The past errors in {name!r} need a table with more lags, which its learners outside "
             "the correction get too. So they see more history than their rivals. For a fair "
             "comparison, put the ErrorCorrectionRegressor around the whole model.",
             stacklevel=_USER_STACK_LEVEL,
         )
-    lags = dict.fromkeys(design.future, 0) | dict.fromkeys(design.past, design.past_lags)
-    lags[design.target] = design.lags
+
+
+def stated_lags(name: str, model: Estimator, design: Design) -> dict[str, int]:
+    """Return the ``model_lags`` of a model's corrections. Its ablations get these lags too."""
+    stated = [lags or {} for lags in correction_settings(model, "model_lags")] or [{}]
+    if any(lags != stated[0] for lags in stated):
+        raise ValueError(
+            f"{name!r} has several values of model_lags, but compare fixes a model's lags before "
+            "its fit. Give each value a model of its own."
+        )
+    if not isinstance(stated[0], Mapping):
+        raise TypeError(f"model_lags is a dict like {{'power': 8}}, not {stated[0]!r}.")
+    for variable, count in stated[0].items():
+        check_choice(variable, f"A key of model_lags in {name!r}", design.model_lags)
+        check_count(count, f"model_lags[{variable!r}]", 0)
+    return dict(stated[0])
+
+
+def with_error_history(name: str, model: Estimator, design: Design) -> tuple[Estimator, Design]:
+    """Return a corrected model that keeps to the design's lags, and a design whose table has more.
+
+    Any other model and its design are returned as they are.
+    """
+    counts = correction_settings(model, "n_lags")
+    if not counts:
+        return model, design
+    for count in counts:
+        check_count(count, "n_lags")
+    design = replace(design, n_errors=int(max(counts)))
+    if design.strategy == MULTI_OUTPUT and design.future:
+        _require_earlier_leads(name, design)
 
     def limit_lags(part: Estimator) -> Estimator:
         """Keep the further lags from the model that a part corrects."""
         if isinstance(part, ErrorCorrectionRegressor):
-            part.set_params(model_lags=lags | dict(part.model_lags or {}))
+            part.set_params(model_lags=design.model_lags)
         return part
 
-    n_errors = _variants.lags_asked_for(rewrite(model, _emptied), design.target)
-    return rewrite(model, limit_lags), CorrectedDesign(**vars(design), n_errors=n_errors)
+    return rewrite(model, limit_lags), design
 
 
-def _emptied(part: Estimator) -> Estimator:
-    """Return a correction without its two models, so that it asks only for its errors."""
-    is_correction = isinstance(part, ErrorCorrectionRegressor)
-    return part.set_params(model=None, corrector=None) if is_correction else part
+def _require_earlier_leads(name: str, design: Design) -> None:
+    """Refuse leads whose ``future`` values do not suffice to make the past forecasts again.
+
+    What was lead 4 a step ago is lead 3 now, and the table has only the compared leads.
+    """
+    for lead, error_lead, lag in product(design.leads, design.leads, range(design.n_errors)):
+        lead_now = lead - error_lead - lag
+        if lead_now > 0 and lead_now not in design.leads:
+            raise ValueError(
+                f"With several outputs, the past errors of {name!r} need the future columns at "
+                f"lead {lead_now} too. Give it strategy='direct', or compare all leads from 1 to "
+                f"{max(design.leads)}."
+            )
 
 
 def _has_uncorrected_learner(model: Estimator) -> bool:
     """Tell whether a learner stands beside a correction, as in a ``VotingRegressor``."""
-    return any(
-        hasattr(type(part), "predict")
-        and not any(isinstance(inner, ErrorCorrectionRegressor) for inner in parts(part))
-        for part in parts(rewrite(model, _emptied))
-    )
 
+    def learners(within: object) -> list[Estimator]:
+        """Return the regressors that hold no correction."""
+        regressors = [part for part in parts(within) if hasattr(type(part), "predict")]
+        return [part for part in regressors if not corrections(part)]
 
-def without_corrections(model: Estimator) -> Estimator:
-    """Return a clone in which each ``ErrorCorrectionRegressor`` gives way to its model."""
-    return rewrite(
-        model, lambda part: part.model if isinstance(part, ErrorCorrectionRegressor) else part
-    )
+    corrected = learners(correction_settings(model, "model"))
+    return any(all(part is not other for other in corrected) for part in learners(model))

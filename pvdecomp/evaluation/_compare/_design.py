@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.typing import Floats, Integers
-from pvdecomp.lags import lead_of, make_supervised, variable_of
+from pvdecomp.lags import lag_of, lead_of, make_supervised, variable_of
 
 # The strategies by which a model reaches several leads.
 DIRECT = "direct"  # a fit for each lead
@@ -26,6 +26,10 @@ class Design:
 
     Attributes
     ----------
+    other_lags : tuple of (str, int)
+        The columns of which this model gets another number of past values than ``past_lags`` says.
+    n_errors : int
+        The past errors that a correction reads, for which the table reaches further back.
     longest : int
         The most steps of history that any model gets, so that all learn from the same rows.
     levels : tuple of float
@@ -47,6 +51,8 @@ class Design:
     test_size: float
     folds: int
     minimum: float | None
+    other_lags: tuple[tuple[str, int], ...] = ()
+    n_errors: int = 0
     longest: int = 1
     levels: tuple[float, ...] = ()
     strategy: str = DIRECT
@@ -57,6 +63,25 @@ class Design:
     def learnt_leads(self) -> tuple[int, ...]:
         """The leads that the model is trained for: under recursion only the first step."""
         return (1,) if self.strategy == RECURSIVE else self.leads
+
+    @property
+    def model_lags(self) -> dict[str, int]:
+        """The past values of each variable that the model gets."""
+        shared = dict.fromkeys(self.future, 0) | dict.fromkeys(self.past, self.past_lags)
+        return shared | dict(self.other_lags) | {self.target: self.lags}
+
+    @property
+    def error_reach(self) -> int:
+        """The steps back to the origin of the forecast behind the oldest error, or 0 for none."""
+        return max(self.learnt_leads) + self.n_errors - 1 if self.n_errors else 0
+
+    @property
+    def table_lags(self) -> dict[str, int]:
+        """The past values of each variable in the table: the model's, and those for its errors."""
+        counts = self.model_lags
+        if self.n_errors:  # a correction finds each row's place in the series by the target's lags
+            counts[self.target] = max(self.lags, 1)
+        return {variable: count + self.error_reach for variable, count in counts.items()}
 
     def raise_to_minimum(self, forecast: Floats) -> Floats:
         """Return the forecast with no value below ``minimum``, if that is set."""
@@ -104,21 +129,27 @@ class Design:
         self, frame: pd.DataFrame
     ) -> tuple[pd.DataFrame, pd.Series | pd.DataFrame]:
         """Return the inputs X and the targets y, with every row of the frame as an origin."""
-        leads = self.learnt_leads
+        leads, counts = self.learnt_leads, self.table_lags
+        others = dict.fromkeys([*self.past, *self.future])
+        past = [name for name in others if counts[name]]
         X, y = make_supervised(
             fill_forward(frame),
             self.target,
-            lags=self.lags or 1,
+            lags=counts[self.target] or 1,
             horizon=max(leads) - min(leads) + 1,
             gap=min(leads) - 1,
-            past=self.past,
+            past=past,
             future=self.future,
-            past_lags=self.past_lags,
+            past_lags=max((counts[name] for name in past), default=1),
             dropna="none",
         )
-        X = X[[name for name in X if lead_of(name) in (None, *leads)]]
-        if not self.lags:
-            X = X[[name for name in X if variable_of(name) != self.target]]
+
+        def is_input(column: str) -> bool:
+            """Tell whether a column is one of this fit's leads, or one of its variable's lags."""
+            lag = lag_of(column)
+            return lead_of(column) in leads if lag is None else lag < counts[variable_of(column)]
+
+        X = X[list(filter(is_input, X))]
         if self.future:  # the last origins' longer leads lie beyond the frame, and are not scored
             X = X.ffill()
         if self.strategy == MULTI_OUTPUT:

@@ -6,27 +6,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from sklearn.base import clone
 from sklearn.multioutput import MultiOutputRegressor, RegressorChain
 
-from pvdecomp._utils.nesting import parts, rewrite
+from pvdecomp._utils.nesting import parts
 from pvdecomp._utils.typing import Estimator
-from pvdecomp._utils.validation import as_names, check_choice, interval_levels, quote
+from pvdecomp._utils.validation import as_names, check_choice, quote
 from pvdecomp.exceptions import LookAheadWarning
-from pvdecomp.forecasting import BaseForecaster, PhysicalForecaster
-from pvdecomp.intervals import AdaptiveIntervalRegressor, IntervalRegressor
+from pvdecomp.forecasting import PhysicalForecaster
 from pvdecomp.learners import WindowRegressor
 
 from .. import _variants
-from ._corrections import with_error_history, without_corrections
+from ._corrections import check_corrections, stated_lags, with_error_history
 from ._design import DIRECT, MULTI_OUTPUT, RECURSIVE, STRATEGIES, Design
-from ._forecasters import is_default, is_forecaster, with_columns, with_horizon
-from ._intervals import interval_part
+from ._forecasters import is_forecaster, with_columns, with_horizon
+from ._levels import levels_to_score
 from ._scores import PERSISTENCE
 
 # Steps of the target that every model gets: as many as a hybrid by default gives its learners.
 _DEFAULT_LAGS = 4
-# The confidence level that pvdecomp's interval regressors themselves have by default.
-_DEFAULT_LEVELS = (0.9,)
 # From a function that make_entries calls, the stack level of the user's call of compare.
 _USER_STACK_LEVEL = 4
 
@@ -38,11 +36,23 @@ class Entry(NamedTuple):
     design: Design
 
     @property
-    def history(self) -> int:
-        """The number of past values of the target that a causal forecast can draw on."""
-        model, design = self
+    def first_stage(self) -> Estimator:
+        """The model's parts that read the data, without those that read its errors."""
+        return _variants.without_correctors(self.model)
+
+    @property
+    def uncorrected_history(self) -> int:
+        """The past values of the target that a causal forecast can draw on before a correction."""
+        model, design = self.first_stage, self.design
         lags = int(min(design.lags, _variants.lags_reaching_learners(model, design.target)))
         return max(lags, design.window) if _variants.reads_components(model) else lags
+
+    @property
+    def history(self) -> int:
+        """The past values of the target that a causal forecast can draw on, its errors' too."""
+        own = self.uncorrected_history
+        # The errors of a model that reads none of the target hold one value of it each.
+        return own + self.design.error_reach if own else self.design.n_errors
 
 
 def check_models(models: Any) -> dict[str, Estimator]:
@@ -64,7 +74,8 @@ def check_models(models: Any) -> dict[str, Estimator]:
 def default_lags(models: dict[str, Estimator]) -> int:
     """Return the lags that every model gets by default: 4, or the most that any hybrid uses."""
     regressors = [model for model in models.values() if not is_forecaster(model)]
-    return max([_DEFAULT_LAGS, *map(_variants.lags_after_decomposition, regressors)])
+    first_stages = map(_variants.without_correctors, regressors)
+    return max([_DEFAULT_LAGS, *map(_variants.lags_after_decomposition, first_stages)])
 
 
 def make_entries(
@@ -81,41 +92,53 @@ def make_entries(
     Each has its own lags, strategy and levels. ``design`` has the shared settings, and
     ``lags_given`` says whether the user fixed its lags.
     """
-    entries = {}
-    for name, model_strategy in _strategy_by_model(models, strategy).items():
-        if is_forecaster(models[name]):
-            entries[name] = _forecaster_entry(models[name], design)
-            continue
-        lags = _lags_for_model(name, without_corrections(models[name]), design, lags_given)
-        entries[name] = Entry(models[name], replace(design, lags=lags, strategy=model_strategy))
-    entries, ablated_from = _with_ablations(entries, ablations)
-    for name, entry in entries.items():
-        if entry.design.strategy == RECURSIVE:
-            entries[name] = _with_window_as_lags(name, entry)
-    lags_of_tables = [own.lags for model, own in entries.values() if not is_forecaster(model)]
-    longest = max([design.window, design.past_lags, *lags_of_tables])
-    levels_by_model = _levels_by_model(entries, levels)
-    for name, entry in entries.items():
-        completed = replace(entry.design, longest=longest, levels=levels_by_model.get(name, ()))
-        if is_forecaster(entry.model):
-            entries[name] = Entry(with_horizon(entry.model, completed), completed)
+    given = {}
+    for name, own_strategy in _strategy_by_model(models, strategy).items():
+        model = models[name]
+        if is_forecaster(model):
+            given[name] = _forecaster_entry(model, design)
         else:
-            entries[name] = Entry(*with_error_history(name, entry.model, completed))
-    return entries, ablated_from
+            check_corrections(name, model)
+            own = _with_own_lags(name, model, design, lags_given)
+            given[name] = Entry(model, replace(own, strategy=own_strategy))
+
+    # An ablation inherits its model's lags and strategy. All that follows depends on its own parts.
+    entries, ablated_from = _with_ablations(given, ablations)
+    levels_by_model = levels_to_score(entries, levels)
+    for name, (model, own) in entries.items():
+        own = replace(own, levels=levels_by_model[name])
+        if is_forecaster(model):
+            entries[name] = Entry(with_horizon(model, own), own)
+            continue
+        if own.strategy == RECURSIVE:
+            model, own = _with_window_as_lags(name, Entry(model, own))
+        entries[name] = Entry(*with_error_history(name, model, own))
+    return _with_same_training_rows(entries, design), ablated_from
+
+
+def _with_same_training_rows(entries: dict[str, Entry], design: Design) -> dict[str, Entry]:
+    """Return the entries, which all start to learn at the first row that is whole for each."""
+    tables = [own.table_lags for model, own in entries.values() if not is_forecaster(model)]
+    counts = [count for table in tables for count in table.values()]
+    longest = max(design.window, design.past_lags, *counts)
+    return {
+        name: Entry(model, replace(own, longest=longest)) for name, (model, own) in entries.items()
+    }
 
 
 def check_published(entries: dict[str, Entry]) -> None:
     """Refuse models that the published protocol cannot run, and warn that it looks ahead."""
     forecasters = {name: model for name, (model, _) in entries.items() if is_forecaster(model)}
-    entries = {name: entry for name, entry in entries.items() if name not in forecasters}
-    for name, (model, design) in entries.items():
+    regressors = {name: entry for name, entry in entries.items() if name not in forecasters}
+    first_stages = {name: entry.first_stage for name, entry in regressors.items()}
+    for name, model in first_stages.items():
         has_decomposer = any(hasattr(part, "decompose") for part in parts(model))
         if has_decomposer and not _variants.decomposing_parts(model):
             raise ValueError(
                 f"The published protocol cannot reach the decomposer in {name!r}. Use it through "
                 "WindowDecomposer or DecomposeEnsembleRegressor."
             )
-        if _variants.decomposes(model) and design.strategy == RECURSIVE:
+        if _variants.decomposes(model) and entries[name].design.strategy == RECURSIVE:
             raise ValueError(
                 f"The published protocol looks components up in the whole series, so {name!r} "
                 "cannot be fed its own forecasts. Use strategy='direct' or 'multi_output'."
@@ -128,9 +151,20 @@ def check_published(entries: dict[str, Entry]) -> None:
             "To run its hybrid as published, give that regressor itself.",
             stacklevel=3,
         )
+    of_errors = [
+        name
+        for name, (model, _) in regressors.items()
+        if _variants.decomposes(model) and not _variants.decomposes(first_stages[name])
+    ]
+    if of_errors:
+        warnings.warn(
+            f"A corrector is causal under both protocols, so they agree for {quote(of_errors)}: "
+            "the test's errors are no series that could be decomposed beforehand.",
+            stacklevel=3,
+        )
     without_history = [
         name
-        for name, (model, _) in entries.items()
+        for name, model in first_stages.items()
         if _variants.decomposes(model) and not _variants.reads_components(model)
     ]
     if without_history:
@@ -177,28 +211,39 @@ def _strategy_by_model(
 def _default_strategy(model: Estimator) -> str:
     """Return "multi_output" for a model that is made for several leads, and else "direct"."""
     has_several_outputs = isinstance(model, WindowRegressor) or any(
-        isinstance(part, MultiOutputRegressor | RegressorChain) for part in parts(model)
+        isinstance(part, MultiOutputRegressor | RegressorChain)
+        for part in parts(_variants.without_correctors(model))
     )
     return MULTI_OUTPUT if has_several_outputs else DIRECT
 
 
-def _lags_for_model(name: str, model: Estimator, design: Design, lags_given: bool) -> int:
-    """Return the lags of the target in a model's table, and warn if it gets fewer than it asks."""
-    asked = _variants.lags_asked_for(model, design.target)
-    if lags_given and asked > design.lags > 0:
+def _with_own_lags(name: str, model: Estimator, design: Design, lags_given: bool) -> Design:
+    """Return the design with the lags that a model gets, and warn if it asks for more."""
+    first_stage = _variants.without_correctors(model)
+    asked = _variants.lags_asked_for(first_stage, design.target)
+    stated = stated_lags(name, model, design)
+    wanted = stated.pop(design.target, max(design.lags, asked))
+    lags = min(wanted, design.lags) if lags_given else wanted
+    if wanted > lags > 0:
         warnings.warn(
-            f"{name!r} asks for {asked} steps of history, but lags={design.lags} gives it fewer. "
+            f"{name!r} asks for {wanted} steps of history, but lags={design.lags} gives it fewer. "
             "Leave lags out for a fair comparison.",
             stacklevel=_USER_STACK_LEVEL,
         )
-    passed = _variants.lags_reaching_learners(model, design.target)
+    elif asked > lags > 0:
+        warnings.warn(
+            f"The model in {name!r} asks for {asked} steps of history, but gets {lags}. "
+            "Raise model_lags.",
+            stacklevel=_USER_STACK_LEVEL,
+        )
+    passed = _variants.lags_reaching_learners(first_stage, design.target)
     if asked > passed:
         warnings.warn(
             f"A learner in {name!r} asks for {asked} steps, but is passed only {passed}. "
             f"Give the hybrid n_lags={asked}.",
             stacklevel=_USER_STACK_LEVEL,
         )
-    return design.lags if lags_given else max(design.lags, asked)
+    return replace(design, lags=lags, other_lags=tuple(stated.items()))
 
 
 def _with_ablations(
@@ -225,7 +270,8 @@ def _with_ablations(
                 message = f"{name!r} gets no ablation {kind!r}, since {error}."
                 warnings.warn(f"{message} Add that model yourself.", stacklevel=_USER_STACK_LEVEL)
                 continue
-            lags = max(design.lags, design.window) if kind == "window" else design.lags
+            gets_window = kind == "window" and _variants.decomposes(given[name].first_stage)
+            lags = max(design.lags, design.window) if gets_window else design.lags
             for suffix, variant in ablated.items():
                 if (full_name := f"{name} {suffix}") not in given:  # the user's own keeps its name
                     entries[full_name] = Entry(variant, replace(design, lags=lags))
@@ -239,7 +285,7 @@ def _with_window_as_lags(name: str, entry: Entry) -> Entry:
     Only there can forecasts join the window. The hybrid's learners still get their few lags.
     """
     model, design = entry
-    decomposed = _variants.decomposed_series(model)
+    decomposed = _variants.decomposed_series(entry.first_stage)
     past_series = [series for series in decomposed if series in design.past]
     if past_series and design.past_lags < design.window:
         warnings.warn(
@@ -250,14 +296,12 @@ def _with_window_as_lags(name: str, entry: Entry) -> Entry:
     if len(past_series) == len(decomposed):  # it does not decompose the target
         return entry
 
-    def limit_kept_lags(part: Estimator) -> Estimator:
-        """Make a decomposing part that would pass on all lags pass on only the design's."""
-        passes_all = hasattr(part, "keep_lags") and part.keep_lags is None
-        return part.set_params(keep_lags=design.lags) if passes_all else part
-
-    limited = rewrite(model, limit_kept_lags)
+    limited = clone(model)
+    for part in _variants.decomposing_parts_outside_correctors(limited):
+        if part.keep_lags is None:  # it would pass on the whole window
+            part.set_params(keep_lags=design.lags)
     lags = max(design.lags, design.window)
-    passed = _variants.lags_reaching_learners(without_corrections(limited), design.target)
+    passed = _variants.lags_reaching_learners(_variants.without_correctors(limited), design.target)
     if design.lags < lags <= passed:
         warnings.warn(
             f"Under recursion, the learners beside the hybrid in {name!r} get its whole window of "
@@ -266,48 +310,3 @@ def _with_window_as_lags(name: str, entry: Entry) -> Entry:
             stacklevel=_USER_STACK_LEVEL,
         )
     return Entry(limited, replace(design, lags=lags))
-
-
-def _levels_by_model(
-    entries: dict[str, Entry], confidence_levels: float | Sequence[float] | None
-) -> dict[str, tuple[float, ...]]:
-    """Return the confidence levels to score, for each model whose intervals can be scored."""
-    interval_parts = {name: interval_part(entry.model) for name, entry in entries.items()}
-    forecasters = {
-        name: model
-        for name, (model, _) in entries.items()
-        if isinstance(model, BaseForecaster) and len(interval_levels(model.confidence_levels))
-    }
-    interval_parts |= forecasters
-    own_levels = {}
-    if confidence_levels is None:
-        levels: tuple[float, ...] = _DEFAULT_LEVELS
-        scored = [
-            name
-            for name, part in interval_parts.items()
-            if isinstance(part, IntervalRegressor | AdaptiveIntervalRegressor | BaseForecaster)
-        ]
-        own_levels = {
-            name: tuple(interval_levels(model.confidence_levels).tolist())
-            for name, model in forecasters.items()
-            if not is_default(model, "confidence_levels")
-        }
-    else:
-        levels = tuple(interval_levels(confidence_levels).tolist())
-        if not levels:
-            return {}
-        scored = [name for name, part in interval_parts.items() if part is not None]
-        if not scored:
-            warnings.warn(
-                "No model has predict_interval, so confidence_levels scores nothing. "
-                "Wrap one in IntervalRegressor.",
-                stacklevel=_USER_STACK_LEVEL,
-            )
-    recursive = [name for name in scored if entries[name].design.strategy == RECURSIVE]
-    if recursive:
-        warnings.warn(
-            f"The intervals of {quote(recursive)} hold for one step only, and are not scored. "
-            "Use strategy='direct'.",
-            stacklevel=_USER_STACK_LEVEL,
-        )
-    return {name: levels for name in scored if name not in recursive} | own_levels

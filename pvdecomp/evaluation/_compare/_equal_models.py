@@ -11,36 +11,39 @@ from ._work import Label
 def find_equal_models(
     results: dict[Label, CaseResult], entries: dict[str, Entry], ablated_from: dict[str, str]
 ) -> dict[str, str]:
-    """Return, for each model that needs no row, the equal one that keeps its row.
-
-    Two models are equal if one fit served both. So are an ablation and an unrelated model with the
-    same history and forecasts, such as a hybrid's learner alone. An ablation that merely forecasts
-    as its own model does keeps its row, since that is its result.
-    """
+    """Return, for each model that needs no row, the equal one that keeps its row."""
     runs: dict[str, list[CaseResult]] = defaultdict(list)
     for label, result in results.items():
         runs[label.model].append(result)
 
-    def are_equal(name: str, other: str) -> bool:
-        """Tell whether a model's row would repeat another's."""
-        pairs = list(zip(runs[name], runs[other], strict=True))
-        if all(first is second for first, second in pairs):
-            return True
-        if name not in ablated_from or ablated_from[name] == ablated_from.get(other, other):
+    def share_their_fits(name: str, other: str) -> bool:
+        """Tell whether two models have the same settings, so that each fit served both."""
+        return all(first is second for first, second in zip(runs[name], runs[other], strict=True))
+
+    def is_ablated_to(name: str, other: str) -> bool:
+        """Tell whether an ablation amounts to another model, as a hybrid's does to its learner."""
+        if name not in ablated_from:
+            return False
+        # To forecast as its own model does, or a sibling, is an ablation's result, and is shown.
+        if ablated_from[name] in (other, ablated_from.get(other)):
             return False
         has_same_history = entries[name].history == entries[other].history
-        return has_same_history and all(_have_same_forecasts(*pair) for pair in pairs)
+        return has_same_history and all(map(_have_same_forecasts, runs[name], runs[other]))
 
+    # The user's own models come first, so that an ablation gives way to them.
+    given = [name for name in entries if name not in ablated_from]
     kept: list[str] = []
     equal_models = {}
-    for name in sorted(entries, key=ablated_from.__contains__):  # the user's own come first
-        twin = next((other for other in kept if are_equal(name, other)), None)
-        if twin is None:
+    for name in [*given, *ablated_from]:
+        twins = [
+            other for other in kept if share_their_fits(name, other) or is_ablated_to(name, other)
+        ]
+        if not twins:
             kept.append(name)
             continue
-        equal_models[name] = twin
-        if name not in ablated_from:
-            message = f"{name!r} is the same model as {twin!r}, so it has no row of its own."
+        equal_models[name] = twins[0]
+        if name in given:
+            message = f"{name!r} is the same model as {twins[0]!r}, so it has no row of its own."
             warnings.warn(f"{message} Leave it out, or check its settings.", stacklevel=3)
     return equal_models
 

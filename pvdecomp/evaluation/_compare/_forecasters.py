@@ -1,5 +1,6 @@
 """Forecasters in a comparison, which get the same readings, origins and targets as regressors."""
 
+import inspect
 import time
 import warnings
 from dataclasses import dataclass, field
@@ -16,14 +17,16 @@ from pvdecomp._utils.tables import interval_names
 from pvdecomp._utils.typing import Estimator, Floats, Integers
 from pvdecomp._utils.validation import as_names, quote
 from pvdecomp.findings import gathered
-from pvdecomp.forecasting import BaseForecaster, Persistence, PhysicalForecaster, forecast_views
+from pvdecomp.forecasting import BaseForecaster, PhysicalForecaster, forecast_views
 from pvdecomp.plant import Horizon, delay_steps, in_zone, label_of
 
 from .._backtest import REFERENCES
-from ._case import Case, CaseResult, columns_by_lead, summarise_searches
+from ._case import Case, CaseResult, columns_by_lead
 from ._design import Design
+from ._fitted import summarise_searches
 from ._leaks import uses_later_readings
 from ._periods import Period
+from ._warm_up import warm_up
 
 # The 50 even quantiles of the CRPS, as for regressors.
 _CRPS_QUANTILES = np.arange(1, 100, 2) / 100
@@ -34,10 +37,12 @@ def is_forecaster(model: Any) -> bool:
     return isinstance(model, BaseForecaster | PhysicalForecaster)
 
 
-def is_default(forecaster: Estimator, name: str) -> bool:
-    """Tell whether one of a forecaster's settings still has its default value."""
-    base = PhysicalForecaster if isinstance(forecaster, PhysicalForecaster) else Persistence
-    return np.array_equal(getattr(forecaster, name), getattr(base(), name))
+def has_default(forecaster: Estimator, setting: str) -> bool:
+    """Tell whether a setting has pvdecomp's default value, so that the user has not chosen it."""
+    # Not the forecaster's own class, since a subclass's default is its author's choice.
+    base = PhysicalForecaster if isinstance(forecaster, PhysicalForecaster) else BaseForecaster
+    default = inspect.signature(base).parameters[setting].default
+    return np.array_equal(getattr(forecaster, setting), default)
 
 
 def with_columns(forecaster: Estimator, design: Design) -> Estimator:
@@ -88,7 +93,7 @@ def check_forecaster(
             stacklevel=3,
         )
     times = next(iter(periods.values())).frame.index
-    if not (is_default(forecaster, "horizon") and is_default(forecaster, "gap")):
+    if not (has_default(forecaster, "horizon") and has_default(forecaster, "gap")):
         horizon = Horizon.of(forecaster.horizon, forecaster.gap, times[1] - times[0])
         if horizon.day is not None or horizon.last != max(design.leads):
             warnings.warn(
@@ -126,6 +131,7 @@ class ForecasterCase(Case):
         plant.attrs = self.attrs
         origins = design.test_origins(self.frame)
 
+        warm_up(model)
         with gathered() as findings:
             start = time.perf_counter()
             model.fit(plant.iloc[: origins[0] + 1])
@@ -140,6 +146,7 @@ class ForecasterCase(Case):
             looks_ahead=looks_ahead,
             seconds=seconds,
             searches=summarise_searches(model),
+            unread_columns=[],
             findings=[finding.to_dict() for finding in dict.fromkeys(findings)],
             model=model,
         )

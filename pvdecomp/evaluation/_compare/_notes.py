@@ -15,18 +15,17 @@ if TYPE_CHECKING:
 
 def notes_on(result: "Comparison", metrics: Sequence[str], by: str | None = None) -> list[str]:
     """Return the sentences that go with a table of some scores, broken down ``by`` something."""
-    rows = result.measured
-    targets = drop_repeated_times(rows).drop_duplicates(["plant", "time"])
-    notes = list(_on_inputs(result))
-    if result.daylight:
-        notes.append("Only daylight is scored.")
-    elif not targets["daylight"].all():
-        share = 100 * (~targets["daylight"]).mean()
-        notes.append(
-            f"Night is scored too, and is {share:.0f} % of the targets, so errors are smaller "
-            "than in daylight."
-        )
-    if result.reference != PERSISTENCE:
+    hours = ["Only daylight is scored."] if result.daylight else note_on_night(result)
+    return [*notes_on_inputs(result), *hours, *notes_on_metrics(result, metrics, by)]
+
+
+def notes_on_metrics(
+    result: "Comparison", metrics: Sequence[str], by: str | None = None
+) -> list[str]:
+    """Return what some scores are relative to, and which targets they cover."""
+    rows, targets = result.measured, _targets(result)
+    notes = []
+    if "skill" in metrics and result.reference != PERSISTENCE:
         notes.append(f"Skill is against {result.reference}.")
     if set(metrics) & set(CAPACITY_METRICS):
         notes += _on_capacity(result)
@@ -44,14 +43,45 @@ def unit_of(result: "Comparison", plant: str) -> str:
     return next((period.unit for period in periods if period.plant == plant), "")
 
 
-def _on_inputs(result: "Comparison") -> Iterator[str]:
-    """Yield the notes on measurements that were given as known in advance, and on equal models."""
+def note_on_night(result: "Comparison") -> list[str]:
+    """Return the note that the night is scored, if it is."""
+    is_night = ~_targets(result)["daylight"]
+    if not is_night.any():
+        return []
+    return [
+        f"Night is scored too, and is {100 * is_night.mean():.0f} % of the targets, so errors are "
+        "smaller than in daylight."
+    ]
+
+
+def _targets(result: "Comparison") -> pd.DataFrame:
+    """Return one scored forecast of each plant's time."""
+    return drop_repeated_times(result.measured).drop_duplicates(["plant", "time"])
+
+
+def notes_on_inputs(result: "Comparison") -> Iterator[str]:
+    """Yield the notes on what the models read, and on those that are equal."""
     if result.setup is None:
         return
     if columns := result.setup.measured_future:
         yield (
             f"Taken as known in advance, but apparently measured: {quote(columns)}. The models "
             "with that input look ahead."
+        )
+    if columns := result.setup.trusted:
+        yield f"Trusted to be known in advance, and not checked for look-ahead: {quote(columns)}."
+    if columns := result.setup.excluding:
+        yield f"Readings that are marked in {quote(columns)} count as missing for every model."
+    for name, columns in result.setup.unread_columns.items():
+        yield f"{name!r} does not read {quote(columns)}."
+    if corrections := result.setup.corrections:
+        counts = ", ".join(
+            f"{one.history} against {one.uncorrected_history} in {name!r}"
+            for name, one in corrections.items()
+        )
+        yield (
+            "Through its errors, a correction draws on more values of the target than the model "
+            f"that it corrects, which may explain a gain: up to {counts}."
         )
     for name, kept in result.setup.equal_models.items():
         yield f"{name!r} equals {kept!r}, and has no row of its own."

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pvdecomp._utils.clock import on_calendar
-from pvdecomp._utils.validation import check_count
+from pvdecomp._utils.validation import check_count, quote
 from pvdecomp._utils.zones import as_times
 from pvdecomp.exceptions import DataWarning
 from pvdecomp.lags import as_frame, select_columns
@@ -43,9 +43,12 @@ class Period(NamedTuple):
 
 
 def cut_periods(
-    data: Any, periods: Any, target: str, past: list[str], future: list[str]
+    data: Any, periods: Any, target: str, past: list[str], future: list[str], excluding: list[str]
 ) -> dict[str, Period]:
-    """Return the periods of all plants by name, from ``compare``'s data and ``periods``."""
+    """Return the periods of all plants by name, from ``compare``'s data and ``periods``.
+
+    ``excluding`` names those of the ``past`` columns that mark readings to be taken as missing.
+    """
     plants = data if isinstance(data, Mapping) else {"": data}
     check_distinct_names(plants, "plants")
     named_periods = {}
@@ -58,6 +61,17 @@ def cut_periods(
         else:
             given_index = pd.RangeIndex(len(frame))
             frame = frame.set_axis(given_index)
+        is_excluded = _is_marked(frame, excluding) & frame[target].notna()
+        if is_excluded.any():
+            frame[target] = frame[target].mask(is_excluded)
+            whose = f" of {plant!r}" if len(plants) > 1 else ""
+            warnings.warn(
+                f"A forecaster's exclude marks {is_excluded.sum():,} readings{whose} in "
+                f"{quote(excluding)}. So that all models are treated alike, these count as missing "
+                "for each: they are neither read, learnt nor scored.",
+                DataWarning,
+                stacklevel=3,
+            )
         attrs = dict(getattr(plant_data, "attrs", {}))
         if target != "power":  # all else that a reader states is about the power
             attrs = {key: value for key, value in attrs.items() if key == "label"}
@@ -71,13 +85,21 @@ def cut_periods(
             )
     if not named_periods:
         raise ValueError("There is no data set to compare on. Give a frame, or a dict of them.")
-    _warn_of_gaps(named_periods)
+    _warn_of_gaps(named_periods, excluding)
     return named_periods
 
 
-def _warn_of_gaps(periods: dict[str, Period]) -> None:
+def _is_marked(frame: pd.DataFrame, columns: list[str]) -> pd.Series:
+    """Tell in which rows any of the columns is neither 0 nor missing, as a forecaster does."""
+    return (frame[columns].fillna(0) != 0).any(axis=1)
+
+
+def _warn_of_gaps(periods: dict[str, Period], excluding: list[str]) -> None:
     """Warn of the missing values in the periods, with their number in each."""
-    gaps = {name: int(period.frame.isna().to_numpy().sum()) for name, period in periods.items()}
+    gaps = {}
+    for name, period in periods.items():
+        rows = period.frame[~_is_marked(period.frame, excluding)]  # those have their own warning
+        gaps[name] = int(rows.isna().to_numpy().sum())
     if any(gaps.values()):
         counts = ", ".join(f"{count:,} in {name!r}" for name, count in gaps.items() if count)
         warnings.warn(

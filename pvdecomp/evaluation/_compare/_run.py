@@ -16,7 +16,7 @@ from pvdecomp._utils.validation import as_names, check_choice, check_count, chec
 
 from .. import _variants
 from ._case import Case
-from ._collect import collect_results
+from ._collect import collect_results, find_unread_columns
 from ._comparison import Comparison
 from ._design import DIRECT, Design
 from ._entries import Entry, check_models, check_published, default_lags, make_entries
@@ -82,6 +82,7 @@ def compare(
         By name. A list is named by its classes. They are cloned. A forecaster, such as
         ``PVForecaster`` or ``SmartPersistence``, takes its horizon from ``leads``, and ``past``
         and ``future`` from here unless it names its own. It is causal under both protocols.
+        The readings that its ``exclude`` marks count as missing for every model.
     frame : DataFrame, Series, array or dict of them
         The series. Without a DatetimeIndex, each row is one step. A dict names several plants.
     target : str, default="power"
@@ -103,8 +104,8 @@ def compare(
     strategy : {"direct", "multi_output", "recursive"} or dict of them by model, optional
         How a regressor reaches several leads: with a fit for each, with one that has an output for
         each, or with one fit for the next step, which is fed its own forecasts. By default
-        ``ARIMARegressor``, ``MultiOutputRegressor`` and ``RegressorChain`` have several outputs,
-        and all others are direct.
+        ``ARIMARegressor``, ``ZeroShotRegressor``, ``MultiOutputRegressor`` and ``RegressorChain``
+        have several outputs, and all others are direct.
     confidence_levels : float or list of floats, optional
         Score these intervals, and the CRPS, of each model that has
         ``predict_interval(X, confidence_level)``, or ``predict_interval(X, alpha)``, and of each
@@ -128,6 +129,7 @@ def compare(
         marks the models that get it.
     trusted : list of str, optional
         ``future`` columns that are spared that check, such as a schedule that the target follows.
+        The result's notes name them.
     past_lags : int, default=1
         Values of each ``past`` column in each row.
     test_size : float or int, default=0.2
@@ -138,21 +140,21 @@ def compare(
         Score only the targets in daylight, as ``solar.is_daylight`` tells it. The models still
         learn from all rows. Without it, the tables of a solar series say that they count the night.
     reference : str, default="persistence"
-        The name of the model that skill is against.
+        The name of the model that skill is against. The summary's p-values are against the best.
     metrics : list of str, default=("rmse", "mae", "r2", "skill")
         The scores that the tables show. Others are ``"bias"``, ``"mape"`` and, relative to
         ``capacity``, ``"nrmse"``, ``"nmae"``, ``"accuracy"`` and ``"qualification_rate"``. Models
         are always ordered and tested by RMSE.
     capacity : float or dict of them by plant, optional
         For the scores, in the target's unit. By default the one that a single plant's forecasters
-        state, or else the highest regular reading.
+        state, or else the highest regular reading. One that is far from the readings is refused.
     mape_threshold : float or dict of them by plant, optional
         MAPE covers the targets above this, in their unit. By default 10 % of the test's largest
         that is no spike. With 0, only zeros are left out.
     return_models : bool, default=False
         Keep the last fold's fitted models, as the result's ``models``. A cache cannot hold those,
-        so they are fitted anew. A hybrid takes its windows from the compared series, and serves no
-        other data.
+        so they are fitted anew. A hybrid takes its windows from the compared series, so it serves
+        no other data and cannot be saved.
     cache : path, optional
         A folder for finished fits and candidates, from which a second run resumes, and says so.
         A change of data, settings or installed versions starts anew. A class that is not
@@ -190,6 +192,9 @@ def compare(
         check_choice(protocol, "protocols", PROTOCOLS)
     for lead in leads or [0]:
         check_count(lead, "leads")
+    for name, flag in {"daylight": daylight, "return_models": return_models}.items():
+        if flag not in (True, False):
+            raise TypeError(f"{name} must be True or False, not {flag!r}.")
     check_count(n_seeds, "n_seeds")
     check_count(window, "window")
     check_count(past_lags, "past_lags")
@@ -228,7 +233,12 @@ def compare(
     for name in as_names(trusted):
         if name not in all_future:
             raise ValueError(f"trusted names {name!r}, which is no future column. Leave it out.")
-    named_periods = cut_periods(frame, periods, target, all_past, all_future)
+    forecasters = filter(is_forecaster, named_models.values())
+    excluding = [
+        name for model in forecasters for name in as_names(getattr(model, "exclude", None))
+    ]
+    excluding = list(dict.fromkeys(excluding))
+    named_periods = cut_periods(frame, periods, target, all_past, all_future, excluding)
 
     for period in named_periods.values():
         design.test_positions(period.frame)  # it refuses more folds than test rows
@@ -267,7 +277,10 @@ def compare(
     setup = Setup.of(named_periods, dict.fromkeys(protocols, design), entries)
     setup.equal_models = equal_models
     setup.measured_future = list(dict.fromkeys(column.name for column in measured))
-    return collect_results(cases, results, entries, setup, measured, scoring)
+    setup.trusted = list(dict.fromkeys(as_names(trusted)))
+    setup.excluding = excluding
+    setup.unread_columns = find_unread_columns({label: results[label] for label in cases})
+    return collect_results(cases, results, setup, measured, scoring)
 
 
 def _make_cases(
@@ -285,11 +298,14 @@ def _make_cases(
     cases = {}
     case_by_fit: dict[tuple[Any, ...], Case] = {}
     folds = range(1, n_folds + 1)
+    # For a model that does not decompose the data the protocols agree, and one fit serves both.
+    follows_protocol = {
+        name: not is_forecaster(entry.model) and _variants.decomposes(entry.first_stage)
+        for name, entry in entries.items()
+    }
     for label in map(Label._make, product(protocols, leads, entries, seeds, periods, folds)):
         model, design = entries[label.model]
-        # For a model that does not decompose the protocols agree, and one fit serves both.
-        follows_protocol = not is_forecaster(model) and _variants.decomposes(model)
-        published = label.protocol == "published" and follows_protocol
+        published = label.protocol == "published" and follows_protocol[label.model]
         leads_of_fit = (label.lead,) if design.strategy == DIRECT else tuple(sorted(leads))
         fit = label.model, published, leads_of_fit, label.seed, label.period, label.fold
         if fit not in case_by_fit:

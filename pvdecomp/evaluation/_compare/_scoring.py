@@ -1,9 +1,12 @@
 """The user's choices of how a comparison is scored, checked before any fit."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from pvdecomp._utils.validation import as_names, check_choice, check_number, quote
+from pvdecomp.data import check_capacity
+from pvdecomp.exceptions import DataWarning
 from pvdecomp.solar import is_daylight
 
 from ._daylight import is_solar
@@ -37,11 +40,13 @@ def check_scoring(
     plants = list(dict.fromkeys(period.plant for period in periods.values()))
     if capacity is None and len(plants) == 1:
         capacity = _capacity_of_forecasters(entries)
+    capacities = _by_plant(capacity, "capacity", plants, above_zero=True)
+    _check_capacities(capacities, periods)
     return {
         "daylight": bool(daylight),
         "reference": str(reference),
         "metrics": _chosen_metrics(metrics),
-        "capacity": _by_plant(capacity, "capacity", plants, above_zero=True),
+        "capacity": capacities,
         "mape_threshold": _by_plant(mape_threshold, "mape_threshold", plants, above_zero=False),
     }
 
@@ -66,6 +71,21 @@ def _require_daylight(name: str, period: Period, design: Design) -> None:
     test = period.frame[design.target].iloc[design.test_positions(period.frame)[0] :].dropna()
     if not is_daylight(period.whole)[test.index].any():
         raise ValueError(f"The test of {name!r} has no reading in daylight. Raise test_size.")
+
+
+def _check_capacities(capacities: dict[str, float], periods: dict[str, Period]) -> None:
+    """Refuse a capacity that seems to be in another unit, and warn of one that is too low."""
+    series_by_plant = {period.plant: period.whole for period in periods.values()}
+    for plant, capacity in capacities.items():
+        where = f"{plant}: " if len(series_by_plant) > 1 else ""
+        try:
+            exceeded = check_capacity(series_by_plant[plant].to_numpy(), capacity)
+        except ValueError as error:
+            remedy = " Several plants take a dict of capacities." if where else ""
+            raise ValueError(f"{where}{error}{remedy}") from None
+        if exceeded:
+            message = f"{where}{exceeded.message} Normalised scores are still relative to it."
+            warnings.warn(message, DataWarning, stacklevel=4)
 
 
 def _capacity_of_forecasters(entries: dict[str, Entry]) -> float | None:

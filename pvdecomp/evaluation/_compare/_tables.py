@@ -68,12 +68,13 @@ def summary_table(result: "Comparison", metrics: Sequence[str] = ()) -> PaperTab
             scores = block.droplevel(["protocol", "lead"]).reindex(models)
             columns |= _summary_columns(summary, scores, protocol, lead, metrics)
     protocol = min(summary.index.unique("protocol"))  # causal, if it ran
-    history = summary["history"].loc[protocol].groupby("model").min().reindex(models)
+    history = summary["history"].loc[protocol].groupby("model").max().reindex(models)
     if history.notna().any():
         columns["", "History"] = _number_cells(history, 0)
     has_leak = summary.query("protocol == 'causal'")["looks_ahead"].any()
     notes = [_LOOK_AHEAD_NOTE] if has_leak else []
-    note = " ".join(notes + notes_on(result, metrics))
+    shown = [*metrics, "skill"] if _plants_in(summary) else metrics
+    note = " ".join(notes + notes_on(result, shown))
     return PaperTable(_summary_caption(result, summary), "Model", models, columns, note)
 
 

@@ -126,7 +126,12 @@ class RelativeErrors:
 def _relative_losses(rows: pd.DataFrame, reference: str) -> pd.Series:
     """Return each forecast's part, to first order, in its run's RMSE over the reference's.
 
-    The mean over one model's, seed's and plant's rows is that ratio itself.
+    An RMSE is no mean of losses, which the test needs. So the root is replaced by its tangent at
+    the run's own mean square. With the error e, the run's RMSE r and the reference's RMSE s::
+
+        loss = (r + (e**2 - r**2) / (2 * r)) / s = (e**2 / r + r) / (2 * s)
+
+    The mean over one model's, seed's and plant's rows is r / s, the ratio itself.
     """
     squares = (rows["forecast"] - rows["actual"]) ** 2
     rmse = np.sqrt(squares.groupby([rows["model"], rows["seed"], rows["plant"]]).transform("mean"))

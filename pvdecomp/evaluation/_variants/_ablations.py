@@ -32,8 +32,9 @@ from pvdecomp.forecasting import PVForecaster
 from pvdecomp.learners import BPRegressor
 
 from ._learners import Choices, every_way, keep_one_learner, reassign_learners
-from ._parts import decomposes, decomposing_parts, is_search
+from ._parts import decomposes, decomposing_parts
 from ._removing import remove_parts
+from ._searches import is_search
 
 _REGROUPERS = (Regrouper, EntropyRegrouper)
 
@@ -73,11 +74,21 @@ def without_decomposition(model: Estimator) -> Estimator:
 def _without_decomposition(
     model: Estimator, choices: Choices, *, whole_window: bool = False
 ) -> Estimator:
-    """Return a clone whose learners get the same few lags as before, or the ``whole_window``."""
+    """Return a clone whose learners get the same few lags as before, or the ``whole_window``.
+
+    A corrector's window is that of its errors.
+    """
+    unchanged: list[Estimator] = []
 
     def replace(part: Estimator) -> Estimator:
         """Turn one estimator's decomposition off."""
-        if _is_default_hybrid(part):
+        if any(part is other for other in unchanged):
+            return part
+        if isinstance(part, ErrorCorrectionRegressor):
+            unchanged.extend(
+                parts([half for half in (part.model, part.corrector) if not decomposes(half)])
+            )
+        elif _is_default_hybrid(part):
             part.set_params(decompose=False)
         elif isinstance(part, DecomposeEnsembleRegressor | WindowDecomposer):
             _pass_through(part, choices)

@@ -17,16 +17,31 @@ from pvdecomp.decomposition import (
     TunedDecomposer,
 )
 
-from ._parts import is_search, numbered
+from ._parts import numbered
+from ._searches import is_search
 
 
 class Choices:
     """One way to settle an ablation's choices among learners. ``every_way`` goes through all.
 
+    Without decomposition, an ensemble of a Ridge and a Lasso can keep only one of them. The first
+    build takes the Ridge, and notes the Lasso in ``other_plans``. The next build follows that plan.
+
     Attributes
     ----------
+    planned, made : sequence of int
+        The position of the learner at each choice: as prescribed, and as taken so far. A choice
+        beyond the plan takes the first learner.
+    other_plans : list of tuples of int
+        The ways that branch off from this one.
     names : list of str
         The learners that were chosen where there were several.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import Lasso, Ridge
+    >>> list(every_way(lambda choices: choices.choose([Ridge(), Lasso(), Ridge()])))
+    [(['Ridge'], Ridge()), (['Lasso'], Lasso())]
     """
 
     def __init__(self, planned: tuple[int, ...] = ()) -> None:

@@ -18,12 +18,11 @@ from pvdecomp._utils.validation import as_names, quote
 from pvdecomp.decomposition._protocol import DecomposingEstimator, OwnLags
 from pvdecomp.lags import lag_of, variable_of
 
+from ._corrections import correction_settings
+from ._searches import search_branches, searched_values, tunes_decomposer
+
 # The parameters by which an estimator asks for a number of past steps.
 _LAG_COUNT_PARAMETERS = ("window", "n_lags", "keep_lags")
-# What randomised searches, grid searches and scikit-optimize's call their space of parameters.
-_SEARCH_SPACE_PARAMETERS = ("param_distributions", "param_grid", "search_spaces")
-# This quantile stands for the top of a distribution without one: 1 draw in 1,000 lies above.
-_TOP_QUANTILE = 0.999
 
 
 def name_models(models: Any) -> dict[str, Estimator]:
@@ -62,6 +61,12 @@ def decomposing_parts(model: Estimator) -> list[Estimator]:
     return [part for part in parts(model) if isinstance(part, DecomposingEstimator)]
 
 
+def decomposing_parts_outside_correctors(model: Estimator) -> list[Estimator]:
+    """Return the decomposing parts that split the data, and not a model's errors."""
+    of_errors = decomposing_parts(correction_settings(model, "corrector"))
+    return [part for part in decomposing_parts(model) if all(part is not one for one in of_errors)]
+
+
 def _active_decomposing_parts(model: Estimator) -> list[Estimator]:
     """Return the model's decomposing parts, except those whose decomposer is "passthrough"."""
     return [part for part in decomposing_parts(model) if part.decomposer != "passthrough"]
@@ -73,9 +78,12 @@ def decomposes(model: Estimator) -> bool:
 
 
 def with_protocol(model: Estimator, protocol: OwnLags) -> Estimator:
-    """Return a clone of the model in which every decomposing part follows the given protocol."""
+    """Return a clone of the model in which every decomposing part follows the given protocol.
+
+    Correctors follow none: a model's errors are no series that a protocol could know beforehand.
+    """
     model = clone(model)
-    for part in decomposing_parts(model):
+    for part in decomposing_parts_outside_correctors(model):
         part.set_params(protocol=protocol)
     return model
 
@@ -121,7 +129,7 @@ def lags_reaching_learners(model: Estimator, variable: str) -> float:
         return min(lags_reaching_learners(step, variable) for _, step in model.steps)
     if not hasattr(model, "get_params"):
         return np.inf
-    if "_lags" in str(_search_branches(model)):  # a search tunes how many are passed on
+    if "_lags" in str(search_branches(model)):  # a search tunes how many are passed on
         return np.inf
     regressors = [part for part in parts(model) if part is not model and hasattr(part, "predict")]
     nested = {id(part) for outer in regressors for part in parts(outer) if part is not outer}
@@ -155,19 +163,11 @@ def _possible_settings(part: Estimator) -> Iterator[tuple[str, Any]]:
     A searched name comes without its path, and a decomposer's is left out.
     """
     yield from part.get_params(deep=False).items()
-    for branch in _search_branches(part):
+    for branch in search_branches(part):
         for path, choices in branch.items():
             if not tunes_decomposer(path):
-                for value in _searched_values(choices):
+                for value in searched_values(choices):
                     yield path.rpartition("__")[2], value
-
-
-def _searched_values(choices: Any) -> Iterable[Any]:
-    """Return a search's listed values for one parameter, or its distribution's highest integer."""
-    if not hasattr(choices, "ppf"):
-        return choices if np.iterable(choices) else []
-    top = choices.support()[1]
-    return [int(top if np.isfinite(top) else choices.ppf(_TOP_QUANTILE))]
 
 
 def _lags_in_column_names(setting: Any, variable: str) -> list[int]:
@@ -193,26 +193,3 @@ def reseeded(model: Estimator, seed: int, *, override: bool) -> Estimator:
         return part
 
     return rewrite(model, seed_part)
-
-
-def tunes_decomposer(path: str) -> bool:
-    """Tell whether a parameter's path, like "decomposer__n_trials", leads through a decomposer."""
-    return "decomposer" in path.split("__")
-
-
-def is_search(part: Estimator) -> bool:
-    """Tell whether an estimator is a search over another estimator's hyperparameters."""
-    return bool(search_space_parameter(part))
-
-
-def search_space_parameter(part: Estimator) -> str:
-    """Return the name of the parameter that holds a search's space, or "" if it is no search."""
-    if not hasattr(part, "estimator"):
-        return ""
-    return next((name for name in _SEARCH_SPACE_PARAMETERS if hasattr(part, name)), "")
-
-
-def _search_branches(part: Estimator) -> Sequence[Mapping[str, Any]]:
-    """Return a search's space as a list of dicts of choices. Any other estimator has none."""
-    space = getattr(part, search_space_parameter(part), [])
-    return [space] if isinstance(space, Mapping) else space

@@ -1,7 +1,6 @@
 """Taking parts out of a model, so that its searches go on tuning the parts that are left."""
 
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sklearn.base import clone
@@ -10,7 +9,8 @@ from pvdecomp._utils.nesting import parts
 from pvdecomp._utils.typing import Estimator
 from pvdecomp.decomposition import BaseDecomposer, TunedDecomposer
 
-from ._parts import decomposes, search_space_parameter, tunes_decomposer
+from ._parts import decomposes
+from ._searches import is_part, parts_by_prefix, search_space_parameter, tunes_decomposer
 
 
 class _Setting(NamedTuple):
@@ -33,7 +33,7 @@ def remove_parts(model: Estimator, replace: Callable[[Estimator], Any]) -> Estim
             return type(value)(map(visit, value))
         if type(value) is dict:
             return {key: visit(item) for key, item in value.items()}
-        if not _is_part(value):
+        if not is_part(value):
             return value
         if (replacement := replace(value)) is not value:
             return visit(replacement)
@@ -45,11 +45,6 @@ def remove_parts(model: Estimator, replace: Callable[[Estimator], Any]) -> Estim
         return _with_new_paths(value, searched) if searched else value
 
     return visit(clone(model))
-
-
-def _is_part(value: Any) -> bool:
-    """Tell whether a value is itself an estimator that may be changed."""
-    return any(part is value for part in islice(parts(value), 1))
 
 
 def _subject(search: Estimator) -> Any:
@@ -73,7 +68,7 @@ def _searched_settings(part: Estimator) -> list[dict[str, _Setting]]:
     """Return, for each branch of a search's space, the setting that each path leads to."""
     if not _space_name(part):
         return []
-    owners = dict(_parts_by_prefix(_subject(part)))
+    owners = dict(parts_by_prefix(_subject(part)))
     branches = []
     for branch in _branches(part):
         settings = {}
@@ -90,7 +85,7 @@ def _with_new_paths(search: Estimator, searched: list[dict[str, _Setting]]) -> E
 
     A search that has nothing left to tune gives way to its estimator.
     """
-    prefixes = list(_parts_by_prefix(_subject(search)))
+    prefixes = list(parts_by_prefix(_subject(search)))
     branches = []
     for branch, settings in zip(_branches(search), searched, strict=True):
         kept: dict[str, Any] = {}
@@ -111,13 +106,3 @@ def _tunes_decomposition(owner: Estimator, name: str, branch: Any) -> bool:
     if isinstance(owner, BaseDecomposer) or not tunes_decomposer(name):
         return False
     return decomposes([owner, dict(branch)])
-
-
-def _parts_by_prefix(model: Any) -> Iterator[tuple[str, Estimator]]:
-    """Yield the model and each part in it, with the prefix that names the part's parameters."""
-    yield "", model
-    for path, value in model.get_params().items() if _is_part(model) else ():
-        if _is_part(value):
-            yield f"{path}__", value
-        elif path.rpartition("__")[2] == "estimator" and isinstance(value, list | tuple):
-            yield from ((f"{path}__{k}__", item) for k, item in enumerate(value) if _is_part(item))
