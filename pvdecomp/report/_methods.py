@@ -114,11 +114,12 @@ def _inputs(result: Comparison) -> Iterator[str]:
         inputs = []
         if design.lags:
             inputs.append(f"the last {_count(design.lags, 'value')} of {design.target}")
-        if design.past:
+        past, future = _read_by_any(result, design.past), _read_by_any(result, design.future)
+        if past:
             newest = "newest value" if design.past_lags == 1 else f"last {design.past_lags} values"
-            inputs.append(f"the {newest} of {listed(design.past)}")
-        if design.future:
-            inputs.append(f"the value at the target time of {listed(design.future)}")
+            inputs.append(f"the {newest} of {listed(past)}")
+        if future:
+            inputs.append(f"the value at the target time of {listed(future)}")
         sentence = f"Under the {protocol} protocol, {whose} inputs were {'; '.join(inputs)}."
         if result.setup.decomposers:
             sees = {
@@ -135,6 +136,13 @@ def _inputs(result: Comparison) -> Iterator[str]:
         if len(unusual):
             given = listed(f"{name} ({count})" for name, count in unusual.items())
             yield f"{amount} values of the target went to {given}."
+
+
+def _read_by_any(result: Comparison, columns: Iterable[str]) -> list[str]:
+    """Return the columns without those that every regressor is known to ignore."""
+    assert result.setup is not None
+    unread = [result.setup.unread_columns.get(name, []) for name in _regressors(result).index]
+    return [column for column in columns if any(column not in own for own in unread)]
 
 
 def _corrections(result: Comparison) -> Iterator[str]:

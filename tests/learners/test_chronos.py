@@ -226,3 +226,6 @@ def test_a_study_names_the_pipeline_and_the_columns_that_it_does_not_read(exampl
     regressor, pipeline = parts_by_model(result)["bolt"]
     assert regressor.settings["window"] == "8"
     assert (pipeline.kind, pipeline.settings["name"]) == ("BoltPipeline", "'made-up/chronos'")
+    with pytest.warns(UserWarning, match="does not read"):
+        alone = pv.compare(models["bolt"], example[:200], past="ghi", test_size=5)
+    assert "inputs were the last 4 values of power. " in describe_methods(alone)

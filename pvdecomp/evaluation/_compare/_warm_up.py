@@ -23,8 +23,8 @@ from .._variants import decomposing_parts
 # Values of the made-up series, and lags in its table: enough for any part's default settings.
 _N_VALUES = 200
 _N_LAGS = 24
-# More than an optimiser's first population, so that it also makes a move.
-_N_EVALUATIONS = 100
+# A little over an optimiser's first population of 20, so that it also makes a move.
+_N_EVALUATIONS = 25
 # The settings that make a trial run brief, and leave the global random numbers alone.
 _BRIEF = {"epochs": 1, "order": (1, 0, 0), "optimizer": None, "random_state": 0}
 # The parts that this process has tried. Other threads wait for a trial, and not on their clock.
@@ -57,7 +57,7 @@ def _loads_code(part: Estimator) -> bool:
 @cache
 def _try_optimizer(name: str) -> None:
     """Minimise a parabola briefly."""
-    optimizer = make_optimizer(name).set_params(random_state=0)
+    optimizer = make_optimizer(name, random_state=0)
     optimizer.minimize(lambda x: x[0] ** 2, [(-1, 1)], _N_EVALUATIONS)
 
 
