@@ -264,3 +264,11 @@ def test_a_test_size_counts_measured_rows():
     with pytest.warns(pv.DataWarning):
         result = compare(Ridge(), FRAME.between_time("06:00", "19:00"), test_size=100)
     assert result.table["n"].tolist() == [100, 100]
+
+
+def test_a_column_may_be_a_number_and_the_target_may_be_among_the_past_ones(example):
+    frame, options = example[:300].rename(columns={"ghi": 3}), {"past_lags": 6, "window": 8}
+    result = pv.compare({"m": Ridge()}, frame, past=["power", 3], return_models=True, **options)
+    expected = [f"{name}_lag{lag}" for name in ("power", 3) for lag in range(6)]
+    assert list(result.models["m"].feature_names_in_) == expected
+    assert result.table["history"].tolist() == [1, 6]

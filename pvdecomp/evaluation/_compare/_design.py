@@ -68,7 +68,9 @@ class Design:
     def model_lags(self) -> dict[str, int]:
         """The past values of each variable that the model gets."""
         shared = dict.fromkeys(self.future, 0) | dict.fromkeys(self.past, self.past_lags)
-        return shared | dict(self.other_lags) | {self.target: self.lags}
+        # The target may be named in past too.
+        of_target = max(self.lags, shared.get(self.target, 0)) if self.lags else 0
+        return shared | dict(self.other_lags) | {self.target: of_target}
 
     @property
     def error_reach(self) -> int:
@@ -80,7 +82,7 @@ class Design:
         """The past values of each variable in the table: the model's, and those for its errors."""
         counts = self.model_lags
         if self.n_errors:  # a correction finds each row's place in the series by the target's lags
-            counts[self.target] = max(self.lags, 1)
+            counts[self.target] = max(counts[self.target], 1)
         return {variable: count + self.error_reach for variable, count in counts.items()}
 
     def raise_to_minimum(self, forecast: Floats) -> Floats:
@@ -143,11 +145,14 @@ class Design:
             past_lags=max((counts[name] for name in past), default=1),
             dropna="none",
         )
+        count_by_name = {str(variable): count for variable, count in counts.items()}
 
         def is_input(column: str) -> bool:
             """Tell whether a column is one of this fit's leads, or one of its variable's lags."""
             lag = lag_of(column)
-            return lead_of(column) in leads if lag is None else lag < counts[variable_of(column)]
+            if lag is None:
+                return lead_of(column) in leads
+            return lag < count_by_name[variable_of(column)]
 
         X = X[list(filter(is_input, X))]
         if self.future:  # the last origins' longer leads lie beyond the frame, and are not scored

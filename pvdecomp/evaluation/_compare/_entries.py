@@ -44,7 +44,8 @@ class Entry(NamedTuple):
     def uncorrected_history(self) -> int:
         """The past values of the target that a causal forecast can draw on before a correction."""
         model, design = self.first_stage, self.design
-        lags = int(min(design.lags, _variants.lags_reaching_learners(model, design.target)))
+        passed = _variants.lags_reaching_learners(model, design.target)
+        lags = int(min(design.model_lags[design.target], passed))
         return max(lags, design.window) if _variants.reads_components(model) else lags
 
     @property
