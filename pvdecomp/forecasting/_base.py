@@ -22,11 +22,11 @@ from pvdecomp.exceptions import DataError, ModelFileError, naming_power
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.plant import (
     Incumbents,
+    Order,
     Orders,
     Pairs,
     Plant,
     PretrainedRegressor,
-    Schedule,
     SolarFeatures,
     Training,
     check_training,
@@ -97,8 +97,8 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         y: None = None,
         *,
         weather: pd.DataFrame = None,
-        limit: Schedule = None,
-        availability: Schedule = None,
+        limit: Order = None,
+        availability: Order = None,
     ) -> Self:
         """Learn from a plant's history.
 
@@ -157,8 +157,8 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         *,
         weather: pd.DataFrame = None,
         now: Any = None,
-        limit: Schedule = None,
-        availability: Schedule = None,
+        limit: Order = None,
+        availability: Order = None,
         horizon: int | str | pd.Timedelta | None = None,
     ) -> pd.DataFrame:
         """Forecast from the newest measured power, from ``now``, or as if issued at ``origins``.
@@ -206,8 +206,8 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         *,
         weather: pd.DataFrame = None,
         now: Any = None,
-        limit: Schedule = None,
-        availability: Schedule = None,
+        limit: Order = None,
+        availability: Order = None,
         horizon: int | str | pd.Timedelta | None = None,
     ) -> pd.DataFrame:
         """Forecast any quantiles, which never cross. The other arguments are ``predict``'s.
@@ -227,8 +227,8 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         *,
         weather: pd.DataFrame = None,
         now: Any = None,
-        limit: Schedule = None,
-        availability: Schedule = None,
+        limit: Order = None,
+        availability: Order = None,
         horizon: int | str | pd.Timedelta | None = None,
     ) -> pd.DataFrame:
         """Forecast each local day's energy. The arguments are ``predict``'s.
@@ -254,8 +254,8 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         interval: str | pd.Timedelta | None = None,
         weather: pd.DataFrame = None,
         now: Any = None,
-        limit: Schedule = None,
-        availability: Schedule = None,
+        limit: Order = None,
+        availability: Order = None,
         horizon: int | str | pd.Timedelta | None = None,
     ) -> pd.DataFrame:
         """Choose the power to declare for each interval. The other arguments are ``predict``'s.
@@ -296,8 +296,8 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         *,
         weather: pd.DataFrame = None,
         now: Any = None,
-        limit: Schedule = None,
-        availability: Schedule = None,
+        limit: Order = None,
+        availability: Order = None,
     ) -> list[Finding]:
         """Return the findings that ``predict`` would warn of, without a forecast or a warning."""
         request = Request(origins, weather, now, limit, availability=availability)
@@ -342,11 +342,12 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
         training: Training,
         held_out: Callable[[Pairs], Floats],
         features: SolarFeatures,
-        is_own: bool = True,
+        with_incumbents: bool = False,
     ) -> ErrorModel:
         """Fit the model of the errors of steps and of days, on the ``held_out`` forecasts.
 
-        Unless those are our own, they know more than the weather's columns tell.
+        The errors of a forecast ``with_incumbents`` are modelled without the weather's columns,
+        since it knows more than they tell.
         """
         pretrained = self._pretrained()
         if pretrained is not None and features.plant_.is_new:
@@ -360,7 +361,7 @@ class BaseForecaster(ViewsMixin, BaseEstimator, metaclass=ABCMeta):
             training,
             held_out_index(training.pairs),
             n_days=features.plant_.n_days,
-            use_weather=is_own and self._uses_weather(),
+            use_weather=self._uses_weather() and not with_incumbents,
             pretrained=pretrained,
             n_threads=threads_or_all(self.n_jobs),
         )

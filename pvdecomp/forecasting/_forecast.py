@@ -64,8 +64,10 @@ class Forecast:
     def schedule(self, options: ScheduleOptions, levels: Floats) -> pd.DataFrame:
         """Return the power to declare for each interval: the cheapest, or else the forecast."""
         point, quantiles = self._free_point_and_quantiles(options.probabilities(levels), False)
-        intervals, power = self._to_intervals(point, quantiles.T, options.interval)
-        return tabulate_schedule(intervals, power[0], power[2:].T, power[1], options, levels)
+        intervals, point, highest, quantiles = self._to_intervals(
+            point, quantiles, options.interval
+        )
+        return tabulate_schedule(intervals, point, quantiles, highest, options, levels)
 
     def explanation(self, sources: tuple[str, ...]) -> pd.DataFrame:
         """Return each step's forecast, and the part that each source of information has in it."""
@@ -96,15 +98,15 @@ class Forecast:
         steps = self.summands()
         if interval is None:
             return steps.assign(**self._steps.bounds(steps["time"])).drop(columns="time")
-        knots: Floats = np.empty((0, len(steps)))
+        knots: Floats = np.empty((len(steps), 0))
         if self.errors is not None:
-            knots = self._pairs.history.plant.peak * self._followed_knots()[1].T
+            knots = self._pairs.history.plant.peak * self._followed_knots()[1]
         point = self._free_power(self._follow_state(self._point)[0])
-        intervals, power = self._to_intervals(point, knots, interval)
+        intervals, point, highest, knots = self._to_intervals(point, knots, interval)
         table = steps.iloc[intervals["row"]].drop(columns="time")
-        columns = dict(zip(OFFSET_COLUMNS, power[2:] - power[0], strict=False))
+        columns = dict(zip(OFFSET_COLUMNS, knots.T - point, strict=False))
         columns |= {name: intervals[name].array for name in ("start", "end")}
-        return table.assign(**columns, forecast=power[0], highest=power[1])
+        return table.assign(**columns, forecast=point, highest=highest)
 
     def normal_summands(self) -> pd.DataFrame:
         """Return the summands of the daylight steps that no outage, limit or gap has affected."""
@@ -129,17 +131,18 @@ class Forecast:
         return np.where(self._pairs.clear_sky > 0, highest_power(self._pairs), 0.0)
 
     def _to_intervals(
-        self, point: Floats, others: Floats, interval: pd.Timedelta | None
-    ) -> tuple[pd.DataFrame, Floats]:
-        """Return the intervals, and rows of power in them: the forecast, the highest, the others.
+        self, point: Floats, quantiles: Floats, interval: pd.Timedelta | None
+    ) -> tuple[pd.DataFrame, Floats, Floats, Floats]:
+        """Return the intervals, and in them the forecast, the highest power and the quantiles.
 
-        ``point`` and the rows of ``others`` are by pair, in power's unit and without the orders.
+        ``point`` and ``quantiles`` have a row for each pair, in power's unit and without orders.
         """
         history = self._pairs.history
         inferred_limit = history.plant.peak * history.limits.level[self._pairs.origins]
         ceiling = np.fmin(self._highest, inferred_limit) if history.respond else self._highest
-        power = np.vstack([point, self._highest, others])
-        return self._steps.to_intervals(self._tabulate({}), power, ceiling, interval)
+        power = np.vstack([point, self._highest, quantiles.T])
+        intervals, power = self._steps.to_intervals(self._tabulate({}), power, ceiling, interval)
+        return intervals, power[0], power[1], power[2:].T
 
     @cached_property
     def _daylight_rows(self) -> Integers:

@@ -18,10 +18,10 @@ from pvdecomp.findings import Finding
 from pvdecomp.plant import (
     INCUMBENTS,
     Incumbents,
+    Order,
     Orders,
     Pairs,
     PretrainedRegressor,
-    Schedule,
     SolarFeatures,
     Training,
 )
@@ -193,8 +193,8 @@ class PVForecaster(BaseForecaster):
         *,
         weather: pd.DataFrame = None,
         now: Any = None,
-        limit: Schedule = None,
-        availability: Schedule = None,
+        limit: Order = None,
+        availability: Order = None,
     ) -> pd.DataFrame:
         """Split a forecast into what each source contributed. The arguments are ``predict``'s.
 
@@ -252,7 +252,7 @@ class PVForecaster(BaseForecaster):
         if not incumbents.names:
             return []
         fit_informed = partial(self._fit_informed, incumbents, frame, orders, training)
-        fit_errors = partial(self._fit_errors, training, features=features, is_own=False)
+        fit_errors = partial(self._fit_errors, training, features=features, with_incumbents=True)
         self.vote_, findings = IncumbentVote.fit(
             incumbents,
             training,

@@ -16,8 +16,8 @@ from pvdecomp.findings import Finding
 from pvdecomp.plant import (
     LABELS,
     Horizon,
+    Order,
     Orders,
-    Schedule,
     as_issued,
     check_local_days,
     delay_steps,
@@ -118,8 +118,8 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
         y: None = None,
         *,
         weather: pd.DataFrame = None,
-        limit: Schedule = None,
-        availability: Schedule = None,
+        limit: Order = None,
+        availability: Order = None,
     ) -> Self:
         """Return the forecaster unchanged. It learns nothing, but can stand in for a fitted one."""
         Orders.of(limit, availability)
@@ -132,8 +132,8 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
         *,
         weather: pd.DataFrame = None,
         now: Any = None,
-        limit: Schedule = None,
-        availability: Schedule = None,
+        limit: Order = None,
+        availability: Order = None,
         horizon: int | str | pd.Timedelta | None = None,
     ) -> pd.DataFrame:
         """Forecast from ``origins``, from ``now``, or from each ``issue_time`` in the weather.
@@ -165,8 +165,8 @@ class PhysicalForecaster(ViewsMixin, BaseEstimator):
         interval: str | pd.Timedelta | None = None,
         weather: pd.DataFrame = None,
         now: Any = None,
-        limit: Schedule = None,
-        availability: Schedule = None,
+        limit: Order = None,
+        availability: Order = None,
         horizon: int | str | pd.Timedelta | None = None,
     ) -> pd.DataFrame:
         """Return the forecast by interval, as ``PVForecaster`` does. A ``cost`` is refused."""

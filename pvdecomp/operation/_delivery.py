@@ -29,7 +29,7 @@ from pvdecomp.weather import split_weather
 
 from ._archive import newest_values
 from ._forecasters import Source, check_plant_forecaster
-from ._formats import FORMATS, Schedule, present_start
+from ._formats import FORMATS, Outlook, present_start
 from ._today import estimate_gaps, measured_power
 
 CONSUMERS = tuple(FORMATS)
@@ -212,10 +212,10 @@ def deliver(
         )
         action = "A plan made from them allows for no error. A fitted PVForecaster has intervals."
         findings.append(Finding("no_intervals", message, action, warns=False))
-    schedule = Schedule(from_start_in_watts(ahead), quantiles, now, end, interval)
+    outlook = Outlook(from_start_in_watts(ahead), quantiles, now, end, interval)
     table.attrs["findings"] = [*table.attrs["findings"], *findings]
     warn_of(findings, stacklevel=3)
-    return Delivery(manager.write(schedule), table, views.get("energy"))
+    return Delivery(manager.write(outlook), table, views.get("energy"))
 
 
 def _check_interval(interval: Any, finest: pd.Timedelta) -> pd.Timedelta:

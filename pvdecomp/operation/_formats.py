@@ -18,7 +18,7 @@ _LEAST_TELLING_KWH = 1.0
 
 
 @dataclass
-class Schedule:
+class Outlook:
     """The plant's power for an energy manager: measured so far, and then forecast.
 
     Attributes
@@ -63,63 +63,61 @@ def present_start(now: pd.Timestamp, interval: pd.Timedelta) -> pd.Timestamp:
     return now - (now - day_start(now)) % interval
 
 
-def _write_evcc(schedule: Schedule) -> list[dict[str, Any]]:
+def _write_evcc(outlook: Outlook) -> list[dict[str, Any]]:
     """Return evcc's list of intervals, each with its ``start``, ``end`` and ``value`` in W."""
-    rows = schedule.from_now()
+    rows = outlook.from_now()
     return [{"start": start, "end": end, "value": watts} for start, end, watts in rows]
 
 
-def _write_emhass(schedule: Schedule) -> dict[str, Any]:
+def _write_emhass(outlook: Outlook) -> dict[str, Any]:
     """Return EMHASS's ``pv_power_forecast``: W by the start of each interval, and then 0."""
     # By time, since a list is right only at the one step that EMHASS happens to be set to.
-    rows = schedule.from_now()
+    rows = outlook.from_now()
     power = {start: watts for start, _, watts in rows}
     # It averages to its own step and holds the last mean, day and night. So one step must be all 0.
-    end = pd.Timestamp(rows[-1][1]).tz_convert(schedule.now.tz)
-    zeros = pd.date_range(end, end + _LONGEST_EMHASS_STEP, freq=schedule.interval)
+    end = pd.Timestamp(rows[-1][1]).tz_convert(outlook.now.tz)
+    zeros = pd.date_range(end, end + _LONGEST_EMHASS_STEP, freq=outlook.interval)
     return {"pv_power_forecast": power | {time.isoformat(): 0.0 for time in zeros}}
 
 
-def _write_eos(schedule: Schedule) -> dict[str, Any]:
+def _write_eos(outlook: Outlook) -> dict[str, Any]:
     """Return EOS's forecast: the first interval's start, the interval, and a list of W."""
-    starts, _, watts = zip(*schedule.from_now(), strict=True)
-    minutes = schedule.interval // pd.Timedelta(minutes=1)
+    starts, _, watts = zip(*outlook.from_now(), strict=True)
+    minutes = outlook.interval // pd.Timedelta(minutes=1)
     return {
         "start_datetime": starts[0],
-        "interval": "1 hour" if schedule.interval == _HOUR else f"{minutes} minutes",
+        "interval": "1 hour" if outlook.interval == _HOUR else f"{minutes} minutes",
         "pvforecast_ac_power": list(watts),
         "version": 1,  # EOS answers with HTTP 400 unless there is one more key with a number
     }
 
 
-def _write_home_assistant(schedule: Schedule) -> dict[str, Any]:
+def _write_home_assistant(outlook: Outlook) -> dict[str, Any]:
     """Return the values of Home Assistant's sensors: today's and tomorrow's energy and power."""
-    today, tomorrow, day_after = (day_start(schedule.now, days) for days in range(3))
-    today_kwh = schedule.kilowatt_hours(today, tomorrow)
+    today, tomorrow, day_after = (day_start(outlook.now, days) for days in range(3))
+    today_kwh = outlook.kilowatt_hours(today, tomorrow)
     # Predbat tells kW from kWh by comparing a list's sum with its sensor's day, so each has one.
     # If today cannot tell them apart, the rows are hours, in which both are the same number.
     is_telling = today_kwh is not None and today_kwh >= _LEAST_TELLING_KWH
-    detailed = schedule if is_telling else replace(schedule, interval=_HOUR)
+    detailed = outlook if is_telling else replace(outlook, interval=_HOUR)
     return {
         "today_kwh": today_kwh,
-        "remaining_kwh": schedule.kilowatt_hours(schedule.now, tomorrow),
-        "tomorrow_kwh": schedule.kilowatt_hours(tomorrow, day_after),
+        "remaining_kwh": outlook.kilowatt_hours(outlook.now, tomorrow),
+        "tomorrow_kwh": outlook.kilowatt_hours(tomorrow, day_after),
         "detailedForecast": _detailed_forecast(detailed, today, tomorrow),
         "tomorrow": {"detailedForecast": _detailed_forecast(detailed, tomorrow, day_after)},
-        "forecast": _write_evcc(schedule),
+        "forecast": _write_evcc(outlook),
     }
 
 
 def _detailed_forecast(
-    schedule: Schedule, start: pd.Timestamp, end: pd.Timestamp
+    outlook: Outlook, start: pd.Timestamp, end: pd.Timestamp
 ) -> list[dict[str, Any]]:
     """Return each interval's ``period_start``, and its ``pv_estimate`` and quantiles in kW."""
-    edges = schedule.edges(start, end)
-    watts = {"pv_estimate": schedule.power.means(edges)}
+    edges = outlook.edges(start, end)
+    watts = {"pv_estimate": outlook.power.means(edges)}
     for percent in (10, 90):  # Predbat would take a missing 10 % for a day without any sun
-        watts[f"pv_estimate{percent}"] = schedule.quantiles.get(percent, schedule.power).means(
-            edges
-        )
+        watts[f"pv_estimate{percent}"] = outlook.quantiles.get(percent, outlook.power).means(edges)
     rows = (pd.DataFrame(watts) / _WATTS_IN_A_KILOWATT).round(5).to_dict("records")
     return [
         {"period_start": time.isoformat()} | row for time, row in zip(edges[:-1], rows, strict=True)
@@ -133,7 +131,7 @@ class EnergyManager:
     Attributes
     ----------
     write : callable
-        Turns a ``Schedule`` into its form, ready for JSON.
+        Turns a ``Outlook`` into its form, ready for JSON.
     interval : str
         Its usual interval.
     hours : int or None
@@ -144,7 +142,7 @@ class EnergyManager:
         Whether it takes today from midnight on, with quantiles.
     """
 
-    write: Callable[[Schedule], Any]
+    write: Callable[[Outlook], Any]
     interval: str
     hours: int | None = None
     finest: str = "1min"

@@ -24,7 +24,7 @@ from ._labels import (
 )
 from ._levels import DAYLIGHT, DIM, USUAL_INDEX
 from ._order_checks import check_marks_ahead, check_orders
-from ._orders import NO_ORDERS, Orders, Schedule
+from ._orders import NO_ORDERS, Order, Orders
 from ._pairs import (
     CLEAR_SKY,
     INCUMBENTS,
@@ -68,11 +68,11 @@ __all__ = [
     "Horizon",
     "Incumbents",
     "KnownIncumbents",
+    "Order",
     "Orders",
     "Pairs",
     "Plant",
     "PretrainedRegressor",
-    "Schedule",
     "SolarFeatures",
     "SolarRidge",
     "Training",

@@ -29,7 +29,7 @@ from ._horizon import Horizon
 from ._judging import Judged
 from ._labels import delay_steps, label_of, learnt_label
 from ._order_checks import check_followed, check_standing_limit
-from ._orders import NO_ORDERS, Orders, Schedule
+from ._orders import NO_ORDERS, Order, Orders
 from ._pairs import Column, Pairs
 from ._plant import Plant
 from ._training import Training, plan_training
@@ -116,8 +116,8 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         y: None = None,
         *,
         weather: pd.DataFrame = None,
-        limit: Schedule = None,
-        availability: Schedule = None,
+        limit: Order = None,
+        availability: Order = None,
     ) -> Self:
         """Measure the plant and its weather. The arguments are those of ``PVForecaster.fit``."""
         history = self._measure(frame, weather, Orders.of(limit, availability))
@@ -237,8 +237,8 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         origins: Any = None,
         *,
         weather: pd.DataFrame = None,
-        limit: Schedule = None,
-        availability: Schedule = None,
+        limit: Order = None,
+        availability: Order = None,
     ) -> pd.DataFrame:
         """Return the table, indexed by ``origin`` and target ``time``, with NaN for the unknown.
 
@@ -263,8 +263,8 @@ class SolarFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         *,
         weather: pd.DataFrame = None,
         random_state: RandomState = 0,
-        limit: Schedule = None,
-        availability: Schedule = None,
+        limit: Order = None,
+        availability: Order = None,
     ) -> tuple[pd.DataFrame, pd.Series, Floats]:
         """Return the rows that a forecaster learns from, their clear-sky index, and their weights.
 

@@ -21,7 +21,7 @@ from ._labels import LABELS
 from ._plant import Plant
 
 # A number, or a Series by time in which each value holds until the next, and NaN lifts the order.
-Schedule: TypeAlias = float | pd.Series | None
+Order: TypeAlias = float | pd.Series | None
 # Instants at which an interval is sampled if an order starts or ends within it: every 5 minutes of
 # an hour, which is the finest that markets dispatch.
 _INSTANTS_IN_AN_INTERVAL = 12
@@ -31,8 +31,8 @@ _INSTANTS_IN_AN_INTERVAL = 12
 class Orders:
     """One plant's ``limit``, in power's unit, and ``availability``, from 0 to 1."""
 
-    limit: Schedule = None
-    availability: Schedule = None
+    limit: Order = None
+    availability: Order = None
 
     @classmethod
     def of(cls, limit: Any, availability: Any) -> Self:
@@ -58,8 +58,8 @@ class Orders:
     def before(self, end: pd.Timestamp) -> Self:
         """Return the dated orders, lifted at ``end``."""
         schedules = {}
-        for name, schedule in self.dated.keywords.items():
-            starts, values = _by_nanosecond(schedule, name, end.tz)
+        for name, order in self.dated.keywords.items():
+            starts, values = _by_nanosecond(order, name, end.tz)
             is_earlier = starts < end.value
             times = pd.to_datetime([*starts[is_earlier][1:], end.value], utc=end.tz is not None)
             schedules[name] = pd.Series([*values[is_earlier][1:], np.nan], times)
@@ -149,23 +149,23 @@ class Orders:
 NO_ORDERS = Orders()
 
 
-def _check(schedule: Any, name: str, most: float) -> Schedule:
+def _check(order: Any, name: str, most: float) -> Order:
     """Return an argument as ``None``, a number, or a Series of floats by time."""
-    if schedule is None:
+    if order is None:
         return None
-    if isinstance(schedule, numbers.Real):
-        if most < float(schedule) <= 100:
-            message = f"{name} is a share from 0 to 1, not {schedule:g}. On the command line,"
+    if isinstance(order, numbers.Real):
+        if most < float(order) <= 100:
+            message = f"{name} is a share from 0 to 1, not {order:g}. On the command line,"
             raise DataError(f"{message} a percentage needs its sign.", options=name)
-        check_number(schedule, name, 0, None if most == np.inf else most)
-        return float(schedule)
-    if isinstance(schedule, pd.DataFrame):
-        schedule = schedule.set_index("time") if "time" in schedule else schedule
-        schedule = schedule.squeeze(axis=1)
-    schedule = pd.Series(schedule) if isinstance(schedule, dict) else schedule
-    if isinstance(schedule, pd.Series) and schedule.index.dtype.kind not in "iuf":
-        values = pd.to_numeric(schedule, errors="coerce").astype(float)
-        if (schedule.isna() | values.between(0, most)).all():
+        check_number(order, name, 0, None if most == np.inf else most)
+        return float(order)
+    if isinstance(order, pd.DataFrame):
+        order = order.set_index("time") if "time" in order else order
+        order = order.squeeze(axis=1)
+    order = pd.Series(order) if isinstance(order, dict) else order
+    if isinstance(order, pd.Series) and order.index.dtype.kind not in "iuf":
+        values = pd.to_numeric(order, errors="coerce").astype(float)
+        if (order.isna() | values.between(0, most)).all():
             return values
     span = "from 0 up" if most == np.inf else f"from 0 to {most:g}"
     raise DataError(
@@ -175,13 +175,13 @@ def _check(schedule: Any, name: str, most: float) -> Schedule:
     )
 
 
-def _by_nanosecond(schedule: Schedule, name: str, zone: Any) -> tuple[Any, Floats]:
-    """Return the rising times from which each value of a schedule holds, and those values."""
+def _by_nanosecond(order: Order, name: str, zone: Any) -> tuple[Any, Floats]:
+    """Return the rising times from which each value of a order holds, and those values."""
     ever = np.array([np.iinfo(np.int64).min])
-    if not isinstance(schedule, pd.Series):
-        return ever, np.array([np.nan if schedule is None else schedule])
-    if schedule.empty:
+    if not isinstance(order, pd.Series):
+        return ever, np.array([np.nan if order is None else order])
+    if order.empty:
         return ever, np.array([np.nan])
-    starts = as_times(schedule.index, zone, name).as_unit("ns").asi8
+    starts = as_times(order.index, zone, name).as_unit("ns").asi8
     order = starts.argsort(kind="stable")
-    return np.r_[ever, starts[order]], np.r_[np.nan, schedule.to_numpy()[order]]
+    return np.r_[ever, starts[order]], np.r_[np.nan, order.to_numpy()[order]]

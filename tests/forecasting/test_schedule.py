@@ -81,7 +81,7 @@ def test_prices_by_time_hold_until_the_next_and_none_is_made_up(model):
         pv.DataError, match="surplus has no price for the interval from 2024-05-22 0"
     ):
         planned(model, cost=DeviationCost(surplus=prices[1:], shortfall=1))
-    with pytest.warns(pv.DataWarning, match="prices of a surplus end at"):
+    with pytest.warns(pv.DataWarning, match="prices of a surplus end or pause after"):
         planned(model, cost=DeviationCost(surplus=prices.set_axis([ORIGIN, ORIGIN + HOUR])))
 
 

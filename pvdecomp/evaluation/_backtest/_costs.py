@@ -114,10 +114,12 @@ def _means_in_intervals(rows: pd.DataFrame, columns: list[str], edges_ns: Intege
     """Return some columns' means by ``origin`` and ``interval``, where rows cover one whole."""
     rows = rows.dropna(subset=columns)
     starts, ends = (pd.DatetimeIndex(rows[name]).as_unit("ns").asi8 for name in ("start", "end"))
+    # Each row is cut into a piece for each interval that it touches, from its ``first`` on.
     first = np.maximum(edges_ns.searchsorted(starts, "right") - 1, 0)
     n_pieces = np.maximum(np.minimum(edges_ns.searchsorted(ends), len(edges_ns) - 1) - first, 0)
     sources = np.repeat(np.arange(len(rows)), n_pieces)
-    intervals = np.arange(len(sources)) + np.repeat(first - n_pieces.cumsum() + n_pieces, n_pieces)
+    earlier_pieces = n_pieces.cumsum() - n_pieces
+    intervals = first[sources] + np.arange(len(sources)) - earlier_pieces[sources]
     low, high = edges_ns[intervals], edges_ns[intervals + 1]
     shares = (np.minimum(ends[sources], high) - np.maximum(starts[sources], low)) / (high - low)
     pieces = (rows[columns].iloc[sources] * shares[:, None]).assign(share=shares)

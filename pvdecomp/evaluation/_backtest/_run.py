@@ -217,9 +217,11 @@ def _backtest_plant(
         others = [name for name in incumbents.names if name not in _incumbents_of(model)]
         own_weather = split_weather(weather, others)[1]
         model_weather = _weather_for(model, name in tested, frame, future, own_weather)
-        settled = settlement if model is first else None
+        own_settlement = settlement if model is first else None
         names += [name] * len(rounds)
-        calls += [(model, frame, model_weather, origins, orders, settled) for origins in rounds]
+        calls += [
+            (model, frame, model_weather, origins, orders, own_settlement) for origins in rounds
+        ]
     runs = Parallel(n_jobs, return_as="generator")(tasks(fit_and_forecast, calls))
     tables: dict[str, list[pd.DataFrame]] = {name: [] for name in models}
     schedules = []

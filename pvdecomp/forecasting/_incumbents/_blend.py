@@ -16,6 +16,7 @@ from .._point_models import RegressionModel
 from .._replay import REPLAY_DAYS, OriginBatch, Predictor
 from .._request import Request
 from .._uncertainty._errors import ErrorModel
+from ._checks import check_forecast
 from ._consensus import LEARNT_DAYS, Case, Consensus, band_of
 from ._trust import JUDGED_DAYS, TrustedIncumbents
 from ._vote import IncumbentVote
@@ -98,7 +99,7 @@ class VotingModel:
     def check(self, batch: OriginBatch, uses_recent_errors: bool) -> list[Finding]:
         """Return our own model's findings, and those on the incumbents."""
         assert isinstance(batch.predictor, Blend)
-        on_incumbents = batch.predictor.consensus.incumbents.check(batch.pairs)
+        on_incumbents = check_forecast(batch.predictor.consensus.incumbents, batch.pairs)
         return [*self.own.check(batch, uses_recent_errors), *on_incumbents]
 
     def _informed(self, pairs: Pairs) -> Member | None:

@@ -1,6 +1,5 @@
 """Which of the incumbents' values can be used, by what was known at each origin."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +7,6 @@ import pandas as pd
 
 from pvdecomp._utils.series import row_mean
 from pvdecomp._utils.typing import Booleans, Floats, Integers
-from pvdecomp._utils.validation import quote
-from pvdecomp.findings import Finding
 from pvdecomp.plant import DAYLIGHT, History, KnownIncumbents, Pairs
 
 # Share of the peak. Under a brighter clear sky, no weather brings a forecast down to exactly 0.
@@ -25,6 +22,10 @@ JUDGED_DAYS = _WEEK_DAYS + _HELD_DAYS
 _BAD_ERROR_RATIO = 1.5
 # and its error is over this share of the clear sky. In a clear spell, the mean day is hard to beat.
 _LEAST_BAD_ERROR = 0.15
+# Or, once both are scaled to the day's true energy, its squared error is this many times as large,
+_BAD_SHAPE_RATIO = 2
+# and its error is over this share of the power. Pure noise misses by half of it or more.
+_LEAST_BAD_SHAPE_ERROR = 0.35
 # The factors by which it may be rescaled before that is judged, since the vote removes a bias.
 _SCALE_RANGE = (0.5, 2)
 
@@ -38,80 +39,79 @@ class TrustedIncumbents:
     def __init__(self, history: History, known: KnownIncumbents) -> None:
         self.history = history
         self.names = list(known.forecasts)
-        self._known = known
+        self.known = known
 
     def at(self, pairs: Pairs) -> Floats:
         """Return the values for some pairs' targets, as known and trusted at their origins."""
-        values = self._possible(pairs.origins, pairs.targets)
-        return np.where(self._is_set_aside[pairs.origins], np.nan, values)
+        values = self.possible(pairs.origins, pairs.targets)
+        return np.where(self.is_set_aside[pairs.origins], np.nan, values)
+
+    @cached_property
+    def newest(self) -> Floats:
+        """Each incumbent's newest possible value for each time."""
+        rows = np.arange(len(self.history))
+        return self.possible(rows, rows)
 
     @cached_property
     def errors(self) -> Floats:
-        """The measured power less each incumbent's newest value for it, at each time."""
-        rows = np.arange(len(self.history))
-        return self.history.outcome[:, None] - self._possible(rows, rows)
+        """The measured power less those values."""
+        return self.history.outcome[:, None] - self.newest
 
-    def check(self, pairs: Pairs) -> Iterator[Finding]:
-        """Yield findings on the incumbents that some forecasts have to do without."""
-        pairs = pairs.take(np.flatnonzero(pairs.clear_sky > DAYLIGHT))
-        is_missing = np.isnan(self._given(pairs.origins, pairs.targets))
-        is_impossible = np.isnan(self._possible(pairs.origins, pairs.targets)) & ~is_missing
-        is_set_aside = self._is_set_aside[pairs.origins] & ~is_missing
-        causes = [
-            ("incumbent_gap", is_missing, "lacks values in daylight"),
-            (
-                "bad_incumbent",
-                is_impossible,
-                "is 0 in broad daylight, or far above the plant's peak",
-            ),
-            ("bad_incumbent", is_set_aside, "has lately been far worse than a simple rule"),
-        ]
-        for kind, marks, cause in causes:
-            if names := [name for name, own in zip(self.names, marks.T, strict=True) if own.any()]:
-                action = "The forecast does without it there."
-                if kind == "bad_incumbent":
-                    action += " Check its unit, its times and its source."
-                message = f"The incumbent {quote(names)} {cause}."
-                yield Finding(kind, message, action, options=("incumbents",))
-
-    def _given(self, origins: Integers, targets: Integers) -> Floats:
+    def given(self, origins: Integers, targets: Integers) -> Floats:
         """Return the values as the user gave them, raised to 0."""
-        return np.maximum(self._known.at(origins, targets) / self.history.plant.peak, 0)
+        return np.maximum(self.known.at(origins, targets) / self.history.plant.peak, 0)
 
-    def _possible(self, origins: Integers, targets: Integers) -> Floats:
+    def possible(self, origins: Integers, targets: Integers) -> Floats:
         """Return the values without those that no weather explains, such as a failed feed's 0."""
         plant = self.history.plant
-        values = self._given(origins, targets)
+        values = self.given(origins, targets)
         is_blank = (values == 0) & (self.history.seasonal[targets, None] > _BROAD_DAYLIGHT)
         is_too_high = values > plant.impossible * plant.headroom**2
         return np.where(is_blank | is_too_high, np.nan, values)
 
     @cached_property
-    def _is_set_aside(self) -> Booleans:
+    def is_set_aside(self) -> Booleans:
         """Whether each incumbent had gone bad, by the days before each time's own."""
+        is_judged, is_bad, is_good = self._judge_days()
+
+        def on_most_days(marks: pd.DataFrame) -> pd.DataFrame:
+            n_marked = _sum_over_week(marks)
+            return (n_marked >= _FEWEST_DAYS) & (2 * n_marked > _sum_over_week(is_judged))
+
+        has_failed, has_recovered = on_most_days(is_bad), on_most_days(is_good)
+        verdicts = has_failed.astype(float).where(has_failed | has_recovered)
+        return np.asarray(verdicts.ffill(limit=_HELD_DAYS).shift().loc[self.history.days] == 1)
+
+    def _judge_days(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+        """Tell for each day and incumbent whether it can be judged, was bad, and was good."""
         history = self.history
         rows = np.arange(len(history))
-        actual, values = history.outcome[:, None], self._given(rows, rows)
-        usual_misses = (history.outcome - row_mean(history.earlier_power))[:, None] ** 2
-        counts = ~np.isnan(values + usual_misses) & (history.clear_sky[:, None] > DAYLIGHT)
+        actual, theirs = history.outcome[:, None], self.given(rows, rows)
+        mean_day = row_mean(history.earlier_power)[:, None]
+        counts = ~np.isnan(actual + theirs + mean_day) & (history.clear_sky[:, None] > DAYLIGHT)
 
         def by_day(values: Floats | Booleans) -> pd.DataFrame:
             return pd.DataFrame(np.where(counts, values, 0.0)).groupby(history.days).sum()
 
-        def in_week(days: pd.DataFrame) -> pd.DataFrame:
-            return sum(days.shift(age, fill_value=0) for age in range(_WEEK_DAYS))
+        def squared_error(forecast: Floats, scales: pd.DataFrame) -> pd.DataFrame:
+            factors = scales.replace(np.inf, 1.0).fillna(1.0).loc[history.days].to_numpy()
+            return by_day((actual - factors * forecast) ** 2)
 
-        scales = (in_week(by_day(actual)) / in_week(by_day(values))).clip(*_SCALE_RANGE).fillna(1.0)
-        misses = (actual - scales.loc[history.days].to_numpy() * values) ** 2
-        error, usual_error = by_day(misses), by_day(usual_misses)
+        energy = by_day(actual)
+        biases = _sum_over_week(energy) / _sum_over_week(by_day(theirs))
+        error = squared_error(theirs, biases.clip(*_SCALE_RANGE))
+        usual_error = by_day((actual - mean_day) ** 2)
+        shape_error = squared_error(theirs, energy / by_day(theirs))
+        usual_shape_error = squared_error(mean_day, energy / by_day(mean_day))
         least_error = by_day((_LEAST_BAD_ERROR * history.clear_sky[:, None]) ** 2)
-        n_judged = in_week((by_day(counts) > 0).astype(int))
+        least_shape_error = by_day((_LEAST_BAD_SHAPE_ERROR * actual) ** 2)
 
-        def on_most_days(marks: pd.DataFrame) -> pd.DataFrame:
-            n_marked = in_week(marks.astype(int))
-            return (n_marked >= _FEWEST_DAYS) & (2 * n_marked > n_judged)
+        is_bad = error > np.maximum(_BAD_ERROR_RATIO * usual_error, least_error)
+        is_bad |= shape_error > np.maximum(_BAD_SHAPE_RATIO * usual_shape_error, least_shape_error)
+        is_good = ~is_bad & (error < np.maximum(usual_error, least_error))
+        return by_day(counts) > 0, is_bad, is_good
 
-        is_bad = on_most_days(error > np.maximum(_BAD_ERROR_RATIO * usual_error, least_error))
-        is_good = on_most_days(error < np.maximum(usual_error, least_error))
-        verdicts = is_bad.astype(float).where(is_bad | is_good).ffill(limit=_HELD_DAYS)
-        return np.asarray(verdicts.shift().loc[history.days] == 1)
+
+def _sum_over_week(days: pd.DataFrame) -> pd.DataFrame:
+    """Return the sum of each day's row and of the six before it."""
+    return sum(days.astype(float).shift(age, fill_value=0) for age in range(_WEEK_DAYS))

@@ -21,6 +21,8 @@ Cost: TypeAlias = Callable[[Any, Any], Any]
 Price: TypeAlias = float | pd.Series
 # Instants at most whose prices are averaged over an interval: each quarter of an hour of a day.
 _MOST_INSTANTS = 96
+# Prices with this share of equal spacings are a market's, so a longer spacing is a gap.
+_REGULAR_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,9 +103,8 @@ class DeviationCost:
         except (TypeError, ValueError):
             bands = np.array([[np.nan, np.nan]])
         shares = bands[:, 0]
-        if not (
-            np.isfinite(bands).all() and (np.diff(shares) > 0).all() and (shares // 1 == 0).all()
-        ):
+        are_shares = ((shares >= 0) & (shares < 1)).all()
+        if not (np.isfinite(bands).all() and are_shares and (np.diff(shares) > 0).all()):
             raise DataError(
                 "bands must be pairs of a share of the capacity and a price, with shares that rise "
                 f"from 0 to under 1, such as [(0.15, 0.5), (0.25, 1.0)], not {self.bands!r}."
@@ -154,10 +155,16 @@ def _check_price(price: Any, name: str) -> None:
     """Refuse a price that is neither a finite number, nor a Series of such by time."""
     if isinstance(price, pd.Series):
         is_sound = isinstance(price.index, pd.DatetimeIndex) and price.dtype.kind in "iuf"
-        is_sound = is_sound and price.index.is_unique and price.count() > 0
-        is_sound = is_sound and not np.isinf(price).any()
+        is_sound = is_sound and price.count() > 0 and not np.isinf(price).any()
+        if is_sound and price.index.has_duplicates:
+            time = describe_time(price.index[price.index.duplicated()][0])
+            raise DataError(
+                f"{name} has several prices for {time}. Keep one or, if the clocks go back then, "
+                "write the times with their UTC offsets."
+            )
     else:
-        is_sound = isinstance(price, numbers.Real) and np.isfinite(float(price))
+        is_number = isinstance(price, numbers.Real) and not isinstance(price, bool)
+        is_sound = is_number and np.isfinite(float(price))
     if not is_sound:
         raise DataError(f"{name} must be a price, or a Series of prices with one for each time.")
 
@@ -176,11 +183,16 @@ def _mean_prices(
     count = int(np.clip(lengths_ns.max() / spacings_ns.min(), 1, _MOST_INSTANTS))
     instants_ns = starts_ns + np.outer(2 * np.arange(count) + 1, lengths_ns // (2 * count))
     values = np.r_[np.nan, price.to_numpy(dtype=float, na_value=np.nan)]
-    means = values[since_ns.searchsorted(instants_ns, "right")].mean(axis=0)
+    rows = since_ns.searchsorted(instants_ns, "right")
+    means = values[rows].mean(axis=0)
     if np.isnan(means).any():
         time = describe_time(starts[np.isnan(means)].min())
         raise DataError(f"{name} has no price for the interval from {time}.", options="cost")
-    if instants_ns.max() - since_ns[-1] > spacings_ns.max():
-        message = f"The prices of a {name} end at {describe_time(price.index[-1])}."
-        warn_of([Finding("old_price", message, "The last one is held.", options=("cost",))])
+    is_regular = np.mean(spacings_ns == np.median(spacings_ns)) >= _REGULAR_SHARE
+    longest_ns = np.median(spacings_ns) if is_regular else spacings_ns.max()
+    is_old = instants_ns - since_ns[rows - 1] > longest_ns
+    if is_old.any():
+        time = describe_time(price.index[rows[is_old].min() - 1])
+        message = f"The prices of a {name} end or pause after {time}."
+        warn_of([Finding("old_price", message, "That price is held.", options=("cost",))])
     return np.asarray(means)
