@@ -3,6 +3,7 @@
 import hashlib
 import json
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -64,7 +65,16 @@ def run_batch(work: partial[Outcome], jobs: list[PlantJob], many: ManyPlants) ->
             advance(1)
 
     finished = [job.name for job in jobs if "error" not in entries[job.name]]
-    return {name: _to_outcome(entries[name]) for name in finished}
+    outcomes = {name: _to_outcome(entries[name]) for name in finished}
+    # The files may be of several kinds, so a flag is unused only if it is so for every plant.
+    counts = Counter(finding for outcome in outcomes.values() for finding in outcome.findings)
+    for outcome in outcomes.values():
+        outcome.findings = [
+            finding
+            for finding in outcome.findings
+            if finding.kind != "unused_option" or counts[finding] == len(outcomes)
+        ]
+    return outcomes
 
 
 def _with_full_paths(job: PlantJob) -> PlantJob:

@@ -33,7 +33,7 @@ _REASONS = {
     "A fleet's record keeps no weather runs to learn from.": ("record",),
 }
 # The options that say how a weather file is read.
-_OF_A_WEATHER_FILE = (
+OF_A_WEATHER_FILE = (
     "weather_time",
     "weather_timezone",
     "weather_label",
@@ -84,7 +84,7 @@ def find_unused_flags(
     if of_the_service and OPEN_METEO not in named:
         message = f"No plant has its weather from {OPEN_METEO}, so no server is asked."
         unused[message] = of_the_service
-    of_a_file = [name for name in _OF_A_WEATHER_FILE if name in given and not has_file]
+    of_a_file = [name for name in OF_A_WEATHER_FILE if name in given and not has_file]
     if "weather_is" in given and not named:
         of_a_file.append("weather_is")
     if of_a_file:

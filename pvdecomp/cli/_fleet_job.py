@@ -28,7 +28,13 @@ from ._forecasters import make_fleet_forecaster
 from ._jobs import CurrentWeather, FitSetup, Inputs, Job, Outcome
 from ._options import OPEN_METEO, Reading
 from ._orders import StatedOrders
-from ._reading import describe_grid, describe_unit, reader_keywords, with_stored_options
+from ._reading import (
+    about_given_flags,
+    describe_grid,
+    describe_unit,
+    reader_keywords,
+    with_stored_options,
+)
 from ._weather import Service, read_forecasts, read_if_forecast, with_learnt_models
 
 # Weather models are coarser than a tenth of a degree, so neighbours share a request to the service.
@@ -117,7 +123,8 @@ class FleetJob(Job):
         summary = (
             f"Read {power.shape[1]:,} plant(s), with {describe_grid(power)}{describe_unit(power)}."
         )
-        warn_of([Finding("reading", summary, warns=False), *power.attrs["notes"]])
+        notes = about_given_flags(power.attrs["notes"], self.reading)
+        warn_of([Finding("reading", summary, warns=False), *notes])
         if reading.weather is not None and power.columns.isin(own_weather.index).all():
             _warn_if_unused(reading.weather, own_weather)
         if reading.label is not None:

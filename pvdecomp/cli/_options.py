@@ -96,7 +96,9 @@ class Reading:
     encoding: Annotated[
         str | None, _reading(help="The text's encoding, such as gbk or cp1250.")
     ] = None
-    sheet: Annotated[str | None, _reading(help="The workbook's sheet.")] = None
+    sheet: Annotated[
+        list[str] | None, _reading(help="The workbook's sheet. Several, or a pattern, are joined.")
+    ] = None
     quantity: Annotated[str | None, _reading(help="What is logged: power, energy or counter.")] = (
         None
     )

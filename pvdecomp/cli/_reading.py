@@ -15,6 +15,7 @@ from pvdecomp.exceptions import DataError, PlantFileError
 from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.plant import LABELS
 
+from ._fleet_flags import OF_A_WEATHER_FILE
 from ._options import Reading, parse_conditions
 
 Result = TypeVar("Result")
@@ -53,15 +54,18 @@ def read(path: Path | None, reading: Reading, *, join: bool = True) -> pd.DataFr
     """
     if path is None:
         raise DataError("Name the plant's file. Only --model physical needs none.")
+    keywords = reader_keywords(reading)
+    if join and reading.weather_file is not None:
+        keywords["weather"] = reading.weather_file
+        keywords["weather_time"] = reading.weather_time
+        keywords["weather_timezone"] = reading.weather_timezone
+        keywords["weather_where"] = parse_conditions(reading.weather_where)
     with gathered():
-        frame = read_plant(
-            path,
-            weather=reading.weather_file if join else None,
-            weather_time=reading.weather_time,
-            weather_timezone=reading.weather_timezone,
-            weather_where=parse_conditions(reading.weather_where),
-            **reader_keywords(reading),
-        )
+        frame = read_plant(path, **keywords)
+    unused = tuple(name for name in OF_A_WEATHER_FILE if getattr(reading, name))
+    if unused and reading.weather_file is None:
+        message = "The flags that describe a weather file have no effect without one."
+        frame.attrs["notes"].append(Finding("unused_option", message, options=unused))
     frame.attrs["options"] = reading.to_store()
     if reading.label is not None:
         frame.attrs["label"] = reading.label
@@ -109,8 +113,18 @@ def read_as_stored(
     if options and "power_column" in stored:
         options.setdefault("power", [stored["power_column"]])
     frame = with_stored_options(reading, options, lambda whole: read(path, whole, join=join))
-    warn_of(frame.attrs["notes"])
+    warn_of(about_given_flags(frame.attrs["notes"], reading))
     return frame
+
+
+def about_given_flags(findings: list[Finding], reading: Reading) -> list[Finding]:
+    """Return the findings, but not that a stored option, unlike those in ``reading``, is unused."""
+    return [
+        finding
+        for finding in findings
+        if finding.kind != "unused_option"
+        or any(getattr(reading, name, True) for name in finding.options)
+    ]
 
 
 def with_stored_options(
@@ -133,7 +147,9 @@ def with_stored_options(
         for name, value in recalled.items()
     )
     try:
-        result = read_with(replace(reading, **recalled))
+        with gathered() as findings:
+            result = read_with(replace(reading, **recalled))
+        warn_of(about_given_flags(findings, reading))
     except PlantFileError as error:
         zones = {name: value for name, value in recalled.items() if name.endswith("timezone")}
         try:

@@ -45,7 +45,7 @@ def with_tried_advice(question: OpenQuestion, read_with: ReadWith) -> PlantFileE
             others = [name for name in sound[0] if name != remedy.option]
             sentences += [f"That also needs {name}={sound[0][name]!r}." for name in others]
             options += sound[0]
-    if faults and not sentences:
+    if faults and not options:
         sentences = [f"No option gives a sound result. {faults[0]}"]
         sentences.append("Check that the right columns were taken for the time and the power.")
         options += ["time", "power"]
@@ -61,7 +61,9 @@ def _try(options: dict[str, Any], read_with: ReadWith) -> _Trial:
     except OpenQuestion as question:
         for remedy in question.remedies:
             is_where = remedy.option == "where"  # which may choose by several columns
-            for value in remedy.values if is_where or remedy.option not in options else ():
+            if remedy.option in options and not is_where:
+                continue
+            for value in remedy.values:
                 added = options.get("where", {}) | value if is_where else value
                 trial = _try(options | {remedy.option: added}, read_with)
                 if not trial.fault:

@@ -70,7 +70,9 @@ def check_solar_shape(power: pd.Series, name: str, table: Table, notes: Notes) -
     """
     reason = why_not_solar(power)
     was_negative = any(note.kind == "sign" for note in notes.all)
-    if not reason and (not was_negative or any(column.holds_power for column in table.columns)):
+    if was_negative and says("grid", name):
+        reason = reason or "it was negative, as a grid meter is while the plant exports"
+    if not reason and (not was_negative or any(column.named_by_user for column in table.columns)):
         return
     others = [column for column in table.columns if column.name not in name.split(" + ")]
     solar = _solar_columns(others, table)
@@ -172,7 +174,7 @@ def why_column_not_solar(column: Column, table: Table) -> str | None:
     if table.series is not None and holds_energy(column):  # several counters, mixed up
         return None
     values = table.frame[column.name].dropna().sort_index()
-    if with_positive_production(values, Notes()) is not values:
+    if not with_positive_production(values, Notes()).equals(values):
         return NEGATIVE_PRODUCTION
     is_counter = moves_like_counter(values)
     return why_not_solar(counter_increments(values, Notes()) if is_counter else values)
@@ -194,6 +196,12 @@ def ambiguous_power_error(candidates: list[Column], table: Table) -> PlantFileEr
     solar = [] if candidates else _solar_columns(table.columns, table)
     problem = "Several columns may be" if candidates else "No column is clearly"
     advice = "Name it with power."
+    if table.sheet.parts is not None and table.frame[names].count(axis=1).max() == 1 < len(names):
+        return PlantFileError(
+            f"The files or sheets have different columns: {quote(names, 40)}. Give the power one "
+            "name and one unit in all of them, or read each on its own.",
+            options="power",
+        )
     if solar:
         advice = f"These look solar: {_quote_names(solar)}. {advice}"
     elif len(patterns) == 1:

@@ -13,6 +13,8 @@ _HOUR = pd.Timedelta(hours=1)
 _NEARLY_A_DAY = pd.Timedelta(hours=20)
 # Energy for each interval falls every afternoon, so over this share of its changes are falls.
 _MIN_ENERGY_FALL_SHARE = 0.15
+# Readings in no more hours of the day than this may all be from midday, or be daily sums.
+_FEW_HOURS = 12
 # A pause between uneven readings is longer than this many steps of the grid ...
 _PAUSE_STEPS = 2
 # ... and than this many of the logger's own median intervals.
@@ -50,10 +52,11 @@ def _energy_or_counter(readings: pd.Series, column: Column) -> str:
     """
     n_rises, n_falls, n_resets = count_moves(readings)
     n_changes = n_rises + n_falls + n_resets
-    if n_falls > _MIN_ENERGY_FALL_SHARE * n_changes:
-        return "energy"
-    # A morning's energy per interval only rises too, so a short file needs more evidence.
     never_low = readings.min() > 0.5 * readings.max()
+    if n_falls > _MIN_ENERGY_FALL_SHARE * n_changes:
+        # What stays high around the clock is a counter that runs backward.
+        return "counter" if never_low and readings.index.hour.nunique() > _FEW_HOURS else "energy"
+    # A morning's energy per interval only rises too, so a short file needs more evidence.
     if n_falls <= MAX_COUNTER_FALL_SHARE * n_changes and (
         _spans_a_day(readings) or never_low or says("counter", column.header)
     ):

@@ -1,7 +1,6 @@
 """From a logger's rows to the *grid*: evenly spaced times, with one row for each step."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -25,12 +24,14 @@ from pvdecomp.reading import (
     sum_parts,
 )
 
+from ._counters import rows_per_update
 from ._energy import energy_between_readings, energy_to_power, infer_quantity
-from ._losses import check_merged_rows, check_stacked_rows
+from ._losses import check_merged_rows, check_repeated_rows
 from ._sign import with_positive_production
+from ._totals import find_repeated_part
 
 # A time that is off the grid by up to one such part of a step is jitter, and is moved onto it.
-_JITTER_PARTS = 5
+JITTER_PARTS = 5
 # A logger keeps to round times if this share of its rows is that near to them.
 _MIN_PUNCTUAL_SHARE = 0.9
 # One row in this many may lie between steps, and is left out. More show that there is no grid.
@@ -41,6 +42,8 @@ _STRAY_ROWS_ALLOWED = 2
 _MAX_STEPS_PER_ROW = 200
 # ... which does not matter up to this many steps.
 _SMALL_GRID_STEPS = 100_000
+# Summing so many stacked series takes about a minute.
+_MAX_SERIES = 10_000
 
 
 class _UnevenTimesError(OpenQuestion):
@@ -59,51 +62,47 @@ def to_grid(
 
     ``quantity``, ``duplicates`` and ``step`` are the arguments of ``read_plant``.
     """
-    if duplicates != "sum" or table.series is None:
-        frame = merge_duplicates(table, duplicates, output.name, notes)
-        if duplicates not in (None, "sum"):
-            check_merged_rows(table.frame[output.name], frame[output.name], duplicates, notes)
-        return _regularise(frame, output, quantity, step, notes)
-    table = table.with_finest_series()
-    check_stacked_rows(table, output.name, notes)
-    if step is None:
-        table = replace(table, frame=_with_positive_parts(table, output.name, notes))
-        frame = merge_duplicates(table, duplicates, output.name, notes)
-        return _regularise(frame, output, quantity, step, notes)
-    return _sum_averaged_parts(table, output, quantity, step, notes)
+    if duplicates == "sum" and table.series is not None:
+        return _sum_series(table.with_finest_series(), output, quantity, step, notes)
+    frame = merge_duplicates(table, duplicates, output.name, notes)
+    if duplicates not in (None, "sum"):
+        check_merged_rows(table.frame[output.name], frame[output.name], duplicates, notes)
+    return _regularise(frame, output, quantity, step, notes)
 
 
-def _sum_averaged_parts(
-    table: Table, output: Column, quantity: str | None, step: pd.Timedelta, notes: Notes
+def _sum_series(
+    table: Table, output: Column, quantity: str | None, step: pd.Timedelta | None, notes: Notes
 ) -> pd.DataFrame:
-    """Return the sum of stacked inverters that each log at their own times, over each ``step``."""
+    """Return the sum of stacked inverters, each of which is first turned into power on a grid."""
     assert table.series is not None
-    inverters = [rows for _, rows in table.frame.groupby(table.series[1])]
-    inverters = [rows for rows in inverters if rows[output.name].dropna().index.nunique() > 1]
-    if not inverters:
+    name, by_series = output.name, table.frame.groupby(table.series[1])
+    check_size(by_series.ngroups, _MAX_SERIES, "series to sum")
+    check_repeated_rows(table, name, notes)
+    parts = {key: rows[~rows.index.duplicated()].sort_index() for key, rows in by_series}
+    parts = {key: rows for key, rows in parts.items() if rows[name].count() > 1}
+    if not parts:
         raise PlantFileError("No series has two readings. Export a longer period.")
-    averaged = pd.concat(
-        to_grid(replace(table, frame=rows, series=None), output, quantity, "first", step, notes)
-        for rows in inverters
-    ).sort_index()
-    longest = max(find_step(rows.index.unique().sort_values()) for rows in inverters)
-    if step < longest and averaged[output.name].groupby(level=0).count().max() < len(inverters):
-        advice = "Give a longer step, such as {}."
+    if lone := [key for key, n_readings in by_series[name].count().items() if n_readings == 1]:
+        notes.add(f"Left out series with one reading: {quote(lone)}.", loss=True, kind="left_out")
+    # A dead inverter's values do not show whether they are a counter's.
+    busiest = max((rows[name] for rows in parts.values()), key=pd.Series.nunique)
+    quantity = quantity or infer_quantity(with_positive_production(busiest, Notes()), output, notes)
+    longest = max(find_step(rows.index) for rows in parts.values())
+    parts = {key: _regularise(rows, output, quantity, step, notes) for key, rows in parts.items()}
+    rows = pd.concat(parts.values()).sort_index(kind="stable")
+    phases = {part.index[0].value % longest.value for part in parts.values()}
+    may_miss_each_other = len(phases) > 1 if step is None else step < longest
+    if may_miss_each_other and rows[name].groupby(level=0).count().max() < len(parts):
         raise OpenQuestion(
-            f"No step of {describe_step(step)} has a reading of every series, so none has a sum.",
-            remedies=[Remedy("step", [f"{longest.total_seconds() / 60:g}min"], advice)],
+            f"The series of {table.series[0]!r} never all share a time, so they have no sum.",
+            remedies=[_averaging_remedy(longest)],
         )
-    return _snap_to_grid(sum_parts(averaged, table, output.name, notes), step, notes)
-
-
-def _with_positive_parts(table: Table, output_name: str, notes: Notes) -> pd.DataFrame:
-    """Return the rows of stacked inverters, with each one's production positive."""
-    assert table.series is not None
-    output = table.frame[output_name].copy()
-    for rows in output.groupby(table.series[1]).indices.values():
-        in_order = rows[output.index[rows].argsort()]
-        output.iloc[in_order] = with_positive_production(output.iloc[in_order], notes).to_numpy()
-    return table.frame.assign(**{output_name: output})
+    power = pd.DataFrame({key: part[name] for key, part in parts.items()})
+    if repeated := find_repeated_part(power):
+        message = f"{repeated!r} seems to repeat other series, so that the sum counts twice."
+        notes.add(message, loss=True, kind="wrong_sum", options="where")
+    total = sum_parts(rows, table, name, notes)
+    return _snap_to_grid(total, step or find_step(total.index), notes)
 
 
 def _regularise(
@@ -145,6 +144,14 @@ def _regularise(
         return _average_uneven_rows(frame, name, quantity, step, notes)
     if quantity != "power":
         regular[name] = energy_to_power(regular[name], quantity, logger_step, notes)
+    if quantity == "counter":
+        interval = rows_per_update(regular[name]) * logger_step
+        if interval > logger_step and (step is None or step % interval):
+            step = step or interval
+            message = f"The counter is updated only every {describe_step(interval)}."
+            notes.add(
+                f"{message} Only its means over that time are true.", loss=True, options="step"
+            )
     return regular if step is None else _average_over_steps(regular, step, notes)
 
 
@@ -176,18 +183,21 @@ def _snap_to_grid(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.D
     phase_ns = phases[counts.argmax()] if has_majority else -times[0].value % step_ns
     positions = (elapsed_ns - phase_ns + step_ns // 2) // step_ns
     distance_ns = np.abs(elapsed_ns - phase_ns - positions * step_ns)
-    is_stray = distance_ns > step_ns // _JITTER_PARTS
+    is_stray = distance_ns > step_ns // JITTER_PARTS
     if distance_ns.any():  # of several rows near one step, the nearest stands for it
         nearest_ns = pd.Series(distance_ns).groupby(positions).transform("min").to_numpy()
         is_stray |= distance_ns > nearest_ns
         is_stray[~is_stray] = pd.Index(positions[~is_stray]).duplicated()
 
     if is_stray.any():
+        first = times[is_stray][0]
         # A row without the output, such as a log entry, is no sign of another step.
         n_stray_readings = (is_stray & frame.iloc[:, 0].notna()).sum()
         if n_stray_readings > max(_STRAY_ROWS_ALLOWED, len(times) // _ROWS_PER_STRAY_ROW):
-            raise _uneven_times_error(times, times[is_stray], step)
-        first = times[is_stray][0]
+            raise _UnevenTimesError(
+                f"{is_stray.sum():,} times are off the {describe_step(step)} grid, first {first}.",
+                remedies=[_averaging_remedy((times[1:] - times[:-1]).median())],
+            )
         notes.add(f"Left out {is_stray.sum():,} rows between steps, first {first}.", loss=True)
     _note_moves(distance_ns[~is_stray], notes)
     positions = positions[~is_stray]
@@ -195,18 +205,11 @@ def _snap_to_grid(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.D
     return _place_on_grid(frame[~is_stray], positions - positions[0], start, step, notes)
 
 
-def _uneven_times_error(
-    times: pd.DatetimeIndex, stray_times: pd.DatetimeIndex, step: pd.Timedelta
-) -> _UnevenTimesError:
-    """Return the error for times that follow no grid, which suggests a step to average over."""
-    median_quarter_hours = (times[1:] - times[:-1]).median() / pd.Timedelta("15min")
-    quarter_hours = max(math.ceil(median_quarter_hours - 1 / _JITTER_PARTS), 1)
+def _averaging_remedy(interval: pd.Timedelta) -> Remedy:
+    """Return the advice to average over enough quarter hours for readings this far apart."""
+    quarter_hours = max(math.ceil(interval / pd.Timedelta("15min") - 1 / JITTER_PARTS), 1)
     advice = "Give step, such as {}, to average the rows over it."
-    return _UnevenTimesError(
-        f"{len(stray_times):,} times are off the {describe_step(step)} grid, first "
-        f"{stray_times[0]}.",
-        remedies=[Remedy("step", [f"{15 * quarter_hours}min"], advice)],
-    )
+    return Remedy("step", [f"{15 * quarter_hours}min"], advice)
 
 
 def _average_over_steps(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -> pd.DataFrame:
@@ -230,7 +233,7 @@ def _without_jitter(elapsed_ns: Integers, step: pd.Timedelta, notes: Notes) -> I
     A reading that is seconds late would otherwise count for the whole next step.
     """
     late_ns = (elapsed_ns + step.value // 2) % step.value - step.value // 2
-    is_near = np.abs(late_ns) <= step.value // _JITTER_PARTS
+    is_near = np.abs(late_ns) <= step.value // JITTER_PARTS
     if is_near.mean() < _MIN_PUNCTUAL_SHARE:
         return elapsed_ns
     _note_moves(np.abs(late_ns[is_near]), notes)

@@ -1,4 +1,4 @@
-"""Warnings of options that throw production away, or count it twice."""
+"""Warnings of options that throw production away."""
 
 from typing import Any
 
@@ -6,17 +6,16 @@ import pandas as pd
 
 from pvdecomp._utils.numbers import percent
 from pvdecomp.exceptions import PlantFileError
-from pvdecomp.reading import Notes, Table, place_table
+from pvdecomp.reading import Notes, Table, find_step, place_table
 
-from ._counters import moves_like_counter
+from ._counters import counter_increments, moves_like_counter
 
 # A smaller share of the energy than this is the standby draw of the night, or rounding.
 _MIN_LOST_SHARE = 0.001
 # Up to this share of the energy may be in rows that revise others. More is a part without a name.
 _MAX_REVISED_SHARE = 0.05
-# A total is off the sum of its parts by under this share, as by rounding. Two like plants beside
-# one of twice their size come close, but not this close.
-SUM_TOLERANCE = 0.01
+# Loggers with their own clocks share a time if they are under half a step apart.
+_SAME_TIME_STEPS = 0.49
 
 
 def check_merged_rows(rows: pd.Series, merged: pd.Series, rule: str, notes: Notes) -> None:
@@ -42,24 +41,29 @@ def check_filtered_rows(table: Table, output: str, timezone: Any, notes: Notes) 
 
     Rows that share their times with the kept ones are another plant's or sensor's, and no loss.
     """
-    if table.filtered is None or output not in table.filtered.frame:
-        return
-    try:
-        lost = place_table(table.filtered, timezone, Notes()).frame[output].dropna()
-    except PlantFileError:  # such rows are not on the plant's clock
-        return
-    kept = table.frame[output].dropna()
-    # Times as numbers compare even if the two have different zones.
-    kept, lost = (one.set_axis(one.index.as_unit("us").asi8) for one in (kept, lost))
-    if lost.empty or lost.index.isin(kept.index).mean() > 0.5:
-        return
-    energy = pd.concat([kept, lost]).sort_index(kind="stable")
-    energy = energy.diff().clip(lower=0) if moves_like_counter(energy) else energy.abs()
-    _warn_of_share(energy[~energy.index.isin(kept.index)].sum(), energy.sum(), "where", notes)
+    for filtered in table.filtered:
+        try:
+            lost = place_table(filtered, timezone, Notes()).frame[output].dropna()
+        except (KeyError, PlantFileError):  # such rows are no readings on the plant's clock
+            continue
+        kept = table.frame[output].dropna()
+        # Times in UTC compare even if the two have different zones.
+        kept, lost = (one.set_axis(pd.to_datetime(one.index, utc=True)) for one in (kept, lost))
+        times = kept.index.unique().sort_values()
+        if lost.empty or len(times) < 2:
+            continue
+        tolerance = _SAME_TIME_STEPS * find_step(times)
+        nearest = times.get_indexer(lost.index, "nearest", tolerance=tolerance)
+        shared = nearest[nearest >= 0]
+        if len(shared) > len(lost) / 2 or len(pd.unique(shared)) > len(times) / 2:
+            continue
+        rows = pd.concat([kept, lost[nearest < 0]]).sort_index(kind="stable")
+        energy = counter_increments(rows, Notes()) if moves_like_counter(rows) else rows.abs()
+        _warn_of_share(energy[~energy.index.isin(times)].sum(), energy.sum(), "where", notes)
 
 
-def check_stacked_rows(table: Table, output: str, notes: Notes) -> None:
-    """Warn if a sum of stacked series leaves readings out, or counts their total as a part."""
+def check_repeated_rows(table: Table, output: str, notes: Notes) -> None:
+    """Warn if a sum of stacked series leaves out readings, since one series repeats its times."""
     assert table.series is not None
     rows, series_of_row = table.frame[output], table.series[1]
     keys = pd.DataFrame({"time": rows.index, "series": series_of_row, "value": rows.to_numpy()})
@@ -68,16 +72,6 @@ def check_stacked_rows(table: Table, output: str, notes: Notes) -> None:
     lost, total = sizes[~is_first].sum(), sizes.sum()
     kind = "wrong_sum" if lost > _MAX_REVISED_SHARE * total else "left_out"
     _warn_of_share(lost, total, "duplicates='sum'", notes, kind)
-
-    sums = rows.groupby(series_of_row).sum()
-    if len(sums) < 3:
-        return
-    is_largest = series_of_row == sums.idxmax()
-    largest = rows[is_largest].groupby(level=0).first()
-    difference = largest - rows[~is_largest].groupby(level=0).sum()
-    if difference.abs().sum() < SUM_TOLERANCE * largest.abs().where(difference.notna()).sum():
-        message = f"{sums.idxmax()!r} seems to be the others' total, so that the sum counts twice."
-        notes.add(message, loss=True, kind="wrong_sum", options="where")
 
 
 def _warn_of_share(

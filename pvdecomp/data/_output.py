@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import pandas as pd
@@ -14,10 +15,9 @@ from pvdecomp.reading import Column, Notes, OpenQuestion, Remedy, Table, as_patt
 from ._advice import with_tried_advice
 from ._columns import unit_of
 from ._grid import to_grid
+from ._totals import NEAR_SHARE, find_repeated_part, miss_of_sum
 
 _SECONDS_PER_HOUR = 3600
-# Columns that differ by less than this share measure one thing, such as DC and AC power.
-_MAX_REPEAT_DIFFERENCE = 0.06
 
 
 def to_power_frame(
@@ -114,15 +114,12 @@ def _sum_power(parts: list[pd.Series], names: list[str], notes: Notes) -> pd.Ser
 
 
 def _find_repeated_column(table: pd.DataFrame) -> str | None:
-    """Return the name of a column that nearly equals another, or the others' sum, or ``None``.
+    """Return the name of a column that nearly equals another, or repeats several, or ``None``.
 
     Columns that are named alike, such as "Inverter 1" and "Inverter 2", are not compared.
     """
-    table = table.dropna()
-    patterns = {name: as_pattern(name) for name in table}
-    for name, values in table.items():
-        others = [other for other in table if patterns[other] != patterns[name]]
-        for compared in [table[others].sum(axis=1), *(table[other] for other in others)]:
-            if (values - compared).abs().sum() < _MAX_REPEAT_DIFFERENCE * values.abs().sum():
-                return str(name)
-    return None
+    pairs = [pair for pair in combinations(table, 2) if len(set(map(as_pattern, pair))) > 1]
+    for name, other in pairs:
+        if miss_of_sum(table[name], table[[other]]) < NEAR_SHARE:
+            return str(name)
+    return find_repeated_part(table) if pairs else None

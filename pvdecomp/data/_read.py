@@ -138,6 +138,11 @@ def read_plant(
         with naming("weather" if isinstance(weather, pd.DataFrame) else weather):
             weather_columns = read_weather_columns(weather, weather_dialect, notes)
             frame = join_weather(frame, weather_columns, notes)
+    elif weather_time or weather_timezone or weather_where:
+        names = "weather_time weather_timezone weather_where"
+        message = "The options of a weather file have no effect without one."
+        notes.add(message, loss=True, kind="unused_option", options=names)
+    notes.all += dialect.unused_options()
 
     attrs = PlantAttrs(unit=unit, power_column=power_column, notes=notes.all)
     label = find_label(table, notes)

@@ -22,6 +22,10 @@ _MIN_DIFFERENT_READINGS = 3
 _MIN_TIME_PER_TURN = 7 * DAY
 # ... but even a short file may turn there and back.
 _TURNS_ALLOWED = 2
+# An inverter draws under this share of its peak at night ...
+_MAX_STANDBY_SHARE = 0.005
+# ... and over this share is a building's load, so that the readings are a net meter's.
+_MIN_LOAD_SHARE = 0.03
 
 
 def with_positive_production(values: pd.Series, notes: Notes) -> pd.Series:
@@ -32,36 +36,55 @@ def with_positive_production(values: pd.Series, notes: Notes) -> pd.Series:
     """
     if not values.min() < 0:
         return values
-    signs = _production_signs(values)
-    is_turned = signs < 0
-    if not is_turned.any():
+    peak = robust_peak(values.abs().to_numpy())
+    if values.min() >= -_MIN_PRODUCTION_SHARE * peak:
         return values
-    if is_turned.all():
-        notes.add("Production is logged as negative, so the sign was turned.", kind="sign")
-        return 0.0 - values  # unlike -values, this makes no -0.0
-    times = values.index[is_turned]
-    n_turns = np.count_nonzero(np.diff(signs))
+    values = _turn(values, _production_signs(values, peak), peak, notes)
+    last = values.dropna().iloc[-1]
+    if last < -_MIN_PRODUCTION_SHARE * peak:
+        message = f"The last reading is negative, {last:g}, and keeps its sign."
+        notes.add(f"{message} Check whether the meter's sign has changed.", loss=True)
+    return values
+
+
+def _turn(values: pd.Series, signs: Floats, peak: float, notes: Notes) -> pd.Series:
+    """Return the readings times the ``signs``, with a note, unless they are a net meter's."""
+    times = values.index[signs < 0]
+    if times.empty:
+        return values
+    turned = values * signs + 0.0  # the sum turns -0.0 into 0.0
+    night_share = -turned.groupby(values.index.hour).median().min() / peak
+    span = values.index[-1] - values.index[0]
+    if len(times) == len(values):
+        if night_share > _MIN_LOAD_SHARE and span >= DAY:
+            return values
+        message = "Production is logged as negative, so the sign was turned."
+        is_doubtful = bool(night_share > _MAX_STANDBY_SHARE or span < DAY)
+        doubt = " Check that it is no grid meter's power, or standby draw." * is_doubtful
+        notes.add(message + doubt, loss=is_doubtful, kind="sign")
+        return turned
     message = (
         f"Production is logged as negative at {len(times):,} of {len(values):,} times, between "
         f"{times[0]} and {times[-1]}."
     )
-    if n_turns > max(_TURNS_ALLOWED, (values.index[-1] - values.index[0]) / _MIN_TIME_PER_TURN):
+    if np.count_nonzero(np.diff(signs)) > max(_TURNS_ALLOWED, span / _MIN_TIME_PER_TURN):
         notes.add(f"{message} The sign changes too often to be mended.", loss=True, options="power")
         return values
     notes.add(f"{message} There the sign was turned.", loss=True, kind="sign")
-    return values.mask(is_turned, 0.0 - values)
+    return turned
 
 
-def _production_signs(values: pd.Series) -> Floats:
+def _production_signs(values: pd.Series, peak: float) -> Floats:
     """Return for each reading the sign that production has at that time: 1 or -1."""
     signs = np.ones(len(values))
     sizes = values.abs()
-    peak = robust_peak(sizes.to_numpy())
-    if values.min() >= -_MIN_PRODUCTION_SHARE * peak:
-        return signs
     if values.max() <= 0 and moves_like_counter(sizes.dropna()):
         return -signs
-    if why_not_solar(sizes) != LOOKS_SOLAR:
+    shape_fault = why_not_solar(sizes)
+    if shape_fault is None:  # too short a file has no shape, so only the sizes tell
+        is_varied = values[values < 0].nunique() >= _MIN_DIFFERENT_READINGS
+        return -signs if is_varied and values.max() < _MIN_PRODUCTION_SHARE * peak else signs
+    if shape_fault:
         return signs
 
     clipped = values.clip(-peak, peak)

@@ -19,7 +19,6 @@ _MOST_SERIES_OFFERED = 12
 _SUM = Remedy("duplicates", ["sum"], "If they are parts of one plant, give duplicates={}.")
 _KEEP_ONE = Remedy("duplicates", ["first", "last", "mean"], "To keep one, give duplicates={}.")
 _KEEP_LAST = Remedy("duplicates", ["last"], "If later ones correct earlier, give duplicates={}.")
-_AVERAGE = Remedy("step", ["15min", "1h"], "Give step, such as {}, to average each one first.")
 
 
 def refuse_stacked(table: Table, output: str | None) -> None:
@@ -42,7 +41,8 @@ def refuse_stacked(table: Table, output: str | None) -> None:
             options="time",
         )
     solar = [value for value in values if says("sun", str(value))]
-    offered = list(dict.fromkeys([*solar, *values]))[:_MOST_SERIES_OFFERED]
+    totals = [value for value in values if says("total", str(value))]
+    offered = list(dict.fromkeys([*solar, *totals, *values]))[:_MOST_SERIES_OFFERED]
     remedies = [Remedy("where", [{name: one} for one in offered], "Choose one with where={}.")]
     if output is not None and not says("sensor", name) and not 0 < len(solar) < len(values):
         remedies.append(_SUM)
@@ -61,18 +61,10 @@ def merge_duplicates(
         refuse_stacked(table, output)
     else:
         check_choice(rule, "duplicates", ("first", "last", "mean", "sum"))
-    if rule == "sum" and table.series is not None:  # one inverter's row may have come twice
-        frame = frame[~pd.MultiIndex.from_arrays([frame.index, table.series[1]]).duplicated()]
     if not frame.index.is_monotonic_increasing:
         notes.add("Sorted rows that were out of order.")
         frame = frame.sort_index(kind="stable")
     if frame.index.is_unique:
-        if rule == "sum" and table.series is not None:
-            raise OpenQuestion(
-                f"The series of {table.series[0]!r} never share a time, so they cannot be summed "
-                "as they are.",
-                remedies=[_AVERAGE],
-            )
         return frame
     repeated = frame[frame.index.duplicated(keep=False)].groupby(level=0)
     differing = (repeated.max() > repeated.min()).any(axis=1)

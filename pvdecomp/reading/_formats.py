@@ -19,7 +19,7 @@ from ._errors import NoTableError, check_size
 from ._files import DAMAGED, OLD_WORKBOOK, PARQUET, ZIP, find_files
 from ._header import find_data, name_columns, refuse_without_times
 from ._json import looks_like_json, read_json
-from ._layouts import unfold_dates
+from ._layouts import unfold_day_columns
 from ._sheet import HEAD_ROWS, MAX_ROWS, Column, Dialect, Notes, Sheet
 from ._stray_cells import refuse_stray_cells
 from ._text import read_text
@@ -64,16 +64,21 @@ def read_content(content: bytes, dialect: Dialect, notes: Notes, part: bool) -> 
         raise NoTableError("The file is empty. Export it again.")
     if not content.startswith((ZIP, OLD_WORKBOOK, PARQUET)):
         text = to_utf8(content, dialect.encoding, notes)
+        dialect.used.add("encoding")
         if looks_like_json(text):
             return [read_json(text)]
-        return [unfold_dates(one, notes) for one in read_text(text, dialect.separator, notes, part)]
+        dialect.used.add("separator")
+        return [
+            unfold_day_columns(one, notes)
+            for one in read_text(text, dialect.separator, notes, part)
+        ]
 
     from python_calamine import CalamineError
 
     try:
         if content.startswith(PARQUET):
             return [_read_parquet(content, dialect.max_cells, notes)]
-        return _read_workbook(content, dialect.sheet, notes)
+        return _read_workbook(content, dialect, notes)
     except BaseException as error:
         # A panic in the library's Rust is no Exception, and has no class to import.
         damaged = (*DAMAGED, CalamineError, pa.ArrowException, OSError, ValueError, struct.error)
@@ -111,9 +116,11 @@ def _read_parquet(content: bytes, max_cells: int, notes: Notes) -> Sheet:
     return Sheet(columns)
 
 
-def _read_workbook(content: bytes, sheet: Any, notes: Notes) -> list[Sheet]:
+def _read_workbook(content: bytes, dialect: Dialect, notes: Notes) -> list[Sheet]:
     from python_calamine import CalamineWorkbook
 
+    sheet = dialect.sheet
+    dialect.used.add("sheet")
     refuse_stray_cells(content)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     names = book.sheet_names if sheet is None else _choose_sheets(book.sheet_names, sheet)
@@ -127,9 +134,9 @@ def _read_workbook(content: bytes, sheet: Any, notes: Notes) -> list[Sheet]:
     if not found:
         raise refuse_without_times()
     check_size(sum(page.height for page, _ in found.values()), MAX_ROWS, "rows")
-    sheets = [unfold_dates(_read_page(name, *found[name]), notes) for name in found]
+    sheets = [unfold_day_columns(_read_page(name, *found[name]), notes) for name in found]
     if sheet is None:
-        sheets = _without_summaries(sheets)
+        sheets = _without_summaries(sheets, {f"sheet {name!r}" for name in dialect.sites})
     elif len(found) < len(names):
         empty = quote(name for name in names if name not in found)
         notes.add(f"Left out sheets without readings: {empty}.", loss=True, kind="left_out")
@@ -151,16 +158,20 @@ def _choose_sheets(names: list[str], sheet: Any) -> list[str]:
     return list(dict.fromkeys(chosen))
 
 
-def _without_summaries(sheets: list[Sheet]) -> list[Sheet]:
-    """Return the sheets of readings, without summaries and notes, if their columns are the same."""
+def _without_summaries(sheets: list[Sheet], listed: set[str]) -> list[Sheet]:
+    """Return the sheets of readings, without summaries and notes, if their columns are the same.
+
+    If the sites have ``listed`` any, each sheet is a plant, and may have its own columns.
+    """
     readings = [one for one in sheets if has_time_of_day(one.columns) or len(one.columns) > 24]
     if any(map(_names_power, readings)) or not any(map(_names_power, sheets)):
         sheets = readings or sheets
-    if len({frozenset(column.name for column in one.columns) for one in sheets}) > 1:
+    headers = {frozenset(column.name for column in one.columns) for one in sheets}
+    if len(headers) > 1 and listed.isdisjoint(one.name for one in sheets):
         names = ", ".join(one.name.removeprefix("sheet ") for one in sheets[:12])
         raise PlantFileError(
-            f"Several sheets hold different data: {names}. Choose with sheet: one, a list or a "
-            "pattern with *.",
+            f"Several sheets hold different data: {names}. Choose with sheet: one or, of those "
+            "with the same columns, a list or a pattern with *.",
             options="sheet",
         )
     return sheets

@@ -25,7 +25,7 @@ def find_data(rows: Rows, fewest: int = 2) -> int | None:
     filled = [k for k, row in enumerate(rows) if any(cell.strip() for cell in row)]
     dated = sum("stamp" in row or "date" in row for row in kinds) > len(filled) / 2
     numeric = [] if dated else [k for k in filled if _has_number(rows[k])]
-    for k in sorted(set(filled) - set(numeric)) if numeric else ():
+    for k in sorted(set(filled) - set(numeric)):
         below = [later for later in numeric if later > k]
         if below and _heads_parts_of_time(rows[k], [rows[later] for later in below[:3]]):
             return below[0]

@@ -24,15 +24,13 @@ _TIME_OF_DAY = r"\d:\d\d|^\d{10,}$|^\d{5}[.,]\d+$"  # also as Unix time or a ser
 _NUMBER_IN_NAME = re.compile(r"(\D*)(\d{1,4})(\D*)")
 # Fewer columns that are named like times of day may be something else.
 _FEWEST_CLOCKS = 8
-# A column that grades one plant's rows has few values: at most a day's hours, and an empty cell.
-_MOST_FILTER_VALUES = 25
 
 
-def unfold_days(sheet: Sheet, notes: Notes) -> Sheet:
+def unfold_step_columns(sheet: Sheet, notes: Notes) -> Sheet:
     """Turn a column for each step of the day into rows. Any other table stays as it is."""
     steps = _named_by_clock(sheet.columns) or _named_by_number(sheet.columns)
     values = [sheet.columns[k] for k in steps]
-    if not values or any(column.holds_power for column in values):
+    if not values or any(column.named_by_user for column in values):
         return sheet
     clocks = [f"{seconds // 3600}:{seconds % 3600 // 60:02}" for seconds in steps.values()]
     notes.add(
@@ -45,10 +43,10 @@ def unfold_days(sheet: Sheet, notes: Notes) -> Sheet:
         notes.add(f"Left out {quote(column.name for column in totals)}, which sums up each day.")
         others = [column for column in others if column not in totals] or others
     clock = Column("time of day", pa.array(clocks).take(slots), completes_time=True)
-    return _unfold(replace(sheet, columns=others), values, rows, slots, clock)
+    return _unfold(replace(sheet, columns=others), {"": values}, rows, slots, clock)
 
 
-def unfold_dates(sheet: Sheet, notes: Notes) -> Sheet:
+def unfold_day_columns(sheet: Sheet, notes: Notes) -> Sheet:
     """Turn a column for each day into rows. Any other table stays as it is."""
     dates = {k: date for k, column in enumerate(sheet.columns) if (date := _date_above(column))}
     # What follows the days is their total or mean.
@@ -64,10 +62,17 @@ def unfold_dates(sheet: Sheet, notes: Notes) -> Sheet:
         example = texts[codes[~is_timed][0]]
         notes.add(f"Left out rows without a time of day, such as {example!r}.", kind="left_out")
     timed = np.flatnonzero(is_timed)
-    slots, places = np.divmod(np.arange(len(timed) * len(dates)), len(timed))
-    days = Column("date", pa.array(list(dates.values())).take(slots), completes_time=True)
-    values = [sheet.columns[k] for k in dates]
-    return _unfold(replace(sheet, columns=others), values, timed[places], slots, days)
+    days = list(dict.fromkeys(dates.values()))
+    # If a day has several columns, the rest of their headers tells the quantities apart.
+    quantities: dict[str, dict[str, Column]] = {}
+    for k, date in dates.items():
+        rest = sheet.columns[k].name.replace(date, "").strip() if len(days) < len(dates) else ""
+        quantities.setdefault(rest, {})[date] = sheet.columns[k]
+    absent = Column("", pa.nulls(sheet.n_rows, pa.string()))
+    values = {name: [own.get(day, absent) for day in days] for name, own in quantities.items()}
+    slots, places = np.divmod(np.arange(len(timed) * len(days)), len(timed))
+    time = Column("date", pa.array(days).take(slots), completes_time=True)
+    return _unfold(replace(sheet, columns=others), values, timed[places], slots, time)
 
 
 def _date_above(column: Column) -> str | None:
@@ -77,16 +82,28 @@ def _date_above(column: Column) -> str | None:
     return next(iter(dates_in(name).values()), None)
 
 
-def _unfold(sheet: Sheet, values: list[Column], rows: Any, slots: Any, time: Column) -> Sheet:
-    """Return these ``rows`` of a sheet, each with a ``time`` and its slot's cell of ``values``."""
-    order = slots * len(values[0].cells) + rows
-    described = " ".join([values[0].unit, values[0].header, sheet.preamble])
-    name = "energy" if says("energy", described) and not says("power", described) else "value"
-    cells = pa.concat_arrays([column.cells.cast(pa.string()) for column in values]).take(order)
-    typed = np.concatenate([column.is_number() for column in values])[order]
+def _unfold(
+    sheet: Sheet, quantities: dict[str, list[Column]], rows: Any, slots: Any, time: Column
+) -> Sheet:
+    """Return these ``rows`` of a sheet, each with a ``time`` and its slot's cell of each quantity.
+
+    ``quantities`` has a column for each slot, by the quantity's name or, if that has none, by "".
+    """
     sheet = sheet.take(rows)
-    sheet.columns += [time, Column(name, cells, watt_unit(described) or "", described, typed)]
-    sheet.output = name
+    sheet.columns.append(time)
+    for name, values in quantities.items():
+        units = {watt_unit(f"{column.unit} {column.header}") or "" for column in values} - {""}
+        if len(units) > 1:
+            raise PlantFileError(f"The columns are in {quote(sorted(units))}. Export one unit.")
+        described = name or " ".join([values[0].unit, values[0].header, sheet.preamble])
+        unit = units.pop() if units else watt_unit(described) or ""
+        is_energy = says("energy", described) and not says("power", described)
+        order = slots * len(values[0].cells) + rows
+        cells = pa.concat_arrays([column.cells.cast(pa.string()) for column in values]).take(order)
+        typed = np.concatenate([column.is_number() for column in values])[order]
+        header = name or ("energy" if is_energy else "value")
+        sheet.columns.append(Column(header, cells, unit, described, typed))
+    sheet.output = header if len(quantities) == 1 else ""
     return sheet
 
 
@@ -134,8 +151,10 @@ def _tells_time_of_day(column: Column) -> bool:
 
 def select_rows(sheet: Sheet, where: Mapping[str, Any], notes: Notes) -> Sheet:
     """Keep the rows that have these values, and drop the columns that chose them."""
-    # Other series go first, so that what is then filtered out belongs to the chosen one.
-    for name, wanted in sorted(where.items(), key=lambda item: not says("series", str(item[0]))):
+    if not where:
+        return sheet
+    misses, constant = {}, []
+    for name, wanted in where.items():
         column = find_column(sheet.columns, name, "where")
         codes, texts = distinct(column)
         options = wanted if isinstance(wanted, list | tuple | set) else [wanted]
@@ -146,14 +165,20 @@ def select_rows(sheet: Sheet, where: Mapping[str, Any], notes: Notes) -> Sheet:
                 f"Choose from {quote(filter(None, texts))}.",
                 options="where",
             )
-        may_filter = len(texts) <= _MOST_FILTER_VALUES and not says("series", column.name)
-        if may_filter and not matches.all():
-            sheet.filtered = replace(sheet, filtered=None).take(np.flatnonzero(~matches[codes]))
-        if len(options) == 1:
-            sheet.columns = [other for other in sheet.columns if other is not column]
-        sheet = sheet.take(np.flatnonzero(matches[codes]))
-        notes.add(f"Kept the {sheet.n_rows:,} rows where {column.name!r} is {wanted!r}.")
-    return sheet
+        misses[column] = ~matches[codes]
+        constant += [column] * (len(options) == 1)
+    n_misses = sum(miss.astype(int) for miss in misses.values())
+    conditions = " and ".join(f"{name!r} is {wanted!r}" for name, wanted in where.items())
+    if np.all(n_misses):
+        raise PlantFileError(f"There is no row where {conditions}. Change one.", options="where")
+    notes.add(f"Kept the {np.sum(n_misses == 0):,} rows where {conditions}.")
+    filtered = [
+        sheet.take(np.flatnonzero(miss & (n_misses == 1)))
+        for column, miss in misses.items()
+        if (miss & (n_misses == 1)).any() and not says("site", column.name)
+    ]
+    columns = [column for column in sheet.columns if column not in constant]
+    return replace(sheet, columns=columns, filtered=filtered).take(np.flatnonzero(n_misses == 0))
 
 
 def _same(text: str, wanted: Any) -> bool:

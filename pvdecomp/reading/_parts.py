@@ -42,9 +42,9 @@ def find_parts(columns: list[Column]) -> dict[str, Column]:
     """Return the columns of whole numbers that are named as parts of a time."""
     named = {part: column for column in reversed(columns) if (part := part_named(column.name))}
     parts = {part: one for part, one in named.items() if np.isfinite(_numbers(one, 50)).any()}
-    for clock in () if "hour" in parts else columns:
-        if says("clock", clock.name) and counts_hours(clock):
-            parts["hour"] = clock
+    clocks = [one for one in columns if says("clock", one.name) and counts_hours(one)]
+    if clocks:
+        parts.setdefault("hour", clocks[-1])
     if (column := parts.pop("quarter", None)) and (part := _kind_of_step(column, parts)):
         parts = {name: one for name, one in parts.items() if name != "hour" or part != "period"}
         parts[part] = column

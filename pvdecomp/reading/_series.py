@@ -9,6 +9,7 @@ import pyarrow as pa
 from pyarrow import compute
 
 from pvdecomp._utils.random import scattered
+from pvdecomp._utils.series import DAY
 
 from ._parts import part_named
 from ._sheet import Column
@@ -18,23 +19,28 @@ from ._words import says, watt_unit
 _SAMPLE_ROWS = 5000
 # The hour of the day explains over this share of the variance of solar power, and none of a name's.
 _MIN_DAILY_SHARE = 0.15
+# Rows keep a step if over this share of them do.
+_MIN_REGULAR_SHARE = 0.7
+_MINUTE_US = 60e6
 
 
 def find_series(columns: list[Column], times: pd.DatetimeIndex) -> tuple[str, Any] | None:
     """Return the column that tells several stacked series apart, and each row's label in it."""
-    distances, best = np.diff(np.sort(times.asi8, kind="stable")), None
+    distances, best = np.diff(np.sort(times.as_unit("us").asi8, kind="stable")), None
     repeats = np.sum(distances == 0)
-    # On one regular grid, a column such as "source" only says where each reading came from.
-    if repeats < 0.02 * len(times) and (
-        len(times) < 3 or np.mean(distances == np.median(distances)) > 0.7
-    ):
+    # On one regular grid, a column such as "source" only says where each reading came from. But
+    # rows that are seconds apart may be those of loggers that are asked in turn.
+    usual = np.median(distances) if len(times) > 2 else 0
+    is_regular = usual >= _MINUTE_US and np.mean(distances == usual) > _MIN_REGULAR_SHARE
+    if repeats < 0.02 * len(times) and (is_regular or len(times) < 3):
         return None
+    are_aligned = repeats >= 0.2 * len(times)
     most_rows_at_a_time = times.value_counts().iloc[0]
     for column in sorted(columns, key=lambda column: not says("series", column.name)):
-        if column.holds_power or part_named(column.name):
+        if column.named_by_user or part_named(column.name):
             continue
-        named = names_series(column, times)
-        if not named and (repeats < 0.2 * len(times) or column.unit or watt_unit(column.name)):
+        named = names_series(column, times) or (not are_aligned and _takes_turns(column, times))
+        if not named and (not are_aligned or column.unit or watt_unit(column.name)):
             continue
         codes, texts = distinct(column)
         is_filled = np.array(list(map(bool, texts)))
@@ -47,7 +53,7 @@ def find_series(columns: list[Column], times: pd.DatetimeIndex) -> tuple[str, An
         spans = spans[spans["size"] > 1]
         overlapping = (spans["min"].iloc[1:].array < spans["max"].cummax().iloc[:-1].array).any()
         left = rows.duplicated().sum()
-        separates = left <= 0.05 * repeats if repeats >= 0.2 * len(times) else not left
+        separates = left <= 0.05 * repeats if are_aligned else not left
         if (
             overlapping
             and (separates or (named and left < repeats))
@@ -64,7 +70,11 @@ def find_unaligned(columns: list[Column], times: pd.DatetimeIndex) -> str | None
 
     They take turns, or have one row each. Sites, unlike meters, may also follow each other.
     """
-    for column in (column for column in columns if names_series(column, times)):
+    for column in columns:
+        if not names_series(column, times):
+            if _takes_turns(column, times):
+                return column.name
+            continue
         codes, labels = distinct(column)
         alternates = 2 * np.count_nonzero(np.diff(codes[times.argsort(kind="stable")])) > len(codes)
         recur = 1 < sum(map(bool, labels)) < len(codes) / 10
@@ -79,12 +89,14 @@ def find_listed(
     columns: list[Column], times: pd.DatetimeIndex, names: Collection[str]
 ) -> str | None:
     """Return the column whose cells have most of these plants' names, if any has one."""
-    counts = {
-        column.name: sum(label in names for label in distinct(column)[1])
-        for column in columns
-        if not _holds_readings(column, times)
-        and (says("series", column.name) or _as_numbers(column.cells[:_SAMPLE_ROWS]).hasnans)
-    }
+    counts = {}
+    for column in sorted(columns, key=lambda column: not says("series", column.name)):
+        # A remark may mention a plant, and a single plant's status may be numbered like one.
+        is_filled = column.cells.null_count < len(times) / 2
+        is_text = _as_numbers(column.cells[:_SAMPLE_ROWS]).hasnans
+        may_be_names = says("series", column.name) or times.has_duplicates or is_text
+        if is_filled and may_be_names and not _holds_readings(column, times):
+            counts[column.name] = sum(label in names for label in distinct(column)[1])
     return max(counts, key=counts.__getitem__) if any(counts.values()) else None
 
 
@@ -93,9 +105,22 @@ def names_series(column: Column, times: pd.DatetimeIndex) -> bool:
     return says("series", column.name) and not _holds_readings(column, times)
 
 
+def _takes_turns(column: Column, times: pd.DatetimeIndex) -> bool:
+    """Return whether a column's values alternate, and each comes back at one step within a day."""
+    if column.named_by_user or part_named(column.name):
+        return False
+    rows = times.argsort(kind="stable")[:_SAMPLE_ROWS]
+    codes = column.cells.take(rows).dictionary_encode("encode").indices.to_numpy()
+    if 2 * np.count_nonzero(np.diff(codes)) <= len(codes) or codes.max() >= len(codes) / 10:
+        return False
+    distances = pd.Series(times[rows]).groupby(codes).diff()
+    step = distances.median()
+    return bool(step < DAY and ((distances - step).abs() < step / 5).mean() > _MIN_REGULAR_SHARE)
+
+
 def _holds_readings(column: Column, times: pd.DatetimeIndex) -> bool:
     """Return whether a column has a unit, fractions, or numbers that follow the time of day."""
-    if column.holds_power or watt_unit(f"{column.name} [{column.unit}]"):
+    if column.named_by_user or watt_unit(f"{column.name} [{column.unit}]"):
         return True
     n_rows = len(times)
     rows = np.arange(n_rows) if n_rows <= _SAMPLE_ROWS else scattered(_SAMPLE_ROWS, n_rows)

@@ -13,7 +13,7 @@ from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
 from pvdecomp.findings import Finding
 
-from ._words import matches, normalise
+from ._words import matches, normalise, without_unit
 
 MAX_BYTES = 2 * 2**30
 MAX_ROWS = 10_000_000
@@ -41,6 +41,16 @@ class Dialect:
     plant: str | None = None
     sites: Collection[str] = ()  # the plants' names, which may head columns
     max_cells: int = MAX_CELLS
+    used: set[str] = field(default_factory=set)  # the options that some file's format has needed
+
+    def unused_options(self) -> list[Finding]:
+        """Return a warning for each option that is given, but suits none of the files read."""
+        formats = {"sheet": "workbook", "encoding": "text file", "separator": "delimited text"}
+        return [
+            Finding("unused_option", f"{name} has no effect: no {kind} was read.", options=(name,))
+            for name, kind in formats.items()
+            if getattr(self, name) is not None and name not in self.used
+        ]
 
 
 @dataclass
@@ -71,8 +81,12 @@ class Column:
     typed: Any = None
     mixed_units: tuple[str, ...] = ()  # if a column of units gives it several
     only_a_name: bool = False  # if the header says whose the values are, and not what
-    holds_power: bool = False  # if the user has said so
+    named_by_user: bool = False  # if ``power`` or the sites name it as a plant's output
     completes_time: bool = False  # if the reader made it, from a title or the columns' names
+
+    def is_in(self, plants: Collection[str]) -> bool:
+        """Tell whether the column's name, with or without its unit, is one of the plants'."""
+        return self.name in plants or without_unit(self.name) in plants
 
     def is_number(self) -> Any:
         """Mark the cells that the file held as numbers."""
@@ -91,7 +105,7 @@ class Sheet:
     parts: Any = None  # each row's file or sheet, if there were several
     output: str = ""  # the column that the layout itself shows to be the readings
     time_header: str = ""
-    filtered: "Sheet | None" = None  # the rows that ``where`` left out, unless of other series
+    filtered: list["Sheet"] = field(default_factory=list)  # what each ``where`` alone left out
 
     @property
     def n_rows(self) -> int:

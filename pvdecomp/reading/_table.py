@@ -26,7 +26,7 @@ from ._sheet import Column, Dialect, Notes, Sheet, find_column, find_columns
 from ._steps import without_strays
 from ._times import kind_of_column, parse_times, take_time_columns
 from ._units import adopt_units
-from ._words import normalise, says, watt_unit, without_unit
+from ._words import normalise, says, watt_unit
 from ._zones import declared_zone, place_rows
 
 # An error with one of these options may come from garbled names.
@@ -42,7 +42,7 @@ class Table:
     sheet: Sheet = field(default_factory=lambda: Sheet([]))
     series: tuple[str, Any] | None = None  # the column that tells stacked series apart
     declared: str | None = None  # the zone that the file states for times without one
-    filtered: "Table | None" = None  # the rows that ``where`` left out, unless of other series
+    filtered: list["Table"] = field(default_factory=list)  # what each ``where`` alone left out
 
     def narrowed(self, columns: list[Column]) -> "Table":
         """Return the table with only these of its columns."""
@@ -52,11 +52,21 @@ class Table:
         )
         return replace(self, frame=frame, columns=columns, sheet=sheet)
 
+    def where(self, is_kept: Any) -> "Table":
+        """Return the table with only the marked rows."""
+        if is_kept.all():
+            return self
+        series = self.series and (self.series[0], self.series[1][is_kept])
+        sheet = self.sheet.take(np.flatnonzero(is_kept))
+        return replace(self, frame=self.frame[is_kept], sheet=sheet, series=series)
+
     def find_stacking(self, plants: Collection[str] = ()) -> str | None:
         """Return the column that tells stacked series apart, such as one that names ``plants``."""
         columns, times = self.sheet.columns, self.frame.index
-        if len(plants) and (listed := _series.find_listed(columns, times, plants)):
-            return listed
+        if len(plants) and not any(column.is_in(plants) for column in columns):
+            listed = _series.find_listed(columns, times, plants)
+            if listed:
+                return listed
         return self.series[0] if self.series else _series.find_unaligned(columns, times)
 
     def with_finest_series(self) -> "Table":
@@ -138,16 +148,15 @@ def parse_sheets(sheets: list[Sheet], dialect: Dialect, notes: Notes) -> Table:
 
 def place_table(table: Table, timezone: Any, notes: Notes, *, runs: bool = False) -> Table:
     """Put the times in the zone that the file declares, and then in the given one."""
-    frame, sheet, series = table.frame.copy(deep=False), table.sheet, table.series
     zones = [table.declared] if table.declared else []
     for zone in zones + [timezone] * (timezone is not None or not runs):
-        labels = np.zeros(len(frame)) if runs else series and series[1]
-        times, kept = place_rows(frame, zone, notes, labels)
-        if not kept.all():
-            frame, sheet = frame[kept], sheet.take(np.flatnonzero(kept))
-            series = series and (series[0], series[1][kept])
+        labels = np.zeros(len(table.frame)) if runs else table.series and table.series[1]
+        times, is_kept = place_rows(table.frame, zone, notes, labels)
+        table = table.where(is_kept)
+        frame = table.frame.copy(deep=False)
         frame.index = times
-    return replace(table, frame=frame, sheet=sheet, series=series, declared=None)
+        table = replace(table, frame=frame)
+    return replace(table, declared=None)
 
 
 def stated_label(table: Table, notes: Notes) -> str | None:
@@ -162,12 +171,11 @@ def stated_label(table: Table, notes: Notes) -> str | None:
 def _arrange(sheets: list[Sheet], dialect: Dialect, notes: Notes) -> Sheet:
     sheet = join_sheets(sheets, notes)
     _mark_power(sheet.columns, dialect)
-    sheet = _layouts.unfold_days(sheet, notes)
+    sheet = _layouts.unfold_step_columns(sheet, notes)
     sheet = _layouts.select_rows(sheet, dialect.where or {}, notes)
     adopt_units(sheet)
-    for column in sheet.columns if len(dialect.sites) else ():
-        column.holds_power |= column.name in dialect.sites
-        column.holds_power |= without_unit(column.name) in dialect.sites
+    for column in sheet.columns:
+        column.named_by_user |= column.is_in(dialect.sites)
     return sheet
 
 
@@ -179,7 +187,7 @@ def _mark_power(columns: list[Column], dialect: Dialect) -> None:
     # Whether the names are right shows later, since a layout may add the columns.
     with suppress(PlantFileError):
         for column in find_columns(columns, dialect.power, "power"):
-            column.holds_power = column.name in names or not _may_be_time(column)
+            column.named_by_user = column.name in names or not _may_be_time(column)
 
 
 def _may_be_time(column: Column) -> bool:
@@ -222,14 +230,16 @@ def _parse(sheet: Sheet, dialect: Dialect, notes: Notes, runs: bool) -> Table:
         _check_whole_hours(frame.index, declared, sheet, notes)
     sheet.time_header = time.header
     table = _as_table(frame, sheet, runs, declared, dialect.plant)
-    # Numbers that turn out to be the names of series have no missing values.
-    stacking = table.find_stacking() if number_notes.all and not runs else None
-    for note in number_notes.all:
-        if not note.startswith(f"{stacking!r}:"):
-            notes.add(note, loss=note.warns)
-    if sheet.filtered is not None and not runs:
-        with suppress(PlantFileError):  # or else those rows are no readings
-            table.filtered = _parse(sheet.filtered, dialect, Notes(), runs)
+    if number_notes.all and not runs and (stacking := table.find_stacking()) in values:
+        # Those numbers are the names of series, so what was noted of them does not hold.
+        number_notes = Notes()
+        numeric = [column for column in numeric if column.name != stacking]
+        parse_numbers(replace(sheet, columns=numeric), dialect.decimal, missing, number_notes)
+    notes.all += [note for note in number_notes.all if note not in notes.all]
+    if not runs:
+        for filtered in sheet.filtered:
+            with suppress(PlantFileError):  # or else those rows are no readings
+                table.filtered.append(_parse(filtered, dialect, Notes(), runs))
     return table
 
 

@@ -57,7 +57,7 @@ def take_time_columns(
     chosen = [find_column(sheet.columns, name, "time") for name in as_names(time)]
     for column in chosen or sheet.columns:
         _respell_dotted_clock(column, named=bool(chosen))
-    free = [column for column in sheet.columns if not column.holds_power and column is not plant]
+    free = [column for column in sheet.columns if not column.named_by_user and column is not plant]
     chosen = chosen or _guess(free)
     chosen += [column for column in sheet.columns if column.completes_time and column not in chosen]
     sheet.columns = [column for column in sheet.columns if column not in chosen]

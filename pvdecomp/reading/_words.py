@@ -12,6 +12,14 @@ _UNIT_CELL = re.compile(
     r"[\[(].{0,12}[\])]|[kmg]?(?:w[hs]?|j|va|var|v|a|hz)|[km]?(?:wh?|j)/m\^?2|km/h|cm|mm|°\s?[cf]?|deg\w*|%|[hk]?pa|m/s|-"
 )
 _HUMP = re.compile(r"(?<=[A-Za-z]{2})(?=[A-Z][a-z])(?![A-Z][hp]\b)|(?<=[a-z]{2})(?=[A-Z]{2})")
+_TOTAL = (
+    r"\b(?:sub)?tot(?:aa?l\w*|w|\b)|\b(?:zwischen)?sum(?:me|a)?\b|(?:ins)?gesamt|итого|"
+    r"^(?:all|fleet|portfolio)$|[合总小][计計]|总(?!部)|합계"
+)
+_MEAN = (
+    r"\b(?:average|avg|mean|median|mittel(?:wert)?|durchschnitt|moyenne|promedio|gemiddelde?)\b|"
+    r"平均|평균"
+)
 _WORDS = {
     "time": (
         r"time|date|stamp|epoch|^ts$|^utc$|zeit|datum|^data$|^ora|fecha|hora|"
@@ -36,8 +44,11 @@ _WORDS = {
         r"total|counter|cumul|lifetime|today|daily|zähler|gesamt|oggi|"
         r"累[计积計]|積算|当日|总|누적"
     ),
-    "summary": r"^(?:daily )?(?:total|sum|summe|gesamt|mean|average|max|peak)\b|合[计計]|합계",
-    "total": r"\btot(?:al|w|\b)|gesamt|总|合计",
+    "total": _TOTAL,
+    "mean": _MEAN,
+    "summary": rf"{_TOTAL}|{_MEAN}|^(?:daily )?(?:max|peak)\b",
+    "only a summary": rf"^(?:{_TOTAL}|{_MEAN})$",
+    "grid": r"\b(?:grid|net|netz\w*|mains|réseau|rete)\b|[电電][网網]|계통",
     # What may be left of a header such as "Active PV power" without its quantity.
     "no plant's name": r"^(?:pv|solar|active|output|generation|production|实际|有功|发电|発電| )*$",
     "whole": r"tot|\bp? ?ac\b|\bactive|actual|wirk|有功|实际|总|交流",
@@ -57,7 +68,7 @@ _WORDS = {
     "forecast": r"nwp|forecast|predict|prognos|vorhersage|previs|预测|预报",
     "series": (
         r"\b(?:entity|sensor|site|plant|station|inverter|device|meter|customer|source|system|"
-        r"serial|series|channel|area|location)(?: ?(?:id|no|nr|name|key|number|code))?$|"
+        r"serial|series|channel|area|location|standort)(?: ?(?:id|no|nr|name|key|number|code))?$|"
         r"^(?:id|type|sn)$|站点|电站$"
     ),
     "site": r"^(?:site|plant|station|customer)(?: ?(?:id|no|nr|name|code))?$|^(?:站点|电站)$",

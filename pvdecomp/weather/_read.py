@@ -37,6 +37,8 @@ _OPEN_METEO_MEANS = (
 )
 # Bright Sky, which serves the German weather service's data, has these columns and states no units.
 _BRIGHT_SKY_COLUMNS = {"source_id", "temperature", "wind_speed"}
+# So may other tables, but hardly beside a column "timestamp" and one of these.
+_BRIGHT_SKY_MARKS = ("fallback_source_ids", "wind_gust_speed", "pressure_msl", "sunshine", "icon")
 # An air temperature above this is in kelvin.
 _LEAST_KELVIN = 200
 
@@ -123,6 +125,7 @@ def read_weather(
             weather.index = weather.index.set_levels(
                 weather.index.levels[0] + pd.Timedelta(delay), level=0
             )
+    notes.all += dialect.unused_options()
     weather.attrs["notes"] = notes.all
     warn_of(notes.all, Path(path).name)
     return weather
@@ -130,14 +133,18 @@ def read_weather(
 
 def _with_bright_sky_units(table: Table, notes: Notes) -> Table:
     """Return Bright Sky's table with the unit of its wind: km/h, or m/s if all is in SI units."""
-    if not set(table.frame) >= _BRIGHT_SKY_COLUMNS:
+    winds = [one for one in table.columns if one.name == "wind_speed" and not one.unit]
+    if not (winds and set(table.frame) >= _BRIGHT_SKY_COLUMNS):
         return table
-    unit = "m/s" if table.frame["temperature"].median() > _LEAST_KELVIN else "km/h"
-    columns = list(table.columns)
-    for k, column in enumerate(columns):
-        if column.name == "wind_speed" and not column.unit:
-            columns[k] = replace(column, unit=unit)
-            notes.add(f"The columns are those of Bright Sky, so 'wind_speed' is taken as {unit}.")
+    has_mark = any(one.name.startswith(_BRIGHT_SKY_MARKS) for one in table.sheet.columns)
+    if has_mark and table.sheet.time_header == "timestamp":
+        unit = "m/s" if table.frame["temperature"].median() > _LEAST_KELVIN else "km/h"
+        notes.add(f"The columns are those of Bright Sky, so 'wind_speed' is taken as {unit}.")
+    else:
+        unit = "m/s"
+        message = "'wind_speed' is taken as m/s, but Bright Sky has such columns and gives km/h."
+        notes.add(f"{message} Put the unit into the header.", loss=True, kind="unit")
+    columns = [replace(one, unit=unit) if one in winds else one for one in table.columns]
     return replace(table, columns=columns)
 
 

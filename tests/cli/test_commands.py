@@ -137,3 +137,17 @@ def test_ctrl_c_ends_cleanly(tmp_path):
         demo.send_signal(signal.SIGINT)
         assert (demo.stderr.read().strip(), demo.wait()) == (b"Interrupted.", 130)
     assert not list(tmp_path.iterdir())
+
+
+def test_sheets_are_joined_and_an_unused_sheet_is_a_warning_only_if_given(run):
+    rows = pd.read_csv("plant.csv")
+    with pd.ExcelWriter("years.xlsx") as book:
+        rows[:240].to_excel(book, sheet_name="a", index=False)
+        rows[240:].to_excel(book, sheet_name="b", index=False)
+    sheets = "--sheet a --sheet b --horizon 1h --no-decompose"
+    assert f"Read {len(rows):,} steps" in run(f"fit years.xlsx {sheets} -o model.pvd").output
+    assert "no effect" not in run("forecast plant.csv --model model.pvd").output
+    assert "no effect" in run("forecast plant.csv --model model.pvd --sheet a").output
+    batch = run(f"fit plant.csv years.xlsx {sheets} -o models --jobs 1")
+    assert "no effect" not in batch.output
+    assert "no effect" in run("inspect plant.csv --weather-delay 6h").output

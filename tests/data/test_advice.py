@@ -45,8 +45,84 @@ def test_no_sum_is_advised_that_would_count_twice(write):
     assert "duplicates='sum'" in str(refusal(write(stacked(a=POWER, b=2 * POWER))))
     path = write(stacked(a=POWER, b=2 * POWER, plant=3 * POWER))
     assert "sum" not in str(refusal(path))
-    with pytest.warns(DataWarning, match="'plant' seems to be the others' total"):
+    with pytest.warns(DataWarning, match="'plant' seems to repeat other series"):
         read_plant(path, duplicates="sum")
+
+
+CLOUDY = (POWER * np.random.default_rng(0).uniform(0.2, 1, len(POWER))).round(3)
+
+
+@pytest.mark.parametrize(
+    ("series", "repeat"),
+    [
+        ({"INV1": POWER, "INV2": CLOUDY, "Plant": 0.98 * (POWER + CLOUDY)}, "Plant"),
+        ({"INV1": POWER, "Total": 0.98 * POWER}, "Total"),
+        ({"AC": POWER, "DC": 1.03 * POWER}, "DC"),
+    ],
+)
+@pytest.mark.parametrize("as_counters", [False, True])
+def test_a_series_that_repeats_others_is_not_summed_in_silence(write, series, repeat, as_counters):
+    rows = stacked(**series)
+    if as_counters:
+        counters = {name: 900 * len(name) + power.cumsum() for name, power in series.items()}
+        rows = stacked(**counters).round(3).rename("Yield (kWh)")
+    path = write(rows)
+    assert "sum" not in str(refusal(path))
+    with pytest.warns(DataWarning, match=f"'{repeat}' seems to repeat"):
+        read_plant(path, duplicates="sum")
+
+
+def test_twin_inverters_and_a_dead_counter_are_summed(write):
+    twins = stacked(ab12x=POWER, k7q=1.01 * POWER)
+    assert_allclose(read_plant(write(twins), duplicates="sum")["power"], 2.01 * POWER)
+    counters = stacked(a=500 + 0 * POWER, b=100 + POWER.cumsum()).rename("Solar")
+    assert_allclose(read_plant(write(counters), duplicates="sum")["power"][1:], POWER[1:])
+
+
+def test_sheets_that_do_not_join_get_advice_that_holds(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "years.xlsx") as book:
+        POWER[:168].rename("Power (kW)").to_excel(book, sheet_name="Y1")
+        (1000 * POWER[168:]).rename("Power (W)").to_excel(book, sheet_name="Y2")
+        LOAD[:168].rename("Power (kW)").to_excel(book, sheet_name="Sample")
+    assert "one name and one unit" in str(refusal(path, sheet="Y*"))
+    message = str(refusal(path, sheet=["Y1", "Sample"]))
+    assert "choose one with sheet" in message and "No option" not in message
+
+
+@pytest.mark.parametrize("column", ["source", "type", "status"])
+def test_where_warns_whatever_its_column_is_called(write, column):
+    is_high = 0.7 * POWER.max() < POWER
+    rows = pd.DataFrame({"power": POWER, column: is_high * (1 + np.arange(len(POWER)))})
+    share = f"where leaves out.* {100 * POWER[is_high].sum() / POWER.sum():.1f} % of"
+    other = rows.assign(**{column: 0}).shift(freq="5s")
+    path = write(pd.concat({"a": rows, "b": other}, names=["inverter"]))
+    with pytest.warns(DataWarning, match=share):
+        read_plant(path, where={column: 0, "inverter": "a"})
+    assert_allclose(read_plant(path, where={column: 0, "inverter": "b"})["power"], POWER)
+
+
+def test_an_option_that_suits_no_file_is_a_warning(write, tmp_path):
+    text = write(POWER)
+    CLOUDY.to_excel(book := tmp_path / "barn.xlsx", sheet_name="2024")
+    for path, option in ((text, "sheet"), (book, "encoding"), (book, "separator")):
+        for read in (read_plant, read_fleet):
+            with pytest.warns(DataWarning, match=f"{option} has no effect"):
+                read(path, **{option: ";"})
+    with pytest.warns(DataWarning, match="weather file have no effect"):
+        read_plant(text, weather_timezone="UTC")
+    fleet = read_fleet([text, book], sheet="2024", encoding="utf-8", separator=",")
+    assert list(fleet) == ["plant", "barn"]
+
+
+def test_each_days_columns_keep_their_own_header(write):
+    days = {f"{day}": own.set_axis(own.index.time) for day, own in POWER.groupby(TIMES.date)}
+    quantities = {"Irradiance (W/m2)": 110, "Power (kW)": 1}
+    table = {f"{day} {name}": k * days[day] for day in days for name, k in quantities.items()}
+    for power in (None, "*Power*"):
+        frame = read_plant(write(pd.DataFrame(table)), power)
+        assert_allclose(frame, np.outer(POWER, [1, 110]))
+    table = {f"{day} ({'kW' if k < 7 else 'W'})": days[day] for k, day in enumerate(days)}
+    assert "in 'W', 'kW'" in str(refusal(write(pd.DataFrame(table))))
 
 
 def test_a_sum_covers_the_inverters_of_each_site(write):
@@ -63,11 +139,11 @@ def test_a_sum_covers_the_inverters_of_each_site(write):
 
 def test_advice_names_the_other_option_that_it_needs(write):
     path = write(stacked(a=POWER, b=POWER.shift(freq="20min")))
-    assert "duplicates='sum'. That also needs step='1h'" in str(refusal(path))
+    assert "duplicates='sum'. That also needs step='60min'" in str(refusal(path))
     with pytest.warns(DataWarning, match="2 time.* are missing"):  # the first and the last
         total = read_plant(path, duplicates="sum", step="1h")["power"]
     assert_allclose(total.dropna(), (POWER + POWER.shift()).dropna())
-    assert "longer step, such as '60min'" in str(refusal(path, duplicates="sum", step="15min"))
+    assert "Give step, such as '60min'" in str(refusal(path, duplicates="sum", step="15min"))
 
 
 def test_rows_with_wrong_times_are_not_advised_away(write):

@@ -193,6 +193,86 @@ def test_a_guess_that_leaves_a_plant_out_of_the_total_is_told():
     assert "Each of the 2 files, folders or sheets is a plant." in fleet.attrs["notes"]
 
 
+@pytest.mark.parametrize("names", [("PV", "PV 2", "PV 3"), ("Production", "Phase 2")])
+def test_plants_that_are_named_like_parts(names):
+    named(*names).add_suffix(" (kW)").to_csv("a.csv")
+    assert_is_fleet(read_fleet("a.csv"), named(*names))
+    FLEET["p3"].rename("Power (kW)").to_csv("b.csv")
+    with pytest.warns(DataWarning, match=f"'{names[1]} .* left out of the total"):
+        read_fleet("*.csv")
+
+
+def test_strings_that_add_up_to_the_power_are_one_plant():
+    strings = named("PV1 (kW)", "PV2 (kW)")
+    power = (0.96 * strings.sum(axis=1)).round(2)
+    strings.assign(**{"Power (kW)": power}).to_csv("roof.csv")
+    with pytest.warns(DataWarning, match="'PV1 .*'PV2 .* left out of the total"):
+        assert_is_fleet(read_fleet("roof.csv"), power.to_frame("roof"))
+
+
+@pytest.mark.parametrize("names", [("Block A", "Block W"), ("Roof (E)", "Roof (W)", "Roof (S)")])
+@pytest.mark.parametrize("unit", [None, "kW"])
+def test_a_w_among_other_letters_is_no_unit(names, unit):
+    named(*names).to_csv("fleet.csv")
+    assert_is_fleet(read_fleet("fleet.csv", unit=unit), named(*names))
+
+
+@pytest.mark.parametrize("labels", [("a", "b", "c", "d"), (101, 102, 103, 104)])
+def test_loggers_that_are_seconds_apart(labels):
+    late = {name: FLEET.iloc[:, k].shift(freq=f"{5 * k}s") for k, name in enumerate(labels)}
+    pd.concat(late, names=["Hof"]).rename("power").to_csv("fleet.csv")
+    for plant in (None, "Hof"):
+        assert_is_fleet(read_fleet("fleet.csv", plant=plant), named(*map(str, labels)))
+    with pytest.raises(PlantFileError, match="4 series, told apart by 'Hof'"):
+        read_plant("fleet.csv")
+
+
+@pytest.mark.parametrize("plant", [None, "site"])
+@pytest.mark.parametrize(
+    ("name", "share"), [("Totaal", 0.97), ("合計", 0.98), ("합계", 1), ("Durchschnitt", 0.25)]
+)
+def test_a_total_by_name_and_values_is_left_out(name, share, plant):
+    stacked(FLEET.assign(**{name: (share * FLEET.sum(axis=1)).round(2)})).to_csv("fleet.csv")
+    with pytest.warns(DataWarning, match=f"Left out '{name}'"):
+        assert_is_fleet(read_fleet("fleet.csv", plant=plant), FLEET)
+    assert name in read_fleet("fleet.csv", plant=plant, sites={name: {}})
+
+
+@pytest.mark.parametrize(
+    ("name", "share", "plant"),
+    [("Farm", 1, "site"), ("Total", 2, "site"), ("Farm", 0.98, None), ("Átlag", 0.25, None)],
+)
+def test_a_total_by_name_or_values_alone_stays_with_a_warning(name, share, plant):
+    fleet = FLEET.assign(**{name: (share * FLEET.sum(axis=1)).round(3)})
+    stacked(fleet).to_csv("fleet.csv")
+    with pytest.warns(DataWarning, match=f"'{name}' is taken as a plant.* with where"):
+        assert_is_fleet(read_fleet("fleet.csv", plant=plant), fleet)
+    assert_is_fleet(read_fleet("fleet.csv", plant=plant, where={"site": list(FLEET)}), FLEET)
+
+
+def test_a_remark_that_names_a_plant_leaves_the_table_wide():
+    FLEET.assign(Remark=np.where(np.arange(len(FLEET)) == 100, "p1", "")).to_csv("fleet.csv")
+    assert_is_fleet(read_fleet("fleet.csv", list(FLEET), sites={"p1": {}}), FLEET)
+
+
+def test_sites_list_numbers_in_any_column():
+    rows = stacked(FLEET, "inverter").reset_index()
+    rows["Park"] = np.where(rows["inverter"] < "p2", 101, 102)
+    rows.to_csv("fleet.csv", index=False)
+    parks = pd.DataFrame({"101": FLEET["p0"] + FLEET["p1"], "102": FLEET["p2"] + FLEET["p3"]})
+    assert_is_fleet(read_fleet("fleet.csv", sites={"101": {}, "102": {}}, duplicates="sum"), parks)
+
+
+def test_sites_list_sheets():
+    fleet = named("a", "b")[:144]
+    with pd.ExcelWriter("fleet.xlsx") as book:
+        for name in fleet:
+            fleet[name].rename(f"{name} power (kW)").to_excel(book, sheet_name=name)
+    assert_is_fleet(read_fleet("fleet.xlsx", sites={"a": {}, "b": {}}), fleet)
+    fleet["b"].rename("power").to_excel("fleet.xlsx", sheet_name="b")
+    assert_is_fleet(read_fleet("fleet.xlsx", sheet="b", sites={"b": {}}), fleet[["b"]])
+
+
 def test_a_guess_that_a_name_means_energy_is_told():
     (fleet := named("Energiepark Nord", "Energiepark Süd")).to_csv("fleet.csv")
     with pytest.warns(DataWarning, match="is read as energy.*quantity='power'"):

@@ -84,6 +84,52 @@ def test_a_frozen_counter_is_no_outage_and_its_return_no_peak(read):
         assert_right_or_missing(read({"Total (kWh)": frozen})["power"], 27)
 
 
+FROZEN = LIFETIME.mask((ROWS > NOON) & (ROWS < NOON + 48)).ffill()
+
+
+@pytest.mark.parametrize(
+    ("counter", "most_missing"),
+    [
+        (LIFETIME.mask(len(ROWS) - 60 <= ROWS, 0), 61),
+        (LIFETIME.mask(ROWS < 60, 0), 61),
+        (FROZEN.mask(ROWS == NOON + 48), 50),
+        (DAILY.mask((ROWS >= NOON - 2) & (ROWS <= NOON), 0), 5),
+        (DAILY.mask((ROWS > NOON) & (ROWS < NOON + 12), 0), 21),
+        ((LIFETIME + 1.5 * POWER.max() * (ROWS == NOON)).mask(ROWS == NOON + 1), 4),
+        (LIFETIME.mask(ROWS > NOON, 2 * LIFETIME.iloc[NOON] - LIFETIME), 130),
+    ],
+    ids=["0 at last", "0 at first", "frozen", "dropout", "0 all day", "high", "backward"],
+)
+def test_glitches_that_last_or_lie_beside_a_gap(read, counter, most_missing):
+    with pytest.warns(DataWarning, match="The counter jumps"):
+        frame = read({"Total (kWh)": counter})
+    assert_right_or_missing(frame["power"], most_missing)
+
+
+def test_a_dropout_is_no_reset(read):
+    with pytest.warns(DataWarning, match="The counter jumps"):
+        notes = read({"Total (kWh)": LIFETIME.mask(ROWS == NOON, 0)}).attrs["notes"]
+    assert not any("reset" in note for note in notes)
+
+
+def test_a_day_without_production_is_no_glitch_of_a_daily_counter(read):
+    power = read({"Today (kWh)": DAILY.mask(TIMES.day == 15, 0)})["power"]
+    assert_allclose(power[1:], POWER.mask(TIMES.day == 15, 0)[1:], atol=0.002)
+
+
+def test_each_stacked_counter_is_judged_alone(read):
+    stacked = pd.concat({"a": 0.1 * DAILY.mask(ROWS == NOON, 0), "b": 0.9 * DAILY}, names=["sn"])
+    with pytest.warns(DataWarning, match="The counter jumps"):
+        assert_right_or_missing(read({"Today (kWh)": stacked}, duplicates="sum")["power"], 3)
+
+
+def test_a_counter_that_is_logged_more_often_than_it_is_updated(read):
+    logged = {"Total (kWh)": LIFETIME.resample("15min").ffill()}
+    with pytest.warns(DataWarning, match="updated only every 1 h"):
+        assert_right_or_missing(read(logged)["power"], 1)
+    assert_right_or_missing(read(logged, step="1h")["power"], 1)
+
+
 def test_a_glitch_of_a_counter_at_uneven_times(read):
     seconds = np.cumsum(np.random.default_rng(0).integers(60, 600, 200))
     counter = pd.Series(100 + 3 * seconds / 3600, TIMES[0] + pd.to_timedelta(seconds, "s"))
@@ -128,11 +174,33 @@ def test_other_negative_values_keep_their_sign(read, logged):
     assert_allclose(read({"Power": logged})["power"], logged)
 
 
+def test_a_short_file_and_the_last_readings_do_not_stay_negative_in_silence(read):
+    with pytest.warns(DataWarning, match="the sign was turned"):
+        assert_allclose(read({"Power": -POWER[:16]})["power"], POWER[:16])
+    with pytest.warns(DataWarning, match="The last reading is negative"):
+        read({"Power": POWER.mask(ROWS >= NOON, -POWER)[: NOON + 2]})
+
+
+def test_a_grid_meter_is_no_plant_in_silence(read):
+    meter = 0.05 * POWER.max() - POWER
+    with pytest.warns(DataWarning, match="mostly negative"):
+        assert_allclose(read({"Power": meter})["power"], meter, atol=0.001)
+    for columns in ({"Grid power": -POWER}, {"Power": 0.01 * POWER.max() - POWER}):
+        with pytest.warns(DataWarning, match="grid meter"):
+            read(columns)
+    for name, values in (("Meter", meter), ("Netz", -POWER)):
+        with pytest.warns(DataWarning, match=f"Left out '{name}'"):
+            assert list(read({"Roof": POWER, name: values}, read_fleet)) == ["Roof"]
+    rows = pd.concat({"Roof": POWER, "Barn": -(POWER**2)}, names=["site"])
+    with pytest.warns(DataWarning, match="'Barn' had negative production"):
+        read({"Power": rows}, read_fleet)
+
+
 def test_a_negative_part_does_not_cancel_the_others(read):
     assert_allclose(read({"P1": POWER, "P2": -2 * POWER}, power="P*")["power"], 3 * POWER)
     stacked = pd.concat({"a": POWER, "b": -2 * POWER}, names=["inverter"])
     assert_allclose(read({"power": stacked}, duplicates="sum")["power"], 3 * POWER)
-    with pytest.warns(DataWarning, match="'Barn' is taken as a plant, though it alone is negative"):
+    with pytest.warns(DataWarning, match="Unlike other plants, 'Barn' had negative production"):
         assert_allclose(read({"Roof": POWER, "Barn": -2 * POWER}, read_fleet)["Barn"], 2 * POWER)
 
 

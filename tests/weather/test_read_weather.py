@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from pvdecomp import PhysicalForecaster, PlantFileError, read_weather
+from pvdecomp import DataWarning, PhysicalForecaster, PlantFileError, read_weather
 from pvdecomp.solar import sun_height
 from tests.weather.service import irradiance, reply
 
@@ -157,6 +157,12 @@ def test_bright_sky(read, temperature, wind):
     weather = read(json.dumps({"weather": rows, "sources": [{"id": 6007, "lat": 52.1}]}))
     assert list(weather) == ["temp_air", "wind_speed"]
     assert_allclose(weather, np.tile([15, 2.5], (len(TIMES), 1)))
+
+
+def test_a_table_that_only_resembles_bright_sky_keeps_its_wind(read):
+    table = pd.DataFrame({"time": TIMES, "source_id": 7, "temperature": 20.0, "wind_speed": 5.0})
+    with pytest.warns(DataWarning, match="taken as m/s, but Bright Sky"):
+        assert_allclose(read(table)["wind_speed"], 5)
 
 
 def test_an_hour_that_is_called_time(read):

@@ -16,6 +16,7 @@ from pvdecomp.exceptions import PlantFileError
 from pvdecomp.reading import Notes, without_strays
 
 from .._attrs import FleetAttrs
+from .._grid import JITTER_PARTS
 from ._checks import check_sizes, drop_redundant_columns
 from ._limits import check_grid_size, check_plant_count
 from ._plants import PlantReadings
@@ -32,12 +33,12 @@ def align_plants(
     timezone: str | datetime.tzinfo | None,
     notes: Notes,
     *,
-    judge_names: bool,
+    may_drop: bool,
 ) -> tuple[pd.DataFrame, FleetAttrs]:
     """Return the plants' power in one unit and zone, of shape (n_times, n_plants), and its attrs.
 
     Without a ``unit`` or a ``timezone``, the commonest one is used. The plants' own notes are
-    added to ``notes``. Only with ``judge_names`` is a plant left out for a name such as "Total".
+    added to ``notes``. Without ``may_drop``, only a total by both name and values is left out.
     """
     repeated = [name for name, n in Counter(plant.name for plant in plants).items() if n > 1]
     if repeated:
@@ -62,11 +63,11 @@ def align_plants(
     labels = {plant.name: plant.label for plant in plants if plant.label}
     powers, labels = _to_one_label(powers, labels, step, notes)
     unit, units = _choose_unit(plants, unit, notes)
-    frame = _to_one_grid(powers, step)
+    frame = _to_one_grid(powers, step, notes)
     frame *= [WATTS.get(units[name], 1) / WATTS.get(unit, 1) for name in frame]
     guessed = [name for name in guessed if name in powers]
     counters = [plant.name for plant in plants if plant.is_counter_column]
-    frame = drop_redundant_columns(frame, guessed, counters, notes, judge_names=judge_names)
+    frame = drop_redundant_columns(frame, guessed, counters, notes, may_drop=may_drop)
     with_known_unit = [plant.name for plant in plants if plant.unit]
     notes.all += check_sizes(frame.quantile(_PEAK_QUANTILE), with_known_unit)
 
@@ -88,6 +89,12 @@ def _gather_notes(plants: list[PlantReadings], notes: Notes) -> None:
         for note in plant.notes.all:
             notes.all.append(note if counts[note] == len(plants) else note.about(plant.name))
     notes.all[:] = dict.fromkeys(notes.all)
+    turned = [plant for plant in plants if any(note.kind == "sign" for note in plant.notes.all)]
+    guessed = [plant.name for plant in turned if plant.guessed]
+    if guessed and len(turned) < len(plants):
+        message = f"Unlike other plants, {quote(guessed, 20)} had negative production."
+        advice = "Leave out a grid meter, which counts the others twice, and list a plant in sites."
+        notes.add(f"{message} {advice}", loss=True, options="sites")
 
 
 def _commonest(by_plant: dict[str, _Value]) -> tuple[_Value, list[str]]:
@@ -172,8 +179,9 @@ def _choose_unit(
     units = {plant.name: plant.unit or unit or "" for plant in plants}
     without_unit = [name for name in units if not units[name]]
     if without_unit and any(units.values()):
+        verb = "states" if len(without_unit) == 1 else "state"
         raise PlantFileError(
-            f"{quote(without_unit)} states no unit, unlike other plants. Give unit, or each "
+            f"{quote(without_unit)} {verb} no unit, unlike other plants. Give unit, or each "
             "plant's own in sites.",
             options="unit sites",
         )
@@ -185,16 +193,22 @@ def _choose_unit(
     return unit, units
 
 
-def _to_one_grid(powers: dict[str, pd.Series], step: pd.Timedelta) -> pd.DataFrame:
+def _to_one_grid(powers: dict[str, pd.Series], step: pd.Timedelta, notes: Notes) -> pd.DataFrame:
     """Return a column for each plant, from the earliest time to the latest, with NaN for gaps."""
-    phases = {name: power.index[0].value % step.value for name, power in powers.items()}
-    _, others = _commonest(phases)
+    phases = {name: pd.Timedelta(power.index[0].value) % step for name, power in powers.items()}
+    phase, moved = _commonest(dict(sorted(phases.items(), key=lambda item: item[1])))
+    moves = {name: (phase - phases[name] + step / 2) % step - step / 2 for name in moved}
+    others = [name for name in moved if abs(moves[name]) > step / JITTER_PARTS]
     if others:
         raise PlantFileError(
             f"The times of {quote(others)} lie between those of the other plants. Give step, such "
             f"as '{step.total_seconds() / 60:g}min', and a timezone, to average all over it.",
             options="step",
         )
+    if moved:
+        seconds = max(map(abs, moves.values())).total_seconds()
+        notes.add(f"Moved the times of {quote(moved)} by up to {seconds:g} s onto the grid.")
+        powers = powers | {name: powers[name].shift(freq=moves[name]) for name in moved}
     start = min(power.index[0] for power in powers.values())
     end = max(power.index[-1] for power in powers.values())
     check_grid_size(len(powers), (start, end), step)

@@ -1,7 +1,7 @@
 """What would make a fleet's total wrong: a plant counted twice, a wrong unit, a misspelt name."""
 
-import re
-from collections.abc import Collection, Hashable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,9 @@ import pandas as pd
 from pvdecomp._utils.typing import Booleans, Floats
 from pvdecomp._utils.validation import quote
 from pvdecomp.findings import Finding
-from pvdecomp.reading import Notes, normalise, says, watt_unit, without_quantity
+from pvdecomp.reading import Notes, says, without_quantity
 
-from .._losses import SUM_TOLERANCE
+from .._totals import EXACT_SHARE, NEAR_SHARE, find_second_measures, find_totals
 
 # A plant this many times another's size may be in W beside kW: 1,000, less a real difference.
 _SUSPECT_SIZE_RATIO = 300
@@ -21,53 +21,47 @@ _MIN_COPY_READINGS = 8
 _MIN_COPY_SHARE = 0.9
 # Readings are equal within this share, since two exports may round differently.
 _COPY_TOLERANCE = 0.002
-# Only this many copies get a warning each, so that the message stays readable.
-_MAX_COPIES_NAMED = 3
-# Rows are thinned to at most this many before they are searched for sums, for speed.
-_MAX_ROWS = 6000
-# The search needs over this many rows for each column, or a regression would fit by chance.
-_MIN_ROWS_PER_COLUMN = 3
+# Only this many copies or totals get a warning each, so that the message stays readable.
+_MAX_NAMED = 5
 # A counter and the power of the same plant give days' energies that differ by under this share.
 _COUNTER_TOLERANCE = 0.03
-# In a sum, each column's regression weight is within this of 0 or 1.
-_WEIGHT_TOLERANCE = 0.2
-
-# Words in the names of columns that sum or average others, in English, German and Chinese.
-_TOTAL_WORDS = ("total", "sum", "all", "fleet", "gesamt", "summe", "合计", "总计")
-_SUBTOTAL_WORDS = ("subtotal", "zwischensumme", "小计")
-_MEAN_WORDS = ("average", "avg", "mean", "median", "mittel", "mittelwert", "平均")
 
 
 def drop_redundant_columns(
-    frame: pd.DataFrame, guessed: list[str], counters: list[str], notes: Notes, *, judge_names: bool
+    frame: pd.DataFrame, guessed: list[str], counters: list[str], notes: Notes, *, may_drop: bool
 ) -> pd.DataFrame:
     """Return a fleet's power without columns that are sums, means or second measures of plants.
 
-    Only the ``guessed`` columns, which the user did not name, may be dropped, and without
-    ``judge_names`` only for their values. ``counters`` are those that were counters in a wide
+    Only the ``guessed`` columns, which the user did not name, may be dropped. Without ``may_drop``,
+    both name and values must show a total. ``counters`` are those that were counters in a wide
     table. Each dropped column gets a warning, and so does one that stays but may count twice.
     """
-    judged = guessed if judge_names else []
-    second_measures = _find_second_measures(guessed, notes, may_drop=judge_names)
-    second_measures += _find_repeating_counters(frame.drop(columns=second_measures), counters)
-    reasons = {name: "another measure of a plant" for name in second_measures if name in guessed}
-    if frame.shape[1] - len(reasons) > 2:  # a sum or a mean needs two other columns
-        means = [name for name in judged if without_quantity(name) in _MEAN_WORDS]
-        reasons |= dict.fromkeys(means, "the plants' mean")
-        sums = _find_sums(frame.drop(columns=list(reasons)))
-        reasons |= {name: reason for name, reason in sums.items() if name in guessed}
-        total = _find_total(frame.drop(columns=list(reasons)), judge_names)
-        if total is not None and total in guessed:
-            reasons[total] = "the plants' total"
-    for reason in dict.fromkeys(reasons.values()):
-        names = [name for name in reasons if reasons[name] == reason]
+    repeats = find_second_measures(guessed) if may_drop else []
+    repeats += _find_repeating_counters(frame.drop(columns=repeats), counters)
+    dropped = {name: "another measure of a plant" for name in repeats if name in guessed}
+    summaries = [name for name in guessed if says("total", name) or says("mean", name)]
+    # If most columns are called a total, each is the total of one plant.
+    doubts = dict.fromkeys(summaries, "a total") if len(summaries) <= frame.shape[1] / 2 else {}
+    one_sign_decides = may_drop and frame.shape[1] - len(dropped) > 2
+    for name, total in find_totals(frame.drop(columns=list(dropped))).items():
+        if name in summaries:
+            is_sure = one_sign_decides or total.miss < NEAR_SHARE
+        else:
+            is_sure = one_sign_decides and total.miss < EXACT_SHARE
+        if name in guessed:
+            (dropped if is_sure else doubts)[name] = total.role
+    for role in dict.fromkeys(dropped.values()):
+        names = [name for name in dropped if dropped[name] == role]
         which = "which" if len(names) == 1 else "each of which"
-        message = f"Left out {quote(names, 20)}, {which} seems to be {reason}."
-        advice = "If it is a plant, name it in power or in sites."
-        notes.add(f"{message} {advice}", loss=True, options="power sites")
-    frame = frame.drop(columns=list(reasons))
-    for message in _double_count_warnings(frame, [name for name in guessed if name in frame]):
-        notes.add(f"{message} The total may count twice.", loss=True, options="power sites")
+        message = f"Left out {quote(names, 20)}, {which} seems to be {role}."
+        notes.add(f"{message} If it is a plant, list it in sites.", loss=True, options="sites")
+    doubts = {name: role for name, role in doubts.items() if name not in dropped}
+    for name, role in list(doubts.items())[:_MAX_NAMED]:
+        message = f"{name!r} is taken as a plant, but may be {role} and count twice."
+        advice = "If so, name all real plants with power or, in a long table, with where."
+        notes.add(f"{message} {advice}", loss=True, options="power where")
+    frame = frame.drop(columns=list(dropped))
+    _check_twins(frame[[name for name in guessed if name not in dropped]], notes)
     return frame
 
 
@@ -124,26 +118,6 @@ def check_names(
     return [Finding("unknown_plant", message, "Check the spelling.", options=(argument,))]
 
 
-def _find_second_measures(names: list[str], notes: Notes, *, may_drop: bool) -> list[str]:
-    """Return the columns that measure a plant again, such as "Roof DC" beside "Roof AC".
-
-    Of one plant's columns the preferred measure stays. If several tie, or without ``may_drop``,
-    they stay, with a warning.
-    """
-    by_plant: dict[str, list[str]] = {}
-    for name in names:
-        by_plant.setdefault(without_quantity(name), []).append(name)
-    second_measures = []
-    for columns in by_plant.values():
-        best_rank = min(map(_measure_rank, columns))
-        best = [name for name in columns if _measure_rank(name) == best_rank or not may_drop]
-        second_measures += [name for name in columns if name not in best]
-        if len(best) > 1:
-            message = f"{quote(best)} may be one plant, but each is taken as its own."
-            notes.add(f"{message} If they are one, spell them alike.", loss=True)
-    return second_measures
-
-
 def _find_repeating_counters(frame: pd.DataFrame, counters: list[str]) -> list[str]:
     """Return the ``counters`` that gain each day what a column of another kind adds up to."""
     others = frame.drop(columns=counters, errors="ignore")
@@ -157,29 +131,18 @@ def _find_repeating_counters(frame: pd.DataFrame, counters: list[str]) -> list[s
     return repeating
 
 
-def _words(name: str) -> list[str]:
-    """Return the words and numbers of a name, in lower case."""
-    return re.findall(r"[^\W_]+", normalise(name))
-
-
-def _measure_rank(name: str) -> tuple[bool, bool]:
-    """Return a sort key for a column's name: AC power comes first, then DC power, then energy."""
-    is_energy = says("energy", name) or (watt_unit(name) or "").endswith("h")
-    is_dc = any(word.endswith("dc") for word in _words(name))
-    return is_energy, is_dc
-
-
-def _double_count_warnings(frame: pd.DataFrame, guessed: list[str]) -> Iterator[str]:
-    """Yield messages on the ``guessed`` columns that are named like totals, or copy each other."""
-    total_words = {*_TOTAL_WORDS, *_SUBTOTAL_WORDS, *_MEAN_WORDS} - {"all"}
-    totals = [name for name in guessed if total_words.intersection(_words(name))]
-    # If most columns are called a total, each is the total of one plant.
-    if 0 < len(totals) <= frame.shape[1] / 2:
-        yield f"{quote(totals)} is taken as a plant. If it sums others, name those in power."
-    copies = _find_copies(frame[guessed])
-    for copy, original in list(copies.items())[:_MAX_COPIES_NAMED]:
+def _check_twins(frame: pd.DataFrame, notes: Notes) -> None:
+    """Warn of columns that may be one plant, by their names or by their readings."""
+    spellings = defaultdict(list)
+    for name in frame:
+        spellings[without_quantity(name)].append(name)
+    for names in (names for names in spellings.values() if len(names) > 1):
+        message = f"{quote(names)} may be one plant, but each is taken as its own."
+        notes.add(f"{message} If they are one, spell them alike.", loss=True)
+    for copy, original in list(_find_copies(frame).items())[:_MAX_NAMED]:
+        message = f"{copy!r} has the same readings as {original!r}, and may count twice."
         advice = "If they are one plant, put its files into a folder, or leave one out."
-        yield f"{copy!r} has the same readings as {original!r} where both have any. {advice}"
+        notes.add(f"{message} {advice}", loss=True, options="power sites")
 
 
 def _find_copies(frame: pd.DataFrame) -> dict[str, str]:
@@ -196,53 +159,3 @@ def _find_copies(frame: pd.DataFrame) -> dict[str, str]:
                 copies[names[max(k, other)]] = names[min(k, other)]
                 break
     return copies
-
-
-def _find_sums(frame: pd.DataFrame) -> dict[str, str]:
-    """Return the columns whose values are the sum of smaller columns, by linear regression.
-
-    Each name maps to words for a message: "the plants' total" or "the sum of some plants".
-    """
-    n_columns = frame.shape[1]
-    min_rows = _MIN_ROWS_PER_COLUMN * n_columns
-    producing = frame[(frame > 0).any(axis=1)]
-    complete = producing.dropna()
-    rows = complete if len(complete) > min_rows else producing.fillna(0.0)
-    rows = rows.iloc[:: len(rows) // _MAX_ROWS + 1]
-    if len(rows) <= min_rows:
-        return {}
-    rows = rows[rows.sum().sort_values(kind="stable").index]
-    values = rows.to_numpy()
-    triangle = np.asarray(np.linalg.qr(values, "r"))
-    # The diagonal holds the part of each column that all the smaller columns leave unexplained.
-    is_explained = np.abs(triangle.diagonal()) < SUM_TOLERANCE * np.linalg.norm(values, axis=0)
-    sums: dict[int, str] = {}
-    for k in np.flatnonzero(is_explained).tolist():
-        smaller = [other for other in range(k) if other not in sums]
-        weights = np.linalg.lstsq(triangle[:, smaller], triangle[:, k], rcond=1e-6)[0]
-        is_summand = weights > 0.5
-        if is_summand.sum() < 2:
-            continue
-        weights_are_whole = np.abs(weights - is_summand).max() < _WEIGHT_TOLERANCE
-        difference = np.abs(values[:, k] - values[:, smaller] @ is_summand).sum()
-        if weights_are_whole and difference < SUM_TOLERANCE * np.abs(values[:, k]).sum():
-            is_total = is_summand.all() and k == n_columns - 1
-            sums[k] = "the plants' total" if is_total else "the sum of some plants"
-    return {rows.columns[k]: reason for k, reason in sums.items()}
-
-
-def _find_total(frame: pd.DataFrame, judge_names: bool) -> str | None:
-    """Return the largest column's name if it sums the others or is named "total", or ``None``."""
-    if frame.shape[1] <= 2:
-        return None
-    largest = frame.sum().idxmax()
-    power = frame[largest]
-    others = frame.drop(columns=largest)
-    difference = (power - others.sum(axis=1)).abs()
-    # A total may count a plant's missing reading as 0, or hold only where no reading is missing.
-    is_sum = any(
-        difference[rows].sum() < SUM_TOLERANCE * power[rows].abs().sum()
-        for rows in (power.notna(), others.notna().all(axis=1))
-    )
-    is_named = judge_names and without_quantity(largest) in _TOTAL_WORDS
-    return largest if is_sum or is_named else None

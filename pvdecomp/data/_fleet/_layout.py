@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import groupby
 
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
@@ -9,6 +10,7 @@ from pvdecomp.reading import (
     Column,
     Notes,
     Table,
+    as_pattern,
     normalise,
     says,
     watt_unit,
@@ -26,11 +28,14 @@ from .._columns import (
     why_column_not_solar,
 )
 from .._shape import ALWAYS_ZERO, LOOKS_SOLAR, NEGATIVE_PRODUCTION
+from .._totals import measure_rank, miss_of_sum
 
 # Beside one of these in another header, "W" means west. "O" is the German Ost.
 _OTHER_COMPASS_POINTS = {"N", "E", "S", "O"}
-# A column with a word of these topics holds something else than a plant's output.
-_OTHER_TOPICS = ("irradiance", "forecast", "direction", "weather", "other")
+# A column with a word of these topics holds no measured power.
+_NO_POWER_TOPICS = ("irradiance", "forecast", "direction", "weather")
+# A plant's strings or phases add up to its power within this share, for the inverter's losses.
+_MAX_PARTS_MISS = 0.15
 
 
 def guess_plant_columns(table: Table, notes: Notes) -> list[Column]:
@@ -39,25 +44,21 @@ def guess_plant_columns(table: Table, notes: Notes) -> list[Column]:
     They are those that the sites list, and all that may be solar output by unit, name and shape.
     The others are left out with a warning.
     """
-    is_listed = any(column.holds_power for column in table.columns)
+    is_listed = any(column.named_by_user for column in table.columns)
     if not is_listed and _is_one_plants_export(table):
         return []
     reasons = {column: _why_no_plant(column, table) for column in table.columns}
-    columns = [column for column in reasons if reasons[column] in (None, NEGATIVE_PRODUCTION)]
+    columns = [column for column in reasons if not reasons[column]]
     if not columns:
         raise ambiguous_power_error([], table)
     if not is_listed and not is_wide(columns):
         return []
     for reason in dict.fromkeys(filter(None, reasons.values())):
         names = [column.name for column in reasons if reasons[column] == reason]
-        if reason != NEGATIVE_PRODUCTION:
-            message = f"Left out {quote(names, 20)}: by {reason}, each is no plant's output."
-            advice = "If one is, name the plants with power, or list it in sites."
-            notes.add(f"{message} {advice}", loss=True, options="power sites")
-        elif len(names) < len(columns):
-            message = f"{quote(names, 20)} is taken as a plant, though it alone is negative."
-            advice = "If it is what the others export, name the plants with power."
-            notes.add(f"{message} {advice}", loss=True, options="power")
+        whose = "it is" if len(names) == 1 else "each is"
+        message = f"Left out {quote(names, 20)}: by {reason}, {whose} no plant's output."
+        advice = "To keep a plant, list it in sites, or name all plants with power."
+        notes.add(f"{message} {advice}", loss=True, options="power sites")
     empty = [column.name for column in table.sheet.columns if column.name not in table.frame]
     if empty:
         notes.add(f"Left out {quote(empty, 20)}: no readings.", loss=True, kind="left_out")
@@ -71,11 +72,11 @@ def is_wide(columns: list[Column]) -> bool:
 
 def check_other_plants(table: Table, output: Column, notes: Notes) -> None:
     """Warn if ``output`` was guessed to be a plant's whole power, and other columns look alike."""
-    others = [] if says("total", output.name) else _find_other_plants(table, output)
+    others = [] if says("total", output.name) else _find_solar_rivals(table, output)
     if others:
         names = quote(column.name for column in others)
         message = f"{output.name!r} is taken as the power, and {names} left out of the total."
-        advice = "If that is wrong, name the columns with power."
+        advice = "If that is wrong, name all wanted columns with power."
         notes.add(f"{message} {advice}", loss=True, options="power")
 
 
@@ -85,44 +86,70 @@ def _is_one_plants_export(table: Table) -> bool:
     Then the power has no plant's name, or is a total beside voltages and currents.
     """
     is_detailed = any(map(is_electrical, table.columns))
-    if not is_detailed and not any(map(_is_nameless, table.columns)):
+    if not (is_detailed or any(map(_is_nameless, table.columns))):
         return False
     try:
         [output] = choose_outputs(table, None, Notes())
     except PlantFileError:
         return False
-    if not _is_nameless(output) and not (is_detailed and says("whole", output.name)):
+    is_whole = says("whole", output.name)
+    if not (_is_nameless(output) or (is_detailed and is_whole)):
         return False
-    others = _find_other_plants(table, output)
-    return not any(bool(unit_of(column)) == bool(unit_of(output)) for column in others)
+    rivals = [
+        column
+        for column in _find_solar_rivals(table, output)
+        if bool(unit_of(column)) == bool(unit_of(output))
+        and not (_is_nameless(column) or says_any(("other", "counter", "total", "code"), column))
+    ]
+    parts = [column.name for column in rivals if says("part", column.name)]
+    if len(parts) < len(rivals):
+        return False
+    # "PV 2" may be a string or a plant. Strings and phases add up to the power, each kind alone.
+    kinds = [list(names) for _, names in groupby(sorted(parts, key=as_pattern), as_pattern)]
+    power = table.frame[output.name]
+    add_up = all(
+        (len(names) > 1 or measure_rank(names[0]) > measure_rank(output.name))
+        and miss_of_sum(power, table.frame[names]) < _MAX_PARTS_MISS
+        for names in kinds
+    )
+    return is_detailed or is_whole or add_up
 
 
-def _find_other_plants(table: Table, output: Column) -> list[Column]:
-    """Return the columns that look solar, and are not named as another measure of ``output``."""
+def _find_solar_rivals(table: Table, output: Column) -> list[Column]:
+    """Return the columns that look solar, and are not plainly another measure of ``output``."""
     return [
         column
         for column in table.columns
         if column.name != output.name
-        and not (_is_nameless(column) or is_electrical(column) or _has_other_unit(column))
-        and not says_any((*_OTHER_TOPICS, "part", "extreme", "counter", "total", "code"), column)
-        and (holds_energy(column) == holds_energy(output) or _names_a_plant(column))
+        and not _is_other_measure(column, output)
         and why_column_not_solar(column, table) == LOOKS_SOLAR
     ]
 
 
+def _is_other_measure(column: Column, output: Column) -> bool:
+    """Return whether a column holds weather, a current, or the DC power or energy of ``output``."""
+    if says_any(_NO_POWER_TOPICS, column) or says("extreme", column.name):
+        return True
+    if is_electrical(column) or _has_other_unit(column):
+        return True
+    if holds_energy(column) != holds_energy(output):
+        return says("counter", column.name) or not _names_a_plant(column)
+    return _is_nameless(column) and measure_rank(column.name) != measure_rank(output.name)
+
+
 def _why_no_plant(column: Column, table: Table) -> str | None:
     """Return what shows that a column is no plant's output, such as "its unit", or ``None``."""
-    if column.holds_power:
+    if column.named_by_user:
         return None
     if _has_other_unit(column):
         return "its unit"
-    if says_any(_OTHER_TOPICS, column):
+    if says_any((*_NO_POWER_TOPICS, "other"), column):
         return "its name"
     shape_fault = why_column_not_solar(column, table)
     if shape_fault == ALWAYS_ZERO:  # a dead plant is still a plant, but a status code is not
         return "its name" if says("code", column.name) else None
     if shape_fault == NEGATIVE_PRODUCTION:
-        return shape_fault
+        return "its name and sign" if says("grid", column.name) else None
     return "its shape" if shape_fault else None
 
 
@@ -140,12 +167,19 @@ def _is_nameless(column: Column) -> bool:
 def mark_plain_names(columns: list[Column], notes: Notes) -> list[Column]:
     """Return a wide table's columns, with ``only_a_name`` set where a header's word misleads.
 
-    "Roof W" beside "Roof E" is not in watts, and "Acme Energy" beside "Smith" holds no energy.
+    "Block W" beside "Block A" is not in watts, and "Acme Energy" beside "Smith" holds no energy.
     """
     words = {column.name: set(re.split(r"[\W_]+", column.name)) for column in columns}
     unitless = [column for column in columns if not unit_of(column)]
     has_compass_points = any(words[column.name] & _OTHER_COMPASS_POINTS for column in unitless)
-    west = [column.name for column in columns if has_compass_points and _has_bare_w(column)]
+    lettered = [column.name for column in unitless if not is_electrical(column)]
+    with_w = {re.sub(r"(?<![^\W_])[A-Z](?=\W*$)", "W", name) for name in lettered}
+    west = [
+        column.name
+        for column in columns
+        if (column.name in with_w and unit_of(column) and not column.unit)
+        or (has_compass_points and _has_bare_w(column))
+    ]
     plain_names = [
         column.name
         for column in unitless

@@ -81,7 +81,7 @@ class PlantReader:
             plant_column = table.find_stacking(self.dialect.sites)
         if plant_column:
             return self._read_long(table, plant_column, notes)
-        heads_sites = power is None and any(column.holds_power for column in table.columns)
+        heads_sites = power is None and any(column.named_by_user for column in table.columns)
         may_be_wide = detect_layout or (heads_sites and name not in self.sites.index)
         columns = self._choose_plant_columns(table, notes) if may_be_wide else []
         if columns:
@@ -124,12 +124,12 @@ class PlantReader:
         check_plant_count(len(columns), "columns")
         # If the user has stated the quantity, a doubt about it needs no warning.
         columns = mark_plain_names(columns, Notes() if self.quantity else notes)
-        names = [without_unit(column.name) for column in columns]
+        names = [one.name if one.only_a_name else without_unit(one.name) for one in columns]
         if len(set(names)) < len(names):
             names = [column.name for column in columns]
         for name, column in zip(names, columns, strict=True):
             plant = self._read_plant(name, table, [column])
-            plant.guessed &= not column.holds_power and self.dialect.power is None
+            plant.guessed &= not column.named_by_user and self.dialect.power is None
             kinds = {note.kind for note in plant.notes.all}
             plant.is_counter_column = "counter" in kinds
             # Hourly energy has the numbers of power, so only at other steps does the guess matter.
@@ -159,12 +159,11 @@ class PlantReader:
         value_names = table.part(plant_column, next(iter(rows_by_plant.values()))).frame.columns
         all_rows = table.narrowed([c for c in table.columns if c.name in value_names])
         output_names = [column.name for column in self._choose_outputs(all_rows, notes)]
-        filtered = table.filtered.split(plant_column) if table.filtered else {}
+        filtered = [(one, one.split(plant_column)) for one in table.filtered]
 
         def read(name: str) -> PlantReadings:
             own = table.part(plant_column, rows_by_plant[name])
-            if table.filtered and name in filtered:
-                own.filtered = table.filtered.part(plant_column, filtered[name])
+            own.filtered = [one.part(plant_column, by[name]) for one, by in filtered if name in by]
             outputs = [find_column(own.columns, output, "power") for output in output_names]
             return self._read_plant(name, own, outputs)
 
@@ -182,7 +181,7 @@ class PlantReader:
         try:
             table = place_table(table, timezone, notes)
             # The table's other plants may log more often, which is not this one's step.
-            table = _without_empty_rows(table)
+            table = table.where(table.frame.notna().any(axis=1).to_numpy())
             frame, unit = to_power_frame(
                 table, outputs, self.quantity, self.duplicates, self.step, notes
             )
@@ -214,19 +213,6 @@ def _within_limit(
             check_grid_size(n_plants, span, plant.step)
         found.append(plant)
     return found
-
-
-def _without_empty_rows(table: Table) -> Table:
-    """Return the table without the rows in which every value is missing."""
-    has_value = table.frame.notna().any(axis=1).to_numpy()
-    if has_value.all():
-        return table
-    series = table.series
-    if series is not None:
-        column_name, series_of_row = series
-        series = column_name, series_of_row[has_value]
-    sheet = table.sheet.take(has_value.nonzero()[0])
-    return replace(table, frame=table.frame[has_value], sheet=sheet, series=series)
 
 
 def _find_zone_column(table: Table) -> str | None:

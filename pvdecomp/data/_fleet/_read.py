@@ -99,8 +99,8 @@ def read_fleet(
         dialect.max_cells = MAX_VALUES
     reader = PlantReader(dialect, sites, quantity, duplicates, step)
     plants = read_sources(path, reader, notes)
-    frame, attrs = align_plants(plants, unit, timezone, notes, judge_names=not plant)
-    attrs["notes"] += check_names(reader.sites.index, frame, "sites")
+    frame, attrs = align_plants(plants, unit, timezone, notes, may_drop=not plant)
+    attrs["notes"] += check_names(reader.sites.index, frame, "sites") + dialect.unused_options()
     frame.attrs = attrs
     warn_of(attrs["notes"])
     return frame

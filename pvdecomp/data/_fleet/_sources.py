@@ -62,7 +62,9 @@ def read_sources(
     with naming(paths[0], notes):
         sheets = read_sheets(paths[0], reader.dialect, notes)
         if len(sheets) == 1:
-            return reader.read_plants(sheets, plant_name(paths[0]), notes, detect_layout=True)
+            name = _sheet_name(sheets[0])
+            name = name if name in reader.sites.index else plant_name(paths[0])
+            return reader.read_plants(sheets, name, notes, detect_layout=True)
         return _read_several([(_sheet_name(sheet), sheet) for sheet in sheets], reader, notes)
 
 
@@ -97,33 +99,19 @@ def _read_several(
     other plants than the rest.
     """
     separate_notes = Notes()
-    plants: list[PlantReadings] = []
-    refusal = None
     try:
         plants = _read_separately(sources, reader, separate_notes)
     except TooLargeError:
         raise
-    except PlantFileError as error:
-        refusal = error
+    except PlantFileError as refusal:
+        joined = _read_as_one_table(sources, reader, notes)
+        return joined or _read_wide_tables(sources, reader, notes, refusal)
     names_repeat = _names_repeat(plants)
     are_listed = any(not plant.guessed and plant.power is not None for plant in plants)
-    may_be_periods = not are_listed and _are_successive(plants)
-    if len(sources) > 1 and (refusal or names_repeat or may_be_periods):
-        joined_notes = Notes()
-        try:
-            joined = _read_as_one_table(sources, reader, joined_notes)
-        except TooLargeError:
-            raise
-        except PlantFileError as error:
-            joined = None
-            if names_repeat:  # the separate plants cannot be used either
-                refusal = error
-        if joined is not None:
-            notes.add(f"The {len(sources):,} files or sheets are read as parts of one table.")
-            notes.all += joined_notes.all
+    if names_repeat or (not are_listed and _are_successive(plants)):
+        joined = _read_as_one_table(sources, reader, notes, is_last_resort=names_repeat)
+        if joined:
             return joined
-    if refusal:
-        return _read_wide_tables(sources, reader, notes, refusal)
     notes.all += separate_notes.all
     if len(plants) == len(sources) > 1:
         notes.add(f"Each of the {len(plants):,} files, folders or sheets is a plant.")
@@ -212,16 +200,30 @@ def _has_column(sheet: Sheet, name: str) -> bool:
 
 
 def _read_as_one_table(
-    sources: list[NamedSource], reader: PlantReader, notes: Notes
-) -> list[PlantReadings] | None:
-    """Return the plants of the sources joined as one wide or long table, or else ``None``."""
-    parts = [_load_sheets(source, reader, notes) for _, source in sources]
-    headers = [{column.name for sheet in part for column in sheet.columns} for part in parts]
-    sheets = [sheet for part in parts for sheet in part]
-    plants = reader.read_plants(sheets, "", notes, detect_layout=True)
+    sources: list[NamedSource], reader: PlantReader, notes: Notes, *, is_last_resort: bool = False
+) -> list[PlantReadings]:
+    """Return the plants of the sources joined as one wide or long table, or none if they are not.
+
+    Only as the last resort is an error in that table raised.
+    """
+    if len(sources) < 2:
+        return []
+    joined_notes = Notes()
+    try:
+        parts = [_load_sheets(source, reader, joined_notes) for _, source in sources]
+        headers = [{column.name for sheet in part for column in sheet.columns} for part in parts]
+        sheets = [sheet for part in parts for sheet in part]
+        plants = reader.read_plants(sheets, "", joined_notes, detect_layout=True)
+    except PlantFileError as error:
+        if is_last_resort or isinstance(error, TooLargeError):
+            raise
+        return []
     # Columns of several files that share no header but the time's are no wide table.
-    is_one_table = len(set.intersection(*headers)) > 1
-    return plants if is_one_table and len(plants) > 1 else None
+    if len(set.intersection(*headers)) < 2 or len(plants) < 2:
+        return []
+    notes.add(f"The {len(sources):,} files or sheets are read as parts of one table.")
+    notes.all += joined_notes.all
+    return plants
 
 
 def _read_separately(
