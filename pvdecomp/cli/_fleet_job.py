@@ -20,6 +20,7 @@ from pvdecomp.forecasting import (
     common_label,
     labels_by_plant,
 )
+from pvdecomp.operation import is_fleet
 from pvdecomp.weather import DEFAULT_WEATHER_MODEL
 
 from ._cluster import connect
@@ -85,7 +86,7 @@ class FleetJob(Job):
 
     def read_for_score(self, recorded: dict[str, Any]) -> "FleetInputs":
         """Read the power as it was read for the record's newest forecast."""
-        if recorded and "sites" not in recorded:
+        if recorded and not is_fleet(recorded):
             raise DataError(f"{self.record} is one plant's record. Leave out --fleet.")
         stored = {key: recorded.get(key) for key in ("unit", "options", "timezone")}
         inputs = self._read(None, stored | {"sites": recorded.get("sites_as_read")})
@@ -127,12 +128,11 @@ class FleetJob(Job):
         warn_of([Finding("reading", summary, warns=False), *notes])
         if reading.weather is not None and power.columns.isin(own_weather.index).all():
             _warn_if_unused(reading.weather, own_weather)
-        if reading.label is not None:
-            _set_label(power, reading.label)
-            if learnt := set((stored.get("labels") or {}).values()) - {reading.label}:
-                message = f"The model was fitted on times at the {min(learnt)} of their steps."
-                action = "Times at the start or end are moved to match, in the output too."
-                warn_of([Finding("label", message, action, options=("label",))])
+        learnt = set((stored.get("labels") or {}).values()) - {reading.label}
+        if reading.label is not None and learnt:
+            message = f"The model was fitted on times at the {min(learnt)} of their steps."
+            action = "Times at the start or end are moved to match, in the output too."
+            warn_of([Finding("label", message, action, options=("label",))])
         sites = self._fill_from_flags(sites, power.columns)
         job = replace(self, reading=reading)
         return FleetInputs(job=job, frame=power, sites=sites, forecaster=model)
@@ -166,17 +166,6 @@ def _warn_if_unused(source: str, own_weather: pd.Series) -> None:
     if full_source not in set(own_weather):
         message = f"Every plant has its own weather in the sites, so {source} is not used."
         warn_of([Finding("unused_weather", message, options=("weather", "sites"))])
-
-
-def _set_label(power: pd.DataFrame, label: str) -> None:
-    """Note in a fleet's ``attrs`` where all plants' times stand in their intervals."""
-    if others := set(power.attrs["labels"].values()) - {label}:
-        message = (
-            f"The times were read as the {min(others)} of their steps, but count as the {label}."
-        )
-        warn_of([Finding("label", message, options=("label",))])
-    power.attrs["label"] = label
-    power.attrs["labels"] = dict.fromkeys(power.columns, label)
 
 
 @dataclass(kw_only=True)

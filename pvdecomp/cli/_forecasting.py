@@ -94,6 +94,8 @@ def run_forecast(job: Job, request: ForecastRequest) -> Outcome:
         outcome.freshness = _freshness(inputs)
     if outcome.schedule is not None:  # it has the forecast too, and takes its place in the output
         outcome.table, outcome.total = outcome.schedule, outcome.total_schedule
+        if outcome.total is not None and job.tariff is not None:  # only the total is declared
+            outcome.table = outcome.table.drop(columns="schedule")
     return outcome
 
 

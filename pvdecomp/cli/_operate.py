@@ -219,6 +219,9 @@ def forecast(
         raise BadParameter("--total needs --fleet.")
     if cost is not None and energy_manager is not None:
         raise BadParameter("An energy manager takes the forecast itself. Leave out --cost.")
+    shows_total = total is not None or (form is ForecastFormat.table and output is None)
+    if cost is not None and fleet.shares_model and not shows_total and record is None:
+        raise BadParameter("A fleet's --cost chooses the total's schedule. Give --total for it.")
     if energy_manager is not None and fleet.shares_model:
         raise BadParameter("An energy manager's --format takes one plant, without --fleet.")
     if record is not None:

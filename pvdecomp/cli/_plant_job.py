@@ -13,12 +13,12 @@ from pvdecomp.data import SITE_NUMBERS
 from pvdecomp.exceptions import DataError, PlantFileError, WeatherServiceError
 from pvdecomp.findings import Finding, gathered, warn_of
 from pvdecomp.forecasting import OTHER_SITE, BaseForecaster
-from pvdecomp.operation import ForecastRecord
+from pvdecomp.operation import ForecastRecord, is_fleet
 from pvdecomp.plant import label_of, with_label
 from pvdecomp.weather import join_weather
 
 from ._forecasters import make_forecaster, make_physical
-from ._incumbents import StatedIncumbents, as_learnt, read_incumbents
+from ._incumbents import StatedIncumbents, as_learnt, check_recorded_names, read_incumbents
 from ._jobs import CurrentWeather, FitSetup, Inputs, Job, Outcome
 from ._options import OPEN_METEO, Reading
 from ._orders import StatedOrders
@@ -63,7 +63,7 @@ class PlantJob(Job):
 
     def read_for_training(self) -> "PlantInputs":
         """Read the files, with the record's options and site for the flags that are not given."""
-        stored = {} if self.record is None else ForecastRecord(self.record).settings()
+        stored = self._recorded()
         modelling = self.modelling
         site: dict[str, Any] = {name: stored.get(name) for name in ("latitude", "longitude")}
         if None not in site.values() and modelling.latitude is None and modelling.longitude is None:
@@ -80,15 +80,18 @@ class PlantJob(Job):
     def read_for_forecast(self) -> "PlantInputs":
         """Read the files for the physical model, for a saved one, or for one still to be fitted."""
         if self.modelling.is_physical:
-            return self._read_for_physical()
+            # A fit may later learn from the recorded runs, if there is a file to record them with.
+            may_be_learnt = self.record is not None and self.file is not None
+            return (self._with_weather_models() if may_be_learnt else self)._read_for_physical()
         if self.saved_model is not None:
             return self._read_for_saved(BaseForecaster.load(self.saved_model))
         return self._read_to_fit(archive=self.record if self.reading.weather else None)
 
     def read_for_score(self, recorded: dict[str, Any]) -> "PlantInputs":
         """Read the plant's file as it was read for the record's newest forecast."""
-        if "sites" in recorded:
+        if is_fleet(recorded):
             raise DataError(f"{self.record} is a fleet's record. Give --fleet.")
+        warn_of(check_service_is_asked(replace(self.reading, weather=None)))
         frame = read_as_stored(self.file, self.reading, recorded)
         unit, recorded_unit = frame.attrs["unit"], recorded.get("unit", "")
         capacity = self.modelling.capacity or recorded.get("capacity")
@@ -104,9 +107,15 @@ class PlantJob(Job):
         ``archive`` is the record from whose weather runs the model is to learn.
         """
         warn_of(check_service_is_asked(self.reading))
-        recorded = {} if self.record is None else ForecastRecord(self.record).settings()
-        job = replace(self, reading=with_models_to_learn(self.reading, recorded))
-        return job._read_with_weather(archive)
+        return self._with_weather_models()._read_with_weather(archive)
+
+    def _with_weather_models(self) -> "PlantJob":
+        """Return the job with the weather models that a new fit is to learn from."""
+        return replace(self, reading=with_models_to_learn(self.reading, self._recorded()))
+
+    def _recorded(self) -> dict[str, Any]:
+        """Return the settings of the record's newest forecast, or nothing without one."""
+        return {} if self.record is None else ForecastRecord(self.record).settings()
 
     def _read_with_weather(self, archive: Path | None) -> "PlantInputs":
         """Read the files for a fit, once the weather models are settled."""
@@ -120,12 +129,14 @@ class PlantJob(Job):
             if forecasts is None:
                 frame = read(self.file, self.reading)
         warn_of([*frame.attrs["notes"], *notes])
+        incumbents = read_incumbents(self.reading, frame, forecasts, frame.attrs["unit"])
+        warn_of(check_recorded_names(incumbents, self._recorded().get("incumbents", [])))
         return PlantInputs(
             job=self,
             frame=frame,
             from_file=CurrentWeather(forecasts),
             archive=archive,
-            incumbents=read_incumbents(self.reading, frame, forecasts, frame.attrs["unit"]),
+            incumbents=incumbents,
         )
 
     def _read_for_physical(self) -> "PlantInputs":
@@ -151,7 +162,8 @@ class PlantJob(Job):
             column.name in in_frame for column in model.plant_.weather
         )
         warn_of(check_service_is_asked(self.reading))
-        reading = replace(self.reading, timezone=self.reading.timezone or model.timezone)
+        job = replace(self, reading=with_learnt_models(self.reading, stored.get("options", {})))
+        reading = replace(job.reading, timezone=self.reading.timezone or model.timezone)
         frame = read_as_stored(self.file, reading, stored, join=is_joined)
         frame = with_label(frame, model.features_.label_for(frame))
         if is_joined:
@@ -161,7 +173,7 @@ class PlantJob(Job):
         unit = model.plant_.unit or frame.attrs["unit"]
         incumbents = read_incumbents(reading, frame, weather.weather, unit)
         return PlantInputs(
-            job=replace(self, reading=with_learnt_models(self.reading, stored.get("options", {}))),
+            job=job,
             frame=frame,
             forecaster=model,
             from_file=weather,

@@ -9,11 +9,10 @@ import pandas as pd
 
 from pvdecomp._utils.clock import describe_step, infer_step
 from pvdecomp._utils.numbers import power_unit
-from pvdecomp._utils.validation import check_choice, quote
+from pvdecomp._utils.validation import quote
 from pvdecomp.data import read_plant
 from pvdecomp.exceptions import DataError, PlantFileError
 from pvdecomp.findings import Finding, gathered, warn_of
-from pvdecomp.plant import LABELS
 
 from ._fleet_flags import OF_A_WEATHER_FILE
 from ._options import Reading, parse_conditions
@@ -33,15 +32,14 @@ _PLAIN_OPTIONS = (
     "missing",
     "duplicates",
     "step",
+    "label",
 )
 # A file can be read without one of these options and yet give other values than with it.
 _OPTIONS_THAT_CHANGE_VALUES = {"where", "weather_where", "weather_delay", "quantity"}
 
 
 def reader_keywords(reading: Reading) -> dict[str, Any]:
-    """Check the flags, and return those given as keywords of ``read_plant`` or ``read_fleet``."""
-    if reading.label is not None:
-        check_choice(reading.label, "label", LABELS)
+    """Return the flags that were given, as keywords of ``read_plant`` or ``read_fleet``."""
     keywords = {name: getattr(reading, name) for name in _PLAIN_OPTIONS}
     keywords["where"] = parse_conditions(reading.where)
     return {name: value for name, value in keywords.items() if value is not None}
@@ -67,8 +65,6 @@ def read(path: Path | None, reading: Reading, *, join: bool = True) -> pd.DataFr
         message = "The flags that describe a weather file have no effect without one."
         frame.attrs["notes"].append(Finding("unused_option", message, options=unused))
     frame.attrs["options"] = reading.to_store()
-    if reading.label is not None:
-        frame.attrs["label"] = reading.label
     if reading.unit is not None:
         in_file = frame.attrs["unit"]
         frame.attrs["unit"] = power_unit(reading.unit)

@@ -82,8 +82,10 @@ class Results:
         capacities = table.filter(["plant", "capacity", "capacity_given"]).drop_duplicates()
         capacities = capacities.dropna()  # a schedule's row has only a cost
         if self.for_people:
-            if not self.plan.is_batch:  # whose costs have a table of their own
-                table = table.dropna(subset="nrmse").drop(columns="cost", errors="ignore")
+            if "cost" in table and not self.plan.is_batch:  # its costs have a table of their own
+                has_only_costs = table["cost"].notna() & table["nrmse"].isna()
+                table = table[~has_only_costs].dropna(axis=1, how="all")
+                table = table.drop(columns="cost", errors="ignore")
             table = table.filter(regex=f"^({_MAIN_SCORES}|{more_columns})$")
             for outcome in self.outcomes.values():
                 for sentence in outcome.verdict:

@@ -4,6 +4,7 @@ Its keys are the arguments of ``DeviationCost``, and the ``unit`` of its capacit
 price may be the name of a table by time, whose path starts from the tariff's folder.
 """
 
+import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +12,13 @@ from typing import Any
 
 import pandas as pd
 
-from pvdecomp._utils.numbers import watts_in
+from pvdecomp._utils.numbers import power_unit, watts_in
 from pvdecomp._utils.validation import quote
+from pvdecomp._utils.zones import as_times, parse_zone
 from pvdecomp.exceptions import DataError, PlantFileError
 from pvdecomp.findings import Finding, warn_of
 from pvdecomp.forecasting import DeviationCost
-from pvdecomp.reading import naming, normalise, read_small_table
+from pvdecomp.reading import declared_zone, find_step, naming, normalise, read_small_table, says
 
 _PRICES = ("surplus", "shortfall")
 _KEYS = ("unit", "capacity", "bands", *_PRICES)
@@ -41,6 +43,9 @@ class Tariff:
         bands = [(share, price / factor) for share, price in given.get("bands", ())]
         if "capacity" in given:
             capacity = given["capacity"] * factor
+        if bands and capacity is None:
+            message = "Bands are shares of a capacity. Write capacity into the tariff's file."
+            raise DataError(message)
         prices = {name: given[name] / factor for name in _PRICES if name in given}
         return DeviationCost(bands, capacity if bands else None, **prices)
 
@@ -52,18 +57,21 @@ def read_tariff(path: Path, dayfirst: bool | None) -> Tariff:
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         message = f"{path} is no TOML file in UTF-8 ({error}). Write lines such as shortfall = 30."
         raise DataError(message, options="cost") from None
+    unit = str(arguments.pop("unit", ""))
+    try:
+        unit = unit and power_unit(unit.removesuffix("h"))
+    except ValueError:
+        message = f"{path}: unit is that of the power, such as kW or MW, not {unit!r}."
+        raise DataError(message, options="cost") from None
     files = [path]
     for name in _PRICES:
         if isinstance(arguments.get(name), str):
             files.append(path.parent / arguments[name])
             with naming(files[-1]):
-                arguments[name] = _read_prices(files[-1], name, dayfirst)
+                arguments[name] = _read_prices(files[-1], name, unit, dayfirst)
     try:
         if unknown := [key for key in arguments if key not in _KEYS]:
             raise DataError(f"It has {quote(unknown)}, and its keys are {quote(_KEYS)}.")
-        unit = str(arguments.pop("unit", "")).removesuffix("h")
-        if unit:
-            watts_in(unit)
         # A capacity may still come from the plant.
         any_capacity: dict[str, Any] = {"capacity": 1} if arguments.get("bands") else {}
         DeviationCost(**any_capacity | arguments)
@@ -72,7 +80,7 @@ def read_tariff(path: Path, dayfirst: bool | None) -> Tariff:
     return Tariff(arguments, unit, files)
 
 
-def _read_prices(path: Path, name: str, dayfirst: bool | None) -> pd.Series:
+def _read_prices(path: Path, name: str, unit: str, dayfirst: bool | None) -> pd.Series:
     """Return prices by the table's first column: those under that name, or else its only ones."""
     table = read_small_table(path)
     time, *others = table.cells.columns
@@ -80,4 +88,15 @@ def _read_prices(path: Path, name: str, dayfirst: bool | None) -> pd.Series:
     if len(named or others) != 1 or table.cells.empty:
         raise PlantFileError(f"It needs a column of times, and one of prices or one named {name}.")
     (header,) = named or others
-    return table.numbers([header])[header].set_axis(table.times(time, dayfirst))
+    per_energy = re.search(r"([kMG]?W)h\b", header)
+    if per_energy and per_energy[1] != unit:
+        raise PlantFileError(
+            f'Its prices are for each {per_energy[0]}. Write unit = "{per_energy[1]}" into the '
+            "tariff's file, and give all its prices and its capacity in that unit."
+        )
+    prices = table.numbers([header])[header].set_axis(table.times(time, dayfirst)).sort_index()
+    if prices.index.tz is None and (zone := declared_zone(time, "")):
+        prices = prices.set_axis(as_times(prices.index, parse_zone(zone), name))
+    if says("end", time) and prices.index.nunique() > 1:  # a price holds from its time on
+        prices = prices.shift(-1, find_step(prices.index.unique()))
+    return prices

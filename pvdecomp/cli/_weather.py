@@ -183,7 +183,8 @@ def with_models_to_learn(reading: Reading, recorded: dict[str, Any]) -> Reading:
 def with_learnt_models(reading: Reading, options: dict[str, Any]) -> Reading:
     """Return the flags with the weather models in a saved model's options, and refuse others."""
     learnt = options.get("weather_model")
-    if reading.weather_model and set(reading.weather_model) != set(learnt or ()):
+    named = {name for text in reading.weather_model or () for name in text.split(",")}
+    if named and named != {name for text in learnt or () for name in text.split(",")}:
         raise DataError(
             f"The model has learnt from {_describe_models(learnt)}, and forecasts from the same. "
             "For other weather models, fit again.",

@@ -90,12 +90,12 @@ def run_score(
         inputs.frame, since=since, deadline=deadline, interval=interval, **keywords
     )
     outcome = _outcome(job, inputs, result, by, notes, forecasts)
-    settled = getattr(result, "total", result)
-    if settled is None:
+    whole = _plant_or_total(result)
+    if whole is None:
         return outcome
-    outcome.power_unit = settled.unit
-    days = settled.daily_energy().rename(columns={"actual": "measured"})
-    if by == "day" and settled is result:
+    outcome.power_unit = whole.unit
+    days = whole.daily_energy().rename(columns={"actual": "measured"})
+    if by == "day" and not _is_of_fleet(result):
         scores = outcome.table
         as_issued = scores[scores["model"] == scores["model"].iloc[0]]
         energy = days[["forecast", "measured"]].add_suffix("_energy")
@@ -118,22 +118,39 @@ def _outcome(
     overview = inputs.overview(result) if by is None else None
     table = _score_table(result, by) if overview is None else overview
     outcome = Outcome(table, verdict=verdict, capacity=result.describe_capacity())
-    settled = getattr(result, "total", result)
-    if settled is not None and settled.settlement is not None:
-        costs = settled.costs("day" if by == "day" else None).reset_index()
-        outcome.costs = costs
-        if settled is result and by in (None, "day"):
-            outcome.table = _with_costs(table, costs)
+    whole = _plant_or_total(result)
+    if whole is not None and whole.settlement is not None:
+        outcome.costs = whole.costs("day" if by == "day" else None).reset_index()
+        if _is_of_fleet(result):
+            outcome.table = _with_rows(table, outcome.costs.assign(plant="total"))
+        elif by in (None, "day"):
+            outcome.table = _with_costs(table, outcome.costs)
+        else:  # costs are of whole intervals and days, and have no lead or weather
+            outcome.table = _with_rows(table, outcome.costs)
     return outcome
 
 
+def _is_of_fleet(result: Any) -> bool:
+    """Tell a fleet's result from a plant's."""
+    return hasattr(result, "total")
+
+
+def _plant_or_total(result: Any) -> Any:
+    """Return a plant's result, or that of a fleet's total, which is ``None`` if it has none."""
+    return result.total if _is_of_fleet(result) else result
+
+
+def _with_rows(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with further rows, which may have other columns."""
+    return pd.concat([table, rows], ignore_index=True)
+
+
 def _with_costs(scores: pd.DataFrame, costs: pd.DataFrame) -> pd.DataFrame:
-    """Return the scores with each model's ``cost``, and with further rows for the schedule's."""
+    """Return the scores with each model's costs, and with further rows for the schedule's."""
     keys = [name for name in ("model", "day") if name in costs]
-    costs = costs[[*keys, "cost"]]
     table = scores.drop(columns="cost", errors="ignore").astype({"model": str})
     table = table.merge(costs, how="left", on=keys)
-    return pd.concat([table, costs[~costs["model"].isin(table["model"])]], ignore_index=True)
+    return _with_rows(table, costs[~costs["model"].isin(table["model"])])
 
 
 def _parse_start(start: str) -> float | str:
@@ -149,20 +166,23 @@ def _report(job: Job, result: Any, notes: list[Finding], forecasts: Path | None)
     if job.output is not None:
         report.write_report(result, job.output, title=job.title, notes=notes)
     if forecasts is not None:
-        emit(result.forecasts.drop(columns="operation"), Format.csv, forecasts)
+        table = result.forecasts.drop(columns="operation")
+        schedule = getattr(_plant_or_total(result), "schedule", None)
+        if schedule is not None:
+            rows = schedule.rename(columns={"schedule": "forecast"}).assign(model="schedule")
+            table = _with_rows(table, rows.assign(plant="total") if _is_of_fleet(result) else rows)
+        emit(table, Format.csv, forecasts)
     return tuple(report.verdict(result))
 
 
 def _score_table(result: Any, by: str | None) -> pd.DataFrame:
     """Return a backtest's scores by model and ``by``, and each interval's coverage."""
-    from pvdecomp.evaluation import FleetBacktestResult  # forecast starts faster without
-
     table = result.scores(by)
     coverage = result.coverage(by)["coverage"]
     if len(coverage):
         by_level = coverage.unstack("level")
         table = table.join(by_level.rename(columns=lambda level: f"coverage_{100 * level:g}"))
-    if not isinstance(result, FleetBacktestResult):  # a fleet's are in its ranking
+    if not _is_of_fleet(result):  # a fleet's are in its ranking
         table = table.assign(
             capacity=result.capacity, capacity_given=result.capacity_source == "given"
         )

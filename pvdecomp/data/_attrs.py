@@ -17,7 +17,7 @@ class PlantAttrs(TypedDict):
     power_column: str
     # All that the reader did to the file's values.
     notes: list[Finding]
-    # "start" or "end": where each time lies in its interval. Absent if that is unknown.
+    # Where each time lies in its interval, such as "start". Absent if that is unknown.
     label: NotRequired[str]
 
 
@@ -28,7 +28,7 @@ class FleetAttrs(TypedDict):
     unit: str
     # By plant: the unit of its readings before they were converted, or "" if none is known.
     units: dict[str, str]
-    # By plant: "start" or "end", where each time lies in its interval. Only those that are known.
+    # By plant: where each time lies in its interval. Only those that are known.
     labels: dict[str, str]
     # The label that all plants share. Absent if any plant's is unknown.
     label: NotRequired[str]

@@ -222,7 +222,7 @@ def _average_over_steps(frame: pd.DataFrame, step: pd.Timedelta, notes: Notes) -
     positions = -(-elapsed_ns // step.value)  # rounded up
     means = average(frame, positions)
     if (elapsed_ns % step.value).any():
-        notes.add(f"Averaged over the {describe_step(step)} up to each time.", kind="averaged")
+        notes.add(f"Averaged the rows over steps of {describe_step(step)}.", kind="averaged")
     start = round_time + positions[0] * step
     return _place_on_grid(means, means.index.to_numpy() - positions[0], start, step, notes)
 

@@ -10,7 +10,17 @@ import pandas as pd
 from pvdecomp._utils.numbers import WATTS
 from pvdecomp._utils.validation import quote
 from pvdecomp.exceptions import PlantFileError
-from pvdecomp.reading import Column, Notes, OpenQuestion, Remedy, Table, as_pattern, find_column
+from pvdecomp.reading import (
+    Column,
+    Notes,
+    OpenQuestion,
+    Remedy,
+    Table,
+    as_pattern,
+    find_column,
+    find_step,
+    stated_label,
+)
 
 from ._advice import with_tried_advice
 from ._columns import unit_of
@@ -18,6 +28,8 @@ from ._grid import to_grid
 from ._totals import NEAR_SHARE, find_repeated_part, miss_of_sum
 
 _SECONDS_PER_HOUR = 3600
+# By a time's label, the share of its interval that is still to come.
+_SHARE_TO_END = {"start": 1.0, "middle": 0.5}
 
 
 def to_power_frame(
@@ -26,29 +38,44 @@ def to_power_frame(
     quantity: str | None,
     duplicates: str | None,
     step: pd.Timedelta | None,
+    label: str | None,
     notes: Notes,
-) -> tuple[pd.DataFrame, str]:
-    """Return a table on a time grid with the sum of ``outputs`` as ``power``, and the power's unit.
+) -> tuple[pd.DataFrame, str, str | None]:
+    """Return a table on a time grid with the sum of ``outputs`` as ``power``, its unit and label.
 
-    The unit is that of the first output, with kW for kWh, or "" if none is stated. ``quantity``,
-    ``duplicates`` and ``step`` are the arguments of ``read_plant``. An error advises only those
-    options with which the table gives a sound result.
+    The unit is that of the first output, with kW for kWh, or "" if none is stated. The other
+    arguments are ``read_plant``'s. An error advises only options that give a sound result.
     """
+    in_file = stated_label(table, notes)
+    if label and in_file not in (None, label):
+        message = f"The times were read as the {in_file} of their steps, but count as the {label}."
+        notes.add(message, loss=True, kind="label", options="label")
+    label = label or in_file
     given: dict[str, Any] = {"quantity": quantity, "duplicates": duplicates, "step": step}
     names = [column.name for column in outputs]
 
     def read_with(options: dict[str, Any], trial_notes: Notes) -> pd.Series:
         trial, options = table, given | options
-        for name, label in options.pop("where", {}).items():
-            trial = trial.part(name, trial.split(name)[label])
+        for name, value in options.pop("where", {}).items():
+            trial = trial.part(name, trial.split(name)[value])
         options["step"] = options["step"] and pd.Timedelta(options["step"])
         columns = [find_column(trial.columns, name, "power") for name in names]
         return _to_power_frame(trial, columns, notes=trial_notes, **options)[0]["power"]
 
+    # Rows are averaged by the ends of their intervals, so they are moved there and back.
+    share_to_end = _SHARE_TO_END.get(label or "", 0.0)
+    if step is not None and share_to_end and table.frame.index.nunique() > 1:
+        own_step = min(find_step(table.frame.index.unique().sort_values()), step)
+        table = replace(table, frame=table.frame.shift(freq=share_to_end * own_step))
     try:
-        return _to_power_frame(table, outputs, notes=notes, **given)
+        frame, unit = _to_power_frame(table, outputs, notes=notes, **given)
     except OpenQuestion as question:
         raise with_tried_advice(question, read_with) from None
+    if step is not None and share_to_end:
+        notes.add(f"Each time is the {label} of its step, as in the file.")
+        return frame.shift(freq=-share_to_end * step), unit, label
+    are_ends = any(note.kind in ("averaged", "counter") for note in notes.all)
+    return frame, unit, "end" if are_ends and not share_to_end else label
 
 
 def _to_power_frame(

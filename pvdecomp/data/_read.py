@@ -15,10 +15,8 @@ from pvdecomp.findings import warn_of
 from pvdecomp.reading import (
     Dialect,
     Notes,
-    Table,
     naming,
     read_table,
-    stated_label,
 )
 
 from ._attrs import PlantAttrs
@@ -43,6 +41,7 @@ def read_plant(
     missing: Sequence[str | float] = (),
     duplicates: str | None = None,
     step: str | pd.Timedelta | None = None,
+    label: str | None = None,
     where: Mapping[str, Any] | None = None,
     weather: FilePath | pd.DataFrame | None = None,
     weather_time: str | Sequence[str] | None = None,
@@ -88,7 +87,10 @@ def read_plant(
         a row is, and averages the other columns. The other rules warn of the share of the energy
         that they leave out.
     step : str or Timedelta, optional
-        Average to this step, such as ``"15min"``. Each time then ends its interval.
+        Average to this step, such as ``"15min"``. Each time then ends its interval, unless the
+        file's times are known to be at the start or the middle of theirs.
+    label : {"start", "middle", "end", "instant"}, optional
+        Where the file's times stand in their intervals, if it does not say so itself.
     where : dict, optional
         Keep only the rows with these values, such as ``{"site": 1}``, of stacked plants or sensors.
     weather : path or DataFrame, optional
@@ -103,7 +105,7 @@ def read_plant(
         ``power`` and the other numeric columns, indexed by ``time``. Power keeps the file's unit,
         and kWh become kW. ``attrs`` has the ``unit``, the ``power_column`` and ``notes`` on all
         that was done, each a ``Finding``. Values that are left out also raise a ``DataWarning``.
-        If it is known that a time is its interval's ``"start"`` or ``"end"``, ``label`` says so.
+        If it is known where a time stands in its interval, ``label`` says so.
 
     Examples
     --------
@@ -115,7 +117,7 @@ def read_plant(
     """
     dialect = Dialect(time, timezone, dayfirst, decimal, separator, encoding, sheet, missing, where)
     dialect.power = power
-    check_quantity(quantity)
+    check_choices(quantity, label)
     step = parse_step(step)
     notes = Notes()
     with naming(path, notes):
@@ -123,7 +125,9 @@ def read_plant(
         outputs = choose_outputs(table, power, notes)
         power_column = " + ".join(column.name for column in outputs)
         with naming_power(power_column, always=True):
-            frame, unit = to_power_frame(table, outputs, quantity, duplicates, step, notes)
+            frame, unit, label = to_power_frame(
+                table, outputs, quantity, duplicates, step, label, notes
+            )
     check_filtered_rows(table, outputs[0].name, timezone, notes)
     check_solar_shape(frame["power"], power_column, table, notes)
     if weather is not None:
@@ -145,7 +149,6 @@ def read_plant(
     notes.all += dialect.unused_options()
 
     attrs = PlantAttrs(unit=unit, power_column=power_column, notes=notes.all)
-    label = find_label(table, notes)
     if label:
         attrs["label"] = label
     frame.attrs = attrs
@@ -153,8 +156,10 @@ def read_plant(
     return frame
 
 
-def check_quantity(quantity: str | None) -> None:
-    """Raise an error unless ``quantity`` is "power", "energy", "counter" or ``None``."""
+def check_choices(quantity: str | None, label: str | None) -> None:
+    """Refuse an unknown ``quantity`` or ``label``."""
+    if label is not None:
+        check_choice(label, "label", ("start", "middle", "end", "instant"))
     if quantity is not None:
         check_choice(quantity, "quantity", ("power", "energy", "counter"))
 
@@ -166,13 +171,3 @@ def parse_step(step: str | pd.Timedelta | None) -> pd.Timedelta | None:
     if isinstance(step, int | float) or not pd.Timedelta(step) >= pd.Timedelta("1s"):
         raise PlantFileError(f"step must be a duration with a unit, such as '15min', not {step!r}.")
     return pd.Timedelta(step)
-
-
-def find_label(table: Table, notes: Notes) -> str | None:
-    """Return ``"start"`` or ``"end"``, where the grid's times lie in their intervals, or ``None``.
-
-    Averaged rows and a counter's increments end their intervals. Otherwise only the file can say.
-    """
-    if any(note.kind in ("averaged", "counter") for note in notes.all):
-        return "end"
-    return stated_label(table, notes)

@@ -3,6 +3,7 @@
 from ._database import RECORD_VERSION
 from ._delivery import CONSUMERS, forecast_for
 from ._delivery import deliver as deliver
+from ._entries import is_fleet as is_fleet
 from ._record import ForecastRecord
 from ._runs import NO_RUN_COVERS as NO_RUN_COVERS
 from ._runs import RunChoice, choose_runs

@@ -11,6 +11,7 @@ from pvdecomp.exceptions import DataError
 from pvdecomp.findings import Finding
 
 _NOON = DAY / 2
+_LAST_HOUR = pd.Timedelta(hours=23)
 # Days that a finding lists, so that it stays readable. The result has all.
 _MOST_DAYS_NAMED = 14
 
@@ -62,14 +63,12 @@ def count_forecasts(
         message = f"deadline must be a time of day, such as '10:00', not {deadline!r}."
         raise DataError(message, options="deadline") from None
     target_clock = local_clock(pd.DatetimeIndex(issued["time"]), zone)
-    reaches_tomorrow = pd.Series(target_clock >= issue_clock.normalize() + DAY + _NOON)
-    is_day_ahead = reaches_tomorrow.groupby(issued["number"].to_numpy()).any().mean() >= 0.5
+    is_day_ahead = _is_day_ahead(issue_clock, target_clock)
     notice = DAY if is_day_ahead else pd.Timedelta(0)
     # A forecast that misses a day's deadline is in time for the next.
     due_days = (issue_clock - latest).ceil("D")
     is_due = target_clock.normalize() == due_days + notice
-    in_time = issued.assign(due=due_days)[is_due].sort_values(["issued", "number"], kind="stable")
-    last = in_time[in_time["number"] == in_time.groupby("due")["number"].transform("last")]
+    last = _binding(issued.assign(due=due_days, clock=target_clock)[is_due])
     day = "the next day" if is_day_ahead else "the same day"
     if last.empty:
         message = (
@@ -80,8 +79,33 @@ def count_forecasts(
     missed = days.difference(pd.DatetimeIndex(last["due"]))
     message = f"Each day's last forecast up to {deadline} counts, and only for {day}."
     findings.append(Finding("deadline", message, warns=False))
+    n_partial = last["due"][~last["is_whole"]].nunique()
+    if is_day_ahead and n_partial:
+        message = f"On {n_partial} day(s), the forecast that counts ends before the evening."
+        findings.append(Finding("deadline", message, "The scores and costs lack the rest."))
     findings += _name_missed_days(missed, f" for {day} by {deadline}", warns=True)
     return Counted(_by_day(last, last["time"], zone), zone, list(missed), findings)
+
+
+def _is_day_ahead(issue_clock: pd.DatetimeIndex, target_clock: pd.DatetimeIndex) -> bool:
+    """Tell whether most days of issue have a forecast that reaches the next day's noon."""
+    issue_days = issue_clock.normalize()
+    reaches_noon = target_clock >= issue_days + DAY + _NOON
+    return bool(2 * issue_days[reaches_noon].nunique() >= issue_days.nunique())
+
+
+def _binding(in_time: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of the forecast that counts on each ``due`` day, and whether it ``is_whole``.
+
+    That is the last one, among those with a schedule and then those that cover the day, if any do.
+    """
+    in_time = in_time.sort_values("time", kind="stable")
+    ends = in_time.groupby(["due", "number"])[["clock", "forecast"]].transform("last")
+    time_of_end = ends["clock"] - ends["clock"].dt.normalize()
+    is_whole = (time_of_end >= _LAST_HOUR) | ((time_of_end > _NOON) & (ends["forecast"] <= 0))
+    ranked = in_time.assign(is_whole=is_whole)
+    ranked = ranked.sort_values(["has_schedule", "is_whole", "issued", "number"], kind="stable")
+    return ranked[ranked["number"] == ranked.groupby("due")["number"].transform("last")]
 
 
 def _by_day(table: pd.DataFrame, times: pd.Series, zone: str | None) -> pd.MultiIndex:

@@ -8,7 +8,7 @@ from pvdecomp._utils.clock import describe_time
 from pvdecomp._utils.validation import as_names, quote
 from pvdecomp._utils.zones import parse_zone
 from pvdecomp.exceptions import DataError
-from pvdecomp.findings import Finding
+from pvdecomp.findings import Finding, warn_of
 from pvdecomp.forecasting import FleetForecaster, common_label, labels_by_plant
 from pvdecomp.plant import Incumbents, learnt_label
 
@@ -40,10 +40,7 @@ def split_fleet(
 
     One plant's rows of a fleet's table count as that plant's, unless the fleet or a total is given.
     """
-    if not isinstance(forecast, pd.DataFrame):
-        raise TypeError(f"{_ONE_ORIGIN} That is a DataFrame, not {type(forecast).__name__}.")
-    if "plant" in forecast.index.names:
-        forecast = forecast.reset_index("plant")
+    forecast = _as_table(forecast)
     is_alone = total is None and not isinstance(forecaster, FleetForecaster)
     if "plant" in forecast and is_alone and forecast["plant"].nunique() == 1:
         forecast = forecast.drop(columns="plant")
@@ -60,18 +57,32 @@ def split_fleet(
     plants = dict(list(by_plant))
     for table in plants.values():
         _check_forecast(table)
+    return _total_of(forecast, total), plants
+
+
+def _as_table(forecast: Any) -> pd.DataFrame:
+    """Return a forecast with any ``plant`` as a column, and refuse what is no table."""
+    if not isinstance(forecast, pd.DataFrame):
+        raise TypeError(f"{_ONE_ORIGIN} That is a DataFrame, not {type(forecast).__name__}.")
+    return forecast.reset_index("plant") if "plant" in forecast.index.names else forecast
+
+
+def _total_of(forecast: pd.DataFrame, total: Any) -> pd.DataFrame:
+    """Return the given total, if it is the sum of a fleet's forecast, or without one that sum."""
     keys = [name for name in ("origin", "time", "lead") if name in forecast]
     sums = forecast.groupby(keys)["forecast"].sum().reset_index()
     _check_forecast(sums)
     if total is None:
-        return sums, plants
-    total, others = split_fleet(total, None)
-    if others or not _are_alike(total, sums):
+        return sums
+    total = _as_table(total)
+    if "plant" not in total:
+        _check_forecast(total)
+    if "plant" in total or not _are_alike(total, sums):
         raise DataError(
             "total must be the sum of these plants from this origin. Give predict_total the same "
             "arguments as predict."
         )
-    return total, plants
+    return total
 
 
 def _are_alike(total: pd.DataFrame, sums: pd.DataFrame) -> bool:
@@ -100,7 +111,7 @@ def pack_schedule(schedule: Any, origin: pd.Timestamp) -> dict[str, Any] | None:
     return pack(schedule.assign(seconds=seconds).set_index("start")[["seconds", "schedule"]])
 
 
-def with_incumbents(
+def move_incumbents(
     forecast: pd.DataFrame, forecaster: Any, frame: Any, weather: Any, now: Any
 ) -> tuple[pd.DataFrame, Any]:
     """Return a forecast with a column for each incumbent, and the weather without those."""
@@ -111,6 +122,11 @@ def with_incumbents(
         raise TypeError("To keep the forecaster's incumbents, give its frame and any weather too.")
     incumbents = Incumbents.among(names, frame, weather, forecaster.timezone)
     label = forecaster.features_.label_for(frame)
+    has_warned = any(note.kind == "incumbent_gap" for note in forecast.attrs.get("findings", ()))
+    if incumbents.absent and not has_warned:
+        message = f"The incumbent {quote(incumbents.absent)} was not given, and is not recorded."
+        action = "Give the record the same frame and weather as the forecast."
+        warn_of([Finding("incumbent_gap", message, action, options=("incumbents",))])
     values = incumbents.beside(forecast, forecaster.plant_.step, label, now)
     columns = {f"{INCUMBENT_PREFIX}{name}": values[name].to_numpy() for name in names}
     return forecast.assign(**columns), incumbents.other_weather
@@ -192,6 +208,7 @@ def describe_model(
     plant = getattr(forecaster, "plant_", None)
     statements = {
         "label": frame_attrs.get("label") or (plant and learnt_label(plant)),
+        "incumbents": as_names(getattr(forecaster, "incumbents", None)),
         "exclude": getattr(forecaster, "exclude", None),
         "has_orders": forecast.attrs.get("has_orders"),
     }

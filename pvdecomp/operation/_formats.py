@@ -131,7 +131,7 @@ class EnergyManager:
     Attributes
     ----------
     write : callable
-        Turns a ``Outlook`` into its form, ready for JSON.
+        Turns an ``Outlook`` into its form, ready for JSON.
     interval : str
         Its usual interval.
     hours : int or None

@@ -25,10 +25,10 @@ from ._entries import (
     check_sources,
     describe_model,
     is_fleet,
+    move_incumbents,
     pack_schedule,
     pack_steps,
     split_fleet,
-    with_incumbents,
     zone_of,
 )
 from ._stored import StoredForecasts, read_findings
@@ -131,7 +131,7 @@ class ForecastRecord:
         check_sources(forecaster, frame, weather, of_fleet=plants is not None)
         origin = steps["origin"].iloc[0]
         issued = origin if now is None else max(origin, as_times(now, origin.tz, "now")[0])
-        steps, weather = with_incumbents(steps, forecaster, frame, weather, issued)
+        steps, weather = move_incumbents(steps, forecaster, frame, weather, issued)
         unit = unit or getattr(frame, "attrs", {}).get("unit") or _learnt_unit(forecaster)
         run = newest_run(prepare_weather(weather, origin.tz), issued)
         model = describe_model(forecaster, frame, forecast, of_fleet=plants is not None)
@@ -289,7 +289,8 @@ class ForecastRecord:
             Forecasts that were issued earlier are left out.
         deadline : str, optional
             A local time, such as ``"10:00"``. Only each day's last forecast up to then counts: for
-            the next day if the record's forecasts reach its noon, and else for the same day.
+            the next day if most days have one that reaches its noon, and else for the same day.
+            One that has a schedule, or covers the whole day, outranks a later one.
         limit, availability : optional
             The orders under which the readings were made, as for ``fit``. The references get them,
             and their times have the ``operation`` "marked".

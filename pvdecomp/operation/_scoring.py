@@ -142,7 +142,8 @@ def score_plant(
     columns = [name for name in forecasts if name.startswith(INCUMBENT_PREFIX)]
     incumbents = forecasts[columns].rename(columns=lambda name: name.removeprefix(INCUMBENT_PREFIX))
     forecasts = forecasts.drop(columns=columns)
-    can_fit = _FINEST_STEP <= infer_step(frame.index) <= _COARSEST_STEP
+    step = infer_step(frame.index)
+    can_fit = _FINEST_STEP <= step <= _COARSEST_STEP
     first_origin = forecasts["origin"].min() if can_fit else None
     outcomes = find_outcomes(frame, site, first_origin, may_be_new=True)
     joined = forecasts.join(outcomes, on="time")
@@ -161,7 +162,7 @@ def score_plant(
         tables, outcomes, site, incumbents, recorded=True, days_alone=days_alone
     )
     notes += _note_missing_references(result, can_fit)
-    return result, [*notes, *_note_missing_statements(issued, site, model)]
+    return result, [*notes, *_note_missing_statements(issued, site, model, step)]
 
 
 def with_costs(
@@ -214,9 +215,14 @@ def make_site(model: dict[str, Any], frame: pd.DataFrame, orders: Orders) -> Sit
 
 
 def _note_missing_statements(
-    issued: pd.DataFrame, site: Site, model: dict[str, Any]
+    issued: pd.DataFrame, site: Site, model: dict[str, Any], step: pd.Timedelta
 ) -> Iterator[Finding]:
-    """Yield a finding on each thing that the forecasts were told, and the scoring is not."""
+    """Yield a finding on each thing that only the forecasts were told, or only the scoring."""
+    untold = pd.DatetimeIndex(issued["time"][~issued["has_orders"]])
+    if len(untold) and site.orders.are_in_force(untold, step, site.label).any():
+        message = "Some forecasts were not given the orders that held at their times."
+        action = "The references and incumbents get them with hindsight, and so look too good."
+        yield Finding("order", message, action, options=("limit", "availability"))
     if not site.orders and issued["has_orders"].any():
         message = "Some forecasts were given a limit or an availability, and the scoring is not."
         action = "The simple rules then look too bad. Give the same orders."

@@ -86,11 +86,15 @@ class StoredForecasts:
         return runs[~runs.index.duplicated(keep="last")].sort_index()
 
     def with_statements(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Return a table of these forecasts with each one's ``label`` and ``has_orders``."""
+        """Return a table with its forecasts' ``label``, ``has_orders`` and ``has_schedule``."""
         labels = {row["id"]: row["model"].get("label") for row in self.rows}
         with_orders = [row["id"] for row in self.rows if row["model"].get("has_orders")]
         numbers = table["number"]
-        return table.assign(label=numbers.map(labels), has_orders=numbers.isin(with_orders))
+        return table.assign(
+            label=numbers.map(labels),
+            has_orders=numbers.isin(with_orders),
+            has_schedule=numbers.isin([row["id"] for row in self.rows if row["schedule"]]),
+        )
 
     def _tabulate(
         self, rows: list[dict[str, Any]], parts: list[dict[str, Any]], **columns: list[str]

@@ -176,12 +176,12 @@ def _check(order: Any, name: str, most: float) -> Order:
 
 
 def _by_nanosecond(order: Order, name: str, zone: Any) -> tuple[Any, Floats]:
-    """Return the rising times from which each value of a order holds, and those values."""
+    """Return the rising times from which each value of an order holds, and those values."""
     ever = np.array([np.iinfo(np.int64).min])
     if not isinstance(order, pd.Series):
         return ever, np.array([np.nan if order is None else order])
     if order.empty:
         return ever, np.array([np.nan])
     starts = as_times(order.index, zone, name).as_unit("ns").asi8
-    order = starts.argsort(kind="stable")
-    return np.r_[ever, starts[order]], np.r_[np.nan, order.to_numpy()[order]]
+    rising = starts.argsort(kind="stable")
+    return np.r_[ever, starts[rising]], np.r_[np.nan, order.to_numpy()[rising]]

@@ -22,7 +22,7 @@ from ._words import (
     without_quantity,
     without_unit,
 )
-from ._zones import apply_zone
+from ._zones import apply_zone, declared_zone
 
 __all__ = [
     "MAX_CELLS",
@@ -40,6 +40,7 @@ __all__ = [
     "as_pattern",
     "average",
     "check_size",
+    "declared_zone",
     "drifts",
     "find_column",
     "find_columns",

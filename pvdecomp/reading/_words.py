@@ -29,7 +29,10 @@ _WORDS = {
     "hour": r"^(?:hour|hr|hh|minute|stunde)",
     "start": r"start|begin|from|\bvon\b|开始",
     "end": r"\bend|(?:interval|period|time|date)end|\bto\b|\bbis\b|结束",
-    "issue": r"issu|calc|\brun\b|\binit|ref(?:erence)? ?time|creat|base ?time|publish|起报|발표",
+    "issue": (
+        r"issu|calc|\brun\b|\binit|ref(?:erence)? ?time|creat|base ?time|publish|\bas ?of\b|"
+        r"erstellt|起报|발표"
+    ),
     "lead": r"lead|horizon\b|^step|hours ahead|^forecast(?: hour)?$",
     "power": (
         r"power|leistung|poten[zct]|puissance|vermogen|\bp ?(?:ac|pv\d*)\b|\bwatts?\b|^p$|"

@@ -97,7 +97,7 @@ def _reason(result: BacktestResult, date: pd.Timestamp, day: pd.Series, spans: l
             return _BY_FINDING[kind]
     sky = "Darker" if day["error"] > 0 else "Brighter"
     expected = "the weather forecast said" if result.trusted else "the readings before suggested"
-    expected = "expected" if result.recorded else expected
+    expected = "expected" if result.recorded or result.incumbents else expected
     weather = {"sunny": "a clear day", "cloudy": "changing clouds", "rainy": "overcast"}.get(
         day["weather"]
     )

@@ -41,6 +41,7 @@ def verdict(result: BacktestResult | FleetBacktestResult) -> list[str]:
         _on_incumbents(result) if result.incumbents else "",
         _on_references(result, scores) if result.simple_rules else "",
         _on_costs(result) if result.settlement else "",
+        _on_coverage_of_incumbents(result) if result.incumbents else "",
         _on_fit(result) if result.recorded else "",
         _on_energy(result),
         _on_power(result, scores.iloc[0]),
@@ -84,6 +85,18 @@ def _on_incumbents(result: BacktestResult) -> str:
     return f"The forecast {judgement}: {error}{where} ({test})."
 
 
+def _on_coverage_of_incumbents(result: BacktestResult) -> str:
+    """Say which incumbents lack times, so that their rows in the tables are no fair comparison."""
+    covered = result.against_incumbents()["covered"]
+    partial = [f"{name} {percent(share)}" for name, share in covered.items() if share < _NEARLY_ALL]
+    if not partial:
+        return ""
+    return (
+        f"Your forecasts cover only some of the times: {', '.join(partial)}. In the tables, their "
+        "errors and costs are for those times alone, and cannot be compared with the other rows."
+    )
+
+
 def _on_costs(result: BacktestResult, whose: str = "The") -> str:
     """Say what the schedule, the plain forecast and the cheapest reference would have cost."""
     costs = result.costs()
@@ -93,15 +106,19 @@ def _on_costs(result: BacktestResult, whose: str = "The") -> str:
     if SCHEDULE not in costs.index:
         return f"{whose} forecast would have {_outlay(costs['cost'][name])}."
     sentence = f"{whose} schedule would have {_outlay(costs['cost'][SCHEDULE])}"
-    savings = costs["saving"].dropna()
-    rivals = {"the plain forecast": savings[name]}
-    references = savings.index.intersection(result.incumbents or result.references)
+    costs = costs.dropna(subset="saving")
+    rivals = {name: "the plain forecast"}
+    references = costs.index.intersection(result.incumbents or result.references)
     if len(references):
-        rivals[savings[references].idxmin()] = savings[references].min()
-    comparisons = [
-        f"{amount(abs(saving))} {'better' if saving >= 0 else 'worse'} than {rival}"
-        for rival, saving in rivals.items()
-    ]
+        cheapest = (costs["saving"] / costs["hours"])[references].idxmin()
+        rivals[cheapest] = cheapest
+    comparisons = []
+    for rival, called in rivals.items():
+        saving, hours = costs.loc[rival, ["saving", "hours"]]
+        text = f"{amount(abs(saving))} {'better' if saving >= 0 else 'worse'} than {called}"
+        if hours < _NEARLY_ALL * costs["hours"][name]:
+            text += f" in its {amount(hours)} of the {amount(costs['hours'][name])} hours"
+        comparisons.append(text)
     return f"{sentence}, which is {' and '.join(comparisons)}."
 
 

@@ -22,6 +22,7 @@ from ._quantities import clearness_under as clearness_under
 from ._quantities import names_irradiance as names_irradiance
 from ._quantities import quantity_of as quantity_of
 from ._read import read_weather
+from ._read_incumbent import factor_to_power as factor_to_power
 from ._read_incumbent import read_incumbent
 from ._sources import join_weather as join_weather
 from ._sources import split_weather as split_weather

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -20,6 +21,7 @@ from pvdecomp.reading import (
     find_step,
     naming,
     read_table,
+    says,
     stated_label,
     watt_unit,
 )
@@ -27,8 +29,9 @@ from pvdecomp.reading import (
 from ._read import LABELS, from_table
 
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+_HOUR = pd.Timedelta(hours=1)
 # The time in a unit of energy, such as kWh, by its last letter.
-_DURATION_BY_SUFFIX = {"h": pd.Timedelta(hours=1), "s": pd.Timedelta(seconds=1)}
+_DURATION_BY_SUFFIX = {"h": _HOUR, "s": pd.Timedelta(seconds=1)}
 
 
 def read_incumbent(
@@ -40,10 +43,11 @@ def read_incumbent(
     label: str | None = None,
     timezone: str | datetime.tzinfo | None = None,
     dayfirst: bool | None = None,
+    missing: Sequence[str | float] = (),
 ) -> pd.DataFrame:
     r"""Read a vendor's forecasts of a plant's power, as ``weather`` for an incumbent.
 
-    A column of issue times, if its header shows that, keeps the runs apart.
+    A column of issue times, with a header such as ``issued``, keeps the runs apart.
 
     Parameters
     ----------
@@ -57,7 +61,7 @@ def read_incumbent(
         The unit of the plant's power. A header that states another, or energy, is converted.
     label : {"start", "middle", "end", "instant"}, optional
         Where the times stand in their intervals, unless the file says so itself.
-    timezone, dayfirst
+    timezone, dayfirst, missing
         As for :func:`read_plant`.
 
     Returns
@@ -80,11 +84,18 @@ def read_incumbent(
         check_choice(label, "label", LABELS)
     notes = Notes()
     with naming(path):
-        table = read_table(path, Dialect(timezone=timezone, dayfirst=dayfirst), notes, issued=True)
+        dialect = Dialect(timezone=timezone, dayfirst=dayfirst, missing=missing)
+        try:
+            table = read_table(path, dialect, notes, issued=True)
+        except PlantFileError as error:
+            if "time" not in error.options:
+                raise
+            advice = "Head the forecast's times 'time', and any issue times 'issued'."
+            raise PlantFileError(f"Its columns of times are unclear. {advice}") from error
         chosen = _choose_column(table, column)
         label = stated_label(table, notes) or label
         times = table.frame.index.get_level_values(-1).unique().sort_values()
-        factor = _conversion(chosen, unit, find_step(times), notes)
+        factor = factor_to_power(chosen.unit or chosen.name, unit, find_step(times), notes)
         power = factor * table.frame[[chosen.name]].set_axis(["power"], axis=1)
         forecasts = from_table(Table(power, sheet=table.sheet), notes, label or "instant")
     forecasts = forecasts.set_axis([name or column or Path(path).stem], axis=1)
@@ -110,17 +121,22 @@ def _choose_column(table: Table, wanted: str | None) -> Column:
     return columns[0]
 
 
-def _conversion(column: Column, unit: str | None, step: pd.Timedelta, notes: Notes) -> float:
+def factor_to_power(header: str, unit: str | None, step: pd.Timedelta, notes: Notes) -> float:
     """Return the factor from a column's numbers to power in the plant's unit, and note it."""
-    stated = watt_unit(column.unit or column.name)
+    stated = watt_unit(header)
     if not stated:
         notes.add("The forecast states no unit, and is taken to be in the plant's.")
-        return 1.0
+        if not says("energy", header) or says("power", header) or step == _HOUR:
+            return 1.0
+        message = "By its header, it is the energy of each step."
+        notes.add(f"{message} If it is power, put its unit into that header.", loss=True)
+        return float(_HOUR / step)
     of_power = stated.rstrip("hs")
     wanted = power_unit(unit or of_power)
     if unit is None:
         notes.add(f"The forecast is in {stated}, and the plant's power is taken to be in {wanted}.")
     elif stated != wanted:
         notes.add(f"Converted the forecast from {stated} to {wanted}.")
-    duration = _DURATION_BY_SUFFIX.get(stated[-1], step)
-    return float(duration / step * watts_in(of_power) / watts_in(wanted))
+    factor = watts_in(of_power) / watts_in(wanted)
+    is_energy = stated != of_power
+    return float(factor * _DURATION_BY_SUFFIX[stated[-1]] / step if is_energy else factor)

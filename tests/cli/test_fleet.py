@@ -78,7 +78,7 @@ def test_a_label_changes_no_number_as_for_one_plant(homes, model_file):
 
 
 def test_a_label_that_contradicts_the_reader_and_unused_settings_are_reported(homes):
-    make_fleet(3, days=1).to_csv("short.csv")
+    make_fleet(3, days=1).to_csv("short.csv", index_label="period_end")
     Path("sites.csv").write_text("plant,tilt,weather\np0,30,a.csv\np1,,a.csv\np2,,b.csv\n")
     reading = Reading(step="1h", label="start", weather="c.csv")
     many = ManyPlants(sites=Path("sites.csv"))

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pvdecomp as pv
+from pvdecomp.cli._tariff import read_tariff
 from tests.plants import make_fleet, make_plant
 from tests.weather.service import irradiance
 
@@ -83,6 +84,43 @@ def test_a_backtest_takes_a_file_of_runs_and_a_file_of_prices(run):
     assert "What the errors cost" in page and "carry no issue times" not in page
 
 
+def test_a_file_of_prices_is_read_in_the_zone_label_and_unit_of_its_header(tmp_path):
+    times = pd.date_range("2024-06-01", periods=96, freq="h", tz="Europe/Berlin")
+    prices = pd.Series(np.arange(96.0), times)
+    actual = pd.Series(0.0, times)
+
+    def shortfall_costs(written, time="time", header="EUR/MWh"):
+        written.to_csv(tmp_path / "prices.csv", header=[header], index_label=time)
+        (tmp_path / "tariff.toml").write_text('unit = "MW"\nshortfall = "prices.csv"')
+        return read_tariff(tmp_path / "tariff.toml", None).for_plant("MW", None)(actual, 1)
+
+    assert_allclose(shortfall_costs(prices.tz_convert(None), "Time (UTC)"), prices)
+    assert_allclose(shortfall_costs(prices.shift(freq="h"), "period_end"), prices)
+    with pytest.raises(pv.DataError, match='Write unit = "kW"'):
+        shortfall_costs(prices, header="price (EUR/kWh)")
+    with pytest.warns(pv.DataWarning, match="pause after 2024-06-01 23:00"):
+        shortfall_costs(prices.drop(times[24:48]))
+    with pytest.raises(pv.DataError, match="several prices for 2024-06-01 00:00"):
+        shortfall_costs(prices.iloc[[0, 0, 1]])
+
+
+def test_a_column_of_energy_is_converted_and_a_gap_is_marked_in_the_costs(run):
+    power = make_plant(20, "30min")["power"]
+    vendor = (0.9 * power).mask(power.index.day == 18)
+    pd.DataFrame({"Yield(kWh)": power / 2, "Vendor(Wh)": 500 * vendor}).to_csv("roof.csv")
+    Path("tariff.toml").write_text("shortfall = 3\nsurplus = 1")
+    line = (
+        f"backtest roof.csv {READ} --power Yield(kWh) --incumbent Vendor(Wh) --horizon 1h "
+        "--cost tariff.toml --no-decompose --forecasts all.csv"
+    )
+    said = words(run(line))
+    assert "cover only some of the times" in said and " in its " in said
+    rows = pd.read_csv("all.csv").set_index("model")
+    theirs = rows.loc["Vendor(Wh)"]
+    assert_allclose(theirs["forecast"], vendor[pd.to_datetime(theirs["time"])], atol=1e-9)
+    assert rows.loc["schedule", "end"].notna().all()
+
+
 @pytest.mark.usefixtures("files")
 @pytest.mark.parametrize(
     ("tariff", "flags", "code", "message"),
@@ -91,7 +129,9 @@ def test_a_backtest_takes_a_file_of_runs_and_a_file_of_prices(run):
         ("suplus = 1", "", 1, "It has 'suplus', and its keys are"),
         ("bands = [[15, 1]]", "", 1, "shares that rise"),
         ('unit = "EUR"\nsurplus = 1', "", 1, "EUR"),
-        ("bands = [[0.1, 1]]", "", 1, "See --capacity"),
+        ("bands = [[0.1, 1]]", "", 1, "Write capacity into"),
+        ("surplus = true", "", 1, "surplus must be a price"),
+        (TARIFF, "--fleet --output plants.csv", 2, "Give --total"),
         (TARIFF, "--format evcc", 2, "takes the forecast itself"),
         (TARIFF, "--incumbent absent.csv", 1, "is neither a file nor a column"),
         (TARIFF, "--incumbent vendor.csv --fleet", 1, "An incumbent forecasts one plant"),
@@ -111,6 +151,8 @@ def test_a_fleets_total_is_scheduled_recorded_and_scored(run):
     kept = pv.ForecastRecord("homes.db").schedules()
     assert_allclose(kept["schedule"], pd.read_csv("total.csv")["schedule"])
     assert "The total's schedule would have cost" in words(run(f"score homes.csv {flags}"))
+    scores = table_of(run(f"score homes.csv {flags} --format csv"))
+    assert scores.query("plant == 'total' and model == 'schedule'")["cost"].item() >= 0
     assert "Give --fleet" in words(run("score homes.csv --record homes.db", 1))
 
 
@@ -126,7 +168,8 @@ def test_a_model_forecasts_from_the_weather_models_that_it_has_learnt(run, servi
         return {query.get("models") for query in service.requests}, words(result)
 
     assert models_asked(f"{fit} -o one.pvd")[0] == {"icon_global"}
-    assert models_asked(f"{forecast} one.pvd")[0] == {"icon_global"}
+    assert models_asked(f"{forecast} one.pvd --record roof.db")[0] == {"icon_global"}
+    assert pv.ForecastRecord("roof.db").settings()["options"]["weather_model"] == ["icon_global"]
     assert models_asked(f"{fit} --weather-model a --weather-model b -o two.pvd")[0] == {"a", "b"}
     service.faults.append((400, "No data is available for this location"))
     asked, said = models_asked(f"{forecast} two.pvd")

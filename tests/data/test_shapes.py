@@ -5,11 +5,12 @@ import json
 import tracemalloc
 import zipfile
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pvdecomp import DataWarning, PlantFileError, read_plant
+from pvdecomp import DataWarning, PlantFileError, read_fleet, read_plant
 from pvdecomp.reading import _sheet
 from tests.data.combinations import covering
 from tests.data.days import POWER, TIMES
@@ -229,3 +230,15 @@ def test_a_list_or_a_pattern_of_sheets(tmp_path):
         check(read_plant(path, sheet=sheet))
     with pytest.raises(PlantFileError, match="No sheet 'Day 15'"):
         read_plant(path, sheet=["Day 12", "Day 15"])
+
+
+@pytest.mark.parametrize(("label", "minutes"), [("start", 0), ("middle", 7.5), ("end", 15)])
+def test_a_longer_step_keeps_the_label_of_the_times(tmp_path, label, minutes):
+    starts = pd.date_range("2024-06-01", periods=192, freq="15min")
+    power = pd.Series(np.sin(np.pi * (starts.hour + starts.minute / 60 - 6) / 12), starts).clip(0)
+    power.shift(freq=pd.Timedelta(minutes=minutes)).to_csv(tmp_path / "a.csv", header=["Power (W)"])
+    hourly = power.resample("h").mean().shift(freq=pd.Timedelta(minutes=4 * minutes))
+    for read in (read_plant, read_fleet):
+        frame = read(tmp_path / "a.csv", step="1h", label=label)
+        assert frame.attrs["label"] == label and frame.index.tolist() == hourly.index.tolist()
+        assert frame.iloc[:, 0].tolist() == pytest.approx(hourly.tolist())

@@ -1,5 +1,7 @@
 """A forecaster gains from the forecasts that its user has, and does without those that fail."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,6 +114,16 @@ def test_a_failed_incumbent_is_trusted_again_after_good_days_and_not_after_unmea
     assert rmse(with_one.predict(mended, origin)) < 0.7 * rmse(alone.predict(mended, origin))
 
 
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [(GOOD / 2, r"usually has (49|50)\S* % of the energy"), (GOOD.shift(), r"[56]\d minutes late")],
+)
+def test_an_incumbent_in_another_unit_or_on_another_clock_is_reported(with_one, values, message):
+    assert not [one for one in with_one.check(PLANT, MORNINGS[-1]) if "incumbent" in one.kind]
+    findings = with_one.check(PLANT.assign(good=values), MORNINGS[-1])
+    assert any(re.search(message, finding) and finding.warns for finding in findings)
+
+
 def test_the_other_incumbent_serves_when_one_has_gone_bad(alone, with_two):
     frame = PLANT.assign(good=GOOD.mask(GOOD.index >= GOOD.index[FAILS], NOISE))
     error = rmse(with_two.predict(frame, A_WEEK_LATER))
@@ -138,7 +150,7 @@ def test_a_run_counts_from_its_issue_and_the_audit_shows_that(with_one):
     in_time = with_one.predict(frame, origin, weather=runs)
     too_early = with_one.predict(frame, origin - 3 * HOUR, weather=runs)
     assert rmse(in_time) < 0.6 * rmse(too_early)
-    assert "incumbent_gap" in [finding.kind for finding in too_early.attrs["findings"]]
+    assert any("issued after the origin" in finding for finding in too_early.attrs["findings"])
     assert pv.audit(with_one, frame, MORNINGS[[3]] - 3 * HOUR, weather=runs)
     assert pv.audit(with_one, PLANT, MORNINGS[[3]])
 

@@ -51,6 +51,19 @@ def test_only_the_last_forecast_before_the_deadline_counts_and_missed_days_are_n
         record.score(PLANT, deadline="noon")
 
 
+def test_a_whole_day_outranks_a_later_part_of_it_and_a_schedule_outranks_both(record):
+    for hour, error, n_leads in ((7, 1.0, 40), (9, 2.0, 28), (9.5, 3.0, 4), (13, 3.0, 4)):
+        record.add(issue(DAYS[0] + int(hour) * HOUR, error, n_leads), now=DAYS[0] + hour * HOUR)
+    assert record.score(PLANT, deadline="10:00").scores()["rmse"].iloc[0] == pytest.approx(1)
+    forecast = issue(DAYS[0] + 6 * HOUR, 4.0, 31)
+    edges = {"start": forecast["time"] - HOUR / 2, "end": forecast["time"] + HOUR / 2}
+    record.add(forecast, schedule=forecast.assign(**edges, schedule=1.0))
+    with pytest.warns(pv.DataWarning, match="ends before the evening"):
+        assert record.score(PLANT, deadline="10:00").scores()["rmse"].iloc[0] == pytest.approx(4)
+    with pytest.warns(pv.DataWarning, match="get them with hindsight"):
+        record.score(PLANT, limit=3)
+
+
 def test_a_forecast_counts_by_its_issue_and_a_short_one_for_the_same_day(record):
     record.add(issue(DAYS[0] + 5 * HOUR, 1.0, 12))
     record.add(issue(DAYS[0] + 6 * HOUR, 9.0, 12), now=DAYS[0] + 6.5 * HOUR)

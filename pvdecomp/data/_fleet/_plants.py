@@ -25,7 +25,6 @@ from pvdecomp.reading import (
 from .._columns import check_solar_shape, choose_outputs, unit_of
 from .._losses import check_filtered_rows
 from .._output import to_power_frame
-from .._read import find_label
 from ._layout import check_other_plants, guess_plant_columns, is_wide, mark_plain_names
 from ._limits import check_grid_size, check_plant_count
 
@@ -61,6 +60,7 @@ class PlantReader:
     quantity: str | None
     duplicates: str | None
     step: pd.Timedelta | None
+    label: str | None
 
     def read_plants(
         self, sheets: list[Sheet], name: str, notes: Notes, *, detect_layout: bool
@@ -182,8 +182,8 @@ class PlantReader:
             table = place_table(table, timezone, notes)
             # The table's other plants may log more often, which is not this one's step.
             table = table.where(table.frame.notna().any(axis=1).to_numpy())
-            frame, unit = to_power_frame(
-                table, outputs, self.quantity, self.duplicates, self.step, notes
+            frame, unit, label = to_power_frame(
+                table, outputs, self.quantity, self.duplicates, self.step, self.label, notes
             )
         except PlantFileError as error:
             error.args = (f"For {name!r}: {error}" if name else str(error),)
@@ -197,7 +197,6 @@ class PlantReader:
                 message = f"The file says {unit}, but its numbers are taken as {site_unit}."
                 notes.add(message, loss=True, kind="unit", options="sites")
             unit = site_unit
-        label = find_label(table, notes)
         guessed = name not in self.sites.index
         return PlantReadings(name, notes, frame["power"], unit, label, guessed)
 

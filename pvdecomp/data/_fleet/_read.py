@@ -13,7 +13,7 @@ from pvdecomp._utils.numbers import power_unit
 from pvdecomp.findings import warn_of
 from pvdecomp.reading import Dialect, Notes
 
-from .._read import check_quantity, parse_step
+from .._read import check_choices, parse_step
 from .._sites import as_sites
 from ._align import align_plants
 from ._checks import check_names
@@ -40,6 +40,7 @@ def read_fleet(
     missing: Sequence[str | float] = (),
     duplicates: str | None = None,
     step: str | pd.Timedelta | None = None,
+    label: str | None = None,
     where: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     r"""Read the power of many plants onto one time grid, in one unit and zone.
@@ -68,8 +69,10 @@ def read_fleet(
         The unit of the result, and of the plants that state none. By default the commonest one.
     timezone : str or tzinfo, optional
         The zone of the result, and of the times that state none. By default the commonest one.
-    time, dayfirst, decimal, separator, encoding, sheet, quantity, missing, duplicates, step, where
-        As for :func:`read_plant`. Plants with different steps need ``step``.
+    time, dayfirst, decimal, separator, encoding, sheet, missing, where
+        As for :func:`read_plant`.
+    quantity, duplicates, step, label
+        The same. Plants with different steps need ``step``.
 
     Returns
     -------
@@ -88,7 +91,7 @@ def read_fleet(
     {'east': 4.5, 'west': 0.9}
     """
     dialect = Dialect(time, timezone, dayfirst, decimal, separator, encoding, sheet, missing, where)
-    check_quantity(quantity)
+    check_choices(quantity, label)
     step = parse_step(step)
     if unit:
         unit = power_unit(unit)
@@ -97,7 +100,7 @@ def read_fleet(
     dialect = replace(dialect, power=power, plant=plant or None, sites=frozenset(sites.index))
     if step is None:  # averaging may bring a larger table within the limit
         dialect.max_cells = MAX_VALUES
-    reader = PlantReader(dialect, sites, quantity, duplicates, step)
+    reader = PlantReader(dialect, sites, quantity, duplicates, step, label)
     plants = read_sources(path, reader, notes)
     frame, attrs = align_plants(plants, unit, timezone, notes, may_drop=not plant)
     attrs["notes"] += check_names(reader.sites.index, frame, "sites") + dialect.unused_options()

@@ -52,7 +52,7 @@ def check_forecast(incumbents: TrustedIncumbents, pairs: Pairs) -> Iterator[Find
 def check_training(
     given: Incumbents, incumbents: TrustedIncumbents, training: Training
 ) -> list[Finding]:
-    """Return findings on incumbents that training cannot learn, or that seem misread or measured."""
+    """Return findings on incumbents that cannot be learnt, or that seem misread or measured."""
     history, days = incumbents.history, training.pairs.days
     least_days = min(DAYS_TO_LEARN, len(np.unique(days)))
     findings = []
@@ -60,9 +60,7 @@ def check_training(
         n_days = len(np.unique(days[~np.isnan(values)]))
         if n_days < least_days:
             message = f"The incumbent {quote([name])} has usable values on {n_days} day(s)."
-            action = (
-                "Its worth is learnt as they come. Give its past, and check its unit and times."
-            )
+            action = "Its worth is learnt as they come. Give its past, and check its times."
             findings.append(Finding("incumbent_gap", message, action, options=_OPTIONS))
     findings += _check_unit_and_clock(incumbents, slice(None))
 
@@ -88,7 +86,7 @@ def _report_gap(incumbents: TrustedIncumbents, name: str, missing: Pairs) -> Fin
 
 
 def _check_unit_and_clock(incumbents: TrustedIncumbents, rows: slice) -> Iterator[Finding]:
-    """Yield a finding on each incumbent whose usual day has another energy or noon than the plant's.
+    """Yield findings on incumbents whose usual day has another energy or noon than the plant's.
 
     Such an error harms the forecast, and makes the incumbent look worse than it is in the scores.
     """
