@@ -21,6 +21,7 @@ BELGIAN_PERIODS = [
     ("2024-10", "2025-09"),
 ]
 WITH_WEATHER = ("dangjin", "pvod01", "pvod02", "pvod07")
+WITH_IRRADIANCE = ("gefcom1", "pvod01", "pvod02", "pvod07")
 # An incumbent fails so many days into the test. Errors count from a week later, for three weeks.
 FAILURE_DAYS = (21, 50, 80)
 
@@ -58,7 +59,7 @@ def belgium(folder):
 
 def failures(folder):
     rows, rng = {}, np.random.default_rng(0)
-    for name in ("elia", *WITH_WEATHER):
+    for name in ("elia", *WITH_IRRADIANCE):
         frame = load(folder, name)
         power, per_day, cut = frame["power"], steps_per_day(frame), len(frame) // 2
         mornings = frame.index[cut:][frame.index[cut:].strftime("%H:%M") == "08:00"]

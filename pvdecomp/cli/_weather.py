@@ -155,7 +155,8 @@ def past_weather(
         return weather
     if runs is None:
         message = f"{record.path} has no weather runs up to {describe_time(end)}."
-        warn_of([Finding("record", message, warns=weather is None, options=("record",))])
+        is_unused = weather is None and not reading.incumbent
+        warn_of([Finding("record", message, warns=is_unused, options=("record",))])
         return weather
     n_runs = len(runs.index.unique("issued"))
     message = f"The record has {n_runs:,} weather runs from {describe_time(recorded_from)} on."

@@ -117,7 +117,9 @@ def test_a_column_of_energy_is_converted_and_a_gap_is_marked_in_the_costs(run):
     assert "cover only some of the times" in said and " in its " in said
     rows = pd.read_csv("all.csv").set_index("model")
     theirs = rows.loc["Vendor(Wh)"]
-    assert_allclose(theirs["forecast"], vendor[pd.to_datetime(theirs["time"])], atol=1e-9)
+    assert_allclose(
+        theirs["forecast"], vendor.tz_localize("UTC")[pd.to_datetime(theirs["time"])], atol=1e-9
+    )
     assert rows.loc["schedule", "end"].notna().all()
 
 

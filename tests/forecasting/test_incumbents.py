@@ -106,7 +106,9 @@ def test_a_failed_incumbent_is_trusted_again_after_good_days_and_not_after_unmea
     alone, with_one
 ):
     days = np.arange(len(POWER)) // 24
-    failed = PLANT.assign(good=GOOD.mask(days >= 36, NOISE), power=POWER.mask(days // 6 == 7))
+    failed = PLANT.assign(
+        good=GOOD.mask(days >= 30, 1.5 * NOISE**3 / 100), power=POWER.mask(days // 6 == 7)
+    )
     origin = POWER.index[49 * 24 + 8]
     forecasts = [model.predict(failed, origin)["forecast"] for model in (with_one, alone)]
     assert_allclose(*forecasts)
@@ -116,7 +118,10 @@ def test_a_failed_incumbent_is_trusted_again_after_good_days_and_not_after_unmea
 
 @pytest.mark.parametrize(
     ("values", "message"),
-    [(GOOD / 2, r"usually has (49|50)\S* % of the energy"), (GOOD.shift(), r"[56]\d minutes late")],
+    [
+        (GOOD / 2, r"too little energy. It has (49|50)"),
+        (GOOD.shift(), r"late. Its days are [56]\d min"),
+    ],
 )
 def test_an_incumbent_in_another_unit_or_on_another_clock_is_reported(with_one, values, message):
     assert not [one for one in with_one.check(PLANT, MORNINGS[-1]) if "incumbent" in one.kind]

@@ -81,8 +81,9 @@ def _report_gap(incumbents: TrustedIncumbents, name: str, missing: Pairs) -> Fin
     issued = None if known is None else known.late_run(origin, history.times[missing.targets[row]])
     if issued is None:
         return Finding("incumbent_gap", message, action, options=_OPTIONS)
-    message += f" They are issued after the origin, as at {describe_time(issued)}."
-    return Finding("incumbent_gap", message, f"{action} Forecast later.", options=("issue_time",))
+    message += " They are issued after the origin."
+    action += f" One run came at {describe_time(issued)}, so forecast later."
+    return Finding("incumbent_gap", message, action, options=("issue_time",))
 
 
 def _check_unit_and_clock(incumbents: TrustedIncumbents, rows: slice) -> Iterator[Finding]:
@@ -102,13 +103,17 @@ def _check_unit_and_clock(incumbents: TrustedIncumbents, rows: slice) -> Iterato
             continue
         scale = (energy["incumbent"] / energy["plant"])[is_lit].median()
         if not 1 / _WRONG_SCALE < scale < _WRONG_SCALE:
-            message = f"The incumbent {quote([name])} usually has {percent(scale)} of the energy."
-            action = "It must be mean power, in the plant's unit. Or state its unit in its header."
+            side = "much" if scale > 1 else "little"
+            message = f"The incumbent {quote([name])} usually has far too {side} energy."
+            action = f"It has {percent(scale)} of the plant's. Give mean power, or state its unit."
             yield Finding("bad_incumbent", message, action, options=_OPTIONS)
         lags = (noon["incumbent"] - noon["plant"])[is_lit]
         lag = lags.median()
         if abs(lag) > max(_MOST_MINUTES_OFF, _SURE_STANDARD_ERRORS * lags.sem()):
             side = "late" if lag > 0 else "early"
-            message = f"The incumbent {quote([name])} is usually {abs(lag):.0f} minutes {side}."
-            action = "State its zone and label in its times' header, as in 'period_end (UTC)'."
+            message = f"The incumbent {quote([name])} is usually {side}."
+            action = (
+                f"Its days are {abs(lag):.0f} minutes off. State its zone and label in the header "
+                "of its times, as in 'period_end (UTC)'."
+            )
             yield Finding("bad_incumbent", message, action, options=_OPTIONS)

@@ -22,10 +22,6 @@ JUDGED_DAYS = _WEEK_DAYS + _HELD_DAYS
 _BAD_ERROR_RATIO = 1.5
 # and its error is over this share of the clear sky. In a clear spell, the mean day is hard to beat.
 _LEAST_BAD_ERROR = 0.15
-# Or, once both are scaled to the day's true energy, its squared error is this many times as large,
-_BAD_SHAPE_RATIO = 2
-# and its error is over this share of the power. Pure noise misses by half of it or more.
-_LEAST_BAD_SHAPE_ERROR = 0.35
 # The factors by which it may be rescaled before that is judged, since the vote removes a bias.
 _SCALE_RANGE = (0.5, 2)
 
@@ -93,22 +89,13 @@ class TrustedIncumbents:
         def by_day(values: Floats | Booleans) -> pd.DataFrame:
             return pd.DataFrame(np.where(counts, values, 0.0)).groupby(history.days).sum()
 
-        def squared_error(forecast: Floats, scales: pd.DataFrame) -> pd.DataFrame:
-            factors = scales.replace(np.inf, 1.0).fillna(1.0).loc[history.days].to_numpy()
-            return by_day((actual - factors * forecast) ** 2)
-
-        energy = by_day(actual)
-        biases = _sum_over_week(energy) / _sum_over_week(by_day(theirs))
-        error = squared_error(theirs, biases.clip(*_SCALE_RANGE))
+        biases = _sum_over_week(by_day(actual)) / _sum_over_week(by_day(theirs))
+        factors = biases.clip(*_SCALE_RANGE).fillna(1.0).loc[history.days].to_numpy()
+        error = by_day((actual - factors * theirs) ** 2)
         usual_error = by_day((actual - mean_day) ** 2)
-        shape_error = squared_error(theirs, energy / by_day(theirs))
-        usual_shape_error = squared_error(mean_day, energy / by_day(mean_day))
         least_error = by_day((_LEAST_BAD_ERROR * history.clear_sky[:, None]) ** 2)
-        least_shape_error = by_day((_LEAST_BAD_SHAPE_ERROR * actual) ** 2)
-
         is_bad = error > np.maximum(_BAD_ERROR_RATIO * usual_error, least_error)
-        is_bad |= shape_error > np.maximum(_BAD_SHAPE_RATIO * usual_shape_error, least_shape_error)
-        is_good = ~is_bad & (error < np.maximum(usual_error, least_error))
+        is_good = error < np.maximum(usual_error, least_error)
         return by_day(counts) > 0, is_bad, is_good
 
 
