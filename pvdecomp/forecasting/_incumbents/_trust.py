@@ -89,13 +89,17 @@ class TrustedIncumbents:
         def by_day(values: Floats | Booleans) -> pd.DataFrame:
             return pd.DataFrame(np.where(counts, values, 0.0)).groupby(history.days).sum()
 
-        biases = _sum_over_week(by_day(actual)) / _sum_over_week(by_day(theirs))
-        factors = biases.clip(*_SCALE_RANGE).fillna(1.0).loc[history.days].to_numpy()
-        error = by_day((actual - factors * theirs) ** 2)
+        def error_without_bias(forecast: Floats) -> pd.DataFrame:
+            biases = _sum_over_week(by_day(actual)) / _sum_over_week(by_day(forecast))
+            factors = biases.clip(*_SCALE_RANGE).fillna(1.0).loc[history.days].to_numpy()
+            return by_day((actual - factors * forecast) ** 2)
+
+        error = error_without_bias(theirs)
         usual_error = by_day((actual - mean_day) ** 2)
         least_error = by_day((_LEAST_BAD_ERROR * history.clear_sky[:, None]) ** 2)
         is_bad = error > np.maximum(_BAD_ERROR_RATIO * usual_error, least_error)
-        is_good = error < np.maximum(usual_error, least_error)
+        # In a dull week even noise beats the mean day, unless that is rescaled too.
+        is_good = ~is_bad & (error < np.maximum(error_without_bias(mean_day), least_error))
         return by_day(counts) > 0, is_bad, is_good
 
 
