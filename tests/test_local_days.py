@@ -68,5 +68,5 @@ def test_a_record_is_scored_and_reported(tmp_path, zone, date, start, hours):
 
 @each_change
 def test_a_period_of_compare_may_be_such_a_day(zone, date, start, hours):
-    (period,) = cut_periods(plant_around(date, zone), [date], "power", [], []).values()
+    (period,) = cut_periods(plant_around(date, zone), [date], "power", [], [], []).values()
     assert len(period.frame) == hours
