@@ -51,10 +51,8 @@ def split_fleet(
         return forecast, None
     if forecast.empty or forecast["plant"].hasnans:
         raise DataError("Each row of a fleet's forecast must name its 'plant'.")
-    by_plant = forecast.drop(columns="plant").groupby(
-        forecast["plant"].astype(str).array, sort=False
-    )
-    plants = dict(list(by_plant))
+    names = forecast["plant"].astype(str).to_numpy()
+    plants = dict(list(forecast.drop(columns="plant").groupby(names, sort=False)))
     for table in plants.values():
         _check_forecast(table)
     return _total_of(forecast, total), plants

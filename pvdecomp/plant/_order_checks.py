@@ -130,7 +130,7 @@ def check_marks_ahead(
     if exclude not in frame or has_several_origins:
         return
     times = history.times[pairs.targets[pairs.clear_sky > 0]]
-    is_marked = frame[exclude].reindex(times).fillna(0).to_numpy() != 0
+    is_marked = frame[exclude].astype(float).reindex(times).fillna(0).to_numpy() != 0
     times = times[is_marked & ~orders.are_in_force(times, history.plant.step, history.label)]
     if not len(times):
         return

@@ -89,7 +89,7 @@ def index_by_run(frame: pd.DataFrame) -> pd.DataFrame:
             options="timezone",
         )
     frame = frame.set_axis(
-        pd.MultiIndex.from_arrays([issued, frame.index], names=["issued", "time"])
+        pd.MultiIndex.from_arrays([issued, frame.index.as_unit("us")], names=["issued", "time"])
     )
     if frame.index.has_duplicates:
         groups = frame.groupby(level=[0, 1])
