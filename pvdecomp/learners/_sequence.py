@@ -53,9 +53,9 @@ class TorchRegressor(ScaledRegressor):
     """Train your own torch module on each row's sequence of lags. It needs the ``neural`` extra.
 
     The data is standardised and cast, training stops early on the last rows in time, and all that
-    is random on the processor is seeded, dropout too. Lag columns become a sequence with one
-    channel for each variable, and every other column a constant channel. Without lag names, the
-    row is also read as a sequence.
+    is random is seeded, dropout too. Lag columns become a sequence with one channel for each
+    variable, and every other column a constant channel. Without lag names, the row is also read
+    as a sequence.
 
     Parameters
     ----------

@@ -3,7 +3,7 @@
 import inspect
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -34,8 +34,9 @@ _LOSSES: dict[str, Callable[[torch.Tensor, float], torch.Tensor]] = {
 }
 # Rows that are forecast at once, which bounds the memory of their activations.
 _ROWS_PER_PREDICTION = 512
-# Initial weights and dropout come from torch's one global generator, which threads would share.
+# Initial weights and dropout come from torch's global generators, which threads would share.
 _GLOBAL_GENERATOR = threading.RLock()
+_PROCESSOR = torch.device("cpu")
 
 
 class Slices:
@@ -109,11 +110,28 @@ def check_module(module: Any) -> None:
         )
 
 
+def _usable_device(name: Any) -> torch.device:
+    """Return the device of that name, or refuse one that torch cannot compute on here."""
+    try:
+        return torch.zeros(1, device=name).device
+    except (AssertionError, ImportError, RuntimeError, TypeError) as error:
+        cause = str(error).partition("\n")[0].rstrip(".")
+        raise ValueError(
+            f"torch cannot use device={name!r} here: {cause}. Give device='cpu', or a GPU that "
+            "this build of torch supports, such as 'cuda'."
+        ) from error
+
+
 @contextmanager
-def _seeded(seed: int) -> Iterator[None]:
-    """Seed torch's generator, and leave it as it was."""
-    with _GLOBAL_GENERATOR, torch.random.fork_rng(devices=[]):
+def _seeded(seed: int, device: torch.device = _PROCESSOR) -> Iterator[None]:
+    """Seed torch's generators for the processor and the device, and leave them as they were."""
+    with _GLOBAL_GENERATOR, ExitStack() as restoring:
+        restoring.enter_context(torch.random.fork_rng(devices=[]))
         torch.default_generator.manual_seed(seed)
+        if device != _PROCESSOR:
+            accelerator = torch.get_device_module(device)
+            restoring.callback(accelerator.set_rng_state, accelerator.get_rng_state(device), device)
+            accelerator.set_rng_state(torch.Generator(device).manual_seed(seed).get_state(), device)
         yield
 
 
@@ -135,7 +153,8 @@ def train(
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """Train by the estimator's settings. Return the module's weights and the losses by epoch."""
     architecture, targets = owner.architecture_, np.c_[y, weights / weights.mean()]
-    tensors = [torch.tensor(one, dtype=torch.float32, device=owner.device) for one in (X, targets)]
+    device = _usable_device(owner.device)
+    tensors = [torch.tensor(one, dtype=torch.float32, device=device) for one in (X, targets)]
     cut, seed = len(X) - n_validation, architecture["seed"]
     training = TensorDataset(*(tensor[:cut] for tensor in tensors))
     validation = TensorDataset(*(tensor[cut:] for tensor in tensors)) if n_validation else None
@@ -158,14 +177,14 @@ def train(
         train_split=lambda dataset: (dataset, validation),
         callbacks=callbacks + ([] if owner.schedule is None else [Schedule(owner.schedule)]),
         callbacks__print_log=None,
-        device=owner.device,
+        device=device,
         verbose=0,
     ).initialize()
     net.notify("on_train_begin")
     parts = [architecture, *architecture.get("layers", ())]
     may_draw = "kind" not in architecture or any(part.get("dropout") for part in parts)
     try:
-        with _seeded(seed + 1) if may_draw else nullcontext():
+        with _seeded(seed + 1, device) if may_draw else nullcontext():
             net.fit_loop(training)
     except KeyboardInterrupt:  # how skorch stops early; its fit would swallow a real Ctrl-C too
         if not n_validation or dict(net.callbacks_)["EarlyStopping"].misses_ < owner.patience:

@@ -181,6 +181,12 @@ def test_ctrl_c_is_not_swallowed(monkeypatch):
         LSTMRegressor(backend="torch").fit(X, Y)
 
 
+@pytest.mark.parametrize("device", ["gpu", "cuda:99"])
+def test_a_device_that_is_not_there_is_explained(device):
+    with pytest.raises(ValueError, match=f"cannot use device='{device}' here.*Give device='cpu'"):
+        LSTMRegressor(device=device).fit(X, Y)
+
+
 def test_heavy_libraries_load_late_and_a_missing_torch_is_explained():
     code = """
 import sys
