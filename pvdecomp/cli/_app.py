@@ -5,6 +5,7 @@ import functools
 import gc
 import io
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from ._terminal import describe_error, tell
 # A shell's exit codes for a process that a signal has ended: 128 plus the signal's number.
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
+_TERMINATED = 143
 # New objects between two searches for garbage. Imports make many objects and little garbage, and at
 # Python's own threshold those searches are a fifth of a short run.
 _GARBAGE_THRESHOLD = 100_000
@@ -92,6 +94,12 @@ def _discard_output() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
+def _terminate(*_: object) -> None:
+    """End by an exception, on which joblib stops its workers. They would else go on for hours."""
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a second request does not wait for that
+    sys.exit(_TERMINATED)
+
+
 _COMMANDS: tuple[Callable[..., None], ...] = (
     _explore.demo,
     _explore.inspect,
@@ -115,6 +123,7 @@ def main() -> None:
         )
     if hasattr(sys.stdout, "reconfigure"):  # a legacy console cannot show every column's name
         sys.stdout.reconfigure(errors="replace")
+    signal.signal(signal.SIGTERM, _terminate)
     gc.set_threshold(_GARBAGE_THRESHOLD)
     atexit.register(gc.freeze)
     app(prog_name="pvdecomp")

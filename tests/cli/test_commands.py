@@ -124,7 +124,11 @@ def test_errors_are_one_line_on_standard_error(run, line, message):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_ctrl_c_ends_cleanly(tmp_path):
+@pytest.mark.parametrize(
+    ("request_to_end", "message", "exit_code"),
+    [(signal.SIGINT, b"Interrupted.", 130), (signal.SIGTERM, b"", 143)],
+)
+def test_ctrl_c_and_kill_end_cleanly(tmp_path, request_to_end, message, exit_code):
     command = [sys.executable, "-m", "pvdecomp", "demo"]
 
     def restore():  # a shell starts background jobs with the signal ignored
@@ -134,8 +138,8 @@ def test_ctrl_c_ends_cleanly(tmp_path):
         command, cwd=tmp_path, stderr=subprocess.PIPE, preexec_fn=restore
     ) as demo:
         demo.stderr.readline()
-        demo.send_signal(signal.SIGINT)
-        assert (demo.stderr.read().strip(), demo.wait()) == (b"Interrupted.", 130)
+        demo.send_signal(request_to_end)
+        assert (demo.stderr.read().strip(), demo.wait()) == (message, exit_code)
     assert not list(tmp_path.iterdir())
 
 
