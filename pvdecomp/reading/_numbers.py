@@ -24,6 +24,7 @@ _USUAL_CODES = (
 )
 # Nines, a power of ten or a register's end, with the decimal point anywhere.
 _ROUND_CODE = re.compile(r"9{4,}|1|8{4,}|3276[78]|6553[56]|214748364[78]|429496729[56]")
+_TIDY = r"^(-?[\d.,]*\d)?$"
 _LIST = r"^\w{5,}(,\w{4,})+$"
 _MARK_OF_LANGUAGE = dict.fromkeys(("en", "ja", "ko", "zh"), ".") | dict.fromkeys(
     ("de", "fr", "it", "nl", "pt"), ","
@@ -90,6 +91,8 @@ def _sample(column: Column, size: int = _SAMPLE) -> Any:
         cells = cells.filter(~column.typed)
     if len(cells) > size:
         cells = cells.take(scattered(size, len(cells)))
+    if compute.all(compute.match_substring_regex(cells, _TIDY)).as_py():
+        return cells  # the usual case, at a fifth of the cost
     return compute.replace_substring_regex(tidy_cells(cells), r"[^\d]+$", "")
 
 
@@ -97,7 +100,8 @@ def _holds_words(column: Column) -> bool:
     """Recognise a long column of names or messages by a sample, since parsing it would be slow."""
     if not pa.types.is_string(column.cells.type) or len(column.cells) <= _SAMPLE:
         return False
-    words = _matches(column.cells.take(scattered(_SAMPLE, len(column.cells))), r"^\pL")
+    sample = column.cells.take(scattered(_SAMPLE, len(column.cells)))
+    words = sample.filter(compute.utf8_is_alpha(compute.utf8_slice_codeunits(sample, 0, 1)))
     return len(words) - len(_matches(words, _BLANK)) > _MIN_WORD_SHARE * _SAMPLE
 
 

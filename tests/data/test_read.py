@@ -264,6 +264,13 @@ def test_a_stray_timestamp_makes_no_giant_grid(read, year):
         assert_frame_equal(read(CLEAN.to_csv() + f"{year}-01-01 00:00:00,0,0\n"), CLEAN)
 
 
+def test_too_many_stacked_series_are_refused(read):
+    rows = pd.MultiIndex.from_product([TIMES[11:13], range(10_001)], names=["time", "inverter id"])
+    stacked = pd.DataFrame({"power": np.linspace(1, 2, len(rows))}, rows)
+    with pytest.raises(PlantFileError, match="10,001 series to sum, and the limit is 10,000"):
+        read(stacked.to_csv(), duplicates="sum")
+
+
 def test_limits(read, monkeypatch):
     sparse = TIMES[0] + pd.to_timedelta([0, 1, 2, 3e7, 3e7 + 1], "s")
     with pytest.raises(PlantFileError, match="limit is 10,000,000"):
