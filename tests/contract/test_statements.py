@@ -1,23 +1,29 @@
 """Every kind of forecaster, by every way in, does what the user states or refuses it."""
 
+from contextlib import chdir
 from copy import deepcopy
 from dataclasses import replace
+from functools import cache, wraps
 from itertools import product
+from tempfile import TemporaryDirectory
 
-import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from typer.main import get_command
 
+from pvdecomp import DenseRegressor
+from pvdecomp._utils.identity import Identity
 from pvdecomp.evaluation import REFERENCES
 from pvdecomp.exceptions import DataError
 from pvdecomp.forecasting._models._solar import SolarModel
+from pvdecomp.plant._plant import Plant
 from tests.contract.forecasters import KINDS
 from tests.contract.statements import FOR_PHYSICAL, STATEMENTS
 from tests.contract.ways import WAYS, WAYS_BY_FLAGS, CommandError, expected
 
 pytestmark = [
-    pytest.mark.usefixtures("short_training_in_module", "shared_fits", "empty_folder"),
+    pytest.mark.usefixtures("shared_fits", "empty_folder"),
     pytest.mark.filterwarnings("ignore::pvdecomp.exceptions.DataWarning"),
 ]
 
@@ -41,34 +47,52 @@ REFUSALS = [
     (["reference", "physical", "fleet"], ["explain"], ALL, AttributeError, "explain"),
     (["physical"], ["predict_quantiles", "check"], ALL, AttributeError, "quantiles|check"),
 ]
+# Cells with the same fitted model are neighbours, so that parallel workers seldom fit it twice.
 CELLS = [
     (kind, way, statement)
-    for kind, way, statement in product(KINDS, ["predict", *WAYS, *WAYS_BY_FLAGS], STATEMENTS)
+    for kind, statement, way in product(KINDS, STATEMENTS, ["predict", *WAYS, *WAYS_BY_FLAGS])
     if KINDS[kind].flags or way not in WAYS_BY_FLAGS
 ]
 
 
-@pytest.fixture(scope="module")
-def shared_fits():
-    """Fit a regressor only once to the very same rows, and score beside one reference of four."""
-    fit, models = SolarModel.fit, {}
+def only_once(function):
+    """Return a function that copies its earlier result when its arguments have the same content."""
+    results = {}
 
-    def fit_once(estimator, X, y, weights, seed):
-        key = joblib.hash([estimator, list(X), X.to_numpy(), y.to_numpy(), weights, seed])
-        if key not in models:
-            models[key] = fit(estimator, X, y, weights, seed)
-        return deepcopy(models[key])
+    def remembering(*arguments, **options):
+        key = Identity.of([arguments, options]).digest
+        assert key is not None
+        if key not in results:
+            results[key] = deepcopy(function(*arguments, **options))
+        return deepcopy(results[key])
+
+    return remembering
+
+
+@pytest.fixture(scope="module")
+def shared_fits(short_training_in_module):
+    """Learn only once from the very same rows, and score beside one reference of four."""
+    fitted_network = only_once(DenseRegressor.fit)
+
+    def fit_network(network, *rows, **options):
+        vars(network).update(vars(fitted_network(network, *rows, **options)))
+        return network
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(SolarModel, "fit", fit_once)
+        patch.setattr(SolarModel, "fit", staticmethod(only_once(SolarModel.fit)))
+        patch.setattr(Plant, "measure", staticmethod(only_once(Plant.measure)))
+        patch.setattr(DenseRegressor, "fit", wraps(DenseRegressor.fit)(fit_network))
+        patch.setattr("typer.testing._get_command", cache(get_command))
         patch.setattr("pvdecomp.evaluation._backtest._references.REFERENCES", ONE_REFERENCE)
         patch.setattr("pvdecomp.operation._scoring.REFERENCES", ONE_REFERENCE)
         yield
 
 
 @pytest.fixture
-def empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def empty_folder():
+    """pytest's own tmp_path lists all earlier folders to number a new one, which is slow here."""
+    with TemporaryDirectory() as folder, chdir(folder):
+        yield
 
 
 def are_same(actual, wanted):
