@@ -91,7 +91,8 @@ class TorchRegressor(ScaledRegressor):
         Lowers the learning rate: towards 0 over ``epochs``, or by half whenever three epochs bring
         no gain. A callable takes the epoch, from 0, and returns the rate's factor.
     device : str, default="cpu"
-        Where torch trains. Prediction runs on the processor.
+        Where torch trains, such as ``"cuda"``. Prediction runs on the processor. On a GPU a seed
+        repeats a result up to rounding, but dropout draws other numbers than on the processor.
     random_state : int, RandomState or Generator, optional
         Seeds the weights, the batches and dropout. torch's global seed is left alone.
     **settings

@@ -124,7 +124,7 @@ def _usable_device(name: Any) -> torch.device:
 
 @contextmanager
 def _seeded(seed: int, device: torch.device = _PROCESSOR) -> Iterator[None]:
-    """Seed torch's generators for the processor and the device, and leave them as they were."""
+    """Make torch repeatable on the processor and the device, and then restore its state."""
     with _GLOBAL_GENERATOR, ExitStack() as restoring:
         restoring.enter_context(torch.random.fork_rng(devices=[]))
         torch.default_generator.manual_seed(seed)
@@ -132,6 +132,10 @@ def _seeded(seed: int, device: torch.device = _PROCESSOR) -> Iterator[None]:
             accelerator = torch.get_device_module(device)
             restoring.callback(accelerator.set_rng_state, accelerator.get_rng_state(device), device)
             accelerator.set_rng_state(torch.Generator(device).manual_seed(seed).get_state(), device)
+            # A GPU's fastest convolutions add in any order, and training magnifies the rounding.
+            cudnn = torch.backends.cudnn
+            restoring.callback(setattr, cudnn, "deterministic", cudnn.deterministic)
+            cudnn.deterministic = True
         yield
 
 
@@ -183,8 +187,9 @@ def train(
     net.notify("on_train_begin")
     parts = [architecture, *architecture.get("layers", ())]
     may_draw = "kind" not in architecture or any(part.get("dropout") for part in parts)
+    may_vary = may_draw or device != _PROCESSOR
     try:
-        with _seeded(seed + 1, device) if may_draw else nullcontext():
+        with _seeded(seed + 1, device) if may_vary else nullcontext():
             net.fit_loop(training)
     except KeyboardInterrupt:  # how skorch stops early; its fit would swallow a real Ctrl-C too
         if not n_validation or dict(net.callbacks_)["EarlyStopping"].misses_ < owner.patience:
