@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from sklearn.linear_model import Ridge
 
 import pvdecomp as pv
 from pvdecomp.plant import _pretrained
@@ -92,6 +93,21 @@ def test_tomorrows_energy_after_a_week_is_covered():
         actual = frame["power"].clip(lower=0).resample("D").sum().to_numpy()[8:]
         held += list((table["lower_90"] <= actual) & (actual <= table["upper_90"]))
     assert np.mean(held) >= 0.83
+
+
+@pytest.mark.filterwarnings("ignore::pvdecomp.DataWarning")
+def test_the_energy_of_ones_own_model_is_covered_after_three_weeks():
+    held = []
+    for start in (0, 30, 60):
+        frame = EXAMPLE[start * 96 : (start + 40) * 96].resample("h").mean().clip(lower=0)
+        model = pv.PVForecaster(2, estimator=Ridge(), lags=24, random_state=0).fit(frame[: 21 * 24])
+        later = frame["power"][21 * 24 :]
+        noon = later.groupby(later.index.hour).mean().idxmax()
+        origins = later.index[np.isin(later.index.hour, noon + np.arange(-4, 2))]
+        table = model.predict_energy(frame, origins)
+        actual = (later.shift(-1) + later.shift(-2))[origins].to_numpy()
+        held += list((table["lower_90"] <= actual) & (actual <= table["upper_90"]))
+    assert np.mean(held) >= 0.85
 
 
 @pytest.mark.usefixtures("short_training")

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from pvdecomp._utils.typing import Floats
 from pvdecomp._utils.zones import local_dates
@@ -14,7 +13,7 @@ from ._errors import ErrorModel, even_probabilities, to_values
 
 # The normal scores at which a day's energy is computed, to interpolate the measured one's.
 _SCORE_GRID = np.linspace(-4, 4, 33)
-# The usual standard deviation of a day's score. It is under 1 because the steps' errors cancel.
+# The usual spread of a day's score, as a share of a step's. It is under 1 because errors cancel.
 _USUAL_SPREAD = 0.8
 # Days of that spread which join the measured ones, so that a short history has sane bounds.
 _N_ASSUMED_DAYS = 12
@@ -53,5 +52,5 @@ def score_training_days(
 
 def daily_energy_scores(errors: ErrorModel, probabilities: Floats) -> Floats:
     """Return the normal scores that, taken at every step, give these quantiles of a day's sum."""
-    assumed = _USUAL_SPREAD * ndtri(even_probabilities(_N_ASSUMED_DAYS))
+    assumed = _USUAL_SPREAD * errors.usual_scores(even_probabilities(_N_ASSUMED_DAYS))
     return np.quantile(np.r_[errors.energy_scores, assumed], probabilities, method="weibull")

@@ -148,6 +148,16 @@ class ErrorModel:
         """The normal scores of the knots."""
         return KNOT_SCORES
 
+    def usual_scores(self, probabilities: Floats) -> Floats:
+        """Return the quantiles to expect of a step's score, at any lead.
+
+        Pre-trained knots are about right. Those from a short history alone are too narrow, and
+        only the held-out scores tell by how much.
+        """
+        if self.pretrained is not None:
+            return ndtri(probabilities)
+        return np.quantile(np.concatenate(self.priors), probabilities)
+
     def for_another_plant(self) -> Self:
         """Return a copy with wider priors, for a plant that the model has not learnt."""
         return replace(self, priors=[_UNSEEN_PLANT_SPREAD * prior for prior in self.priors])

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from pvdecomp._utils.typing import Estimator, Floats, Integers
 from pvdecomp.intervals._conditional import ConditionalErrors
@@ -74,6 +75,10 @@ class Format1Errors:
     def last_leads(self) -> Integers:
         """The end of the one group of leads."""
         return np.array([2**62])
+
+    def usual_scores(self, probabilities: Floats) -> Floats:
+        """Return the quantiles to expect of a step's score, which are the normal ones."""
+        return ndtri(probabilities)
 
     def knots(self, pairs: Pairs, forecast: Floats) -> Floats:
         """Return the knots around forecasts of the index."""
