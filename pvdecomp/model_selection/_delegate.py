@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from sklearn.base import BaseEstimator, MetaEstimatorMixin
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
@@ -15,9 +16,9 @@ from pvdecomp._utils.typing import Estimator, Table, Tags
 
 def _delegate(name: str) -> Any:
     def method(self: "BestEstimatorProxy", X: Table, *arguments: Any, **params: Any) -> Any:
-        check_is_fitted(self)
+        best = self._refitted()
         warn_if_earlier(self, X)
-        return getattr(self.best_estimator_, name)(X, *arguments, **params)
+        return getattr(best, name)(X, *arguments, **params)
 
     method.__name__ = name
     method.__doc__ = f"Call the best estimator's ``{name}``."
@@ -65,6 +66,16 @@ class BestEstimatorProxy(MetaEstimatorMixin, BaseEstimator):
     def feature_names_in_(self) -> Any:
         """The column names seen in ``fit``."""
         return self.best_estimator_.feature_names_in_
+
+    def _refitted(self) -> Estimator:
+        """Return the best estimator, or say why there is none."""
+        check_is_fitted(self)
+        if not hasattr(self, "best_estimator_"):
+            raise NotFittedError(
+                "The search has its best_params_, but did not finish refitting with them. "
+                "Fit it again, or fit the estimator itself with those settings."
+            )
+        return self.best_estimator_
 
     def __sklearn_tags__(self) -> Tags:
         tags, inner = super().__sklearn_tags__(), copy.deepcopy(get_tags(self.estimator))

@@ -35,7 +35,7 @@ class SearchRecord:
         self._last_write = time.monotonic()
         self._content = self._journal.get(self._key) or {"seed": None, "scores": {}}
         if count := len(self._content["scores"]):
-            print(f"Reusing up to {count} candidates from {self._journal.folder}.", file=sys.stderr)
+            print(f"Reusing up to {count} trainings from {self._journal.folder}.", file=sys.stderr)
 
     def seed(self, random_state: RandomState) -> RandomState:
         """Return the given seed, or in place of none the one that the first run drew."""

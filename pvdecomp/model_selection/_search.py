@@ -1,6 +1,7 @@
 """Hyperparameter search by a metaheuristic."""
 
 import numbers
+import sys
 import time
 import warnings
 from collections.abc import Sequence
@@ -177,7 +178,8 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         ``sample_weight`` to the scorer too. With metadata routing on, they go where requested.
 
         After Ctrl-C, the best candidate so far is refitted and the attributes are set, before the
-        interruption goes on. A second Ctrl-C skips the refit.
+        interruption goes on. A second Ctrl-C skips the refit. With ``prune``, only a candidate that
+        has had its full training can be the best.
         """
         inside_another = current_scope() is not None
         with scope():
@@ -208,6 +210,8 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
             tried.drop_unfinished()
             # Inside another estimator this is a clone, which nobody could reach.
             if not inside_another and tried.has_best(self._metric(tried)):
+                if self.refit:
+                    print("Refitting the best candidate so far. Ctrl-C skips it.", file=sys.stderr)
                 self._conclude(tried, X, y, params, measured)
                 interruption.add_note(
                     f"The search keeps the best of {len(tried.settings)} candidates so far: "
@@ -246,10 +250,11 @@ class MetaheuristicSearchCV(BestEstimatorProxy):
         check_is_fitted(self)
         if not self.refit:
             raise AttributeError("score needs a refitted estimator. Pass refit=True.")
+        best = self._refitted()
         warn_if_earlier(self, X)
         X, y, params = _select(X, y, params, self._measured_rows(X, y))
         scorer = self.scorer_[self.metric_] if isinstance(self.scorer_, dict) else self.scorer_
-        score = scorer(self.best_estimator_, X, y, **params)
+        score = scorer(best, X, y, **params)
         return score[self.metric_] if isinstance(score, dict) else score
 
     @property

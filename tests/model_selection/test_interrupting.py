@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from scipy.stats import loguniform
+from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 
 import pvdecomp as pv
@@ -43,12 +44,13 @@ def search(**options):
 
 
 @pytest.mark.parametrize("prune", [None, "rows"])
-def test_the_best_so_far_is_kept(table, interrupt_at, prune):
+def test_the_best_so_far_is_kept(table, interrupt_at, prune, capsys):
     model = search(random_state=0, prune=prune)
     interrupt_at(50 if prune else 16)
     with pytest.raises(KeyboardInterrupt) as caught:
         model.fit(*table)
     assert prune or len(model.cv_results_["params"]) == 7
+    assert "Refitting the best candidate" in capsys.readouterr().err
     assert str(model.best_params_) in caught.value.__notes__[0]
     expected = Ridge(**model.best_params_).fit(*table)
     assert np.array_equal(model.predict(table[0]), expected.predict(table[0]))
@@ -60,6 +62,18 @@ def test_ctrl_c_before_any_candidate_leaves_it_unfitted(table, interrupt_at):
     with pytest.raises(KeyboardInterrupt):
         model.fit(*table)
     assert not hasattr(model, "best_params_") and len(FITS) == 1
+
+
+def test_ctrl_c_in_the_refit_is_explained_when_it_predicts(table, interrupt_at):
+    model = search()
+    interrupt_at(2 * 30 + 1)
+    with pytest.raises(KeyboardInterrupt):
+        model.fit(*table)
+    assert "alpha" in model.best_params_
+    with pytest.raises(NotFittedError, match="did not finish refitting"):
+        model.predict(table[0])
+    with pytest.raises(NotFittedError, match="did not finish refitting"):
+        model.score(*table)
 
 
 @pytest.mark.parametrize("seed", [0, None])
