@@ -17,7 +17,7 @@ _IDLE_EPOCHS = 3
 def shuffled_rows(rng: np.random.Generator, n_rows: int, batch_size: int) -> Integers:
     """Return the rows of one epoch, in the order in which they are cut into batches."""
     order = rng.permutation(n_rows)
-    # Batch normalisation cannot learn from a last batch of one row.
+    # A user's module may have batch normalisation, which cannot learn from a batch of one row.
     has_lone_row = n_rows > batch_size and n_rows % batch_size == 1
     return order[:-1] if has_lone_row else order
 
@@ -29,13 +29,18 @@ def rate_factor(
     epoch = len(losses)
     if callable(schedule):
         factor = float(schedule(epoch))
-        if not factor >= 0:
-            raise ValueError(f"schedule must give a factor of at least 0, not {factor}.")
+        if not 0 <= factor < np.inf:
+            raise ValueError(f"schedule must give a finite factor of at least 0, not {factor}.")
         return factor
     if schedule == "linear":
         return 1 - epoch / n_epochs
     if schedule == "cosine":
         return (1 + np.cos(np.pi * (epoch / n_epochs))) / 2
+    return _plateau_factor(losses)
+
+
+def _plateau_factor(losses: Sequence[float]) -> float:
+    """Return a half for each run of idle epochs. Unlike early stopping, any gain ends a run."""
     best, n_idle, factor = np.inf, 0, 1.0
     for loss in losses:
         n_idle = 0 if loss < best else n_idle + 1

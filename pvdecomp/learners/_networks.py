@@ -16,6 +16,11 @@ from ._sequence import TorchRegressor
 BYTES_PER_WEIGHT = 16
 
 
+def _compiled_code() -> Any:
+    """Import the compiled networks only when one is used, since they load numba."""
+    return import_module("pvdecomp.learners._recurrent")
+
+
 class NetworkRegressor(TorchRegressor):
     """A ``TorchRegressor`` around a module of ours, which has a width and a depth."""
 
@@ -120,13 +125,20 @@ class RecurrentRegressor(NetworkRegressor):
         super()._fit(X, y, weights, rng)
 
     def _trainer(self) -> Any:
-        if self.backend_ == "torch":
-            try:
-                return super()._trainer()
-            except ImportError as error:
-                advice = "With backend='auto' and a named loss, a new fit needs neither."
-                raise ImportError(f"{error} {advice}") from error
-        return import_module("pvdecomp.learners._recurrent")  # only now, since it loads numba
+        if self.backend_ == "compiled":
+            return _compiled_code()
+        try:
+            return super()._trainer()
+        except ImportError as error:
+            advice = "Or train without torch: give backend='auto', device='cpu' and a named loss."
+            raise ImportError(f"{error} {advice}") from error
+
+    def _predict(self, X: Floats) -> Floats:
+        try:
+            trainer = self._trainer()
+        except ImportError:  # torch trained it elsewhere, and its weights serve both backends
+            trainer = _compiled_code()
+        return trainer.predict(self, X)
 
 
 class LSTMRegressor(RecurrentRegressor):
@@ -153,7 +165,7 @@ class LSTMRegressor(RecurrentRegressor):
     Attributes
     ----------
     backend_ : {"compiled", "torch"}
-        What has trained the network, and runs it in ``predict``.
+        What has trained the network. It also predicts, unless it is torch and not installed.
 
     Examples
     --------

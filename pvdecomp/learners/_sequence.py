@@ -1,5 +1,6 @@
 """Any torch module as a scikit-learn regressor. torch is imported when one is used."""
 
+import warnings
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any, Self
@@ -16,6 +17,8 @@ from ._base import ScaledRegressor
 from ._epochs import LOSSES, SCHEDULES
 
 _PREFIX = "module__"
+# Epochs. Any other patience is the user's own choice, which must not be dropped in silence.
+_DEFAULT_PATIENCE = 10
 
 
 def require_torch() -> Any:
@@ -24,7 +27,7 @@ def require_torch() -> Any:
         return import_module("pvdecomp.learners._torch")
     except ImportError as error:
         raise ImportError(
-            "The networks need torch and skorch. In a clone of the "
+            "This network needs torch and skorch. In a clone of the "
             'project, run: pip install ".[neural]" (the extra is pvdecomp[neural]).'
         ) from error
 
@@ -70,7 +73,7 @@ class TorchRegressor(ScaledRegressor):
     batch_size : int, default=64
         Rows in each step.
     validation_fraction : float, default=0.15
-        The share of rows, the last in time, that decides when to stop.
+        The share of rows, the last in time, that decides when to stop. With 0, nothing stops early.
     patience : int or None, default=10
         Stop after this many epochs without gain, and go back to the best. ``None`` trains on all
         rows for all epochs.
@@ -203,6 +206,7 @@ class TorchRegressor(ScaledRegressor):
             raise ValueError(f"quantile={self.quantile} needs loss='quantile'.")
         if self.schedule is not None and not callable(self.schedule):
             check_choice(self.schedule, "schedule", SCHEDULES)
+        self._warn_of_conflicts()
 
         names = getattr(self, "feature_names_in_", None)
         unnamed = unnamed_sequence(X, names, self.window_order)
@@ -214,7 +218,25 @@ class TorchRegressor(ScaledRegressor):
         n_validation = int(len(X) * self.validation_fraction) if self.patience else 0
         self.weights_, self.history_ = self._trainer().train(self, X, y, weights, n_validation)
         if not all(np.isfinite(learnt).all() for learnt in self.weights_.values()):
-            raise ValueError(f"Training diverged. Lower learning_rate from {self.learning_rate}.")
+            decay = f", or weight_decay from {self.weight_decay}" if self.weight_decay else ""
+            raise ValueError(
+                f"Training diverged. Lower learning_rate from {self.learning_rate}{decay}."
+            )
+
+    def _warn_of_conflicts(self) -> None:
+        """Warn of settings that are valid one by one, but not together."""
+        if self.validation_fraction == 0 and self.patience not in (None, _DEFAULT_PATIENCE):
+            warnings.warn(
+                f"patience={self.patience} has no effect with validation_fraction=0, so all epochs "
+                "are run. Give a validation_fraction, or patience=None.",
+                stacklevel=5,
+            )
+        if self.learning_rate * self.weight_decay >= 1:
+            warnings.warn(
+                f"weight_decay={self.weight_decay} erases the weights in each step, so the network "
+                f"cannot learn. Keep it far below 1 / learning_rate = {1 / self.learning_rate:g}.",
+                stacklevel=5,
+            )
 
     def _predict(self, X: Floats) -> Floats:
         return self._trainer().predict(self, X)

@@ -46,7 +46,7 @@ _TASKS: ContextVar[list[Task]] = ContextVar("tasks")
 
 @dataclass(frozen=True)
 class Estimate:
-    """The trainings of a whole run, of which a pruned candidate is one, and the run's seconds."""
+    """A whole run's trainings and seconds. A pruned candidate counts as one training."""
 
     n_trainings: int
     seconds: float
@@ -72,7 +72,8 @@ def estimate(experiments: list[Experiment], n_jobs: int | None) -> Estimate:
     n_trainings, seconds = 0, 0.0
     with joblib.parallel_config(backend="sequential"), threadpool_limits(threads_of_a_worker):
         for experiment in experiments:
-            costs = [_cost(case) for case in _cases(experiment)] * len(experiment.periods)
+            costs_of_first = [_cost(case) for case in _cases(experiment)]
+            costs = [cost for _ in experiment.periods for cost in costs_of_first]
             n_trainings += sum(count for count, _ in costs)
             # Workers share out whole cases, each to the one that is free first.
             loads = np.zeros(n_workers)
@@ -128,8 +129,8 @@ def _with_stand_in(model: Estimator) -> tuple[Estimator, Estimator]:
         name = "estimator"
     else:
         return model, _StandIn()
-    learner, inner = _with_stand_in(model.get_params()[name])
-    return learner, model.set_params(**{name: inner})
+    learner, part_with_stand_in = _with_stand_in(model.get_params()[name])
+    return learner, model.set_params(**{name: part_with_stand_in})
 
 
 def _cost_of_fit(learner: Estimator, tasks: list[Task]) -> tuple[int, float]:

@@ -77,6 +77,8 @@ def reproduce(
     check_choice(paper, "paper", PAPERS)
     chosen = PAPERS[paper]
     names = as_names(models) or list(chosen.models)
+    for name in names:
+        check_choice(name, "models", chosen.models)
     made = {name: chosen.make_model(name, budget, random_state) for name in names}
     if any("FCN" in name for name in names):
         require_torch()

@@ -1,6 +1,7 @@
 """The compiled LSTM and GRU against torch, which is their reference."""
 
 import signal
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -125,6 +126,32 @@ def test_torch_forecasts_the_same_from_the_weights_even_in_saturation(cell):
     assert_array_equal(model.predict(rows[5:6]), ours[5:6])
     model.backend_ = "torch"
     assert_allclose(ours, model.predict(rows), atol=1e-5 * Y.std())
+
+
+def test_a_network_from_torch_predicts_where_torch_is_missing(monkeypatch):
+    model = pv.GRURegressor(3, epochs=1, backend="torch", random_state=0).fit(X, Y)
+    by_torch = model.predict(X)
+    monkeypatch.setitem(sys.modules, "pvdecomp.learners._torch", None)
+    assert_allclose(model.predict(X), by_torch, atol=1e-5 * Y.std())
+    with pytest.raises(ImportError, match="backend='auto'"):
+        model.fit(X, Y)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"patience": 1, "validation_fraction": 0}, "patience=1 has no effect"),
+        ({"weight_decay": 300}, "erases the weights"),
+    ],
+)
+def test_settings_that_conflict_are_named(settings, words):
+    with pytest.warns(UserWarning, match=words):
+        pv.GRURegressor(3, epochs=1, **settings).fit(X, Y)
+
+
+def test_an_infinite_rate_is_refused():
+    with pytest.raises(ValueError, match="finite factor"):
+        pv.GRURegressor(3, epochs=1, schedule=lambda epoch: np.inf).fit(X, Y)
 
 
 def test_a_loss_of_ones_own_goes_to_torch_and_an_unknown_backend_is_refused():

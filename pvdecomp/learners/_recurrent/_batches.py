@@ -115,7 +115,7 @@ def _loss_and_slope(error: float, loss: int, quantile: float) -> tuple[float, fl
         return size, sign
     if loss == _HUBER:
         return (error**2 / 2, error) if size < 1 else (size - 0.5, sign)
-    slope = (sign + 1) / 2 - quantile
+    slope = (sign + 1) / 2 - quantile  # of the quantile loss
     return slope * error, slope
 
 
@@ -128,7 +128,8 @@ def _update(weights: Any, gradient: Any, adam: Adam, rate: float) -> None:
     root_scale = float32(1 / math.sqrt(1 - _SQUARE_DECAY ** adam.n_updates[0]))
     kept = float32(1 - rate * adam.weight_decay)
     for k in range(len(weights)):
-        slope, gradient[k] = gradient[k] * is_weight[k], 0
+        slope = gradient[k] * is_weight[k]
+        gradient[k] = 0
         mean = means[k] + float32(1 - _MEAN_DECAY) * (slope - means[k])
         square = squares[k] + float32(1 - _SQUARE_DECAY) * (slope * slope - squares[k])
         means[k], squares[k] = mean, square

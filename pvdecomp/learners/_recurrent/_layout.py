@@ -148,7 +148,7 @@ def to_named(weights: Weights, sizes: Sizes) -> dict[str, Floats]:
 
 
 def is_weight(sizes: Sizes) -> Weights:
-    """Return 1 for each weight that the network has, and 0 where the matrices are only filled."""
+    """Return 1 for each weight that the network has, and 0 for the matrices' padding."""
     mask = Weights.zeros(sizes)
     for _, matrix, place in _places(mask, sizes):
         matrix[place] = 1
@@ -188,5 +188,5 @@ def _places(weights: Weights, sizes: Sizes) -> Iterator[tuple[str, Floats, tuple
 
 
 def _in_whole_registers(count: int) -> int:
-    width = LANES // 2
+    width = LANES // 2  # a tile's lanes fill two registers
     return math.ceil(count / width) * width

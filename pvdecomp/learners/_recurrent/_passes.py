@@ -37,7 +37,7 @@ def forward(sizes: Sizes, weights: Weights, tile: Tile, X: Any, layout: Any, row
 @apart
 def backward(sizes: Sizes, weights: Weights, tile: Tile, gradient: Weights) -> None:
     """Add the tile's share to ``gradient``, from its ``d_forecasts``."""
-    n_in_use = sizes.n_directions * sizes.n_units + 1
+    n_in_use = sizes.n_directions * sizes.n_units + 1  # the final states, and the bias
     _transpose(tile.sources_by_row, tile.head_sources)
     multiply(gradient.head[:, :n_in_use], tile.d_forecasts, tile.sources_by_row, True)
     tile.d_sources.fill(0)
@@ -125,7 +125,8 @@ def _state_below(sizes: Sizes, step: Step, side: int) -> tuple[int, int, int, sl
     """Return where the state lies that a step reads from below, from the direction ``side``."""
     layer, direction, n_read = step
     time = _time_of(sizes, direction, n_read)
-    return _state(sizes, layer - 1, side, _time_of(sizes, side, time) + 1)
+    n_read_before = _time_of(sizes, side, time)  # it also turns a time back into a count
+    return _state(sizes, layer - 1, side, n_read_before + 1)
 
 
 @inner

@@ -20,6 +20,7 @@ from ._layout import Sizes, Tile, Weights, first_weights, from_named, is_weight,
 # weights, in a few hundredths of a second. It runs at least one tile, however large the network.
 _WORK_OF_A_CALL = 5e8
 # A checkpoint is looked for at each number of epochs up to this, which takes under a millisecond.
+# A longer training is not found, and is run again.
 _MOST_EPOCHS_RESUMED = 1000
 
 
@@ -99,10 +100,10 @@ def train(
     if identity is not None:
         checkpoint = np.frombuffer(pickle.dumps(progress), np.uint8)
         CHECKPOINTS.put((identity, progress.n_epochs), checkpoint)
-    if progress.best_weights is not None:
-        weights.flat[:] = progress.best_weights
+    kept = Weights.zeros(sizes)
+    kept.flat[:] = progress.weights if progress.best_weights is None else progress.best_weights
     history = {name: np.array(values) for name, values in progress.history.items()}
-    return to_named(weights, sizes), history
+    return to_named(kept, sizes), history
 
 
 def predict(owner: Estimator, X: Floats) -> Floats:
@@ -148,7 +149,8 @@ def _identify_training(owner: Estimator, examples: Examples, n_validation: int) 
         return None
     if owner.schedule not in (None, "plateau"):
         return None
-    settings = owner.get_params() | {"epochs": None, "random_state": None}  # the seed is drawn
+    # The seed that random_state gave is in architecture_.
+    settings = owner.get_params() | {"epochs": None, "random_state": None}
     return identify([current_scope(), owner.architecture_, list(examples), n_validation, settings])
 
 
