@@ -40,7 +40,7 @@ def rate_factor(
 
 
 def _plateau_factor(losses: Sequence[float]) -> float:
-    """Return a half for each run of idle epochs. Unlike early stopping, any gain ends a run."""
+    """Return the rate's factor, which halves after every few epochs without any gain."""
     best, n_idle, factor = np.inf, 0, 1.0
     for loss in losses:
         n_idle = 0 if loss < best else n_idle + 1

@@ -165,7 +165,8 @@ class LSTMRegressor(RecurrentRegressor):
     Attributes
     ----------
     backend_ : {"compiled", "torch"}
-        What has trained the network. It also predicts, unless it is torch and not installed.
+        What has trained the network, and runs it in ``predict``. Where torch is not installed,
+        the compiled code predicts in its place.
 
     Examples
     --------

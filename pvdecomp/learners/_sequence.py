@@ -17,7 +17,7 @@ from ._base import ScaledRegressor
 from ._epochs import LOSSES, SCHEDULES
 
 _PREFIX = "module__"
-# Epochs. Any other patience is the user's own choice, which must not be dropped in silence.
+# Epochs, as in the networks' signatures. Only another value shows that the user has set it.
 _DEFAULT_PATIENCE = 10
 
 
